@@ -1,0 +1,29 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.ready
+
+.PHONY: demo test lint typecheck docs
+demo: $(READY)
+	$(BIN)/sposhcat demo
+
+test: $(READY)
+	$(BIN)/pytest -q -n 2 --dist loadfile
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+
+# mypy cannot follow the package-dir mapping, so it reads a copy laid out as the wheel is.
+typecheck: $(READY)
+	rm -rf build/typed && mkdir -p build/typed
+	cp -r sposhcat build/typed/ && cp -r schema ingest reduce build/typed/sposhcat/
+	cd build/typed && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p sposhcat
+
+docs: $(READY)
+	$(BIN)/sposhcat schema > docs/schema.md
+	$(BIN)/python docs/screenshot.py
+
+$(READY): pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install -q -e ".[dev]"
+	touch $@

@@ -1,0 +1,58 @@
+CREATE OR REPLACE MACRO wrap360(angle_deg) AS -- The same angle in [0, 360).
+    ((angle_deg::DOUBLE % 360) + 360) % 360;
+
+CREATE OR REPLACE MACRO angle_diff(a_deg, b_deg) AS -- a less b, wrapped to [-180, 180).
+    wrap360(a_deg::DOUBLE - b_deg + 180) - 180;
+
+CREATE OR REPLACE MACRO angle_between(angle_deg, from_deg, to_deg) AS -- Whether an angle lies in a range, which may run through 0.
+    to_deg::DOUBLE - from_deg >= 360 OR wrap360(angle_deg::DOUBLE - from_deg) <= wrap360(to_deg::DOUBLE - from_deg);
+
+CREATE OR REPLACE MACRO asin_clipped(x) AS -- Arcsine in radians that forgives rounding past 1.
+    asin(CASE WHEN x > 1 THEN 1 WHEN x < -1 THEN -1 ELSE x END);
+
+CREATE OR REPLACE MACRO angular_separation(lon1, lat1, lon2, lat2) AS -- Angle between two directions; all in degrees.
+    degrees(2 * asin_clipped(sqrt(abs(sin(radians(lat2::DOUBLE - lat1) / 2) ** 2
+        + cos(radians(lat1)) * cos(radians(lat2)) * sin(radians(lon2::DOUBLE - lon1) / 2) ** 2))));
+
+CREATE OR REPLACE MACRO ecliptic_lon(ra, de) AS -- J2000 ecliptic longitude of an equatorial direction, in degrees.
+    wrap360(degrees(atan2(sin(radians(ra)) * 0.9174820620691818 + tan(radians(de)) * 0.3977771559319137, cos(radians(ra)))));
+
+CREATE OR REPLACE MACRO ecliptic_lat(ra, de) AS -- J2000 ecliptic latitude of an equatorial direction, in degrees.
+    degrees(asin_clipped(sin(radians(de)) * 0.9174820620691818 - cos(radians(de)) * sin(radians(ra)) * 0.3977771559319137));
+
+CREATE OR REPLACE MACRO plane_angle(i1, node1, i2, node2) AS -- Angle between two orbits' planes, in degrees.
+    angular_separation(node1, 90 - i1::DOUBLE, node2, 90 - i2::DOUBLE);
+
+CREATE OR REPLACE MACRO perihelion_gap(i1, peri1, node1, i2, peri2, node2) AS -- Difference of two orbits' perihelia, counted from their mutual node, in degrees.
+    peri2::DOUBLE - peri1 + 2 * degrees(atan2(
+        cos(radians(i1::DOUBLE + i2) / 2) * sin(radians(angle_diff(node2, node1)) / 2),
+        cos(radians(i2::DOUBLE - i1) / 2) * cos(radians(angle_diff(node2, node1)) / 2)));
+
+CREATE OR REPLACE MACRO d_angles(e1, i1, peri1, node1, e2, i2, peri2, node2) AS -- The squared angular terms that d_sh and d_jopek share.
+    (2 * sin(radians(plane_angle(i1, node1, i2, node2)) / 2)) ** 2
+    + ((e1::DOUBLE + e2) * sin(radians(perihelion_gap(i1, peri1, node1, i2, peri2, node2)) / 2)) ** 2;
+
+CREATE OR REPLACE MACRO d_sh(q1, e1, i1, peri1, node1, q2, e2, i2, peri2, node2) AS -- D criterion of Southworth & Hawkins (1963); q in au, angles in degrees.
+    sqrt((e2::DOUBLE - e1) ** 2 + (q2::DOUBLE - q1) ** 2 + d_angles(e1, i1, peri1, node1, e2, i2, peri2, node2));
+
+CREATE OR REPLACE MACRO d_jopek(q1, e1, i1, peri1, node1, q2, e2, i2, peri2, node2) AS -- D criterion of Jopek (1993).
+    sqrt((e2::DOUBLE - e1) ** 2 + ((q2::DOUBLE - q1) / (q2::DOUBLE + q1)) ** 2
+        + d_angles(e1, i1, peri1, node1, e2, i2, peri2, node2));
+
+CREATE OR REPLACE MACRO perihelion_lon(i, peri, node) AS -- Ecliptic longitude of the perihelion, in degrees.
+    wrap360(node + degrees(atan2(cos(radians(i)) * sin(radians(peri)), cos(radians(peri)))));
+
+CREATE OR REPLACE MACRO perihelion_lat(i, peri) AS -- Ecliptic latitude of the perihelion, in degrees.
+    degrees(asin(sin(radians(i)) * sin(radians(peri))));
+
+CREATE OR REPLACE MACRO d_drummond(q1, e1, i1, peri1, node1, q2, e2, i2, peri2, node2) AS -- D criterion of Drummond (1981).
+    sqrt(((e2::DOUBLE - e1) / (e2::DOUBLE + e1)) ** 2 + ((q2::DOUBLE - q1) / (q2::DOUBLE + q1)) ** 2
+        + (plane_angle(i1, node1, i2, node2) / 180) ** 2
+        + ((e1::DOUBLE + e2) / 2 * angular_separation(perihelion_lon(i1, peri1, node1), perihelion_lat(i1, peri1),
+            perihelion_lon(i2, peri2, node2), perihelion_lat(i2, peri2)) / 180) ** 2);
+
+CREATE OR REPLACE MACRO night_of(time_utc, lon_deg) AS -- The date on which a night began: it turns at local mean noon.
+    CAST(time_utc + to_seconds(round(lon_deg * 240) - 43200) AS DATE);
+
+CREATE OR REPLACE MACRO block_of(time_utc) AS -- Number of the three-minute block that holds a time.
+    CAST(floor(epoch(time_utc) / 180) AS BIGINT);

@@ -1,0 +1,76 @@
+CREATE OR REPLACE VIEW stations AS -- Each station as it was last set up.
+SELECT
+    station AS name, -- Station name
+    lat_deg, lon_deg, height_m, height_datum, shutter_rpm, shutter_blades, shutter_open_share, clock_offset_s,
+    saturation_dn, mask_id
+FROM station_setups
+QUALIFY from_utc = max(from_utc) OVER (PARTITION BY station);
+
+CREATE OR REPLACE VIEW block_setups AS -- Each block of frames with its night and the station's setup then.
+SELECT
+    b.*,
+    b.station || '/' || b.block AS unit, -- Unit of work on these frames
+    night_of(b.first_utc, s.lon_deg) AS night, -- Date on which the night began
+    concat_ws('/', b.station, night_of(b.first_utc, s.lon_deg), s.lat_deg, s.lon_deg, s.height_m) AS night_unit, -- Unit of work that calibrates them
+    s.* EXCLUDE (station, from_utc, until_utc)
+FROM blocks b
+JOIN station_setups s ON s.station = b.station AND b.first_utc >= s.from_utc AND b.first_utc < s.until_utc;
+
+CREATE OR REPLACE VIEW curation AS -- The reviews in force for each event or detection.
+SELECT
+    target_id,
+    last(value ORDER BY review_id) FILTER (field = 'verdict') AS verdict, -- A person's verdict: accepted or rejected
+    last(value ORDER BY review_id) FILTER (field = 'shower') AS shower_override, -- A person's shower code; '' for sporadic
+    string_agg(value, chr(10) ORDER BY review_id) FILTER (field = 'note') AS notes -- A person's notes, a line each
+FROM reviews
+WHERE NOT undone
+GROUP BY target_id;
+
+CREATE OR REPLACE VIEW detections AS -- Every trail, meteor or not, with its kind, its measures and its event.
+SELECT
+    t.detection_id, t.station, t.frame_start_utc,
+    CASE WHEN c.verdict = 'accepted' THEN 'meteor' WHEN c.verdict = 'rejected' AND m.kind = 'meteor' THEN 'other'
+        ELSE m.kind END AS kind, -- meteor, aircraft, satellite or other; a person's verdict wins
+    CASE WHEN c.verdict = 'accepted' THEN NULL WHEN c.verdict = 'rejected' AND m.kind = 'meteor' THEN 'rejected in review'
+        ELSE m.reason END AS reason,
+    t.x1_px, t.y1_px, t.x2_px, t.y2_px, t.snr, t.sigma_px, t.guided, t.exposure_s, t.frame_id,
+    m.* EXCLUDE (detection_id, unit, kind, reason),
+    e.event_id, c.verdict, c.notes
+FROM trails t
+JOIN measurements m USING (detection_id)
+LEFT JOIN event_members e ON e.observation_id = t.detection_id
+LEFT JOIN curation c ON c.target_id = t.detection_id;
+
+CREATE OR REPLACE VIEW meteors AS -- One row an event, reduced or imported. Errors are 1 sigma.
+SELECT
+    m.event_id,
+    source, -- sposhcat for an event reduced here, else the network that it was imported from
+    time_utc,
+    CASE WHEN c.shower_override IS NULL THEN auto_shower ELSE nullif(c.shower_override, '') END AS shower, -- IAU code, NULL for a sporadic; a person's override wins
+    m.* EXCLUDE (event_id, source, time_utc, struck),
+    wrap360(ecliptic_lon(ra_geo_deg, dec_geo_deg) - sol_lon_deg) AS sun_centred_lon_deg, -- Ecliptic longitude of the radiant less the Sun's [deg]
+    ecliptic_lat(ra_geo_deg, dec_geo_deg) AS ecliptic_lat_deg, -- Ecliptic latitude of the radiant [deg]
+    coalesce(c.verdict, CASE WHEN struck THEN 'rejected' END) AS verdict, -- A person's verdict; also rejected while it rests on a rejected detection
+    c.shower_override, c.notes
+FROM (
+    SELECT
+        e.event_id, 'sposhcat' AS source, coalesce(t.time_utc, e.time_utc) AS time_utc, t.sol_lon_deg,
+        e.n_stations, e.stations, t.convergence_deg,
+        o.* EXCLUDE (event_id, unit, sol_lon_deg, covariance, classified_with),
+        t.* EXCLUDE (event_id, unit, time_utc, sol_lon_deg, convergence_deg, state, covariance, quality, flags),
+        coalesce(t.quality, 'poor') AS quality,
+        CASE WHEN t.event_id IS NULL THEN 'no trajectory' ELSE t.flags END AS flags,
+        e.event_id IN (
+            SELECT event_id FROM event_members JOIN curation ON target_id = observation_id WHERE verdict = 'rejected'
+        ) AS struck
+    FROM events e
+    LEFT JOIN trajectories t USING (event_id)
+    LEFT JOIN orbits o USING (event_id)
+    UNION ALL BY NAME
+    SELECT
+        * EXCLUDE (file, classified_with), (1 - e) / nullif(q_au, 0) AS inv_a_per_au,
+        CASE WHEN convergence_deg < 10 THEN 'poor' ELSE 'good' END AS quality,
+        CASE WHEN convergence_deg < 10 THEN 'low convergence' END AS flags
+    FROM imported_meteors
+) m
+LEFT JOIN curation c ON c.target_id = m.event_id;

@@ -1,0 +1,26 @@
+"""Archive and reduction system for the SPOSH double-station meteor cameras."""
+
+import os
+from typing import TYPE_CHECKING, Any
+
+from sposhcat.errors import SposhcatError
+
+if TYPE_CHECKING:
+    from sposhcat.api import Catalogue
+
+__version__ = "0.1.0"
+__all__ = ["Catalogue", "SposhcatError", "__version__"]
+
+# Python started inside a checkout finds this folder first, and there schema/, ingest/ and reduce/ lie beside it.
+_checkout = os.path.dirname(__path__[0])
+if not os.path.isdir(os.path.join(__path__[0], "reduce")) and os.path.isdir(os.path.join(_checkout, "reduce")):
+    __path__.append(_checkout)
+
+
+def __getattr__(name: str) -> Any:
+    """Load the database engine only when it is asked for, so that `--help` and workers start quickly."""
+    if name == "Catalogue":
+        from sposhcat.api import Catalogue
+
+        return Catalogue
+    raise AttributeError(f"module 'sposhcat' has no attribute {name!r}")

@@ -1,0 +1,29 @@
+"""Keep `blocks` in step with `frames`, so that planning a reduction never scans every frame."""
+
+from datetime import datetime, timedelta
+
+from sposhcat.catalogue.rows import Connection
+
+BLOCK_S = 180
+"""As in the block_of macro."""
+BLOCKS_OF_FRAMES = """
+    SELECT station, block_of(start_utc) AS block, count(*), min(start_utc), max(start_utc),
+        md5(string_agg(concat_ws('/', frame_id, epoch_us(start_utc), exposure_s), ',' ORDER BY start_utc, frame_id))
+    FROM frames WHERE {} GROUP BY ALL ORDER BY station, block
+"""
+
+
+def block_start(block: int) -> datetime:
+    return datetime(1970, 1, 1) + timedelta(seconds=block * BLOCK_S)
+
+
+def refresh_blocks(db: Connection, station: str, first_utc: datetime, last_utc: datetime) -> None:
+    """After frames in this span were added, removed or retimed."""
+    first, last = (int((time - block_start(0)).total_seconds() // BLOCK_S) for time in (first_utc, last_utc))
+    db.execute("DELETE FROM blocks WHERE station = ? AND block BETWEEN ? AND ?", [station, first, last])
+    query = BLOCKS_OF_FRAMES.format("station = ? AND start_utc >= ? AND start_utc < ?")
+    db.execute(f"INSERT INTO blocks {query}", [station, block_start(first), block_start(last + 1)])
+
+
+def rebuild_blocks(db: Connection) -> None:
+    db.execute(f"DELETE FROM blocks; INSERT INTO blocks {BLOCKS_OF_FRAMES.format('true')}")

@@ -1,0 +1,57 @@
+"""A person's verdicts, shower overrides and notes. They are only ever added to, so each can be undone."""
+
+from sposhcat.catalogue.rows import Connection, Row, fetch, now_utc, scalar
+from sposhcat.errors import SposhcatError
+
+SPORADIC = ""
+LOST_REVIEWS = """
+    SELECT * FROM curation
+    WHERE coalesce(verdict, shower_override, notes) IS NOT NULL
+        AND target_id NOT IN (SELECT event_id FROM events)
+        AND target_id NOT IN (SELECT detection_id FROM trails)
+        AND target_id NOT IN (SELECT event_id FROM imported_meteors SEMI JOIN reviews ON event_id = target_id)
+    ORDER BY target_id
+"""
+
+
+def add_review(db: Connection, target_id: str, field: str, value: str | None) -> int:
+    """Returns the review's id. None withdraws a verdict or an override."""
+    is_event = any(_exists(db, table, "event_id", target_id) for table in ("events", "imported_meteors"))
+    if not is_event and not _exists(db, "trails", "detection_id", target_id):
+        raise SposhcatError(f"{target_id}: no event or detection has this id; see `meteors` and `detections`")
+    if field == "shower":
+        value = _shower_code(db, target_id, value, is_event)
+    elif field == "verdict" and value not in ("accepted", "rejected", None):
+        raise SposhcatError(f"{value!r} is no verdict; give accepted or rejected")
+    elif field == "note" and not (value or "").strip():
+        raise SposhcatError("the note is empty; give it some text")
+    review_id = scalar(db, "SELECT coalesce(max(review_id), 0) + 1 FROM reviews")
+    db.execute("INSERT INTO reviews VALUES (?, ?, ?, ?, ?, false)", [review_id, target_id, field, value, now_utc()])
+    return int(review_id)
+
+
+def undo_review(db: Connection, target_id: str | None = None) -> Row:
+    """Undo the latest review, of one target or of any, and return it."""
+    latest = fetch(
+        db,
+        "SELECT * FROM reviews WHERE NOT undone AND target_id = coalesce(?, target_id) ORDER BY review_id DESC LIMIT 1",
+        [target_id],
+    )
+    if not latest:
+        raise SposhcatError("there is no review to undo")
+    db.execute("UPDATE reviews SET undone = true WHERE review_id = ?", [latest[0]["review_id"]])
+    return latest[0]
+
+
+def _exists(db: Connection, table: str, column: str, value: str) -> bool:
+    return bool(scalar(db, f"SELECT count(*) FROM {table} WHERE {column} = ?", [value]))
+
+
+def _shower_code(db: Connection, target_id: str, code: str | None, is_event: bool) -> str | None:
+    if not is_event:
+        raise SposhcatError(f"{target_id}: one station's detection has no radiant; set the shower on an event")
+    if code is None or code.strip().lower() in (SPORADIC, "spo", "sporadic"):
+        return code and SPORADIC
+    if not _exists(db, "showers", "code", code.strip().upper()):
+        raise SposhcatError(f"{code}: no shower has this code; see `sposhcat showers list`, or give sporadic")
+    return code.strip().upper()

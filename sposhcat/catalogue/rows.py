@@ -1,0 +1,71 @@
+"""Rows in and out of DuckDB."""
+
+import math
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
+from typing import Any
+
+import duckdb
+
+Connection = duckdb.DuckDBPyConnection
+Row = dict[str, Any]
+Parameters = Sequence[Any] | Mapping[str, Any] | None
+
+
+def now_utc() -> datetime:
+    return datetime.now(UTC).replace(tzinfo=None)
+
+
+def fetch(db: Connection, query: str, parameters: Parameters = None) -> list[Row]:
+    result = db.execute(query, parameters)
+    names = [column[0] for column in result.description]
+    return [dict(zip(names, values)) for values in result.fetchall()]
+
+
+def scalar(db: Connection, query: str, parameters: Parameters = None) -> Any:
+    rows = db.execute(query, parameters).fetchall()  # fetchone would leave the result open, and block the connection
+    return rows[0][0] if rows else None
+
+
+def fetch_arrays(db: Connection, query: str, parameters: Parameters = None) -> dict[str, Any]:
+    """Columns as numpy arrays, with NaN for a NULL number."""
+    table = db.execute(query, parameters).to_arrow_table()
+    return {name: column.to_numpy() for name, column in zip(table.column_names, table.columns)}
+
+
+def insert(db: Connection, table: str, rows: Sequence[Mapping[str, Any]], on_conflict: str = "") -> None:
+    """Write rows in bulk. A missing key or a number that is not finite becomes NULL."""
+    import pyarrow as pa
+
+    if rows:
+        names = dict.fromkeys(name for row in rows for name in row)
+        insert_arrow(db, table, pa.table({n: [plain(row.get(n)) for row in rows] for n in names}), on_conflict)
+
+
+def insert_arrow(db: Connection, table: str, incoming: Any, on_conflict: str = "") -> int:
+    """`on_conflict` is empty, OR IGNORE or OR REPLACE. Returns the number of rows written."""
+    db.register("incoming", incoming)
+    written = scalar(db, f"INSERT {on_conflict} INTO {table} BY NAME SELECT * FROM incoming")
+    db.unregister("incoming")
+    return int(written)
+
+
+def plain(value: Any) -> Any:
+    """A Python value for a numpy one, and None for a number that is not finite."""
+    if hasattr(value, "tolist"):
+        value = value.ravel().tolist() if value.ndim else value.item()
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def quoted(identifier: str) -> str:
+    return '"' + identifier.replace('"', '""') + '"'
+
+
+def literal(text: str) -> str:
+    """For the statements that take no bound parameters: ATTACH, COMMENT and COPY."""
+    return "'" + text.replace("'", "''") + "'"
+
+
+def table_names(db: Connection) -> list[str]:
+    query = "SELECT table_name FROM duckdb_tables() WHERE database_name = current_database() AND schema_name = 'main'"
+    return sorted(name for (name,) in db.execute(query).fetchall())

@@ -1,0 +1,55 @@
+"""The settings of a catalogue. Each stage's fingerprint holds the ones that it reads."""
+
+from dataclasses import dataclass
+
+from sposhcat.catalogue.rows import Connection
+from sposhcat.errors import SposhcatError
+
+Settings = dict[str, float]
+
+
+@dataclass(frozen=True)
+class Setting:
+    default: float
+    least: float
+    most: float
+    meaning: str
+
+
+SETTINGS = {
+    "calibrate.min_matched_share": Setting(0.35, 0.1, 1, "Share of the expected stars that a fit must find"),
+    "detect.threshold_snr": Setting(7.5, 5, 1000, "Signal-to-noise ratio that a trail must reach"),
+    "pair.max_clock_error_s": Setting(5, 0, 60, "How far two stations' clocks may disagree"),
+    "pair.guided_threshold_snr": Setting(5.5, 4, 1000, "Threshold where another station's meteor says where to look"),
+    "light.step_s": Setting(0, 0, 1, "Time step of light curves; 0 picks 0.02 s, or longer if the pixels need it"),
+    "light.meteor_v_i": Setting(0.65, -1, 3, "V-I colour assumed for meteors"),
+    "light.luminous_efficiency": Setting(0.007, 0.0001, 1, "Share of the kinetic energy that becomes light"),
+    "classify.max_distance": Setting(3.0, 0.1, 20, "Farthest member of a shower, in sigmas of radiant and speed"),
+    "classify.activity_margin_deg": Setting(1, 0, 60, "Solar longitude allowed beyond a shower's listed activity"),
+    "classify.assumed_radiant_err_deg": Setting(0.5, 0, 20, "Radiant error of an imported meteor that states none"),
+    "classify.assumed_speed_err_share": Setting(0.05, 0, 1, "Relative speed error of such a meteor"),
+}
+
+
+def defaults() -> Settings:
+    return {key: float(setting.default) for key, setting in SETTINGS.items()}
+
+
+def read_settings(db: Connection) -> Settings:
+    return defaults() | dict(db.execute("SELECT key, value FROM settings").fetchall())
+
+
+def check_setting(key: str, value: float | None) -> None:
+    if key not in SETTINGS:
+        raise SposhcatError(f"{key}: no such setting; `sposhcat config list` shows them")
+    setting = SETTINGS[key]
+    if value is not None and not setting.least <= value <= setting.most:
+        raise SposhcatError(f"{key}: {value:g} is out of range; give {setting.least:g} to {setting.most:g}")
+
+
+def write_setting(db: Connection, key: str, value: float | None) -> None:
+    """None restores the default."""
+    check_setting(key, value)
+    db.execute("DELETE FROM settings WHERE key = ?", [key])
+    if value is not None:
+        db.execute("INSERT INTO settings VALUES (?, ?)", [key, value])

@@ -1,0 +1,166 @@
+"""Open the catalogue file. Connections are short, because DuckDB's lock shuts out other processes."""
+
+import os
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import duckdb
+
+from sposhcat.catalogue import migrate
+from sposhcat.catalogue.rows import Connection, literal, scalar
+from sposhcat.errors import BusyError, SposhcatError, first_line
+from sposhcat.files import written_whole
+
+CONFIG: dict[str, Any] = {"TimeZone": "UTC", "autoinstall_known_extensions": False}
+STORAGE_VERSION = "v1.4.0"
+"""The oldest DuckDB client that can open a catalogue."""
+WAIT_S = 10.0
+JOB_WAIT_S = 600.0
+"""A running job outwaits a reader's long query sooner than lose its batch."""
+SECOND_JOB_WAIT_S = 3.0
+
+
+class Store:
+    """A catalogue file. It holds no connection and no lock between calls."""
+
+    def __init__(self, path: str | Path, wait_s: float = WAIT_S) -> None:
+        self.path = Path(path).expanduser().resolve()
+        self.wait_s = wait_s
+        self._checked = False
+
+    @contextmanager
+    def read(self) -> Iterator[Connection]:
+        """Read-only, and with no access to other files."""
+        db = self._open(read_only=True)
+        if not self._checked:
+            db = self._check(db)
+        with db:
+            yield db
+
+    @contextmanager
+    def write(self) -> Iterator[Connection]:
+        """One transaction: all of it is stored, or none."""
+        if not self._checked:
+            self._check(self._open(read_only=True)).close()
+        with self._transaction() as db:
+            yield db
+
+    @contextmanager
+    def job(self) -> Iterator[None]:
+        """Keep other long writers out while this one opens and closes the file between its batches."""
+        from filelock import FileLock, Timeout
+
+        from sposhcat.catalogue.places import follow_catalogue
+
+        self._require_duckdb_file()
+        lock, usual_wait_s = FileLock(f"{self.path}.lock", timeout=SECOND_JOB_WAIT_S), self.wait_s
+        try:
+            lock.acquire()
+        except Timeout:
+            raise BusyError(f"{self.path}: another sposhcat is writing to it; try again when that has ended") from None
+        try:
+            follow_catalogue(self)
+            self.wait_s = JOB_WAIT_S
+            yield
+        finally:
+            self.wait_s = usual_wait_s
+            lock.release()
+
+    def backup(self, target: Path) -> None:
+        """A consistent copy, which appears only once it is whole."""
+        if target.exists():
+            raise SposhcatError(f"{target}: already exists; choose a new name for the backup")
+        with written_whole(target) as partial, duckdb.connect(config=CONFIG) as db:
+            self._retry(lambda: db.execute(f"ATTACH {literal(str(self.path))} AS live (READ_ONLY)"))
+            db.execute(f"ATTACH {literal(str(partial))} AS twin (STORAGE_VERSION {literal(STORAGE_VERSION)})")
+            db.execute("COPY FROM DATABASE live TO twin; CHECKPOINT twin")
+
+    @contextmanager
+    def _transaction(self) -> Iterator[Connection]:
+        with self._open(read_only=False) as db:
+            db.begin()
+            try:
+                yield db
+                db.commit()
+            except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
+                raise SposhcatError(
+                    f"{self.path}: could not write ({first_line(error)}); free some disk space and run it again"
+                ) from error
+
+    def _check(self, db: Connection) -> Connection:
+        version, latest = migrate.stored_version(db), migrate.latest_version()
+        if version != latest:
+            db.close()
+            self._upgrade(version, latest)
+            db = self._open(read_only=True)
+        self._checked = True
+        return db
+
+    def _upgrade(self, version: int | None, latest: int) -> None:
+        if version is None:
+            raise self._no_catalogue()
+        if version > latest:
+            raise SposhcatError(f"{self.path}: has format {version}, newer than this sposhcat's {latest}; upgrade it")
+        stamp = time.strftime("%Y%m%dT%H%M%S", time.gmtime())
+        self.backup(self.path.with_name(f"{self.path.name}.v{version}.{stamp}.backup"))
+        with self._transaction() as db:
+            migrate.migrate(db)
+
+    def _open(self, read_only: bool) -> Connection:
+        self._require_duckdb_file()
+        config = CONFIG | ({"enable_external_access": False} if read_only else {})
+        db = self._retry(lambda: duckdb.connect(str(self.path), read_only=read_only, config=config))
+        db.execute("SET enable_progress_bar = false")
+        return db
+
+    def _retry(self, connect: Any) -> Connection:
+        deadline = time.monotonic() + self.wait_s
+        while True:
+            try:
+                return connect()
+            except duckdb.Error as error:
+                if not any(word in str(error) for word in ("set lock", "Conflicting lock", "different configuration", "already", "in use")):
+                    raise SposhcatError(
+                        f"{self.path}: cannot be opened ({first_line(error)}); check its permissions or use a backup"
+                    ) from error
+                if time.monotonic() > deadline:
+                    raise BusyError(f"{self.path}: another program has it open; close that and try again") from None
+            time.sleep(0.05)
+
+    def _require_duckdb_file(self) -> None:
+        if not self.path.exists():
+            raise SposhcatError(f"{self.path}: no such catalogue; run `sposhcat init`, or point --db at one")
+        # Only once: on POSIX, closing any handle on the file drops the lock of this process's open connections.
+        if not self._checked and not (self.path.is_file() and _has_duckdb_magic(self.path)):
+            raise self._no_catalogue()
+
+    def _no_catalogue(self) -> SposhcatError:
+        return SposhcatError(f"{self.path}: is no sposhcat catalogue, and was left untouched; point --db at one")
+
+
+def _has_duckdb_magic(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(12)[8:] == b"DUCK"
+
+
+@contextmanager
+def new_catalogue(path: Path, version: int | None = None) -> Iterator[Connection]:
+    """An empty catalogue to fill, which takes its name only once it is whole."""
+    if Path(f"{path}.wal").exists():
+        raise SposhcatError(f"{path}.wal: is the log of another catalogue; move it to where that one is, or delete it")
+    config = CONFIG | {"storage_compatibility_version": STORAGE_VERSION}
+    with written_whole(path) as partial, duckdb.connect(str(partial), config=config) as db:
+        try:
+            db.begin()
+            migrate.migrate(db, version)
+            yield db
+            if not scalar(db, "SELECT count(*) FROM home"):
+                db.execute("INSERT INTO home VALUES (?)", [str(path.parent)])
+            db.commit()
+            db.execute("CHECKPOINT")
+        finally:
+            with suppress(OSError):
+                os.remove(f"{partial}.wal")

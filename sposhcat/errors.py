@@ -1,0 +1,20 @@
+"""Failures that a user can act on. Each message is one line: the cause, then the fix."""
+
+
+class SposhcatError(Exception):
+    """A request or an input was refused."""
+
+
+class BusyError(SposhcatError):
+    """Another process holds the catalogue."""
+
+
+class UnsolvableError(SposhcatError):
+    """The data do not determine a result. This is an outcome to record, not a fault."""
+
+
+def first_line(error: BaseException) -> str:
+    """The gist of a library's exception, fit for a one-line message."""
+    if isinstance(error, OSError) and error.strerror:
+        return error.strerror
+    return (str(error).strip().splitlines() or [type(error).__name__])[0]

@@ -1,0 +1,43 @@
+"""Paths as the catalogue stores them, and files that appear whole or not at all."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from sposhcat.errors import SposhcatError
+
+# A file name need not be UTF-8, but a VARCHAR must: its stray bytes are kept as private-use characters.
+_TO_TEXT = {0xDC00 + byte: 0x10FE00 + byte for byte in range(0x80, 0x100)}
+_FROM_TEXT = {text: escape for escape, text in _TO_TEXT.items()}
+
+
+def storable(path: str | Path) -> str:
+    text = os.fspath(path)
+    return text if text.isascii() else text.translate(_TO_TEXT)
+
+
+def on_disk(stored: str) -> str:
+    return stored if stored.isascii() else stored.translate(_FROM_TEXT)
+
+
+def signature(stored: str) -> tuple[int, int] | None:
+    """Size and time of change, or None for a file that is not there."""
+    try:
+        status = os.stat(on_disk(stored))
+    except OSError:
+        return None
+    return status.st_size, status.st_mtime_ns
+
+
+@contextmanager
+def written_whole(target: Path) -> Iterator[Path]:
+    """A scratch name with the same suffix, renamed to the target if the block succeeds."""
+    if not target.parent.is_dir():
+        raise SposhcatError(f"{target}: its folder does not exist; create it first")
+    partial = target.with_name(f".partial-{os.getpid()}-{target.name}")
+    try:
+        yield partial
+        partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)

@@ -1,0 +1,1 @@
+"""Time, Earth frames, the camera model, stars and the ephemeris. Pure functions; no catalogue."""

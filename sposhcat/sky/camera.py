@@ -1,0 +1,98 @@
+"""The paper's equidistant lens, with radial, tangential, affine and shear terms."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from sposhcat.sky.vectors import Array, rotation_matrix
+
+LENS_TERMS = (
+    *("focal_px", "centre_x_px", "centre_y_px"),
+    *("radial_1", "radial_2", "radial_3", "tangential_1", "tangential_2", "affine", "shear"),
+)
+N_PARAMETERS = 3 + len(LENS_TERMS)
+
+
+@dataclass(frozen=True, eq=False)
+class Camera:
+    """Maps refracted east-north-up directions to pixels. The camera's z axis is the optical axis."""
+
+    enu_to_camera: Array
+    lens: Array
+    """The values of LENS_TERMS."""
+    mirrored: bool
+    width_px: int
+    height_px: int
+
+    @property
+    def focal_px(self) -> float:
+        return float(self.lens[0])
+
+    def project(self, seen_enu: Array) -> Array:
+        camera = seen_enu @ self.enu_to_camera.T
+        off_axis = np.maximum(np.hypot(camera[..., 0], camera[..., 1]), 1e-12)
+        stretch = np.arctan2(off_axis, camera[..., 2]) / off_axis
+        return self._distort(camera[..., 0] * stretch, camera[..., 1] * stretch)
+
+    def unproject(self, xy_px: Array) -> Array:
+        """Directions of pixels; NaN where the lens model has none."""
+        angles = np.linspace(0, self.widest_angle_rad, 200)
+        offset = (xy_px - self.lens[1:3]) * self._signs / self.focal_px
+        radius = np.maximum(np.hypot(offset[..., 0], offset[..., 1]), 1e-12)
+        ideal = offset * (np.interp(radius, angles * self._radial(angles**2), angles) / radius)[..., None]
+        for _ in range(4):
+            ideal = ideal + self._newton_step(ideal, xy_px)
+        angle = np.hypot(ideal[..., 0], ideal[..., 1])
+        miss_px = np.abs(self._distort(ideal[..., 0], ideal[..., 1]) - xy_px).max(axis=-1)
+        camera = np.concatenate([ideal * np.sinc(angle / np.pi)[..., None], np.cos(angle)[..., None]], axis=-1)
+        valid = (miss_px < 1e-3) & (angle <= self.widest_angle_rad)
+        return np.where(valid[..., None], camera @ self.enu_to_camera, np.nan)
+
+    def off_axis_rad(self, seen_enu: Array) -> Array:
+        return np.arccos(np.clip(seen_enu @ self.enu_to_camera[2], -1, 1))
+
+    def sees(self, seen_enu: Array, margin_px: float = 0.0) -> Array:
+        inside = self.contains(self.project(seen_enu), margin_px)
+        return inside & (self.off_axis_rad(seen_enu) < self.widest_angle_rad)
+
+    def contains(self, xy_px: Array, margin_px: float = 0.0) -> Array:
+        size = np.array([self.width_px, self.height_px])
+        return np.all((xy_px >= margin_px - 0.5) & (xy_px <= size - 0.5 - margin_px), axis=-1)
+
+    @cached_property
+    def widest_angle_rad(self) -> float:
+        """Beyond this the radial polynomial folds back, and would put the sky behind the camera into the frame."""
+        angles = np.linspace(0, 1.9, 191)
+        folded = np.flatnonzero(np.diff(angles * self._radial(angles**2)) < 0.001)
+        return float(angles[max(folded[0], 1)] if len(folded) else angles[-1])
+
+    def adjusted(self, step: Array) -> "Camera":
+        """Turned about its own axes by the first three values, with the rest added to the lens."""
+        return replace(self, enu_to_camera=rotation_matrix(step[:3]) @ self.enu_to_camera, lens=self.lens + step[3:])
+
+    def jacobian(self, seen_enu: Array, n_parameters: int = N_PARAMETERS) -> Array:
+        """Change of pixel with each value of `adjusted`: shape (directions, 2, parameters)."""
+        base, nudge = self.project(seen_enu), 1e-6
+        moved = [self.adjusted(step).project(seen_enu) for step in nudge * np.eye(N_PARAMETERS)[:n_parameters]]
+        return (np.stack(moved, axis=-1) - base[..., None]) / nudge
+
+    @property
+    def _signs(self) -> Array:
+        return np.array([-1.0 if self.mirrored else 1.0, 1.0])
+
+    def _radial(self, r2: Array) -> Array:
+        return 1 + r2 * (self.lens[3] + r2 * (self.lens[4] + r2 * self.lens[5]))
+
+    def _distort(self, x: Array, y: Array) -> Array:
+        b1, b2, c1, c2 = self.lens[6:]
+        r2 = x * x + y * y
+        radial = self._radial(r2) + 2 * (b1 * x + b2 * y)
+        distorted = np.stack([x * (radial + c1) + b1 * r2 + c2 * y, y * (radial - c1) + b2 * r2 + c2 * x], axis=-1)
+        return self.lens[1:3] + self.focal_px * self._signs * distorted
+
+    def _newton_step(self, ideal: Array, xy_px: Array) -> Array:
+        x, y, nudge = ideal[..., 0], ideal[..., 1], 1e-6
+        here = self._distort(x, y)
+        slopes = np.stack([self._distort(x + nudge, y) - here, self._distort(x, y + nudge) - here], axis=-1) / nudge
+        return np.clip(np.linalg.solve(slopes + 1e-9 * np.eye(2), (xy_px - here)[..., None])[..., 0], -0.1, 0.1)

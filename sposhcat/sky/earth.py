@@ -1,0 +1,78 @@
+"""Places on the WGS84 ellipsoid, and what an observer there sees."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+from typing import Any
+
+import erfa
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sposhcat.sky.timescales import J2000_JD, icrs_to_ecef, tt_days
+from sposhcat.sky.vectors import Array, dot, east_north, from_angles, norm, unit
+
+GM_EARTH_KM3_S2 = 398600.4418
+SPIN_RAD_S = np.array([0.0, 0.0, 7.292115e-5])
+
+
+def ecef_km(lat_deg: ArrayLike, lon_deg: ArrayLike, height_km: ArrayLike) -> Array:
+    return np.asarray(erfa.gd2gc(1, np.radians(lon_deg), np.radians(lat_deg), np.asarray(height_km) * 1e3)) / 1e3
+
+
+def geodetic(position_ecef_km: Array) -> tuple[Array, Array, Array]:
+    """Latitude and longitude in degrees, and height in km."""
+    lon, lat, height_m = erfa.gc2gd(1, position_ecef_km * 1e3)
+    return np.degrees(lat), np.degrees(lon), height_m / 1e3
+
+
+def up_at(position_ecef_km: Array) -> Array:
+    lat_deg, lon_deg, _ = geodetic(position_ecef_km)
+    return from_angles(lon_deg, lat_deg)
+
+
+def gravity_kms2(position_km: Array) -> Array:
+    """Of a spherical Earth."""
+    return -GM_EARTH_KM3_S2 * position_km / norm(position_km)[..., None] ** 3
+
+
+@dataclass(frozen=True)
+class Site:
+    lat_deg: float
+    lon_deg: float
+    height_m: float
+
+    @classmethod
+    def from_row(cls, row: Mapping[str, Any]) -> "Site":
+        return cls(row["lat_deg"], row["lon_deg"], row["height_m"])
+
+    @cached_property
+    def ecef_km(self) -> Array:
+        return ecef_km(self.lat_deg, self.lon_deg, self.height_m / 1e3)
+
+    @cached_property
+    def ecef_to_enu(self) -> Array:
+        up = from_angles(self.lon_deg, self.lat_deg)
+        return np.array([*east_north(up), up])
+
+    def star_enu(self, icrs: Array, time_utc: datetime) -> Array:
+        """Airless local directions of stars, with annual aberration. Diurnal aberration (0.3") is neglected."""
+        return _aberrate(icrs, _earth_velocity_c(time_utc)) @ (self.ecef_to_enu @ icrs_to_ecef(time_utc)).T
+
+    def star_icrs(self, enu: Array, time_utc: datetime) -> Array:
+        """The catalogue places of stars seen in these airless directions."""
+        return _aberrate(enu @ self.ecef_to_enu @ icrs_to_ecef(time_utc), -_earth_velocity_c(time_utc))
+
+    def sun_altitude_deg(self, time_utc: datetime) -> float:
+        earth, _, _ = erfa.ufunc.epv00(J2000_JD, tt_days(time_utc))
+        return float(np.degrees(np.arcsin(self.star_enu(-unit(earth["p"]), time_utc)[2])))
+
+
+def _earth_velocity_c(time_utc: datetime) -> Array:
+    _, barycentric, _ = erfa.ufunc.epv00(J2000_JD, tt_days(time_utc))
+    return np.asarray(barycentric["v"] / erfa.DC)
+
+
+def _aberrate(direction: Array, velocity_c: Array) -> Array:
+    return unit(direction + velocity_c - direction * dot(direction, velocity_c)[..., None])

@@ -1,0 +1,47 @@
+"""The point-spread function: a Gaussian core that widens off axis, and a wider Gaussian halo."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sposhcat.sky.vectors import Array
+
+
+@dataclass(frozen=True)
+class Psf:
+    """Widths are as sampled, so they include the pixel's own."""
+
+    sigma_px: float = 1.0
+    growth: float = 0.0
+    """The core's relative widening half the frame's longer side from its middle."""
+    halo_share: float = 0.0
+    halo_ratio: float = 2.0
+
+    def sigma_at(self, xy_px: Array, width_px: int, height_px: int) -> Array:
+        offset = (xy_px - np.array([width_px - 1, height_px - 1]) / 2) / (max(width_px, height_px) / 2)
+        return self.sigma_px * np.maximum(1 + self.growth * np.sum(offset**2, axis=-1), 0.3)
+
+    def stamps(self, dx_px: Array, dy_px: Array, sigma_px: Array) -> Array:
+        """Unit-flux images (source, row, column), given each source's offsets to its columns and rows."""
+
+        def gaussian(sigma: Array) -> Array:
+            across, down = (np.exp(-0.5 * (d / sigma[:, None]) ** 2) for d in (dx_px, dy_px))
+            return (down / (2 * np.pi * sigma[:, None] ** 2))[:, :, None] * across[:, None, :]
+
+        return (1 - self.halo_share) * gaussian(sigma_px) + self.halo_share * gaussian(self.halo_ratio * sigma_px)
+
+    def enclosed(self, radius_px: float, sigma_px: Array) -> Array:
+        """The share of a source's light inside a circle."""
+        core, halo = (np.exp(-0.5 * (radius_px / s) ** 2) for s in (sigma_px, self.halo_ratio * sigma_px))
+        return 1 - (1 - self.halo_share) * core - self.halo_share * halo
+
+    def render(self, xy_px: Array, counts: Array, sigma_px: Array, shape: tuple[int, int]) -> Array:
+        """An image of point sources."""
+        height, width = shape
+        reach = int(np.ceil(3.5 * self.halo_ratio * np.max(sigma_px, initial=0.5)))
+        offsets = np.arange(-reach, reach + 1)
+        columns, rows = (np.rint(xy_px[:, axis]).astype(int)[:, None] + offsets for axis in (0, 1))
+        light = counts[:, None, None] * self.stamps(columns - xy_px[:, :1], rows - xy_px[:, 1:], sigma_px)
+        inside = ((rows >= 0) & (rows < height))[:, :, None] & ((columns >= 0) & (columns < width))[:, None, :]
+        index = rows[:, :, None] * width + columns[:, None, :]
+        return np.bincount(index[inside], light[inside], height * width).reshape(shape)

@@ -1,0 +1,31 @@
+"""The rotating shutter."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sposhcat.sky.vectors import Array
+
+
+@dataclass(frozen=True)
+class Shutter:
+    """Taken to open over the whole field at once: the blade's sweep across the field is neglected."""
+
+    period_s: float
+    open_share: float = 0.5
+
+    @classmethod
+    def from_row(cls, setup: Mapping[str, Any]) -> "Shutter | None":
+        if not setup["shutter_rpm"]:
+            return None
+        return cls(60 / (setup["shutter_rpm"] * setup["shutter_blades"]), setup["shutter_open_share"])
+
+    def transmission(self, cycles: Array, edge_cycles: ArrayLike) -> Array:
+        """Open around whole numbers of cycles, with edges blurred over about `edge_cycles` (1 sigma)."""
+        phase = np.abs((cycles + 0.5) % 1 - 0.5)
+        half, slope = self.open_share / 2, 0.85 / np.asarray(edge_cycles)
+        this, following = (np.tanh((half - d) * slope) + np.tanh((half + d) * slope) for d in (phase, 1 - phase))
+        return (this + following) / 2

@@ -1,0 +1,65 @@
+"""Directions as unit vectors. Coordinates run along the last axis."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[Any]
+
+
+def dot(a: Array, b: Array) -> Array:
+    return np.einsum("...i,...i->...", a, b)
+
+
+def norm(vector: Array) -> Array:
+    return np.sqrt(dot(vector, vector))
+
+
+def unit(vector: Array) -> Array:
+    return vector / norm(vector)[..., None]
+
+
+def from_angles(lon_deg: ArrayLike, lat_deg: ArrayLike) -> Array:
+    lon, lat = np.broadcast_arrays(np.radians(lon_deg), np.radians(lat_deg))
+    return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
+
+
+def to_angles(vector: Array) -> tuple[Array, Array]:
+    """Longitude in [0, 360) and latitude, in degrees."""
+    x, y, z = vector[..., 0], vector[..., 1], vector[..., 2]
+    return np.degrees(np.arctan2(y, x)) % 360 % 360, np.degrees(np.arctan2(z, np.hypot(x, y)))
+
+
+def enu_from_az_alt(az_deg: ArrayLike, alt_deg: ArrayLike) -> Array:
+    return from_angles(90 - np.asarray(az_deg), alt_deg)
+
+
+def az_alt_from_enu(enu: Array) -> tuple[Array, Array]:
+    return to_angles(enu[..., [1, 0, 2]])
+
+
+def separation_deg(a: Array, b: Array) -> Array:
+    return np.degrees(np.arctan2(norm(np.cross(a, b)), dot(a, b)))
+
+
+def wrap_deg(angle_deg: ArrayLike) -> Array:
+    """The same angle in [-180, 180)."""
+    return (np.asarray(angle_deg) + 180) % 360 - 180
+
+
+def east_north(direction: Array) -> tuple[Array, Array]:
+    """The axes of the tangent plane; at a pole, those of longitude 0."""
+    lon_deg, lat_deg = to_angles(direction)
+    return from_angles(lon_deg + 90, 0), from_angles(lon_deg, lat_deg + 90)
+
+
+def rotation_matrix(rotation_vector_rad: Array) -> Array:
+    x, y, z = rotation_vector_rad
+    cross, angle = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]]), np.sqrt(x * x + y * y + z * z)
+    return np.eye(3) + np.sinc(angle / np.pi) * cross + 0.5 * np.sinc(angle / (2 * np.pi)) ** 2 * cross @ cross
+
+
+def robust_sigma(residuals: Array) -> float:
+    """Standard deviation about zero from the median size, which outliers barely move."""
+    return float(1.4826 * np.median(np.abs(residuals)))
