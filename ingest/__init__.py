@@ -1,0 +1,1 @@
+"""Outside files to rows: frames, tracks, orbit catalogues, shower lists and stars."""

@@ -1,0 +1,131 @@
+"""Ingest files and folders: frames and GFE tracks, whichever each turns out to be."""
+
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from sposhcat.catalogue.rows import Row, insert
+from sposhcat.catalogue.stations import setups_of
+from sposhcat.catalogue.store import Store
+from sposhcat.errors import SposhcatError, first_line
+from sposhcat.files import on_disk, storable
+from sposhcat.ingest.frames import describe_frames, ingest_frames
+from sposhcat.ingest.images import SUFFIX
+from sposhcat.ingest.report import IngestReport
+from sposhcat.ingest.stamps import StampOptions
+from sposhcat.progress import Progress
+
+_SHOWN = ("path", "station", "start_utc", "exposure_s", "time_from", "width_px", "height_px")
+
+
+def ingest(
+    store: Store,
+    paths: Sequence[str | Path],
+    station: str | None,
+    options: StampOptions,
+    progress: Progress,
+    dry_run: bool = False,
+    restamp: bool = False,
+) -> IngestReport:
+    report = IngestReport()
+    found = sorted({storable(file) for path in paths for file in _files(os.fspath(path), report)})
+    tracks = {path for path in found if _is_track(path)}
+    frames = [path for path in found if path not in tracks]
+    if frames and station is None:
+        others = f" (and {len(frames) - 1} more)" if len(frames) > 1 else ""
+        report.refused.append(f"{frames[0]}{others}: is no GFE track, and a frame needs its station; give --station")
+    if dry_run:
+        _rehearse(store, frames, sorted(tracks), station, options, report, progress)
+        return report
+    with store.job():
+        if frames and station is not None:
+            ingest_frames(store, frames, station, options, report, progress, restamp)
+        if tracks:
+            _ingest_tracks(store, sorted(tracks), report)
+    return report
+
+
+def _files(path: str, report: IngestReport) -> Iterator[str]:
+    if os.path.isfile(path):
+        folder, name = os.path.split(path)
+        yield os.path.join(os.path.realpath(folder), name)
+    elif not os.path.isdir(path):
+        report.refused.append(f"{storable(path)}: no such file or folder; check the path")
+    elif files := list(_walk(os.path.realpath(path), report, set())):
+        yield from files
+    else:
+        report.refused.append(f"{storable(path)}: holds no FITS, TIFF, PNG or ECSV file; name files of other suffixes")
+
+
+def _walk(folder: str, report: IngestReport, visited: set[str]) -> Iterator[str]:
+    visited.add(folder)
+    try:
+        entries = [entry for entry in os.scandir(folder) if not entry.name.startswith(".")]
+    except OSError as error:
+        report.refused.append(f"{storable(folder)}: cannot be listed ({first_line(error)}); check its permissions")
+        return
+    for entry in entries:
+        if entry.is_dir():
+            if (inner := os.path.realpath(entry.path)) not in visited:
+                yield from _walk(inner, report, visited)
+        elif (SUFFIX.search(entry.name) or entry.name.lower().endswith(".ecsv")) and (
+            entry.is_file() or not os.path.exists(entry.path)
+        ):
+            yield entry.path
+        else:
+            report.ignored += 1
+
+
+def _is_track(path: str) -> bool:
+    if path.lower().endswith(".ecsv") or SUFFIX.search(path):
+        return path.lower().endswith(".ecsv")
+    try:
+        with open(on_disk(path), "rb") as file:
+            return b"%ECSV" in file.read(400).replace(b"\0", b"").upper()
+    except OSError:
+        return False
+
+
+def _ingest_tracks(store: Store, paths: list[str], report: IngestReport) -> None:
+    from sposhcat.ingest.tracks import read_track, store_track
+
+    for start in range(0, len(paths), 200):
+        with store.write() as db:
+            for path in paths[start : start + 200]:
+                db.execute("DELETE FROM skipped_files WHERE path = ?", [path])
+                try:
+                    is_new = store_track(db, read_track(path), path)
+                except SposhcatError as error:
+                    report.refused.append(f"{path}: {error}")
+                    insert(db, "skipped_files", [{"path": path, "reason": str(error)}])
+                else:
+                    report.added += is_new
+                    report.known += not is_new
+
+
+def _rehearse(
+    store: Store,
+    frames: list[str],
+    tracks: list[str],
+    station: str | None,
+    options: StampOptions,
+    report: IngestReport,
+    progress: Progress,
+) -> None:
+    rows = [_describe_track(path) for path in tracks]
+    if frames and station is not None:
+        with store.read() as db:
+            setups = setups_of(db, station)
+        rows += describe_frames(frames, setups, options, progress)
+    report.refused += [f"{row['path']}: {row['reason']}" for row in rows if "reason" in row]
+    report.understood = [{key: row.get(key) for key in _SHOWN} for row in rows if "reason" not in row]
+
+
+def _describe_track(path: str) -> Row:
+    from sposhcat.ingest.tracks import read_track
+
+    try:
+        track = read_track(path)
+    except SposhcatError as error:
+        return {"path": path, "reason": str(error)}
+    return {"path": path, "station": track.station, "start_utc": track.start_utc, "time_from": "GFE datetime"}

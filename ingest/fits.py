@@ -1,0 +1,125 @@
+"""Find the image in a FITS file.
+
+Astropy refuses some malformed cards and takes ten times as long over a header as over the pixels, so the headers are
+walked here. It still unpacks tile-compressed images.
+"""
+
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+
+from sposhcat.errors import SposhcatError
+from sposhcat.sky.vectors import Array
+
+RECORD = 2880
+Header = dict[str, str]
+"""Values as text. A card's comment stands under its keyword plus a slash."""
+_DTYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
+_CARD = re.compile(r"(?:HIERARCH )?\s*([\w.\- ]+?)\s*=\s*(?:'((?:[^']|'')*)'?|([^/]*))\s*/?(.*)", re.S)
+
+
+@dataclass(frozen=True)
+class Hdu:
+    index: int
+    header: Header
+    offset: int
+    n_bytes: int
+
+    @property
+    def tiled(self) -> bool:
+        return self.header.get("ZIMAGE") == "T"
+
+    @property
+    def axes(self) -> list[int]:
+        """Empty unless this is an image."""
+        if not self.tiled and self.header.get("XTENSION", "IMAGE") not in ("IMAGE", "IUEIMAGE"):
+            return []
+        return _axes(self.header, "ZNAXIS" if self.tiled else "NAXIS")
+
+
+def first_image(content: bytes) -> Hdu | None:
+    """With the primary header's cards under its own."""
+    inherited: Header = {}
+    for hdu in _hdus(content):
+        if len(hdu.axes) >= 2 and min(hdu.axes) > 0:
+            return Hdu(hdu.index, inherited | hdu.header, hdu.offset, hdu.n_bytes)
+        if hdu.index == 0:
+            inherited = {key: text for key, text in hdu.header.items() if key not in ("BZERO", "BSCALE", "BLANK")}
+    return None
+
+
+def pixels(content: bytes, hdu: Hdu) -> Array:
+    if hdu.tiled:
+        return _untiled(content, hdu)
+    width, height = hdu.axes[:2]
+    dtype = _DTYPES[_integer(hdu.header, "BITPIX")]
+    raw = np.frombuffer(content, dtype, width * height, hdu.offset).reshape(height, width)
+    image = raw.astype(np.float32 if raw.itemsize < 4 or raw.dtype.kind == "f" else float)
+    if raw.dtype.kind != "f" and "BLANK" in hdu.header:
+        image[raw == _number(hdu.header, "BLANK")] = np.nan
+    if (scale := _number(hdu.header, "BSCALE", 1)) != 1:
+        image *= scale
+    if zero := _number(hdu.header, "BZERO"):
+        image += zero
+    return image.astype(np.float32, copy=False)
+
+
+def _untiled(content: bytes, hdu: Hdu) -> Array:
+    from astropy.io import fits
+
+    with warnings.catch_warnings(action="ignore"), fits.open(io.BytesIO(content), ignore_missing_end=True) as file:
+        return np.array(file[hdu.index].data, np.float32).reshape(hdu.axes[1], hdu.axes[0])
+
+
+def _hdus(content: bytes) -> Iterator[Hdu]:
+    offset = index = 0
+    while content[offset : offset + 8] in (b"SIMPLE  ", b"XTENSION"):
+        header, end = _header(content, offset)
+        if end is None:
+            return
+        if _integer(header, "BITPIX") not in _DTYPES:
+            raise SposhcatError(f"has BITPIX = {header.get('BITPIX')}, which FITS does not define; mend the header")
+        n_values = prod(_axes(header, "NAXIS") or [0]) + _integer(header, "PCOUNT")
+        hdu = Hdu(index, header, _padded(end), max(n_values, 0) * abs(_integer(header, "BITPIX")) // 8)
+        yield hdu
+        offset, index = _padded(hdu.offset + hdu.n_bytes), index + 1
+
+
+def _header(content: bytes, offset: int) -> tuple[Header, int | None]:
+    header: Header = {}
+    for start in range(offset, min(len(content), offset + 500 * RECORD) - 79, 80):
+        card = content[start : start + 80].decode("latin-1")
+        if card[:8].strip(" \0") == "END":
+            return header, start + 80
+        if "=" in card and not card.startswith(("COMMENT", "HISTORY")) and (found := _CARD.match(card)):
+            key, text, bare, comment = found.groups()
+            header.setdefault(key.upper(), (bare if text is None else text.replace("''", "'")).strip(" \0"))
+            header.setdefault(key.upper() + "/", comment.strip())
+    return header, None
+
+
+def _axes(header: Header, key: str) -> list[int]:
+    return [_integer(header, f"{key}{axis + 1}") for axis in range(min(_integer(header, key), 99))]
+
+
+def _padded(size: int) -> int:
+    return -(-size // RECORD) * RECORD
+
+
+def _integer(header: Header, key: str) -> int:
+    return int(_number(header, key))
+
+
+def _number(header: Header, key: str, default: float = 0) -> float:
+    try:
+        value = float(header.get(key, "").upper().replace("D", "E") or default)
+    except ValueError:
+        value = np.nan
+    if not np.isfinite(value):
+        raise SposhcatError(f"has {key} = {header[key]!r}, which is no number; mend the header")
+    return value
