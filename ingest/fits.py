@@ -14,6 +14,7 @@ from math import prod
 import numpy as np
 
 from sposhcat.errors import SposhcatError
+from sposhcat.sky.pixels import Pixels
 from sposhcat.sky.vectors import Array
 
 RECORD = 2880
@@ -53,20 +54,19 @@ def first_image(content: bytes) -> Hdu | None:
     return None
 
 
-def pixels(content: bytes, hdu: Hdu) -> Array:
+def pixels(content: bytes, hdu: Hdu) -> Pixels:
     if hdu.tiled:
-        return _untiled(content, hdu)
+        return Pixels(_untiled(content, hdu))
     width, height = hdu.axes[:2]
     dtype = _DTYPES[_integer(hdu.header, "BITPIX")]
     raw = np.frombuffer(content, dtype, width * height, hdu.offset).reshape(height, width)
-    image = raw.astype(np.float32 if raw.itemsize < 4 or raw.dtype.kind == "f" else float)
+    scale, zero = _number(hdu.header, "BSCALE", 1), _number(hdu.header, "BZERO")
+    if raw.itemsize <= 2 and scale == 1 and "BLANK" not in hdu.header:
+        return Pixels(raw.astype(np.int16), zero)
+    image = raw.astype(float) * scale + zero
     if raw.dtype.kind != "f" and "BLANK" in hdu.header:
         image[raw == _number(hdu.header, "BLANK")] = np.nan
-    if (scale := _number(hdu.header, "BSCALE", 1)) != 1:
-        image *= scale
-    if zero := _number(hdu.header, "BZERO"):
-        image += zero
-    return image.astype(np.float32, copy=False)
+    return Pixels(image.astype(np.float32))
 
 
 def _untiled(content: bytes, hdu: Hdu) -> Array:

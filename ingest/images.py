@@ -18,7 +18,7 @@ import xxhash
 from sposhcat.errors import SposhcatError, first_line
 from sposhcat.files import on_disk, signature
 from sposhcat.ingest import fits
-from sposhcat.sky.vectors import Array
+from sposhcat.sky.pixels import Pixels
 
 MAX_PIXELS = 8192 * 8192
 MAX_BYTES = 8 * MAX_PIXELS + (1 << 22)
@@ -34,7 +34,7 @@ class ImageFile:
     header: fits.Header
     width_px: int
     height_px: int
-    decode: Callable[[], Array]
+    decode: Callable[[], Pixels]
     packed: bool
     """Whether only decoding shows that the pixels are whole."""
 
@@ -42,8 +42,7 @@ class ImageFile:
     def frame_id(self) -> str:
         return xxhash.xxh3_128(self.content).hexdigest()
 
-    def pixels(self) -> Array:
-        """As float32, with NaN where the file has no value."""
+    def pixels(self) -> Pixels:
         with _refusing("its pixels cannot be unpacked"):
             return self.decode()
 
@@ -60,7 +59,7 @@ def open_image(path: str) -> ImageFile:
     raise SposhcatError("is no FITS, TIFF or PNG frame, nor a GFE track; leave it out, or convert it")
 
 
-def read_frame(frame: Mapping[str, Any]) -> Array:
+def read_frame(frame: Mapping[str, Any]) -> Pixels:
     """The pixels of a row of `frames`, provided that the file is still the one that was ingested."""
     image = open_image(frame["path"])
     touched = signature(frame["path"]) != (frame["size_bytes"], frame["modified_ns"])
@@ -141,4 +140,4 @@ def _raster_file(content: bytes) -> ImageFile:
     header = {str(key).upper(): value.strip() for key, value in texts.items() if isinstance(value, str)}
     for text in list(header.values()):
         header |= {key.upper(): value.strip() for key, value in re.findall(r"^([\w-]+) *= *'?([^'\n]*)", text, re.M)}
-    return ImageFile(content, header, *image.size, decode=lambda: np.array(image, np.float32), packed=True)
+    return ImageFile(content, header, *image.size, decode=lambda: Pixels(np.array(image, np.float32)), packed=True)

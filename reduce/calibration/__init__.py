@@ -1,0 +1,1 @@
+"""Stars in frames, and the camera's geometry and photometry from them."""

@@ -1,0 +1,1 @@
+"""Trails in frames, and what made them."""

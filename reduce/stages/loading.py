@@ -1,0 +1,51 @@
+"""Rows that several stages hand to their workers."""
+
+from datetime import datetime, timedelta
+from typing import Any
+
+from sposhcat.catalogue.rows import Connection, Row, fetch, fetch_arrays, scalar
+
+FETCHED_STARS_DIGEST = "(SELECT concat(count(*), '/', bit_xor(md5_number_lower(concat(star_id, ra_deg, v_mag)))) FROM stars)"
+
+
+def frames_between(db: Connection, station: str, first_utc: datetime, last_utc: datetime, pad_s: float = 0) -> list[Row]:
+    query = """
+        SELECT frame_id, station, path, start_utc, exposure_s, width_px, height_px, size_bytes, modified_ns
+        FROM frames WHERE station = ? AND start_utc BETWEEN ? AND ? ORDER BY start_utc, frame_id
+    """
+    return fetch(db, query, [station, first_utc - timedelta(seconds=pad_s), last_utc + timedelta(seconds=pad_s)])
+
+
+def mask_blob(db: Connection, mask_id: str | None) -> bytes | None:
+    return scalar(db, "SELECT sky FROM masks WHERE mask_id = ?", [mask_id]) if mask_id else None
+
+
+def fetched_stars(db: Connection) -> dict[str, Any] | None:
+    """The columns of the user's own star list, if there is one."""
+    if not scalar(db, "SELECT count(*) FROM stars"):
+        return None
+    return fetch_arrays(db, "SELECT * EXCLUDE (star_id) FROM stars ORDER BY v_mag, star_id LIMIT 60000")
+
+
+def calibrations_between(db: Connection, first_utc: datetime, last_utc: datetime) -> list[Row]:
+    """Of every station, each with its zero points."""
+    query = """
+        SELECT c.*, (
+            SELECT list((time_utc, zero_point_mag, zero_point_err_mag) ORDER BY time_utc)
+            FROM zero_points z WHERE z.calibration_id = c.calibration_id
+        ) AS zero_points
+        FROM calibrations c WHERE until_utc >= ? AND from_utc <= ? ORDER BY calibration_id
+    """
+    return fetch(db, query, [first_utc - timedelta(minutes=5), last_utc + timedelta(minutes=5)])
+
+
+def names_of_frames(db: Connection, frames: list[Row]) -> list[Row]:
+    query = "SELECT * FROM detection_names WHERE frame_id IN (SELECT unnest(?::VARCHAR[])) ORDER BY detection_id"
+    return fetch(db, query, [[frame["frame_id"] for frame in frames]])
+
+
+def grouped(rows: list[Row], key: str) -> dict[Any, list[Row]]:
+    groups: dict[Any, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(row[key], []).append(row)
+    return groups

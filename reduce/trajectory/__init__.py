@@ -1,0 +1,1 @@
+"""From several stations' sightings to one path through the air."""
