@@ -48,6 +48,12 @@ def v_from_hp(hp_mag: Array, b_v: Array) -> Array:
     return hp_mag + np.polyval([0.0157, 0.1110, -0.2964, 0.0072], np.clip(b_v, -0.3, 1.6))
 
 
+def reference_stars(fetched: dict[str, Array] | None) -> Stars:
+    """A catalogue's own stars if it has any, else the bundled ones."""
+    return Stars.from_columns(fetched) if fetched else bundled_stars()
+
+
+@cache
 def b_v_from_v_i(v_i: float) -> float:
     """Along the bright stars' locus, for cameras whose colour term is fitted in B-V."""
     stars = bundled_stars()

@@ -1,0 +1,56 @@
+"""From counts to V: a zero point for each sample, and extinction, vignetting and colour for them all."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sposhcat.sky.stars import SOLAR_V_I, Stars, b_v_from_v_i
+from sposhcat.sky.vectors import Array, robust_sigma
+
+MIN_STARS = 6
+# Looking up, extinction and vignetting both grow from the middle. The priors split them; only their sum matters.
+_PRIOR, _PRIOR_DOUBT = np.array([0.25, 0.0, 0.0, 0.0]), np.array([0.12, 0.5, 0.3, 0.5])
+
+
+@dataclass(frozen=True, eq=False)
+class Photometry:
+    terms: Array
+    """Extinction, the two vignetting terms and the colour term."""
+    colour_index: str
+    zero_points: dict[int, tuple[float, float, int]]
+    """For each sample with enough stars: the zero point, its error and the number of stars."""
+    scatter_mag: float
+    misses_mag: Array
+    """Calibrated less catalogue V of each measurement."""
+
+
+def fit_photometry(stars: Stars, rate_dn_s: Array, airmass: Array, off_axis_rad: Array, sample: Array) -> Photometry | None:
+    """Each argument has a value for each measurement. Of the colour indices, the one that fits better is kept."""
+    if np.bincount(sample, minlength=1).max() < MIN_STARS:
+        return None
+    fits = []
+    for name, colour in (("V-I", stars.v_i - SOLAR_V_I), ("B-V", stars.b_v - b_v_from_v_i(SOLAR_V_I))):
+        design = np.column_stack([airmass, off_axis_rad**2, off_axis_rad**4, np.clip(np.nan_to_num(colour), -1.5, 1.5)])
+        if np.isfinite(colour).any() or not fits:
+            fits.append(_fit(stars.v_mag + 2.5 * np.log10(rate_dn_s), design, sample, name))
+    return min(fits, key=lambda fit: fit.scatter_mag)
+
+
+def _fit(star_zero_points: Array, design: Array, sample: Array, colour_index: str) -> Photometry:
+    terms, weight = _PRIOR, np.full(len(sample), 1 / 0.3**2)
+    for _ in range(8):
+        total = np.maximum(np.bincount(sample, weight), 1e-12)
+        means = np.column_stack([np.bincount(sample, weight * x) / total for x in (*design.T, star_zero_points)])
+        x, y = design - means[sample, :4], star_zero_points - means[sample, 4]
+        normal = x.T @ (x * weight[:, None]) + np.diag(_PRIOR_DOUBT**-2.0)
+        terms = np.linalg.solve(normal, _PRIOR / _PRIOR_DOUBT**2 - x.T @ (weight * y))
+        misses = -(y + x @ terms)
+        scatter = max(robust_sigma(misses), 0.005)
+        # Cloud only dims, so faint outliers lose their weight sooner than bright ones.
+        weight = 1 / (scatter**2 * (1 + (misses / (np.where(misses > 0, 2.0, 3.0) * scatter)) ** 4))
+    levels, counts = means[:, 4] + means[:, :4] @ terms, np.bincount(sample)
+    zero_points = {
+        int(index): (levels[index], robust_sigma(misses[sample == index]) / np.sqrt(counts[index]), int(counts[index]))
+        for index in np.flatnonzero(counts >= MIN_STARS)
+    }
+    return Photometry(terms, colour_index, zero_points, scatter, misses)

@@ -1,0 +1,120 @@
+"""The work of the stars and calibrate stages."""
+
+from dataclasses import astuple, fields
+from datetime import datetime
+
+import numpy as np
+
+from sposhcat.catalogue.packing import pack, unpack
+from sposhcat.catalogue.rows import Row
+from sposhcat.errors import UnsolvableError
+from sposhcat.reduce.calibration.astrometry import MIN_MATCHES, Fit
+from sposhcat.reduce.calibration.night import Sample, Sky, Span, last_holding, still_spans
+from sposhcat.reduce.calibration.pooling import pooled_rows
+from sposhcat.reduce.calibration.sources import measure_field
+from sposhcat.reduce.reading import FrameReader, sky_mask
+from sposhcat.reduce.stage import Outcome
+from sposhcat.sky.earth import Site
+from sposhcat.sky.stars import reference_stars
+from sposhcat.sky.timescales import after, seconds_between
+from sposhcat.sky.vectors import Array
+
+STACK_FRAMES = 5
+STACK_S = 12.0
+"""The sky turns by 3 arcminutes in this time, well under the width of a star."""
+
+
+def measure_block(unit: Row) -> Outcome:
+    """A sample at the block's start; and at its end if the run ends there, so that a late move is noticed too."""
+    reader, frames = FrameReader(), unit["frames"]
+    mask = sky_mask(unit["mask"], frames[0])
+    first = _sample(frames, reader, mask, unit["saturation_dn"])
+    if first is None:
+        return reader.outcome({}, "waiting")
+    rest = [frame for frame in frames if frame["start_utc"] > first.last_utc]
+    last = _sample(rest[::-1], reader, mask, unit["saturation_dn"]) if unit["ends_run"] else None
+    return reader.outcome({"star_samples": [_sample_row(sample, unit["station"]) for sample in (first, last) if sample]})
+
+
+def calibrate_night(unit: Row) -> Outcome:
+    samples = [_stored_sample(row) for row in unit["samples"]]
+    stars, frames = reference_stars(unit["stars"]), unit["frames"]
+    min_share = unit["settings"]["calibrate.min_matched_share"]
+    mask = sky_mask(unit["mask"], frames[0])
+    sky = Sky(Site.from_row(unit), stars, stars.icrs_at(unit["start_utc"]), mask, min_share)
+    spans, best_share = still_spans(samples, sky)
+    if not spans:
+        raise UnsolvableError(_why_not(samples, best_share, min_share))
+    reader, rows = FrameReader(), dict[str, list[Row]]()
+    for index, span in enumerate(spans):
+        if span.fit:
+            first, last = (_edge(spans, index, way, frames, sky, reader) for way in (-1, 1))
+            name = {"calibration_id": f"{unit['station']}/{first:%Y-%m-%dT%H:%M:%S}"}
+            found = pooled_rows(span.fit, span.samples, sky)
+            found["calibrations"][0] |= {"station": unit["station"], "from_utc": first, "until_utc": last}
+            for table, new in found.items():
+                rows.setdefault(table, []).extend(row | name for row in new)
+    return reader.outcome(rows)
+
+
+def _sample(frames: list[Row], reader: FrameReader, mask: Array | None, saturation_dn: float | None) -> Sample | None:
+    """From the first few frames that can be read."""
+    used, total = list[Row](), np.zeros(())
+    for frame in frames:
+        if used and (len(used) == STACK_FRAMES or not _stacks_with(used[0], frame)):
+            break
+        if pixels := reader.read(frame):
+            total = total + pixels.values() if used else pixels.values()
+            used.append(frame)
+    if not used:
+        return None
+    field = measure_field(total / len(used), mask, saturation_dn)
+    starts, exposure_s = sorted(frame["start_utc"] for frame in used), used[0]["exposure_s"]
+    middle = after(starts[0], np.mean([seconds_between(starts[0], start) for start in starts]) + exposure_s / 2)
+    sources = field.sources / [1, 1, 1, exposure_s, exposure_s]
+    psf = list(astuple(field.psf)) if field.psf else None
+    noise_dn_s = field.flux_noise and field.flux_noise * np.sqrt(len(used)) / exposure_s
+    return Sample(middle, starts[0], starts[-1], used[0]["width_px"], used[0]["height_px"], sources, psf, noise_dn_s)
+
+
+def _stacks_with(first: Row, frame: Row) -> bool:
+    alike = all(frame[key] == first[key] for key in ("width_px", "height_px"))
+    alike &= abs(frame["exposure_s"] / first["exposure_s"] - 1) < 0.01
+    return alike and abs(seconds_between(first["start_utc"], frame["start_utc"])) < STACK_S
+
+
+def _sample_row(sample: Sample, station: str) -> Row:
+    row = {field.name: getattr(sample, field.name) for field in fields(sample)}
+    return row | {"station": station, "n_stars": len(sample.sources), "sources": pack(sources=sample.sources)}
+
+
+def _stored_sample(row: Row) -> Sample:
+    values: Row = {field.name: row[field.name] for field in fields(Sample)} | unpack(row["sources"])
+    return Sample(**values)
+
+
+def _edge(spans: list[Span], index: int, way: int, frames: list[Row], sky: Sky, reader: FrameReader) -> datetime:
+    """The start of the span's outermost frame, looking back (-1) or on (1). Beside a move, the frames decide."""
+    span = spans[index]
+    if not 0 <= index + way < len(spans):
+        return frames[0 if way < 0 else -1]["start_utc"]
+    # The move may have fallen inside either stack.
+    near, far = span.samples[0 if way < 0 else -1], spans[index + way].samples[-1 if way < 0 else 0]
+    first, last = min(near.first_utc, far.first_utc), max(near.last_utc, far.last_utc)
+    between = [frame for frame in frames if first <= frame["start_utc"] <= last][::way]
+
+    def holds(number: int, fit: Fit | None = span.fit) -> bool:
+        sample = _sample(between[number : number + 1], reader, sky.mask, None)
+        return bool(sample and fit and sky.holds(fit, sample))
+
+    return between[max(last_holding(len(between), holds), 0)]["start_utc"]
+
+
+def _why_not(samples: list[Sample], best_share: float, min_share: float) -> str:
+    most = max((len(sample.sources) for sample in samples), default=0)
+    if most < MIN_MATCHES:
+        return f"no stars: at most {most} point sources in a frame (overcast, daylight or a covered lens)"
+    return (
+        f"no star pattern: {best_share:.0%} of the expected stars matched, and {min_share:.0%} must; "
+        "if the sky was clear, check the station's site and the frames' times"
+    )

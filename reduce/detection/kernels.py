@@ -1,0 +1,145 @@
+"""The loops that touch every pixel of every frame, compiled by numba and cached on disk."""
+
+import numpy as np
+from numba import njit
+
+from sposhcat.sky.vectors import Array
+
+TILE = 8
+Z_STEPS = 16
+"""Significance is held as int16 in steps of 1/16 sigma, which doubles the speed of the line search."""
+Z_CLIP = 6
+STRIP = 64
+"""The longest segment that is summed, in shrunk pixels. Beyond it a wide lens bends a trail off the line."""
+_F = np.float32
+_compiled = njit(cache=True, fastmath=True, nogil=True, error_model="numpy")
+
+
+def shrunk(stored: Array, out: Array | None = None) -> Array:
+    """Smoothed by (1, 3, 3, 1)/8 and halved: pixel i lies at 2i + 0.5. Missing values take the median."""
+    if stored.dtype.kind == "f" and not np.isfinite(stored.sum()):
+        known = np.isfinite(stored)
+        stored = np.where(known, stored, np.median(stored[known]) if known.any() else 0).astype(_F)
+    out = np.empty((stored.shape[0] // 2, stored.shape[1] // 2), _F) if out is None else out
+    _shrink(np.ascontiguousarray(stored), out, np.empty(2 * out.shape[1] + 2, _F))
+    return out
+
+
+@_compiled
+def _shrink(image: Array, out: Array, line: Array) -> None:
+    height, width = out.shape
+    for y in range(height):
+        a, b, c, d = image[max(2 * y - 1, 0)], image[2 * y], image[2 * y + 1], image[min(2 * y + 2, 2 * height - 1)]
+        inner = line[1:]
+        for x in range(2 * width):
+            inner[x] = _F(a[x]) + _F(d[x]) + _F(3) * (_F(b[x]) + _F(c[x]))
+        line[0], line[2 * width + 1] = line[1], line[2 * width]
+        row = out[y]
+        for x in range(width):
+            row[x] = (line[2 * x] + line[2 * x + 3] + _F(3) * (line[2 * x + 1] + line[2 * x + 2])) * _F(1 / 64)
+
+
+@_compiled
+def trimmed_mean(ring: Array, slots: Array, out: Array, spare: Array) -> None:
+    """Of at least three images, without each pixel's highest and lowest value."""
+    height, width = out.shape
+    low, high, share = spare[0], spare[1], _F(1 / (len(slots) - 2))
+    for y in range(height):
+        total, first = out[y], ring[slots[0], y]
+        for x in range(width):
+            total[x] = low[x] = high[x] = first[x]
+        for index in range(1, len(slots)):
+            row = ring[slots[index], y]
+            for x in range(width):
+                total[x] += row[x]
+                low[x], high[x] = min(low[x], row[x]), max(high[x], row[x])
+        for x in range(width):
+            total[x] = (total[x] - low[x] - high[x]) * share
+
+
+@_compiled
+def star_weights(background: Array, sky: Array, per_count: np.float32, out: Array) -> None:
+    """1 on plain sky, falling where the background stands above its surroundings and so may twinkle or drift."""
+    height, width = out.shape
+    for y in range(height):
+        here, above, below = background[y], background[max(y - 3, 0)], background[min(y + 3, height - 1)]
+        row, allowed = out[y], sky[y]
+        for x in range(width):
+            excess = max(here[x] - min(above[x], below[x]), _F(0)) * per_count
+            row[x] = _F(allowed[x]) / (_F(1) + excess * excess)
+
+
+@_compiled
+def tile_sums(image: Array, background: Array, weight: Array, limit: np.float32, sums: Array) -> None:
+    """Down each run of TILE rows: the weighted, clipped difference and the weight."""
+    height, width = image.shape
+    for y in range(height):
+        total, count, here, behind, w = sums[0, y // TILE], sums[1, y // TILE], image[y], background[y], weight[y]
+        for x in range(width):
+            total[x] += w[x] * min(max(here[x] - behind[x], -limit), limit)
+            count[x] += w[x]
+
+
+@_compiled
+def level_out(image: Array, background: Array, weight: Array, levels: Array, out: Array, sizes: Array) -> None:
+    """The weighted difference less its local level, and its absolute size summed down each run of TILE rows."""
+    height, width = image.shape
+    for y in range(height):
+        place = min(max((y + 0.5) / TILE - 0.5, 0.0), len(levels) - 1.0)
+        upper, lower, share = levels[int(place)], levels[min(int(place) + 1, len(levels) - 1)], _F(place - int(place))
+        row, size, here, behind, w = out[y], sizes[y // TILE], image[y], background[y], weight[y]
+        for x in range(width):
+            row[x] = w[x] * (here[x] - behind[x] - upper[x] - share * (lower[x] - upper[x]))
+            size[x] += abs(row[x])
+
+
+@_compiled
+def quantise(residual: Array, scales: Array, out: Array) -> None:
+    height, width = residual.shape
+    limit = _F(Z_CLIP * Z_STEPS)
+    for y in range(height):
+        row, here, scale = out[y], residual[y], scales[y // TILE]
+        for x in range(width):
+            row[x] = np.int16(np.int32(min(max(here[x] * scale[x], -limit), limit)))
+
+
+@_compiled
+def search_lines(z: Array, limits: Array, buffers: Array, found: Array) -> int:
+    """The dyadic Hough transform: sums along every segment of 2 to STRIP rows that slants right by up to 45 degrees.
+
+    Each sum is two sums of half the length. A row of sums whose best passes its limit writes that one to `found`, as
+    first row, first column, length, slant and sum. Returns their number.
+    """
+    height, width = z.shape
+    count = 0
+    for top in range(0, height, STRIP):
+        source, target = buffers[0], buffers[1]
+        for y in range(STRIP):
+            row = source[y]
+            for x in range(len(row)):
+                row[x] = 0
+            if top + y < height:
+                inner, line = row[STRIP:], z[top + y]
+                for x in range(width):
+                    inner[x] = line[x]
+        length = 2
+        while length <= STRIP:
+            for index in range(STRIP):
+                slant = index % length
+                first = index - slant
+                upper, row = source[first + slant // 2], target[index]
+                lower = source[first + length // 2 + slant // 2, (slant + 1) // 2 :]
+                best = np.int16(0)
+                for x in range(width + STRIP):
+                    row[x] = np.int16(upper[x] + lower[x])
+                    best = max(best, row[x])
+                if best > limits[length + slant] and count < len(found):
+                    column = 0
+                    while row[column] != best:
+                        column += 1
+                    hit = found[count]
+                    hit[0], hit[1], hit[2], hit[3], hit[4] = top + first, column - STRIP, length, slant, best
+                    count += 1
+            source, target = target, source
+            length *= 2
+    return count
