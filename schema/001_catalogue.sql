@@ -217,6 +217,7 @@ CREATE TABLE measurements ( -- Derived. What each trail is, and where it lies on
     pole_enu DOUBLE[], -- Unit pole of the weighted great circle: east, north, up
     pole_covariance DOUBLE[], -- Covariance of the pole, by rows [rad2]
     flux_dn DOUBLE, -- Light in the trail [adu]
+    dimming_mag DOUBLE, -- Cloud over a meteor, from the stars beside it; 0 if none shows, NULL if they cannot tell [mag]
     profile_dn FLOAT[], -- Light in each pixel of length, from the first end [adu]
     break_spacing_px DOUBLE, -- Distance from one shutter break to the next [pix]
     n_breaks INTEGER -- Number of shutter breaks

@@ -15,18 +15,18 @@ _F = np.float32
 _compiled = njit(cache=True, fastmath=True, nogil=True, error_model="numpy")
 
 
-def shrunk(stored: Array, out: Array | None = None) -> Array:
+def shrunk(stored: Array, out: Array | None = None, zero: float = 0.0) -> Array:
     """Smoothed by (1, 3, 3, 1)/8 and halved: pixel i lies at 2i + 0.5. Missing values take the median."""
     if stored.dtype.kind == "f" and not np.isfinite(stored.sum()):
         known = np.isfinite(stored)
         stored = np.where(known, stored, np.median(stored[known]) if known.any() else 0).astype(_F)
     out = np.empty((stored.shape[0] // 2, stored.shape[1] // 2), _F) if out is None else out
-    _shrink(np.ascontiguousarray(stored), out, np.empty(2 * out.shape[1] + 2, _F))
+    _shrink(np.ascontiguousarray(stored), _F(zero), out, np.empty(2 * out.shape[1] + 2, _F))
     return out
 
 
 @_compiled
-def _shrink(image: Array, out: Array, line: Array) -> None:
+def _shrink(image: Array, zero: np.float32, out: Array, line: Array) -> None:
     height, width = out.shape
     for y in range(height):
         a, b, c, d = image[max(2 * y - 1, 0)], image[2 * y], image[2 * y + 1], image[min(2 * y + 2, 2 * height - 1)]
@@ -36,7 +36,7 @@ def _shrink(image: Array, out: Array, line: Array) -> None:
         line[0], line[2 * width + 1] = line[1], line[2 * width]
         row = out[y]
         for x in range(width):
-            row[x] = (line[2 * x] + line[2 * x + 3] + _F(3) * (line[2 * x + 1] + line[2 * x + 2])) * _F(1 / 64)
+            row[x] = (line[2 * x] + line[2 * x + 3] + _F(3) * (line[2 * x + 1] + line[2 * x + 2])) * _F(1 / 64) + zero
 
 
 @_compiled
@@ -70,20 +70,34 @@ def star_weights(background: Array, sky: Array, per_count: np.float32, out: Arra
 
 
 @_compiled
-def tile_sums(image: Array, background: Array, weight: Array, limit: np.float32, sums: Array) -> None:
+def tile_sums(image: Array, background: Array, weight: Array, offset: np.float32, limit: np.float32, sums: Array) -> None:
     """Down each run of TILE rows: the weighted, clipped difference and the weight."""
     height, width = image.shape
     for y in range(height):
         total, count, here, behind, w = sums[0, y // TILE], sums[1, y // TILE], image[y], background[y], weight[y]
         for x in range(width):
-            total[x] += w[x] * min(max(here[x] - behind[x], -limit), limit)
+            total[x] += w[x] * min(max(here[x] - behind[x] - offset, -limit), limit)
             count[x] += w[x]
 
 
 @_compiled
-def level_out(image: Array, background: Array, weight: Array, levels: Array, out: Array, sizes: Array) -> None:
+def _widened(tiles: Array, width: int) -> Array:
+    """Each row of tiles interpolated to a value for each column."""
+    rows, columns = tiles.shape
+    wide = np.empty((rows, width), _F)
+    for x in range(width):
+        place = min(max((x + 0.5) / TILE - 0.5, 0.0), columns - 1.0)
+        left, right, share = int(place), min(int(place) + 1, columns - 1), _F(place - int(place))
+        for y in range(rows):
+            wide[y, x] = tiles[y, left] + share * (tiles[y, right] - tiles[y, left])
+    return wide
+
+
+@_compiled
+def level_out(image: Array, background: Array, weight: Array, tile_levels: Array, out: Array, sizes: Array) -> None:
     """The weighted difference less its local level, and its absolute size summed down each run of TILE rows."""
     height, width = image.shape
+    levels = _widened(tile_levels, width)
     for y in range(height):
         place = min(max((y + 0.5) / TILE - 0.5, 0.0), len(levels) - 1.0)
         upper, lower, share = levels[int(place)], levels[min(int(place) + 1, len(levels) - 1)], _F(place - int(place))
@@ -94,8 +108,9 @@ def level_out(image: Array, background: Array, weight: Array, levels: Array, out
 
 
 @_compiled
-def quantise(residual: Array, scales: Array, out: Array) -> None:
+def quantise(residual: Array, tile_scales: Array, out: Array) -> None:
     height, width = residual.shape
+    scales = _widened(tile_scales, width)
     limit = _F(Z_CLIP * Z_STEPS)
     for y in range(height):
         row, here, scale = out[y], residual[y], scales[y // TILE]
@@ -104,11 +119,11 @@ def quantise(residual: Array, scales: Array, out: Array) -> None:
 
 
 @_compiled
-def search_lines(z: Array, limits: Array, buffers: Array, found: Array) -> int:
+def search_lines(z: Array, flipped: bool, limits: Array, buffers: Array, found: Array) -> int:
     """The dyadic Hough transform: sums along every segment of 2 to STRIP rows that slants right by up to 45 degrees.
 
     Each sum is two sums of half the length. A row of sums whose best passes its limit writes that one to `found`, as
-    first row, first column, length, slant and sum. Returns their number.
+    first row, first column, length, slant and sum. Returns their number. If flipped, rows count from the last.
     """
     height, width = z.shape
     count = 0
@@ -119,7 +134,7 @@ def search_lines(z: Array, limits: Array, buffers: Array, found: Array) -> int:
             for x in range(len(row)):
                 row[x] = 0
             if top + y < height:
-                inner, line = row[STRIP:], z[top + y]
+                inner, line = row[STRIP:], z[height - 1 - top - y if flipped else top + y]
                 for x in range(width):
                     inner[x] = line[x]
         length = 2
@@ -143,3 +158,17 @@ def search_lines(z: Array, limits: Array, buffers: Array, found: Array) -> int:
             source, target = target, source
             length *= 2
     return count
+
+
+@_compiled
+def segment_sums(z: Array, ends: Array, lengths: Array) -> Array:
+    """Along straight segments, each given as x1, y1, x2, y2 and a number of steps."""
+    sums = np.zeros(len(ends))
+    for n in range(len(ends)):
+        for step in range(lengths[n]):
+            share = step / (lengths[n] - 1)
+            x = int(ends[n, 0] + share * (ends[n, 2] - ends[n, 0]) + 0.5)
+            y = int(ends[n, 1] + share * (ends[n, 3] - ends[n, 1]) + 0.5)
+            if 0 <= x < z.shape[1] and 0 <= y < z.shape[0]:
+                sums[n] += z[y, x]
+    return sums
