@@ -40,12 +40,12 @@ def _shrink(image: Array, zero: np.float32, out: Array, line: Array) -> None:
 
 
 @_compiled
-def trimmed_mean(ring: Array, slots: Array, out: Array, spare: Array) -> None:
+def trimmed_mean(ring: Array, slots: Array, out: Array, lowest: Array) -> None:
     """Of at least three images, without each pixel's highest and lowest value."""
     height, width = out.shape
-    low, high, share = spare[0], spare[1], _F(1 / (len(slots) - 2))
+    high, share = np.empty(width, _F), _F(1 / (len(slots) - 2))
     for y in range(height):
-        total, first = out[y], ring[slots[0], y]
+        total, low, first = out[y], lowest[y], ring[slots[0], y]
         for x in range(width):
             total[x] = low[x] = high[x] = first[x]
         for index in range(1, len(slots)):
@@ -58,15 +58,20 @@ def trimmed_mean(ring: Array, slots: Array, out: Array, spare: Array) -> None:
 
 
 @_compiled
-def star_weights(background: Array, sky: Array, per_count: np.float32, out: Array) -> None:
-    """1 on plain sky, falling where the background stands above its surroundings and so may twinkle or drift."""
+def calm_weights(background: Array, lowest: Array, sky: Array, limits: Array, out: Array) -> None:
+    """1 on calm sky. Less on a star, which may twinkle, and where the frames around differ by more than their noise.
+
+    The limits are a star's excess and a fall below the background that each halve the weight, and the usual fall.
+    """
     height, width = out.shape
+    per_excess, per_fall, usual_fall = _F(1 / limits[0]), _F(1 / limits[1]), _F(limits[2])
     for y in range(height):
         here, above, below = background[y], background[max(y - 3, 0)], background[min(y + 3, height - 1)]
-        row, allowed = out[y], sky[y]
+        row, allowed, low = out[y], sky[y], lowest[y]
         for x in range(width):
-            excess = max(here[x] - min(above[x], below[x]), _F(0)) * per_count
-            row[x] = _F(allowed[x]) / (_F(1) + excess * excess)
+            excess = max(here[x] - min(above[x], below[x]), _F(0)) * per_excess
+            fall = max(here[x] - low[x] - usual_fall, _F(0)) * per_fall
+            row[x] = _F(allowed[x]) / (_F(1) + excess * excess + fall * fall)
 
 
 @_compiled
@@ -95,7 +100,7 @@ def _widened(tiles: Array, width: int) -> Array:
 
 @_compiled
 def level_out(image: Array, background: Array, weight: Array, tile_levels: Array, out: Array, sizes: Array) -> None:
-    """The weighted difference less its local level, and its absolute size summed down each run of TILE rows."""
+    """The weighted difference less its local level, and its negative part summed down each run of TILE rows."""
     height, width = image.shape
     levels = _widened(tile_levels, width)
     for y in range(height):
@@ -104,7 +109,7 @@ def level_out(image: Array, background: Array, weight: Array, tile_levels: Array
         row, size, here, behind, w = out[y], sizes[y // TILE], image[y], background[y], weight[y]
         for x in range(width):
             row[x] = w[x] * (here[x] - behind[x] - upper[x] - share * (lower[x] - upper[x]))
-            size[x] += abs(row[x])
+            size[x] -= min(row[x], _F(0))
 
 
 @_compiled

@@ -1,5 +1,6 @@
 """Tell meteors from what goes on moving, or stays, from frame to frame."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,21 +25,26 @@ _NO_METEOR = {
 
 @dataclass(frozen=True, eq=False)
 class Neighbours:
-    """One station's trails over some minutes, without the cosmic rays."""
+    """One station's trails over some minutes, without the cosmic rays and the cloud."""
 
     rows: list[Row]
     time_s: Array
     middles: Array
     lengths: Array
+    headings: Array
     snr: Array
+    specks: Counter[str]
+    """The number of sharp or point-like things in each frame."""
 
     @classmethod
     def of(cls, trails: list[Row]) -> "Neighbours":
-        rows = [row for row in trails if row["shape"] != "sharp"]
+        rows = [row for row in trails if row["shape"] in ("line", "point")]
         lines = [Line.from_row(row) for row in rows]
         time_s = np.array([seconds_between(rows[0]["frame_start_utc"], row["frame_start_utc"]) for row in rows])
         middles, lengths = np.reshape([line.middle for line in lines], (-1, 2)), [line.length for line in lines]
-        return cls(rows, time_s, middles, np.array(lengths), np.array([row["snr"] for row in rows]))
+        headings = np.reshape([line.axes[0] for line in lines], (-1, 2))
+        specks = Counter(row["frame_id"] for row in trails if row["shape"] in ("sharp", "point"))
+        return cls(rows, time_s, middles, np.array(lengths), headings, np.array([row["snr"] for row in rows]), specks)
 
     def lags_s(self, trail: Row) -> Array:
         return self.time_s - seconds_between(self.rows[0]["frame_start_utc"], trail["frame_start_utc"])
@@ -51,7 +57,7 @@ def kind_of(trail: Row, others: Neighbours, px_per_deg: float, flashes: bool) ->
     line = Line.from_row(trail)
     n_frames, speed_px_s = _longest_chain(trail, line, others)
     speed_deg_s = (speed_px_s or line.length / trail["exposure_s"]) / px_per_deg
-    recurs = trail["recurrence_snr"] > RECURRENCE_SNR
+    recurs = trail["recurrence_snr"] > min(max(RECURRENCE_SNR, 0.5 * trail["snr"]), 2 * RECURRENCE_SNR)
     if speed_deg_s > FASTEST_TRAFFIC_DEG_S:
         moves_on = n_frames >= 7 or (n_frames >= 4 and speed_deg_s < 2 * FASTEST_TRAFFIC_DEG_S)
     else:
@@ -62,6 +68,8 @@ def kind_of(trail: Row, others: Neighbours, px_per_deg: float, flashes: bool) ->
         return kind, f"moves on at {speed_deg_s:.1f} deg/s {where}" + (", and flashes" if flashes else "")
     if trail["shape"] == "point":
         return "other", _NO_METEOR["point"]
+    if line.length < 15 and others.specks[trail["frame_id"]] > 8:
+        return "other", "a short speck in a frame that is full of them"
     reason = _standing_still(trail, line, others)
     return ("other", reason) if reason else ("meteor", None)
 
@@ -75,7 +83,7 @@ def _longest_chain(trail: Row, line: Line, others: Neighbours) -> tuple[int, flo
     stride = norm(velocities) * trail["exposure_s"]
     sideways = np.abs(velocities @ line.axes[1]) * trail["exposure_s"]
     aligned = sideways < stride * (0.08 + 2.5 / line.length) if trail["shape"] == "line" else True
-    plausible = aligned & (stride > max(0.55 * line.length - 3, 1.5)) & (stride < 4 * line.length + 25)
+    plausible = aligned & (stride > max(0.55 * line.length - 3, 1.5)) & (stride < 2 * line.length + 25)
     if not plausible.any():
         return 0, 0.0
     speeds = norm(velocities[plausible])
@@ -84,9 +92,17 @@ def _longest_chain(trail: Row, line: Line, others: Neighbours) -> tuple[int, flo
     travel, stride = speeds[:, None] * lags_s, stride[plausible, None]
     # Perspective and the lens bend the course and change the pace; a glint may fall anywhere in its exposure.
     fits = (np.abs(across) < 2.5 + 0.04 * np.abs(travel)) & (np.abs(along - travel) < 0.6 * stride + 0.1 * np.abs(travel))
-    fits &= others.lengths[near] < 2 * stride + 12
-    counts = [len(set(lags_s[row])) for row in fits]
+    lengths, turn = others.lengths[near], np.abs(heading[:, ::-1] * [-1, 1] @ others.headings[near].T)
+    fits &= (lengths < 2 * stride + 12) & (turn < 0.15 + 4 / lengths) & (others.snr[near] > trail["snr"] / 30)
+    counts = [_unbroken(lags_s[row], trail["exposure_s"]) for row in fits]
     return max(counts), float(speeds[np.argmax(counts)]) if max(counts) > 1 else 0.0
+
+
+def _unbroken(lags_s: Array, exposure_s: float) -> int:
+    """The frames that are reached from the trail's own without a long jump; a far chain may line up by chance."""
+    times = np.unique(np.append(lags_s, 0))
+    pieces = np.cumsum(np.diff(times, prepend=times[0]) > 3.6 * max(exposure_s, 1.0))
+    return int(np.count_nonzero(pieces == pieces[times == 0])) - 1
 
 
 def _standing_still(trail: Row, line: Line, others: Neighbours) -> str | None:
@@ -95,6 +111,9 @@ def _standing_still(trail: Row, line: Line, others: Neighbours) -> str | None:
     here = (np.abs(across) < 3) & (np.abs(along - line.length / 2) < line.length / 2) & (lags_s != 0)
     if len(set(lags_s[here & (others.lengths > 0.4 * line.length)])) >= 4 and trail["snr"] < 3 * others.snr[here].max():
         return "comes again in the same place: a lamp, a wire or a fault of the sensor"
+    close = (norm(others.middles - line.middle) < 8 + 2 * np.abs(lags_s)) & (lags_s != 0) & (np.abs(lags_s) < 13)
+    if line.length < 30 and len(set(lags_s[close & (others.snr > trail["snr"] / 3)])) >= 3:
+        return "one of a slow procession: a distant satellite or aircraft"
     for index in np.flatnonzero((lags_s < 0) & (lags_s > -20) & (others.snr > 5 * trail["snr"])):
         bright = Line.from_row(others.rows[index])
         along, across = bright.coordinates(*np.array([line.start, line.end]).T)

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from sposhcat.catalogue.packing import pack, unpack
 from sposhcat.reduce.detection.line import Line
-from sposhcat.reduce.detection.window import TWINKLE, Window
+from sposhcat.reduce.detection.window import Window
 from sposhcat.sky.vectors import Array
 
 _LEVEL_SPAN_PX = 31
@@ -54,7 +54,10 @@ def gather(window: Window, line: Line, half_width: float, margin: float) -> Patc
     sigma = _noise(light[flank])
     steps = (along - along.min()).astype(int)
     light = light - _level(steps[flank], light[flank], sigma, steps.max() + 1)[steps]
-    return Patch(x, y, light, background, sigma**2 + (TWINKLE * _starlight(background, steps, sigma)) ** 2)
+    # Where neighbouring pixels err together, as in compressed video, a sum is noisier than its pixels suggest.
+    smooth_sigma, weight = window.doubt_at(x, y)
+    variance = np.maximum(0.93 * smooth_sigma, sigma) ** 2 / np.maximum(weight, 1e-6)
+    return Patch(x, y, light, background, variance)
 
 
 def _noise(values: Array) -> float:
@@ -71,9 +74,3 @@ def _level(steps: Array, light: Array, sigma: float, size: int) -> Array:
     total, count = ndimage.uniform_filter1d(sums, _LEVEL_SPAN_PX, mode="constant") * _LEVEL_SPAN_PX
     mean = total / (count + 1)
     return mean * np.maximum(1 - 4 * sigma**2 / ((count + 1) * mean**2 + 1e-30), 0)
-
-
-def _starlight(background: Array, steps: Array, sigma: float) -> Array:
-    means = np.bincount(steps, background) / np.maximum(np.bincount(steps), 1)
-    sky = ndimage.median_filter(means, 15, mode="mirror")[steps]
-    return np.maximum(background - sky - sigma, 0)

@@ -15,6 +15,8 @@ from sposhcat.sky.vectors import Array
 SEED_SHARE = 0.72
 """The transform's segments have fixed ends and lengths, so the best of them may hold only half of a trail."""
 MOST_SEEDS = 30
+GAUSSIAN_SNR = 5.2
+"""What the strongest few of a frame's millions of segments reach by chance."""
 SURROUNDINGS_PX = 32
 """The stars this near to a trail show whether cloud dimmed it."""
 
@@ -32,7 +34,21 @@ def find_trails(window: Window, psf: Psf, least_snr: float, screen: Callable[[Se
             trails.append(trail)
         if not any(trail.line.length > 16 for trail in trails[before:]):
             break
-    return trails
+    weak = sum(trail.snr < 5 * least_snr for trail in trails)
+    least_snr *= _clutter(window) if weak > 4 and not screen else 1
+    return [trail for trail in trails if trail.snr >= least_snr]
+
+
+def _clutter(window: Window) -> float:
+    """How much stronger the dark streaks are than Gaussian noise makes them. Bright ones by chance are no rarer."""
+    dark = -window.z
+    seeds, strength = find_seeds(dark, GAUSSIAN_SNR), GAUSSIAN_SNR
+    # The third strongest, in case a frame of the background holds a trail or two.
+    for _ in range(3):
+        strength = float(seeds.snr.max(initial=0))
+        if seed := seeds.take_best(GAUSSIAN_SNR):
+            seeds.erase(dark, seed, 8)
+    return max(strength / GAUSSIAN_SNR, 1.0) ** 2
 
 
 def _traced(window: Window, seeds: Seeds, psf: Psf, least_snr: float, known: list[Trail]) -> Iterator[Trail]:

@@ -46,7 +46,7 @@ def find_seeds(z: Array, least_snr: float) -> Seeds:
     limits = np.minimum(least_snr * noise, 32000).astype(np.int16)
     hits = np.empty((_MOST_PER_QUADRANT, 5), np.int64)
     for transposed, image in enumerate((z, np.ascontiguousarray(z.T))):
-        buffers = np.empty((2, STRIP, image.shape[1] + 2 * STRIP), np.int16)
+        buffers = np.zeros((2, STRIP, image.shape[1] + 2 * STRIP), np.int16)
         for flipped in (False, True):
             if count := kernels.search_lines(image, flipped, limits, buffers, hits):
                 found.append(_in_image(hits[:count], flipped, bool(transposed), len(image)))

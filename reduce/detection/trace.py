@@ -63,6 +63,15 @@ class Profile:
         middle = min((own.start + own.stop) // 2, len(z) - 1)
         return slice(int(total[: middle + 1].argmin()), middle + 1 + int(total[middle + 1 :].argmax()))
 
+    def lone_knot(self, span: slice) -> float | None:
+        """Where the light is, if little of it lies outside one knot."""
+        light = self.moments[0, span]
+        peak = int((light / np.sqrt(self.weight[span])).argmax())
+        rest = np.abs(np.arange(len(light)) - peak) > 3 + 2 * self.sigma_px
+        rest_snr = light[rest].sum() / np.sqrt(self.weight[span][rest].sum() + 1e-30)
+        knot_snr = light[~rest].sum() / np.sqrt(self.weight[span][~rest].sum())
+        return float(self.along[span][peak]) if rest_snr < min(max(4.0, 0.1 * knot_snr), 0.45 * knot_snr) else None
+
     def width_px(self, span: slice) -> float:
         light, _, second = self.moments[:, span].sum(axis=1)
         share = min(max(second / max(light, 1e-30) / self.sigma_px**2, 0.01), 0.9)
@@ -86,7 +95,8 @@ class Profile:
         normal = (basis * (share * np.maximum(light, 0) / 2)) @ basis.T
         bow_doubt_px = ((end - start) / 130) ** 2
         normal += np.diag([0.05, 0.05, 1 / bow_doubt_px**2])
-        step = np.linalg.solve(normal, basis @ (share * self.moments[1, span]))
+        # Damped: on a trail narrower than the template a whole step would overshoot by as much as it corrects.
+        step = 0.75 * np.linalg.solve(normal, basis @ (share * self.moments[1, span]))
         level, tilt, bow = np.clip(step, -2 * self.sigma_px, 2 * self.sigma_px)
         first, middle, last = self.line.at([start, (start + end) / 2, end], [level - tilt, level + bow, level + tilt])
         chord = Line(first, last)
@@ -94,27 +104,53 @@ class Profile:
 
 
 def trace(window: Window, seed: Line, psf_sigma_px: float, least_snr: float, known: list[Trail]) -> Trail | None:
-    line, sigma_px, patch, reach = seed, psf_sigma_px, None, (0.0, 0.0)
+    line, sigma_px, patch = seed, psf_sigma_px, None
     for step in range(12):
-        if patch is None:
-            patch = _patch(window, line, sigma_px, known)
-            if patch is None:
-                return None
+        if not (patch := patch or _patch(window, line, sigma_px, known)):
+            return None
         profile = Profile(patch, line, sigma_px)
         span = profile.lit_span()
         snr, width_px = profile.snr(span), profile.width_px(span)
-        if step and snr < least_snr * min(0.55 + 0.12 * step, 0.95):
-            break
-        reach = span.start, len(profile.along) - span.stop
+        if snr < least_snr * min(0.55 + 0.12 * step, 0.95):
+            return None
+        if (along := profile.lone_knot(span)) is not None:
+            knot = _knot(patch, line.at(along), psf_sigma_px)
+            if knot.extent_px < 12 or step > 2:
+                return knot
+            line, patch = knot.line, None
+            continue
         grown = span.stop - span.start > line.length + 6
         line, shift_px = profile.refitted(span)
+        trail = Trail(line, snr, width_px, profile.extent_px(span), patch)
         widened = snr > 30 and width_px > 1.4 * sigma_px and sigma_px < MAX_SIGMA_PX
         sigma_px = min(width_px, MAX_SIGMA_PX) if widened else sigma_px
-        if widened or (grown and min(reach) < 0.8 * _margin(line)):
+        if widened or (grown and min(span.start, len(profile.along) - span.stop) < 0.8 * _margin(line)):
             patch = None
-        elif step and shift_px < 0.15 * sigma_px:
+        elif step and shift_px < 0.2 * sigma_px:
             break
-    return Trail(line, snr, width_px, profile.extent_px(span), patch) if patch else None
+    return trail
+
+
+def _knot(patch: Patch, centre: Array, psf_sigma_px: float) -> Trail:
+    """A short trail has no ridge to follow. Its moments, under a window that adapts to them, give its shape."""
+    near = patch.subset(np.hypot(patch.x - centre[0], patch.y - centre[1]) < 9 + 5 * psf_sigma_px)
+    xy, floor = np.column_stack([near.x, near.y]).astype(float), (0.5 * psf_sigma_px) ** 2
+    variances, axes, snr = np.full(2, 3 * psf_sigma_px**2), np.eye(2), 0.0
+    for _ in range(6):
+        offset = xy - centre
+        shape = np.exp((offset @ axes) ** 2 @ (-0.5 / (variances + floor)))
+        light = shape * near.light * (near.variance.min() / near.variance)
+        snr = float(light.sum() / near.variance.min() / np.sqrt(shape**2 @ (1 / near.variance) + 1e-30))
+        if snr < 2:
+            break
+        shift = light @ offset / light.sum()
+        spread, axes = np.linalg.eigh(((offset - shift).T * light) @ (offset - shift) / light.sum())
+        centre, variances = centre + shift, np.clip(2 * spread, 0.01, 100)
+    # Undo the narrowing by a window that is wider than the light by the floor.
+    across, along = (np.sqrt(variances**2 + floor**2) + variances - floor) / 2
+    extent_px = float(np.sqrt(12 * (along - across)))
+    half = axes[:, 1] * max(extent_px, 1.0) / 2
+    return Trail(Line(centre - half, centre + half), snr, float(np.sqrt(across)), extent_px, patch)
 
 
 def _margin(line: Line) -> float:
@@ -135,13 +171,27 @@ def _patch(window: Window, line: Line, sigma_px: float, known: list[Trail]) -> P
 
 def shape_of(trail: Trail, psf_sigma_px: float) -> str:
     ratio, doubt = trail.sigma_px / psf_sigma_px, 2.5 / trail.snr
-    if ratio < (0.72 if trail.line.length < 20 else 0.72 - doubt):
+    if ratio < (0.72 if trail.line.length < 25 else 0.72 - doubt):
         return "sharp"
-    if trail.extent_px < max(3.0 * psf_sigma_px, 1.5 * trail.sigma_px) * (1 + 3 * doubt):
+    if trail.extent_px < max(3.0 * psf_sigma_px, 1.5 * trail.sigma_px) * (1 + 3 * doubt) or trail.snr < 11 - trail.line.length / 6:
         return "point"
-    # A fireball is wide too, but its light falls off steeply where a cloud's edge has little to lose.
-    per_pixel = trail.snr / np.sqrt(trail.line.length * 3.5 * trail.sigma_px)
-    return "diffuse" if ratio > 1.7 + 3 * doubt and per_pixel < 3 else "line"
+    return "diffuse" if ratio > 1.1 and _is_cloud(trail, ratio, doubt) else "line"
+
+
+def _is_cloud(trail: Trail, ratio: float, doubt: float) -> bool:
+    """A fireball is wide too, but bright. A cloud's moving edge leaves a faint ridge, in an uneven background."""
+    patch, line = trail.patch, trail.line
+    along, across = line.coordinates(patch.x, patch.y)
+    beside = (along > 0) & (along < line.length)
+    core, left, right = beside & (np.abs(across) < 1), beside & (across > 3), beside & (across < -3)
+    if not (core.any() and left.any() and right.any()):
+        return trail.snr < 30
+    height, step = patch.light[core].mean(), abs(np.median(patch.background[left]) - np.median(patch.background[right]))
+    sigma = np.sqrt(patch.variance.min())
+    uneven = np.ptp(np.percentile(patch.background, [20, 80])) > 1.3 * sigma
+    if height > 4 * np.sqrt(np.median(patch.variance[core])) and trail.snr > 30:
+        return bool(step > height and ratio > 1.3)
+    return bool(ratio > 1.3 + 2 * doubt or (uneven and (trail.snr < 14 or ratio > 1.3)))
 
 
 def recurrence_snr(window: Window, line: Line) -> float:
@@ -159,8 +209,10 @@ def recurrence_snr(window: Window, line: Line) -> float:
     z, weight = _along(window, Line(small.start, small.end), np.arange(-reach, reach + length), others)
     sums, weights = (np.cumsum(np.pad(a, ((0, 0), (1, 0))), axis=1) for a in (z, np.tile(weight, (len(others), 1))))
     rows, first = np.arange(len(others)), shifts + reach
-    light, count = ((a[rows, first + length] - a[rows, first]).sum(axis=1) for a in (sums, weights))
-    return float(np.max(light / np.sqrt(1.6 * count + 1)))
+    light, count = (a[rows, first + length] - a[rows, first] for a in (sums, weights))
+    # Some other trail may cross the line in a frame or two, so the best frames count as no more than the next.
+    z = np.sort(light / np.sqrt(1.6 * count + 1), axis=1)
+    return float(np.max(np.minimum(z, z[:, [max(len(others) - 3, 0)]] + 1).sum(axis=1)) / np.sqrt(len(others)))
 
 
 def _along(window: Window, small: Line, along: Array, others: list[int]) -> tuple[Array, Array]:

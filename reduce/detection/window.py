@@ -76,6 +76,11 @@ class Window:
         """Of shrunk pixels."""
         return self.noise[y // TILE, x // TILE]
 
+    def doubt_at(self, x: Array, y: Array) -> tuple[Array, Array]:
+        """For full-size pixels: the white noise that would shrink to the noise seen there, and the weight."""
+        x, y = np.minimum(x // 2, self.z.shape[1] - 1), np.minimum(y // 2, self.z.shape[0] - 1)
+        return self.noise_at(x, y) * _F(64 / 20), self.weight[y, x]
+
     def at(self, x: Array, y: Array) -> tuple[Array, Array]:
         """Full-size pixels of the frame, and their background."""
         flat = y * self.shape[1] + x
@@ -95,13 +100,17 @@ class Window:
         slots = np.array(self.neighbours) % self.size
         if len(slots) < 3:
             self.ring[slots].mean(axis=0, out=self.background)
+            self._residual[:] = self.background
         else:
             kernels.trimmed_mean(self.ring, slots, self.background, self._residual)
 
     def _standardise(self) -> None:
         image = self.shrunk(self.index)
         self.offset, sigma = _level_and_noise((image[3::11, 3::7] - self.background[3::11, 3::7]).ravel())
-        kernels.star_weights(self.background, self._sky, _F(TWINKLE / sigma), self.weight)
+        # Twilight or a flickering lamp moves the whole frame, and makes no one pixel less trustworthy.
+        usual_fall = float(np.median(self.background[3::23, 3::17] - self._residual[3::23, 3::17])) + 1.2 * sigma
+        limits = np.array([sigma / TWINKLE, sigma, usual_fall])
+        kernels.calm_weights(self.background, self._residual, self._sky, limits, self.weight)
         self._sums[:] = 0
         kernels.tile_sums(image, self.background, self.weight, _F(self.offset), _F(4 * sigma), self._sums)
         total, count = _tiles(self._sums[0]), _tiles(self._sums[1])
@@ -129,12 +138,11 @@ def _blurred(tiles: Array) -> Array:
     return ndimage.correlate(tiles, np.outer([0.25, 0.5, 0.25], [0.25, 0.5, 0.25]), mode="nearest")
 
 
-def _tile_noise(size: Array, count: Array, sigma: float) -> Array:
-    """Smooth where the sky is calm, but a restless tile (a cloud's edge, a lamp) answers for itself."""
-    mean_size_to_sigma = np.sqrt(np.pi / 2)
-    own = mean_size_to_sigma * (size + sigma) / (count + 1)
-    around = ndimage.uniform_filter(np.minimum(own, 4 * sigma), 5, mode="nearest")
-    return np.maximum(np.maximum(around, np.minimum(own / 1.6, 3 * around)), 0.3 * sigma).astype(_F)
+def _tile_noise(negative: Array, count: Array, sigma: float) -> Array:
+    """From the negative residuals, to which a trail adds nothing. A restless tile answers for itself."""
+    own = (np.sqrt(2 * np.pi) * negative + sigma) / (count + 1)
+    around = ndimage.uniform_filter(np.minimum(own, 4 * sigma), 7, mode="nearest")
+    return np.maximum(np.maximum(around, own / 2), 0.3 * sigma).astype(_F)
 
 
 def _remove_banding(z: Array) -> None:
