@@ -25,7 +25,7 @@ _NO_METEOR = {
 
 @dataclass(frozen=True, eq=False)
 class Neighbours:
-    """One station's trails over some minutes, without the cosmic rays and the cloud."""
+    """One station's trails over some minutes, without the cosmic rays."""
 
     rows: list[Row]
     time_s: Array
@@ -33,18 +33,20 @@ class Neighbours:
     lengths: Array
     headings: Array
     snr: Array
+    diffuse: Array
     specks: Counter[str]
     """The number of sharp or point-like things in each frame."""
 
     @classmethod
     def of(cls, trails: list[Row]) -> "Neighbours":
-        rows = [row for row in trails if row["shape"] in ("line", "point")]
+        rows = [row for row in trails if row["shape"] != "sharp"]
         lines = [Line.from_row(row) for row in rows]
         time_s = np.array([seconds_between(rows[0]["frame_start_utc"], row["frame_start_utc"]) for row in rows])
         middles, lengths = np.reshape([line.middle for line in lines], (-1, 2)), [line.length for line in lines]
         headings = np.reshape([line.axes[0] for line in lines], (-1, 2))
+        snr, diffuse = np.array([row["snr"] for row in rows]), np.array([row["shape"] == "diffuse" for row in rows])
         specks = Counter(row["frame_id"] for row in trails if row["shape"] in ("sharp", "point"))
-        return cls(rows, time_s, middles, np.array(lengths), headings, np.array([row["snr"] for row in rows]), specks)
+        return cls(rows, time_s, middles, np.array(lengths), headings, snr, diffuse, specks)
 
     def lags_s(self, trail: Row) -> Array:
         return self.time_s - seconds_between(self.rows[0]["frame_start_utc"], trail["frame_start_utc"])
@@ -77,7 +79,7 @@ def kind_of(trail: Row, others: Neighbours, px_per_deg: float, flashes: bool) ->
 def _longest_chain(trail: Row, line: Line, others: Neighbours) -> tuple[int, float]:
     """The most other frames with a trail where one steady velocity puts it, and that speed."""
     lags_s = others.lags_s(trail)
-    near = (lags_s != 0) & (np.abs(lags_s) < LINK_FRAMES * max(trail["exposure_s"], 1.0))
+    near = ~others.diffuse & (lags_s != 0) & (np.abs(lags_s) < LINK_FRAMES * max(trail["exposure_s"], 1.0))
     lags_s, offsets = lags_s[near], others.middles[near] - line.middle
     velocities = offsets / lags_s[:, None]
     stride = norm(velocities) * trail["exposure_s"]
@@ -111,8 +113,12 @@ def _standing_still(trail: Row, line: Line, others: Neighbours) -> str | None:
     here = (np.abs(across) < 3) & (np.abs(along - line.length / 2) < line.length / 2) & (lags_s != 0)
     if len(set(lags_s[here & (others.lengths > 0.4 * line.length)])) >= 4 and trail["snr"] < 3 * others.snr[here].max():
         return "comes again in the same place: a lamp, a wire or a fault of the sensor"
+    near_cloud = others.diffuse & (norm(others.middles - line.middle) < 15 + line.length / 2 + 2 * np.abs(lags_s))
+    cloudy = np.any(near_cloud & (np.abs(lags_s) < 25)) or np.count_nonzero(others.diffuse & (lags_s == 0)) > 3
+    if cloudy and trail["snr"] < 15:
+        return "faint, and among streaks of moving cloud"
     close = (norm(others.middles - line.middle) < 8 + 2 * np.abs(lags_s)) & (lags_s != 0) & (np.abs(lags_s) < 13)
-    if line.length < 30 and len(set(lags_s[close & (others.snr > trail["snr"] / 3)])) >= 3:
+    if (line.length < 30 or trail["snr"] < 12) and len(set(lags_s[close & (others.snr > trail["snr"] / 3)])) >= 3:
         return "one of a slow procession: a distant satellite or aircraft"
     for index in np.flatnonzero((lags_s < 0) & (lags_s > -20) & (others.snr > 5 * trail["snr"])):
         bright = Line.from_row(others.rows[index])

@@ -104,7 +104,7 @@ class Profile:
 
 
 def trace(window: Window, seed: Line, psf_sigma_px: float, least_snr: float, known: list[Trail]) -> Trail | None:
-    line, sigma_px, patch = seed, psf_sigma_px, None
+    line, sigma_px, patch, knotted = seed, psf_sigma_px, None, False
     for step in range(12):
         if not (patch := patch or _patch(window, line, sigma_px, known)):
             return None
@@ -115,9 +115,10 @@ def trace(window: Window, seed: Line, psf_sigma_px: float, least_snr: float, kno
             return None
         if (along := profile.lone_knot(span)) is not None:
             knot = _knot(patch, line.at(along), psf_sigma_px)
-            if knot.extent_px < 12 or step > 2:
+            # It may be one dash of a chopped trail that the seed met at an angle, so look once along its own axis.
+            if knotted or knot.extent_px < 3 or (knot.sigma_px < 0.6 * psf_sigma_px and knot.extent_px < 12):
                 return knot
-            line, patch = knot.line, None
+            line, patch, knotted, trail = knot.line, None, True, knot
             continue
         grown = span.stop - span.start > line.length + 6
         line, shift_px = profile.refitted(span)
@@ -187,11 +188,14 @@ def _is_cloud(trail: Trail, ratio: float, doubt: float) -> bool:
     if not (core.any() and left.any() and right.any()):
         return trail.snr < 30
     height, step = patch.light[core].mean(), abs(np.median(patch.background[left]) - np.median(patch.background[right]))
-    sigma = np.sqrt(patch.variance.min())
-    uneven = np.ptp(np.percentile(patch.background, [20, 80])) > 1.3 * sigma
+    uneven = np.ptp(np.percentile(patch.background, [20, 80])) > 1.3 * _calm_sigma(patch)
     if height > 4 * np.sqrt(np.median(patch.variance[core])) and trail.snr > 30:
         return bool(step > height and ratio > 1.3)
-    return bool(ratio > 1.3 + 2 * doubt or (uneven and (trail.snr < 14 or ratio > 1.3)))
+    return bool(ratio > 1.2 + doubt or (uneven and (trail.snr < 14 or ratio > 1.3)))
+
+
+def _calm_sigma(patch: Patch) -> float:
+    return float(np.percentile(np.abs(patch.light), 30) / 0.385)
 
 
 def recurrence_snr(window: Window, line: Line) -> float:
