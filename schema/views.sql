@@ -29,10 +29,11 @@ GROUP BY target_id;
 CREATE OR REPLACE VIEW detections AS -- Every trail, meteor or not, with its kind, its measures and its event.
 SELECT
     t.detection_id, t.station, t.frame_start_utc,
-    CASE WHEN c.verdict = 'accepted' THEN 'meteor' WHEN c.verdict = 'rejected' AND m.kind = 'meteor' THEN 'other'
-        ELSE m.kind END AS kind, -- meteor, aircraft, satellite or other; a person's verdict wins
-    CASE WHEN c.verdict = 'accepted' THEN NULL WHEN c.verdict = 'rejected' AND m.kind = 'meteor' THEN 'rejected in review'
-        ELSE m.reason END AS reason,
+    CASE WHEN c.verdict = 'rejected' THEN replace(m.kind, 'meteor', 'other')
+        WHEN c.verdict = 'accepted' OR e.event_id IS NOT NULL THEN 'meteor'
+        ELSE m.kind END AS kind, -- meteor, aircraft, satellite or other; a part of an event is a meteor, and a person's verdict wins
+    CASE WHEN c.verdict = 'rejected' THEN coalesce(m.reason, 'rejected in review')
+        WHEN c.verdict IS NULL AND e.event_id IS NULL THEN m.reason END AS reason,
     t.x1_px, t.y1_px, t.x2_px, t.y2_px, t.snr, t.sigma_px, t.guided, t.exposure_s, t.frame_id,
     m.* EXCLUDE (detection_id, unit, kind, reason),
     e.event_id, c.verdict, c.notes
@@ -40,6 +41,28 @@ FROM trails t
 JOIN measurements m USING (detection_id)
 LEFT JOIN event_members e ON e.observation_id = t.detection_id
 LEFT JOIN curation c ON c.target_id = t.detection_id;
+
+CREATE OR REPLACE VIEW clock_leads AS -- How far each station's clock ran ahead of the others in a night, from the frames that hold its events.
+SELECT
+    night, -- Date on which the night began
+    station, -- Station name
+    count(*) AS n_events, -- Number of events
+    avg(lead_s) AS lead_s, -- Mean lead over the other stations [s]
+    greatest(stddev_samp(lead_s), avg(span_s) / 2.5) / sqrt(count(*)) AS lead_err_s, -- Its error [s]
+    count(*) >= 4 AND abs(avg(lead_s)) > greatest(0.5, 3.5 * lead_err_s) AS significant -- Whether it is beyond chance
+FROM (
+    SELECT
+        station, span_s, night_of(min(start_utc) OVER event, avg(lon_deg) OVER event) AS night,
+        middle_s - (sum(middle_s) OVER event - middle_s) / (count(*) OVER event - 1) AS lead_s
+    FROM (
+        SELECT
+            event_id, m.station, min(start_utc) AS start_utc, any_value(lon_deg) AS lon_deg,
+            (epoch(min(start_utc)) + epoch(max(end_utc))) / 2 AS middle_s, max(epoch(end_utc - start_utc)) AS span_s
+        FROM event_members m JOIN stations s ON s.name = m.station
+        WHERE NOT starts_with(observation_id, 'gfe-') GROUP BY ALL
+    ) WINDOW event AS (PARTITION BY event_id) QUALIFY count(*) OVER event > 1
+)
+GROUP BY night, station;
 
 CREATE OR REPLACE VIEW meteors AS -- One row an event, reduced or imported. Errors are 1 sigma.
 SELECT

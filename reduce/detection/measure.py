@@ -12,17 +12,17 @@ from sposhcat.reduce.detection.patch import Patch
 from sposhcat.reduce.detection.trace import Profile
 from sposhcat.reduce.stage import Outcome
 from sposhcat.sky.earth import Site
-from sposhcat.sky.vectors import Array, az_alt_from_enu, east_north, norm, separation_deg, unit
+from sposhcat.sky.vectors import Array, az_alt_from_enu, great_circle, separation_deg
 
 ASSUMED_FIELD_DEG = 110
 """Across the frame, for the speeds of movers on a night with no calibration."""
 
 
-def measure_block(unit_row: Row) -> Outcome:
-    site, others, rows = Site.from_row(unit_row), Neighbours.of(unit_row["trails"]), []
-    for trail in (row for row in unit_row["trails"] if row["cutout"]):
-        calibration = Calibration.covering(unit_row["calibrations"], trail["station"], trail["frame_start_utc"], site)
-        rows.append(measure_trail(trail, calibration, bool(unit_row["shutter_rpm"]), others))
+def measure_block(unit: Row) -> Outcome:
+    site, others, rows = Site.from_row(unit), Neighbours.of(unit["trails"]), []
+    for trail in (row for row in unit["trails"] if row["cutout"]):
+        calibration = Calibration.covering(unit["calibrations"], trail["station"], trail["frame_start_utc"], site)
+        rows.append(measure_trail(trail, calibration, bool(unit["shutter_rpm"]), others))
     return Outcome({"measurements": rows})
 
 
@@ -82,12 +82,3 @@ def _on_sky(line: Line, profile: Profile, span: slice, calibration: Calibration)
     (az1, az2), (alt1, alt2) = az_alt_from_enu(enu[:2])
     ends = {"az1_deg": az1, "alt1_deg": alt1, "az2_deg": az2, "alt2_deg": alt2, "length_deg": separation_deg(*enu[:2])}
     return ends | {"pole_enu": pole, "pole_covariance": covariance}
-
-
-def great_circle(directions: Array, weight_per_rad2: Array) -> tuple[Array, Array]:
-    """The unit pole, about which the directions run anticlockwise, and its covariance."""
-    if norm(np.cross(directions[0], directions[-1])) < 1e-9:
-        return east_north(directions[0])[0], np.eye(3)
-    values, vectors = np.linalg.eigh((directions.T * weight_per_rad2) @ directions)
-    pole = vectors[:, 0] * np.sign(vectors[:, 0] @ np.cross(directions[0], directions[-1]) or 1)
-    return unit(pole), (vectors[:, 1:] / np.maximum(values[1:], 1.0)) @ vectors[:, 1:].T

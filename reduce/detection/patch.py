@@ -46,7 +46,7 @@ def gather(window: Window, line: Line, half_width: float, margin: float) -> Patc
     light = own - background - window.offset
     usable = np.isfinite(light) if window.mask is None else np.isfinite(light) & window.mask[y, x]
     if not usable.all():
-        x, y, light, background = x[usable], y[usable], light[usable], background[usable]
+        x, y, light, own = x[usable], y[usable], light[usable], own[usable]
     along, across = line.coordinates(x, y)
     flank = np.abs(across) > 0.55 * half_width
     if np.count_nonzero(flank) < 20:
@@ -57,7 +57,7 @@ def gather(window: Window, line: Line, half_width: float, margin: float) -> Patc
     # Where neighbouring pixels err together, as in compressed video, a sum is noisier than its pixels suggest.
     smooth_sigma, weight = window.doubt_at(x, y)
     variance = np.maximum(0.93 * smooth_sigma, sigma) ** 2 / np.maximum(weight, 1e-6)
-    return Patch(x, y, light, background, variance)
+    return Patch(x, y, light, own - light, variance)
 
 
 def _noise(values: Array) -> float:

@@ -98,16 +98,17 @@ def named(rows: list[Row], earlier_names: list[Row], in_use: set[str], mark: str
     new: list[Row] = []
     for row in rows:
         line = Line.from_row(row)
-        free = [name for name in earlier_names if name["detection_id"] not in in_use and _lies_on(line, name)]
+        free = [name for name in earlier_names if name["detection_id"] not in in_use and lies_on(line, name["x_px"], name["y_px"])]
         if not free:
-            number = len(earlier_names) + len(new) + 1
+            stem = f"{row['frame_id'][:16]}-{mark}"
+            number = sum(name["detection_id"].removeprefix(stem).isdigit() for name in earlier_names + new) + 1
             place = {"frame_id": row["frame_id"], "x_px": line.middle[0], "y_px": line.middle[1]}
-            new.append(place | {"detection_id": f"{row['frame_id'][:16]}-{mark}{number}"})
+            new.append(place | {"detection_id": f"{stem}{number}"})
         row["detection_id"] = (free[0] if free else new[-1])["detection_id"]
         in_use.add(row["detection_id"])
     return new
 
 
-def _lies_on(line: Line, name: Row) -> bool:
-    along, across = line.coordinates(np.array(name["x_px"]), np.array(name["y_px"]))
+def lies_on(line: Line, x_px: float, y_px: float) -> bool:
+    along, across = line.coordinates(np.array(x_px), np.array(y_px))
     return bool(abs(across) < 3 and -3 < along < line.length + 3)

@@ -44,6 +44,17 @@ def names_of_frames(db: Connection, frames: list[Row]) -> list[Row]:
     return fetch(db, query, [[frame["frame_id"] for frame in frames]])
 
 
+def as_observation(row: Row, setup: Row) -> Row:
+    """A trail or a track, with what they have in common: an id, a start, an end and the station's setup."""
+    if "track_id" in row:
+        name, span_s = row["track_id"], row["time_s"][-1]
+        start_utc = row["start_utc"] - timedelta(seconds=setup["clock_offset_s"])
+    else:
+        name, span_s, start_utc = row["detection_id"], row["exposure_s"], row["frame_start_utc"]
+    times = {"start_utc": start_utc, "end_utc": start_utc + timedelta(seconds=span_s)}
+    return row | times | {"observation_id": name, "setup": setup}
+
+
 def grouped(rows: list[Row], key: str) -> dict[Any, list[Row]]:
     groups: dict[Any, list[Row]] = {}
     for row in rows:

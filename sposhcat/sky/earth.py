@@ -64,6 +64,17 @@ class Site:
         """The catalogue places of stars seen in these airless directions."""
         return _aberrate(enu @ self.ecef_to_enu @ icrs_to_ecef(time_utc), -_earth_velocity_c(time_utc))
 
+    def star_icrs_during(self, enu: Array, start_utc: datetime, time_s: Array) -> Array:
+        """As star_icrs, with each direction at its own time after a start."""
+        return self.star_icrs(self._turned(unit(enu), time_s), start_utc)
+
+    def star_enu_during(self, icrs: Array, start_utc: datetime, time_s: Array) -> Array:
+        return self._turned(self.star_enu(icrs, start_utc), -time_s)
+
+    def _turned(self, enu: Array, time_s: Array) -> Array:
+        """To first order, which is good to an arcsecond for 40 s."""
+        return unit(enu + np.cross(self.ecef_to_enu @ SPIN_RAD_S, enu) * time_s[:, None])
+
     def sun_altitude_deg(self, time_utc: datetime) -> float:
         earth, _, _ = erfa.ufunc.epv00(J2000_JD, tt_days(time_utc))
         return float(np.degrees(np.arcsin(self.star_enu(-unit(earth["p"]), time_utc)[2])))

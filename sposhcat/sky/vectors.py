@@ -63,3 +63,12 @@ def rotation_matrix(rotation_vector_rad: Array) -> Array:
 def robust_sigma(residuals: Array) -> float:
     """Standard deviation about zero from the median size, which outliers barely move."""
     return float(1.4826 * np.median(np.abs(residuals)))
+
+
+def great_circle(directions: Array, weight_per_rad2: Array) -> tuple[Array, Array]:
+    """The unit pole, about which the directions run anticlockwise, and its covariance."""
+    if norm(np.cross(directions[0], directions[-1])) < 1e-9:
+        return east_north(directions[0])[0], np.eye(3)
+    values, vectors = np.linalg.eigh((directions.T * weight_per_rad2) @ directions)
+    pole = vectors[:, 0] * np.sign(vectors[:, 0] @ np.cross(directions[0], directions[-1]) or 1)
+    return unit(pole), (vectors[:, 1:] / np.maximum(values[1:], 1.0)) @ vectors[:, 1:].T

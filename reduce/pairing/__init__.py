@@ -1,0 +1,1 @@
+"""Which observations from different stations show the same meteor."""

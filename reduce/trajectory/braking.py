@@ -1,0 +1,27 @@
+"""Whether a meteor slowed, and what the doubt about that does to the other values."""
+
+import numpy as np
+
+from sposhcat.reduce.trajectory.path import BRAKING, SLOWNESS
+from sposhcat.sky.vectors import Array
+
+
+def settle_braking(values: Array, covariance: Array) -> tuple[Array, Array]:
+    """From a fit in which braking was free. Unless it is likelier than not, the more precise steady fit is returned.
+
+    Either way the covariance holds the whole posterior doubt. Slow meteors go deeper and brake more: the prior has
+    braking at all with odds (40 km/s over v) to the fourth, and then half-normal with a scale of 0.15 at 30 km/s.
+    """
+    fitted, error, speed_kms = values[BRAKING], np.sqrt(covariance[BRAKING, BRAKING]), 1 / values[SLOWNESS]
+    if fitted > 5 * error:
+        return values, covariance
+    scale, odds = 0.15 * (30 / speed_kms) ** 2, (40 / speed_kms) ** 4
+    grid = np.linspace(0, min(5 * scale, max(fitted, 0) + 5 * error), 200)
+    likelihood = np.exp(np.minimum((fitted**2 - (grid - fitted) ** 2) / (2 * error**2), 50))
+    slab = odds * likelihood * np.exp(-0.5 * (grid / scale) ** 2) * np.sqrt(2 / np.pi) / scale * grid[1]
+    chosen = slab @ grid / slab.sum() if slab.sum() > 1 else 0.0
+    variance = (slab @ (grid - chosen) ** 2 + chosen**2) / (slab.sum() + 1)
+    lever = covariance[BRAKING] / error**2
+    settled = values + lever * (chosen - fitted)
+    settled[BRAKING] = chosen
+    return settled, covariance + np.outer(lever, lever) * (variance - error**2)

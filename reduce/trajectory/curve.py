@@ -1,0 +1,56 @@
+"""The light given off along the path, as a cubic B-spline that all stations share."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sposhcat.sky.vectors import Array
+
+_CUBIC = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
+_ROUGHNESS = 2.0 ** np.arange(-7, 1.1)
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Its values are light per km: intensity, with absolute magnitude 0 as 1, over speed."""
+
+    first_km: float
+    last_km: float
+    n_spans: int
+
+    @property
+    def size(self) -> int:
+        return self.n_spans + 3
+
+    @property
+    def knots_km(self) -> Array:
+        return self.first_km + (np.arange(self.size) - 1) * (self.last_km - self.first_km) / self.n_spans
+
+    def basis(self, s: Array) -> tuple[Array, Array]:
+        """For each place, the first of its four basis functions and their values."""
+        place = np.clip((s - self.first_km) / (self.last_km - self.first_km), 0, 1 - 1e-12) * self.n_spans
+        return place.astype(np.int64), np.vander(place % 1, 4, increasing=True) @ _CUBIC
+
+    def matrix(self, s: Array) -> Array:
+        (first, values), matrix = self.basis(s), np.zeros((len(s), self.size))
+        np.put_along_axis(matrix, first[:, None] + np.arange(4), values, axis=1)
+        return matrix
+
+    def penalty(self, light: Array) -> Array:
+        """Of bends relative to the light nearby, as a matrix, for a roughness of 1. Flares are as large as that."""
+        level = np.convolve(np.pad(np.maximum(light, 0), 2, "edge"), np.ones(5) / 5, "valid")
+        level += 0.25 * level.max() + 1e-30
+        bends = np.diff(np.eye(self.size), 2, axis=0) / level[1:-1, None]
+        return np.asarray(bends.T @ bends)
+
+
+def likeliest_penalty(normal: Array, projection: Array, penalty: Array) -> Array:
+    """Scaled to the roughness that the data's evidence favours: a faint curve is smoothed, a bright flare is not."""
+    ridge = 1e-4 * np.diag(penalty).min() * np.eye(len(penalty))
+
+    def badness(roughness: float) -> float:
+        matrix = normal + penalty / roughness**2 + ridge
+        fit = projection @ np.linalg.solve(matrix, projection)
+        return float(np.linalg.slogdet(matrix)[1] + 2 * (len(penalty) - 2) * np.log(roughness) - fit)
+
+    return np.asarray(penalty / min(_ROUGHNESS, key=badness) ** 2 + ridge)

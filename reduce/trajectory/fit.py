@@ -1,0 +1,113 @@
+"""One least-squares fit of a path and a light curve to every station's pixels and tracks."""
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from sposhcat.reduce.trajectory.curve import Curve, likeliest_penalty
+from sposhcat.reduce.trajectory.path import BRAKING, N_PATH, SLOWNESS, STEEPNESS, Path
+from sposhcat.reduce.trajectory.pixel_term import EDGE, GAINS, SHARE, WIDTH, PixelTerm
+from sposhcat.reduce.trajectory.track_term import TrackTerm
+from sposhcat.sky.vectors import Array
+
+_PATH_DOUBTS = np.array([10.0, 10.0, 0.5, 0.5, 1.0, 0.5, 0.4])
+_CLEAR_GAIN_STEP = 0.03
+"""How much two cameras' sensitivities may part over a third of the path, as a logarithm, under a clear sky."""
+
+
+class Fit:
+    """Levenberg-Marquardt, in rounds between which the weights and the curve's smoothness are learnt."""
+
+    def __init__(self, path: Path, timed: bool, curve: Curve | None, light: Array, terms: list[PixelTerm | TrackTerm]) -> None:
+        self.path, self.timed, self.curve, self.terms = path, timed, curve, terms
+        self.n_shared = N_PATH + len(light)
+        ends = np.cumsum([self.n_shared, *(len(term.values) for term in terms)])
+        self._own = [slice(start, end) for start, end in zip(ends, ends[1:], strict=False)]
+        self.values = np.concatenate([path.values, light, *(term.values for term in terms)])
+        self._expected = np.concatenate([path.values, 0 * light, *(term.expected for term in terms)])
+        self._penalty = curve.penalty(light) / 0.3**2 + np.eye(len(light)) / (30 * light.max()) ** 2 if curve else np.zeros((0, 0))
+        self._braking_doubt = max(_PATH_DOUBTS[BRAKING], 2 * path.values[BRAKING])
+        self._expected[BRAKING] = 0
+        self._state = self._linearised(self.values)
+
+    @property
+    def light(self) -> Array:
+        return self.values[N_PATH : self.n_shared]
+
+    @property
+    def cost(self) -> float:
+        return self._cost(self.values, self._state)
+
+    def run(self, most_steps: int, tolerance: float) -> None:
+        damping, prior = 1e-7, self._prior()
+        for _ in range(most_steps):
+            normal, gradient = self._state[1] + prior, self._state[2] - prior @ (self.values - self._expected)
+            step = _solved(normal + damping * np.diag(np.diag(normal)), gradient)
+            if step @ gradient < tolerance:
+                break
+            trial = self._within_bounds(self.values + step)
+            state = self._linearised(trial)
+            if self._cost(trial, state) < self.cost:
+                self._accept(trial, state)
+                damping /= 10
+            else:
+                damping = max(30 * damping, 1e-4)
+
+    def relearn(self) -> None:
+        for term, residuals in zip(self.terms, self._state[0]):
+            if isinstance(term, TrackTerm):
+                term.reweigh(residuals, self.path)
+                continue
+            term.reweigh(residuals)
+            if term.gain_doubts[0] > 0.01:
+                # Where the gain does drift, as under cloud, it is let go.
+                term.gain_doubts[1:] = np.hypot(_CLEAR_GAIN_STEP, 0.8 * np.abs(np.diff(term.values[GAINS])).max())
+        self._state = self._linearised(self.values)
+        if self.curve:
+            own = slice(N_PATH, self.n_shared)
+            normal = self._state[1][own, own]
+            self._penalty = likeliest_penalty(normal, self._state[2][own] + normal @ self.light, self.curve.penalty(self.light))
+
+    def covariance(self) -> Array:
+        normal = self._state[1] + self._prior()
+        return _solved(normal, np.eye(len(normal)))
+
+    def _accept(self, values: Array, state: tuple[list[Array], Array, Array]) -> None:
+        self.values, self._state, self.path = values, state, self.path.with_values(values[:N_PATH])
+        for term, own in zip(self.terms, self._own):
+            term.values = values[own]
+
+    def _prior(self) -> Array:
+        doubts = _PATH_DOUBTS.copy()
+        doubts[[SLOWNESS, BRAKING]] = (1.0, self._braking_doubt) if self.timed else (1e-9, 1e-9)
+        return np.asarray(block_diag(np.diag(doubts**-2.0), self._penalty, *(term.prior() for term in self.terms)))
+
+    def _cost(self, values: Array, state: tuple[list[Array], Array, Array]) -> float:
+        offset = values - self._expected
+        return float(sum(residuals @ residuals for residuals in state[0]) + offset @ self._prior() @ offset)
+
+    def _within_bounds(self, values: Array) -> Array:
+        values[[SLOWNESS, BRAKING, STEEPNESS]] = np.clip(values[[SLOWNESS, BRAKING, STEEPNESS]], [1 / 300, -0.4, 0], [2, 50, 3.2])
+        for term, own in zip(self.terms, self._own):
+            if isinstance(term, PixelTerm):
+                limited = own.start + np.array([WIDTH, SHARE, EDGE])
+                values[limited] = np.clip(values[limited], [-0.7, 0.03, -9], [1.5, 1, -3])
+        return values
+
+    def _linearised(self, values: Array) -> tuple[list[Array], Array, Array]:
+        """Each term's weighted residuals, the normal matrix and the gradient."""
+        path, light = self.path.with_values(values[:N_PATH]), values[N_PATH : self.n_shared]
+        all_residuals, normal, gradient = [], np.zeros((len(values), len(values))), np.zeros(len(values))
+        for term, own in zip(self.terms, self._own):
+            residuals, design = term.linearise(path, light, values[own])
+            columns = np.r_[: self.n_shared, own]
+            normal[np.ix_(columns, columns)] += design.T @ design
+            gradient[columns] += residuals @ design
+            all_residuals.append(residuals)
+        return all_residuals, normal, gradient
+
+
+def _solved(normal: Array, right: Array) -> Array:
+    """Scaled first: the values range from slownesses known to a millionth to light of any size."""
+    scale = 1 / np.sqrt(np.diag(normal))
+    scaled = normal * np.outer(scale, scale) + 1e-13 * np.eye(len(scale))
+    return np.asarray((np.linalg.solve(scaled, (right.T * scale).T).T * scale).T)

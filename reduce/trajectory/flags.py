@@ -1,0 +1,66 @@
+"""What limits a result, in words."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sposhcat.catalogue.rows import Row
+from sposhcat.reduce.trajectory.light import AGREEING_MAG, gains_mag
+from sposhcat.reduce.trajectory.pixel_term import GAINS, PixelTerm
+from sposhcat.reduce.trajectory.solve import Solution
+
+LOW_CONVERGENCE_DEG = 10.0
+FEW_BREAKS = 3
+POOR_CHI2 = 2.5
+POOR_TRACK_DEG = 0.25
+FASTEST_BOUND_KMS = 73.5
+"""No body of the solar system meets the Earth faster."""
+
+
+def judge(solution: Solution, row: Row) -> Row:
+    """`quality` and `flags`: poor if the radiant or the speed is in doubt, fair with any other flag."""
+    grave, mild = list(_doubts(solution, row)), list(dict.fromkeys(_limits(solution, row)))
+    return {"quality": "poor" if grave else "fair" if mild else "good", "flags": "; ".join(grave + mild) or None}
+
+
+def _doubts(solution: Solution, row: Row) -> Iterator[str]:
+    if row["convergence_deg"] < LOW_CONVERGENCE_DEG:
+        yield "low convergence"
+    if not solution.fit.timed:
+        shuttered = any(term.view.shutter for term in solution.pixel_terms)
+        yield "no speed: the trail shows no breaks" if shuttered else "no speed: no station has a shutter"
+    elif row["v_init_kms"] > FASTEST_BOUND_KMS + 3 * row["v_init_err_kms"]:
+        yield "faster than any body of the solar system"
+    if solution.rival_speed_kms:
+        yield f"ambiguous speed: {solution.rival_speed_kms:.1f} km/s fits too"
+    scattered = any(np.degrees(term.scatter_rad[0]) > POOR_TRACK_DEG for term in solution.track_terms)
+    if (row["reduced_chi2"] or 0) > POOR_CHI2 or scattered:
+        yield "poor fit"
+    if row["radiant_alt_deg"] < 2 + 2 * row["dec_app_err_deg"] and not solution.track_terms:
+        yield "nearly level, so it may have flown the other way"
+    if not 45 < row["begin_height_km"] < 160:
+        yield "unusual height"
+
+
+def _limits(solution: Solution, row: Row) -> Iterator[str]:
+    if row.get("n_breaks") is not None and row["n_breaks"] < FEW_BREAKS and not solution.track_terms:
+        yield "few breaks"
+    gains = gains_mag(solution)
+    if len(gains) and np.ptp(gains) > 2 * AGREEING_MAG:
+        yield f"stations differ by {np.ptp(gains):.1f} mag, as under cloud"
+    for term in solution.pixel_terms:
+        yield from (f"{words} at {term.view.first['station']}" for words in _camera_limits(term))
+
+
+def _camera_limits(term: PixelTerm) -> Iterator[str]:
+    view = term.view
+    if any(cutout.saturated.any() for cutout in view.cutouts):
+        yield "saturated"
+    if not all(view.calibration.camera.contains(cutout.ends_px, 4).all() for cutout in view.cutouts):
+        yield "cut by the frame's edge"
+    if view.dimming_mag or np.ptp(term.values[GAINS]) > 0.7:
+        yield "dimmed or cut by cloud"
+    if not view.zero_point:
+        yield "no photometric calibration"
+    if view.first["guided"]:
+        yield "found only by the guided search"

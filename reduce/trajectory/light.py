@@ -1,0 +1,86 @@
+"""Brightness: each station's light curve in equal steps of time, and the peak and the mass from them all."""
+
+from datetime import datetime
+
+import numpy as np
+
+from sposhcat.catalogue.rows import Row
+from sposhcat.reduce.trajectory.path import N_PATH, Path
+from sposhcat.reduce.trajectory.pixel_term import GAINS, PixelTerm
+from sposhcat.reduce.trajectory.solve import Solution
+from sposhcat.sky.vectors import Array, to_angles
+
+ZERO_MAG_POWER_W = 840.0
+"""Radiated by a meteor of absolute magnitude 0; a convention that goes with the luminous efficiency."""
+USUAL_STEP_S = 0.02
+MOST_STEPS = 600
+AGREEING_MAG = 0.2
+_MAG_PER_LN = 2.5 / np.log(10)
+
+
+def light_curve(term: PixelTerm, path: Path, time_utc: datetime, step_s: float) -> list[Row]:
+    """Deconvolved from this camera's pixels alone, by linear least squares. A step of 0 is chosen to suit the PSF."""
+    time_s, speed_kms = path.time_s(term.s), path.speed_kms(term.s)
+    blur_s = float(np.median(term.profiles.blur_km / speed_kms))
+    step_s = max(step_s or USUAL_STEP_S * np.ceil(2.2 * blur_s / USUAL_STEP_S), np.ptp(time_s) / MOST_STEPS)
+    steps = np.floor(time_s / step_s).astype(np.int64)
+    first, steps = steps[0], steps - steps[0]
+    design, exposed = _step_images(term, path, steps)
+    normal = (design.T * term.weight) @ design
+    # Far too weak to bias a step that was seen; it only keeps the unseen ones finite.
+    covariance = np.linalg.inv(normal + 1e-7 * np.diag(normal).max() * np.eye(len(normal)) + 1e-300)
+    intensity, error = covariance @ ((term.weight * term.light) @ design), np.sqrt(np.diag(covariance))
+    middle_s = (first + np.arange(len(error)) + 0.5) * step_s
+    s = np.interp(middle_s, time_s, term.s)
+    seen = (exposed > 0.5) & (s > 0) & (s < path.length_km) & (np.diag(normal) > 1e-4 * np.diag(normal).max())
+    return _rows(term, path, time_utc, *(values[seen] for values in (middle_s, s, intensity, error)))
+
+
+def _step_images(term: PixelTerm, path: Path, steps: Array) -> tuple[Array, Array]:
+    """The image of unit intensity in each step, and the share of each step in which the camera was open."""
+    xy, _ = term.pixels(path, term.values)
+    chop, (opened, still) = term.transmission(path, term.values)[:, 0], term.gates(term.values)
+    out, zeros = np.zeros((len(term.light), 3 + steps[-1])), np.zeros(len(steps))
+    for number, gate in enumerate(opened * still):
+        counts = gate * chop * term.response / path.speed_kms(term.s)
+        term.draw(number, xy, term.values, gate, zeros, np.zeros((len(xy), 0)), np.zeros((len(xy), 2, 0)), steps, counts[:, None], out)
+    return out[:, 2:], np.bincount(steps, chop * (opened * still).sum(axis=0)) / np.maximum(np.bincount(steps), 1)
+
+
+def _rows(term: PixelTerm, path: Path, time_utc: datetime, time_s: Array, s: Array, intensity: Array, error: Array) -> list[Row]:
+    site, position_km = term.view.calibration.site, path.position_km(s)
+    enu = (position_km - site.ecef_km) @ site.ecef_to_enu.T
+    ra_deg, dec_deg = to_angles(site.star_icrs_during(enu, time_utc, time_s))
+    if not term.view.zero_point:
+        intensity = error = np.full(len(s), np.nan)
+    sure = np.where(intensity > 2 * error, intensity, np.nan)
+    columns = {"time_s": time_s, "height_km": path.height_km(s), "intensity": intensity, "intensity_err": error}
+    columns |= {"abs_mag": -2.5 * np.log10(sure), "abs_mag_err": _MAG_PER_LN * error / sure, "ra_deg": ra_deg, "dec_deg": dec_deg}
+    return [dict(zip(columns, values), station=term.view.first["station"]) for values in zip(*columns.values())]
+
+
+def gains_mag(solution: Solution) -> Array:
+    """How much fainter than the shared curve each camera with a zero point sees the meteor."""
+    return np.array([-_MAG_PER_LN * t.values[GAINS].mean() for t in solution.pixel_terms if t.view.zero_point])
+
+
+def peak_and_mass(solution: Solution, luminous_efficiency: float) -> Row:
+    fit, path, gains = solution.fit, solution.path, gains_mag(solution)
+    if not (fit.curve and fit.timed and len(gains)):
+        return {}
+    s = np.linspace(0, path.length_km, 600)
+    # Cameras that agree share the scale; one that is much fainter is behind cloud.
+    agreeing = gains[gains < gains.min() + AGREEING_MAG]
+    matrix = fit.curve.matrix(s) * path.speed_kms(s)[:, None] * 10 ** (-0.4 * agreeing.mean())
+    intensity = matrix @ fit.light
+    peak = int(intensity.argmax())
+    noise = np.sqrt(matrix[peak] @ solution.covariance[N_PATH:, N_PATH:] @ matrix[peak]) / intensity[peak]
+    views = [term.view for term in solution.pixel_terms]
+    scale_mag = min(np.hypot(v.zero_point[1], 0.2 * v.dimming_mag) for v in views if v.zero_point)
+    energy_j = ZERO_MAG_POWER_W * np.trapezoid(intensity / (1e3 * path.speed_kms(s)) ** 2, path.time_s(s))
+    return {
+        "abs_mag": -2.5 * np.log10(intensity[peak]),
+        "abs_mag_err": np.sqrt((_MAG_PER_LN * noise) ** 2 + scale_mag**2 + agreeing.var() + 0.02**2),
+        "peak_height_km": path.height_km(s[peak]),
+        "mass_kg": 2 * energy_j / luminous_efficiency,
+    }

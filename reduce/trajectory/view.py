@@ -1,0 +1,108 @@
+"""One camera's cut-outs of a meteor, and where a path falls in them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sposhcat.catalogue.rows import Row
+from sposhcat.reduce.calibration.model import Calibration
+from sposhcat.reduce.detection.line import Line
+from sposhcat.reduce.detection.patch import Patch
+from sposhcat.reduce.trajectory.path import Path
+from sposhcat.sky.earth import SPIN_RAD_S
+from sposhcat.sky.shutter import Shutter
+from sposhcat.sky.vectors import Array, norm, rotation_matrix
+
+MARGIN_PX = 14.0
+"""The model runs this far past the ends that were detected, to take in the light that was too faint to trace."""
+SAMPLE_PX = 0.7
+MOST_SAMPLES = 3000
+
+
+@dataclass(frozen=True, eq=False)
+class Cutout:
+    """The pixels of one frame."""
+
+    rows: list[Row]
+    patch: Patch
+    saturated: Array
+
+    @classmethod
+    def of(cls, rows: list[Row]) -> "Cutout":
+        patches = [Patch.unpacked(row["cutout"])[0] for row in rows]
+        patch = Patch(*(np.concatenate([vars(p)[name] for p in patches]) for name in vars(patches[0])))
+        patch = patch.subset(np.unique(patch.y * 65536 + patch.x, return_index=True)[1])
+        return cls(rows, patch, _saturated(patch, rows[0]["setup"]["saturation_dn"]))
+
+    @property
+    def ends_px(self) -> Array:
+        return np.array([end for row in self.rows for end in (Line.from_row(row).start, Line.from_row(row).end)])
+
+
+def _saturated(patch: Patch, saturation_dn: float | None) -> Array:
+    """If the level is not known, it shows as several pixels at the same top value, or as one at a power of two."""
+    raw, sigma = patch.light + patch.background, np.sqrt(patch.variance.min())
+    if saturation_dn is None:
+        top = raw.max()
+        flat = np.count_nonzero(raw > top - 0.15 * sigma) > 2 or abs(np.log2(abs(top) + 1).round() - np.log2(abs(top) + 1)) < 1e-3
+        saturation_dn = top if flat and patch.light.max() > 15 * sigma else np.inf
+    # Noise lifts some pixels over the limit and not others; those left would read low.
+    return np.asarray(raw > 0.97 * saturation_dn)
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    calibration: Calibration
+    cutouts: list[Cutout]
+    """In order of time."""
+    clock_lead_s: float
+    """Over the time that the event is given. A wrong clock turns the calibration by the Earth's spin."""
+    v_i: float
+
+    @property
+    def first(self) -> Row:
+        return self.cutouts[0].rows[0]
+
+    @property
+    def shutter(self) -> Shutter | None:
+        return Shutter.from_row(self.first["setup"])
+
+    @property
+    def snr(self) -> float:
+        return float(np.sqrt(sum(row["snr"] ** 2 for cutout in self.cutouts for row in cutout.rows)))
+
+    @property
+    def dimming_mag(self) -> float:
+        known = [row["dimming_mag"] for c in self.cutouts for row in c.rows if row["dimming_mag"] is not None]
+        return float(np.mean(known)) if known else 0.0
+
+    @cached_property
+    def zero_point(self) -> tuple[float, float] | None:
+        return self.calibration.zero_point_at(self.first["start_utc"])
+
+    @cached_property
+    def _to_enu(self) -> Array:
+        return self.calibration.site.ecef_to_enu @ rotation_matrix(-SPIN_RAD_S * self.clock_lead_s)
+
+    def enu_and_range_km(self, position_km: Array) -> tuple[Array, Array]:
+        offset = (position_km - self.calibration.site.ecef_km) @ self._to_enu.T
+        range_km = norm(offset)
+        return offset / range_km[..., None], range_km
+
+    def pixels(self, position_km: Array) -> Array:
+        enu, range_km = self.enu_and_range_km(position_km)
+        return self.calibration.pixels_of(enu, range_km * enu[..., 2])
+
+    def response_dn_s(self, position_km: Array) -> Array:
+        """Counts a second from absolute magnitude 0 with the shutter open. The stars were seen for only a share of the time."""
+        enu, range_km = self.enu_and_range_km(position_km)
+        mag = self.zero_point[0] - self.calibration.loss_mag(enu, self.v_i) - self.dimming_mag if self.zero_point else 12.0
+        return np.asarray(10 ** (0.4 * mag) * (100 / range_km) ** 2 / (self.shutter.open_share if self.shutter else 1))
+
+    def px_per_km(self, path: Path) -> Array:
+        return norm(np.diff(self.pixels(path.position_km(np.linspace(0, path.length_km, 9))), axis=0)) * 8 / path.length_km
+
+    def samples_km(self, path: Path, first_km: float, last_km: float) -> Array:
+        count = int(np.clip((last_km - first_km) * self.px_per_km(path).max() / SAMPLE_PX, 120, MOST_SAMPLES))
+        return first_km + (np.arange(count) + 0.5) * (last_km - first_km) / count
