@@ -47,13 +47,14 @@ class ImageFile:
             return self.decode()
 
 
-def open_image(path: str) -> ImageFile:
+def open_image(path: str, as_grey: bool = False) -> ImageFile:
+    """`as_grey` takes a colour picture too, as a painted mask often is."""
     content = _unpacked(path)
     if content.startswith(b"SIMPLE"):
         return _fits_file(content)
     if content.startswith((b"\x89PNG", b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")):
         with _refusing("cannot be read as an image"):
-            return _raster_file(content)
+            return _raster_file(content, as_grey)
     if not content:
         raise SposhcatError(f"is empty; {_RESTORE}")
     raise SposhcatError("is no FITS, TIFF or PNG frame, nor a GFE track; leave it out, or convert it")
@@ -126,7 +127,7 @@ def _fits_file(content: bytes) -> ImageFile:
     return ImageFile(content, hdu.header, hdu.axes[0], hdu.axes[1], lambda: fits.pixels(content, hdu), hdu.tiled)
 
 
-def _raster_file(content: bytes) -> ImageFile:
+def _raster_file(content: bytes, as_grey: bool) -> ImageFile:
     from PIL import PngImagePlugin, TiffImagePlugin, TiffTags
 
     # Pillow's own size limit, in Image.open, would warn or raise before the plainer message here.
@@ -134,10 +135,11 @@ def _raster_file(content: bytes) -> ImageFile:
     with warnings.catch_warnings(action="ignore"):
         image = reader(io.BytesIO(content))
         colours = 3 if image.mode == "P" else len(image.getbands())
-        _check_axes([*image.size, colours, getattr(image, "n_frames", 1)])
+        _check_axes([*image.size, 1 if as_grey else colours, getattr(image, "n_frames", 1)])
         tags = {TiffTags.lookup(tag).name: value for tag, value in getattr(image, "tag_v2", {}).items()}
         texts = tags or image.text
     header = {str(key).upper(): value.strip() for key, value in texts.items() if isinstance(value, str)}
     for text in list(header.values()):
         header |= {key.upper(): value.strip() for key, value in re.findall(r"^([\w-]+) *= *'?([^'\n]*)", text, re.M)}
+    image = image.convert("L") if colours > 1 else image
     return ImageFile(content, header, *image.size, decode=lambda: Pixels(np.array(image, np.float32)), packed=True)

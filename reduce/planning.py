@@ -12,6 +12,10 @@ STAGES = (pixels.STARS, pixels.CALIBRATE, pixels.DETECT, pixels.MEASURE, events.
 
 
 def stale_units(db: Connection, stage: Stage, settings: Settings) -> list[Row]:
+    return fetch(db, *stale_query(db, stage, settings))
+
+
+def stale_query(db: Connection, stage: Stage, settings: Settings) -> tuple[str, Row]:
     plan, parameters = _planned(stage, settings)
     query = f"""
         SELECT p.* EXCLUDE (inputs), md5($salt || inputs) AS fingerprint
@@ -21,7 +25,7 @@ def stale_units(db: Connection, stage: Stage, settings: Settings) -> list[Row]:
         ORDER BY p.start_utc, p.unit
     """
     salt = json.dumps([stage.version, *(settings[key] for key in stage.settings)])
-    return fetch(db, query, parameters | {"salt": salt, "stage": stage.name, "mended": _mended(db, stage)})
+    return query, parameters | {"salt": salt, "stage": stage.name, "mended": _mended(db, stage)}
 
 
 def vanished_units(db: Connection, stage: Stage, settings: Settings) -> list[str]:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sposhcat.sky.vectors import Array, from_angles, rotation_matrix, to_angles
+from sposhcat.sky.vectors import Array, from_angles, rotation_matrix, to_angles, wrap_deg
 
 ICRS_TO_ECLIPTIC = rotation_matrix(np.radians([-84381.448 / 3600, 0, 0]))
 
@@ -16,3 +16,14 @@ def to_sun_centred(ra_deg: ArrayLike, dec_deg: ArrayLike, sol_lon_deg: ArrayLike
 
 def from_sun_centred(lon_deg: ArrayLike, lat_deg: ArrayLike, sol_lon_deg: ArrayLike) -> tuple[Array, Array]:
     return to_angles(from_angles(np.add(lon_deg, sol_lon_deg), lat_deg) @ ICRS_TO_ECLIPTIC)
+
+
+def sun_centred_drift(
+    ra_deg: ArrayLike, dec_deg: ArrayLike, sol_lon_deg: ArrayLike, ra_drift: ArrayLike, dec_drift: ArrayLike
+) -> tuple[Array, Array]:
+    """What is left of a radiant's drift, in degrees for each degree of solar longitude."""
+    step = 0.01
+    lon_deg, lat_deg = to_sun_centred(ra_deg, dec_deg, sol_lon_deg)
+    moved = np.add(ra_deg, np.multiply(ra_drift, step)), np.add(dec_deg, np.multiply(dec_drift, step))
+    later_lon_deg, later_lat_deg = to_sun_centred(*moved, np.add(sol_lon_deg, step))
+    return wrap_deg(later_lon_deg - lon_deg) / step, (later_lat_deg - lat_deg) / step

@@ -1,0 +1,1 @@
+"""From the catalogue to a paper: selections, statistics, plots and exports. Every front calls these."""

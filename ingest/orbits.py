@@ -1,0 +1,204 @@
+"""Import other networks' orbit catalogues, in batches, classified on arrival."""
+
+import os
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from operator import itemgetter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sposhcat.catalogue.rows import Connection, scalar
+from sposhcat.catalogue.store import Store
+from sposhcat.errors import SposhcatError
+from sposhcat.files import storable
+from sposhcat.ingest import text
+from sposhcat.ingest.orbit_formats import REQUIRED, TEXT_COLUMNS, Layout, layout_of
+from sposhcat.ingest.report import IngestReport
+from sposhcat.progress import Progress
+from sposhcat.reduce.classify import INPUTS
+from sposhcat.reduce.stages.classify import Classifier
+from sposhcat.sky.vectors import Array
+
+PARSE_ROWS, COMMIT_ROWS = 5000, 100_000
+_TITLE_LINES = 200
+_RANGES = {
+    **{"sol_lon_deg": (0, 360), "ra_geo_deg": (-360, 360), "dec_geo_deg": (-90, 90), "v_geo_kms": (0, 1000)},
+    **{"jd": (2.3e6, 2.6e6), "mjd": (0, 2e5), "n_stations": (-1, 1e4)},
+}
+_CLOCK = ("year", "month", "day", "hour", "minute", "second")
+_STORE = """
+    INSERT INTO imported_meteors BY NAME
+    SELECT DISTINCT ON (event_id) * EXCLUDE (line) FROM (
+        SELECT *, $source AS source, $file AS file, concat_ws('-', $prefix, strftime(time_utc, '%Y%m%d-%H%M%S'),
+            md5(format('{:.3f} {:.3f} {:.3f}', ra_geo_deg, dec_geo_deg, v_geo_kms))[:6]) AS event_id
+        FROM incoming
+    ) new
+    WHERE NOT EXISTS (FROM imported_meteors old WHERE old.event_id = new.event_id)
+        AND NOT EXISTS (FROM imported_meteors old WHERE upper(old.published_id) = upper(new.published_id)
+            AND old.time_utc != new.time_utc AND abs(epoch(old.time_utc - new.time_utc)) < 10)
+    ORDER BY event_id, line
+"""
+
+
+def import_orbits(store: Store, paths: Sequence[str | Path], source: str | None, progress: Progress) -> IngestReport:
+    if source is not None and source.strip().lower() in ("", "sposhcat"):
+        raise SposhcatError(f"--source {source!r} is kept for events reduced here; give the network's name")
+    report = IngestReport()
+    with store.job():
+        with store.read() as db:
+            classifier = Classifier.of(db)
+        for path in map(storable, paths):
+            try:
+                for layout, table in _batches(path, classifier, report, progress):
+                    with store.write() as db:
+                        added = _store(db, table, layout, source, path)
+                    report.added, report.known = report.added + added, report.known + len(table) - added
+            except _FileError as error:
+                report.refused.append(f"{path}: {error}")
+    return report
+
+
+class _FileError(SposhcatError):
+    """The file's fault, not the catalogue's: the other files go on."""
+
+
+def _store(db: Connection, table: Any, layout: Layout, source: str | None, path: str) -> int:
+    db.register("incoming", table)
+    return int(scalar(db, _STORE, {"source": source or layout.name, "prefix": layout.name, "file": os.path.basename(path)}))
+
+
+def _batches(path: str, classifier: Classifier, report: IngestReport, progress: Progress) -> Iterator[tuple[Layout, Any]]:
+    held: list[Any] = []
+    current, read = None, 0
+    try:
+        for layout, lines in _parcels(path):
+            if current and held and (layout != current or sum(map(len, held)) >= COMMIT_ROWS):
+                yield current, _classified(pa.concat_tables(held), classifier)
+                held = []
+            table, faults = _parsed(layout, lines)
+            report.refused += [f"{path}: line {number} {why}; mend or delete it" for number, why in sorted(faults.items())]
+            held.append(table)
+            current, read = layout, read + sum(len(line) for _, line in lines)
+            progress("import", read, max(read + 1, os.path.getsize(path) if os.path.isfile(path) else 0))
+    except SposhcatError as error:
+        raise _FileError(str(error)) from None
+    if current is None:
+        raise _FileError("has a header but no meteors; check that it was saved whole")
+    progress("import", read, read)
+    yield current, _classified(pa.concat_tables(held), classifier)
+
+
+def _parcels(path: str) -> Iterator[tuple[Layout, list[tuple[int, str]]]]:
+    """Files may be joined end to end, so a header may come anywhere."""
+    layout, lines = None, []
+    for count, (number, line) in enumerate(text.numbered_lines(path)):
+        if layout is None or not line[:1].isdigit():
+            found = layout_of(line)
+            if layout and lines and found:
+                yield layout, lines
+                lines = []
+            layout = found or layout
+            if layout is None and count > _TITLE_LINES:
+                break
+            if found or layout is None or _is_remark(line):
+                continue
+        lines.append((number, line))
+        if len(lines) == PARSE_ROWS:
+            yield layout, lines
+            lines = []
+    if layout is None:
+        raise SposhcatError("has no GMN or UFOOrbit header; give such a file with its header, or `ingest` frames and tracks")
+    if lines:
+        yield layout, lines
+
+
+def _is_remark(line: str) -> bool:
+    return line.lstrip('" \r').startswith("#") or not line.strip(',;\t|" \r')
+
+
+def _parsed(layout: Layout, lines: list[tuple[int, str]]) -> tuple[Any, dict[int, str]]:
+    """The good rows as a table, and what is wrong with each other line."""
+    pick, faults, numbers, rows = itemgetter(*layout.columns.values()), {}, [], []
+    for number, line in lines:
+        fields = text.split(line, layout.delimiter)
+        if len(fields) < layout.n_fields or any(field.strip() for field in fields[layout.n_fields :]):
+            faults[number] = f"has {len(fields)} fields for {layout.n_fields} columns"
+        else:
+            numbers.append(number)
+            rows.append(pick(fields))
+    texts = zip(*rows) if rows else [()] * len(layout.columns)
+    cells = {name: pc.utf8_trim_whitespace(pa.array(column, pa.string())) for name, column in zip(layout.columns, texts)}
+    values = {name: _numbers(name, column, numbers, faults) for name, column in cells.items() if name not in TEXT_COLUMNS}
+    columns = {name: pa.array(column, from_pandas=True) for name, column in values.items() if name not in ("jd", "mjd", *_CLOCK)}
+    columns |= _labels(cells, len(numbers)) | {"time_utc": _times(cells, values, numbers, faults), "line": pa.array(numbers, pa.int64())}
+    return pa.table(columns).filter(pa.array(~np.isin(numbers, list(faults)))), faults
+
+
+def _numbers(name: str, cells: Any, numbers: list[int], faults: dict[int, str]) -> Array:
+    try:
+        values = np.array(pc.cast(pc.if_else(pc.equal(cells, "None"), None, cells), pa.float64()).to_numpy(False))
+    except pa.ArrowInvalid:
+        values = np.full(len(cells), np.nan)
+        for index, cell in enumerate(cells.to_pylist()):
+            try:
+                values[index] = np.nan if (value := text.number(cell)) is None else value
+            except ValueError:
+                faults.setdefault(numbers[index], f"has {cell[:30]!r} for {name}, which is no number")
+    values[np.isinf(values)] = np.nan
+    least, most = _RANGES.get(name, (-np.inf, np.inf))
+    for index in np.flatnonzero((values < least) | (values > most) | (np.isnan(values) & (name in REQUIRED))):
+        why = f"has no {name}" if np.isnan(values[index]) else f"has {name} {values[index]:g}, which is out of range"
+        faults.setdefault(numbers[index], why)
+    return values
+
+
+def _labels(cells: dict[str, Any], count: int) -> dict[str, Any]:
+    labels = {name: cells.get(name, pa.nulls(count, pa.string())) for name in TEXT_COLUMNS if name != "stamp"}
+    # UFOOrbit writes _J5_Per for PER, and _spo where GMN has three dots.
+    code = pc.utf8_upper(pc.replace_substring_regex(labels["published_shower"], "^.*_", ""))
+    labels["published_shower"] = pc.if_else(pc.equal(code, "SPO"), None, code)
+    missing = pa.array([*text.MISSING, "\N{HORIZONTAL ELLIPSIS}"])
+    return {name: pc.if_else(pc.is_in(pc.utf8_lower(column), missing), None, column) for name, column in labels.items()}
+
+
+def _times(cells: dict[str, Any], values: dict[str, Array], numbers: list[int], faults: dict[int, str]) -> Any:
+    """From the calendar time if it agrees with the Julian date; a spreadsheet may have mangled it."""
+    day_name = "jd" if "jd" in values else "mjd"
+    seconds = np.nan_to_num((values[day_name] - (2440587.5 if day_name == "jd" else 40587)) * 86400, nan=-9e12).clip(-9e12, 9e12)
+    rough = np.rint(seconds * 1e3).astype("datetime64[ms]").astype("datetime64[us]")
+    exact = _calendar_times(cells, values, len(numbers))
+    agree = (np.abs(exact - rough) < np.timedelta64(1, "s")) | (np.isnan(values[day_name]) & ~np.isnat(exact))
+    for index in np.flatnonzero(~agree):
+        if re.search(r"[.,]\d{5}", cells[day_name][index].as_py()):
+            continue
+        if abs(exact[index] - rough[index]) < np.timedelta64(1, "D") and exact[index].item().second + exact[index].item().microsecond:
+            agree[index] = True
+        else:
+            faults.setdefault(numbers[index], "has no time that is good to a second")
+    return pa.array(np.where(agree, exact, rough))
+
+
+def _calendar_times(cells: dict[str, Any], values: dict[str, Array], count: int) -> Array:
+    times = np.full(count, np.datetime64("NaT", "us"))
+    if "stamp" in cells:
+        whole = pc.match_substring_regex(cells["stamp"], r"^\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d([.,]\d{1,6})?$")
+        with suppress(pa.ArrowInvalid):
+            times = pc.cast(pc.if_else(whole, pc.replace_substring(cells["stamp"], ",", "."), None), pa.timestamp("us")).to_numpy(False)
+    elif all(name in values for name in _CLOCK):
+        year, month, day, hour, minute, second = np.nan_to_num([values[name] for name in _CLOCK]).clip(0, 9999)
+        months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
+        times = months + np.rint(((((day - 1) * 24 + hour) * 60 + minute) * 60 + second) * 1e6).astype("timedelta64[us]")
+    return times
+
+
+def _classified(table: Any, classifier: Classifier) -> Any:
+    unknown = np.full(len(table), np.nan)
+    meteors = {name: table[name].to_numpy() if name in table.column_names else unknown for name in INPUTS}
+    for name, column in classifier.columns(meteors).items():
+        table = table.append_column(name, column)
+    return table

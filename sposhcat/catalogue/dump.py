@@ -1,0 +1,68 @@
+"""The whole catalogue as plain Parquet files and its schema, which outlast any database engine."""
+
+import json
+import shutil
+from pathlib import Path
+from urllib.parse import quote
+
+import duckdb
+import pyarrow.parquet as pq
+
+from sposhcat import __version__, schema
+from sposhcat.catalogue import migrate
+from sposhcat.catalogue.rows import quoted, scalar, table_names
+from sposhcat.catalogue.store import Store, new_catalogue
+from sposhcat.errors import SposhcatError, first_line
+
+
+def dump(store: Store, folder: Path) -> None:
+    """The folder appears only once it is whole."""
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise SposhcatError(f"{folder}: already exists; choose a new folder for the dump")
+    folder = folder.resolve()
+    partial = folder.with_name(f".partial-{folder.name}")
+    shutil.rmtree(partial, ignore_errors=True)
+    partial.mkdir(parents=True)
+    try:
+        _write(store, partial)
+        partial.replace(folder)
+    finally:
+        shutil.rmtree(partial, ignore_errors=True)
+
+
+def _write(store: Store, folder: Path) -> None:
+    tables = {}
+    with store.read() as db:
+        for name in table_names(db):
+            tables[name] = {"file": f"{quote(name, safe='')}.parquet", "rows": scalar(db, f"SELECT count(*) FROM {quoted(name)}")}
+            reader = db.execute(f"FROM {quoted(name)}").to_arrow_reader(20_000)
+            with pq.ParquetWriter(folder / tables[name]["file"], reader.schema, compression="zstd") as writer:
+                for batch in reader:
+                    writer.write_batch(batch)
+    statements = [*(migration.sql for migration in schema.migrations()), schema.overlay_sql()]
+    (folder / "schema.sql").write_text("\n".join(statements), "utf-8")
+    manifest = {"format_version": migrate.latest_version(), "software_version": __version__, "tables": tables}
+    (folder / "manifest.json").write_text(json.dumps(manifest, indent=1), "utf-8")
+
+
+def restore(folder: Path, target: Path) -> None:
+    if target.exists():
+        raise SposhcatError(f"{target}: already exists; restore to a new name with --db")
+    try:
+        manifest = json.loads((folder / "manifest.json").read_text("utf-8"))
+        version, tables = int(manifest["format_version"]), {name: (folder / t["file"], t["rows"]) for name, t in manifest["tables"].items()}
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        raise SposhcatError(f"{folder}: has no readable manifest.json; give a folder made by `sposhcat dump`") from None
+    if version > migrate.latest_version():
+        raise SposhcatError(f"{folder}: has format {version}, newer than this sposhcat's; upgrade it")
+    with new_catalogue(target, version) as db:
+        known = table_names(db)
+        for name, (path, n_rows) in tables.items():
+            into = f"DELETE FROM {quoted(name)}; INSERT INTO {quoted(name)} BY NAME" if name in known else f"CREATE TABLE {quoted(name)} AS"
+            try:
+                db.register("dumped", pq.ParquetFile(path).read())
+                db.execute(f"{into} FROM dumped")
+            except (duckdb.Error, OSError, ValueError) as error:
+                raise SposhcatError(f"{path}: cannot be restored ({first_line(error)}); use another copy of the dump") from None
+            if scalar(db, f"SELECT count(*) FROM {quoted(name)}") != n_rows:
+                raise SposhcatError(f"{path}: does not hold the {n_rows} rows that were dumped; use another copy")

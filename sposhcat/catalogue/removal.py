@@ -1,0 +1,73 @@
+"""Take a night, a station or an imported source out of the catalogue. Files and reviews are never touched."""
+
+from datetime import date
+
+from sposhcat.catalogue.rows import Connection, scalar
+from sposhcat.catalogue.stations import setups_of
+from sposhcat.errors import SposhcatError
+
+_CHOSEN = """
+    JOIN station_setups s ON s.station = o.station AND {time} >= from_utc AND {time} < until_utc
+    WHERE o.station = coalesce($station, o.station) AND night_of({time}, lon_deg) = coalesce($night, night_of({time}, lon_deg))
+"""
+_BY_UNIT = (
+    *("star_samples", "calibrations", "zero_points", "calibration_stars", "trails", "measurements"),
+    *("events", "event_members", "trajectories", "light_curves", "orbits", "work"),
+)
+
+
+def remove(db: Connection, station: str | None, night: date | None, source: str | None, really: bool) -> dict[str, int]:
+    """How many of each thing go, or would."""
+    if (source is None) == (station is None and night is None):
+        raise SposhcatError("say what to remove: --night, --station or both; or else --source")
+    counts = _remove_source(db, source, really) if source else _remove_observed(db, station, night, really)
+    if not any(counts.values()):
+        raise SposhcatError("nothing in the catalogue matches; `sposhcat status` shows its nights and sources")
+    return counts
+
+
+def _remove_source(db: Connection, source: str, really: bool) -> dict[str, int]:
+    verb = "DELETE" if really else "SELECT count(*)"
+    return {"imported meteors": scalar(db, f"{verb} FROM imported_meteors WHERE source = ?", [source])}
+
+
+def _remove_observed(db: Connection, station: str | None, night: date | None, really: bool) -> dict[str, int]:
+    if station is not None:
+        setups_of(db, station)
+    _mark(db, {"station": station, "night": night})
+    counted = {
+        "frames": "gone_frames",
+        "tracks": "gone_tracks",
+        "detections": "trails SEMI JOIN gone_frames USING (frame_id)",
+        "calibrations": "calibrations SEMI JOIN gone_units USING (unit)",
+        "events": "(SELECT DISTINCT event_id FROM event_members SEMI JOIN gone_observations USING (observation_id))",
+    }
+    counts = {name: scalar(db, f"SELECT count(*) FROM {source}") for name, source in counted.items()}
+    counts["stations"] = int(night is None)
+    if really:
+        for table in _BY_UNIT:
+            db.execute(f"DELETE FROM {table} WHERE unit IN (FROM gone_units)")
+        db.execute("DELETE FROM frames WHERE frame_id IN (FROM gone_frames); DELETE FROM tracks WHERE track_id IN (FROM gone_tracks)")
+        db.execute("DELETE FROM blocks WHERE (station, block) IN (SELECT (station, block) FROM gone_blocks)")
+        db.execute("DELETE FROM skipped_files WHERE copy_of IN (FROM gone_frames)")
+        for table in ("station_setups", "skipped_files") if night is None else ():
+            db.execute(f"DELETE FROM {table} WHERE station = ?", [station])
+    return counts
+
+
+def _mark(db: Connection, choice: dict[str, object]) -> None:
+    """A cluster of pairing that loses anything goes whole, with its events; the next `reduce` restores the rest."""
+    chosen = "station = coalesce($station, station) AND night = coalesce($night, night)"
+    db.execute(f"CREATE TEMP TABLE gone_blocks AS SELECT station, block, unit, night_unit FROM block_setups WHERE {chosen}", choice)
+    db.execute(f"CREATE TEMP TABLE gone_tracks AS SELECT track_id FROM tracks o {_CHOSEN.format(time='o.start_utc')}", choice)
+    db.execute("""
+        CREATE TEMP TABLE gone_frames AS
+        SELECT frame_id FROM frames f SEMI JOIN gone_blocks b ON b.station = f.station AND b.block = block_of(start_utc);
+        CREATE TEMP TABLE gone_observations AS
+        SELECT detection_id AS observation_id FROM trails SEMI JOIN gone_frames USING (frame_id) UNION FROM gone_tracks;
+        CREATE TEMP TABLE gone_units AS
+        SELECT unit FROM gone_blocks UNION SELECT night_unit FROM gone_blocks
+        UNION SELECT unit FROM trails SEMI JOIN gone_frames USING (frame_id)
+        UNION SELECT unit FROM event_members SEMI JOIN gone_observations USING (observation_id);
+        INSERT INTO gone_units SELECT event_id FROM events SEMI JOIN gone_units USING (unit);
+    """)

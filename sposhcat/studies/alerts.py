@@ -1,0 +1,79 @@
+"""What users otherwise find months later: wrong clocks, stations that never pair, and nights that found nothing."""
+
+from collections.abc import Iterator
+from datetime import timedelta
+
+import numpy as np
+
+from sposhcat.catalogue.rows import Connection, Row, fetch, fetch_arrays
+from sposhcat.catalogue.stations import all_setups, setup_at
+from sposhcat.sky.earth import Site
+from sposhcat.sky.vectors import Array
+
+DAYLIGHT_SUN_DEG = -2.0
+FEWEST_TO_EXPECT_A_PAIR = 5
+_COINCIDENCE_S, _LARGEST_OFFSET_S = 4.0, 15 * 3600
+
+
+def alerts(db: Connection, nights: list[Row]) -> Iterator[str]:
+    setups = all_setups(db)
+    for row in (row for row in nights if row["frames"]):
+        site, where = Site.from_row(setup_at(setups[row["station"]], row["first_utc"])), f"{row['night']} {row['station']}"
+        # A night turns at noon, so its first and last frames are its lightest.
+        if (sun_deg := max(site.sun_altitude_deg(row[key]) for key in ("first_utc", "last_utc"))) > DAYLIGHT_SUN_DEG:
+            yield (
+                f"{where}: frames are stamped in daylight (Sun at {sun_deg:.0f} deg); check the longitude's sign, "
+                "or ingest again with --restamp --timezone"
+            )
+        if row["calibrated"] and not row["meteors"] and not row["pending"]:
+            yield f"{where}: stars but no meteor detections in {row['frames']} frames; if that is odd, check the mask and detect.threshold_snr"
+    yield from _clock_leads(db)
+    yield from _unpaired(db, nights)
+
+
+def _clock_leads(db: Connection) -> Iterator[str]:
+    """Of two stations, only the one that is ahead is named."""
+    query = "FROM clock_leads WHERE significant QUALIFY lead_s > 0 OR max(lead_s) OVER (PARTITION BY night) < 0 ORDER BY night, station"
+    for row in fetch(db, query):
+        yield (
+            f"{row['night']} {row['station']}: steady clock offset of {row['lead_s']:+.1f} +/- {row['lead_err_s']:.1f} s against "
+            f"the other stations, over {row['n_events']} events; correct the wrong one with `station set --clock-offset`"
+        )
+
+
+def _unpaired(db: Connection, nights: list[Row]) -> Iterator[str]:
+    for row in nights:
+        if row["pending"] or row["meteors"] + row["tracks"] < FEWEST_TO_EXPECT_A_PAIR or row["events"] > 0.15 * row["meteors"]:
+            continue
+        others = [o for o in nights if o["night"] == row["night"] and o is not row and o["meteors"] + o["tracks"]]
+        offsets = [(other["station"], _offset_s(_times_s(db, row), _times_s(db, other))) for other in others]
+        if found := next(((name, s) for name, s in offsets if s is not None and abs(s) > _COINCIDENCE_S), None):
+            yield (
+                f"{row['night']} {row['station']}: never pairs, and its meteors fit a steady clock offset of {found[1]:+.1f} s "
+                f"against {found[0]}; correct the wrong one with `station set --clock-offset`"
+            )
+        elif not row["events"] and (others or not any(o["events"] for o in nights if o["station"] == row["station"])):
+            cause = "check its site, its clock and its calibration" if others else "no other station has meteors that night"
+            yield f"{row['night']} {row['station']}: never pairs, with {row['meteors'] + row['tracks']} meteors; {cause}"
+
+
+def _times_s(db: Connection, night: Row) -> Array:
+    query = """
+        SELECT DISTINCT epoch(frame_start_utc) + exposure_s / 2 AS time_s FROM detections
+        WHERE kind = 'meteor' AND station = ? AND frame_start_utc BETWEEN ? AND ? LIMIT 2000
+    """
+    if not night["frames"]:
+        return np.zeros(0)
+    return np.asarray(fetch_arrays(db, query, [night["station"], night["first_utc"], night["last_utc"] + timedelta(seconds=1)])["time_s"])
+
+
+def _offset_s(times_s: Array, other_times_s: Array) -> float | None:
+    """The lead at which far more meteors coincide than at the leads around it."""
+    leads = np.sort(np.subtract.outer(times_s, other_times_s), axis=None)
+    leads = leads[np.abs(leads) < _LARGEST_OFFSET_S]
+    if not len(leads):
+        return None
+    counts = np.searchsorted(leads, leads + _COINCIDENCE_S) - np.arange(len(leads))
+    best = int(counts.argmax())
+    by_chance = (np.count_nonzero(np.abs(leads - leads[best]) < 100) - counts[best]) * _COINCIDENCE_S / 200
+    return float(leads[best : best + counts[best]].mean()) if counts[best] >= by_chance + 4.5 * np.sqrt(by_chance) + 4 else None

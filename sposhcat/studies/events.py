@@ -1,0 +1,108 @@
+"""One event or detection in full: its values, its pictures, its light curves and where it came from."""
+
+import json
+from dataclasses import dataclass
+
+import numpy as np
+
+from sposhcat.catalogue.packing import unpack
+from sposhcat.catalogue.rows import Connection, Row, fetch
+from sposhcat.errors import SposhcatError
+from sposhcat.reduce.detection.line import Line
+from sposhcat.sky.vectors import Array
+
+VALUES = (
+    *(("RA geo", "ra_geo", "_deg"), ("Dec geo", "dec_geo", "_deg"), ("V geo", "v_geo", "_kms"), ("V entry", "v_init", "_kms")),
+    *(("Abs mag", "abs_mag", ""), ("Begin", "begin_height", "_km"), ("End", "end_height", "_km"), ("Duration", "duration", "_s")),
+    *(("Converge", "convergence", "_deg"), ("Sol lon", "sol_lon", "_deg"), ("a", "a", "_au"), ("q", "q", "_au"), ("e", "e", "")),
+    *(("i", "i", "_deg"), ("Peri", "peri", "_deg"), ("Node", "node", "_deg"), ("Tisserand", "tisserand", ""), ("Mass", "mass", "_kg")),
+)
+_OBSERVATIONS = """
+    SELECT m.station, observation_id, m.start_utc, coalesce(f.path, k.path) AS path, f.frame_id, d.snr, calibration_id,
+        c.residual_px, c.n_stars, d.unit AS detect_unit, s.unit AS measure_unit, c.unit AS calibrate_unit
+    FROM (FROM event_members WHERE event_id = $1) m
+    LEFT JOIN (FROM trails WHERE frame_start_utc BETWEEN $2 - INTERVAL 5 MINUTE AND $2 + INTERVAL 5 MINUTE) d ON d.detection_id = observation_id
+    LEFT JOIN measurements s USING (detection_id) LEFT JOIN calibrations c USING (calibration_id)
+    LEFT JOIN (FROM frames WHERE start_utc BETWEEN $2 - INTERVAL 5 MINUTE AND $2 + INTERVAL 5 MINUTE) f USING (frame_id)
+    LEFT JOIN tracks k ON track_id = observation_id ORDER BY m.station, m.start_utc
+"""
+
+
+@dataclass(frozen=True)
+class Event:
+    meteor: Row
+    """Its row of `meteors`."""
+    observations: list[Row]
+    """Frames or tracks, with their calibrations."""
+    runs: list[Row]
+    """For each stage, the run that computed it: time, software version and settings."""
+    light_curves: list[Row]
+    imported_from: str | None
+
+
+def event(db: Connection, event_id: str) -> Event:
+    found = fetch(db, "SELECT * FROM meteors WHERE event_id = ?", [event_id])
+    if not found:
+        raise SposhcatError(f"{event_id}: no event has this id; see SELECT event_id FROM meteors")
+    if found[0]["source"] != "sposhcat":
+        return Event(found[0], [], [], [], fetch(db, "SELECT file FROM imported_meteors WHERE event_id = ?", [event_id])[0]["file"])
+    observations = fetch(db, _OBSERVATIONS, [event_id, found[0]["time_utc"]])
+    units = {row.pop(f"{stage}_unit") for row in observations for stage in ("detect", "measure", "calibrate")}
+    query = """
+        SELECT DISTINCT stage, status, reason, run_id, started_utc, software_version, settings FROM work JOIN runs USING (run_id)
+        WHERE unit IN (SELECT unnest($units::VARCHAR[]) UNION ALL SELECT unit FROM events WHERE event_id = $id) OR unit = $id
+        ORDER BY list_position(['stars', 'calibrate', 'detect', 'measure', 'pair', 'solve', 'orbit'], stage), run_id
+    """
+    runs = [run | {"settings": json.loads(run["settings"])} for run in fetch(db, query, {"units": list(units), "id": event_id})]
+    curves = fetch(db, "SELECT * EXCLUDE (event_id, unit) FROM light_curves WHERE event_id = ? ORDER BY station, time_s", [event_id])
+    return Event(found[0], observations, runs, curves, None)
+
+
+def with_error(value: float | None, error: float | None) -> str:
+    """To the second figure of the error."""
+    if value is None:
+        return "-"
+    if not error or error < 0:
+        return f"{value:.6g}"
+    digits = int(np.clip(1 - np.floor(np.log10(error)), 0, 7))
+    return f"{value:.{digits}f} \N{PLUS-MINUS SIGN} {error:.{digits}f}"
+
+
+def described(meteor: Row) -> list[tuple[str, str]]:
+    """A label and a text for each value that is known."""
+    lines = []
+    for label, name, suffix in VALUES:
+        if (value := meteor[name + suffix]) is not None:
+            rounded = float(f"{value:.3g}") if name in ("mass", "duration", "convergence") else value
+            unit = suffix[1:].replace("kms", "km/s")
+            lines.append((label, f"{with_error(rounded, meteor.get(f'{name}_err{suffix}'))} {unit}".strip()))
+    return lines
+
+
+def trail_strips(db: Connection, detection_ids: list[str]) -> dict[str, Array]:
+    """Each station's trail, turned to lie along the rows, in units of the noise. Its frames are added together."""
+    query = "SELECT * FROM trails WHERE detection_id IN (SELECT unnest(?::VARCHAR[])) ORDER BY station, snr DESC"
+    stations: dict[str, list[Row]] = {}
+    for row in fetch(db, query, [detection_ids]):
+        stations.setdefault(row["station"], []).append(row)
+    return {station: _strip(rows) for station, rows in stations.items()}
+
+
+def _strip(trails: list[Row]) -> Array:
+    line = max(map(Line.from_row, trails), key=lambda line: line.length)
+    ends = np.array([[row["x1_px"], row["y1_px"], row["x2_px"], row["y2_px"]] for row in trails]).reshape(-1, 2)
+    along, _ = line.coordinates(*ends.T)
+    grid = np.meshgrid(np.arange(along.min() - 6, along.max() + 6), np.arange(-3.5, 4) * max(trails[0]["sigma_px"] / 1.2, 1))
+    xy, strip = line.at(*grid), np.zeros(grid[0].shape)
+    for row in trails:
+        pixels = unpack(row["cutout"])
+        corner = np.array([pixels["x"].min(), pixels["y"].min()]) - 1
+        image = np.zeros((int(np.ptp(pixels["y"])) + 4, int(np.ptp(pixels["x"])) + 4))
+        image[(pixels["y"] - corner[1]).astype(int), (pixels["x"] - corner[0]).astype(int)] = pixels["light"] / pixels["noise"].min()
+        strip += _bilinear(image, np.clip(xy - corner, 0, np.array(image.shape[::-1]) - 1.001))
+    return strip
+
+
+def _bilinear(image: Array, xy: Array) -> Array:
+    (x, y), (dx, dy) = np.moveaxis(xy.astype(int), -1, 0), np.moveaxis(xy % 1, -1, 0)
+    return np.asarray(sum(image[y + j, x + i] * np.abs(1 - i - dx) * np.abs(1 - j - dy) for i in (0, 1) for j in (0, 1)))

@@ -1,0 +1,89 @@
+"""The magnitude distribution, and the population index r by maximum likelihood."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaincinv
+
+from sposhcat.errors import UnsolvableError
+from sposhcat.sky.vectors import Array
+
+FEWEST_FOR_LIMIT, FEWEST_FOR_FIT = 25, 10
+BIN_MAG = 0.5
+COMPLETE_WIDTHS = 2.7
+"""The limit lies this many widths of the roll-off above its half-way point, where 94% are still detected."""
+_ONE_SIGMA = 0.158655, 0.841345
+
+
+@dataclass(frozen=True)
+class PopulationFit:
+    r: float
+    r_low: float
+    r_high: float
+    """The 68% interval."""
+    limit_mag: float
+    n_used: int
+    line_r: float | None
+    """The paper's straight line through the logarithm of the cumulative counts."""
+
+    @property
+    def r_err(self) -> float:
+        return (self.r_high - self.r_low) / 2
+
+    @property
+    def s(self) -> float:
+        """The mass index."""
+        return float(1 + 2.5 * np.log10(self.r))
+
+    @property
+    def s_err(self) -> float:
+        return float(1.25 * np.log10(self.r_high / self.r_low))
+
+    def cumulative(self, mag: Array) -> Array:
+        return np.asarray(self.n_used * self.r ** (mag - self.limit_mag))
+
+
+def fit_population(mags: Array, limit_mag: float | None = None) -> PopulationFit:
+    """Brighter than the limit, the distances from it are exponential with rate ln r, whose interval is exact."""
+    mags = mags[np.isfinite(mags)]
+    limit_mag = completeness_limit(mags) if limit_mag is None else limit_mag
+    depths = limit_mag - mags[mags <= limit_mag]
+    if len(depths) < FEWEST_FOR_FIT or depths.mean() < 0.1:
+        raise UnsolvableError(
+            f"too few meteors for r: {len(depths)} are brighter than {limit_mag:.1f} mag, and it takes {FEWEST_FOR_FIT} of differing magnitudes"
+        )
+    low, high = np.exp(gammaincinv(len(depths), _ONE_SIGMA) / depths.sum())
+    # One less than the count takes the bias out of the maximum-likelihood rate.
+    r = np.exp((len(depths) - 1) / depths.sum())
+    return PopulationFit(float(r), float(low), float(high), float(limit_mag), len(depths), _line_r(depths))
+
+
+def completeness_limit(mags: Array) -> float:
+    """From a fit of a power law times a logistic roll-off to the whole sample, on a grid."""
+    if len(mags) < FEWEST_FOR_LIMIT:
+        raise UnsolvableError(f"too few meteors for r: {len(mags)} have a magnitude, and finding a limit takes {FEWEST_FOR_LIMIT}")
+    middle, top = np.quantile(mags, [0.5, 0.995])
+    counts, edges = np.histogram(mags, 200, (middle - 12, top + 4))
+    centres = (edges[1:] + edges[:-1]) / 2
+    half, width = (grid.ravel() for grid in np.meshgrid(np.linspace(middle - 1, top + 0.5, 40), np.geomspace(0.03, 1.2, 20)))
+    rates = np.geomspace(0.25, 2.2, 60)
+    # A trace of stray values keeps one wild magnitude from bending the curve.
+    seen = 1 / (1 + np.exp(np.minimum((centres - half[:, None]) / width[:, None], 60))) + 1e-7
+    power = np.outer(centres - middle, rates)
+    score = (np.log(seen) @ counts)[:, None] + counts @ power - counts.sum() * np.log(seen @ np.exp(power))
+    score -= 0.5 * (np.log(width[:, None] / 0.35) / 0.8) ** 2
+    chance = np.exp(score - score.max()).sum(axis=1)
+    return float(min(np.average(half - COMPLETE_WIDTHS * width, weights=chance), mags.max()))
+
+
+def _line_r(depths: Array) -> float | None:
+    steps = np.arange(0, depths.max(), BIN_MAG)[:40]
+    counts = np.array([np.count_nonzero(depths >= step) for step in steps])
+    return float(np.exp(-np.polyfit(steps, np.log(counts), 1)[0])) if len(steps) > 2 else None
+
+
+def distribution(mags: Array) -> tuple[Array, Array, Array]:
+    """Each bin's faint edge, its count, and the count of all that are brighter than that edge."""
+    bins = np.ceil(np.clip(mags[np.isfinite(mags)], -30, 30) / BIN_MAG).astype(int)
+    counts = np.bincount(bins - bins.min()) if len(bins) else np.zeros(0, int)
+    return (bins.min(initial=99) + np.arange(len(counts))) * BIN_MAG, counts, np.cumsum(counts)

@@ -1,0 +1,72 @@
+"""Who belongs: the paper's selection around any radiant, and what other limits would do to the classification."""
+
+from collections import Counter
+
+import numpy as np
+
+from sposhcat.catalogue.rows import Connection, Row, fetch, fetch_arrays
+from sposhcat.catalogue.settings import Settings, check_setting, read_settings
+from sposhcat.errors import SposhcatError
+from sposhcat.reduce.classify import INPUTS, classify
+from sposhcat.reduce.stages.classify import Classifier
+from sposhcat.sky.vectors import Array, east_north, from_angles
+from sposhcat.studies.selection import Selection
+
+SPEED_ERRORS = 4
+FEWEST = 5
+
+
+def select_around(db: Connection, selection: Selection, ra_deg: float, dec_deg: float, box_deg: float, sigmas: float) -> list[str]:
+    """Event ids: a box, its median radiant, the ellipse of its scatter, then speeds within four median errors."""
+    if not (abs(dec_deg) <= 90 and 0 < box_deg <= 90 and sigmas > 0):
+        raise SposhcatError("give a declination of -90 to 90, a --box of up to 90 degrees and --sigmas above 0")
+    meteors = selection.columns(db, "event_id", "ra_geo_deg", "dec_geo_deg", "v_geo_kms", "v_geo_err_kms")
+    centre, radiants = from_angles(ra_deg, dec_deg), from_angles(meteors["ra_geo_deg"], meteors["dec_geo_deg"])
+    offsets_deg = np.degrees(np.arctan2(radiants @ np.transpose(east_north(centre)), (radiants @ centre)[:, None]))
+    kept = np.flatnonzero(np.all(np.abs(offsets_deg) <= box_deg / 2, axis=1))
+    if len(kept) < FEWEST:
+        raise SposhcatError(f"only {len(kept)} radiants lie in the box, and it takes {FEWEST}; widen --box or the filters")
+    kept = kept[_in_ellipse(offsets_deg[kept], sigmas)]
+    if not len(kept):
+        return []
+    speeds, errors = meteors["v_geo_kms"][kept], meteors["v_geo_err_kms"][kept]
+    errors = np.where(np.isfinite(errors), errors, read_settings(db)["classify.assumed_speed_err_share"] * speeds)
+    return sorted(meteors["event_id"][kept[np.abs(speeds - np.median(speeds)) <= SPEED_ERRORS * np.median(errors)]])
+
+
+def _in_ellipse(offsets_deg: Array, sigmas: float) -> Array:
+    offsets_deg = offsets_deg - np.median(offsets_deg, axis=0)
+    inverse = np.linalg.inv(offsets_deg.T @ offsets_deg / len(offsets_deg) + 1e-12 * np.eye(2))
+    return np.asarray(np.einsum("ni,ij,nj->n", offsets_deg, inverse, offsets_deg) <= sigmas**2)
+
+
+def preview(db: Connection, changes: Settings) -> list[Row]:
+    """Each meteor whose shower these settings would change. A person's override does not move."""
+    for key, value in changes.items():
+        check_setting(key, value)
+    query = f"""
+        SELECT event_id, auto_shower, {", ".join(INPUTS)} FROM meteors
+        WHERE v_geo_kms IS NOT NULL AND shower_override IS NULL AND verdict IS DISTINCT FROM 'rejected'
+    """
+    meteors, classifier = fetch_arrays(db, query), Classifier.of(db, changes)
+    found = classify(meteors, classifier.showers, classifier.settings)
+    moved = np.flatnonzero(found["auto_shower"] != meteors["auto_shower"])
+    columns = meteors["event_id"], meteors["auto_shower"], found["auto_shower"], np.round(found["shower_distance"], 2)
+    rows = zip(*(column[moved].tolist() for column in columns))
+    return [dict(zip(("event_id", "leaves", "joins", "distance"), row)) for row in sorted(rows)]
+
+
+def tally(moves: list[Row]) -> list[Row]:
+    joins, leaves = (Counter(move[way] for move in moves if move[way]) for way in ("joins", "leaves"))
+    return [{"shower": code, "join": joins[code], "leave": leaves[code]} for code, _ in (joins + leaves).most_common()]
+
+
+def shower_counts(db: Connection) -> list[Row]:
+    query = """
+        SELECT coalesce(shower, 'SPO') AS code, n, CASE WHEN shower IS NULL THEN 'sporadic' ELSE name END AS name
+        FROM (
+            SELECT shower, count(*) AS n FROM meteors
+            WHERE v_geo_kms IS NOT NULL AND verdict IS DISTINCT FROM 'rejected' GROUP BY shower
+        ) LEFT JOIN showers s ON s.code = shower ORDER BY shower IS NULL, n DESC, shower
+    """
+    return fetch(db, query)

@@ -1,0 +1,110 @@
+"""Which meteors a study is about."""
+
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta
+from typing import Any
+
+import duckdb
+
+from sposhcat.catalogue.rows import Connection, fetch_arrays, scalar
+from sposhcat.errors import SposhcatError
+
+QUALITIES = ("good", "fair", "poor")
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Everything is optional. Events that a person rejected are left out unless asked for."""
+
+    shower: str | None = None
+    """A code, `sporadic` or `all`."""
+    since: date | None = None
+    until: date | None = None
+    """A bare date includes that whole UTC day."""
+    sol_lon_deg: tuple[float, float] | None = None
+    """May run through 0."""
+    abs_mag: tuple[float, float] | None = None
+    quality: str | None = None
+    """This or better."""
+    source: str | None = None
+    where: str | None = None
+    """A SQL condition on `meteors`."""
+    with_rejected: bool = False
+
+    @property
+    def code(self) -> str | None:
+        code = (self.shower or "all").strip().upper()
+        return None if code == "ALL" else "SPO" if code == "SPORADIC" else code
+
+    def condition(self) -> tuple[str, list[Any]]:
+        """SQL, and its parameters."""
+        parts: list[tuple[Any, ...]] = [("true" if self.with_rejected else "verdict IS DISTINCT FROM 'rejected'",)]
+        if self.code:
+            parts.append(("shower IS NULL AND v_geo_kms IS NOT NULL",) if self.code == "SPO" else ("shower = ?", self.code))
+        if self.since:
+            parts.append(("time_utc >= ?", _instant(self.since, 0)))
+        if self.until:
+            parts.append(("time_utc < ?", _instant(self.until, 1)))
+        if self.sol_lon_deg:
+            parts.append(("angle_between(sol_lon_deg, ?, ?)", *self.sol_lon_deg))
+        if self.abs_mag:
+            parts.append(("abs_mag BETWEEN ? AND ?", *sorted(self.abs_mag)))
+        if self.quality:
+            parts.append(("list_contains(?, quality)", self._qualities()))
+        if self.source:
+            parts.append(("lower(source) = lower(?)", self.source))
+        if self.where and self.where.strip():
+            parts.append((_one_condition(self.where),))
+        return " AND ".join(f"({part[0]})" for part in parts), [value for part in parts for value in part[1:]]
+
+    def check(self, db: Connection) -> None:
+        query = "SELECT count(*) FROM (SELECT code FROM showers UNION ALL SELECT shower_override FROM curation) WHERE code = ?"
+        if self.code not in (None, "SPO") and not scalar(db, query, [self.code]):
+            raise SposhcatError(f"{self.shower}: no shower has this code; see `sposhcat showers list`, or give sporadic or all")
+
+    def columns(self, db: Connection, *names: str) -> dict[str, Any]:
+        """As numpy arrays, in no particular order. Each name may be any expression on `meteors`."""
+        self.check(db)
+        condition, parameters = self.condition()
+        return fetch_arrays(db, f"SELECT {', '.join(names)} FROM meteors WHERE {condition}", parameters)
+
+    def _qualities(self) -> list[str]:
+        if (quality := str(self.quality).lower()) not in QUALITIES:
+            raise SposhcatError(f"quality {self.quality!r} is unknown; give good, fair or poor")
+        return list(QUALITIES[: QUALITIES.index(quality) + 1])
+
+
+def _instant(when: date, days_on: int) -> datetime:
+    return when if isinstance(when, datetime) else datetime.combine(when, time()) + timedelta(days=days_on)
+
+
+def _one_condition(text: str) -> str:
+    """Parsed by itself first, so that a stray bracket cannot undo the other filters."""
+    try:
+        duckdb.SQLExpression(text)
+    except duckdb.Error:
+        raise SposhcatError(f"{text!r} is no SQL condition; write one like v_geo_kms > 60") from None
+    return f"{text}\n"
+
+
+def parse_when(text: str) -> date:
+    """A date, or a UTC time."""
+    for kind in (date, datetime):
+        try:
+            when = kind.fromisoformat(text.strip())
+        except ValueError:
+            continue
+        if isinstance(when, datetime) and (offset := when.utcoffset()) is not None:
+            return when.replace(tzinfo=None) - offset
+        return when
+    raise SposhcatError(f"{text!r} is no date; write it like 2016-08-12 or 2016-08-12T21:30")
+
+
+def parse_pair(text: str, example: str) -> tuple[float, float]:
+    try:
+        first, second = map(float, text.replace("..", ",").replace(":", ",").split(","))
+    except ValueError:
+        first = second = float("nan")
+    if not abs(first + second) < 1e30:
+        raise SposhcatError(f"{text!r} is not two numbers; write them like {example}")
+    return first, second

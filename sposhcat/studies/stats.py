@@ -1,0 +1,77 @@
+"""A shower's numbers, as plain values: what `sposhcat stats` prints and the browser shows."""
+
+from typing import Any
+
+import numpy as np
+
+from sposhcat.catalogue.rows import Connection, Row, fetch, plain
+from sposhcat.errors import SposhcatError, UnsolvableError
+from sposhcat.sky.vectors import Array
+from sposhcat.studies.magnitudes import distribution, fit_population
+from sposhcat.studies.means import mean_orbit, mean_radiant
+from sposhcat.studies.selection import Selection
+
+RADIANT = ("sol_lon_deg", "ra_geo_deg", "dec_geo_deg", "v_geo_kms")
+ORBIT = ("q_au", "e", "i_deg", "peri_deg", "node_deg")
+ERRORS = {
+    **{"ra_geo_deg": "ra_geo_err_deg", "dec_geo_deg": "dec_geo_err_deg", "v_geo_kms": "v_geo_err_kms", "a_au": "a_err_au"},
+    **{"q_au": "q_err_au", "e": "e_err", "i_deg": "i_err_deg", "peri_deg": "peri_err_deg", "node_deg": "node_err_deg"},
+}
+"""The columns of the paper's table, each with its error's."""
+_FIT_KEYS = {
+    **{"population_index": "r", "population_index_err": "r_err", "population_index_low": "r_low"},
+    **{"population_index_high": "r_high", "mass_index": "s", "mass_index_err": "s_err"},
+    **{"completeness_limit_mag": "limit_mag", "n_complete": "n_used", "straight_line_index": "line_r"},
+}
+
+
+def shower_stats(
+    db: Connection, selection: Selection, limit_mag: float | None = None, by: str | None = None, bin_deg: float = 1.0
+) -> Row:
+    """`by` is year or sol-lon. What too few meteors cannot give is None, and `message` says why."""
+    meteors = selection.columns(db, *RADIANT, *ORBIT, *ERRORS.values(), "abs_mag", "year(time_utc) AS year")
+    stats: Row = {"shower": selection.code or "all", "n": len(meteors["year"])}
+    for names, mean in ((RADIANT, mean_radiant), (ORBIT, mean_orbit)):
+        usable = np.isfinite([meteors[name] for name in names]).all(axis=0) & (meteors[names[0]] > 0 if names is ORBIT else True)
+        stats |= mean({name: meteors[name][usable] for name in names}) if usable.any() else dict.fromkeys(names)
+    stats = {key: plain(value) for key, value in stats.items()} | population(meteors["abs_mag"], limit_mag)
+    stats["median_errors"] = {name: _median(meteors[name]) for name in ERRORS.values()}
+    stats["iau"] = next(iter(fetch(db, "SELECT * FROM showers WHERE code = ?", [selection.code])), None)
+    bins = zip(*map(plain, distribution(meteors["abs_mag"])))
+    stats["magnitudes"] = [dict(zip(("up_to_mag", "n", "cumulative"), values)) for values in bins]
+    return stats | ({"groups": _groups(meteors, limit_mag, by, bin_deg)} if by else {})
+
+
+def population(mags: Array, limit_mag: float | None) -> Row:
+    try:
+        fit = fit_population(mags, limit_mag)
+    except UnsolvableError as error:
+        return dict.fromkeys(_FIT_KEYS) | {"message": str(error)}
+    return {key: getattr(fit, name) for key, name in _FIT_KEYS.items()} | {"message": None}
+
+
+def _groups(meteors: dict[str, Array], limit_mag: float | None, by: str, bin_deg: float) -> list[Row]:
+    """Each finds its own limit unless one is given: cameras and skies differ from year to year."""
+    if by not in ("year", "sol-lon") or not 0 < bin_deg <= 360:
+        raise SposhcatError("group with --by year, or with --by sol-lon and a --bin of up to 360 degrees")
+    name, keys = ("year", meteors["year"]) if by == "year" else ("from_sol_lon_deg", np.round(meteors["sol_lon_deg"] // bin_deg * bin_deg, 6))
+    parts = ((key, meteors["abs_mag"][keys == key]) for key in np.unique(keys[np.isfinite(keys)]))
+    return [{name: plain(key), "n": len(mags)} | population(mags, limit_mag) for key, mags in parts]
+
+
+def _median(values: Array) -> Any:
+    known = values[np.isfinite(values)]
+    return float(np.median(known)) if len(known) else None
+
+
+def orbit_table(stats: Row) -> list[Row]:
+    """Laid out as the paper's table of the Perseids."""
+    rows = [{"": "mean"} | {name: stats.get(name) for name in ERRORS} | {"n": stats["n"]}]
+    rows.append({"": "error of the mean"} | {name: stats.get(error) for name, error in ERRORS.items()})
+    rows.append({"": "median error of one"} | {name: stats["median_errors"][error] for name, error in ERRORS.items()})
+    if listed := stats["iau"]:
+        listed = listed | {"ra_geo_deg": listed["ra_deg"], "dec_geo_deg": listed["dec_deg"]}
+        listed["a_au"] = listed["q_au"] / (1 - listed["e"]) if listed["q_au"] and listed["e"] not in (None, 1) else None
+        label = f"{'IAU' if listed['origin'] == 'iau' else 'defined'} at {listed['peak_sol_lon_deg']:g} deg"
+        rows.append({"": label} | {name: listed[name] for name in ERRORS})
+    return [{key: round(value, 4 if key in ("q_au", "e") else 3) if isinstance(value, float) else value for key, value in row.items()} for row in rows]
