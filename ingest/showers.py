@@ -8,16 +8,13 @@ import numpy as np
 from sposhcat.catalogue.rows import Row
 from sposhcat.errors import SposhcatError
 from sposhcat.ingest import text
+from sposhcat.reduce.classify import LEAST_SPEED_SPREAD, LEAST_SPREAD_DEG, USUAL_HALF_WIDTH_DEG
 from sposhcat.sky.ecliptic import from_sun_centred, sun_centred_drift, to_sun_centred
 from sposhcat.sky.vectors import Array, from_angles, separation_deg, wrap_deg
 
 _NUMBERS = {"begin": 8, "end": 9, "peak": 10, "ra": 11, "dec": 12, "ra_drift": 13, "dec_drift": 14, "v": 15, "n": 28}
 _ELEMENTS = {"q_au": 23, "e": 24, "peri_deg": 25, "node_deg": 26, "i_deg": 27}
 _NUMBER, _CODE, _STATUS, _NAME, _PARENT = 1, 3, 4, 6, 31
-USUAL_HALF_WIDTH_DEG = 5.0
-"""Of the activity, where no solution gives it."""
-LEAST_SPREAD_DEG, LEAST_SPEED_SPREAD = 1.0, 0.035
-"""The list states no spreads. These floors are what video networks commonly allow: 3 sigma is 3 deg, or 10% in speed."""
 OUTLIER_DEG = 8.0
 
 

@@ -5,7 +5,9 @@ import csv
 import gzip
 import io
 import math
+import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from sposhcat.errors import SposhcatError, first_line
@@ -19,6 +21,19 @@ codecs.register_error("sposhcat-latin", lambda e: (e.object[e.start : e.end].dec
 
 def numbered_lines(path: str) -> Iterator[tuple[int, str]]:
     """The lines that are not blank, numbered as an editor would. LF then CR counts as one ending."""
+    with _opened(path) as text:
+        for number, line in enumerate(iter(lambda: text.readline(_MAX_LINE), ""), 1):
+            if stripped := line.strip("\r\n \ufeff\x1a"):
+                yield number, stripped
+
+
+def whole_text(path: str) -> str:
+    with _opened(path) as text:
+        return text.read().replace("\r\n", "\n").replace("\r", "\n").strip("\ufeff\x1a")
+
+
+@contextmanager
+def _opened(path: str) -> Iterator[io.TextIOWrapper]:
     try:
         with open(on_disk(path), "rb") as raw:
             stream: Any = gzip.open(raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw  # noqa: SIM115
@@ -26,10 +41,8 @@ def numbered_lines(path: str) -> Iterator[tuple[int, str]]:
             encoding = _encoding(head)
             newline = "\n" if "\n" in head.decode(encoding, "ignore") or b"\r" not in head else "\r"
             with io.TextIOWrapper(stream, encoding, "sposhcat-latin", newline=newline) as text:
-                for number, line in enumerate(iter(lambda: text.readline(_MAX_LINE), ""), 1):
-                    if stripped := line.strip("\r\n \ufeff\x1a"):
-                        yield number, stripped
-    except (OSError, EOFError) as error:
+                yield text
+    except (OSError, EOFError, zlib.error) as error:
         raise SposhcatError(f"cannot be read ({first_line(error)}); check the path and the permissions") from error
 
 

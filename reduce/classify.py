@@ -5,10 +5,14 @@ from collections.abc import Mapping
 import numpy as np
 
 from sposhcat.catalogue.rows import Row
-from sposhcat.sky.ecliptic import sun_centred_drift, to_sun_centred
+from sposhcat.sky.ecliptic import from_sun_centred, sun_centred_drift, to_sun_centred
 from sposhcat.sky.vectors import Array, from_angles, norm, wrap_deg
 
 INPUTS = ("sol_lon_deg", "ra_geo_deg", "dec_geo_deg", "v_geo_kms", "ra_geo_err_deg", "dec_geo_err_deg", "v_geo_err_kms")
+USUAL_HALF_WIDTH_DEG = 5.0
+"""Of a shower's activity, where none is given."""
+LEAST_SPREAD_DEG, LEAST_SPEED_SPREAD = 1.0, 0.035
+"""The IAU states no spreads. With these floors, 3 sigma is 3 deg or a tenth of the speed."""
 DRIFT_DOUBT = 0.03
 """In degrees for each degree from the peak: a straight drift is only a guess far out."""
 LARGEST_ERR_DEG, LARGEST_SPEED_ERR_SHARE = 2.0, 0.1
@@ -33,6 +37,15 @@ def classify(meteors: Mapping[str, Array], showers: list[Row], settings: Mapping
     distances[np.isinf(distances)] = np.nan
     found = {"auto_shower": codes[member], "nearest_shower": codes[nearest[0]], "shower_distance": distances[0]}
     return found | {"runner_up": codes[nearest[1]], "runner_up_distance": distances[1]}
+
+
+def usual_shower(ra_deg: float, dec_deg: float, v_geo_kms: float, peak_sol_lon_deg: float) -> Row:
+    """A row of `showers` for a radiant of which no more is known: it keeps its place against the Sun."""
+    moved = from_sun_centred(*to_sun_centred(ra_deg, dec_deg, peak_sol_lon_deg), peak_sol_lon_deg + 0.1)
+    row = {"ra_deg": ra_deg, "dec_deg": dec_deg, "v_geo_kms": v_geo_kms, "peak_sol_lon_deg": peak_sol_lon_deg}
+    row |= {"ra_drift": float(np.clip(10 * wrap_deg(moved[0] - ra_deg), -20, 20)), "dec_drift": float(10 * (moved[1] - dec_deg))}
+    row |= {f"{end}_sol_lon_deg": (peak_sol_lon_deg + way * USUAL_HALF_WIDTH_DEG) % 360 for end, way in (("begin", -1), ("end", 1))}
+    return row | {"radiant_spread_deg": LEAST_SPREAD_DEG, "speed_spread_kms": max(LEAST_SPEED_SPREAD * v_geo_kms, 0.8)}
 
 
 def _errors(meteors: Mapping[str, Array], settings: Mapping[str, float]) -> tuple[Array, Array]:

@@ -8,6 +8,7 @@ from contextlib import closing
 from dataclasses import dataclass
 
 from sposhcat import __version__
+from sposhcat.catalogue.blocks import rebuild_blocks
 from sposhcat.catalogue.rows import Connection, Row, fetch, insert, now_utc, scalar
 from sposhcat.catalogue.settings import Settings, read_settings
 from sposhcat.catalogue.store import Store
@@ -30,15 +31,26 @@ class StageReport:
     seconds: float
 
 
-def reduce(store: Store, progress: Progress, jobs: int | None = None, scheduler: str | None = None) -> list[StageReport]:
+def reduce(store: Store, progress: Progress, jobs: int | None, scheduler: str | None, redo: bool) -> list[StageReport]:
     """A report for each stage that had work."""
     with store.job(), closing(Workers(jobs, scheduler)) as workers:
+        if redo:
+            with store.write() as db:
+                _forget_fingerprints(db)
         run = _Run(store, workers, progress)
         reports = [run.stage(stage) for stage in STAGES]
         started = time.perf_counter()
         classified = classify_stale(store, progress)
     reports.append(StageReport("classify", classified, 0, 0, time.perf_counter() - started))
     return [report for report in reports if report.done or report.failed or report.waiting]
+
+
+def _forget_fingerprints(db: Connection) -> None:
+    """The rows stay until they are replaced, in case their frames are offline."""
+    rebuild_blocks(db)
+    db.execute("UPDATE work SET fingerprint = 'redo'")
+    for table in {table for stage in STAGES for table in stage.tables}:
+        db.execute(f"DELETE FROM {table} WHERE unit NOT IN (SELECT unit FROM work)")
 
 
 class _Run:

@@ -10,6 +10,7 @@ from sposhcat.catalogue.rows import Connection, Row, fetch
 from sposhcat.errors import SposhcatError
 from sposhcat.reduce.detection.line import Line
 from sposhcat.sky.vectors import Array
+from sposhcat.studies.formats import cell, with_error
 
 VALUES = (
     *(("RA geo", "ra_geo", "_deg"), ("Dec geo", "dec_geo", "_deg"), ("V geo", "v_geo", "_kms"), ("V entry", "v_init", "_kms")),
@@ -58,14 +59,19 @@ def event(db: Connection, event_id: str) -> Event:
     return Event(found[0], observations, runs, curves, None)
 
 
-def with_error(value: float | None, error: float | None) -> str:
-    """To the second figure of the error."""
-    if value is None:
-        return "-"
-    if not error or error < 0:
-        return f"{value:.6g}"
-    digits = int(np.clip(1 - np.floor(np.log10(error)), 0, 7))
-    return f"{value:.{digits}f} \N{PLUS-MINUS SIGN} {error:.{digits}f}"
+def headline(found: Event) -> list[str]:
+    meteor = found.meteor
+    shower = meteor["shower"] or ("sporadic" if meteor["v_geo_kms"] else "no orbit")
+    if meteor["shower_override"] is not None:
+        shower += f" (set by hand; classified as {meteor['auto_shower'] or 'sporadic'})"
+    elif meteor["nearest_shower"]:
+        shower += f" ({meteor['shower_distance']:.1f} sigma from {meteor['nearest_shower']})"
+    lines = [meteor["event_id"], f"{cell(meteor['time_utc'])} UTC", shower]
+    lines.append(f"{meteor['quality']} quality" + f": {meteor['flags']}" * bool(meteor["flags"]))
+    if found.imported_from:
+        lines.append(f"from {meteor['source']} ({found.imported_from}), published as {meteor['published_shower'] or 'sporadic'}")
+    lines += [f"{run['stage']} {run['status']}: {run['reason']}" for run in found.runs if run["reason"]]
+    return lines + [f"{meteor['verdict']} in review"] * bool(meteor["verdict"]) + [f"note: {n}" for n in (meteor["notes"] or "").splitlines()]
 
 
 def described(meteor: Row) -> list[tuple[str, str]]:

@@ -31,6 +31,16 @@ def cell(value: Any) -> str:
     return "" if value is None else printable(str(value))
 
 
+def with_error(value: float | None, error: float | None) -> str:
+    """To the second figure of the error."""
+    if value is None:
+        return "-"
+    if not error or error < 0:
+        return f"{value:.7g}"
+    digits = min(max(1 - math.floor(math.log10(error)), 0), 7)
+    return f"{value:.{digits}f} \N{PLUS-MINUS SIGN} {error:.{digits}f}"
+
+
 def write_table(columns: Sequence[str], rows: Iterable[Sequence[Any]], out: TextIO) -> None:
     rows = list(rows)
     numeric = [any(isinstance(row[n], int | float | Decimal) for row in rows) for n in range(len(columns))]

@@ -29,6 +29,7 @@ class Selection:
     source: str | None = None
     where: str | None = None
     """A SQL condition on `meteors`."""
+    event_ids: tuple[str, ...] | None = None
     with_rejected: bool = False
 
     @property
@@ -53,6 +54,8 @@ class Selection:
             parts.append(("list_contains(?, quality)", self._qualities()))
         if self.source:
             parts.append(("lower(source) = lower(?)", self.source))
+        if self.event_ids is not None:
+            parts.append(("event_id IN (SELECT unnest(?::VARCHAR[]))", list(self.event_ids)))
         if self.where and self.where.strip():
             parts.append((_one_condition(self.where),))
         return " AND ".join(f"({part[0]})" for part in parts), [value for part in parts for value in part[1:]]

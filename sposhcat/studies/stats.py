@@ -7,6 +7,7 @@ import numpy as np
 from sposhcat.catalogue.rows import Connection, Row, fetch, plain
 from sposhcat.errors import SposhcatError, UnsolvableError
 from sposhcat.sky.vectors import Array
+from sposhcat.studies.formats import with_error
 from sposhcat.studies.magnitudes import distribution, fit_population
 from sposhcat.studies.means import mean_orbit, mean_radiant
 from sposhcat.studies.selection import Selection
@@ -62,6 +63,35 @@ def _groups(meteors: dict[str, Array], limit_mag: float | None, by: str, bin_deg
 def _median(values: Array) -> Any:
     known = values[np.isfinite(values)]
     return float(np.median(known)) if len(known) else None
+
+
+def sentences(stats: Row) -> list[str]:
+    """The main results in words."""
+
+    def measured(name: str, suffix: str = "") -> str:
+        return with_error(stats[name + suffix], stats[f"{name}_err{suffix}"])
+
+    name = (stats["iau"] or {}).get("name")
+    lines = [f"{stats['shower']}{f' ({name})' * bool(name)}: {stats['n']} meteors"]
+    if stats["ra_geo_deg"] is not None:
+        place = f"RA {measured('ra_geo', '_deg')}, Dec {measured('dec_geo', '_deg')} deg"
+        lines += [f"radiant  {place} at solar longitude {stats['sol_lon_deg']:.2f}", f"speed    {measured('v_geo', '_kms')} km/s"]
+    if stats.get("ra_drift") is not None:
+        lines.append(f"drift    RA {measured('ra_drift')}, Dec {measured('dec_drift')} deg for each deg of solar longitude")
+    if stats.get("speed_spread_kms") is not None:
+        lines.append("spread   {east_spread_deg:.2f} deg east, {north_spread_deg:.2f} deg north, {speed_spread_kms:.2f} km/s".format(**stats))
+    return lines + population_sentences(stats)
+
+
+def population_sentences(fit: Row) -> list[str]:
+    if fit["message"]:
+        return [fit["message"]]
+    first = (
+        "r        {population_index:.2f} (68%: {population_index_low:.2f} to {population_index_high:.2f}), "
+        "from the {n_complete} brighter than {completeness_limit_mag:.2f} mag"
+    )
+    line = f"; the paper's straight line gives r = {fit['straight_line_index']:.2f}" if fit["straight_line_index"] else ""
+    return [first.format(**fit), f"s        {with_error(fit['mass_index'], fit['mass_index_err'])}{line}"]
 
 
 def orbit_table(stats: Row) -> list[Row]:

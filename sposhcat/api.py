@@ -1,0 +1,268 @@
+"""The Python API: what the commands do, on one catalogue. Each method imports the science only when it is called."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from sposhcat.catalogue import reviews, settings, showers, stations
+from sposhcat.catalogue.query import plain_sql_errors, run_query
+from sposhcat.catalogue.rows import Parameters, Row, insert_arrow
+from sposhcat.catalogue.store import Store, new_catalogue
+from sposhcat.errors import SposhcatError
+from sposhcat.files import storable
+from sposhcat.progress import Progress, silent
+from sposhcat.studies.selection import Selection
+
+if TYPE_CHECKING:
+    from sposhcat.ingest.report import IngestReport
+    from sposhcat.reduce.runner import StageReport
+    from sposhcat.studies.events import Event
+    from sposhcat.studies.status import Status
+
+Paths = str | Path | Sequence[str | Path]
+
+
+class Catalogue:
+    """A catalogue file: the path given, else $SPOSHCAT_DB, else ./sposh.duckdb. It holds no lock between calls."""
+
+    def __init__(self, path: str | Path | None = None, progress: Progress = silent) -> None:
+        self._store = Store(path or os.environ.get("SPOSHCAT_DB") or "sposh.duckdb")
+        self._progress = progress
+
+    @property
+    def path(self) -> Path:
+        return self._store.path
+
+    @classmethod
+    def create(cls, path: str | Path | None = None, progress: Progress = silent) -> Catalogue:
+        """A new catalogue with the IAU's showers; or the one that is there already, unchanged."""
+        catalogue = cls(path, progress)
+        if not catalogue.path.exists():
+            with new_catalogue(catalogue.path) as db:
+                showers.add_bundled(db)
+        with catalogue._store.read():
+            return catalogue
+
+    @classmethod
+    def restore(cls, folder: str | Path, path: str | Path | None = None) -> Catalogue:
+        """A new catalogue from a dump."""
+        from sposhcat.catalogue.dump import restore
+
+        restore(Path(folder), cls(path).path)
+        return cls.create(path)
+
+    def add_station(self, name: str, lat_deg: float | str, lon_deg: float | str, height_m: float, **setup: Any) -> None:
+        """The setup's keywords are the columns of `stations`, and `mask`, the path of an image."""
+        with self._store.write() as db:
+            stations.add_station(db, name, _setup(db, setup | {"lat_deg": lat_deg, "lon_deg": lon_deg, "height_m": height_m}))
+
+    def set_station(self, name: str, since: date | None = None, until: date | None = None, **setup: Any) -> None:
+        """For all time, or for the nights or times given."""
+        with self._store.job(), self._store.write() as db:
+            stations.set_station(db, name, _setup(db, setup), since, until)
+
+    def settings(self) -> dict[str, float]:
+        with self._store.read() as db:
+            return settings.read_settings(db)
+
+    def configure(self, changes: dict[str, float | None]) -> None:
+        """None restores a default. Showers follow at once, and all else at the next `reduce`."""
+        with self._store.write() as db:
+            for key, value in changes.items():
+                settings.write_setting(db, key, value)
+        if any(key.startswith("classify.") for key in changes):
+            self._classify()
+
+    def ingest(
+        self, paths: Paths, station: str | None = None, *, dry_run: bool = False, restamp: bool = False, **stamps: Any
+    ) -> IngestReport:
+        """Frames and GFE tracks. `stamps` are time_key, time_format, name_pattern, timezone, stamp_at and exposure_s."""
+        from sposhcat.ingest.files import ingest
+        from sposhcat.ingest.stamps import StampOptions
+
+        return ingest(self._store, _listed(paths), station, StampOptions(**stamps), self._progress, dry_run, restamp)
+
+    def reduce(self, jobs: int | None = None, scheduler: str | None = None, redo: bool = False) -> list[StageReport]:
+        """Compute what is missing or stale, or with `redo` everything."""
+        from sposhcat.reduce.runner import reduce
+
+        return reduce(self._store, self._progress, jobs, scheduler, redo)
+
+    def status(self) -> Status:
+        from sposhcat.studies.status import status
+
+        with self._store.read() as db:
+            return status(db)
+
+    def sql(self, query: str, parameters: Parameters = None) -> list[Row]:
+        """Read-only."""
+        with self._store.read() as db, plain_sql_errors():
+            result = run_query(db, query, parameters)
+            return [dict(zip(result.columns, row)) for row in result.rows()]
+
+    def locate(self, frame: str | Path, pixels: Sequence[tuple[float, float]]) -> list[Row]:
+        from sposhcat.studies.locate import locate
+
+        with self._store.read() as db:
+            return locate(db, frame, pixels)
+
+    def event(self, event_id: str) -> Event:
+        """With its light curves, and the frames, calibrations and runs behind it."""
+        from sposhcat.studies.events import event
+
+        with self._store.read() as db:
+            return event(db, event_id)
+
+    def review(self, target_id: str, field: str, value: str | None) -> None:
+        """Set the `verdict` (accepted or rejected) or the `shower` of an event or a detection, or add a `note`."""
+        with self._store.write() as db:
+            reviews.add_review(db, target_id, field, value)
+
+    def undo_review(self, target_id: str | None = None) -> Row:
+        with self._store.write() as db:
+            return reviews.undo_review(db, target_id)
+
+    def import_orbits(self, paths: Paths, source: str | None = None) -> IngestReport:
+        from sposhcat.ingest.orbits import import_orbits
+
+        return import_orbits(self._store, _listed(paths), source, self._progress)
+
+    def import_showers(self, path: str | Path) -> IngestReport:
+        from sposhcat.ingest.report import IngestReport
+        from sposhcat.ingest.showers import read_showers
+
+        try:
+            rows, refused = read_showers(storable(path))
+        except SposhcatError as error:
+            raise SposhcatError(f"{storable(path)}: {error}") from None
+        with self._store.write() as db:
+            showers.update_iau(db, rows)
+        self._classify()
+        return IngestReport(added=len(rows), refused=refused)
+
+    def define_shower(self, code: str, ra_deg: float, dec_deg: float, v_geo_kms: float, peak_sol_lon_deg: float, **more: Any) -> None:
+        """`more` are other columns of `showers`. By default it lasts 10 deg and keeps its place against the Sun."""
+        from sposhcat.reduce.classify import usual_shower
+
+        row = usual_shower(ra_deg, dec_deg, v_geo_kms, peak_sol_lon_deg) | {k: v for k, v in more.items() if v is not None}
+        with self._store.write() as db:
+            showers.define(db, row | {"code": code.strip().upper()})
+        self._classify()
+
+    def remove_shower(self, code: str) -> None:
+        with self._store.write() as db:
+            showers.remove(db, code.strip().upper())
+        self._classify()
+
+    def select_around(self, ra_deg: float, dec_deg: float, box_deg: float = 20, sigmas: float = 1, **filters: Any) -> list[str]:
+        """The paper's data-driven selection, as event ids."""
+        from sposhcat.studies.membership import select_around
+
+        with self._store.read() as db, plain_sql_errors():
+            return select_around(db, Selection(**filters), ra_deg, dec_deg, box_deg, sigmas)
+
+    def stats(self, shower: str, limit_mag: float | None = None, by: str | None = None, bin_deg: float = 1, **filters: Any) -> Row:
+        """The filters are since, until, sol_lon_deg, abs_mag, quality, source and where."""
+        from sposhcat.studies.stats import shower_stats
+
+        with self._store.read() as db, plain_sql_errors():
+            return shower_stats(db, Selection(shower, **filters), limit_mag, by, bin_deg)
+
+    def plot(self, kind: str, target: str | Path, subject: str | None = None, limit_mag: float | None = None, **filters: Any) -> None:
+        """The subject is a shower, an event, or a station or calibration, as the kind needs."""
+        from sposhcat.studies.plots import plot
+
+        with self._store.read() as db, plain_sql_errors():
+            plot(db, kind, Path(target), subject, limit_mag, filters)
+
+    def export(self, target: str | Path, query: str | None = None, kind: str | None = None, **filters: Any) -> None:
+        """The meteors that pass the filters, or a query's rows. The format goes by the suffix, unless `kind` is given."""
+        from sposhcat.studies.export import export
+
+        if query and filters:
+            raise SposhcatError("filters apply to the meteors, not to a query; put them in its WHERE")
+        condition, parameters = (selection := Selection(**filters)).condition()
+        with self._store.read() as db, plain_sql_errors():
+            selection.check(db)
+            export(db, query or f"FROM meteors WHERE {condition} ORDER BY time_utc, event_id", parameters, Path(target), kind)
+
+    def export_gfe(self, event_id: str, folder: str | Path) -> list[Path]:
+        from sposhcat.studies.gfe import export_gfe
+
+        with self._store.read() as db:
+            return export_gfe(db, event_id, Path(folder))
+
+    def fetch_stars(self, catalogue: str = "hipparcos", faintest_mag: float = 8, server: str | None = None) -> int:
+        """From VizieR; they replace the stars in use. Returns their number."""
+        from sposhcat.ingest.vizier import fetch_stars
+
+        self.settings()
+        stars = fetch_stars(catalogue, faintest_mag, server)
+        with self._store.write() as db:
+            db.execute("DELETE FROM stars")
+            return insert_arrow(db, "stars", stars)
+
+    def verify(self, hashes: bool = False) -> list[str]:
+        """A line for each problem. With `hashes`, every frame is read."""
+        from sposhcat.catalogue.places import follow_catalogue
+        from sposhcat.catalogue.verify import frame_problems, row_problems
+        from sposhcat.ingest.images import SUFFIX, open_image
+
+        with self._store.read() as db:
+            problems = list(row_problems(db))
+        if hashes:
+            follow_catalogue(self._store)
+            problems += frame_problems(self._store, lambda path: open_image(path).frame_id, SUFFIX.search, self._progress)
+        return problems
+
+    def backup(self, target: str | Path) -> None:
+        self.settings()
+        self._store.backup(Path(target))
+
+    def dump(self, folder: str | Path) -> None:
+        from sposhcat.catalogue.dump import dump
+
+        dump(self._store, Path(folder))
+
+    def relocate(self, old: str | Path, new: str | Path) -> tuple[int, int]:
+        """Returns how many frames were followed to the new folder, and how many are not there."""
+        from sposhcat.catalogue.places import relocate
+
+        return relocate(self._store, Path(old), Path(new))
+
+    def remove(
+        self, station: str | None = None, night: date | None = None, source: str | None = None, really: bool = False
+    ) -> dict[str, int]:
+        """Counts of what would go; it goes only if `really`."""
+        from sposhcat.catalogue.removal import remove
+
+        if not really:
+            with self._store.read() as db:
+                return remove(db, station, night, source, False)
+        with self._store.job(), self._store.write() as db:
+            return remove(db, station, night, source, True)
+
+    def _classify(self) -> None:
+        from sposhcat.reduce.stages.classify import classify_stale
+
+        classify_stale(self._store, self._progress)
+
+
+def _listed(paths: Paths) -> Sequence[str | Path]:
+    return [paths] if isinstance(paths, str | Path) else paths
+
+
+def _setup(db: Any, given: Row) -> Row:
+    if unknown := given.keys() - {*stations.DEFAULTS, *stations.RANGES, "mask"}:
+        raise TypeError(f"a station has no {', '.join(sorted(unknown))}")
+    setup = {key: value for key, value in given.items() if key != "mask"}
+    setup |= {key: stations.parse_degrees(given[key], sides) for key, sides in (("lat_deg", "NS"), ("lon_deg", "EW")) if key in given}
+    if "mask" in given:
+        from sposhcat.ingest.masks import store_mask
+
+        setup["mask_id"] = store_mask(db, storable(given["mask"])) if given["mask"] else None
+    return setup

@@ -1,0 +1,156 @@
+"""Commands that bring data in, reduce it and query it."""
+
+import json
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sposhcat.cli.terminal import Format, FormatOption, Jobs, catalogue, conclude, group, option, say, show
+from sposhcat.errors import SposhcatError
+from sposhcat.studies.formats import WRITERS, jsonable, printable
+
+app = group()
+_NIGHT_COLUMNS = ("night", "station", "frames", "calibrated", "tracks", "meteors", "detections", "events", "pending", "failed")
+
+
+@app.command()
+def ingest(
+    paths: Annotated[list[str], typer.Argument(metavar="PATH...", help="Files or folders.")],
+    station: Annotated[str | None, option("NAME", "The frames' station; tracks bring their own.")] = None,
+    time_key: Annotated[str | None, option("KEYWORD", "Take the time from this keyword.")] = None,
+    time_format: Annotated[str | None, option("PATTERN", "Its layout, like '%d/%m/%Y %H:%M:%S'.")] = None,
+    name_pattern: Annotated[str | None, option("PATTERN", "Take the time from the file's name, like '%Y%m%d_%H%M%S'.")] = None,
+    timezone: Annotated[str | None, option("ZONE", "Stamps are local time: Europe/Athens or +03:00.")] = None,
+    stamp_at: Annotated[str, option("WHEN", "Stamps mark the start (the default), middle or end of the exposure.")] = "start",
+    exposure: Annotated[float | None, option("S", "The exposure, in seconds.")] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Show what is understood; store nothing.")] = False,
+    restamp: Annotated[bool, typer.Option("--restamp", help="Read the times of known frames again, with these options.")] = False,
+    style: FormatOption = Format.table,
+) -> None:
+    """Add frames and GFE tracks."""
+    stamps = {"time_key": time_key, "time_format": time_format, "name_pattern": name_pattern, "timezone": timezone}
+    report = catalogue().ingest(paths, station, dry_run=dry_run, restamp=restamp, **stamps, stamp_at=stamp_at, exposure_s=exposure)
+    if dry_run:
+        show(report.understood, style)
+        return conclude(report, f"dry run: {len(report.understood)} understood, nothing stored")
+    more = f", {report.updated} updated" * bool(report.updated) + f", {report.ignored} other files ignored" * bool(report.ignored)
+    return conclude(report, f"{report.added} added, {report.known} known already{more}")
+
+
+@app.command("import")
+def import_orbits(
+    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="GMN trajectory summaries or UFOOrbit CSV.")],
+    source: Annotated[str | None, option("NAME", "The network, such as edmond; else gmn or ufoorbit.")] = None,
+) -> None:
+    """Add other networks' orbits, and classify them."""
+    report = catalogue().import_orbits(files, source)
+    conclude(report, f"{report.added} meteors imported, {report.known} known already")
+
+
+@app.command()
+def reduce(
+    jobs: Jobs = None,
+    scheduler: Annotated[str | None, option("ADDRESS", "Run on this Dask cluster, which must see the same files.")] = None,
+    redo: Annotated[bool, typer.Option("--redo", help="Compute everything again, stale or not.")] = False,
+) -> None:
+    """Compute what is missing or stale, from calibration to orbits."""
+    reports = catalogue().reduce(jobs, scheduler, redo)
+    for report in reports:
+        troubles = f", {report.failed} failed" * bool(report.failed) + f", {report.waiting} waiting" * bool(report.waiting)
+        say(f"{report.stage:<10}{report.done:>7} done{troubles} in {report.seconds:.1f} s")
+    if any(report.failed or report.waiting for report in reports):
+        say("`sposhcat status` gives the reasons")
+    elif not reports:
+        say("nothing to do; the catalogue is up to date")
+
+
+@app.command()
+def status(style: FormatOption = Format.table) -> None:
+    """Show each night and station, what is pending or failed, and warnings."""
+    state = catalogue().status()
+    if style == "json":
+        return print(json.dumps(jsonable(asdict(state)), indent=1))
+    if style == "csv":
+        return show(state.nights, style)
+    columns = [name for name in _NIGHT_COLUMNS if name != "tracks" or any(row[name] for row in state.nights)]
+    show([{name: row[name] for name in columns} for row in state.nights])
+    lines = [f"{count} meteors from {source}" for source, count in state.sources.items()]
+    lines += [f"{state.pending} units of work are pending; run `sposhcat reduce`"] * bool(state.pending)
+    for row in state.problems:
+        where = " ".join(str(row[key]) for key in ("night", "station", "stage") if row[key])
+        times = f" (x{row['units']})" * (row["units"] > 1)
+        lines.append(f"{row['status']}: {where}{times}: {row['reason']}")
+    lines += [f"warning: {line}" for line in state.warnings]
+    if not (lines or state.nights):
+        lines = ["the catalogue is empty; fill it with `sposhcat station add` and `ingest`, or with `import`"]
+    return print("\n" * bool(state.nights and lines) + "".join(f"{printable(line)}\n" for line in lines), end="")
+
+
+@app.command(context_settings={"ignore_unknown_options": True})
+def sql(
+    query: Annotated[str | None, typer.Argument(help="SQL; with - or nothing, standard input.")] = None,
+    file: Annotated[str | None, option("FILE", "Read the SQL from this file.", "--file", "-f")] = None,
+    style: Annotated[str | None, option("FORMAT", "table (the default), csv, json; or parquet with --output.", "--format")] = None,
+    output: Annotated[Path | None, option("FILE", "Write the rows here, in the format of its suffix.", "--output", "-o")] = None,
+    write: Annotated[bool, typer.Option("--write", help="Allow changes to the catalogue.")] = False,
+) -> None:
+    """Run SQL on the catalogue, read-only unless asked."""
+    if query and query.startswith("--") and not any(map(str.isspace, query)):
+        raise typer.BadParameter(f"no such option: {query}")
+    style = style and style.lower()
+    if (query and file) or (output and write) or not (output or style in (None, *WRITERS)):
+        raise typer.BadParameter("give a query or --file; --format is table, csv or json, and others need --output without --write")
+    text = _query_text(query, file)
+    if output:
+        catalogue().export(output, text or " ", style)
+        say(f"wrote {output}")
+    else:
+        _print_rows(text, style or "table", write)
+
+
+def _query_text(query: str | None, file: str | None) -> str:
+    from sposhcat.ingest.text import whole_text
+
+    if file := file or (query if query and query.lower().endswith(".sql") and Path(query).is_file() else None):
+        try:
+            return whole_text(file)
+        except SposhcatError as error:
+            raise SposhcatError(f"{file}: {error}") from None
+    if query is None and sys.stdin.isatty():
+        raise typer.BadParameter('give a query, such as "SELECT * FROM meteors LIMIT 5"')
+    return sys.stdin.read().lstrip("\ufeff") if query in (None, "-") else str(query)
+
+
+def _print_rows(text: str, style: str, write: bool) -> None:
+    from sposhcat.catalogue.blocks import rebuild_blocks
+    from sposhcat.catalogue.query import plain_sql_errors, run_query
+
+    store = catalogue()._store
+    with store.write() if write else store.read() as db, plain_sql_errors():
+        if (result := run_query(db, text)).columns:
+            WRITERS[style](result.columns, result.rows(), sys.stdout)
+        if write and "frames" in text.lower():
+            rebuild_blocks(db)
+
+
+@app.command()
+def locate(
+    frame: Annotated[str, typer.Argument(help="A frame's file or id.")],
+    pixel: Annotated[list[str], option("X,Y", "Column and row, from 0; may be repeated.")],
+    style: FormatOption = Format.table,
+) -> None:
+    """Give the azimuth, altitude, RA and Dec of pixels in a frame."""
+    from sposhcat.studies.selection import parse_pair
+
+    show(catalogue().locate(frame, [parse_pair(text, "512,300.5") for text in pixel]), style)
+
+
+@app.command()
+def schema() -> None:
+    """Describe every table, view and macro."""
+    from sposhcat.catalogue.reference import markdown
+
+    print(markdown())

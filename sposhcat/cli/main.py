@@ -1,0 +1,70 @@
+"""The `sposhcat` command. Nothing heavy is imported until a command runs."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sposhcat import __version__
+from sposhcat.cli import archive, data, review, setup, simulation, studies, terminal
+from sposhcat.errors import SposhcatError, first_line
+
+app = terminal.group("Archive and reduce double-station meteor frames. New here? Try `sposhcat demo`.")
+for module in (setup, data, studies, review, archive, simulation):
+    app.add_typer(module.app)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"sposhcat {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common(
+    db: Annotated[Path | None, typer.Option(metavar="FILE", help="The catalogue; else $SPOSHCAT_DB, else ./sposh.duckdb.")] = None,
+    version: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")] = False,
+) -> None:
+    terminal.chosen.db = db
+
+
+def _db_first(words: list[str]) -> list[str]:
+    """--db may stand anywhere on the line."""
+    for place, word in enumerate(words[: words.index("--")] if "--" in words else words):
+        if word.startswith("--db=") or (word == "--db" and place + 1 < len(words)):
+            end = place + (2 if word == "--db" else 1)
+            return words[place:end] + words[:place] + words[end:]
+    return words
+
+
+def run(words: list[str]) -> int:
+    """Returns the exit status."""
+    try:
+        app(_db_first(words), prog_name="sposhcat")
+    except SystemExit as done:
+        if done.code == 130:
+            terminal.say("interrupted; what was committed is kept, and the same command carries on from there")
+        return int(done.code or 0)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except Exception as error:
+        if os.environ.get("SPOSHCAT_DEBUG") and not isinstance(error, SposhcatError | OSError):
+            raise
+        terminal.say(f"error: {_explained(error)}")
+    return 1
+
+
+def _explained(error: Exception) -> str:
+    if isinstance(error, SposhcatError):
+        return str(error)
+    if isinstance(error, OSError):
+        return f"{error.filename or 'a file'}: {first_line(error)}; check the path, its permissions and the free space"
+    return f"unexpected {type(error).__name__}: {first_line(error)}; SPOSHCAT_DEBUG=1 shows where"
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    sys.exit(run(sys.argv[1:]))

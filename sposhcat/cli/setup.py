@@ -1,0 +1,140 @@
+"""Commands that set a catalogue up: init, station, config and stars."""
+
+from typing import Annotated, Any
+
+import typer
+
+from sposhcat.cli.terminal import Format, FormatOption, catalogue, chosen, given, group, option, say, show
+from sposhcat.errors import SposhcatError
+
+app, station, config, stars = group(), group("Register cameras and their sites."), group("Show or change settings."), group("Choose the reference stars.")
+for name, commands in (("station", station), ("config", config), ("stars", stars)):
+    app.add_typer(commands, name=name)
+
+_LAT, _LON = option("DEG", "Geodetic latitude: 37.65 or 37:39:00N."), option("DEG", "Longitude, east positive.")
+_HEIGHT = option("M", "Height above the datum, in metres.")
+Rpm = Annotated[float | None, option("R", "Turns of the shutter a minute; 0 for none.")]
+Blades = Annotated[int | None, option("N", "The shutter's blades.")]
+OpenShare = Annotated[float | None, option("SHARE", "Share of the time that the shutter is open; 0.5 unless given.")]
+Datum = Annotated[str | None, option("NAME", "Of the height: ellipsoid (the default) or sea-level.")]
+ClockOffset = Annotated[float | None, option("S", "Seconds by which the station's clock is known to be ahead.")]
+Saturation = Annotated[float | None, option("DN", "Pixel value from which the camera is not linear; 0 to find it.")]
+Mask = Annotated[str | None, option("IMAGE", "Horizon mask of the frames' size, white for sky; 'none' removes it.")]
+
+
+@app.command()
+def init() -> None:
+    """Create an empty catalogue."""
+    from sposhcat.api import Catalogue
+
+    existed = catalogue().path.exists()
+    path = Catalogue.create(chosen.db).path
+    say(f"{path} is a catalogue already; nothing changed" if existed else f"created {path}; next: sposhcat station add")
+
+
+def _setup(mask: str | None, **values: Any) -> dict[str, Any]:
+    return given(**values) | ({"mask": None if mask == "none" else mask} if mask else {})
+
+
+@station.command()
+def add(
+    name: str,
+    lat: Annotated[str, _LAT],
+    lon: Annotated[str, _LON],
+    height: Annotated[float, _HEIGHT],
+    shutter_rpm: Rpm = None,
+    shutter_blades: Blades = None,
+    shutter_open_share: OpenShare = None,
+    datum: Datum = None,
+    clock_offset: ClockOffset = None,
+    saturation: Saturation = None,
+    mask: Mask = None,
+) -> None:
+    """Register a station."""
+    shutter = {"shutter_rpm": shutter_rpm, "shutter_blades": shutter_blades, "shutter_open_share": shutter_open_share}
+    setup = _setup(mask, **shutter, height_datum=datum, clock_offset_s=clock_offset, saturation_dn=saturation)
+    catalogue().add_station(name, lat, lon, height, **setup)
+    say(f"added station {name}")
+
+
+@station.command("set")
+def set_station(
+    name: str,
+    lat: Annotated[str | None, _LAT] = None,
+    lon: Annotated[str | None, _LON] = None,
+    height: Annotated[float | None, _HEIGHT] = None,
+    shutter_rpm: Rpm = None,
+    shutter_blades: Blades = None,
+    shutter_open_share: OpenShare = None,
+    datum: Datum = None,
+    clock_offset: ClockOffset = None,
+    saturation: Saturation = None,
+    mask: Mask = None,
+    since: Annotated[str | None, option("DATE", "Only from this night, or this UTC time, on.", "--from")] = None,
+    until: Annotated[str | None, option("DATE", "Only up to and including this night, or up to this time.")] = None,
+) -> None:
+    """Change a station, for all time or for one campaign."""
+    from sposhcat.studies.selection import parse_when
+
+    shutter = {"shutter_rpm": shutter_rpm, "shutter_blades": shutter_blades, "shutter_open_share": shutter_open_share}
+    site = {"lat_deg": lat, "lon_deg": lon, "height_m": height, "height_datum": datum}
+    if not (setup := _setup(mask, **shutter, **site, clock_offset_s=clock_offset, saturation_dn=saturation)):
+        raise typer.BadParameter("say what to change, such as --height 1630")
+    catalogue().set_station(name, parse_when(since) if since else None, parse_when(until) if until else None, **setup)
+    say(f"changed station {name}; `sposhcat reduce` redoes what depends on it")
+
+
+@station.command("list")
+def list_stations(style: FormatOption = Format.table) -> None:
+    """List the stations, a row for each period of their setup."""
+    rows = catalogue().sql("""
+        SELECT station AS name, * EXCLUDE (station, from_utc, until_utc),
+            nullif(from_utc, '1900-01-01') AS from_utc, nullif(until_utc, '2200-01-01') AS until_utc
+        FROM station_setups s ORDER BY station, s.from_utc
+    """)
+    used = [name for name in next(iter(rows), ()) if style != "table" or any(row[name] is not None for row in rows)]
+    show([{name: row[name] for name in used} for row in rows], style)
+    if not rows:
+        say("no stations yet; add one with `sposhcat station add`")
+
+
+@config.command("list")
+def list_settings(style: FormatOption = Format.table) -> None:
+    """List every setting with its value and meaning."""
+    from sposhcat.catalogue.settings import SETTINGS
+
+    values = catalogue().settings()
+    show([{"key": key, "value": values[key], "default": s.default, "meaning": s.meaning} for key, s in SETTINGS.items()], style)
+
+
+@config.command("set", context_settings={"ignore_unknown_options": True})
+def set_setting(key: str, value: float) -> None:
+    """Change a setting."""
+    catalogue().configure({key: value})
+    say(f"{key} is {value:g}; `sposhcat reduce` redoes what depends on it")
+
+
+@config.command()
+def unset(key: str) -> None:
+    """Restore a setting's default."""
+    catalogue().configure({key: None})
+    say(f"{key} has its default again")
+
+
+@stars.command()
+def fetch(
+    which: Annotated[str, option("NAME", "hipparcos (the default) or tycho2.", "--catalogue")] = "hipparcos",
+    faintest: Annotated[float, option("MAG", "Faintest magnitude; 8 unless given.")] = 8.0,
+    server: Annotated[str | None, option("URL", "A mirror of VizieR.")] = None,
+) -> None:
+    """Get stars from VizieR, to calibrate on instead of the bundled ones."""
+    say(f"stored {catalogue().fetch_stars(which, faintest, server)} stars; `sposhcat reduce` calibrates on them")
+
+
+@stars.command()
+def clear() -> None:
+    """Go back to the bundled stars."""
+    with catalogue()._store.write() as db:
+        if not db.execute("DELETE FROM stars").fetchall()[0][0]:
+            raise SposhcatError("no stars were fetched; the bundled ones are in use already")
+    say("the bundled stars are in use again")

@@ -1,0 +1,2 @@
+from sposhcat.cli.terminal import group
+app = group()

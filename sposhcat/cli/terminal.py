@@ -1,0 +1,103 @@
+"""What the commands share: the catalogue, messages, progress and tables."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Mapping, Sequence
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from sposhcat.studies.formats import WRITERS, printable
+
+if TYPE_CHECKING:
+    from sposhcat.api import Catalogue
+    from sposhcat.ingest.report import IngestReport
+
+MOST_REFUSALS_SHOWN = 50
+_LOG_EVERY_S = 15.0
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+FormatOption = Annotated[Format, typer.Option("--format", case_sensitive=False, help="How to print the rows.")]
+Jobs = Annotated[int | None, typer.Option("--jobs", "-j", min=1, metavar="N", help="Worker processes; by default one a core.")]
+
+
+class _Chosen:
+    db: Path | None = None
+
+
+chosen = _Chosen()
+
+
+def group(summary: str | None = None) -> typer.Typer:
+    return typer.Typer(
+        help=summary, no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    )  # fmt: skip
+
+
+def option(metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, show_default=False)
+
+
+def catalogue() -> Catalogue:
+    from sposhcat.api import Catalogue
+
+    return Catalogue(chosen.db, Bar())
+
+
+def say(message: str) -> None:
+    print("\r\x1b[K" * sys.stderr.isatty() + printable(message), file=sys.stderr)
+
+
+def show(rows: Sequence[Mapping[str, Any]], style: str = "table") -> None:
+    columns = list(dict.fromkeys(name for row in rows for name in row))
+    if rows or style == "json":
+        WRITERS[style](columns, ([row.get(name) for name in columns] for row in rows), sys.stdout)
+
+
+def rounded(rows: Sequence[Mapping[str, Any]], digits: int) -> list[dict[str, Any]]:
+    return [{key: round(value, digits) if isinstance(value, float) else value for key, value in row.items()} for row in rows]
+
+
+def given(**values: Any) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def conclude(report: IngestReport, summary: str) -> None:
+    """Exits with status 1 if anything was refused."""
+    for line in report.refused[:MOST_REFUSALS_SHOWN]:
+        say(f"refused: {line}")
+    if len(report.refused) > MOST_REFUSALS_SHOWN:
+        say(f"refused: {len(report.refused) - MOST_REFUSALS_SHOWN} more")
+    say(summary + f", {len(report.refused)} refused" * bool(report.refused))
+    if report.refused:
+        raise typer.Exit(1)
+
+
+class Bar:
+    """A bar on a terminal; in a log, a line now and then."""
+
+    def __init__(self) -> None:
+        self._label, self._started, self._drawn = "", 0.0, 0.0
+
+    def __call__(self, label: str, done: int, total: int) -> None:
+        now, on_terminal = time.monotonic(), sys.stderr.isatty()
+        if label != self._label:
+            self._label, self._started, self._drawn = label, now, now - on_terminal
+        if done >= total and on_terminal:
+            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+        elif done < total and now - self._drawn > (0.1 if on_terminal else _LOG_EVERY_S):
+            self._drawn, filled = now, 30 * done // total
+            left = f", {(now - self._started) * (total - done) / done:.0f} s left" if done and now > self._started + 1 else ""
+            line = f"{label:<12} [{'#' * filled:<30}] {done}/{total}{left}"
+            print(f"\r\x1b[K{line}" if on_terminal else line, end="" if on_terminal else "\n", file=sys.stderr, flush=True)
