@@ -174,7 +174,7 @@ SOLVE = Stage(
             GROUP BY event_id
         )
         SELECT event_id AS unit, NULL::VARCHAR AS station, time_utc AS start_utc, clock_leads,
-            concat(digest, clock_leads) AS inputs
+            concat(digest, clock_leads::VARCHAR) AS inputs
         FROM events LEFT JOIN leads USING (event_id)
     """,
     load=_load_solve,

@@ -35,7 +35,7 @@ def _write(store: Store, folder: Path) -> None:
     with store.read() as db:
         for name in table_names(db):
             tables[name] = {"file": f"{quote(name, safe='')}.parquet", "rows": scalar(db, f"SELECT count(*) FROM {quoted(name)}")}
-            reader = db.execute(f"FROM {quoted(name)}").to_arrow_reader(20_000)
+            reader = db.sql(f"FROM {quoted(name)}").to_arrow_reader(20_000)
             with pq.ParquetWriter(folder / tables[name]["file"], reader.schema, compression="zstd") as writer:
                 for batch in reader:
                     writer.write_batch(batch)

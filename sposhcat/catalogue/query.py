@@ -7,7 +7,7 @@ from typing import Any
 
 import duckdb
 
-from sposhcat.catalogue.rows import Connection, Parameters, quoted
+from sposhcat.catalogue.rows import Connection, Parameters
 from sposhcat.errors import SposhcatError
 
 
@@ -22,20 +22,13 @@ class Result:
         return [] if self.relation is None else list(self.relation.columns)
 
     def rows(self) -> Iterator[tuple[Any, ...]]:
-        while self.relation is not None and (batch := self.relation.fetchmany(2048)):
-            yield from batch
+        return iter(()) if self.relation is None else iter(self.relation.iter_rows())
 
 
 def run_query(db: Connection, sql: str, parameters: Parameters = None) -> Result:
     if not sql.strip():
         raise SposhcatError("the query is empty; try \"SELECT * FROM meteors LIMIT 5\"")
-    relation = db.sql(sql, params=parameters) if parameters else db.sql(sql)
-    zoned = [] if relation is None else [str(kind) == "TIMESTAMP WITH TIME ZONE" for kind in relation.types]
-    if any(zoned):
-        # Every time here is UTC and has no zone.
-        casts = (f"#{n}{'::TIMESTAMP' * cast} AS {quoted(name)}" for n, (name, cast) in enumerate(zip(relation.columns, zoned), 1))
-        relation = relation.project(", ".join(casts))
-    return Result(relation)
+    return Result(db.sql(sql, params=parameters or None))
 
 
 @contextmanager

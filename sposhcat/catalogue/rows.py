@@ -29,7 +29,7 @@ def scalar(db: Connection, query: str, parameters: Parameters = None) -> Any:
 
 def fetch_arrays(db: Connection, query: str, parameters: Parameters = None) -> dict[str, Any]:
     """Columns as numpy arrays, with NaN for a NULL number."""
-    table = db.execute(query, parameters).to_arrow_table()
+    table = db.sql(query, params=parameters).to_arrow_table()
     return {name: column.to_numpy() for name, column in zip(table.column_names, table.columns)}
 
 
