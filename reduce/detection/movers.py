@@ -96,6 +96,7 @@ def _longest_chain(trail: Row, line: Line, others: Neighbours) -> tuple[int, flo
     fits = (np.abs(across) < 2.5 + 0.04 * np.abs(travel)) & (np.abs(along - travel) < 0.6 * stride + 0.1 * np.abs(travel))
     lengths, turn = others.lengths[near], np.abs(heading[:, ::-1] * [-1, 1] @ others.headings[near].T)
     fits &= (lengths < 2 * stride + 12) & (turn < 0.15 + 4 / lengths) & (others.snr[near] > trail["snr"] / 30)
+    fits &= (lengths > 0.35 * line.length) | (line.length < 25)
     counts = [_unbroken(lags_s[row], trail["exposure_s"]) for row in fits]
     return max(counts), float(speeds[np.argmax(counts)]) if max(counts) > 1 else 0.0
 

@@ -3,15 +3,16 @@
 import numpy as np
 from scipy.linalg import block_diag
 
+from sposhcat.reduce.trajectory.braking import usual_braking
 from sposhcat.reduce.trajectory.curve import Curve, likeliest_penalty
 from sposhcat.reduce.trajectory.path import BRAKING, N_PATH, SLOWNESS, STEEPNESS, Path
-from sposhcat.reduce.trajectory.pixel_term import EDGE, GAINS, SHARE, WIDTH, PixelTerm
+from sposhcat.reduce.trajectory.pixel_term import CUTS, EDGE, GAINS, SHARE, WIDTH, PixelTerm
+from sposhcat.reduce.trajectory.start import CLEAR_GAIN_STEP, cuts_km
 from sposhcat.reduce.trajectory.track_term import TrackTerm
 from sposhcat.sky.vectors import Array
 
 _PATH_DOUBTS = np.array([10.0, 10.0, 0.5, 0.5, 1.0, 0.5, 0.4])
-_CLEAR_GAIN_STEP = 0.03
-"""How much two cameras' sensitivities may part over a third of the path, as a logarithm, under a clear sky."""
+_GAIN_DRIFT_CHI2 = 14.0
 
 
 class Fit:
@@ -25,7 +26,7 @@ class Fit:
         self.values = np.concatenate([path.values, light, *(term.values for term in terms)])
         self._expected = np.concatenate([path.values, 0 * light, *(term.expected for term in terms)])
         self._penalty = curve.penalty(light) / 0.3**2 + np.eye(len(light)) / (30 * light.max()) ** 2 if curve else np.zeros((0, 0))
-        self._braking_doubt = max(_PATH_DOUBTS[BRAKING], 2 * path.values[BRAKING])
+        self._braking_doubt = max(3 * usual_braking(1 / path.values[SLOWNESS]), 2 * path.values[BRAKING])
         self._expected[BRAKING] = 0
         self._state = self._linearised(self.values)
 
@@ -44,7 +45,8 @@ class Fit:
             step = _solved(normal + damping * np.diag(np.diag(normal)), gradient)
             if step @ gradient < tolerance:
                 break
-            trial = self._within_bounds(self.values + step)
+            # A long stride in speed would leap to some other alias.
+            trial = self._within_bounds(self.values + step / max(abs(step[SLOWNESS] / self.values[SLOWNESS]) / 0.1, 1))
             state = self._linearised(trial)
             if self._cost(trial, state) < self.cost:
                 self._accept(trial, state)
@@ -52,15 +54,36 @@ class Fit:
             else:
                 damping = max(30 * damping, 1e-4)
 
+    def recut(self) -> None:
+        """Drop the cuts that the fitted timing explains, and add those that it shows."""
+        for term, own in zip(self.terms, self._own):
+            if isinstance(term, PixelTerm) and self.curve:
+                found = cuts_km(term, self.path, self.curve, self.light)
+                changed = own.start + CUTS.start + np.flatnonzero(np.abs(found - term.values[CUTS]) > 2 * term.profiles.blur_km.mean())
+                self.values[changed] = self._expected[changed] = found[changed - own.start - CUTS.start]
+                term.values = self.values[own]
+        self._state = self._linearised(self.values)
+        self.run(2, 3.0)
+
+    def judge_gains(self) -> None:
+        """Hold a camera's gain steady along the path, unless it clearly drifts, as under cloud."""
+        covariance = self.covariance()
+        for term, own in zip(self.terms, self._own):
+            if isinstance(term, PixelTerm) and term.gain_doubts[0] > 0.01:
+                steps = np.diff(np.eye(len(self.values))[own][GAINS], axis=0)
+                drift = steps @ self.values
+                cloudy = drift @ np.linalg.solve(steps @ covariance @ steps.T, drift) > _GAIN_DRIFT_CHI2 * self.noise()
+                term.gain_doubts[1:] = np.abs(drift).max() + CLEAR_GAIN_STEP if cloudy else CLEAR_GAIN_STEP
+
+    def noise(self) -> float:
+        return max(self.cost / sum(len(term.weight) for term in self.terms), 1)
+
     def relearn(self) -> None:
         for term, residuals in zip(self.terms, self._state[0]):
             if isinstance(term, TrackTerm):
                 term.reweigh(residuals, self.path)
-                continue
-            term.reweigh(residuals)
-            if term.gain_doubts[0] > 0.01:
-                # Where the gain does drift, as under cloud, it is let go.
-                term.gain_doubts[1:] = np.hypot(_CLEAR_GAIN_STEP, 0.8 * np.abs(np.diff(term.values[GAINS])).max())
+            else:
+                term.reweigh(residuals)
         self._state = self._linearised(self.values)
         if self.curve:
             own = slice(N_PATH, self.n_shared)

@@ -46,7 +46,7 @@ def _limits(solution: Solution, row: Row) -> Iterator[str]:
     if row.get("n_breaks") is not None and row["n_breaks"] < FEW_BREAKS and not solution.track_terms:
         yield "few breaks"
     gains = gains_mag(solution)
-    if len(gains) and np.ptp(gains) > 2 * AGREEING_MAG:
+    if len(gains) and np.ptp(gains) > 2 * AGREEING_MAG + 5 / min(term.view.snr for term in solution.pixel_terms):
         yield f"stations differ by {np.ptp(gains):.1f} mag, as under cloud"
     for term in solution.pixel_terms:
         yield from (f"{words} at {term.view.first['station']}" for words in _camera_limits(term))
@@ -58,7 +58,7 @@ def _camera_limits(term: PixelTerm) -> Iterator[str]:
         yield "saturated"
     if not all(view.calibration.camera.contains(cutout.ends_px, 4).all() for cutout in view.cutouts):
         yield "cut by the frame's edge"
-    if view.dimming_mag or np.ptp(term.values[GAINS]) > 0.7:
+    if view.dimming_mag or (np.ptp(term.values[GAINS]) > 0.7 and view.snr > 30):
         yield "dimmed or cut by cloud"
     if not view.zero_point:
         yield "no photometric calibration"

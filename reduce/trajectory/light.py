@@ -6,7 +6,7 @@ import numpy as np
 
 from sposhcat.catalogue.rows import Row
 from sposhcat.reduce.trajectory.path import N_PATH, Path
-from sposhcat.reduce.trajectory.pixel_term import GAINS, PixelTerm
+from sposhcat.reduce.trajectory.pixel_term import PixelTerm
 from sposhcat.reduce.trajectory.solve import Solution
 from sposhcat.sky.vectors import Array, to_angles
 
@@ -61,7 +61,18 @@ def _rows(term: PixelTerm, path: Path, time_utc: datetime, time_s: Array, s: Arr
 
 def gains_mag(solution: Solution) -> Array:
     """How much fainter than the shared curve each camera with a zero point sees the meteor."""
-    return np.array([-_MAG_PER_LN * t.values[GAINS].mean() for t in solution.pixel_terms if t.view.zero_point])
+    return np.array([-_MAG_PER_LN * t.lit_gain() for t in solution.pixel_terms if t.view.zero_point])
+
+
+def _clearest_gain(solution: Solution, s: Array) -> Array:
+    """Cameras that agree share the scale; one that is much fainter there is behind cloud."""
+    terms = [term for term in solution.pixel_terms if term.view.zero_point]
+    gains = np.array([np.interp(s, term.s, np.log(term.gain(term.values))) for term in terms])
+    seen = np.array([(s >= term.profiles.spans_km.min()) & (s <= term.profiles.spans_km.max()) for term in terms])
+    seen &= np.array([term.view.snr for term in terms])[:, None] > min(30, 0.9 * max(term.view.snr for term in terms))
+    shortfall = np.where(seen, gains, -np.inf).max(axis=0) - gains
+    weight = np.where(seen, np.exp(-((_MAG_PER_LN * shortfall / AGREEING_MAG) ** 4)), 0) + 1e-9
+    return np.exp(np.average(gains, axis=0, weights=weight))
 
 
 def peak_and_mass(solution: Solution, luminous_efficiency: float) -> Row:
@@ -69,14 +80,16 @@ def peak_and_mass(solution: Solution, luminous_efficiency: float) -> Row:
     if not (fit.curve and fit.timed and len(gains)):
         return {}
     s = np.linspace(0, path.length_km, 600)
-    # Cameras that agree share the scale; one that is much fainter is behind cloud.
-    agreeing = gains[gains < gains.min() + AGREEING_MAG]
-    matrix = fit.curve.matrix(s) * path.speed_kms(s)[:, None] * 10 ** (-0.4 * agreeing.mean())
+    matrix = fit.curve.matrix(s) * (path.speed_kms(s) * _clearest_gain(solution, s))[:, None]
     intensity = matrix @ fit.light
     peak = int(intensity.argmax())
     noise = np.sqrt(matrix[peak] @ solution.covariance[N_PATH:, N_PATH:] @ matrix[peak]) / intensity[peak]
-    views = [term.view for term in solution.pixel_terms]
-    scale_mag = min(np.hypot(v.zero_point[1], 0.2 * v.dimming_mag) for v in views if v.zero_point)
+    views = [term.view for term in solution.pixel_terms if term.view.zero_point]
+    # Stars beside a trail may be under thicker cloud than the trail, so the least correction that any camera asks is made.
+    dimmings = np.array([view.dimming_mag for view in views])
+    cloud_mag, agreeing = max((dimmings - gains + gains.min()).min(), 0), gains[gains < gains.min() + AGREEING_MAG]
+    cloud_err_mag = 0.5 * dimmings[gains.argmin()] + 0.15 * (np.ptp(gains) > 2 * AGREEING_MAG)
+    scale_mag, intensity = np.hypot(min(v.zero_point[1] for v in views if v.zero_point), cloud_err_mag), intensity * 10 ** (0.4 * cloud_mag)
     energy_j = ZERO_MAG_POWER_W * np.trapezoid(intensity / (1e3 * path.speed_kms(s)) ** 2, path.time_s(s))
     return {
         "abs_mag": -2.5 * np.log10(intensity[peak]),

@@ -74,6 +74,11 @@ class PixelTerm:
     def gain(self, values: Array) -> Array:
         return np.exp(self._gain_basis @ values[GAINS])
 
+    def lit_gain(self) -> float:
+        """The logarithm of the gain, averaged over the light that was seen."""
+        weight = np.maximum(self.profiles.merged()[0], 0) + 1e-30
+        return float(np.average(self._gain_basis @ self.values[GAINS], weights=weight))
+
     def transmission(self, path: Path, values: Array) -> Array:
         """Columns: the shutter's transmission at each sample, and its change with phase, open share and edge."""
         if not self.shutter:

@@ -1,6 +1,6 @@
 """From an event's observations to its fitted path."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,17 +9,20 @@ from sposhcat.errors import UnsolvableError
 from sposhcat.reduce.trajectory.braking import settle_braking
 from sposhcat.reduce.trajectory.curve import Curve
 from sposhcat.reduce.trajectory.fit import Fit
-from sposhcat.reduce.trajectory.path import BRAKING, N_PATH, SLOWNESS, Path
+from sposhcat.reduce.trajectory.path import BRAKING, N_PATH, SLOWNESS, TILTS, Path
 from sposhcat.reduce.trajectory.pixel_term import PixelTerm
 from sposhcat.reduce.trajectory.profiles import Profiles, profiles_of
-from sposhcat.reduce.trajectory.speed_search import LEAST_CHI2_GAIN, SPEEDS_KMS, Timing, search_speed
+from sposhcat.reduce.trajectory.speed_search import SPEEDS_KMS, Timing, search_speed
 from sposhcat.reduce.trajectory.start import first_light
 from sposhcat.reduce.trajectory.track_term import TrackTerm, first_timing
 from sposhcat.reduce.trajectory.view import MARGIN_PX, View
-from sposhcat.sky.vectors import Array
+from sposhcat.sky.vectors import Array, norm
 
 MOST_SPANS = 90
 AMBIGUOUS_CHI2 = 9.0
+LEAST_CHI2_GAIN, SURE_CHI2_GAIN = 16.0, 60.0
+"""By how much breaks must lower the chi-square: below the first, noise does as well at one of the speeds tried."""
+FAR_OFF_RAD = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,16 +45,13 @@ class Solution:
 
 def solve(ends_km: Array, views: list[View], tracks: list[Row]) -> Solution:
     """Starting from the ends of the intersecting planes' line."""
-    path = Path.between(*ends_km)
-    if tracks:
-        path = first_timing([TrackTerm(track, path, N_PATH) for track in tracks], path)
-    margin_km = min(MARGIN_PX / max((view.px_per_km(path).mean() for view in views), default=1), 0.6 * path.length_km)
-    extent_km = -margin_km, path.length_km + margin_km
-    profiles = [profiles_of(view, path, view.samples_km(path, *extent_km)) for view in views]
-    timings = _timings(views, profiles, path, bool(tracks))
-    curve = _curve(views, profiles, extent_km, timings[0].slowness_s_km if timings else None) if views else None
-    fits = [_started(path, timing, curve, views, profiles, tracks) for timing in timings or [None]]
-    fit, rival = _best(fits)
+    fit, rival = _searched(Path.between(*ends_km), views, tracks)
+    # The profiles, and so the search, were taken along the first line. If that was far off, they mislead.
+    if views and np.abs(fit.path.values[TILTS]).max() > FAR_OFF_RAD:
+        fit, rival = _searched(Path.between(*fit.path.position_km(_lit_km(fit.path, views))), views, tracks)
+    if views:
+        fit.recut()
+        fit.judge_gains()
     for _ in range(6 if tracks else 2):
         fit.relearn()
         fit.run(8, 0.15)
@@ -63,11 +63,42 @@ def solve(ends_km: Array, views: list[View], tracks: list[Row]) -> Solution:
     return Solution(fit, fit.path.with_values(values[:N_PATH]), covariance[: fit.n_shared, : fit.n_shared], rival)
 
 
+def _lit_km(path: Path, views: list[View]) -> Array:
+    s = np.linspace(-path.length_km, 2 * path.length_km, 600)
+    view = max(views, key=lambda view: view.px_per_km(path).mean())
+    ends_px = np.vstack([cutout.ends_px for cutout in view.cutouts])
+    places = s[norm(view.pixels(path.position_km(s)) - ends_px[:, None]).argmin(axis=1)]
+    return np.array([min(places.min(), 0.3 * path.length_km), max(places.max(), 0.7 * path.length_km)])
+
+
+def _searched(path: Path, views: list[View], tracks: list[Row]) -> tuple[Fit, float | None]:
+    """The best of the fits from each timing that the coarse search offers, and a rival speed if there is one."""
+    if tracks:
+        path = first_timing([TrackTerm(track, path, N_PATH) for track in tracks], path)
+    margin_km = min(MARGIN_PX / max((view.px_per_km(path).mean() for view in views), default=1), 0.6 * path.length_km)
+    extent_km = -margin_km, path.length_km + margin_km
+    profiles = [profiles_of(view, path, view.samples_km(path, *extent_km)) for view in views]
+    timings = _timings(views, profiles, path, bool(tracks))
+    curve = _curve(views, profiles, extent_km, timings[0].slowness_s_km if timings else None) if views else None
+    fits = [_started(path, timing, curve, views, profiles, tracks) for timing in timings]
+    if not timings or timings[0].gain < SURE_CHI2_GAIN:
+        unchopped = _started(path, None, curve, views, profiles, tracks)
+        fits = [fit for fit in fits if fit.cost < unchopped.cost - LEAST_CHI2_GAIN] or [unchopped]
+    return _best(fits)
+
+
 def _timings(views: list[View], profiles: list[Profiles], path: Path, roughly_known: bool) -> list[Timing]:
+    """Breaks too few, faint or close to stand out by themselves may still show against an unchopped view."""
     chopped = [(profile, view.shutter) for view, profile in zip(views, profiles) if view.shutter]
-    speed_kms = 1 / path.values[SLOWNESS]
-    found = search_speed(chopped, path, (0.8 * speed_kms, 1.25 * speed_kms) if roughly_known else SPEEDS_KMS) if chopped else []
-    return found if found and max(timing.gain for timing in found) > LEAST_CHI2_GAIN else []
+    whole = [profile for view, profile in sorted(zip(views, profiles), key=lambda pair: -pair[0].snr) if not view.shutter]
+    speeds_kms = (0.8 / path.values[SLOWNESS], 1.25 / path.values[SLOWNESS]) if roughly_known else SPEEDS_KMS
+    found = search_speed(chopped, path, speeds_kms) if chopped else []
+    if chopped and whole:
+        guided = search_speed(chopped, path, speeds_kms, whole[0])[:2]
+        others = [t for t in found if all(abs(t.mean_slowness / g.mean_slowness - 1) > 0.06 for g in guided)]
+        # Only the search by itself can vouch for breaks: against another view, cloud would pass for them.
+        found = [replace(timing, gain=found[0].gain if found else 0) for timing in guided + others[:2]]
+    return found
 
 
 def _curve(views: list[View], profiles: list[Profiles], extent_km: tuple[float, float], slowness: float | None) -> Curve:
@@ -95,7 +126,6 @@ def _started(
 def _best(fits: list[Fit]) -> tuple[Fit, float | None]:
     """Their weights are still the same, so their costs compare."""
     best, *others = sorted(fits, key=lambda fit: fit.cost)
-    noise = max(best.cost / sum(len(term.weight) for term in best.terms), 1)
     speeds = [1 / (fit.path.values[SLOWNESS] * (1 + 0.2 * fit.path.values[BRAKING])) for fit in (best, *others)]
-    close = (v for fit, v in zip(others, speeds[1:]) if fit.cost < best.cost + AMBIGUOUS_CHI2 * noise)
+    close = (v for fit, v in zip(others, speeds[1:]) if fit.cost < best.cost + AMBIGUOUS_CHI2 * best.noise())
     return best, next((float(v) for v in close if abs(v / speeds[0] - 1) > 0.04), None)

@@ -97,7 +97,7 @@ class View:
     def response_dn_s(self, position_km: Array) -> Array:
         """Counts a second from absolute magnitude 0 with the shutter open. The stars were seen for only a share of the time."""
         enu, range_km = self.enu_and_range_km(position_km)
-        mag = self.zero_point[0] - self.calibration.loss_mag(enu, self.v_i) - self.dimming_mag if self.zero_point else 12.0
+        mag = self.zero_point[0] - self.calibration.loss_mag(enu, self.v_i) if self.zero_point else 12.0
         return np.asarray(10 ** (0.4 * mag) * (100 / range_km) ** 2 / (self.shutter.open_share if self.shutter else 1))
 
     def px_per_km(self, path: Path) -> Array:

@@ -24,7 +24,7 @@ SETTINGS = {
     "light.step_s": Setting(0, 0, 1, "Time step of light curves; 0 picks 0.02 s, or longer if the pixels need it"),
     "light.meteor_v_i": Setting(0.65, -1, 3, "V-I colour assumed for meteors"),
     "light.luminous_efficiency": Setting(0.007, 0.0001, 1, "Share of the kinetic energy that becomes light"),
-    "classify.max_distance": Setting(3.0, 0.1, 20, "Farthest member of a shower, in sigmas of radiant and speed"),
+    "classify.max_distance": Setting(4.0, 0.1, 20, "Farthest member of a shower, in sigmas of radiant and speed"),
     "classify.activity_margin_deg": Setting(1, 0, 60, "Solar longitude allowed beyond a shower's listed activity"),
     "classify.assumed_radiant_err_deg": Setting(0.5, 0, 20, "Radiant error of an imported meteor that states none"),
     "classify.assumed_speed_err_share": Setting(0.05, 0, 1, "Relative speed error of such a meteor"),
