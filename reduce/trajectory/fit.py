@@ -90,6 +90,14 @@ class Fit:
             normal = self._state[1][own, own]
             self._penalty = likeliest_penalty(normal, self._state[2][own] + normal @ self.light, self.curve.penalty(self.light))
 
+    def held_at_braking(self, values: Array) -> Array:
+        """Fit again from these values, with their braking fixed."""
+        self._expected[BRAKING], self._braking_doubt = values[BRAKING], 1e-9
+        self._accept(values, self._linearised(self._within_bounds(values)))
+        self.run(4, 0.15)
+        self.values[BRAKING] = self._expected[BRAKING]
+        return self.values
+
     def covariance(self) -> Array:
         normal = self._state[1] + self._prior()
         return _solved(normal, np.eye(len(normal)))

@@ -11,6 +11,7 @@ from sposhcat.reduce.trajectory.solve import Solution
 
 LOW_CONVERGENCE_DEG = 10.0
 FEW_BREAKS = 3
+LARGE_ERR_DEG, LARGE_SPEED_ERR_SHARE = 1.0, 0.05
 POOR_CHI2 = 2.5
 POOR_TRACK_DEG = 0.25
 FASTEST_BOUND_KMS = 73.5
@@ -45,6 +46,9 @@ def _doubts(solution: Solution, row: Row) -> Iterator[str]:
 def _limits(solution: Solution, row: Row) -> Iterator[str]:
     if row.get("n_breaks") is not None and row["n_breaks"] < FEW_BREAKS and not solution.track_terms:
         yield "few breaks"
+    radiant_err_deg = np.hypot(row["ra_app_err_deg"] * np.cos(np.radians(row["dec_app_deg"])), row["dec_app_err_deg"])
+    if radiant_err_deg > LARGE_ERR_DEG or row.get("v_init_err_kms", 0) > LARGE_SPEED_ERR_SHARE * row.get("v_init_kms", 1):
+        yield "large errors"
     gains = gains_mag(solution)
     if len(gains) and np.ptp(gains) > 2 * AGREEING_MAG + 5 / min(term.view.snr for term in solution.pixel_terms):
         yield f"stations differ by {np.ptp(gains):.1f} mag, as under cloud"

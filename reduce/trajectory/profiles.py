@@ -31,6 +31,9 @@ class Profiles:
     def merged(self) -> tuple[Array, Array]:
         """The light in all frames together and its weight, over what was detected."""
         inside = (self.s >= self.spans_km.min()) & (self.s <= self.spans_km.max())
+        # Between two frames the camera was blind, which is no break of the shutter.
+        for ended, began in zip(self.spans_km[:, 1], self.spans_km[1:, 0], strict=False):
+            inside &= (self.s < min(ended, began) - self.blur_km) | (self.s > max(ended, began) + self.blur_km)
         used = self.detected & (self.weight > 0)
         variance = np.where(used, 1 / np.maximum(self.weight, 1e-300), 0).sum(axis=0)
         return (self.light * used).sum(axis=0), np.where(inside & (variance > 0), 1 / np.maximum(variance, 1e-300), 0)

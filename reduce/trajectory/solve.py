@@ -6,6 +6,7 @@ import numpy as np
 
 from sposhcat.catalogue.rows import Row
 from sposhcat.errors import UnsolvableError
+from sposhcat.reduce.pairing.planes import convergence_deg
 from sposhcat.reduce.trajectory.braking import settle_braking
 from sposhcat.reduce.trajectory.curve import Curve
 from sposhcat.reduce.trajectory.fit import Fit
@@ -16,13 +17,15 @@ from sposhcat.reduce.trajectory.speed_search import SPEEDS_KMS, Timing, search_s
 from sposhcat.reduce.trajectory.start import first_light
 from sposhcat.reduce.trajectory.track_term import TrackTerm, first_timing
 from sposhcat.reduce.trajectory.view import MARGIN_PX, View
-from sposhcat.sky.vectors import Array, norm
+from sposhcat.sky.shutter import Shutter
+from sposhcat.sky.vectors import Array, norm, unit
 
 MOST_SPANS = 90
 AMBIGUOUS_CHI2 = 9.0
 LEAST_CHI2_GAIN, SURE_CHI2_GAIN = 16.0, 60.0
 """By how much breaks must lower the chi-square: below the first, noise does as well at one of the speeds tried."""
 FAR_OFF_RAD = 0.03
+MANY_CYCLES = 4.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +40,12 @@ class Solution:
     @property
     def pixel_terms(self) -> list[PixelTerm]:
         return [term for term in self.fit.terms if isinstance(term, PixelTerm)]
+
+    @property
+    def convergence_deg(self) -> float:
+        sites = [term.view.calibration.site for term in self.pixel_terms] + [term.site for term in self.track_terms]
+        begin_km = self.path.position_km(np.zeros(()))
+        return convergence_deg([unit(np.cross(begin_km - site.ecef_km, self.path.direction)) for site in sites])
 
     @property
     def track_terms(self) -> list[TrackTerm]:
@@ -60,14 +69,19 @@ def solve(ends_km: Array, views: list[View], tracks: list[Row]) -> Solution:
         raise UnsolvableError("the fit did not converge; the stations may have seen different meteors")
     if fit.timed:
         values, covariance = settle_braking(values, covariance)
-    return Solution(fit, fit.path.with_values(values[:N_PATH]), covariance[: fit.n_shared, : fit.n_shared], rival)
+        if abs(values[BRAKING] - fit.values[BRAKING]) > 0.03:
+            values = fit.held_at_braking(values)
+    solution = Solution(fit, fit.path.with_values(values[:N_PATH]), covariance[: fit.n_shared, : fit.n_shared], rival)
+    # Near one plane the path rests on matching the stations' light, which has false minima that a linear error cannot see.
+    solution.covariance[:N_PATH, :N_PATH] *= 1 + min((6 / max(solution.convergence_deg, 1e-3)) ** 4, 15) * bool(views)
+    return solution
 
 
 def _lit_km(path: Path, views: list[View]) -> Array:
     s = np.linspace(-path.length_km, 2 * path.length_km, 600)
-    view = max(views, key=lambda view: view.px_per_km(path).mean())
-    ends_px = np.vstack([cutout.ends_px for cutout in view.cutouts])
-    places = s[norm(view.pixels(path.position_km(s)) - ends_px[:, None]).argmin(axis=1)]
+    side_on = [view for view in views if view.px_per_km(path).mean() > 0.3 * max(v.px_per_km(path).mean() for v in views)]
+    ends = [(view, np.vstack([cutout.ends_px for cutout in view.cutouts])) for view in side_on]
+    places = np.concatenate([s[norm(view.pixels(path.position_km(s)) - xy[:, None]).argmin(axis=1)] for view, xy in ends])
     return np.array([min(places.min(), 0.3 * path.length_km), max(places.max(), 0.7 * path.length_km)])
 
 
@@ -93,12 +107,17 @@ def _timings(views: list[View], profiles: list[Profiles], path: Path, roughly_kn
     whole = [profile for view, profile in sorted(zip(views, profiles), key=lambda pair: -pair[0].snr) if not view.shutter]
     speeds_kms = (0.8 / path.values[SLOWNESS], 1.25 / path.values[SLOWNESS]) if roughly_known else SPEEDS_KMS
     found = search_speed(chopped, path, speeds_kms) if chopped else []
-    if chopped and whole:
+    plain = bool(found) and found[0].gain > 3 * SURE_CHI2_GAIN and _n_cycles(found[0], chopped) > MANY_CYCLES
+    if chopped and whole and not plain:
         guided = search_speed(chopped, path, speeds_kms, whole[0])[:2]
         others = [t for t in found if all(abs(t.mean_slowness / g.mean_slowness - 1) > 0.06 for g in guided)]
         # Only the search by itself can vouch for breaks: against another view, cloud would pass for them.
         found = [replace(timing, gain=found[0].gain if found else 0) for timing in guided + others[:2]]
     return found
+
+
+def _n_cycles(timing: Timing, chopped: list[tuple[Profiles, Shutter]]) -> float:
+    return max(float(np.ptp(profile.spans_km)) * timing.mean_slowness / shutter.period_s for profile, shutter in chopped)
 
 
 def _curve(views: list[View], profiles: list[Profiles], extent_km: tuple[float, float], slowness: float | None) -> Curve:

@@ -100,5 +100,5 @@ def _junction_km(strand: _Strand, savings: Array, number: int) -> tuple[float, f
     if first <= second and closing[first] + opening[second] > linked.max() + CUT_CHI2:
         return s[first], s[second]
     # Within a shutter's break any place is as good, and the middle leaves the dashes' edges to time the meteor.
-    place = float(np.median(s[linked >= linked.max() - 1]))
+    place = float(np.median(s[linked >= linked.max() - CUT_CHI2]))
     return place, place + gap_km

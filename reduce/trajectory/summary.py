@@ -6,7 +6,6 @@ from datetime import datetime
 import numpy as np
 
 from sposhcat.catalogue.rows import Row
-from sposhcat.reduce.pairing.planes import convergence_deg
 from sposhcat.reduce.trajectory.path import BRAKING, N_PATH, Path
 from sposhcat.reduce.trajectory.pixel_term import CUTS, PixelTerm
 from sposhcat.reduce.trajectory.solve import Solution
@@ -45,23 +44,19 @@ def path_row(solution: Solution, time_utc: datetime, time_err_s: float) -> Row:
     path, to_icrs = solution.path, icrs_to_ecef(time_utc).T
     ends_km = np.array([0, path.length_km])
     lat_deg, lon_deg, height_km = geodetic(path.position_km(ends_km))
-    (ra_deg, dec_deg), sites_km = to_angles(to_icrs @ -path.direction), _sites_km(solution)
+    ra_deg, dec_deg = to_angles(to_icrs @ -path.direction)
     radiant = _spread(solution, lambda p: wrap_deg(np.subtract(to_angles(to_icrs @ -p.direction), (ra_deg, dec_deg))))
     altitude_rad = np.arcsin(-path.direction @ up_at(path.position_km(_BEGIN)))
     px_per_km = max((term.view.px_per_km(path).mean() for term in solution.pixel_terms), default=5.0)
     height_errs = np.sqrt(np.diag(_spread(solution, lambda p: p.height_km(ends_km))) + (_END_DOUBT_PX / px_per_km * np.sin(altitude_rad)) ** 2)
     row = {"time_utc": time_utc, "time_err_s": time_err_s, "ra_app_deg": ra_deg, "dec_app_deg": dec_deg}
     row |= {"ra_app_err_deg": np.sqrt(radiant[0, 0]), "dec_app_err_deg": np.sqrt(radiant[1, 1]), "radiant_alt_deg": np.degrees(altitude_rad)}
-    row["convergence_deg"] = convergence_deg([unit(np.cross(path.position_km(_BEGIN) - site, path.direction)) for site in sites_km])
+    row["convergence_deg"] = solution.convergence_deg
     row["length_km"] = norm(np.diff(path.position_km(ends_km), axis=0))[0]
     for index, end in enumerate(("begin", "end")):
         row |= {f"{end}_lat_deg": lat_deg[index], f"{end}_lon_deg": lon_deg[index]}
         row |= {f"{end}_height_km": height_km[index], f"{end}_height_err_km": height_errs[index]}
     return row | (_speeds(solution, to_icrs, time_err_s) if solution.fit.timed else {})
-
-
-def _sites_km(solution: Solution) -> list[Array]:
-    return [t.view.calibration.site.ecef_km for t in solution.pixel_terms] + [t.site.ecef_km for t in solution.track_terms]
 
 
 def _speeds(solution: Solution, to_icrs: Array, time_err_s: float) -> Row:
