@@ -36,10 +36,11 @@ class Fit:
 
     @property
     def cost(self) -> float:
-        return self._cost(self.values, self._state)
+        return self._cost(self.values, self._state, self._prior())
 
     def run(self, most_steps: int, tolerance: float) -> None:
         damping, prior = 1e-7, self._prior()
+        cost = self._cost(self.values, self._state, prior)
         for _ in range(most_steps):
             normal, gradient = self._state[1] + prior, self._state[2] - prior @ (self.values - self._expected)
             step = _solved(normal + damping * np.diag(np.diag(normal)), gradient)
@@ -48,22 +49,24 @@ class Fit:
             # A long stride in speed would leap to some other alias.
             trial = self._within_bounds(self.values + step / max(abs(step[SLOWNESS] / self.values[SLOWNESS]) / 0.1, 1))
             state = self._linearised(trial)
-            if self._cost(trial, state) < self.cost:
+            if (trial_cost := self._cost(trial, state, prior)) < cost:
                 self._accept(trial, state)
-                damping /= 10
+                damping, cost = damping / 10, trial_cost
             else:
                 damping = max(30 * damping, 1e-4)
 
     def recut(self) -> None:
         """Drop the cuts that the fitted timing explains, and add those that it shows."""
+        before = self.values.copy()
         for term, own in zip(self.terms, self._own):
             if isinstance(term, PixelTerm) and self.curve:
                 found = cuts_km(term, self.path, self.curve, self.light)
                 changed = own.start + CUTS.start + np.flatnonzero(np.abs(found - term.values[CUTS]) > 2 * term.profiles.blur_km.mean())
                 self.values[changed] = self._expected[changed] = found[changed - own.start - CUTS.start]
                 term.values = self.values[own]
-        self._state = self._linearised(self.values)
-        self.run(2, 3.0)
+        if not np.array_equal(before, self.values):
+            self._state = self._linearised(self.values)
+            self.run(2, 3.0)
 
     def judge_gains(self) -> None:
         """Hold a camera's gain steady along the path, unless it clearly drifts, as under cloud."""
@@ -112,9 +115,9 @@ class Fit:
         doubts[[SLOWNESS, BRAKING]] = (1.0, self._braking_doubt) if self.timed else (1e-9, 1e-9)
         return np.asarray(block_diag(np.diag(doubts**-2.0), self._penalty, *(term.prior() for term in self.terms)))
 
-    def _cost(self, values: Array, state: tuple[list[Array], Array, Array]) -> float:
+    def _cost(self, values: Array, state: tuple[list[Array], Array, Array], prior: Array) -> float:
         offset = values - self._expected
-        return float(sum(residuals @ residuals for residuals in state[0]) + offset @ self._prior() @ offset)
+        return float(sum(residuals @ residuals for residuals in state[0]) + offset @ prior @ offset)
 
     def _within_bounds(self, values: Array) -> Array:
         values[[SLOWNESS, BRAKING, STEEPNESS]] = np.clip(values[[SLOWNESS, BRAKING, STEEPNESS]], [1 / 300, -0.4, 0], [2, 50, 3.2])
