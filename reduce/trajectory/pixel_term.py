@@ -13,7 +13,7 @@ from sposhcat.sky.vectors import Array
 
 SHIFTS, WIDTH, GAINS, PHASE, SHARE, EDGE, CUTS = slice(0, 4), 4, slice(5, 9), 9, 10, 11, slice(12, None)
 N_GAINS = 4
-MODEL_ERROR = 0.015
+MODEL_ERROR = 0.01
 """The share of a pixel's light that the flat field and the PSF's true shape may be off by."""
 _EDGE_S = 0.002
 _OUTLIER_SIGMA = 4.0
