@@ -48,6 +48,13 @@ def usual_shower(ra_deg: float, dec_deg: float, v_geo_kms: float, peak_sol_lon_d
     return row | {"radiant_spread_deg": LEAST_SPREAD_DEG, "speed_spread_kms": max(LEAST_SPEED_SPREAD * v_geo_kms, 0.8)}
 
 
+def sun_centred_radiant(shower: Row, sol_lon_deg: Array) -> tuple[Array, Array]:
+    peak = shower["ra_deg"], shower["dec_deg"], shower["peak_sol_lon_deg"]
+    (lon_deg, lat_deg), later_deg = to_sun_centred(*peak), wrap_deg(sol_lon_deg - peak[2])
+    lon_drift, lat_drift = sun_centred_drift(*peak, shower["ra_drift"], shower["dec_drift"])
+    return lon_deg + lon_drift * later_deg, lat_deg + lat_drift * later_deg
+
+
 def _errors(meteors: Mapping[str, Array], settings: Mapping[str, float]) -> tuple[Array, Array]:
     """Of the radiant on each axis, and of the speed."""
     east_deg = meteors["ra_geo_err_deg"] * np.cos(np.radians(meteors["dec_geo_deg"]))
@@ -64,10 +71,7 @@ def _is_active(shower: Row, sol_lon_deg: Array, margin_deg: float) -> Array:
 
 
 def _distance(shower: Row, sol_lon_deg: Array, radiants: Array, speed_kms: Array, err_deg: Array, err_kms: Array) -> Array:
-    peak = shower["ra_deg"], shower["dec_deg"], shower["peak_sol_lon_deg"]
-    (lon_deg, lat_deg), later_deg = to_sun_centred(*peak), wrap_deg(sol_lon_deg - peak[2])
-    lon_drift, lat_drift = sun_centred_drift(*peak, shower["ra_drift"], shower["dec_drift"])
-    expected = from_angles(lon_deg + lon_drift * later_deg, lat_deg + lat_drift * later_deg)
+    expected, later_deg = from_angles(*sun_centred_radiant(shower, sol_lon_deg)), wrap_deg(sol_lon_deg - shower["peak_sol_lon_deg"])
     apart_deg = np.degrees(2 * np.arcsin(np.minimum(norm(radiants - expected) / 2, 1)))
     in_place = apart_deg**2 / (shower["radiant_spread_deg"] ** 2 + err_deg**2 + (DRIFT_DOUBT * later_deg) ** 2)
     return np.sqrt(in_place + (speed_kms - shower["v_geo_kms"]) ** 2 / (shower["speed_spread_kms"] ** 2 + err_kms**2))

@@ -206,6 +206,22 @@ class Catalogue:
             db.execute("DELETE FROM stars")
             return insert_arrow(db, "stars", stars)
 
+    def tune(
+        self, meteors: str | Path | None = None, thresholds: Sequence[float] | None = None, weights: Sequence[float] | None = None, jobs: int | None = None
+    ) -> list[Row]:
+        """Found, false, time and q_md at each threshold, against a list of meteors or else the reviews."""
+        from sposhcat.ingest.meteor_list import read_meteor_list
+        from sposhcat.simulate.tuning import PAPER_WEIGHTS, THRESHOLDS, sweep
+
+        listed = read_meteor_list(storable(meteors)) if meteors else None
+        return sweep(self._store, listed, thresholds or THRESHOLDS, weights or PAPER_WEIGHTS, jobs, self._progress)
+
+    def completeness(self, station: str | None = None, n_blocks: int = 6, jobs: int | None = None) -> list[Row]:
+        """The share found of synthetic meteors planted in the frames, by station and magnitude."""
+        from sposhcat.simulate.completeness import completeness
+
+        return completeness(self._store, station, n_blocks, jobs, self._progress)
+
     def verify(self, hashes: bool = False) -> list[str]:
         """A line for each problem. With `hashes`, every frame is read."""
         from sposhcat.catalogue.places import follow_catalogue

@@ -109,6 +109,6 @@ def named(rows: list[Row], earlier_names: list[Row], in_use: set[str], mark: str
     return new
 
 
-def lies_on(line: Line, x_px: float, y_px: float) -> bool:
+def lies_on(line: Line, x_px: float, y_px: float, beside_px: float = 3, beyond_px: float = 3) -> bool:
     along, across = line.coordinates(np.array(x_px), np.array(y_px))
-    return bool(abs(across) < 3 and -3 < along < line.length + 3)
+    return bool(abs(across) < beside_px and -beyond_px < along < line.length + beyond_px)

@@ -12,8 +12,8 @@ from sposhcat.reduce.stages.loading import grouped
 from sposhcat.sky.psf import Psf
 
 
-def detect_block(unit: Row) -> Outcome:
-    reader, psf, names = FrameReader(), Psf(*unit["psf"] or ()), grouped(unit["names"], "frame_id")
+def detect_block(unit: Row, reader: FrameReader | None = None) -> Outcome:
+    reader, psf, names = reader or FrameReader(), Psf(*unit["psf"] or ()), grouped(unit["names"], "frame_id")
     rows: dict[str, list[Row]] = {"trails": [], "detection_names": []}
     searched = set()
     for window in windows(unit["frames"], unit["start_utc"], unit["last_utc"], reader, unit["mask"]):

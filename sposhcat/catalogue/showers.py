@@ -3,7 +3,9 @@
 import re
 from pathlib import Path
 
-from sposhcat.catalogue.rows import Connection, Row, insert, scalar
+import duckdb
+
+from sposhcat.catalogue.rows import Connection, Row, fetch, insert, scalar
 from sposhcat.errors import SposhcatError
 
 BUNDLED = Path(__file__).with_name("showers.csv")
@@ -24,6 +26,14 @@ _RANGES = {
 
 def add_bundled(db: Connection) -> None:
     db.execute("INSERT INTO showers BY NAME SELECT *, 'iau' AS origin FROM read_csv(?, comment = '#')", [str(BUNDLED)])
+
+
+def bundled_shower(code: str) -> Row:
+    with duckdb.connect() as db:
+        found = fetch(db, "FROM read_csv(?, comment = '#') WHERE code = ?", [str(BUNDLED), code.upper()])
+    if not found:
+        raise SposhcatError(f"{code}: is no established shower; give a code such as PER, or a radiant and a speed")
+    return found[0]
 
 
 def update_iau(db: Connection, rows: list[Row]) -> None:

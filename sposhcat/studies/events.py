@@ -85,6 +85,16 @@ def described(meteor: Row) -> list[tuple[str, str]]:
     return lines
 
 
+def light_series(found: Event) -> dict[str, Array]:
+    """Each station's times, magnitudes and errors, with a NaN wherever the shutter was shut or the light too faint."""
+    series = {}
+    for station in dict.fromkeys(row["station"] for row in found.light_curves if row["abs_mag"] is not None):
+        points = np.array([[r["time_s"], r["abs_mag"], r["abs_mag_err"]] for r in found.light_curves if r["station"] == station], float)
+        steps_s = np.diff(points[:, 0])
+        series[station] = np.insert(points, 1 + np.flatnonzero(steps_s > 1.5 * steps_s.min(initial=np.inf)), np.nan, axis=0).T
+    return series
+
+
 def trail_strips(db: Connection, detection_ids: list[str]) -> dict[str, Array]:
     """Each station's trail, turned to lie along the rows, in units of the noise. Its frames are added together."""
     query = "SELECT * FROM trails WHERE detection_id IN (SELECT unnest(?::VARCHAR[])) ORDER BY station, snr DESC"

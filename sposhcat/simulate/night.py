@@ -1,0 +1,128 @@
+"""Render a scene as FITS frames, with its truth beside them."""
+
+import json
+import os
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+from astropy.io import fits
+from scipy import ndimage
+
+from sposhcat.api import Catalogue
+from sposhcat.catalogue.rows import Row
+from sposhcat.errors import SposhcatError
+from sposhcat.progress import Progress, silent
+from sposhcat.simulate.scene import Scene, Station
+from sposhcat.simulate.sources import Meteor, Mover, Random, draw_meteors, draw_movers
+from sposhcat.sky.stars import SOLAR_V_I, bundled_stars
+from sposhcat.sky.timescales import after
+from sposhcat.sky.vectors import Array, from_angles
+from sposhcat.studies.formats import jsonable
+
+BIAS_DN = 200
+N_STARS = 16000
+COLOUR_TERM = -0.2
+TWINKLE = 0.03
+_SHUTTER_EDGE_S = 0.001
+_CLOUD_CELL_PX, _WIND_PX_S = 8, (1.5, 0.4)
+
+
+class _Camera:
+    def __init__(self, scene: Scene, number: int, sources: Sequence[Meteor | Mover]) -> None:
+        self.scene, self.number, self.station, self.sources = scene, number, scene.stations[number], sources
+        rng, stars = np.random.default_rng([scene.seed, number]), bundled_stars().subset(slice(N_STARS))
+        self.shape, self.shutter_phase = (self.station.height_px, self.station.width_px), rng.random()
+        self.icrs, self.star_light = stars.icrs_at(scene.start_utc), 10 ** (-0.4 * (stars.v_mag + COLOUR_TERM * np.clip(stars.v_i - SOLAR_V_I, -1.5, 1.5)))
+        self.open_s = scene.exposure_s * self.station.open_share
+        y, x = np.indices(self.shape) / self.station.focal_px
+        self.sky = self.station.sky_dn_s * self.open_s * (1 + 0.25 * ((x - x.mean()) ** 2 + (y - y.mean()) ** 2))
+        self.sky.ravel()[rng.integers(self.sky.size, size=60)] += rng.uniform(100, 1500, 60)
+        field = ndimage.gaussian_filter(rng.standard_normal((128, 128)), 6, mode="wrap")
+        self.cloud = 3 * np.maximum((field - np.quantile(field, 1 - scene.cloud_cover)) / field.std() + (scene.cloud_cover == 1) * 3, 0)
+
+    def frame(self, index: int) -> tuple[float, Array]:
+        """The exposure's start, and its pixels."""
+        rng, station = np.random.default_rng([self.scene.seed, self.number, index]), self.station
+        begin_s = station.first_frame_s + index * self.scene.cadence_s
+        xy, counts = (np.concatenate(parts) for parts in zip(self._stars(begin_s, rng), *self._trails(begin_s)))
+        counts, lit = counts * self._clearness(xy, begin_s), counts > 0
+        light = station.psf.render(xy[lit], counts[lit], np.full(lit.sum(), station.psf_px), self.shape) + self._sky(begin_s)
+        for _ in range(rng.poisson(self.scene.cosmic_rays)):
+            track = rng.uniform(0, 1, 2) * self.shape + np.arange(rng.integers(1, 8))[:, None] * from_angles(rng.uniform(0, 360), 0)[:2]
+            light[tuple((track.astype(int) % self.shape).T)] += rng.uniform(200, 1200)
+        noisy = light + BIAS_DN + np.sqrt(light + station.read_noise_dn**2) * rng.standard_normal(self.shape, np.float32)
+        return begin_s, np.clip(np.rint(noisy), 0, station.saturation_dn).astype(np.uint16)
+
+    def _stars(self, begin_s: float, rng: Random) -> tuple[Array, Array]:
+        enu = self.station.site.star_enu(self.icrs, after(self.scene.start_utc, begin_s + self.scene.exposure_s / 2))
+        up = enu[:, 2] > 0.1
+        xy, rate = self.station.observe(enu[up])
+        return xy, rate * self.star_light[up] * self.open_s * np.exp(TWINKLE / enu[up, 2] * rng.standard_normal(len(xy)))
+
+    def _trails(self, begin_s: float) -> list[tuple[Array, Array]]:
+        trails, shutter = [], self.station.shutter
+        for time_s, places_km, light in filter(None, (s.during(begin_s, begin_s + self.scene.exposure_s) for s in self.sources)):
+            xy, rate = self.station.observe_places(places_km)
+            chop = shutter.transmission(time_s / shutter.period_s + self.shutter_phase, _SHUTTER_EDGE_S / shutter.period_s) if shutter else 1
+            trails.append((xy, rate * light * chop))
+        return trails
+
+    def _clearness(self, xy: Array, time_s: float) -> Array:
+        cells = (np.nan_to_num(xy) + np.multiply(_WIND_PX_S, time_s)).T[::-1] / _CLOUD_CELL_PX
+        return np.exp(-ndimage.map_coordinates(self.cloud, cells, order=1, mode="grid-wrap"))
+
+    def _sky(self, time_s: float) -> Array:
+        if not self.scene.cloud_cover:
+            return self.sky
+        xy = np.indices(self.shape)[::-1].reshape(2, -1).T
+        return np.asarray(self.sky * (1.4 - 0.4 * self._clearness(xy, time_s).reshape(self.shape)))
+
+    def write(self, index: int, folder: Path) -> None:
+        begin_s, pixels = self.frame(index)
+        stamp = after(self.scene.start_utc, begin_s + self.station.clock_error_s)
+        header = fits.Header({"DATE-OBS": stamp.isoformat(timespec="milliseconds"), "EXPTIME": self.scene.exposure_s, "ORIGIN": "sposhcat simulate"})
+        fits.writeto(folder / self.station.name / f"{index:06d}.fits", pixels, header)
+
+
+def simulate(scene: Scene, folder: Path, progress: Progress = silent, meteors: list[Meteor] | None = None) -> list[Row]:
+    """A folder of frames for each station, and truth.json. Returns the meteors' truth."""
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise SposhcatError(f"{folder}: is not empty; give a new folder")
+    rng = np.random.default_rng(scene.seed)
+    meteors = draw_meteors(scene, rng) if meteors is None else meteors
+    truth, sources = [meteor.truth(scene.stations) for meteor in meteors], [*meteors, *draw_movers(scene, rng)]
+    cameras = [_Camera(scene, number, sources) for number in range(len(scene.stations))]
+    for station in scene.stations:
+        (folder / station.name).mkdir(parents=True)
+    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, 8))
+    try:
+        jobs = [pool.submit(camera.write, index, folder) for camera in cameras for index in range(scene.frames)]
+        for done, job in enumerate(jobs, 1):
+            job.result()
+            progress("simulate", done, len(jobs))
+    finally:
+        pool.shutdown(cancel_futures=True)
+    (folder / "truth.json").write_text(json.dumps(jsonable({"scene": asdict(scene), "meteors": truth}), indent=1))
+    return truth
+
+
+def ingest_night(catalogue: Catalogue, stations: Sequence[Station], folder: Path) -> None:
+    for station in stations:
+        shutter = {"shutter_rpm": station.shutter_rpm, "shutter_blades": station.shutter_blades} if station.shutter else {}
+        catalogue.add_station(station.name, station.lat_deg, station.lon_deg, station.height_m, **shutter)
+        catalogue.ingest(folder / station.name, station.name)
+
+
+def found_rows(catalogue: Catalogue, truth: list[Row]) -> list[Row | None]:
+    """The row of `meteors` for each true meteor, by time and place."""
+    rows = catalogue.sql("FROM meteors WHERE begin_lat_deg IS NOT NULL")
+
+    def apart(true: Row, row: Row) -> float:
+        middles = [[m[f"begin_{name}"] + m[f"end_{name}"] for name in ("lat_deg", "lon_deg")] for m in (true, row)]
+        return float(np.hypot(*np.subtract(*middles)) / 0.4 + abs((row["time_utc"] - true["time_utc"]).total_seconds()) / 4)
+
+    nearest = [min(rows, key=lambda row: apart(true, row), default=None) for true in truth]
+    return [row if row and apart(true, row) < 1 and min(truth, key=lambda t: apart(t, row)) is true else None for true, row in zip(truth, nearest)]
