@@ -18,3 +18,12 @@ def first_line(error: BaseException) -> str:
     if isinstance(error, OSError) and error.strerror:
         return error.strerror
     return (str(error).strip().splitlines() or [type(error).__name__])[0]
+
+
+def explained(error: Exception) -> str:
+    """Any failure as one line."""
+    if isinstance(error, SposhcatError):
+        return str(error)
+    if isinstance(error, OSError):
+        return f"{error.filename or 'a file'}: {first_line(error)}; check the path, its permissions and the free space"
+    return f"unexpected {type(error).__name__}: {first_line(error)}; SPOSHCAT_DEBUG=1 shows where"

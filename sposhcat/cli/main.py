@@ -9,7 +9,7 @@ import typer
 
 from sposhcat import __version__
 from sposhcat.cli import archive, data, review, setup, simulation, studies, terminal
-from sposhcat.errors import SposhcatError, first_line
+from sposhcat.errors import SposhcatError, explained
 
 app = terminal.group("Archive and reduce double-station meteor frames. New here? Try `sposhcat demo`.")
 for module in (setup, data, studies, review, archive, simulation):
@@ -52,16 +52,8 @@ def run(words: list[str]) -> int:
     except Exception as error:
         if os.environ.get("SPOSHCAT_DEBUG") and not isinstance(error, SposhcatError | OSError):
             raise
-        terminal.say(f"error: {_explained(error)}")
+        terminal.say(f"error: {explained(error)}")
     return 1
-
-
-def _explained(error: Exception) -> str:
-    if isinstance(error, SposhcatError):
-        return str(error)
-    if isinstance(error, OSError):
-        return f"{error.filename or 'a file'}: {first_line(error)}; check the path, its permissions and the free space"
-    return f"unexpected {type(error).__name__}: {first_line(error)}; SPOSHCAT_DEBUG=1 shows where"
 
 
 def main() -> None:

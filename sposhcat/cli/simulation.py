@@ -104,7 +104,7 @@ def plan(
     date: Annotated[str | None, option("TIME", "UTC; a bare date means 2 h after local midnight.")] = None,
     shower: Annotated[str | None, option("CODE", "An established shower.")] = None,
     scene: SceneFile = None,
-    meteors: Annotated[int, typer.Option(min=10, metavar="N", help="To draw for each candidate.")] = 2000,
+    meteors: Annotated[int, typer.Option(min=10, metavar="N", help="To draw for each candidate.")] = 1000,
     plot: Plot = None,
     style: FormatOption = Format.table,
 ) -> None:

@@ -22,10 +22,9 @@ Ra, Dec = Annotated[float, option("DEG", "Geocentric right ascension.")], Annota
 
 
 def _filters(since: str | None, until: str | None, sol_lon: str | None, source: str | None, quality: str | None, where: str | None) -> dict[str, Any]:
-    from sposhcat.studies.selection import parse_pair, parse_when
+    from sposhcat.studies.selection import parse_filters
 
-    dates = {name: parse_when(text) for name, text in given(since=since, until=until).items()}
-    return dates | given(sol_lon_deg=sol_lon and parse_pair(sol_lon, "138,142"), source=source, quality=quality, where=where)
+    return parse_filters({"since": since, "until": until, "sol_lon_deg": sol_lon, "source": source, "quality": quality, "where": where})
 
 
 @app.command()

@@ -7,7 +7,7 @@ from typing import Any
 
 from sposhcat.catalogue.query import Result, run_query
 from sposhcat.catalogue.reference import relations, split_unit
-from sposhcat.catalogue.rows import Connection, Parameters, scalar
+from sposhcat.catalogue.rows import Connection, Parameters, Row, scalar
 from sposhcat.errors import SposhcatError
 from sposhcat.files import storable, written_whole
 from sposhcat.studies.formats import WRITERS, jsonable
@@ -50,6 +50,16 @@ def export(db: Connection, sql: str, parameters: Parameters, target: Path, kind:
             _write_parquet(result, partial)
         else:
             _write_with_units(result, comments, partial, kind)
+
+
+def export_rows(db: Connection, rows: list[Row], target: Path) -> None:
+    import pyarrow as pa
+
+    if not rows:
+        raise SposhcatError("the table is empty; there is nothing to export")
+    names = dict.fromkeys(name for row in rows for name in row)
+    db.register("shown", pa.table({name or "row": [row.get(name) for row in rows] for name in names}))
+    export(db, "FROM shown", None, target)
 
 
 def _write_parquet(result: Result, path: Path) -> None:

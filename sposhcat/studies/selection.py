@@ -1,5 +1,6 @@
 """Which meteors a study is about."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from typing import Any
@@ -88,6 +89,13 @@ def _one_condition(text: str) -> str:
     except duckdb.Error:
         raise SposhcatError(f"{text!r} is no SQL condition; write one like v_geo_kms > 60") from None
     return f"{text}\n"
+
+
+def parse_filters(typed: Mapping[str, str | None]) -> dict[str, Any]:
+    """Filters as a person types them, under the names of Selection's fields."""
+    readers: dict[str, Callable[[str], Any]] = {"since": parse_when, "until": parse_when}
+    readers |= {"sol_lon_deg": lambda text: parse_pair(text, "138,142"), "abs_mag": lambda text: parse_pair(text, "-8,-2")}
+    return {name: readers.get(name, str)(text) for name, text in typed.items() if text is not None}
 
 
 def parse_when(text: str) -> date:

@@ -35,15 +35,18 @@ def shower_stats(
     for names, mean in ((RADIANT, mean_radiant), (ORBIT, mean_orbit)):
         usable = np.isfinite([meteors[name] for name in names]).all(axis=0) & (meteors[names[0]] > 0 if names is ORBIT else True)
         stats |= mean({name: meteors[name][usable] for name in names}) if usable.any() else dict.fromkeys(names)
-    stats = {key: plain(value) for key, value in stats.items()} | population(meteors["abs_mag"], limit_mag)
+    stats = {key: plain(value) for key, value in stats.items()} | magnitude_stats(meteors["abs_mag"], limit_mag)
     stats["median_errors"] = {name: _median(meteors[name]) for name in ERRORS.values()}
     stats["iau"] = next(iter(fetch(db, "SELECT * FROM showers WHERE code = ?", [selection.code])), None)
-    bins = zip(*map(plain, distribution(meteors["abs_mag"])))
-    stats["magnitudes"] = [dict(zip(("up_to_mag", "n", "cumulative"), values)) for values in bins]
     return stats | ({"groups": _groups(meteors, limit_mag, by, bin_deg)} if by else {})
 
 
-def population(mags: Array, limit_mag: float | None) -> Row:
+def magnitude_stats(mags: Array, limit_mag: float | None) -> Row:
+    bins = zip(*map(plain, distribution(mags)))
+    return _population(mags, limit_mag) | {"magnitudes": [dict(zip(("up_to_mag", "n", "cumulative"), values)) for values in bins]}
+
+
+def _population(mags: Array, limit_mag: float | None) -> Row:
     try:
         fit = fit_population(mags, limit_mag)
     except UnsolvableError as error:
@@ -57,7 +60,7 @@ def _groups(meteors: dict[str, Array], limit_mag: float | None, by: str, bin_deg
         raise SposhcatError("group with --by year, or with --by sol-lon and a --bin of up to 360 degrees")
     name, keys = ("year", meteors["year"]) if by == "year" else ("from_sol_lon_deg", np.round(meteors["sol_lon_deg"] // bin_deg * bin_deg, 6))
     parts = ((key, meteors["abs_mag"][keys == key]) for key in np.unique(keys[np.isfinite(keys)]))
-    return [{name: plain(key), "n": len(mags)} | population(mags, limit_mag) for key, mags in parts]
+    return [{name: plain(key), "n": len(mags)} | _population(mags, limit_mag) for key, mags in parts]
 
 
 def _median(values: Array) -> Any:

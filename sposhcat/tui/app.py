@@ -1,0 +1,116 @@
+"""The browser: six screens as tabs over one catalogue."""
+
+from pathlib import Path
+from typing import ClassVar
+
+from textual.app import App, ComposeResult
+from textual.binding import Binding, BindingType
+from textual.widgets import Footer, Static, TabbedContent, TabPane
+
+from sposhcat.files import signature, storable
+from sposhcat.studies.selection import Selection, parse_filters
+from sposhcat.tui.detections import DetectionsPane
+from sposhcat.tui.dialogs import Help
+from sposhcat.tui.events import EventsPane
+from sposhcat.tui.filtering import FIELDS
+from sposhcat.tui.jobs import Finished, Jobs
+from sposhcat.tui.magnitudes import MagnitudesPane
+from sposhcat.tui.nights import NightsPane
+from sposhcat.tui.pane import Pane
+from sposhcat.tui.showers import ShowersPane
+from sposhcat.tui.sql import SqlPane
+
+PANES: dict[str, type[Pane]] = {
+    **{"Events": EventsPane, "Review": DetectionsPane, "Showers": ShowersPane},
+    **{"Magnitudes": MagnitudesPane, "Nights": NightsPane, "SQL": SqlPane},
+}
+WATCH_EVERY_S = 2.0
+
+
+class Browser(App[None]):
+    CSS_PATH = "browser.tcss"
+    TITLE = "sposhcat"
+    ENABLE_COMMAND_PALETTE = False
+    HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (130, "-wide")]  # noqa: RUF012
+    BINDINGS: ClassVar[list[BindingType]] = [
+        *(Binding(f"{n},f{n}", f"screen('{name.lower()}')", name, show=False) for n, name in enumerate(PANES, 1)),
+        Binding("question_mark", "help", "Help", show=False),
+        Binding("t", "toggle_dark", "Theme", show=False),
+        Binding("q,ctrl+q", "quit", "Quit", show=False),
+    ]
+
+    def __init__(self, path: Path) -> None:
+        super().__init__()
+        self.path, self.jobs = path, Jobs(self, path, self._show_busy)
+        self.filters: dict[str, str] = {}
+        self.selection, self._seen, self._warned = Selection(), signature(storable(path)), False
+
+    def compose(self) -> ComposeResult:
+        self.banner, self.tabs = Static("Another program is writing to the catalogue; this carries on when it lets go.", id="busy"), TabbedContent()
+        yield self.banner
+        with self.tabs:
+            for number, (name, pane) in enumerate(PANES.items(), 1):
+                with TabPane(f"{number} {name}", id=f"tab-{name.lower()}"):
+                    yield pane(id=name.lower())
+        yield Static("? help  q quit", id="corner")
+        yield Footer(compact=True)
+
+    def on_mount(self) -> None:
+        self.set_interval(WATCH_EVERY_S, self._watch_file)
+
+    def on_unmount(self) -> None:
+        self.jobs.close()
+
+    def on_finished(self, event: Finished) -> None:
+        if self.is_running and self.tabs.is_attached:
+            event.action()
+
+    @property
+    def pane(self) -> Pane:
+        return self.tabs.get_pane(self.tabs.active).query_one(Pane)
+
+    @property
+    def filter_words(self) -> str:
+        return "".join(f"; {label.lower()} {self.filters[key]}" for key, label, _ in FIELDS if key in self.filters)
+
+    def on_tabbed_content_tab_activated(self) -> None:
+        self.pane.take_focus()
+        self._refresh_pane()
+
+    def set_filters(self, typed: dict[str, str]) -> None:
+        self.filters, self.selection = typed, Selection(**parse_filters(typed))
+        self.catalogue_changed()
+
+    def catalogue_changed(self) -> None:
+        self._seen = signature(storable(self.path))
+        for pane in self.tabs.query(Pane):
+            pane.stale = True
+        self._refresh_pane()
+
+    def _refresh_pane(self) -> None:
+        if self.pane.stale:
+            self.pane.stale = False
+            self.pane.reload()
+
+    def _watch_file(self) -> None:
+        """Its size and time of change can be read without a lock."""
+        if self.jobs.idle and signature(storable(self.path)) != self._seen:
+            self.catalogue_changed()
+
+    def _show_busy(self, busy: bool) -> None:
+        self.banner.display = busy
+
+    def action_screen(self, name: str) -> None:
+        # Focus left in the old tab would pull that tab back.
+        self.set_focus(None)
+        self.tabs.active = f"tab-{name}"
+        self.call_after_refresh(self.pane.take_focus)
+
+    def action_help(self) -> None:
+        self.push_screen(Help())
+
+    async def action_quit(self) -> None:
+        if self.jobs.unsaved and not self._warned:
+            self._warned = True
+            return self.notify(f"{self.jobs.unsaved} changes are not stored yet. Wait, or press q again to drop them.", severity="warning")
+        return self.exit()

@@ -1,0 +1,121 @@
+"""The Events screen."""
+
+import os
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+from rich.columns import Columns
+from rich.text import Text
+from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
+from textual.widgets import Static
+
+from sposhcat.catalogue.rows import Connection
+from sposhcat.files import on_disk
+from sposhcat.sky.vectors import Array
+from sposhcat.studies.browsing import Listing, events_listing
+from sposhcat.studies.events import Event, described, event, headline, light_series, trail_strips
+from sposhcat.tui.dialogs import Choose
+from sposhcat.tui.filtering import FilterForm
+from sposhcat.tui.pane import lines
+from sposhcat.tui.pictures import COLOURS, Chart, TrailImages
+from sposhcat.tui.reviewing import ReviewPane
+
+COLUMNS = (
+    *("event_id", "verdict", "time_utc", "shower", "abs_mag", "v_geo_kms", "quality", "ra_geo_deg", "dec_geo_deg"),
+    *("sol_lon_deg", "convergence_deg", "q_au", "e", "i_deg", "source"),
+)
+EMPTY = [
+    "This catalogue has no events yet.", "", "To fill it from frames:", "  sposhcat station add ...", "  sposhcat ingest DIR --station ...",
+    "  sposhcat reduce", "", "From another network:", "  sposhcat import FILE", "", "To see one at work:", "  sposhcat demo",
+]  # fmt: skip
+
+
+class EventsPane(ReviewPane):
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("f,slash", "filter", "Filter", key_display="f"),
+        Binding("h", "shower", "Shower"),
+        Binding("c", "clear_shower", "Clear shower", show=False),
+    ]
+    KEY, order = "event_id", "time_utc"
+
+    def listing(self) -> Listing:
+        return events_listing(replace(self.browser.selection, with_rejected=True), COLUMNS, self.order, self.descending)
+
+    def summary(self, count: int) -> str:
+        return f"{count:,} events{self.browser.filter_words}"
+
+    def details(self) -> ComposeResult:
+        yield Static(id="headline")
+        yield TrailImages()
+        yield Static(id="values")
+        yield Chart(id="light")
+        yield Static(id="origin")
+
+    def show_details(self, target_id: str | None) -> None:
+        def work(db: Connection) -> tuple[Event, dict[str, Array], list[str]]:
+            found = event(db, str(target_id))
+            return found, trail_strips(db, [row["observation_id"] for row in found.observations]), _origin(found)
+
+        if target_id:
+            return self.browser.jobs.read("event", work, lambda result: self._fill(*result), lambda message: self._blank([message]))
+        self.browser.jobs.cancel("event")
+        return self._blank(["No event passes the filter.", "Esc drops it, f changes it."] if self.browser.filters else EMPTY)
+
+    def _blank(self, words: list[str]) -> None:
+        for part in self.query(".details > *"):
+            part.display = part.id == "headline"
+        self.query_one("#headline", Static).update(lines(words))
+
+    def _fill(self, found: Event, strips: dict[str, Array], origin: list[str]) -> None:
+        for part in self.query(".details > *"):
+            part.display = True
+        head = lines(headline(found))
+        head.stylize("bold", 0, len(found.meteor["event_id"]))
+        self.query_one("#headline", Static).update(head)
+        values = [Text.assemble((f"{label:<10}", "dim"), text) for label, text in described(found.meteor)]
+        self.query_one("#values", Static).update(Columns(values, padding=(0, 3), column_first=True))
+        self.query_one("#origin", Static).update(lines(origin))
+        self.query_one(TrailImages).show(strips)
+        self._draw_light(light_series(found))
+
+    def _draw_light(self, series: dict[str, Array]) -> None:
+        chart = self.query_one(Chart)
+        plot, chart.display = chart.begin("Abs mag against seconds"), bool(series)
+        for number, (station, points) in enumerate(series.items()):
+            time_s, mag = points[:2, np.isfinite(points[1])].tolist()
+            plot.scatter(time_s, mag, marker="\N{BULLET}o+x"[number % 4], color=COLOURS[number % 4], label=lines([station]).plain)
+        if series:
+            time_s, mag, _ = np.hstack(list(series.values()))
+            chart.round_ticks("x", 0, np.nanmax(time_s) + 0.01, 4)
+            chart.round_ticks("y", np.nanmax(mag) + 0.2, np.nanmin(mag) - 0.2, 4)
+
+    def action_filter(self) -> None:
+        form = FilterForm(self.browser.filters, self.browser.jobs)
+        self.app.push_screen(form, lambda typed: None if typed is None else self.browser.set_filters(typed))
+
+    def action_back(self) -> None:
+        if self.browser.filters and not self.has_class("enlarged"):
+            self.browser.set_filters({})
+        super().action_back()
+
+    def action_shower(self) -> None:
+        def ask(showers: list[tuple[str, str]]) -> None:
+            choices = Choose(f"The shower of {target_id}", [("sporadic", "of no shower"), *showers])
+            self.app.push_screen(choices, lambda code: self.review(target_id, "shower", code, f"shower {code}") if code else None)
+
+        if target_id := self.target_id:
+            self.browser.jobs.read("codes", lambda db: db.execute("SELECT code, name FROM showers ORDER BY code").fetchall(), ask)
+
+    def action_clear_shower(self) -> None:
+        self.review(self.target_id, "shower", None, "shower as classified")
+
+
+def _origin(found: Event) -> list[str]:
+    if found.imported_from:
+        return ["Imported, so it has no images or light curve."]
+    frames = [f"{row['station']}: {row['path']}" + " (offline)" * (not os.path.exists(on_disk(row["path"] or ""))) for row in found.observations]
+    fits = {f"calibration {r['calibration_id']}: {r['n_stars']} stars, {r['residual_px']:.3f} px": 0 for r in found.observations if r["n_stars"]}
+    runs = {f"run {run['run_id']}, {run['started_utc']:%Y-%m-%d %H:%M}, sposhcat {run['software_version']}": 0 for run in found.runs}
+    return [*frames, *fits, *runs]

@@ -1,0 +1,46 @@
+"""The form that filters the events."""
+
+from sposhcat.catalogue.rows import Connection
+from sposhcat.errors import SposhcatError
+from sposhcat.studies.selection import Selection, parse_filters
+from sposhcat.tui.dialogs import Form
+from sposhcat.tui.jobs import Jobs
+
+FIELDS = (
+    ("shower", "Shower", "PER, or sporadic"),
+    ("since", "From", "2016-08-11"),
+    ("until", "Until", "2016-08-13T04:00"),
+    ("sol_lon_deg", "Solar longitude", "138,142"),
+    ("abs_mag", "Magnitude", "-8,-2"),
+    ("quality", "Quality at least", "good, fair or poor"),
+    ("source", "Source", "sposhcat, gmn, ..."),
+    ("where", "SQL condition", "v_geo_kms > 60"),
+)
+
+
+class FilterForm(Form):
+    """It stays open until the filter works."""
+
+    TITLE_TEXT, HINT = "Filter the events; leave a field empty for any", "Enter applies, Tab moves on, Esc cancels"
+
+    def __init__(self, values: dict[str, str], jobs: Jobs) -> None:
+        super().__init__(FIELDS, values)
+        self.jobs = jobs
+
+    def on_input_submitted(self) -> None:
+        typed = self.typed()
+        try:
+            selection = Selection(**parse_filters(typed))
+        except SposhcatError as error:
+            return self.say(str(error))
+        return self.jobs.read(self, lambda db: _try(db, selection), lambda _: self._close(typed), self.say)
+
+    def _close(self, typed: dict[str, str]) -> None:
+        if self.is_active:
+            self.dismiss(typed)
+
+
+def _try(db: Connection, selection: Selection) -> None:
+    selection.check(db)
+    condition, parameters = selection.condition()
+    db.execute(f"SELECT 1 FROM meteors WHERE {condition} LIMIT 0", parameters)

@@ -1,0 +1,46 @@
+"""What the browser's six screens share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, ClassVar, cast
+
+from rich.text import Text
+from textual.binding import Binding, BindingType
+from textual.containers import Container
+
+from sposhcat.studies.formats import printable
+from sposhcat.tui.dialogs import Ask
+from sposhcat.tui.tables import Table
+
+if TYPE_CHECKING:
+    from sposhcat.tui.app import Browser
+
+
+def lines(texts: list[str], style: str = "") -> Text:
+    """Users' words stay as they were typed: no markup, and no control characters."""
+    return Text("\n".join(map(printable, texts)), style)
+
+
+class Pane(Container):
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("x", "export", "Export")]
+    stale = True
+
+    @property
+    def browser(self) -> "Browser":
+        return cast("Browser", self.app)
+
+    def reload(self) -> None:
+        """Ask for what it shows again, keeping the cursor."""
+        raise NotImplementedError
+
+    def take_focus(self) -> None:
+        self.query(Table).first().focus()
+
+    def action_export(self) -> None:
+        table = self.app.focused if isinstance(self.app.focused, Table) else self.query(Table).first()
+
+        def write(name: str | None) -> None:
+            if name:
+                work = table.exporter(Path(name).expanduser())
+                self.browser.jobs.read(("export", name), work, lambda _: self.notify(f"wrote {name}", markup=False))
+
+        self.app.push_screen(Ask("Export to a .csv, .json, .parquet, .ecsv, .fits or .vot file", f"{table.id}.csv"), write)
