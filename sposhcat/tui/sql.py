@@ -74,6 +74,7 @@ class SqlPane(Pane):
             self.browser.jobs.read("schema", relations, self._list_schema)
 
     def _list_schema(self, found: list[Row]) -> None:
+        self.schema.root.expand()
         for relation in found:
             branch = self.schema.root.add(Text(relation["name"]), relation, expand=relation["name"] == "meteors")
             for column in relation["columns"]:

@@ -1,0 +1,33 @@
+from pathlib import Path
+
+import pytest
+from support import one
+
+
+def solution(code, peak, ra, dec, speed="40", status="1", members="100"):
+    fields = ["1", "900", "0", code, status, "", "Tést Shower", "", "355", "8", peak, ra, dec, "1.0", "0.3", speed, *[""] * 7]
+    return "|".join(f'"{field}"' for field in [*fields, "0.883 ?", "0.9", "100", "2", "50", members, "", "", "1P/Test", ""])
+
+
+def test_solutions_are_merged_across_zero_and_outliers_ignored(empty):
+    lines = [solution("XYZ", "359", "359", "9.7"), solution("XYZ", "1", "1.0", "10.3"), solution("XYZ", "0", "0.1", "10")]
+    lines += [solution("XYZ", "0", "90", "60", "70"), solution("BAD", "0", "1", "1", status="-2"), '"5"|"cut short"']
+    Path("iau.txt").write_bytes("\r\n".join([": a comment", *lines]).encode("latin-1"))
+    report = empty.import_showers("iau.txt")
+    assert (report.added, "line 7" in report.refused[0]) == (1, True)
+    row = empty.sql("FROM showers WHERE code = 'XYZ'")[0]
+    assert (row["name"], row["parent"], row["q_au"], row["v_geo_kms"]) == ("Tést Shower", "1P/Test", 0.883, 40)
+    assert (row["begin_sol_lon_deg"], row["peak_sol_lon_deg"], row["end_sol_lon_deg"]) == (355, 0, 8)
+    assert one(empty, "SELECT angular_separation(ra_deg, dec_deg, 0, 10) FROM showers WHERE code = 'XYZ'") < 0.2
+    assert (row["ra_drift"], row["dec_drift"]) == pytest.approx((1.0, 0.3), abs=0.03)
+
+
+def test_a_users_shower_classifies_at_once_and_outlives_an_update(mixed, cli):
+    cli("showers", "add", "xyz", "--ra", 175, "--dec", -40, "--speed", 30, "--peak", 140, "--spread", 10)
+    assert one(mixed, "SELECT count(*) FROM meteors WHERE shower = 'XYZ'") == 60
+    Path("iau.txt").write_text(solution("XYZ", "0", "0", "0"))
+    cli("showers", "import", "iau.txt")
+    assert one(mixed, "SELECT ra_deg FROM showers WHERE code = 'XYZ'") == 175
+    cli("showers", "remove", "XYZ")
+    assert one(mixed, "SELECT count(*) FROM meteors WHERE shower = 'XYZ'") == 0
+    assert "Perseids" in cli("showers", "list").out

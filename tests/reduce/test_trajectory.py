@@ -1,0 +1,116 @@
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import NORTH, SOUTH, ingested
+
+from sposhcat.simulate.night import found_rows, simulate
+from sposhcat.simulate.planning import expected_errors
+from sposhcat.simulate.scene import Scene
+from sposhcat.simulate.sources import Meteor
+from sposhcat.sky.earth import Site, ecef_km
+from sposhcat.sky.timescales import after
+from sposhcat.sky.vectors import enu_from_az_alt, from_angles, separation_deg, to_angles, wrap_deg
+
+START, MIDDLE = datetime(2016, 8, 12), Site(37.46, 22.44, 0)
+
+
+def meteor(start_s, speed_kms=40, duration_s=0.6, abs_mag=-2.0, az_deg=55, place=(37.6, 22.6), **more):
+    velocity = -enu_from_az_alt(az_deg, 40) @ MIDDLE.ecef_to_enu * speed_kms
+    return Meteor(start_s, after(START, start_s), ecef_km(*place, 105), velocity, duration_s, abs_mag, **more)
+
+
+CASES = {
+    "flares": meteor(4.9, abs_mag=-4, flares=((0.3, 2.0), (0.4, 2.0))),
+    "braking": meteor(12.8, 22, 1.1, -3.5, speed_lost=0.18),
+    "two frames": meteor(22.4),
+    "saturated": meteor(30.9, abs_mag=-7.5),
+    "one plane": meteor(38.9, az_deg=147, place=(37.35, 22.53)),
+    "edge": meteor(46.9, abs_mag=-3.5, az_deg=235, place=(37.9, 23.08), duration_s=1.0),
+}
+REPEATS = [meteor(54.9 + 4 * n, abs_mag=-1.0, place=(37.55 + 0.02 * (n % 5), 22.5 + 0.03 * (n % 7))) for n in range(24)]
+SCENE = Scene((NORTH, SOUTH), START, frames=78, cosmic_rays=0)
+
+
+@pytest.fixture(scope="module")
+def solved(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("cases")
+    truth = simulate(SCENE, folder / "frames", meteors=[*CASES.values(), *REPEATS])
+    catalogue = ingested(folder / "cases.duckdb", folder / "frames")
+    catalogue.configure({"pair.max_clock_error_s": 1})
+    catalogue.reduce(jobs=1)
+    pairs = list(zip(truth, found_rows(catalogue, truth)))
+    return catalogue, dict(zip(CASES, pairs)), pairs[len(CASES) :]
+
+
+def test_two_flares_a_tenth_of_a_second_apart_are_resolved(solved):
+    catalogue, cases, _ = solved
+    true, row = cases["flares"]
+    steps = catalogue.event(row["event_id"]).light_curves
+    time_s, light = np.array([[step["time_s"], step["intensity"]] for step in steps if step["station"] == "north"]).T
+    peaks = [n for n in range(1, len(light) - 1) if light[n] > max(light[n - 1], light[n + 1], 0.6 * light.max())]
+    assert np.diff(time_s[peaks]) == pytest.approx([0.1], abs=0.021)
+    assert light[peaks[0] : peaks[1]].min() < 0.55 * light.max()
+    assert row["abs_mag"] == pytest.approx(true["abs_mag"], abs=0.1)
+    assert 0.35 < sum(step["station"] == "south" for step in steps) / len(light) < 0.65
+
+
+def test_the_mass_follows_from_the_light(solved):
+    true, row = solved[1]["two frames"]
+    joules = 840 * CASES["two frames"].samples[2].sum()
+    assert row["mass_kg"] == pytest.approx(2 * joules / 0.007 / (1e3 * true["v_init_kms"]) ** 2, rel=0.08)
+
+
+def test_braking_is_fitted_only_where_there_is_some(solved):
+    true, row = solved[1]["braking"]
+    assert row["v_init_kms"] == pytest.approx(true["v_init_kms"], rel=0.01)
+    assert row["v_end_kms"] < row["v_avg_kms"] < 0.98 * row["v_init_kms"]
+    assert sum(row["v_end_kms"] is None for _, row in solved[2]) >= 18
+
+
+def test_the_boundary_between_two_frames_gives_the_time(solved):
+    true, row = solved[1]["two frames"]
+    assert len(solved[0].event(row["event_id"]).observations) == 3
+    assert abs((row["time_utc"] - true["time_utc"]).total_seconds()) < 0.1
+
+
+@pytest.mark.parametrize(("case", "flag"), [("saturated", "saturated at north"), ("one plane", "low convergence"), ("edge", "frame's edge")])
+def test_limits_are_flagged_in_words(solved, case, flag):
+    true, row = solved[1][case]
+    assert flag in row["flags"] and row["quality"] != "good"
+    assert row["v_geo_kms"] == pytest.approx(true["v_geo_kms"], abs=5 * row["v_geo_err_kms"] + 0.1)
+
+
+def test_stated_errors_match_the_scatter_of_repeats_and_the_planners_forecast(solved):
+    names = (("ra_geo", "_deg"), ("dec_geo", "_deg"), ("v_geo", "_kms"))
+    pulls = np.array([[wrap_deg(row[n + s] - true[n + s]) / row[f"{n}_err{s}"] for n, s in names] for true, row in solved[2]])
+    assert 0.65 < np.sqrt(np.mean(pulls**2)) < 1.35
+    row, (radiant_deg, speed_kms) = solved[2][0][1], expected_errors(REPEATS[0], SCENE)
+    stated_deg = np.hypot(row["ra_app_err_deg"] * np.cos(np.radians(row["dec_app_deg"])), row["dec_app_err_deg"])
+    assert 0.6 < stated_deg / radiant_deg < 1.6 and 0.6 < row["v_avg_err_kms"] / speed_kms < 2.5
+
+
+def write_track(path, site, fireball, clock_s, rng, part=slice(None)):
+    age_s = np.arange(0, fireball.duration_s, 0.04)[part]
+    enu = (fireball.places_km(age_s) - site.ecef_km) @ site.ecef_to_enu.T
+    ra, dec = to_angles(site.star_icrs_during(enu, fireball.time_utc, age_s) + rng.normal(0, 1e-4, enu.shape))
+    meta = {"obs_latitude": site.lat_deg, "obs_longitude": site.lon_deg, "obs_elevation": site.height_m, "camera_id": path.stem}
+    rows = (f"{after(fireball.time_utc, t + clock_s).isoformat()},{a},{d}" for t, a, d in zip(age_s, ra, dec))
+    path.write_text("\n".join(["# %ECSV 0.9", *(f"# - {{{key}: {value}}}" for key, value in meta.items()), "datetime,ra,dec", *rows]))
+
+
+def test_tracks_with_wrong_clocks_give_a_braking_fireball(empty, cli):
+    rng, fireball = np.random.default_rng(0), meteor(0, 17, 4, speed_lost=0.3)
+    for name, site, clock_s, part in (("a", NORTH.site, 0, slice(None)), ("b", SOUTH.site, 3.5, slice(70)), ("c", Site(37.0, 21.7, 50), -0.4, slice(40, None))):
+        write_track(Path(f"{name}.ecsv"), site, fireball, clock_s, rng, part)
+    write_track(Path("unrelated.ecsv"), Site(38.3, 23, 0), replace(fireball, position_km=ecef_km(39.5, 21, 100), velocity_kms=fireball.velocity_kms[::-1]), 1, rng, slice(20))
+    Path("cut.ecsv").write_text(Path("a.ecsv").read_text()[:200])
+    assert "cut.ecsv" in cli("ingest", ".", status=1).err
+    assert empty.ingest("a.ecsv").known == 1
+    empty.reduce(jobs=1)
+    (row,), true = empty.sql("FROM meteors"), fireball.truth(())
+    assert row["stations"] == "a, b, c"
+    assert separation_deg(*(from_angles(m["ra_geo_deg"], m["dec_geo_deg"]) for m in (row, true))) < 0.15
+    assert (row["v_init_kms"], row["end_height_km"]) == pytest.approx((17, true["end_height_km"]), abs=0.4)

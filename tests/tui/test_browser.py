@@ -1,0 +1,214 @@
+"""Every screen and action, by key."""
+
+import asyncio
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import one
+from textual.widgets import Static
+
+from sposhcat.tui.app import Browser
+from sposhcat.tui.pictures import TrailImages
+from sposhcat.tui.tables import Table
+
+
+class User:
+    def __init__(self, app, pilot):
+        self.app, self.pilot = app, pilot
+
+    async def until(self, condition):
+        async with asyncio.timeout(60):
+            while not condition():
+                await self.pilot.pause(0.02)
+
+    async def press(self, *keys):
+        """Each key, and then whatever it set going."""
+        for key in keys or [None]:
+            await self.pilot.press(*filter(None, [key]))
+            for _ in range(3):
+                await self.pilot.pause()
+                await self.until(lambda: self.app.jobs.idle)
+
+    async def enter(self, text):
+        self.app.focused.value = text
+        await self.press(None, "enter")
+
+    def sees(self, selector):
+        return str(self.app.screen.query_one(selector, Static).content)
+
+    def table(self, name):
+        return self.app.screen.query_one(f"Table#{name}", Table)
+
+    def column(self, table, name):
+        return [row[self.table(table).names.index(name)] for row in self.table(table).values]
+
+
+def browsing(size=(80, 24)):
+    def decorate(test):
+        async def session(catalogue):
+            app = Browser(catalogue.path)
+            async with app.run_test(size=size) as pilot:
+                await (user := User(app, pilot)).press()
+                await test(user, catalogue)
+
+        def run(mixed):
+            asyncio.run(session(mixed))
+
+        return run
+
+    return decorate
+
+
+@browsing((200, 50))
+async def test_events_page_sort_filter_and_export(user, catalogue):
+    assert len(user.table("events").values) == 100
+    assert set(user.app.query_one("#events TrailImages", TrailImages).strips) == {"north", "south"}
+    assert "calibration north/" in user.sees("#origin") and user.app.query_one("#light").display
+    await user.press("ctrl+end")
+    assert len(user.table("events").values) == 200 and "Imported" in user.sees("#origin")
+    await user.press("s")
+    await user.enter("abs_mag")
+    assert user.table("events").current["abs_mag"] == one(catalogue, "SELECT min(abs_mag) FROM meteors")
+    await user.press("o")
+    assert user.table("events").current["abs_mag"] == one(catalogue, "SELECT max(abs_mag) FROM meteors")
+    await user.pilot.click("Table#events", offset=(8, 0))
+    await user.press()
+    assert user.table("events").listing.order == "time_utc"
+    await user.press("f", "P", "E", "R", *["down"] * 7)
+    await user.enter("nothing > 1")
+    assert "nothing" in user.sees(".outcome")
+    await user.enter("abs_mag < -1")
+    count = one(catalogue, "SELECT count(*) FROM meteors WHERE shower = 'PER' AND abs_mag < -1")
+    assert user.sees("#events .summary").startswith(f"{count} events; shower PER")
+    await user.press("x", "enter")
+    assert len(Path("events.csv").read_text().splitlines()) == count + 1
+    await user.press("enter")
+    assert user.app.pane.has_class("enlarged")
+    await user.press("escape", "escape")
+    assert user.app.filters == {}
+
+
+@browsing()
+async def test_reviewing_an_event(user, catalogue):
+    event_id, total = user.table("events").current["event_id"], catalogue.stats("all")["n"]
+
+    def stored(column):
+        return one(catalogue, f"SELECT {column} FROM meteors WHERE event_id = ?", event_id)
+
+    await user.press("r")
+    assert catalogue.stats("all")["n"] == total - 1 and "rejected" in user.sees("#headline")
+    await user.press("a")
+    assert stored("verdict") == "accepted"
+    await user.press("v", "h")
+    await user.enter("leonids")
+    assert (stored("verdict"), stored("shower")) == (None, "LEO")
+    await user.press("c")
+    assert stored("shower") != "LEO"
+    await user.press("n")
+    await user.enter("[bold]it's[/] \"odd\" [/x]")
+    assert stored("notes") == "[bold]it's[/] \"odd\" [/x]" and stored("notes") in user.sees("#headline")
+    await user.press("u", "u")
+    assert (stored("notes"), stored("shower")) == (None, "LEO")
+
+
+@browsing()
+async def test_reviewing_detections(user, catalogue):
+    await user.press("2", "g")
+    row = user.table("review").current
+    assert row["reason"] in user.sees("#about")
+    await user.press("a")
+    assert one(catalogue, "SELECT kind FROM detections WHERE detection_id = ?", row["detection_id"]) == "meteor"
+    await user.press("u", "g", "r")
+    assert one(catalogue, "SELECT count(*) FROM meteors WHERE verdict = 'rejected'") == 1
+
+
+@browsing()
+async def test_showers(user, catalogue):
+    await user.press("3", "m", "z")
+    assert user.table("showers").current == {"code": "PER", "n": 240, "name": "Perseids"}
+    assert "240 meteors" in user.sees("#words") and user.app.pane.sun_centred and not user.app.pane.close_up
+    await user.press("l")
+    await user.enter("0.7")
+    leaving = len(user.table("moves").values)
+    assert f"PER +0 -{leaving}" in user.sees(".outcome") and catalogue.stats("PER")["n"] == 240
+    await user.press("ctrl+s")
+    assert user.column("showers", "n")[0] == catalogue.stats("PER")["n"] == 240 - leaving < 200
+    await user.press("x", "enter")
+    assert "Perseids" in Path("showers.csv").read_text()
+    await user.press("enter")
+    assert user.app.pane.id == "events" and set(user.column("events", "shower")) == {"PER"}
+
+
+@browsing()
+async def test_magnitudes_nights_help_and_theme(user, catalogue):
+    await user.press("4")
+    found = user.sees("#fit")
+    assert f"{catalogue.stats('all')['population_index']:.2f}" in found
+    await user.press("left", "left", "left", "right")
+    assert f"{catalogue.stats('all', user.app.pane.limit_mag)['population_index']:.2f}" in user.sees("#fit") != found
+    await user.press("a")
+    assert user.sees("#fit") == found
+    await user.press("5", "down")
+    assert user.column("nights", "frames") == [30, 30] and "south" in user.sees("#reasons")
+    await user.press("t", "question_mark")
+    assert "Keys" in user.app.screen.query_one(".help").border_title and not user.app.current_theme.dark
+    await user.press("escape", "q")
+    assert user.app.return_code == 0
+
+
+@browsing()
+async def test_sql(user, catalogue):
+    await user.press("6", "ctrl+r")
+    pane = user.app.pane
+    assert user.table("query").current["n"] == 240
+    for query, words in (("SELECT [oops", "rror"), ("DELETE FROM showers", "would change"), ("FROM range(1000)", "100 rows")):
+        pane.editor.text = query
+        await user.press("ctrl+r")
+        assert words in user.sees("#outcome")
+    await user.press("escape", "x", "enter")
+    assert len(Path("query.csv").read_text().splitlines()) == 1001
+    pane.editor.text = "SELECT sum(hash(range) % 7) FROM range(1000000000000)"
+    await user.pilot.press("ctrl+r")
+    await user.pilot.pause(0.3)
+    await user.press("escape")
+    assert user.sees("#outcome") == "cancelled"
+    catalogue.configure({"light.step_s": 0.1})
+    await user.press("ctrl+p", "ctrl+p", "ctrl+n")
+    assert pane.editor.text == "FROM range(1000)"
+    pane.schema.focus()
+    await user.press("down", "down", "enter")
+    assert pane.editor.text.endswith(("event_id", "source"))
+    await user.press("f1")
+    assert user.app.pane.id == "events"
+
+
+@browsing()
+async def test_a_writer_is_waited_for(user, catalogue):
+    code = "import duckdb, sys; db = duckdb.connect(sys.argv[1]); print(flush=True); input()"
+    with subprocess.Popen([sys.executable, "-c", code, catalogue.path], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as writer:
+        assert writer.stdout.readline() == b"\n"
+        await user.pilot.press("r", "down")
+        await user.until(lambda: user.app.banner.display)
+        await user.pilot.press("q")
+        assert user.app.is_running and len(user.table("events").values) == 100
+        writer.communicate(b"\n")
+    await user.press()
+    assert not user.app.banner.display and one(catalogue, "SELECT count(*) FROM reviews") == 1
+
+
+@pytest.mark.parametrize("kind", ["empty", "offline"])
+def test_every_screen_and_key_with_little_to_show(kind, reduced, blank, cli):
+    if kind == "empty":
+        shutil.copy(blank, reduced.path)
+    else:
+        cli("sql", "--write", "UPDATE frames SET path = '/gone' || path")
+
+    async def tour(user, _):
+        assert "sposhcat ingest" in user.sees("#headline") if kind == "empty" else "(offline)" in user.sees("#origin")
+        await user.press("a", "u", "o", "2", "r", "g", "3", "m", "4", "left", "5", "6", "ctrl+r")
+        assert "rows" in user.sees("#outcome")
+
+    browsing()(tour)(reduced)
