@@ -14,11 +14,17 @@ def read_meteor_list(path: str) -> list[Row]:
     """One bad line refuses the list: a meteor left out would count against the detector."""
     try:
         lines = [(number, line) for number, line in text.numbered_lines(path) if line.strip(',;\t|"')]
-        start = next((index for index, (_, line) in enumerate(lines) if {"station", "time_utc"} <= set(_names(line))), None)
+        start = next(
+            (index for index, (_, line) in enumerate(lines) if {"station", "time_utc"} <= set(_names(line))), None
+        )
         if start is None:
             raise SposhcatError(f"is no list of meteors; {_FIX}")
         header = lines[start][1]
-        rows = ((number, text.split(line, text.delimiter_of(header))) for number, line in lines[start + 1 :] if line[0] != "#")
+        rows = (
+            (number, text.split(line, text.delimiter_of(header)))
+            for number, line in lines[start + 1 :]
+            if line[0] != "#"
+        )
         return [_meteor(number, dict(zip(_names(header), map(str.strip, fields)))) for number, fields in rows]
     except SposhcatError as error:
         raise SposhcatError(f"{path}: {error}") from None
@@ -30,7 +36,11 @@ def _names(line: str) -> list[str]:
 
 def _meteor(number: int, row: dict[str, str]) -> Row:
     try:
-        time, x_px, y_px = parse_time(row.get("time_utc", "")), text.number(row.get("x_px", "")), text.number(row.get("y_px", ""))
+        time, x_px, y_px = (
+            parse_time(row.get("time_utc", "")),
+            text.number(row.get("x_px", "")),
+            text.number(row.get("y_px", "")),
+        )
     except (ValueError, SposhcatError):
         time = None
     if time is None or not row.get("station") or (x_px is None) != (y_px is None):

@@ -16,7 +16,18 @@ _GMN = {
     "convergence_deg": "qc", "n_stations": "num", "stations": "participating", "published_id": "unique trajectory",
     "jd": "beginning",
 }  # fmt: skip
-_GMN_WITH_SIGMA = ("ra_geo_deg", "dec_geo_deg", "v_geo_kms", "v_init_kms", "a_au", "q_au", "e", "i_deg", "peri_deg", "node_deg")
+_GMN_WITH_SIGMA = (
+    "ra_geo_deg",
+    "dec_geo_deg",
+    "v_geo_kms",
+    "v_init_kms",
+    "a_au",
+    "q_au",
+    "e",
+    "i_deg",
+    "peri_deg",
+    "node_deg",
+)
 _UFOORBIT = {
     "mjd": "_mjd", "sol_lon_deg": "_sol", "abs_mag": "_amag", "ra_geo_deg": "_ra_t", "dec_geo_deg": "_dc_t",
     "v_avg_kms": "_vo", "v_init_kms": "_vi", "v_geo_kms": "_vg", "v_helio_kms": "_vs", "a_au": "_a", "q_au": "_q",
@@ -69,4 +80,6 @@ def _gmn_extras(names: list[str], columns: dict[str, int]) -> dict[str, int]:
 
 def _last_places(names: list[str], **wanted: str) -> dict[str, int]:
     """Of names that stand twice."""
-    return {ours: len(names) - 1 - names[::-1].index(theirs) for ours, theirs in wanted.items() if names.count(theirs) > 1}
+    return {
+        ours: len(names) - 1 - names[::-1].index(theirs) for ours, theirs in wanted.items() if names.count(theirs) > 1
+    }

@@ -69,10 +69,14 @@ class _FileError(SposhcatError):
 
 def _store(db: Connection, table: Any, layout: Layout, source: str | None, path: str) -> int:
     db.register("incoming", table)
-    return int(scalar(db, _STORE, {"source": source or layout.name, "prefix": layout.name, "file": os.path.basename(path)}))
+    return int(
+        scalar(db, _STORE, {"source": source or layout.name, "prefix": layout.name, "file": os.path.basename(path)})
+    )
 
 
-def _batches(path: str, classifier: Classifier, report: IngestReport, progress: Progress) -> Iterator[tuple[Layout, Any]]:
+def _batches(
+    path: str, classifier: Classifier, report: IngestReport, progress: Progress
+) -> Iterator[tuple[Layout, Any]]:
     held: list[Any] = []
     current, read = None, 0
     try:
@@ -81,7 +85,9 @@ def _batches(path: str, classifier: Classifier, report: IngestReport, progress: 
                 yield current, _classified(pa.concat_tables(held), classifier)
                 held = []
             table, faults = _parsed(layout, lines)
-            report.refused += [f"{path}: line {number} {why}; mend or delete it" for number, why in sorted(faults.items())]
+            report.refused += [
+                f"{path}: line {number} {why}; mend or delete it" for number, why in sorted(faults.items())
+            ]
             held.append(table)
             current, read = layout, read + sum(len(line) for _, line in lines)
             progress("import", read, max(read + 1, os.path.getsize(path) if os.path.isfile(path) else 0))
@@ -112,7 +118,9 @@ def _parcels(path: str) -> Iterator[tuple[Layout, list[tuple[int, str]]]]:
             yield layout, lines
             lines = []
     if layout is None:
-        raise SposhcatError("has no GMN or UFOOrbit header; give such a file with its header, or `ingest` frames and tracks")
+        raise SposhcatError(
+            "has no GMN or UFOOrbit header; give such a file with its header, or `ingest` frames and tracks"
+        )
     if lines:
         yield layout, lines
 
@@ -132,10 +140,21 @@ def _parsed(layout: Layout, lines: list[tuple[int, str]]) -> tuple[Any, dict[int
             numbers.append(number)
             rows.append(pick(fields))
     texts = zip(*rows) if rows else [()] * len(layout.columns)
-    cells = {name: pc.utf8_trim_whitespace(pa.array(column, pa.string())) for name, column in zip(layout.columns, texts)}
-    values = {name: _numbers(name, column, numbers, faults) for name, column in cells.items() if name not in TEXT_COLUMNS}
-    columns = {name: pa.array(column, from_pandas=True) for name, column in values.items() if name not in ("jd", "mjd", *_CLOCK)}
-    columns |= _labels(cells, len(numbers)) | {"time_utc": _times(cells, values, numbers, faults), "line": pa.array(numbers, pa.int64())}
+    cells = {
+        name: pc.utf8_trim_whitespace(pa.array(column, pa.string())) for name, column in zip(layout.columns, texts)
+    }
+    values = {
+        name: _numbers(name, column, numbers, faults) for name, column in cells.items() if name not in TEXT_COLUMNS
+    }
+    columns = {
+        name: pa.array(column, from_pandas=True)
+        for name, column in values.items()
+        if name not in ("jd", "mjd", *_CLOCK)
+    }
+    columns |= _labels(cells, len(numbers)) | {
+        "time_utc": _times(cells, values, numbers, faults),
+        "line": pa.array(numbers, pa.int64()),
+    }
     return pa.table(columns).filter(pa.array(~np.isin(numbers, list(faults)))), faults
 
 
@@ -169,14 +188,19 @@ def _labels(cells: dict[str, Any], count: int) -> dict[str, Any]:
 def _times(cells: dict[str, Any], values: dict[str, Array], numbers: list[int], faults: dict[int, str]) -> Any:
     """From the calendar time if it agrees with the Julian date; a spreadsheet may have mangled it."""
     day_name = "jd" if "jd" in values else "mjd"
-    seconds = np.nan_to_num((values[day_name] - (2440587.5 if day_name == "jd" else 40587)) * 86400, nan=-9e12).clip(-9e12, 9e12)
+    seconds = np.nan_to_num((values[day_name] - (2440587.5 if day_name == "jd" else 40587)) * 86400, nan=-9e12).clip(
+        -9e12, 9e12
+    )
     rough = np.rint(seconds * 1e3).astype("datetime64[ms]").astype("datetime64[us]")
     exact = _calendar_times(cells, values, len(numbers))
     agree = (np.abs(exact - rough) < np.timedelta64(1, "s")) | (np.isnan(values[day_name]) & ~np.isnat(exact))
     for index in np.flatnonzero(~agree):
         if re.search(r"[.,]\d{5}", cells[day_name][index].as_py()):
             continue
-        if abs(exact[index] - rough[index]) < np.timedelta64(1, "D") and exact[index].item().second + exact[index].item().microsecond:
+        if (
+            abs(exact[index] - rough[index]) < np.timedelta64(1, "D")
+            and exact[index].item().second + exact[index].item().microsecond
+        ):
             agree[index] = True
         else:
             faults.setdefault(numbers[index], "has no time that is good to a second")
@@ -188,11 +212,15 @@ def _calendar_times(cells: dict[str, Any], values: dict[str, Array], count: int)
     if "stamp" in cells:
         whole = pc.match_substring_regex(cells["stamp"], r"^\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d([.,]\d{1,6})?$")
         with suppress(pa.ArrowInvalid):
-            times = pc.cast(pc.if_else(whole, pc.replace_substring(cells["stamp"], ",", "."), None), pa.timestamp("us")).to_numpy(False)
+            times = pc.cast(
+                pc.if_else(whole, pc.replace_substring(cells["stamp"], ",", "."), None), pa.timestamp("us")
+            ).to_numpy(False)
     elif all(name in values for name in _CLOCK):
         year, month, day, hour, minute, second = np.nan_to_num([values[name] for name in _CLOCK]).clip(0, 9999)
         months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
-        times = months + np.rint(((((day - 1) * 24 + hour) * 60 + minute) * 60 + second) * 1e6).astype("timedelta64[us]")
+        times = months + np.rint(((((day - 1) * 24 + hour) * 60 + minute) * 60 + second) * 1e6).astype(
+            "timedelta64[us]"
+        )
     return times
 
 

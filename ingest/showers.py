@@ -49,9 +49,15 @@ def _solution(fields: list[str]) -> Row | None:
         raise ValueError(f"has {len(fields)} fields, too few for a shower")
     values = {name: _leading_number(fields[index]) for name, index in (_NUMBERS | _ELEMENTS).items()}
     code = fields[_CODE].upper()
-    if _leading_number(fields[_STATUS]) < 0 or not code or np.isnan([values[k] for k in ("peak", "ra", "dec", "v")]).any():
+    if (
+        _leading_number(fields[_STATUS]) < 0
+        or not code
+        or np.isnan([values[k] for k in ("peak", "ra", "dec", "v")]).any()
+    ):
         return None
-    if not (abs(values["dec"]) <= 90 and 0 <= values["ra"] <= 360 and 0 <= values["peak"] <= 360 and 0 < values["v"] < 100):
+    if not (
+        abs(values["dec"]) <= 90 and 0 <= values["ra"] <= 360 and 0 <= values["peak"] <= 360 and 0 < values["v"] < 100
+    ):
         raise ValueError("has a radiant, a solar longitude or a speed out of range")
     return values | {"code": code, "name": fields[_NAME], "parent": fields[_PARENT], "number": int(fields[_NUMBER])}
 
@@ -64,7 +70,11 @@ def _leading_number(field: str) -> float:
 
 def _median(values: Array, weight: Array, otherwise: float = np.nan) -> float:
     known = np.isfinite(values)
-    return float(np.quantile(values[known], 0.5, weights=weight[known], method="inverted_cdf")) if known.any() else otherwise
+    return (
+        float(np.quantile(values[known], 0.5, weights=weight[known], method="inverted_cdf"))
+        if known.any()
+        else otherwise
+    )
 
 
 def _merged(solutions: list[Row]) -> Row:
@@ -82,14 +92,27 @@ def _merged(solutions: list[Row]) -> Row:
     lon_drift, lat_drift = (_median(drift, weight, 0.0) for drift in drifts)
     lon, lat = lon[centre] + wrap_deg(lon - lon[centre]) - lon_drift * later, lat - lat_drift * later
     middle, speed = (_median(lon, weight), _median(lat, weight)), _median(column["v"], weight)
-    ra, dec = from_sun_centred(middle[0] + np.array([0, 0.01]) * lon_drift, middle[1] + np.array([0, 0.01]) * lat_drift, peak + np.array([0, 0.01]))
+    ra, dec = from_sun_centred(
+        middle[0] + np.array([0, 0.01]) * lon_drift,
+        middle[1] + np.array([0, 0.01]) * lat_drift,
+        peak + np.array([0, 0.01]),
+    )
     scatter_deg = _median(separation_deg(from_angles(lon, lat), from_angles(*middle)), weight)
-    row = {"ra_deg": ra[0], "dec_deg": dec[0], "ra_drift": 100 * wrap_deg(ra[1] - ra[0]), "dec_drift": 100 * (dec[1] - dec[0])}
+    row = {
+        "ra_deg": ra[0],
+        "dec_deg": dec[0],
+        "ra_drift": 100 * wrap_deg(ra[1] - ra[0]),
+        "dec_drift": 100 * (dec[1] - dec[0]),
+    }
     row |= {"v_geo_kms": speed, "radiant_spread_deg": np.hypot(LEAST_SPREAD_DEG, min(scatter_deg, 2))}
-    row["speed_spread_kms"] = np.hypot(max(LEAST_SPEED_SPREAD * speed, 0.8), _median(np.abs(column["v"] - speed), weight))
+    row["speed_spread_kms"] = np.hypot(
+        max(LEAST_SPEED_SPREAD * speed, 0.8), _median(np.abs(column["v"] - speed), weight)
+    )
     row |= _activity(column, weight, peak) | {name: round(float(value), 2) for name, value in row.items()}
     # One solution's whole orbit, since medians of the elements would belong to none.
-    orbit = solutions[int(np.argmax(np.isfinite([column[name] for name in _ELEMENTS]).sum(axis=0) * 1e3 + weight - np.abs(later)))]
+    orbit = solutions[
+        int(np.argmax(np.isfinite([column[name] for name in _ELEMENTS]).sum(axis=0) * 1e3 + weight - np.abs(later)))
+    ]
     return _names(solutions) | row | {name: orbit[name] for name in _ELEMENTS}
 
 
@@ -105,4 +128,10 @@ def _names(solutions: list[Row]) -> Row:
     parents = [row["parent"] for row in solutions if row["parent"].strip("?- ")]
     first = solutions[0]
     parent = max(reversed(parents), key=parents.count, default=None)
-    return {"code": first["code"], "iau_number": first["number"], "name": first["name"], "origin": "iau", "parent": parent}
+    return {
+        "code": first["code"],
+        "iau_number": first["number"],
+        "name": first["name"],
+        "origin": "iau",
+        "parent": parent,
+    }

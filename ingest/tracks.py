@@ -155,5 +155,7 @@ def _directions(site: Site, times: list[datetime], columns: dict[str, Array]) ->
         return np.array([site.star_icrs(direction, time) for direction, time in zip(enu, times)])
     icrs = from_angles(columns["ra"], columns["dec"])
     if (apart_deg := separation_deg(site.star_enu(icrs[0], times[0]), enu[0])) > 2:
-        raise SposhcatError(f"its ra and dec lie {apart_deg:.0f} deg from its azimuth and altitude; check site and time")
+        raise SposhcatError(
+            f"its ra and dec lie {apart_deg:.0f} deg from its azimuth and altitude; check site and time"
+        )
     return icrs

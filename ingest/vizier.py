@@ -44,7 +44,9 @@ def fetch_stars(catalogue: str, faintest_mag: float, server: str | None = None) 
     usable = usable[np.unique(np.array(ids)[usable], return_index=True)[1]]
     if len(usable) < FEWEST_STARS:
         raise SposhcatError(f"{url}: sent {len(usable)} usable stars, too few to calibrate on; {_UNCHANGED}")
-    return pa.table({name: pa.array(v[usable], from_pandas=True) for name, v in (columns | {"star_id": np.array(ids)}).items()})
+    return pa.table(
+        {name: pa.array(v[usable], from_pandas=True) for name, v in (columns | {"star_id": np.array(ids)}).items()}
+    )
 
 
 def _download(url: str, name: str, mag_column: str, columns: list[str], faintest_mag: float) -> Any:
@@ -58,7 +60,9 @@ def _download(url: str, name: str, mag_column: str, columns: list[str], faintest
             tables = client._parse_result(reply)
     except OSError as error:
         status = getattr(getattr(error, "response", None), "status_code", None)
-        raise SposhcatError(f"{url}: {f'answered {status}' if status else 'cannot be reached (no network?)'}; {_UNCHANGED}") from None
+        raise SposhcatError(
+            f"{url}: {f'answered {status}' if status else 'cannot be reached (no network?)'}; {_UNCHANGED}"
+        ) from None
     except Exception as error:
         raise SposhcatError(f"{url}: sent an error or no table ({first_line(error)[:120]}); {_UNCHANGED}") from None
     if b'value="OVERFLOW"' in reply.content:
@@ -73,7 +77,10 @@ def _floats(table: Any, name: str) -> Array:
 
 
 def _places(table: Any, ra: str, dec: str) -> dict[str, Array]:
-    motions = {"pm_ra_mas_yr": np.nan_to_num(_floats(table, "pmRA")), "pm_dec_mas_yr": np.nan_to_num(_floats(table, "pmDE"))}
+    motions = {
+        "pm_ra_mas_yr": np.nan_to_num(_floats(table, "pmRA")),
+        "pm_dec_mas_yr": np.nan_to_num(_floats(table, "pmDE")),
+    }
     return {"ra_deg": _floats(table, ra), "dec_deg": _floats(table, dec)} | motions
 
 
@@ -88,5 +95,11 @@ def _hipparcos(table: Any) -> tuple[list[str], dict[str, Array]]:
 def _tycho2(table: Any) -> tuple[list[str], dict[str, Array]]:
     """Johnson V and B-V by the catalogue's own linear transformation."""
     colour = _floats(table, "BTmag") - _floats(table, "VTmag")
-    light = {"v_mag": _floats(table, "VTmag") - 0.09 * np.nan_to_num(colour), "b_v": 0.85 * colour, "v_i": np.full(len(table), np.nan)}
-    return [f"TYC {a}-{b}-{c}" for a, b, c in zip(table["TYC1"], table["TYC2"], table["TYC3"])], _places(table, "RAmdeg", "DEmdeg") | light
+    light = {
+        "v_mag": _floats(table, "VTmag") - 0.09 * np.nan_to_num(colour),
+        "b_v": 0.85 * colour,
+        "v_i": np.full(len(table), np.nan),
+    }
+    return [f"TYC {a}-{b}-{c}" for a, b, c in zip(table["TYC1"], table["TYC2"], table["TYC3"])], _places(
+        table, "RAmdeg", "DEmdeg"
+    ) | light

@@ -73,7 +73,9 @@ class _Run:
         if vanished:
             with self.store.write() as db:
                 _delete(db, stage, vanished)
-        return StageReport(stage.name, counts["done"], counts["failed"], counts["waiting"], time.perf_counter() - started)
+        return StageReport(
+            stage.name, counts["done"], counts["failed"], counts["waiting"], time.perf_counter() - started
+        )
 
     def _batches(self, stage: Stage, stale: list[Row]) -> Iterator[list[tuple[Row, Outcome]]]:
         if not stale:

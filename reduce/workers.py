@@ -19,7 +19,9 @@ from sposhcat.catalogue.rows import Row
 from sposhcat.errors import SposhcatError, UnsolvableError, first_line
 from sposhcat.reduce.stage import Outcome
 
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1")
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
 _DIED = "its worker died twice, perhaps for lack of memory; run `sposhcat reduce` again, with fewer --jobs"
 
 
@@ -127,7 +129,9 @@ class Workers:
         self._slots = self.jobs or loky.cpu_count()
         if self._slots == 1:
             return _Inline()
-        pool = loky.ProcessPoolExecutor(self._slots, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD)
+        pool = loky.ProcessPoolExecutor(
+            self._slots, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD
+        )
         self._cleanup.callback(pool.shutdown, kill_workers=True)
         return pool
 
@@ -140,7 +144,9 @@ class Workers:
             client = self._cleanup.enter_context(Client(address, timeout=10, set_as_default=False))
             client.wait_for_workers(1, timeout=60)
         except (OSError, ValueError) as error:
-            raise SposhcatError(f"{address}: no Dask cluster answers ({first_line(error)}); check that it runs") from None
+            raise SposhcatError(
+                f"{address}: no Dask cluster answers ({first_line(error)}); check that it runs"
+            ) from None
         self._slots = self.jobs or max(sum(client.nthreads().values()), 2)
         return client.get_executor(pure=False)
 

@@ -58,7 +58,9 @@ class Catalogue:
     def add_station(self, name: str, lat_deg: float | str, lon_deg: float | str, height_m: float, **setup: Any) -> None:
         """The setup's keywords are the columns of `stations`, and `mask`, the path of an image."""
         with self._store.write() as db:
-            stations.add_station(db, name, _setup(db, setup | {"lat_deg": lat_deg, "lon_deg": lon_deg, "height_m": height_m}))
+            stations.add_station(
+                db, name, _setup(db, setup | {"lat_deg": lat_deg, "lon_deg": lon_deg, "height_m": height_m})
+            )
 
     def set_station(self, name: str, since: date | None = None, until: date | None = None, **setup: Any) -> None:
         """For all time, or for the nights or times given."""
@@ -144,11 +146,15 @@ class Catalogue:
         self._classify()
         return IngestReport(added=len(rows), refused=refused)
 
-    def define_shower(self, code: str, ra_deg: float, dec_deg: float, v_geo_kms: float, peak_sol_lon_deg: float, **more: Any) -> None:
+    def define_shower(
+        self, code: str, ra_deg: float, dec_deg: float, v_geo_kms: float, peak_sol_lon_deg: float, **more: Any
+    ) -> None:
         """`more` are other columns of `showers`. By default it lasts 10 deg and keeps its place against the Sun."""
         from sposhcat.reduce.classify import usual_shower
 
-        row = usual_shower(ra_deg, dec_deg, v_geo_kms, peak_sol_lon_deg) | {k: v for k, v in more.items() if v is not None}
+        row = usual_shower(ra_deg, dec_deg, v_geo_kms, peak_sol_lon_deg) | {
+            k: v for k, v in more.items() if v is not None
+        }
         with self._store.write() as db:
             showers.define(db, row | {"code": code.strip().upper()})
         self._classify()
@@ -158,21 +164,27 @@ class Catalogue:
             showers.remove(db, code.strip().upper())
         self._classify()
 
-    def select_around(self, ra_deg: float, dec_deg: float, box_deg: float = 20, sigmas: float = 1, **filters: Any) -> list[str]:
+    def select_around(
+        self, ra_deg: float, dec_deg: float, box_deg: float = 20, sigmas: float = 1, **filters: Any
+    ) -> list[str]:
         """The paper's data-driven selection, as event ids."""
         from sposhcat.studies.membership import select_around
 
         with self._store.read() as db, plain_sql_errors():
             return select_around(db, Selection(**filters), ra_deg, dec_deg, box_deg, sigmas)
 
-    def stats(self, shower: str, limit_mag: float | None = None, by: str | None = None, bin_deg: float = 1, **filters: Any) -> Row:
+    def stats(
+        self, shower: str, limit_mag: float | None = None, by: str | None = None, bin_deg: float = 1, **filters: Any
+    ) -> Row:
         """The filters are since, until, sol_lon_deg, abs_mag, quality, source and where."""
         from sposhcat.studies.stats import shower_stats
 
         with self._store.read() as db, plain_sql_errors():
             return shower_stats(db, Selection(shower, **filters), limit_mag, by, bin_deg)
 
-    def plot(self, kind: str, target: str | Path, subject: str | None = None, limit_mag: float | None = None, **filters: Any) -> None:
+    def plot(
+        self, kind: str, target: str | Path, subject: str | None = None, limit_mag: float | None = None, **filters: Any
+    ) -> None:
         """The subject is a shower, an event, or a station or calibration, as the kind needs."""
         from sposhcat.studies.plots import plot
 
@@ -188,7 +200,13 @@ class Catalogue:
         condition, parameters = (selection := Selection(**filters)).condition()
         with self._store.read() as db, plain_sql_errors():
             selection.check(db)
-            export(db, query or f"FROM meteors WHERE {condition} ORDER BY time_utc, event_id", parameters, Path(target), kind)
+            export(
+                db,
+                query or f"FROM meteors WHERE {condition} ORDER BY time_utc, event_id",
+                parameters,
+                Path(target),
+                kind,
+            )
 
     def export_gfe(self, event_id: str, folder: str | Path) -> list[Path]:
         from sposhcat.studies.gfe import export_gfe
@@ -207,7 +225,11 @@ class Catalogue:
             return insert_arrow(db, "stars", stars)
 
     def tune(
-        self, meteors: str | Path | None = None, thresholds: Sequence[float] | None = None, weights: Sequence[float] | None = None, jobs: int | None = None
+        self,
+        meteors: str | Path | None = None,
+        thresholds: Sequence[float] | None = None,
+        weights: Sequence[float] | None = None,
+        jobs: int | None = None,
     ) -> list[Row]:
         """Found, false, time and q_md at each threshold, against a list of meteors or else the reviews."""
         from sposhcat.ingest.meteor_list import read_meteor_list
@@ -232,7 +254,9 @@ class Catalogue:
             problems = list(row_problems(db))
         if hashes:
             follow_catalogue(self._store)
-            problems += frame_problems(self._store, lambda path: open_image(path).frame_id, SUFFIX.search, self._progress)
+            problems += frame_problems(
+                self._store, lambda path: open_image(path).frame_id, SUFFIX.search, self._progress
+            )
         return problems
 
     def backup(self, target: str | Path) -> None:
@@ -276,7 +300,11 @@ def _setup(db: Any, given: Row) -> Row:
     if unknown := given.keys() - {*stations.DEFAULTS, *stations.RANGES, "mask"}:
         raise TypeError(f"a station has no {', '.join(sorted(unknown))}")
     setup = {key: value for key, value in given.items() if key != "mask"}
-    setup |= {key: stations.parse_degrees(given[key], sides) for key, sides in (("lat_deg", "NS"), ("lon_deg", "EW")) if key in given}
+    setup |= {
+        key: stations.parse_degrees(given[key], sides)
+        for key, sides in (("lat_deg", "NS"), ("lon_deg", "EW"))
+        if key in given
+    }
     if "mask" in given:
         from sposhcat.ingest.masks import store_mask
 

@@ -22,7 +22,17 @@ SCENE = Scene(
     (NORTH, SOUTH), datetime(2016, 12, 31, 23, 59, 30), frames=30, meteors=8, brightest_mag=-3.5, faintest_mag=-1,
     shower="GEM", shower_ra_deg=120, shower_dec_deg=5, shower_speed_kms=35, shower_share=0.5, satellites=1, aircraft=1, seed=3,
 )  # fmt: skip
-RESULTS = ("frames", "calibrations", "trails", "measurements", "events", "event_members", "trajectories", "light_curves", "orbits")
+RESULTS = (
+    "frames",
+    "calibrations",
+    "trails",
+    "measurements",
+    "events",
+    "event_members",
+    "trajectories",
+    "light_curves",
+    "orbits",
+)
 
 
 def ingested(path, night, stations=SCENE.stations):
@@ -47,13 +57,18 @@ def start(catalogue, *words, **options):
     """The command, as a real process that leads its own group."""
     command = [sys.executable, "-c", "from sposhcat.cli.main import main; main()", *map(str, words)]
     environment = os.environ | {"SPOSHCAT_DB": str(catalogue.path), "SPOSHCAT_DEBUG": ""}
-    return subprocess.Popen(command, env=environment, stderr=subprocess.PIPE, text=True, start_new_session=True, **options)
+    return subprocess.Popen(
+        command, env=environment, stderr=subprocess.PIPE, text=True, start_new_session=True, **options
+    )
 
 
 def write_frames(folder, count, first=datetime(2016, 8, 12, 22), size=32, seed=0):
     """Of noise alone."""
     folder.mkdir(parents=True, exist_ok=True)
-    rng, paths = np.random.default_rng([seed, first.toordinal()]), [folder / f"{number:05d}.fits" for number in range(count)]
+    rng, paths = (
+        np.random.default_rng([seed, first.toordinal()]),
+        [folder / f"{number:05d}.fits" for number in range(count)],
+    )
     for number, path in enumerate(paths):
         header = fits.Header({"DATE-OBS": (first + timedelta(seconds=2 * number)).isoformat(), "EXPTIME": 2.0})
         fits.writeto(path, rng.normal(500, 20, (size, size)).astype(np.uint16), header)
@@ -67,10 +82,41 @@ def gmn_text(count, seed=0):
     """Perseids of r = 2.2 in GMN's layout; every fifth row is a sporadic."""
     rng, lines = np.random.default_rng(seed), ["# Summary", f"# {GMN_NAMES}", "# identifier;Julian date"]
     for number in range(count):
-        time, later = datetime(2020 + number % 2, 8, 12, 1, 2, 3, 456000) + timedelta(minutes=number), rng.uniform(-2, 2)
+        time, later = (
+            datetime(2020 + number % 2, 8, 12, 1, 2, 3, 456000) + timedelta(minutes=number),
+            rng.uniform(-2, 2),
+        )
         jd = 2451545 + (time - datetime(2000, 1, 1, 12)) / timedelta(days=1)
-        radiant = [48.2 + 1.4 * later + rng.normal(0, 0.8), 0.2, 58 + 0.25 * later + rng.normal(0, 0.5), 0.1, rng.normal(59, 0.6), 0.2]
-        code, radiant = ("7;PER", radiant) if number % 5 else ("-1;...", [rng.uniform(150, 200), 0.2, -40, 0.1, 30, 0.2])
-        values = [140 + later, *radiant, 19, 2, 0.95, 0.01, 113, 0.2, 150, 0.4, 140 + later, 0, 0.95, 0.001, 37, 4, 1 - rng.exponential(1 / np.log(2.2)), 40]
+        radiant = [
+            48.2 + 1.4 * later + rng.normal(0, 0.8),
+            0.2,
+            58 + 0.25 * later + rng.normal(0, 0.5),
+            0.1,
+            rng.normal(59, 0.6),
+            0.2,
+        ]
+        code, radiant = (
+            ("7;PER", radiant) if number % 5 else ("-1;...", [rng.uniform(150, 200), 0.2, -40, 0.1, 30, 0.2])
+        )
+        values = [
+            140 + later,
+            *radiant,
+            19,
+            2,
+            0.95,
+            0.01,
+            113,
+            0.2,
+            150,
+            0.4,
+            140 + later,
+            0,
+            0.95,
+            0.001,
+            37,
+            4,
+            1 - rng.exponential(1 / np.log(2.2)),
+            40,
+        ]
         lines.append(f"id{number};{jd:.9f};{time};{code};{';'.join(f'{value:.5f}' for value in values)};2;AA01,AA02")
     return "\n\r".join(lines) + "\n\r"

@@ -9,7 +9,18 @@ from sposhcat.catalogue.reference import markdown
 from sposhcat.catalogue.settings import SETTINGS
 from sposhcat.cli.main import app
 
-LAYERS = {"schema": 0, "catalogue": 1, "sky": 1, "ingest": 2, "reduce": 2, "studies": 3, "simulate": 3, "api": 3, "cli": 4, "tui": 4}
+LAYERS = {
+    "schema": 0,
+    "catalogue": 1,
+    "sky": 1,
+    "ingest": 2,
+    "reduce": 2,
+    "studies": 3,
+    "simulate": 3,
+    "api": 3,
+    "cli": 4,
+    "tui": 4,
+}
 DOCS = "\n".join(path.read_text() for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")))
 
 
@@ -18,7 +29,10 @@ def imports():
         own = next(part for part in path.relative_to(ROOT).with_suffix("").parts if part != "sposhcat")
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.Import | ast.ImportFrom):
-                yield from ((own, f"{getattr(node, 'module', None) or ''}.{alias.name}".strip(".").split("."), path) for alias in node.names)
+                yield from (
+                    (own, f"{getattr(node, 'module', None) or ''}.{alias.name}".strip(".").split("."), path)
+                    for alias in node.names
+                )
 
 
 def test_imports_point_one_way():
@@ -43,7 +57,9 @@ def test_every_command_option_setting_and_method_is_documented():
         assert f"`{name}" in reference
         assert [p.opts[0] for p in command.params if p.opts[0].startswith("--") and p.opts[0] not in reference] == []
     assert [key for key in SETTINGS if key not in reference] == []
-    assert [name for name in vars(Catalogue) if name[0] != "_" and name not in (ROOT / "docs/python.md").read_text()] == []
+    assert [
+        name for name in vars(Catalogue) if name[0] != "_" and name not in (ROOT / "docs/python.md").read_text()
+    ] == []
 
 
 def test_the_schema_page_is_current():

@@ -50,7 +50,10 @@ class Sky:
     def holds(self, fit: Fit, sample: Sample) -> bool:
         """Whether the sample's stars are where the fit puts them."""
         camera = fit.camera
-        if len(sample.sources) < MIN_MATCHES or (camera.width_px, camera.height_px) != (sample.width_px, sample.height_px):
+        if len(sample.sources) < MIN_MATCHES or (camera.width_px, camera.height_px) != (
+            sample.width_px,
+            sample.height_px,
+        ):
             return False
         view, _ = self.view(sample)
         found = match(view, camera, tolerance_for(fit))

@@ -24,7 +24,9 @@ class Photometry:
     """Calibrated less catalogue V of each measurement."""
 
 
-def fit_photometry(stars: Stars, rate_dn_s: Array, airmass: Array, off_axis_rad: Array, sample: Array) -> Photometry | None:
+def fit_photometry(
+    stars: Stars, rate_dn_s: Array, airmass: Array, off_axis_rad: Array, sample: Array
+) -> Photometry | None:
     """Each argument has a value for each measurement. Of the colour indices, the one that fits better is kept."""
     if np.bincount(sample, minlength=1).max() < MIN_STARS:
         return None

@@ -42,7 +42,9 @@ def pooled_rows(fit: Fit, samples: list[Sample], sky: Sky) -> dict[str, list[Row
     light = fit_photometry(sky.stars.subset(lit.star), lit.sources[:, 4], airmass(lit.seen_enu), angle, lit.sample)
     stars = _star_rows(fit, placed, lit, light, sky)
     row = _geometry(fit, len(stars), len(placed.star)) | {"psf": psf, "matched_share": share}
-    row["systematic_px"] = _shared_miss_px(np.array([[s[k] for k in ("x_px", "y_px", "dx_px", "dy_px")] for s in stars]))
+    row["systematic_px"] = _shared_miss_px(
+        np.array([[s[k] for k in ("x_px", "y_px", "dx_px", "dy_px")] for s in stars])
+    )
     if light:
         row |= dict(zip(PHOTOMETRIC_TERMS, light.terms), colour_index=light.colour_index, scatter_mag=light.scatter_mag)
     zero_points = _zero_point_rows(light, samples) if light else []

@@ -114,7 +114,9 @@ def _align(offsets_px: Array, stars: Array, side_px: int) -> tuple[Array, Array]
     return focal_px, left @ right
 
 
-def _support(offsets_px: Array, sources: Array, focal_px: Array, rotation: Array, levels: Array, index: SkyIndex) -> Array:
+def _support(
+    offsets_px: Array, sources: Array, focal_px: Array, rotation: Array, levels: Array, index: SkyIndex
+) -> Array:
     """Log odds that the sources around each quad fall on stars by more than chance."""
     centre_px = offsets_px[sources].mean(axis=1)
     apart_px, near = KDTree(offsets_px).query(centre_px, min(20, len(offsets_px)))
@@ -123,6 +125,8 @@ def _support(offsets_px: Array, sources: Array, focal_px: Array, rotation: Array
     odds = np.zeros(near.shape)
     for level, places in enumerate(index.places):
         here = levels == level
-        density = np.exp(-0.5 * (places.query(enu[here])[0] / sigma_rad[here]) ** 2) / (2 * np.pi * sigma_rad[here] ** 2)
+        density = np.exp(-0.5 * (places.query(enu[here])[0] / sigma_rad[here]) ** 2) / (
+            2 * np.pi * sigma_rad[here] ** 2
+        )
         odds[here] = np.log(0.5 + 0.5 * density / (places.n / (2 * np.pi)))
     return np.where((near[:, :, None] == sources[:, None]).any(axis=2), 0, odds).sum(axis=1)

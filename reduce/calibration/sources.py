@@ -133,7 +133,10 @@ def _windowed(stamps: _Stamps, sigma_px: float) -> tuple[Array, Array, Array]:
     for _ in range(5):
         offset = grid - xy[:, :, None]
         window = np.exp(-0.5 * (offset / sigma_px) ** 2)
-        sums = [np.einsum("nyx,ny->nx", stamps.light, window[:, 1]), np.einsum("nyx,nx->ny", stamps.light, window[:, 0])]
+        sums = [
+            np.einsum("nyx,ny->nx", stamps.light, window[:, 1]),
+            np.einsum("nyx,nx->ny", stamps.light, window[:, 0]),
+        ]
         profile = np.stack(sums, axis=1) * window
         total = np.maximum(profile.sum(axis=2), 1e-20)
         xy = np.clip(xy + 2 * (profile * offset).sum(axis=2) / total, start - 3, start + 3)

@@ -33,7 +33,9 @@ def measure_block(unit: Row) -> Outcome:
         return reader.outcome({}, "waiting")
     rest = [frame for frame in frames if frame["start_utc"] > first.last_utc]
     last = _sample(rest[::-1], reader, mask, unit["saturation_dn"]) if unit["ends_run"] else None
-    return reader.outcome({"star_samples": [_sample_row(sample, unit["station"]) for sample in (first, last) if sample]})
+    return reader.outcome(
+        {"star_samples": [_sample_row(sample, unit["station"]) for sample in (first, last) if sample]}
+    )
 
 
 def calibrate_night(unit: Row) -> Outcome:

@@ -13,7 +13,9 @@ _N_STARS = 9000
 _STAR_SCATTER = 0.1
 
 
-def dimming_mag(extras: dict[str, Array], calibration: Calibration, start_utc: datetime, exposure_s: float) -> float | None:
+def dimming_mag(
+    extras: dict[str, Array], calibration: Calibration, start_utc: datetime, exposure_s: float
+) -> float | None:
     """Against the night's zero point; 0 unless it is significant, None if no star is bright enough to tell."""
     box, time_utc = extras["surroundings"], after(start_utc, exposure_s / 2)
     xy, expected = _expected_stars(calibration, time_utc, extras["surroundings_corner"], box.shape)

@@ -75,7 +75,9 @@ def calm_weights(background: Array, lowest: Array, sky: Array, limits: Array, ou
 
 
 @_compiled
-def tile_sums(image: Array, background: Array, weight: Array, offset: np.float32, limit: np.float32, sums: Array) -> None:
+def tile_sums(
+    image: Array, background: Array, weight: Array, offset: np.float32, limit: np.float32, sums: Array
+) -> None:
     """Down each run of TILE rows: the weighted, clipped difference and the weight."""
     height, width = image.shape
     for y in range(height):

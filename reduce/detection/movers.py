@@ -93,7 +93,9 @@ def _longest_chain(trail: Row, line: Line, others: Neighbours) -> tuple[int, flo
     along, across = heading @ offsets.T, heading[:, ::-1] * [-1, 1] @ offsets.T
     travel, stride = speeds[:, None] * lags_s, stride[plausible, None]
     # Perspective and the lens bend the course and change the pace; a glint may fall anywhere in its exposure.
-    fits = (np.abs(across) < 2.5 + 0.04 * np.abs(travel)) & (np.abs(along - travel) < 0.6 * stride + 0.1 * np.abs(travel))
+    fits = (np.abs(across) < 2.5 + 0.04 * np.abs(travel)) & (
+        np.abs(along - travel) < 0.6 * stride + 0.1 * np.abs(travel)
+    )
     lengths, turn = others.lengths[near], np.abs(heading[:, ::-1] * [-1, 1] @ others.headings[near].T)
     fits &= (lengths < 2 * stride + 12) & (turn < 0.15 + 4 / lengths) & (others.snr[near] > trail["snr"] / 30)
     fits &= (lengths > 0.35 * line.length) | (line.length < 25)

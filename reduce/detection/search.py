@@ -21,7 +21,9 @@ SURROUNDINGS_PX = 32
 """The stars this near to a trail show whether cloud dimmed it."""
 
 
-def find_trails(window: Window, psf: Psf, least_snr: float, screen: Callable[[Seeds], None] | None = None) -> list[Trail]:
+def find_trails(
+    window: Window, psf: Psf, least_snr: float, screen: Callable[[Seeds], None] | None = None
+) -> list[Trail]:
     """Strongest first. `screen` may rule seeds out before they are traced."""
     trails: list[Trail] = []
     # A row of the transform gives only its best segment, so a long trail can hide a parallel one until it is erased.
@@ -98,7 +100,11 @@ def named(rows: list[Row], earlier_names: list[Row], in_use: set[str], mark: str
     new: list[Row] = []
     for row in rows:
         line = Line.from_row(row)
-        free = [name for name in earlier_names if name["detection_id"] not in in_use and lies_on(line, name["x_px"], name["y_px"])]
+        free = [
+            name
+            for name in earlier_names
+            if name["detection_id"] not in in_use and lies_on(line, name["x_px"], name["y_px"])
+        ]
         if not free:
             stem = f"{row['frame_id'][:16]}-{mark}"
             number = sum(name["detection_id"].removeprefix(stem).isdigit() for name in earlier_names + new) + 1

@@ -174,7 +174,10 @@ def shape_of(trail: Trail, psf_sigma_px: float) -> str:
     ratio, doubt = trail.sigma_px / psf_sigma_px, 2.5 / trail.snr
     if ratio < (0.72 if trail.line.length < 25 else 0.72 - doubt):
         return "sharp"
-    if trail.extent_px < max(3.0 * psf_sigma_px, 1.5 * trail.sigma_px) * (1 + 3 * doubt) or trail.snr < 11 - trail.line.length / 6:
+    if (
+        trail.extent_px < max(3.0 * psf_sigma_px, 1.5 * trail.sigma_px) * (1 + 3 * doubt)
+        or trail.snr < 11 - trail.line.length / 6
+    ):
         return "point"
     return "diffuse" if ratio > 1.1 and _is_cloud(trail, ratio, doubt) else "line"
 

@@ -36,7 +36,9 @@ def guided_trails(guide: Sighting, camera: Row, unit_row: Row, reader: FrameRead
         on_time = seconds_between(start_utc, guide.start_utc) < exposure_s and start_utc < guide.end_utc
         least_snr = settings["pair.guided_threshold_snr"] + (0 if on_time else LATE_PENALTY_SNR)
         for row in _new_trails(window, calibration, least_snr, _screen(allowed_px), unit_row["trails"]):
-            measured = measure_trail(row | {"detection_id": None}, calibration, bool(camera["setup"]["shutter_rpm"]), None)
+            measured = measure_trail(
+                row | {"detection_id": None}, calibration, bool(camera["setup"]["shutter_rpm"]), None
+            )
             yield {key: plain(value) for key, value in (row | measured).items()} | {"guided": True}
 
 

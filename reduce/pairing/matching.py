@@ -66,4 +66,6 @@ def _one_meteor(sightings: list[Sighting]) -> bool:
         return True
     chord = common_chord(sightings)
     poles = [unit(np.cross(chord.ends_km[0] - s.site.ecef_km, chord.direction)) for s in sightings]
-    return all(np.abs(s.ends_ecef @ pole).max() < np.radians(0.7) + 4 * s.error_rad for s, pole in zip(sightings, poles))
+    return all(
+        np.abs(s.ends_ecef @ pole).max() < np.radians(0.7) + 4 * s.error_rad for s, pole in zip(sightings, poles)
+    )

@@ -65,7 +65,10 @@ def intersect(sightings: list[Sighting]) -> Chord:
         lever = np.clip(length_km / (ranges_km.mean(axis=0) * lengths + 1e-9), 1, 10)
         for end in (0, 1):
             doubt_km = np.concatenate([errors * lever * ranges_km[end], np.full(len(sites), _END_DOUBT * length_km)])
-            design, target = normals[end] / doubt_km[:, None], dot(normals[end], np.tile(sites - sites[0], (2, 1))) / doubt_km
+            design, target = (
+                normals[end] / doubt_km[:, None],
+                dot(normals[end], np.tile(sites - sites[0], (2, 1))) / doubt_km,
+            )
             point = np.linalg.solve(design.T @ design + 1e-9 * np.eye(3), design.T @ target)
             ends_km[end], chi2[end] = sites[0] + point, np.sum((design @ point - target) ** 2)
             ranges_km[end] = np.clip(norm(ends_km[end] - sites), 20, 1000)

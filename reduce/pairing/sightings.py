@@ -109,7 +109,9 @@ def continues(chain: Sighting, piece: Sighting) -> bool:
     pixel_rad, lever = _pixel_rad(first), np.abs(2 * along / max(chain.length_rad, 1e-6) - 1)
     gap_rad = max(along.min() - chain.length_rad, -along.max())
     on_arc = np.abs(off) < pixel_rad + 3 * np.hypot(piece.error_rad, chain.error_rad * np.maximum(lever, 1))
-    return bool(on_arc.all() and -0.5 * piece.length_rad - 8 * pixel_rad < gap_rad < np.radians(4) + 0.3 * chain.length_rad)
+    return bool(
+        on_arc.all() and -0.5 * piece.length_rad - 8 * pixel_rad < gap_rad < np.radians(4) + 0.3 * chain.length_rad
+    )
 
 
 def joined(chain: Sighting, piece: Sighting) -> Sighting:

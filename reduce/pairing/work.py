@@ -99,7 +99,9 @@ def _add_event(sightings: list[Sighting], unit: Row, rows: dict[str, list[Row]])
     for member in members:
         link = {"observation_id": member["observation_id"], "event_id": name}
         rows.setdefault("event_names", []).append(link)
-        rows.setdefault("event_members", []).append(link | {key: member[key] for key in ("station", "start_utc", "end_utc")})
+        rows.setdefault("event_members", []).append(
+            link | {key: member[key] for key in ("station", "start_utc", "end_utc")}
+        )
 
 
 def _inputs(member: Row, unit: Row) -> list[object]:

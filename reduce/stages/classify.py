@@ -43,7 +43,9 @@ class Classifier:
 
 def count_stale(db: Connection) -> int:
     fingerprint = Classifier.of(db).fingerprint
-    return sum(scalar(db, f"SELECT count(*) FROM {t} WHERE classified_with IS DISTINCT FROM ?", [fingerprint]) for t in TABLES)
+    return sum(
+        scalar(db, f"SELECT count(*) FROM {t} WHERE classified_with IS DISTINCT FROM ?", [fingerprint]) for t in TABLES
+    )
 
 
 def classify_stale(store: Store, progress: Progress) -> int:

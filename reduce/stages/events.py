@@ -82,7 +82,9 @@ def _spells(units: list[Row]) -> list[list[Row]]:
 
 def _load_pair(db: Connection, units: list[Row]) -> None:
     setups, members = all_setups(db), [name for unit in units for name in unit["members"]]
-    tracks = _observations(fetch(db, f"SELECT * FROM tracks WHERE track_id {_AMONG} ORDER BY track_id", [members]), setups)
+    tracks = _observations(
+        fetch(db, f"SELECT * FROM tracks WHERE track_id {_AMONG} ORDER BY track_id", [members]), setups
+    )
     shared = {"columns": {table: _columns(db, table) for table in ("trails", "measurements")}}
     for spell in _spells(units):
         _load_surroundings(db, spell, setups)
@@ -101,7 +103,9 @@ def _load_surroundings(db: Connection, units: list[Row], setups: dict[str, list[
     span = [units[0]["start_utc"] - pad, max(unit["last_utc"] for unit in units) + pad]
     query = _TRAILS.format(cutout="CASE WHEN guided THEN cutout END", where="shape != 'sharp' OR verdict = 'accepted'")
     trails, calibrations = _observations(fetch(db, query, span), setups), loading.calibrations_between(db, *span)
-    frames = {name: loading.frames_between(db, name, *span) for name in sorted({row["station"] for row in calibrations})}
+    frames = {
+        name: loading.frames_between(db, name, *span) for name in sorted({row["station"] for row in calibrations})
+    }
     names = loading.grouped(loading.names_of_frames(db, [row for rows in frames.values() for row in rows]), "frame_id")
     rejected = {name for (name,) in db.execute("SELECT target_id FROM curation WHERE verdict = 'rejected'").fetchall()}
     for unit in units:
@@ -131,7 +135,9 @@ def _load_earlier_events(db: Connection, units: list[Row]) -> None:
 
 def _load_solve(db: Connection, units: list[Row]) -> None:
     setups, events = all_setups(db), [[unit["unit"] for unit in units]]
-    owner = dict(db.execute(f"SELECT observation_id, event_id FROM event_members WHERE event_id {_AMONG}", events).fetchall())
+    owner = dict(
+        db.execute(f"SELECT observation_id, event_id FROM event_members WHERE event_id {_AMONG}", events).fetchall()
+    )
     rows = fetch(db, f"SELECT * FROM tracks WHERE track_id {_AMONG}", [list(owner)])
     for spell in _spells(units):
         span = [spell[0]["start_utc"], spell[-1]["start_utc"] + timedelta(minutes=3)]

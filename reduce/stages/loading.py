@@ -5,10 +5,14 @@ from typing import Any
 
 from sposhcat.catalogue.rows import Connection, Row, fetch, fetch_arrays, scalar
 
-FETCHED_STARS_DIGEST = "(SELECT concat(count(*), '/', bit_xor(md5_number_lower(concat(star_id, ra_deg, v_mag)))) FROM stars)"
+FETCHED_STARS_DIGEST = (
+    "(SELECT concat(count(*), '/', bit_xor(md5_number_lower(concat(star_id, ra_deg, v_mag)))) FROM stars)"
+)
 
 
-def frames_between(db: Connection, station: str, first_utc: datetime, last_utc: datetime, pad_s: float = 0) -> list[Row]:
+def frames_between(
+    db: Connection, station: str, first_utc: datetime, last_utc: datetime, pad_s: float = 0
+) -> list[Row]:
     query = """
         SELECT frame_id, station, path, start_utc, exposure_s, width_px, height_px, size_bytes, modified_ns
         FROM frames WHERE station = ? AND start_utc BETWEEN ? AND ? ORDER BY start_utc, frame_id

@@ -18,14 +18,18 @@ _GAIN_DRIFT_CHI2 = 14.0
 class Fit:
     """Levenberg-Marquardt, in rounds between which the weights and the curve's smoothness are learnt."""
 
-    def __init__(self, path: Path, timed: bool, curve: Curve | None, light: Array, terms: list[PixelTerm | TrackTerm]) -> None:
+    def __init__(
+        self, path: Path, timed: bool, curve: Curve | None, light: Array, terms: list[PixelTerm | TrackTerm]
+    ) -> None:
         self.path, self.timed, self.curve, self.terms = path, timed, curve, terms
         self.n_shared = N_PATH + len(light)
         ends = np.cumsum([self.n_shared, *(len(term.values) for term in terms)])
         self._own = [slice(start, end) for start, end in zip(ends, ends[1:], strict=False)]
         self.values = np.concatenate([path.values, light, *(term.values for term in terms)])
         self._expected = np.concatenate([path.values, 0 * light, *(term.expected for term in terms)])
-        self._penalty = curve.penalty(light) / 0.3**2 + np.eye(len(light)) / (30 * light.max()) ** 2 if curve else np.zeros((0, 0))
+        self._penalty = (
+            curve.penalty(light) / 0.3**2 + np.eye(len(light)) / (30 * light.max()) ** 2 if curve else np.zeros((0, 0))
+        )
         self._braking_doubt = max(3 * usual_braking(1 / path.values[SLOWNESS]), 2 * path.values[BRAKING])
         self._expected[BRAKING] = 0
         self._state = self._linearised(self.values)
@@ -61,7 +65,11 @@ class Fit:
         for term, own in zip(self.terms, self._own):
             if isinstance(term, PixelTerm) and self.curve:
                 found = cuts_km(term, self.path, self.curve, self.light)
-                changed = own.start + CUTS.start + np.flatnonzero(np.abs(found - term.values[CUTS]) > 2 * term.profiles.blur_km.mean())
+                changed = (
+                    own.start
+                    + CUTS.start
+                    + np.flatnonzero(np.abs(found - term.values[CUTS]) > 2 * term.profiles.blur_km.mean())
+                )
                 self.values[changed] = self._expected[changed] = found[changed - own.start - CUTS.start]
                 term.values = self.values[own]
         if not np.array_equal(before, self.values):
@@ -91,7 +99,9 @@ class Fit:
         if self.curve:
             own = slice(N_PATH, self.n_shared)
             normal = self._state[1][own, own]
-            self._penalty = likeliest_penalty(normal, self._state[2][own] + normal @ self.light, self.curve.penalty(self.light))
+            self._penalty = likeliest_penalty(
+                normal, self._state[2][own] + normal @ self.light, self.curve.penalty(self.light)
+            )
 
     def held_at_braking(self, values: Array) -> Array:
         """Fit again from these values, with their braking fixed."""
@@ -120,7 +130,9 @@ class Fit:
         return float(sum(residuals @ residuals for residuals in state[0]) + offset @ prior @ offset)
 
     def _within_bounds(self, values: Array) -> Array:
-        values[[SLOWNESS, BRAKING, STEEPNESS]] = np.clip(values[[SLOWNESS, BRAKING, STEEPNESS]], [1 / 300, -0.4, 0], [2, 50, 3.2])
+        values[[SLOWNESS, BRAKING, STEEPNESS]] = np.clip(
+            values[[SLOWNESS, BRAKING, STEEPNESS]], [1 / 300, -0.4, 0], [2, 50, 3.2]
+        )
         for term, own in zip(self.terms, self._own):
             if isinstance(term, PixelTerm):
                 limited = own.start + np.array([WIDTH, SHARE, EDGE])

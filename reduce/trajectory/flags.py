@@ -47,7 +47,9 @@ def _limits(solution: Solution, row: Row) -> Iterator[str]:
     if row.get("n_breaks") is not None and row["n_breaks"] < FEW_BREAKS and not solution.track_terms:
         yield "few breaks"
     radiant_err_deg = np.hypot(row["ra_app_err_deg"] * np.cos(np.radians(row["dec_app_deg"])), row["dec_app_err_deg"])
-    if radiant_err_deg > LARGE_ERR_DEG or row.get("v_init_err_kms", 0) > LARGE_SPEED_ERR_SHARE * row.get("v_init_kms", 1):
+    if radiant_err_deg > LARGE_ERR_DEG or row.get("v_init_err_kms", 0) > LARGE_SPEED_ERR_SHARE * row.get(
+        "v_init_kms", 1
+    ):
         yield "large errors"
     gains = gains_mag(solution)
     if len(gains) and np.ptp(gains) > 2 * AGREEING_MAG + 5 / min(term.view.snr for term in solution.pixel_terms):
@@ -58,7 +60,7 @@ def _limits(solution: Solution, row: Row) -> Iterator[str]:
 
 def _camera_limits(term: PixelTerm) -> Iterator[str]:
     view = term.view
-    if any(cutout.saturated.any() for cutout in view.cutouts):
+    if any(cutout.saturates_itself for cutout in view.cutouts):
         yield "saturated"
     if not all(view.calibration.camera.contains(cutout.ends_px, 4).all() for cutout in view.cutouts):
         yield "cut by the frame's edge"

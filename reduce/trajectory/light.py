@@ -5,6 +5,7 @@ from datetime import datetime
 import numpy as np
 
 from sposhcat.catalogue.rows import Row
+from sposhcat.reduce.trajectory.curve import Curve
 from sposhcat.reduce.trajectory.path import N_PATH, Path
 from sposhcat.reduce.trajectory.pixel_term import PixelTerm
 from sposhcat.reduce.trajectory.solve import Solution
@@ -43,11 +44,24 @@ def _step_images(term: PixelTerm, path: Path, steps: Array) -> tuple[Array, Arra
     out, zeros = np.zeros((len(term.light), 3 + steps[-1])), np.zeros(len(steps))
     for number, gate in enumerate(opened * still):
         counts = gate * chop * term.response / path.speed_kms(term.s)
-        term.draw(number, xy, term.values, gate, zeros, np.zeros((len(xy), 0)), np.zeros((len(xy), 2, 0)), steps, counts[:, None], out)
+        term.draw(
+            number,
+            xy,
+            term.values,
+            gate,
+            zeros,
+            np.zeros((len(xy), 0)),
+            np.zeros((len(xy), 2, 0)),
+            steps,
+            counts[:, None],
+            out,
+        )
     return out[:, 2:], np.bincount(steps, chop * (opened * still).sum(axis=0)) / np.maximum(np.bincount(steps), 1)
 
 
-def _rows(term: PixelTerm, path: Path, time_utc: datetime, time_s: Array, s: Array, intensity: Array, error: Array) -> list[Row]:
+def _rows(
+    term: PixelTerm, path: Path, time_utc: datetime, time_s: Array, s: Array, intensity: Array, error: Array
+) -> list[Row]:
     site, position_km = term.view.calibration.site, path.position_km(s)
     enu = (position_km - site.ecef_km) @ site.ecef_to_enu.T
     ra_deg, dec_deg = to_angles(site.star_icrs_during(enu, time_utc, time_s))
@@ -55,7 +69,12 @@ def _rows(term: PixelTerm, path: Path, time_utc: datetime, time_s: Array, s: Arr
         intensity = error = np.full(len(s), np.nan)
     sure = np.where(intensity > 2 * error, intensity, np.nan)
     columns = {"time_s": time_s, "height_km": path.height_km(s), "intensity": intensity, "intensity_err": error}
-    columns |= {"abs_mag": -2.5 * np.log10(sure), "abs_mag_err": _MAG_PER_LN * error / sure, "ra_deg": ra_deg, "dec_deg": dec_deg}
+    columns |= {
+        "abs_mag": -2.5 * np.log10(sure),
+        "abs_mag_err": _MAG_PER_LN * error / sure,
+        "ra_deg": ra_deg,
+        "dec_deg": dec_deg,
+    }
     return [dict(zip(columns, values), station=term.view.first["station"]) for values in zip(*columns.values())]
 
 
@@ -75,6 +94,14 @@ def _clearest_gain(solution: Solution, s: Array) -> Array:
     return np.exp(np.average(gains, axis=0, weights=weight))
 
 
+def _unseen_mag(intensity: Array, s: Array, curve: Curve) -> float:
+    """How much higher the true peak may be: a flare as narrow as the knots is blunted, and one at an end was cut."""
+    peak, knot_km = int(intensity.argmax()), curve.knots_km[1] - curve.knots_km[0]
+    blunted = np.average(intensity, weights=np.exp(-0.5 * ((s - s[peak]) / (0.8 * knot_km)) ** 2))
+    at_an_end = min(peak, len(s) - 1 - peak) < 0.1 * len(s)
+    return float(np.hypot(0.02 + 0.3 * at_an_end, _MAG_PER_LN * (1 - blunted / intensity[peak])))
+
+
 def peak_and_mass(solution: Solution, luminous_efficiency: float) -> Row:
     fit, path, gains = solution.fit, solution.path, gains_mag(solution)
     if not (fit.curve and fit.timed and len(gains)):
@@ -89,11 +116,16 @@ def peak_and_mass(solution: Solution, luminous_efficiency: float) -> Row:
     dimmings = np.array([view.dimming_mag for view in views])
     cloud_mag, agreeing = max((dimmings - gains + gains.min()).min(), 0), gains[gains < gains.min() + AGREEING_MAG]
     cloud_err_mag = 0.5 * dimmings[gains.argmin()] + 0.15 * (np.ptp(gains) > 2 * AGREEING_MAG)
-    scale_mag, intensity = np.hypot(min(v.zero_point[1] for v in views if v.zero_point), cloud_err_mag), intensity * 10 ** (0.4 * cloud_mag)
+    scale_mag, intensity = (
+        np.hypot(min(v.zero_point[1] for v in views if v.zero_point), cloud_err_mag),
+        intensity * 10 ** (0.4 * cloud_mag),
+    )
     energy_j = ZERO_MAG_POWER_W * np.trapezoid(intensity / (1e3 * path.speed_kms(s)) ** 2, path.time_s(s))
     return {
         "abs_mag": -2.5 * np.log10(intensity[peak]),
-        "abs_mag_err": np.sqrt((_MAG_PER_LN * noise) ** 2 + scale_mag**2 + agreeing.var() + 0.02**2),
+        "abs_mag_err": np.sqrt(
+            (_MAG_PER_LN * noise) ** 2 + scale_mag**2 + agreeing.var() + _unseen_mag(intensity, s, fit.curve) ** 2
+        ),
         "peak_height_km": path.height_km(s[peak]),
         "mass_kg": 2 * energy_j / luminous_efficiency,
     }

@@ -38,7 +38,9 @@ class PixelTerm:
         share = np.clip(self.s / path.length_km, 0, 1)
         self._gain_basis = np.maximum(1 - np.abs(share[:, None] * (N_GAINS - 1) - np.arange(N_GAINS)), 0)
         self._end_basis = np.column_stack([1 - self.s / path.length_km, self.s / path.length_km])
-        self._place_covariance = view.calibration.place_covariance_px2(view.enu_and_range_km(path.position_km(np.array([0, path.length_km])))[0])
+        self._place_covariance = view.calibration.place_covariance_px2(
+            view.enu_and_range_km(path.position_km(np.array([0, path.length_km])))[0]
+        )
         self._select_pixels()
         timing = [phase or 0, view.shutter.open_share if view.shutter else 1, np.log(_EDGE_S)]
         self.values = np.concatenate([np.zeros(9), timing, np.tile([-1e6, 1e6], len(view.cutouts))])
@@ -53,18 +55,30 @@ class PixelTerm:
             patch, corner = cutout.patch, np.array([cutout.patch.x.min(), cutout.patch.y.min()])
             index = np.full((int(np.ptp(patch.y)) + 1, int(np.ptp(patch.x)) + 1), -1, np.int64)
             patch = patch.subset((nearest >= 0) & ~cutout.saturated)
-            index[(patch.y - corner[1]).astype(int), (patch.x - corner[0]).astype(int)] = count + np.arange(len(patch.x))
+            index[(patch.y - corner[1]).astype(int), (patch.x - corner[0]).astype(int)] = count + np.arange(
+                len(patch.x)
+            )
             count += len(patch.x)
             self._indexes.append(index)
             self._corners.append(corner)
             patches.append(patch)
-        self.light, self.sky_variance = (np.concatenate([vars(p)[name] for p in patches]) for name in ("light", "variance"))
+        self.light, self.sky_variance = (
+            np.concatenate([vars(p)[name] for p in patches]) for name in ("light", "variance")
+        )
         sky = np.median(self.view.cutouts[0].patch.background), np.median(self.view.cutouts[0].patch.variance)
         self.usual_dn_per_photon = float(sky[1] / max(sky[0], 5 * np.sqrt(sky[1])))
 
     def prior(self) -> Array:
         """The inverse covariance of the values about `expected`."""
-        doubts = np.concatenate([np.ones(4), [0.15], np.ones(4), [1, 0.015, 0.7], np.full(len(self.values) - 12, 10 * self.profiles.blur_km.mean())])
+        doubts = np.concatenate(
+            [
+                np.ones(4),
+                [0.15],
+                np.ones(4),
+                [1, 0.015, 0.7],
+                np.full(len(self.values) - 12, 10 * self.profiles.blur_km.mean()),
+            ]
+        )
         inverse = np.diag(doubts**-2.0)
         inverse[SHIFTS, SHIFTS] = np.linalg.inv(self._place_covariance + 1e-8 * np.eye(4))
         steps = np.vstack([np.full(N_GAINS, 1 / N_GAINS), np.diff(np.eye(N_GAINS), axis=0)]) / self.gain_doubts[:, None]
@@ -90,7 +104,9 @@ class PixelTerm:
         now = shutter.transmission(cycles, edge)
         wider = replace(shutter, open_share=values[SHARE] + nudge).transmission(cycles, edge)
         softer = shutter.transmission(cycles, edge + nudge * (np.exp(values[EDGE]) / shutter.period_s) ** 2 / edge)
-        return np.column_stack([now, *((t - now) / nudge for t in (shutter.transmission(cycles + nudge, edge), wider, softer))])
+        return np.column_stack(
+            [now, *((t - now) / nudge for t in (shutter.transmission(cycles + nudge, edge), wider, softer))]
+        )
 
     def gates(self, values: Array) -> tuple[Array, Array]:
         """For each cut-out, how far it has opened at each sample, and how far it is still open."""
@@ -119,7 +135,18 @@ class PixelTerm:
         for number, (opened, still) in enumerate(zip(*self.gates(values))):
             gate, lit = opened * still, unchopped * chop[:, 0]
             by_cuts = np.column_stack([opened - 1, 1 - still]) * (2 / (0.7 * self.step_km) * gate * lit)[:, None]
-            self.draw(number, xy, values, gate, gate * lit, np.hstack([gate[:, None] * slopes, by_cuts]), xy_slopes, self.first_basis, (gate * scale * chop[:, 0])[:, None] * self.basis, out)
+            self.draw(
+                number,
+                xy,
+                values,
+                gate,
+                gate * lit,
+                np.hstack([gate[:, None] * slopes, by_cuts]),
+                xy_slopes,
+                self.first_basis,
+                (gate * scale * chop[:, 0])[:, None] * self.basis,
+                out,
+            )
             design[:, own[CUTS][2 * number : 2 * number + 2]], out[:, 12:14] = out[:, 12:14], 0
         design[:, columns], design[:, :4], design[:, own[SHIFTS]] = out[:, 1:12], out[:, 14:18], out[:, 18:22]
         design[:, N_PATH : own[0]] = out[:, 22:]
@@ -131,7 +158,14 @@ class PixelTerm:
         psf, used = self.view.calibration.psf, gate > 1e-6
         sigma_px = self.sigma_px[used] * np.exp(values[WIDTH])
         halo = np.array([psf.halo_share, psf.halo_ratio])
-        draw(self._indexes[number], xy[used] - self._corners[number], sigma_px, halo, *(a[used] for a in arrays[:-1]), arrays[-1])
+        draw(
+            self._indexes[number],
+            xy[used] - self._corners[number],
+            sigma_px,
+            halo,
+            *(a[used] for a in arrays[:-1]),
+            arrays[-1],
+        )
 
     def reweigh(self, weighted_residuals: Array) -> None:
         """Photon noise from the model, at the gain that the residuals show; and little trust in a wild pixel."""
@@ -140,7 +174,9 @@ class PixelTerm:
         lit = self.model > np.sqrt(self.sky_variance)
         factors = 2.0 ** np.arange(-2, 8.1, 0.5)
         variances = self._variance(self.usual_dn_per_photon * factors[:, None])[:, lit]
-        badness = (np.minimum(residuals[lit] ** 2 / variances, 16) + np.log(variances)).sum(axis=1) + np.log(factors) ** 2
+        badness = (np.minimum(residuals[lit] ** 2 / variances, 16) + np.log(variances)).sum(axis=1) + np.log(
+            factors
+        ) ** 2
         self.dn_per_photon = self.usual_dn_per_photon * factors[badness.argmin()]
         variance = self._variance(self.dn_per_photon)
         self.weight = 1 / np.maximum(variance, residuals**2 / _OUTLIER_SIGMA**2)

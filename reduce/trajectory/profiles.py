@@ -45,7 +45,11 @@ def profiles_of(view: View, path: Path, s: Array) -> Profiles:
     step = np.gradient(xy, axis=0)
     px_per_km, sigma_px = np.maximum(norm(step) / (s[1] - s[0]), 1e-3), view.calibration.psf_sigma_px(xy)
     # The height of the ridge for unit light; seen head on, the PSF limits it.
-    ridge = view.response_dn_s(position_km) / np.maximum(px_per_km, 2.5 * sigma_px / path.length_km) / (np.sqrt(2 * np.pi) * sigma_px)
+    ridge = (
+        view.response_dn_s(position_km)
+        / np.maximum(px_per_km, 2.5 * sigma_px / path.length_km)
+        / (np.sqrt(2 * np.pi) * sigma_px)
+    )
     tree, heading, light, weight, nearest, spans = cKDTree(xy), unit(step + 1e-12), [], [], [], []
     for cutout in view.cutouts:
         patch, pixels = cutout.patch, np.column_stack([cutout.patch.x, cutout.patch.y])
@@ -59,4 +63,6 @@ def profiles_of(view: View, path: Path, s: Array) -> Profiles:
         nearest.append(np.where(beside, k, -1))
         ends = s[tree.query(cutout.ends_px)[1]]
         spans.append([ends.min(), ends.max()])
-    return Profiles(s, np.array(light) * (np.array(weight) > 0), np.array(weight), sigma_px / px_per_km, np.array(spans), nearest)
+    return Profiles(
+        s, np.array(light) * (np.array(weight) > 0), np.array(weight), sigma_px / px_per_km, np.array(spans), nearest
+    )

@@ -79,9 +79,13 @@ def solve(ends_km: Array, views: list[View], tracks: list[Row]) -> Solution:
 
 def _lit_km(path: Path, views: list[View]) -> Array:
     s = np.linspace(-path.length_km, 2 * path.length_km, 600)
-    side_on = [view for view in views if view.px_per_km(path).mean() > 0.3 * max(v.px_per_km(path).mean() for v in views)]
+    side_on = [
+        view for view in views if view.px_per_km(path).mean() > 0.3 * max(v.px_per_km(path).mean() for v in views)
+    ]
     ends = [(view, np.vstack([cutout.ends_px for cutout in view.cutouts])) for view in side_on]
-    places = np.concatenate([s[norm(view.pixels(path.position_km(s)) - xy[:, None]).argmin(axis=1)] for view, xy in ends])
+    places = np.concatenate(
+        [s[norm(view.pixels(path.position_km(s)) - xy[:, None]).argmin(axis=1)] for view, xy in ends]
+    )
     return np.array([min(places.min(), 0.3 * path.length_km), max(places.max(), 0.7 * path.length_km)])
 
 
@@ -104,7 +108,9 @@ def _searched(path: Path, views: list[View], tracks: list[Row]) -> tuple[Fit, fl
 def _timings(views: list[View], profiles: list[Profiles], path: Path, roughly_known: bool) -> list[Timing]:
     """Breaks too few, faint or close to stand out by themselves may still show against an unchopped view."""
     chopped = [(profile, view.shutter) for view, profile in zip(views, profiles) if view.shutter]
-    whole = [profile for view, profile in sorted(zip(views, profiles), key=lambda pair: -pair[0].snr) if not view.shutter]
+    whole = [
+        profile for view, profile in sorted(zip(views, profiles), key=lambda pair: -pair[0].snr) if not view.shutter
+    ]
     speeds_kms = (0.8 / path.values[SLOWNESS], 1.25 / path.values[SLOWNESS]) if roughly_known else SPEEDS_KMS
     found = search_speed(chopped, path, speeds_kms) if chopped else []
     plain = bool(found) and found[0].gain > 3 * SURE_CHI2_GAIN and _n_cycles(found[0], chopped) > MANY_CYCLES
@@ -117,10 +123,14 @@ def _timings(views: list[View], profiles: list[Profiles], path: Path, roughly_kn
 
 
 def _n_cycles(timing: Timing, chopped: list[tuple[Profiles, Shutter]]) -> float:
-    return max(float(np.ptp(profile.spans_km)) * timing.mean_slowness / shutter.period_s for profile, shutter in chopped)
+    return max(
+        float(np.ptp(profile.spans_km)) * timing.mean_slowness / shutter.period_s for profile, shutter in chopped
+    )
 
 
-def _curve(views: list[View], profiles: list[Profiles], extent_km: tuple[float, float], slowness: float | None) -> Curve:
+def _curve(
+    views: list[View], profiles: list[Profiles], extent_km: tuple[float, float], slowness: float | None
+) -> Curve:
     """Knots close enough for a flare, where the meteor is bright enough to show one and the PSF allows."""
     knot_s = 0.014 if max(view.snr for view in views) > 100 else 0.03
     knot_km = max(knot_s / (slowness or 1 / 35), 1.8 * min(profile.blur_km.mean() for profile in profiles))
@@ -128,7 +138,12 @@ def _curve(views: list[View], profiles: list[Profiles], extent_km: tuple[float, 
 
 
 def _started(
-    path: Path, timing: Timing | None, curve: Curve | None, views: list[View], profiles: list[Profiles], tracks: list[Row]
+    path: Path,
+    timing: Timing | None,
+    curve: Curve | None,
+    views: list[View],
+    profiles: list[Profiles],
+    tracks: list[Row],
 ) -> Fit:
     path = path.with_timing(timing.slowness_s_km, timing.braking) if timing else path
     phases, cameras, light = iter(timing.phases if timing else ()), [], np.zeros(0)

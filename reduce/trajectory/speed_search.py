@@ -48,7 +48,9 @@ class _Trail:
     def _guide(self, whole: Profiles) -> Array:
         """Another camera's unchopped light, as this one would see it on average."""
         light, weight = whole.merged()
-        extra_km = np.sqrt(max(self.blur_km.mean() ** 2 - whole.blur_km.mean() ** 2, 0) + 0.3 * whole.blur_km.mean() ** 2)
+        extra_km = np.sqrt(
+            max(self.blur_km.mean() ** 2 - whole.blur_km.mean() ** 2, 0) + 0.3 * whole.blur_km.mean() ** 2
+        )
         kernel = np.exp(-0.5 * np.minimum(np.subtract.outer(self.s, whole.s) / extra_km, 12) ** 2) * (weight > 0)
         guide = kernel @ light / (kernel.sum(axis=1) + 1e-6)
         return np.asarray(guide * (self.weight @ (guide * self.light)) / (self.weight @ guide**2 + 1e-30))
@@ -69,17 +71,24 @@ class _Trail:
         per_km = per_km * (1 + braking[:, None] * growth)
         level = self._running_mean(1 / (per_km * self.step_km)) if self.guide is None else self.guide + 0 * cycles
         ripple = self.light - level
-        pull, turn = (self.weight * np.maximum(level, 0) * ripple).astype(np.float32), (2 * np.pi * cycles).astype(np.float32)
+        pull, turn = (
+            (self.weight * np.maximum(level, 0) * ripple).astype(np.float32),
+            (2 * np.pi * cycles).astype(np.float32),
+        )
         phase = -np.arctan2((pull * np.sin(turn)).sum(axis=1), (pull * np.cos(turn)).sum(axis=1)) / (2 * np.pi)
         edge = self.blur_km * per_km
-        chop = self.shutter.transmission((cycles + phase[:, None]).astype(np.float32), np.minimum(edge, 0.3).astype(np.float32))
+        chop = self.shutter.transmission(
+            (cycles + phase[:, None]).astype(np.float32), np.minimum(edge, 0.3).astype(np.float32)
+        )
         chop = (chop / self.shutter.open_share - 1) * np.exp(-20 * np.maximum(edge**2 - 0.09, 0))
         chi2 = (ripple - np.maximum(level, 0) * chop) ** 2 @ self.weight
         freedom = 2 * np.ptp(cycles, axis=1) * (self.guide is None)
         return np.array([chi2 + freedom, ripple**2 @ self.weight - chi2, phase])
 
 
-def search_speed(chopped: list[tuple[Profiles, Shutter]], path: Path, speeds_kms: tuple[float, float], whole: Profiles | None = None) -> list[Timing]:
+def search_speed(
+    chopped: list[tuple[Profiles, Shutter]], path: Path, speeds_kms: tuple[float, float], whole: Profiles | None = None
+) -> list[Timing]:
     """The best timing and its close rivals; none if the trails show no breaks. `whole` is an unchopped view to compare with."""
     trails = [_Trail(*pair, whole) for pair in chopped]
     cycles_per_slowness = max(max(np.ptp(t.s), 0.5) / t.shutter.period_s for t in trails)
@@ -88,7 +97,9 @@ def search_speed(chopped: list[tuple[Profiles, Shutter]], path: Path, speeds_kms
     slowness = np.arange(1 / speeds_kms[1], min(1 / speeds_kms[0], finest), step)
     if len(slowness) < 2:
         return []
-    chi2, gain = np.hstack([_scores(trails, path, part, 0 * part)[:2] for part in np.array_split(slowness, len(slowness) // 200 + 1)])
+    chi2, gain = np.hstack(
+        [_scores(trails, path, part, 0 * part)[:2] for part in np.array_split(slowness, len(slowness) // 200 + 1)]
+    )
     dips = np.flatnonzero((chi2 <= np.append(np.inf, chi2[:-1])) & (chi2 < np.append(chi2[1:], np.inf)) & (gain > 0))
     chosen = {*dips[np.argsort(chi2[dips])[:2]], *dips[np.argsort(-gain[dips])[:2]]}
     found = sorted((_refined(trails, path, slowness[i], step) for i in sorted(chosen)), key=lambda timing: timing.chi2)

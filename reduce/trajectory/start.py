@@ -41,7 +41,9 @@ def first_light(terms: list[PixelTerm], path: Path, curve: Curve) -> Array:
         light = _shared_light(strands, curve)
         for strand in strands:
             model = strand.model(light)
-            strand.gain = float(np.clip(strand.weight @ (model * strand.light) / (strand.weight @ model**2 + 1e-30), 0.02, 50))
+            strand.gain = float(
+                np.clip(strand.weight @ (model * strand.light) / (strand.weight @ model**2 + 1e-30), 0.02, 50)
+            )
     # Cloud only dims; but a faint view's gain is too noisy to go by, and one with no zero point means nothing.
     reference = max(strands, key=lambda s: (bool(s.term.view.zero_point), np.log(s.gain) - 3 / s.term.view.snr))
     for strand in strands:
@@ -83,7 +85,9 @@ def _cuts_km(strand: _Strand, model: Array, rough: bool) -> Array:
     for end, way in ((0, 1), (-1, -1)):
         s, saving, span = profiles.s[::way], savings[end, ::way], profiles.spans_km[end]
         inside_km = way * (s - span[end])
-        total = np.cumsum(saving * ((inside_km < -blind_km) | (saving < 0) | (not blind_km))) * (inside_km < np.ptp(span) / 2)
+        total = np.cumsum(saving * ((inside_km < -blind_km) | (saving < 0) | (not blind_km))) * (
+            inside_km < np.ptp(span) / 2
+        )
         if total.max() > CUT_CHI2:
             cuts[end] = span[end] if blind_km else s[total.argmax()]
     return np.array(cuts)
@@ -94,7 +98,10 @@ def _junction_km(strand: _Strand, savings: Array, number: int) -> tuple[float, f
     s, spans, cutouts = strand.profiles.s, strand.profiles.spans_km, strand.term.view.cutouts
     closing, opening = np.cumsum(savings[number, ::-1])[::-1], np.cumsum(savings[number + 1])
     between = (s >= min(spans[number].mean(), spans[number + 1].mean())) & (s <= spans[number + 1].mean() + s[1] - s[0])
-    gap_km = max(seconds_between(cutouts[number].rows[0]["end_utc"], cutouts[number + 1].rows[0]["start_utc"]), 0) * strand.speed_kms
+    gap_km = (
+        max(seconds_between(cutouts[number].rows[0]["end_utc"], cutouts[number + 1].rows[0]["start_utc"]), 0)
+        * strand.speed_kms
+    )
     linked = np.where(between, closing + np.interp(s + gap_km, s, opening), -np.inf)
     first, second = (int(np.where(between, total, -np.inf).argmax()) for total in (closing, opening))
     if first <= second and closing[first] + opening[second] > linked.max() + CUT_CHI2:

@@ -27,12 +27,16 @@ def begin_time(solution: Solution) -> tuple[datetime, float]:
     start_utc = solution.pixel_terms[0].view.first["start_utc"]
     earliest, latest = np.transpose([_begin_range_s(term, solution.path, start_utc) for term in solution.pixel_terms])
     # Ranges that do not meet show the clocks' disagreement, and the same formula covers it.
-    return after(start_utc, (earliest.max() + latest.min()) / 2), max(abs(latest.min() - earliest.max()) / np.sqrt(12), 0.02)
+    return after(start_utc, (earliest.max() + latest.min()) / 2), max(
+        abs(latest.min() - earliest.max()) / np.sqrt(12), 0.02
+    )
 
 
 def _begin_range_s(term: PixelTerm, path: Path, zero_utc: datetime) -> tuple[float, float]:
     first, last = term.view.cutouts[0].rows[0], term.view.cutouts[-1].rows[0]
-    opened_s, closed_s = (seconds_between(zero_utc, t) - term.view.clock_lead_s for t in (first["start_utc"], last["end_utc"]))
+    opened_s, closed_s = (
+        seconds_between(zero_utc, t) - term.view.clock_lead_s for t in (first["start_utc"], last["end_utc"])
+    )
     if len(term.view.cutouts) > 1:
         exact_s = opened_s + first["exposure_s"] - float(path.time_s(term.values[CUTS][1]))
         return exact_s, exact_s
@@ -48,9 +52,16 @@ def path_row(solution: Solution, time_utc: datetime, time_err_s: float) -> Row:
     radiant = _spread(solution, lambda p: wrap_deg(np.subtract(to_angles(to_icrs @ -p.direction), (ra_deg, dec_deg))))
     altitude_rad = np.arcsin(-path.direction @ up_at(path.position_km(_BEGIN)))
     px_per_km = max((term.view.px_per_km(path).mean() for term in solution.pixel_terms), default=5.0)
-    height_errs = np.sqrt(np.diag(_spread(solution, lambda p: p.height_km(ends_km))) + (_END_DOUBT_PX / px_per_km * np.sin(altitude_rad)) ** 2)
+    height_errs = np.sqrt(
+        np.diag(_spread(solution, lambda p: p.height_km(ends_km)))
+        + (_END_DOUBT_PX / px_per_km * np.sin(altitude_rad)) ** 2
+    )
     row = {"time_utc": time_utc, "time_err_s": time_err_s, "ra_app_deg": ra_deg, "dec_app_deg": dec_deg}
-    row |= {"ra_app_err_deg": np.sqrt(radiant[0, 0]), "dec_app_err_deg": np.sqrt(radiant[1, 1]), "radiant_alt_deg": np.degrees(altitude_rad)}
+    row |= {
+        "ra_app_err_deg": np.sqrt(radiant[0, 0]),
+        "dec_app_err_deg": np.sqrt(radiant[1, 1]),
+        "radiant_alt_deg": np.degrees(altitude_rad),
+    }
     row["convergence_deg"] = solution.convergence_deg
     row["length_km"] = norm(np.diff(path.position_km(ends_km), axis=0))[0]
     for index, end in enumerate(("begin", "end")):

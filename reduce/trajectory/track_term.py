@@ -59,7 +59,9 @@ class TrackTerm:
     def linearise(self, path: Path, light: Array, values: Array) -> tuple[Array, Array]:
         misses, design = self._misses_rad(path, values), np.zeros((2 * len(self.rays), self.n_shared + 3))
         for column, nudge in enumerate(np.diag([1e-5, 1e-5, 1e-7, 1e-7, 1e-8, 1e-6, 1e-6])):
-            design[:, column] = (misses - self._misses_rad(path.with_values(path.values + nudge), values)) / nudge[column]
+            design[:, column] = (misses - self._misses_rad(path.with_values(path.values + nudge), values)) / nudge[
+                column
+            ]
         n, share = len(self.rays), self.time_s / self.time_s[-1]
         design[n:, -3], design[:n, -2], design[:n, -1] = self._rate_rad_s, 1 - share, share
         root = np.sqrt(self.weight)
@@ -73,7 +75,12 @@ class TrackTerm:
         s, _, self._rate_rad_s = self.passes(path)
         # One exponential is no law of a fireball's end, so the points that have slowed most say little of its entry.
         lag_s = path.values[BRAKING] * path.time_slopes(s)[:, BRAKING - SLOWNESS]
-        doubt = np.array([np.full(n, self.scatter_rad[0]), np.hypot(self.scatter_rad[1], _BRAKING_MODEL_ERROR * lag_s * self._rate_rad_s)])
+        doubt = np.array(
+            [
+                np.full(n, self.scatter_rad[0]),
+                np.hypot(self.scatter_rad[1], _BRAKING_MODEL_ERROR * lag_s * self._rate_rad_s),
+            ]
+        )
         self.weight = (1 / np.maximum(doubt, np.abs(misses) / 2.5) ** 2).ravel()
 
 

@@ -36,6 +36,11 @@ class Cutout:
         return cls(rows, patch, _saturated(patch, rows[0]["setup"]["saturation_dn"]))
 
     @property
+    def saturates_itself(self) -> bool:
+        """Rather than only crossing a saturated star."""
+        return bool(np.any(self.saturated & (self.patch.light > 0.3 * (self.patch.light + self.patch.background))))
+
+    @property
     def ends_px(self) -> Array:
         return np.array([end for row in self.rows for end in (Line.from_row(row).start, Line.from_row(row).end)])
 
@@ -45,7 +50,10 @@ def _saturated(patch: Patch, saturation_dn: float | None) -> Array:
     raw, sigma = patch.light + patch.background, np.sqrt(patch.variance.min())
     if saturation_dn is None:
         top = raw.max()
-        flat = np.count_nonzero(raw > top - 0.15 * sigma) > 2 or abs(np.log2(abs(top) + 1).round() - np.log2(abs(top) + 1)) < 1e-3
+        flat = (
+            np.count_nonzero(raw > top - 0.15 * sigma) > 2
+            or abs(np.log2(abs(top) + 1).round() - np.log2(abs(top) + 1)) < 1e-3
+        )
         saturation_dn = top if flat and patch.light.max() > 15 * sigma else np.inf
     # Noise lifts some pixels over the limit and not others; those left would read low.
     return np.asarray(raw > 0.97 * saturation_dn)
@@ -101,7 +109,9 @@ class View:
         return np.asarray(10 ** (0.4 * mag) * (100 / range_km) ** 2 / (self.shutter.open_share if self.shutter else 1))
 
     def px_per_km(self, path: Path) -> Array:
-        return norm(np.diff(self.pixels(path.position_km(np.linspace(0, path.length_km, 9))), axis=0)) * 8 / path.length_km
+        return (
+            norm(np.diff(self.pixels(path.position_km(np.linspace(0, path.length_km, 9))), axis=0)) * 8 / path.length_km
+        )
 
     def samples_km(self, path: Path, first_km: float, last_km: float) -> Array:
         count = int(np.clip((last_km - first_km) * self.px_per_km(path).max() / SAMPLE_PX, 120, MOST_SAMPLES))

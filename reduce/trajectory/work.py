@@ -24,7 +24,9 @@ def solve_event(unit: Row) -> Outcome:
     try:
         solution = _solved(unit)
     except np.linalg.LinAlgError:
-        raise UnsolvableError("the observations do not fix a path; the stations may have seen different things") from None
+        raise UnsolvableError(
+            "the observations do not fix a path; the stations may have seen different things"
+        ) from None
     settings, (time_utc, time_err_s) = unit["settings"], begin_time(solution)
     row = path_row(solution, time_utc, time_err_s) | peak_and_mass(solution, settings["light.luminous_efficiency"])
     row["reduced_chi2"] = max((term.misfit() for term in solution.pixel_terms), default=None)
@@ -56,7 +58,9 @@ def _whole_sighting(trails: list[Row]) -> Sighting:
 
 def _view(trails: list[Row], unit: Row, clock_lead_s: float) -> View:
     first = trails[0]
-    calibration = Calibration.covering(unit["calibrations"], first["station"], first["start_utc"], Site.from_row(first["setup"]))
+    calibration = Calibration.covering(
+        unit["calibrations"], first["station"], first["start_utc"], Site.from_row(first["setup"])
+    )
     if calibration is None:
         raise UnsolvableError(f"station {first['station']} has no calibration at that time")
     cutouts = [Cutout.of(rows) for _, rows in sorted(grouped(trails, "start_utc").items())]

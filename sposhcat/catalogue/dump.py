@@ -34,7 +34,10 @@ def _write(store: Store, folder: Path) -> None:
     tables = {}
     with store.read() as db:
         for name in table_names(db):
-            tables[name] = {"file": f"{quote(name, safe='')}.parquet", "rows": scalar(db, f"SELECT count(*) FROM {quoted(name)}")}
+            tables[name] = {
+                "file": f"{quote(name, safe='')}.parquet",
+                "rows": scalar(db, f"SELECT count(*) FROM {quoted(name)}"),
+            }
             reader = db.sql(f"FROM {quoted(name)}").to_arrow_reader(20_000)
             with pq.ParquetWriter(folder / tables[name]["file"], reader.schema, compression="zstd") as writer:
                 for batch in reader:
@@ -50,7 +53,10 @@ def restore(folder: Path, target: Path) -> None:
         raise SposhcatError(f"{target}: already exists; restore to a new name with --db")
     try:
         manifest = json.loads((folder / "manifest.json").read_text("utf-8"))
-        version, tables = int(manifest["format_version"]), {name: (folder / t["file"], t["rows"]) for name, t in manifest["tables"].items()}
+        version, tables = (
+            int(manifest["format_version"]),
+            {name: (folder / t["file"], t["rows"]) for name, t in manifest["tables"].items()},
+        )
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         raise SposhcatError(f"{folder}: has no readable manifest.json; give a folder made by `sposhcat dump`") from None
     if version > migrate.latest_version():
@@ -58,11 +64,17 @@ def restore(folder: Path, target: Path) -> None:
     with new_catalogue(target, version) as db:
         known = table_names(db)
         for name, (path, n_rows) in tables.items():
-            into = f"DELETE FROM {quoted(name)}; INSERT INTO {quoted(name)} BY NAME" if name in known else f"CREATE TABLE {quoted(name)} AS"
+            into = (
+                f"DELETE FROM {quoted(name)}; INSERT INTO {quoted(name)} BY NAME"
+                if name in known
+                else f"CREATE TABLE {quoted(name)} AS"
+            )
             try:
                 db.register("dumped", pq.ParquetFile(path).read())
                 db.execute(f"{into} FROM dumped")
             except (duckdb.Error, OSError, ValueError) as error:
-                raise SposhcatError(f"{path}: cannot be restored ({first_line(error)}); use another copy of the dump") from None
+                raise SposhcatError(
+                    f"{path}: cannot be restored ({first_line(error)}); use another copy of the dump"
+                ) from None
             if scalar(db, f"SELECT count(*) FROM {quoted(name)}") != n_rows:
                 raise SposhcatError(f"{path}: does not hold the {n_rows} rows that were dumped; use another copy")

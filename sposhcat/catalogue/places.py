@@ -35,7 +35,14 @@ def relocate(store: Store, old: Path, new: Path) -> tuple[int, int]:
     """Point frames under one folder at another. Returns how many were followed, and how many are not there."""
     before, now = (os.path.join(storable(os.path.realpath(folder)), "") for folder in (old, new))
     with store.job(), store.write() as db:
-        before = _stored_prefix(db, before, os.path.join(storable(os.path.abspath(old)), ""))
+        # The old folder may have become a link since, so it is tried both as typed and resolved.
+        before = next(
+            (p for p in (os.path.join(storable(os.path.abspath(old)), ""), before) if _count_under(db, p)), ""
+        )
+        if not before and not (already := _count_under(db, now)):
+            raise SposhcatError(f"{old}: no frame is recorded under it; see SELECT path FROM frames")
+        if not before:
+            return already, 0
         under = db.execute("SELECT path, size_bytes FROM frames WHERE starts_with(path, ?)", [before]).fetchall()
         found = [path for path, size in under if (signature(now + path[len(before) :]) or (None,))[0] == size]
         if not found:
@@ -48,9 +55,5 @@ def relocate(store: Store, old: Path, new: Path) -> tuple[int, int]:
     return len(found), len(under) - len(found)
 
 
-def _stored_prefix(db: Connection, *spellings: str) -> str:
-    """The old folder may have become a link since, so it is tried both resolved and as typed."""
-    for prefix in reversed(spellings):
-        if scalar(db, "SELECT count(*) FROM frames WHERE starts_with(path, ?)", [prefix]):
-            return prefix
-    raise SposhcatError(f"{spellings[-1]}: no frame is recorded under it; see SELECT path FROM frames")
+def _count_under(db: Connection, prefix: str) -> int:
+    return int(scalar(db, "SELECT count(*) FROM frames WHERE starts_with(path, ?)", [prefix]))

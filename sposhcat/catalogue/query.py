@@ -27,7 +27,7 @@ class Result:
 
 def run_query(db: Connection, sql: str, parameters: Parameters = None) -> Result:
     if not sql.strip():
-        raise SposhcatError("the query is empty; try \"SELECT * FROM meteors LIMIT 5\"")
+        raise SposhcatError('the query is empty; try "SELECT * FROM meteors LIMIT 5"')
     return Result(db.sql(sql, params=parameters or None))
 
 

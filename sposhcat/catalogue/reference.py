@@ -19,7 +19,7 @@ def relations(db: Connection) -> list[Row]:
             SELECT 'view' AS kind, view_name AS name, comment FROM duckdb_views() WHERE {_HERE}
             UNION ALL SELECT 'table', table_name, comment FROM duckdb_tables() WHERE {_HERE}
         ) r JOIN (FROM duckdb_columns() WHERE {_HERE}) c ON table_name = name
-        GROUP BY ALL ORDER BY kind DESC, name != 'meteors', name
+        GROUP BY kind, name, r.comment ORDER BY kind DESC, name != 'meteors', name
     """
     return fetch(db, query)
 

@@ -47,7 +47,9 @@ def _remove_observed(db: Connection, station: str | None, night: date | None, re
     if really:
         for table in _BY_UNIT:
             db.execute(f"DELETE FROM {table} WHERE unit IN (FROM gone_units)")
-        db.execute("DELETE FROM frames WHERE frame_id IN (FROM gone_frames); DELETE FROM tracks WHERE track_id IN (FROM gone_tracks)")
+        db.execute(
+            "DELETE FROM frames WHERE frame_id IN (FROM gone_frames); DELETE FROM tracks WHERE track_id IN (FROM gone_tracks)"
+        )
         db.execute("DELETE FROM blocks WHERE (station, block) IN (SELECT (station, block) FROM gone_blocks)")
         db.execute("DELETE FROM skipped_files WHERE copy_of IN (FROM gone_frames)")
         for table in ("station_setups", "skipped_files") if night is None else ():
@@ -58,8 +60,13 @@ def _remove_observed(db: Connection, station: str | None, night: date | None, re
 def _mark(db: Connection, choice: dict[str, object]) -> None:
     """A cluster of pairing that loses anything goes whole, with its events; the next `reduce` restores the rest."""
     chosen = "station = coalesce($station, station) AND night = coalesce($night, night)"
-    db.execute(f"CREATE TEMP TABLE gone_blocks AS SELECT station, block, unit, night_unit FROM block_setups WHERE {chosen}", choice)
-    db.execute(f"CREATE TEMP TABLE gone_tracks AS SELECT track_id FROM tracks o {_CHOSEN.format(time='o.start_utc')}", choice)
+    db.execute(
+        f"CREATE TEMP TABLE gone_blocks AS SELECT station, block, unit, night_unit FROM block_setups WHERE {chosen}",
+        choice,
+    )
+    db.execute(
+        f"CREATE TEMP TABLE gone_tracks AS SELECT track_id FROM tracks o {_CHOSEN.format(time='o.start_utc')}", choice
+    )
     db.execute("""
         CREATE TEMP TABLE gone_frames AS
         SELECT frame_id FROM frames f SEMI JOIN gone_blocks b ON b.station = f.station AND b.block = block_of(start_utc);

@@ -122,7 +122,10 @@ class Store:
             try:
                 return connect()
             except duckdb.Error as error:
-                if not any(word in str(error) for word in ("set lock", "Conflicting lock", "different configuration", "already", "in use")):
+                if not any(
+                    word in str(error)
+                    for word in ("set lock", "Conflicting lock", "different configuration", "already", "in use")
+                ):
                     raise SposhcatError(
                         f"{self.path}: cannot be opened ({first_line(error)}); check its permissions or use a backup"
                     ) from error

@@ -41,21 +41,38 @@ def _checks() -> Iterator[tuple[str, str]]:
         orphans = f"SELECT {key} FROM {child} ANTI JOIN {parent} USING ({key}) WHERE {key} IS NOT NULL"
         yield f"orphaned rows of {child} have no {key} in {parent}", orphans
     for table in _OWNED:
-        yield f"orphaned rows of {table} belong to no unit of work", f"SELECT unit FROM {table} ANTI JOIN work USING (unit)"
+        yield (
+            f"orphaned rows of {table} belong to no unit of work",
+            f"SELECT unit FROM {table} ANTI JOIN work USING (unit)",
+        )
     observations = "SELECT detection_id FROM trails UNION ALL SELECT track_id FROM tracks"
-    yield "orphaned event members have no observation", f"SELECT observation_id FROM event_members WHERE observation_id NOT IN ({observations})"
-    yield "events have the wrong number of stations", (
-        "SELECT event_id FROM events JOIN event_members USING (event_id) "
-        "GROUP BY event_id, n_stations HAVING count(DISTINCT station) != n_stations"
+    yield (
+        "orphaned event members have no observation",
+        f"SELECT observation_id FROM event_members WHERE observation_id NOT IN ({observations})",
+    )
+    yield (
+        "events have the wrong number of stations",
+        (
+            "SELECT event_id FROM events JOIN event_members USING (event_id) "
+            "GROUP BY event_id, n_stations HAVING count(DISTINCT station) != n_stations"
+        ),
     )
     computed = BLOCKS_OF_FRAMES.format("true")
-    yield "blocks disagree with the frames", f"(FROM blocks EXCEPT ({computed})) UNION ALL (({computed}) EXCEPT FROM blocks)"
-    yield "setups of a station overlap or leave a gap", (
-        "SELECT station FROM station_setups QUALIFY lead(from_utc) OVER (PARTITION BY station ORDER BY from_utc) != until_utc"
+    yield (
+        "blocks disagree with the frames",
+        f"(FROM blocks EXCEPT ({computed})) UNION ALL (({computed}) EXCEPT FROM blocks)",
+    )
+    yield (
+        "setups of a station overlap or leave a gap",
+        (
+            "SELECT station FROM station_setups QUALIFY lead(from_utc) OVER (PARTITION BY station ORDER BY from_utc) != until_utc"
+        ),
     )
 
 
-def frame_problems(store: Store, hash_of: Callable[[str], str], is_frame: Callable[[str], object], progress: Progress) -> Iterator[str]:
+def frame_problems(
+    store: Store, hash_of: Callable[[str], str], is_frame: Callable[[str], object], progress: Progress
+) -> Iterator[str]:
     """Reads every frame, a folder at a time. The catalogue is open only briefly."""
 
     def problem(frame: tuple[str, str]) -> str | None:
@@ -80,11 +97,15 @@ def frame_problems(store: Store, hash_of: Callable[[str], str], is_frame: Callab
                 yield from filter(None, pool.map(problem, frames[start : start + 100]))
                 progress("verify", done := done + len(frames[start : start + 100]), total)
             strays = _listing(folder) - skipped - {path for path, _ in frames}
-            yield from (f"{path}: is orphaned, in no row of frames; ingest it" for path in sorted(filter(is_frame, strays)))
+            yield from (
+                f"{path}: is orphaned, in no row of frames; ingest it" for path in sorted(filter(is_frame, strays))
+            )
 
 
 def _listing(folder: str) -> set[str]:
     try:
-        return {os.path.join(folder, storable(name)) for name in os.listdir(on_disk(folder)) if not name.startswith(".")}
+        return {
+            os.path.join(folder, storable(name)) for name in os.listdir(on_disk(folder)) if not name.startswith(".")
+        }
     except OSError:
         return set()

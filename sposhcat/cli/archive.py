@@ -14,7 +14,11 @@ app = group()
 
 
 @app.command()
-def verify(hashes: Annotated[bool, typer.Option("--hashes", help="Also read every frame: missing, changed, orphaned.")] = False) -> None:
+def verify(
+    hashes: Annotated[
+        bool, typer.Option("--hashes", help="Also read every frame: missing, changed, orphaned.")
+    ] = False,
+) -> None:
     """Check that the rows agree with each other, and on request with the frames."""
     from sposhcat.catalogue.reviews import LOST_REVIEWS
 
@@ -56,13 +60,17 @@ def relocate(old: Path, new: Path) -> None:
     followed, missing = catalogue().relocate(old, new)
     say(f"{followed} frames are now under {new}")
     if missing:
-        raise SposhcatError(f"{new}: lacks {missing} frames, which keep their old paths; finish the copy and repeat this")
+        raise SposhcatError(
+            f"{new}: lacks {missing} frames, which keep their old paths; finish the copy and repeat this"
+        )
 
 
 @app.command()
 def remove(
     night: Annotated[str | None, option("DATE", "The date on which the night began, as in `status`.")] = None,
-    station: Annotated[str | None, option("NAME", "This station's part of the night; or, alone, the whole station.")] = None,
+    station: Annotated[
+        str | None, option("NAME", "This station's part of the night; or, alone, the whole station.")
+    ] = None,
     source: Annotated[str | None, option("NAME", "All meteors imported from this source.")] = None,
     yes: Annotated[bool, typer.Option("--yes", help="Remove without asking.")] = False,
 ) -> None:
@@ -71,7 +79,10 @@ def remove(
 
     when = parse_when(night[:10]) if night else None
     counts = catalogue().remove(station, when, source)
-    print(f"would remove: {', '.join(f'{count} {name}' for name, count in counts.items() if count)}; files and reviews stay", flush=True)
+    print(
+        f"would remove: {', '.join(f'{count} {name}' for name, count in counts.items() if count)}; files and reviews stay",
+        flush=True,
+    )
     if yes or (sys.stdin.isatty() and typer.confirm("Remove them?", err=True)):
         catalogue().remove(station, when, source, really=True)
         say("removed; `sposhcat reduce` pairs what is left")

@@ -13,7 +13,18 @@ from sposhcat.errors import SposhcatError
 from sposhcat.studies.formats import WRITERS, jsonable, printable
 
 app = group()
-_NIGHT_COLUMNS = ("night", "station", "frames", "calibrated", "tracks", "meteors", "detections", "events", "pending", "failed")
+_NIGHT_COLUMNS = (
+    "night",
+    "station",
+    "frames",
+    "calibrated",
+    "tracks",
+    "meteors",
+    "detections",
+    "events",
+    "pending",
+    "failed",
+)
 
 
 @app.command()
@@ -22,21 +33,31 @@ def ingest(
     station: Annotated[str | None, option("NAME", "The frames' station; tracks bring their own.")] = None,
     time_key: Annotated[str | None, option("KEYWORD", "Take the time from this keyword.")] = None,
     time_format: Annotated[str | None, option("PATTERN", "Its layout, like '%d/%m/%Y %H:%M:%S'.")] = None,
-    name_pattern: Annotated[str | None, option("PATTERN", "Take the time from the file's name, like '%Y%m%d_%H%M%S'.")] = None,
+    name_pattern: Annotated[
+        str | None, option("PATTERN", "Take the time from the file's name, like '%Y%m%d_%H%M%S'.")
+    ] = None,
     timezone: Annotated[str | None, option("ZONE", "Stamps are local time: Europe/Athens or +03:00.")] = None,
-    stamp_at: Annotated[str, option("WHEN", "Stamps mark the start (the default), middle or end of the exposure.")] = "start",
+    stamp_at: Annotated[
+        str, option("WHEN", "Stamps mark the start (the default), middle or end of the exposure.")
+    ] = "start",
     exposure: Annotated[float | None, option("S", "The exposure, in seconds.")] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show what is understood; store nothing.")] = False,
-    restamp: Annotated[bool, typer.Option("--restamp", help="Read the times of known frames again, with these options.")] = False,
+    restamp: Annotated[
+        bool, typer.Option("--restamp", help="Read the times of known frames again, with these options.")
+    ] = False,
     style: FormatOption = Format.table,
 ) -> None:
     """Add frames and GFE tracks."""
     stamps = {"time_key": time_key, "time_format": time_format, "name_pattern": name_pattern, "timezone": timezone}
-    report = catalogue().ingest(paths, station, dry_run=dry_run, restamp=restamp, **stamps, stamp_at=stamp_at, exposure_s=exposure)
+    report = catalogue().ingest(
+        paths, station, dry_run=dry_run, restamp=restamp, **stamps, stamp_at=stamp_at, exposure_s=exposure
+    )
     if dry_run:
         show(report.understood, style)
         return conclude(report, f"dry run: {len(report.understood)} understood, nothing stored")
-    more = f", {report.updated} updated" * bool(report.updated) + f", {report.ignored} other files ignored" * bool(report.ignored)
+    more = f", {report.updated} updated" * bool(report.updated) + f", {report.ignored} other files ignored" * bool(
+        report.ignored
+    )
     return conclude(report, f"{report.added} added, {report.known} known already{more}")
 
 
@@ -53,13 +74,17 @@ def import_orbits(
 @app.command()
 def reduce(
     jobs: Jobs = None,
-    scheduler: Annotated[str | None, option("ADDRESS", "Run on this Dask cluster, which must see the same files.")] = None,
+    scheduler: Annotated[
+        str | None, option("ADDRESS", "Run on this Dask cluster, which must see the same files.")
+    ] = None,
     redo: Annotated[bool, typer.Option("--redo", help="Compute everything again, stale or not.")] = False,
 ) -> None:
     """Compute what is missing or stale, from calibration to orbits."""
     reports = catalogue().reduce(jobs, scheduler, redo)
     for report in reports:
-        troubles = f", {report.failed} failed" * bool(report.failed) + f", {report.waiting} waiting" * bool(report.waiting)
+        troubles = f", {report.failed} failed" * bool(report.failed) + f", {report.waiting} waiting" * bool(
+            report.waiting
+        )
         say(f"{report.stage:<10}{report.done:>7} done{troubles} in {report.seconds:.1f} s")
     if any(report.failed or report.waiting for report in reports):
         say("`sposhcat status` gives the reasons")
@@ -93,8 +118,12 @@ def status(style: FormatOption = Format.table) -> None:
 def sql(
     query: Annotated[str | None, typer.Argument(help="SQL; with - or nothing, standard input.")] = None,
     file: Annotated[str | None, option("FILE", "Read the SQL from this file.", "--file", "-f")] = None,
-    style: Annotated[str | None, option("FORMAT", "table (the default), csv, json; or parquet with --output.", "--format")] = None,
-    output: Annotated[Path | None, option("FILE", "Write the rows here, in the format of its suffix.", "--output", "-o")] = None,
+    style: Annotated[
+        str | None, option("FORMAT", "table (the default), csv, json; or parquet with --output.", "--format")
+    ] = None,
+    output: Annotated[
+        Path | None, option("FILE", "Write the rows here, in the format of its suffix.", "--output", "-o")
+    ] = None,
     write: Annotated[bool, typer.Option("--write", help="Allow changes to the catalogue.")] = False,
 ) -> None:
     """Run SQL on the catalogue, read-only unless asked."""
@@ -102,7 +131,9 @@ def sql(
         raise typer.BadParameter(f"no such option: {query}")
     style = style and style.lower()
     if (query and file) or (output and write) or not (output or style in (None, *WRITERS)):
-        raise typer.BadParameter("give a query or --file; --format is table, csv or json, and others need --output without --write")
+        raise typer.BadParameter(
+            "give a query or --file; --format is table, csv or json, and others need --output without --write"
+        )
     text = _query_text(query, file)
     if output:
         catalogue().export(output, text or " ", style)

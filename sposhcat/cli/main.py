@@ -24,8 +24,12 @@ def _version(asked: bool) -> None:
 
 @app.callback()
 def _common(
-    db: Annotated[Path | None, typer.Option(metavar="FILE", help="The catalogue; else $SPOSHCAT_DB, else ./sposh.duckdb.")] = None,
-    version: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")] = False,
+    db: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The catalogue; else $SPOSHCAT_DB, else ./sposh.duckdb.")
+    ] = None,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
 ) -> None:
     terminal.chosen.db = db
 

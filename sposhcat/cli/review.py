@@ -79,7 +79,9 @@ def clear(targets: Targets) -> None:
 
 
 @review.command()
-def shower(event_id: str, code: Annotated[str, typer.Argument(help="A shower's code; sporadic; or auto, to clear it.")]) -> None:
+def shower(
+    event_id: str, code: Annotated[str, typer.Argument(help="A shower's code; sporadic; or auto, to clear it.")]
+) -> None:
     """Set or clear an event's shower."""
     _apply([event_id], "shower", None if code.lower() == "auto" else code, f"shower {code}")
 

@@ -7,7 +7,12 @@ import typer
 from sposhcat.cli.terminal import Format, FormatOption, catalogue, chosen, given, group, option, say, show
 from sposhcat.errors import SposhcatError
 
-app, station, config, stars = group(), group("Register cameras and their sites."), group("Show or change settings."), group("Choose the reference stars.")
+app, station, config, stars = (
+    group(),
+    group("Register cameras and their sites."),
+    group("Show or change settings."),
+    group("Choose the reference stars."),
+)
 for name, commands in (("station", station), ("config", config), ("stars", stars)):
     app.add_typer(commands, name=name)
 
@@ -104,7 +109,10 @@ def list_settings(style: FormatOption = Format.table) -> None:
     from sposhcat.catalogue.settings import SETTINGS
 
     values = catalogue().settings()
-    show([{"key": key, "value": values[key], "default": s.default, "meaning": s.meaning} for key, s in SETTINGS.items()], style)
+    show(
+        [{"key": key, "value": values[key], "default": s.default, "meaning": s.meaning} for key, s in SETTINGS.items()],
+        style,
+    )
 
 
 @config.command("set", context_settings={"ignore_unknown_options": True})

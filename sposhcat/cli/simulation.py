@@ -35,7 +35,9 @@ def _check_plot(target: Path | None) -> None:
         check_suffix(target)
 
 
-def _report(rows: list[dict[str, Any]], style: str, target: Path | None, draw: Callable[[Any, Any], None], data: Any) -> None:
+def _report(
+    rows: list[dict[str, Any]], style: str, target: Path | None, draw: Callable[[Any, Any], None], data: Any
+) -> None:
     show(rounded(rows, 3) if style == "table" else rows, style)
     if target:
         from sposhcat.studies.plots import figure_file
@@ -46,7 +48,9 @@ def _report(rows: list[dict[str, Any]], style: str, target: Path | None, draw: C
 
 
 @app.command()
-def demo(folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="It takes 250 MB.")] = Path("sposhcat-demo")) -> None:
+def demo(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="It takes 250 MB.")] = Path("sposhcat-demo"),
+) -> None:
     """Simulate a short Perseid night, reduce it, and compare with the truth."""
     from sposhcat.simulate.demo import run_demo
 
@@ -56,7 +60,12 @@ def demo(folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="It takes 
     event_id = next((line["event"] for line in lines if line.get("quality") == "good"), "EVENT")
     print(f"\nThese meteors are simulated. Try next:\n  export SPOSHCAT_DB={shlex.quote(str(made.path))}")
     steps = "browse", "status", f"show {event_id}", f"plot light-curve {event_id}", "stats PER"
-    print("".join(f"  sposhcat {step}\n" for step in (*steps, 'sql "SELECT event_id, shower, v_geo_kms, q_au FROM meteors"')), end="")
+    print(
+        "".join(
+            f"  sposhcat {step}\n" for step in (*steps, 'sql "SELECT event_id, shower, v_geo_kms, q_au FROM meteors"')
+        ),
+        end="",
+    )
 
 
 @app.command()
@@ -77,12 +86,14 @@ def simulate(
 
     chosen = replace(read_scene(scene), **given(seed=seed))
     simulate(chosen, folder, Bar())
-    return say(f"wrote {chosen.frames * len(chosen.stations)} frames with {chosen.meteors} meteors, and {folder / 'truth.json'}")
+    return say(
+        f"wrote {chosen.frames * len(chosen.stations)} frames with {chosen.meteors} meteors, and {folder / 'truth.json'}"
+    )
 
 
 @app.command()
 def validate(
-    mags: Annotated[str, option("LIST", "Peak absolute magnitudes to try; -3,-1,1 unless given.")] = "-3,-1,1",
+    mags: Annotated[str, option("LIST", "Peak absolute magnitudes to try; -5,-3,-1 unless given.")] = "-5,-3,-1",
     meteors: Annotated[int, typer.Option(min=1, max=5000, metavar="N", help="In each experiment.")] = 208,
     seed: Seed = 1,
     jobs: Jobs = None,
@@ -91,15 +102,21 @@ def validate(
     """Repeat the paper's two experiments, and print our figures beside its own."""
     from sposhcat.simulate.validation import validate
 
-    rows = list(validate(_numbers(mags, "-3,-1,1"), meteors, seed or 0, jobs, Bar()))
+    rows = list(validate(_numbers(mags, "-5,-3,-1"), meteors, seed or 0, jobs, Bar()))
     show(rounded(rows, 3) if style == "table" else rows, style)
-    say("ra, dec (deg), v (km/s) and mag are median deviations from the truth; each _err is the median propagated error")
+    say(
+        "ra, dec (deg), v (km/s) and mag are median deviations from the truth; each _err is the median propagated error"
+    )
 
 
 @app.command()
 def plan(
-    site: Annotated[list[str] | None, option("LAT,LON,M", "The first is fixed; each further one is a candidate.")] = None,
-    baselines: Annotated[str | None, option("LIST", "In km, from the first site towards the second, like 25,50,100.")] = None,
+    site: Annotated[
+        list[str] | None, option("LAT,LON,M", "The first is fixed; each further one is a candidate.")
+    ] = None,
+    baselines: Annotated[
+        str | None, option("LIST", "In km, from the first site towards the second, like 25,50,100.")
+    ] = None,
     pointing: Annotated[str | None, option("AZ,ALT", "Of both cameras; else as in the scene.")] = None,
     date: Annotated[str | None, option("TIME", "UTC; a bare date means 2 h after local midnight.")] = None,
     shower: Annotated[str | None, option("CODE", "An established shower.")] = None,
@@ -122,20 +139,33 @@ def plan(
         when, lon_deg = parse_when(date), sites[0][1] if sites else base.stations[0].lon_deg
         at_night = datetime.combine(when, time(2)) - timedelta(days=lon_deg / 360)
         base = replace(base, start_utc=when if isinstance(when, datetime) else at_night)
-    choices = candidates(base, sites, _numbers(pointing, "0,70", 2) if pointing else None, _numbers(baselines, "25,50") if baselines else [])
+    choices = candidates(
+        base,
+        sites,
+        _numbers(pointing, "0,70", 2) if pointing else None,
+        _numbers(baselines, "25,50") if baselines else [],
+    )
     forecasts = [forecast(choice, label, meteors) for label, choice in choices]
     _report([found.row() for found in forecasts], style, plot, draw_plan, forecasts)
 
 
 @app.command()
 def tune(
-    meteors: Annotated[str | None, option("FILE", "CSV of station, time_utc and optionally x_px, y_px; else the reviews.")] = None,
+    meteors: Annotated[
+        str | None, option("FILE", "CSV of station, time_utc and optionally x_px, y_px; else the reviews.")
+    ] = None,
     thresholds: Annotated[str | None, option("LIST", "Signal-to-noise ratios to try, like 6,7.5,10.")] = None,
-    weights: Annotated[str, option("LIST", "Of found, false and time in q_md; 0.6,0.3,0.1 unless given.")] = "0.6,0.3,0.1",
+    weights: Annotated[
+        str, option("LIST", "Of found, false and time in q_md; 0.6,0.3,0.1 unless given.")
+    ] = "0.6,0.3,0.1",
     save: Annotated[bool, typer.Option("--save", help="Keep the best threshold as the setting.")] = False,
-    completeness: Annotated[bool, typer.Option("--completeness", help="Instead, plant meteors and count those found.")] = False,
+    completeness: Annotated[
+        bool, typer.Option("--completeness", help="Instead, plant meteors and count those found.")
+    ] = False,
     station: Annotated[str | None, option("NAME", "With --completeness: only this station.")] = None,
-    blocks: Annotated[int, typer.Option(min=1, metavar="N", help="With --completeness: three-minute blocks a station.")] = 6,
+    blocks: Annotated[
+        int, typer.Option(min=1, metavar="N", help="With --completeness: three-minute blocks a station.")
+    ] = 6,
     plot: Plot = None,
     jobs: Jobs = None,
     style: FormatOption = Format.table,
@@ -146,12 +176,21 @@ def tune(
     _check_plot(plot)
     if completeness:
         if save or meteors or thresholds:
-            raise SposhcatError("--completeness measures the threshold in force; leave out --save, --meteors and --thresholds")
+            raise SposhcatError(
+                "--completeness measures the threshold in force; leave out --save, --meteors and --thresholds"
+            )
         rows = catalogue().completeness(station, blocks, jobs)
         return _report(rows, style, plot, figures.draw_completeness, rows)
-    rows = catalogue().tune(meteors, sorted(set(_numbers(thresholds, "6,7.5,10"))) if thresholds else None, _numbers(weights, "0.6,0.3,0.1", 3), jobs)
+    rows = catalogue().tune(
+        meteors,
+        sorted(set(_numbers(thresholds, "6,7.5,10"))) if thresholds else None,
+        _numbers(weights, "0.6,0.3,0.1", 3),
+        jobs,
+    )
     _report(rows, style, plot, figures.draw_sweep, rows)
     best = max(rows, key=lambda row: row["q_md"])["threshold"]
     if save:
         catalogue().configure({"detect.threshold_snr": best})
-    return say(f"the best threshold is {best:g}; " + ("saved, and `sposhcat reduce` applies it" if save else "--save keeps it"))
+    return say(
+        f"the best threshold is {best:g}; " + ("saved, and `sposhcat reduce` applies it" if save else "--save keeps it")
+    )

@@ -18,13 +18,25 @@ Source = Annotated[str | None, option("NAME", "Only this source: sposhcat, gmn, 
 Quality = Annotated[str | None, option("LEVEL", "Only this or better: good, fair or poor.")]
 Where = Annotated[str | None, option("SQL", "Any other condition on the view meteors.")]
 Limit = Annotated[float | None, option("MAG", "The completeness limit; else it is found from the data.")]
-Ra, Dec = Annotated[float, option("DEG", "Geocentric right ascension.")], Annotated[float, option("DEG", "Geocentric declination.")]
+Ra, Dec = (
+    Annotated[float, option("DEG", "Geocentric right ascension.")],
+    Annotated[float, option("DEG", "Geocentric declination.")],
+)
 
 
-def _filters(since: str | None, until: str | None, sol_lon: str | None, source: str | None, quality: str | None, where: str | None) -> dict[str, Any]:
+def _filters(
+    since: str | None,
+    until: str | None,
+    sol_lon: str | None,
+    source: str | None,
+    quality: str | None,
+    where: str | None,
+) -> dict[str, Any]:
     from sposhcat.studies.selection import parse_filters
 
-    return parse_filters({"since": since, "until": until, "sol_lon_deg": sol_lon, "source": source, "quality": quality, "where": where})
+    return parse_filters(
+        {"since": since, "until": until, "sol_lon_deg": sol_lon, "source": source, "quality": quality, "where": where}
+    )
 
 
 @app.command()
@@ -48,12 +60,23 @@ def stats(
     if style == "json":
         print(json.dumps(found, indent=1))
     elif style == "csv":
-        show(found.get("groups") or [{key: value for key, value in found.items() if not isinstance(value, dict | list)}], style)
+        show(
+            found.get("groups") or [{key: value for key, value in found.items() if not isinstance(value, dict | list)}],
+            style,
+        )
     elif not found["n"]:
         print(f"{found['shower']}: no meteors pass the filters")
     else:
         print("\n".join(sentences(found)), end="\n\n")
-        keys = ("year", "from_sol_lon_deg", "n", "population_index", "population_index_err", "completeness_limit_mag", "n_complete")
+        keys = (
+            "year",
+            "from_sol_lon_deg",
+            "n",
+            "population_index",
+            "population_index_err",
+            "completeness_limit_mag",
+            "n_complete",
+        )
         groups = rounded([{key: row[key] for key in keys if key in row} for row in found.get("groups", [])], 2)
         for table in filter(None, (orbit_table(found), found["magnitudes"], groups)):
             show(table)
@@ -64,9 +87,18 @@ def stats(
 
 @app.command()
 def plot(
-    kind: Annotated[str, typer.Argument(help="radiants, speeds, magnitudes, activity; light-curve, track, orbit; residuals, photometry.")],
-    subject: Annotated[str | None, typer.Argument(help="A shower; an event; or a station or a calibration's id.")] = None,
-    output: Annotated[Path | None, option("FILE", "A .png, .pdf or .svg file; KIND.png unless given.", "--output", "-o")] = None,
+    kind: Annotated[
+        str,
+        typer.Argument(
+            help="radiants, speeds, magnitudes, activity; light-curve, track, orbit; residuals, photometry."
+        ),
+    ],
+    subject: Annotated[
+        str | None, typer.Argument(help="A shower; an event; or a station or a calibration's id.")
+    ] = None,
+    output: Annotated[
+        Path | None, option("FILE", "A .png, .pdf or .svg file; KIND.png unless given.", "--output", "-o")
+    ] = None,
     since: Since = None,
     until: Until = None,
     sol_lon: SolLon = None,
@@ -83,7 +115,9 @@ def plot(
 
 @app.command()
 def export(
-    target: Annotated[Path, typer.Argument(help="A .csv, .json, .parquet, .ecsv, .fits or .vot file; with --gfe, a folder.")],
+    target: Annotated[
+        Path, typer.Argument(help="A .csv, .json, .parquet, .ecsv, .fits or .vot file; with --gfe, a folder.")
+    ],
     shower: Annotated[str | None, option("CODE", "Only this shower.")] = None,
     since: Since = None,
     until: Until = None,
@@ -92,21 +126,29 @@ def export(
     quality: Quality = None,
     where: Where = None,
     query: Annotated[str | None, option("SQL", "Export this query instead of the meteors.")] = None,
-    kind: Annotated[str | None, option("FORMAT", "Whatever the suffix: csv, json, parquet, ecsv, fits or votable.", "--format")] = None,
+    kind: Annotated[
+        str | None, option("FORMAT", "Whatever the suffix: csv, json, parquet, ecsv, fits or votable.", "--format")
+    ] = None,
     gfe: Annotated[str | None, option("EVENT", "Write this event's sight lines as GFE files.")] = None,
 ) -> None:
     """Write meteors, a query or an event's sight lines to files."""
     if gfe:
         say(f"wrote {', '.join(map(str, catalogue().export_gfe(gfe, target)))}")
     else:
-        catalogue().export(target, query, kind, **given(shower=shower), **_filters(since, until, sol_lon, source, quality, where))
+        catalogue().export(
+            target, query, kind, **given(shower=shower), **_filters(since, until, sol_lon, source, quality, where)
+        )
         say(f"wrote {target}")
 
 
 @showers.command("list")
 def list_showers(style: FormatOption = Format.table) -> None:
     """List the showers, and how many meteors each has."""
-    columns = "code, name, begin_sol_lon_deg, peak_sol_lon_deg, end_sol_lon_deg, ra_deg, dec_deg, v_geo_kms" if style == "table" else "s.*"
+    columns = (
+        "code, name, begin_sol_lon_deg, peak_sol_lon_deg, end_sol_lon_deg, ra_deg, dec_deg, v_geo_kms"
+        if style == "table"
+        else "s.*"
+    )
     counts = "SELECT shower, count(*) AS n FROM meteors WHERE verdict IS DISTINCT FROM 'rejected' GROUP BY shower"
     query = f"SELECT {columns}, coalesce(n, 0) AS n FROM showers s LEFT JOIN ({counts}) ON shower = code ORDER BY peak_sol_lon_deg, code"
     show(catalogue().sql(query), style)
@@ -129,14 +171,24 @@ def add(
     begin: Annotated[float | None, option("DEG", "Start of activity; 5 deg before the peak unless given.")] = None,
     end: Annotated[float | None, option("DEG", "End of activity; 5 deg after it unless given.")] = None,
     name: Annotated[str | None, option("TEXT", "Its name.")] = None,
-    ra_drift: Annotated[float | None, option("DEG", "For each degree of solar longitude; else it follows the Sun.")] = None,
+    ra_drift: Annotated[
+        float | None, option("DEG", "For each degree of solar longitude; else it follows the Sun.")
+    ] = None,
     dec_drift: Annotated[float | None, option("DEG", "The same in declination.")] = None,
     spread: Annotated[float | None, option("DEG", "Of the radiant, 1 sigma; 1 unless given.")] = None,
     speed_spread: Annotated[float | None, option("KMS", "Of the speed, 1 sigma; 3.5% unless given.")] = None,
 ) -> None:
     """Define a shower of your own, or redefine one."""
-    more = {"begin_sol_lon_deg": begin, "end_sol_lon_deg": end, "name": name, "ra_drift": ra_drift, "dec_drift": dec_drift}
-    catalogue().define_shower(code, ra, dec, speed, peak, **more, radiant_spread_deg=spread, speed_spread_kms=speed_spread)
+    more = {
+        "begin_sol_lon_deg": begin,
+        "end_sol_lon_deg": end,
+        "name": name,
+        "ra_drift": ra_drift,
+        "dec_drift": dec_drift,
+    }
+    catalogue().define_shower(
+        code, ra, dec, speed, peak, **more, radiant_spread_deg=spread, speed_spread_kms=speed_spread
+    )
     say(f"defined {code.upper()}, and classified the meteors again")
 
 
@@ -166,6 +218,11 @@ def select(
 
     ids = catalogue().select_around(ra, dec, box, sigmas, **_filters(since, until, sol_lon, source, quality, where))
     columns = "event_id, time_utc, sol_lon_deg, ra_geo_deg, dec_geo_deg, v_geo_kms, abs_mag, shower"
-    show(catalogue().sql(f"SELECT {columns} FROM meteors WHERE event_id IN (SELECT unnest(?::VARCHAR[])) ORDER BY time_utc", [ids]), style)
+    show(
+        catalogue().sql(
+            f"SELECT {columns} FROM meteors WHERE event_id IN (SELECT unnest(?::VARCHAR[])) ORDER BY time_utc", [ids]
+        ),
+        style,
+    )
     for line in sentences(catalogue().stats("all", event_ids=tuple(ids))):
         say(line)

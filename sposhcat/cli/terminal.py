@@ -28,7 +28,9 @@ class Format(StrEnum):
 
 
 FormatOption = Annotated[Format, typer.Option("--format", case_sensitive=False, help="How to print the rows.")]
-Jobs = Annotated[int | None, typer.Option("--jobs", "-j", min=1, metavar="N", help="Worker processes; by default one a core.")]
+Jobs = Annotated[
+    int | None, typer.Option("--jobs", "-j", min=1, metavar="N", help="Worker processes; by default one a core.")
+]
 
 
 class _Chosen:
@@ -66,7 +68,9 @@ def show(rows: Sequence[Mapping[str, Any]], style: str = "table") -> None:
 
 
 def rounded(rows: Sequence[Mapping[str, Any]], digits: int) -> list[dict[str, Any]]:
-    return [{key: round(value, digits) if isinstance(value, float) else value for key, value in row.items()} for row in rows]
+    return [
+        {key: round(value, digits) if isinstance(value, float) else value for key, value in row.items()} for row in rows
+    ]
 
 
 def given(**values: Any) -> dict[str, Any]:
@@ -98,6 +102,12 @@ class Bar:
             print("\r\x1b[K", end="", file=sys.stderr, flush=True)
         elif done < total and now - self._drawn > (0.1 if on_terminal else _LOG_EVERY_S):
             self._drawn, filled = now, 30 * done // total
-            left = f", {(now - self._started) * (total - done) / done:.0f} s left" if done and now > self._started + 1 else ""
+            left = (
+                f", {(now - self._started) * (total - done) / done:.0f} s left"
+                if done and now > self._started + 1
+                else ""
+            )
             line = f"{label:<12} [{'#' * filled:<30}] {done}/{total}{left}"
-            print(f"\r\x1b[K{line}" if on_terminal else line, end="" if on_terminal else "\n", file=sys.stderr, flush=True)
+            print(
+                f"\r\x1b[K{line}" if on_terminal else line, end="" if on_terminal else "\n", file=sys.stderr, flush=True
+            )

@@ -49,7 +49,9 @@ class _PlantingReader(FrameReader):
         pixels, trail = super().read(frame), self.planted.get(frame["frame_id"])
         if pixels is None or trail is None:
             return pixels
-        light = trail.calibration.psf.render(trail.xy, trail.counts, trail.calibration.psf_sigma_px(trail.xy), pixels.stored.shape)
+        light = trail.calibration.psf.render(
+            trail.xy, trail.counts, trail.calibration.psf_sigma_px(trail.xy), pixels.stored.shape
+        )
         return Pixels(pixels.values() + light.astype(np.float32))
 
 
@@ -57,16 +59,24 @@ def completeness(store: Store, station: str | None, n_blocks: int, jobs: int | N
     """For each station and peak apparent magnitude above the atmosphere: how many were planted and found."""
     with store.read() as db:
         units = loaded_blocks(db, [name for (name,) in db.execute(_BLOCKS, [station, n_blocks]).fetchall()])
-        limits = dict(db.execute("SELECT station, median(limiting_mag) FROM zero_points JOIN calibrations USING (calibration_id) GROUP BY 1").fetchall())
+        limits = dict(
+            db.execute(
+                "SELECT station, median(limiting_mag) FROM zero_points JOIN calibrations USING (calibration_id) GROUP BY 1"
+            ).fetchall()
+        )
     if not units:
-        raise SposhcatError("no frames have a photometric calibration; check --station, and run `sposhcat reduce` first")
+        raise SposhcatError(
+            "no frames have a photometric calibration; check --station, and run `sposhcat reduce` first"
+        )
     trials = [unit | {"limit_mag": round((limits[unit["station"]] or 6) / BIN_MAG) * BIN_MAG} for unit in units]
     tally: dict[tuple[str, float], list[bool]] = {}
     for unit, outcome in run_trials("sposhcat.simulate.completeness:plant_and_search", trials, jobs, progress):
         for row in outcome.rows["planted"]:
             tally.setdefault((unit["station"], row["mag"]), []).append(row["found"])
     names = "station", "mag", "planted", "found", "share"
-    return [dict(zip(names, (*key, len(hits), sum(hits), sum(hits) / len(hits)))) for key, hits in sorted(tally.items())]
+    return [
+        dict(zip(names, (*key, len(hits), sum(hits), sum(hits) / len(hits)))) for key, hits in sorted(tally.items())
+    ]
 
 
 def plant_and_search(unit: Row) -> Outcome:
@@ -79,7 +89,12 @@ def plant_and_search(unit: Row) -> Outcome:
     outcome = search(unit, _PlantingReader(planted))
     lines = [(row["frame_id"], Line.from_row(row)) for row in outcome.rows.get("meteors", [])]
     outcome.rows["planted"] = [
-        {"mag": trail.mag, "found": any(name == key and lies_on(Line(trail.xy[0], trail.xy[-1]), *line.middle) for name, line in lines)}
+        {
+            "mag": trail.mag,
+            "found": any(
+                name == key and lies_on(Line(trail.xy[0], trail.xy[-1]), *line.middle) for name, line in lines
+            ),
+        }
         for key, trail in planted.items()
     ]
     return outcome
@@ -87,15 +102,28 @@ def plant_and_search(unit: Row) -> Outcome:
 
 def _trail(unit: Row, frame: Row, calibration: Calibration, rng: Random) -> _Planted | None:
     mask, shutter, camera = sky_mask(unit["mask"], frame), Shutter.from_row(unit), calibration.camera
-    mag, duration_s = unit["limit_mag"] - float(rng.choice(_MAGS_UNDER_LIMIT)), min(rng.uniform(*DURATIONS_S), frame["exposure_s"])
+    mag, duration_s = (
+        unit["limit_mag"] - float(rng.choice(_MAGS_UNDER_LIMIT)),
+        min(rng.uniform(*DURATIONS_S), frame["exposure_s"]),
+    )
     age_s = np.linspace(-0.5, 0.5, 400) * duration_s
     for _ in range(30):
         velocity = from_angles(rng.uniform(0, 360), 0)[:2] * np.radians(rng.uniform(*SPEEDS_DEG_S)) * camera.focal_px
         xy = rng.uniform(0, 1, 2) * [camera.width_px, camera.height_px] + np.outer(age_s, velocity)
         enu = calibration.enu_of(xy[[0, len(xy) // 2, -1]])
         clear = camera.contains(xy).all() and (mask is None or mask[tuple(xy.astype(int).T[::-1])].all())
-        if clear and np.all(enu[:, 2] > np.sin(np.radians(LOWEST_DEG))) and (zero_point := calibration.zero_point_at(frame["start_utc"])):
+        if (
+            clear
+            and np.all(enu[:, 2] > np.sin(np.radians(LOWEST_DEG)))
+            and (zero_point := calibration.zero_point_at(frame["start_utc"]))
+        ):
             rate = 10 ** (0.4 * (zero_point[0] - mag - calibration.loss_mag(enu[1], SOLAR_V_I)))
-            chop = shutter.transmission(age_s / shutter.period_s + rng.random(), 0.02) / shutter.open_share if shutter else 1
-            return _Planted(mag, xy, rate * np.cos(np.pi * age_s / duration_s) ** 2 * chop * (age_s[1] - age_s[0]), calibration)
+            chop = (
+                shutter.transmission(age_s / shutter.period_s + rng.random(), 0.02) / shutter.open_share
+                if shutter
+                else 1
+            )
+            return _Planted(
+                mag, xy, rate * np.cos(np.pi * age_s / duration_s) ** 2 * chop * (age_s[1] - age_s[0]), calibration
+            )
     return None

@@ -26,7 +26,10 @@ def run_demo(folder: Path, progress: Progress) -> tuple[Catalogue, list[Row]]:
     if not (night / "truth.json").exists():
         shutil.rmtree(night, ignore_errors=True)
         simulate(scene, night, progress)
-    truth = [row | {"time_utc": parse_when(row["time_utc"])} for row in json.loads((night / "truth.json").read_text())["meteors"]]
+    truth = [
+        row | {"time_utc": parse_when(row["time_utc"])}
+        for row in json.loads((night / "truth.json").read_text())["meteors"]
+    ]
     catalogue = Catalogue.create(folder / "sposh.duckdb", progress)
     known = {row["name"] for row in catalogue.sql("SELECT name FROM stations")}
     ingest_night(catalogue, [station for station in scene.stations if station.name not in known], night)

@@ -35,13 +35,18 @@ class _Camera:
         self.scene, self.number, self.station, self.sources = scene, number, scene.stations[number], sources
         rng, stars = np.random.default_rng([scene.seed, number]), bundled_stars().subset(slice(N_STARS))
         self.shape, self.shutter_phase = (self.station.height_px, self.station.width_px), rng.random()
-        self.icrs, self.star_light = stars.icrs_at(scene.start_utc), 10 ** (-0.4 * (stars.v_mag + COLOUR_TERM * np.clip(stars.v_i - SOLAR_V_I, -1.5, 1.5)))
+        self.icrs, self.star_light = (
+            stars.icrs_at(scene.start_utc),
+            10 ** (-0.4 * (stars.v_mag + COLOUR_TERM * np.clip(stars.v_i - SOLAR_V_I, -1.5, 1.5))),
+        )
         self.open_s = scene.exposure_s * self.station.open_share
         y, x = np.indices(self.shape) / self.station.focal_px
         self.sky = self.station.sky_dn_s * self.open_s * (1 + 0.25 * ((x - x.mean()) ** 2 + (y - y.mean()) ** 2))
         self.sky.ravel()[rng.integers(self.sky.size, size=60)] += rng.uniform(100, 1500, 60)
         field = ndimage.gaussian_filter(rng.standard_normal((128, 128)), 6, mode="wrap")
-        self.cloud = 3 * np.maximum((field - np.quantile(field, 1 - scene.cloud_cover)) / field.std() + (scene.cloud_cover == 1) * 3, 0)
+        self.cloud = 3 * np.maximum(
+            (field - np.quantile(field, 1 - scene.cloud_cover)) / field.std() + (scene.cloud_cover == 1) * 3, 0
+        )
 
     def frame(self, index: int) -> tuple[float, Array]:
         """The exposure's start, and its pixels."""
@@ -49,24 +54,39 @@ class _Camera:
         begin_s = station.first_frame_s + index * self.scene.cadence_s
         xy, counts = (np.concatenate(parts) for parts in zip(self._stars(begin_s, rng), *self._trails(begin_s)))
         counts, lit = counts * self._clearness(xy, begin_s), counts > 0
-        light = station.psf.render(xy[lit], counts[lit], np.full(lit.sum(), station.psf_px), self.shape) + self._sky(begin_s)
+        light = station.psf.render(xy[lit], counts[lit], np.full(lit.sum(), station.psf_px), self.shape) + self._sky(
+            begin_s
+        )
         for _ in range(rng.poisson(self.scene.cosmic_rays)):
-            track = rng.uniform(0, 1, 2) * self.shape + np.arange(rng.integers(1, 8))[:, None] * from_angles(rng.uniform(0, 360), 0)[:2]
+            track = (
+                rng.uniform(0, 1, 2) * self.shape
+                + np.arange(rng.integers(1, 8))[:, None] * from_angles(rng.uniform(0, 360), 0)[:2]
+            )
             light[tuple((track.astype(int) % self.shape).T)] += rng.uniform(200, 1200)
-        noisy = light + BIAS_DN + np.sqrt(light + station.read_noise_dn**2) * rng.standard_normal(self.shape, np.float32)
+        noisy = (
+            light + BIAS_DN + np.sqrt(light + station.read_noise_dn**2) * rng.standard_normal(self.shape, np.float32)
+        )
         return begin_s, np.clip(np.rint(noisy), 0, station.saturation_dn).astype(np.uint16)
 
     def _stars(self, begin_s: float, rng: Random) -> tuple[Array, Array]:
         enu = self.station.site.star_enu(self.icrs, after(self.scene.start_utc, begin_s + self.scene.exposure_s / 2))
         up = enu[:, 2] > 0.1
         xy, rate = self.station.observe(enu[up])
-        return xy, rate * self.star_light[up] * self.open_s * np.exp(TWINKLE / enu[up, 2] * rng.standard_normal(len(xy)))
+        return xy, rate * self.star_light[up] * self.open_s * np.exp(
+            TWINKLE / enu[up, 2] * rng.standard_normal(len(xy))
+        )
 
     def _trails(self, begin_s: float) -> list[tuple[Array, Array]]:
         trails, shutter = [], self.station.shutter
-        for time_s, places_km, light in filter(None, (s.during(begin_s, begin_s + self.scene.exposure_s) for s in self.sources)):
+        for time_s, places_km, light in filter(
+            None, (s.during(begin_s, begin_s + self.scene.exposure_s) for s in self.sources)
+        ):
             xy, rate = self.station.observe_places(places_km)
-            chop = shutter.transmission(time_s / shutter.period_s + self.shutter_phase, _SHUTTER_EDGE_S / shutter.period_s) if shutter else 1
+            chop = (
+                shutter.transmission(time_s / shutter.period_s + self.shutter_phase, _SHUTTER_EDGE_S / shutter.period_s)
+                if shutter
+                else 1
+            )
             trails.append((xy, rate * light * chop))
         return trails
 
@@ -83,7 +103,13 @@ class _Camera:
     def write(self, index: int, folder: Path) -> None:
         begin_s, pixels = self.frame(index)
         stamp = after(self.scene.start_utc, begin_s + self.station.clock_error_s)
-        header = fits.Header({"DATE-OBS": stamp.isoformat(timespec="milliseconds"), "EXPTIME": self.scene.exposure_s, "ORIGIN": "sposhcat simulate"})
+        header = fits.Header(
+            {
+                "DATE-OBS": stamp.isoformat(timespec="milliseconds"),
+                "EXPTIME": self.scene.exposure_s,
+                "ORIGIN": "sposhcat simulate",
+            }
+        )
         fits.writeto(folder / self.station.name / f"{index:06d}.fits", pixels, header)
 
 
@@ -111,7 +137,9 @@ def simulate(scene: Scene, folder: Path, progress: Progress = silent, meteors: l
 
 def ingest_night(catalogue: Catalogue, stations: Sequence[Station], folder: Path) -> None:
     for station in stations:
-        shutter = {"shutter_rpm": station.shutter_rpm, "shutter_blades": station.shutter_blades} if station.shutter else {}
+        shutter = (
+            {"shutter_rpm": station.shutter_rpm, "shutter_blades": station.shutter_blades} if station.shutter else {}
+        )
         catalogue.add_station(station.name, station.lat_deg, station.lon_deg, station.height_m, **shutter)
         catalogue.ingest(folder / station.name, station.name)
 
@@ -122,7 +150,12 @@ def found_rows(catalogue: Catalogue, truth: list[Row]) -> list[Row | None]:
 
     def apart(true: Row, row: Row) -> float:
         middles = [[m[f"begin_{name}"] + m[f"end_{name}"] for name in ("lat_deg", "lon_deg")] for m in (true, row)]
-        return float(np.hypot(*np.subtract(*middles)) / 0.4 + abs((row["time_utc"] - true["time_utc"]).total_seconds()) / 4)
+        return float(
+            np.hypot(*np.subtract(*middles)) / 0.4 + abs((row["time_utc"] - true["time_utc"]).total_seconds()) / 4
+        )
 
     nearest = [min(rows, key=lambda row: apart(true, row), default=None) for true in truth]
-    return [row if row and apart(true, row) < 1 and min(truth, key=lambda t: apart(t, row)) is true else None for true, row in zip(truth, nearest)]
+    return [
+        row if row and apart(true, row) < 1 and min(truth, key=lambda t: apart(t, row)) is true else None
+        for true, row in zip(truth, nearest)
+    ]

@@ -34,7 +34,9 @@ class Forecast:
         return row | {name: float(value) if np.isfinite(value) else None for name, value in zip(names, medians)}
 
 
-def candidates(scene: Scene, sites: list[list[float]], pointing: list[float] | None, baselines_km: list[float]) -> list[tuple[str, Scene]]:
+def candidates(
+    scene: Scene, sites: list[list[float]], pointing: list[float] | None, baselines_km: list[float]
+) -> list[tuple[str, Scene]]:
     """Labelled scenes. Sites are latitude, longitude and height; they take the place of the scene's first two."""
     if len(scene.stations) < 2 or len(sites) == 1 or any(abs(lat) > 90 or abs(lon) > 360 for lat, lon, _ in sites):
         raise SposhcatError("a plan needs two stations; give --site LAT,LON,HEIGHT at least twice, or a scene with two")
@@ -42,10 +44,17 @@ def candidates(scene: Scene, sites: list[list[float]], pointing: list[float] | N
         raise SposhcatError("--pointing needs an altitude of 0 to 90 deg")
     aim: Row = dict(zip(("axis_az_deg", "axis_alt_deg"), pointing or ()))
     places: list[Row] = [dict(zip(("lat_deg", "lon_deg", "height_m"), site)) for site in sites] or [{}, {}]
-    first, others = replace(scene.stations[0], **aim, **places[0]), [replace(scene.stations[1], **aim, **place) for place in places[1:]]
+    first, others = (
+        replace(scene.stations[0], **aim, **places[0]),
+        [replace(scene.stations[1], **aim, **place) for place in places[1:]],
+    )
     pairs = [(f"{other.lat_deg:g},{other.lon_deg:g}", replace(scene, stations=(first, other))) for other in others]
     if baselines_km:
-        return [(f"{km:g} km" + f" to {label}" * (len(pairs) > 1), _at_baseline(pair, km)) for label, pair in pairs for km in baselines_km]
+        return [
+            (f"{km:g} km" + f" to {label}" * (len(pairs) > 1), _at_baseline(pair, km))
+            for label, pair in pairs
+            for km in baselines_km
+        ]
     return pairs
 
 
@@ -93,7 +102,10 @@ def _information(meteor: Meteor, station: Station, exposure_s: float) -> tuple[f
     xy, rate = station.observe_places(places_km)
     motion = np.gradient(xy, age_s, axis=0)
     speed_px_s, along = np.maximum(norm(motion), 1e-3), unit(motion + 1e-12)
-    sideways = [(station.observe_places(places_km + 1e-3 * axis)[0] - xy) / 1e-3 for axis in east_north(unit(meteor.velocity_kms))]
+    sideways = [
+        (station.observe_places(places_km + 1e-3 * axis)[0] - xy) / 1e-3
+        for axis in east_north(unit(meteor.velocity_kms))
+    ]
     from_middle_km = middle_s[:, None] * norm(meteor.velocity_kms)
     moves = np.array([*sideways, *(move * from_middle_km for move in sideways), motion * middle_s[:, None], motion])
     line_dn_px = rate * np.interp(age_s, time_s - meteor.start_s, light) / np.diff(time_s).mean() / speed_px_s

@@ -66,7 +66,13 @@ class Station:
         axis, level = enu_from_az_alt(self.axis_az_deg, self.axis_alt_deg), enu_from_az_alt(self.axis_az_deg + 90, 0)
         turn = rotation_matrix(np.radians([0, 0, self.roll_deg])) @ np.array([level, np.cross(axis, level), axis])
         centre = (self.width_px - 1) / 2 + self.centre_dx_px, (self.height_px - 1) / 2 + self.centre_dy_px
-        return Camera(turn, np.array([self.focal_px, *centre, self.radial, *[0] * 6]), self.mirrored, self.width_px, self.height_px)
+        return Camera(
+            turn,
+            np.array([self.focal_px, *centre, self.radial, *[0] * 6]),
+            self.mirrored,
+            self.width_px,
+            self.height_px,
+        )
 
     @property
     def psf(self) -> Psf:
@@ -83,7 +89,11 @@ class Station:
     def observe(self, enu: Array, height_km: Array | float = np.inf) -> tuple[Array, Array]:
         """The pixels of airless directions, and the counts a second from magnitude 0; none outside the view."""
         seen = refract(enu, self.height_m, height_km)
-        mag = self.zero_point_mag - self.extinction_mag * airmass(enu) - self.vignetting_mag * self.camera.off_axis_rad(seen) ** 2
+        mag = (
+            self.zero_point_mag
+            - self.extinction_mag * airmass(enu)
+            - self.vignetting_mag * self.camera.off_axis_rad(seen) ** 2
+        )
         return self.camera.project(seen), 10 ** (0.4 * mag) * (self.camera.sees(seen, -3) & (enu[..., 2] > 0.1))
 
     def observe_places(self, position_ecef_km: Array) -> tuple[Array, Array]:
@@ -127,16 +137,22 @@ def read_scene(path: str | Path | None = None) -> Scene:
         listed = values.pop("stations", None)
         if not (isinstance(listed, list) and listed and all(isinstance(entry, dict) for entry in listed)):
             raise SposhcatError("has no [[stations]]; give each a name, lat_deg and lon_deg")
-        return checked(Scene(**_typed(Scene, values), stations=tuple(Station(**_typed(Station, entry)) for entry in listed)))
+        return checked(
+            Scene(**_typed(Scene, values), stations=tuple(Station(**_typed(Station, entry)) for entry in listed))
+        )
     except tomllib.TOMLDecodeError as error:
-        raise SposhcatError(f"{path}: is no TOML ({first_line(error)}); `sposhcat simulate --example` prints a scene") from None
+        raise SposhcatError(
+            f"{path}: is no TOML ({first_line(error)}); `sposhcat simulate --example` prints a scene"
+        ) from None
     except SposhcatError as error:
         raise SposhcatError(f"{path}: {error}") from None
 
 
 def checked(scene: Scene) -> Scene:
     names = [station.name for station in scene.stations]
-    if len(set(names)) < len(names) or not all(name.isprintable() and name.strip(". ") and "/" not in name for name in names):
+    if len(set(names)) < len(names) or not all(
+        name.isprintable() and name.strip(". ") and "/" not in name for name in names
+    ):
         raise SposhcatError("each station needs a name of its own that can name a folder")
     if scene.exposure_s > scene.cadence_s or scene.brightest_mag > scene.faintest_mag:
         raise SposhcatError("exposure_s must not exceed cadence_s, nor brightest_mag faintest_mag")
@@ -162,6 +178,10 @@ def _value(name: str, value: Any, key: Any) -> Any:
             raise SposhcatError(f"{name} is no time; write it like 2016-08-12T00:30:00") from None
         return time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time
     least, most = key.metadata.get("range", (None, None))
-    if type(value) not in (key.type, int if key.type is float else key.type) or (least is not None and not least <= value <= most):
-        raise SposhcatError(f"{name} = {value!r} will not do; give {f'{least:g} to {most:g}' if least is not None else 'a ' + key.type.__name__}")
+    if type(value) not in (key.type, int if key.type is float else key.type) or (
+        least is not None and not least <= value <= most
+    ):
+        raise SposhcatError(
+            f"{name} = {value!r} will not do; give {f'{least:g} to {most:g}' if least is not None else 'a ' + key.type.__name__}"
+        )
     return key.type(value)

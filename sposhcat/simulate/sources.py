@@ -17,7 +17,7 @@ from sposhcat.sky.earth import GM_EARTH_KM3_S2, SPIN_RAD_S, Site, ecef_km, geode
 from sposhcat.sky.ecliptic import from_sun_centred
 from sposhcat.sky.ephemeris import EARTH, ephemeris_time_s, heliocentric_state, solar_longitude_deg
 from sposhcat.sky.timescales import after, icrs_to_ecef
-from sposhcat.sky.vectors import Array, from_angles, norm, unit
+from sposhcat.sky.vectors import Array, from_angles, norm, to_angles, unit
 
 Random = np.random.Generator
 SHOWER_SPREAD_DEG, SHOWER_SPEED_SPREAD = 0.7, 0.01
@@ -57,7 +57,11 @@ class Meteor:
         age_s = (edges_s[1:] + edges_s[:-1]) / 2
         light = np.exp(-0.5 * ((age_s / self.duration_s - self.peak_share) / 0.22) ** 2)
         light += sum(height * np.exp(-0.5 * ((age_s - at_s) / 0.015) ** 2) for at_s, height in self.flares)
-        return self.start_s + age_s, self.places_km(age_s), light / light.max() * 10 ** (-0.4 * self.abs_mag) * edges_s[1]
+        return (
+            self.start_s + age_s,
+            self.places_km(age_s),
+            light / light.max() * 10 ** (-0.4 * self.abs_mag) * edges_s[1],
+        )
 
     def during(self, begin_s: float, end_s: float) -> tuple[Array, Array, Array] | None:
         if self.start_s > end_s or self.start_s + self.duration_s < begin_s:
@@ -74,15 +78,25 @@ class Meteor:
         return bool(station.observe_places(self.ends_km)[1].all())
 
     def convergence_deg(self, stations: tuple[Station, ...]) -> float:
-        return convergence_deg([unit(np.cross(*(self.ends_km - s.site.ecef_km))) for s in stations]) if len(stations) > 1 else 0.0
+        return (
+            convergence_deg([unit(np.cross(*(self.ends_km - s.site.ecef_km))) for s in stations])
+            if len(stations) > 1
+            else 0.0
+        )
 
     def truth(self, stations: tuple[Station, ...]) -> Row:
         """Under the names of the view `meteors`."""
         state = (np.array([self.position_km, self.velocity_kms]) @ icrs_to_ecef(self.time_utc)).ravel()
         values = analytic_quantities(state, heliocentric_state(EARTH, ephemeris_time_s(self.time_utc)))
         row = {"time_utc": self.time_utc, "shower": self.shower, "abs_mag": self.abs_mag, "duration_s": self.duration_s}
-        row |= {"v_init_kms": norm(self.velocity_kms), "speed_lost": self.speed_lost, "convergence_deg": self.convergence_deg(stations)}
+        row |= {
+            "v_init_kms": norm(self.velocity_kms),
+            "speed_lost": self.speed_lost,
+            "convergence_deg": self.convergence_deg(stations),
+        }
         row |= {name + suffix: value for (name, suffix), value in zip(QUANTITIES, values)}
+        over_ground_kms = self.velocity_kms - np.cross(SPIN_RAD_S, self.position_km)
+        row |= dict(zip(("ra_app_deg", "dec_app_deg"), to_angles(-over_ground_kms @ icrs_to_ecef(self.time_utc))))
         for name, pair in zip(("lat_deg", "lon_deg", "height_km"), geodetic(self.ends_km)):
             row |= {f"begin_{name}": pair[0], f"end_{name}": pair[1]}
         return {key: plain(value) for key, value in row.items()}
@@ -105,7 +119,11 @@ class Mover:
         time_s = np.arange(begin_s, end_s, 0.005)
         phase = time_s / self.period_s % 1
         flicker = 1 + 20 * (phase < 0.03) if self.kind == "aircraft" else 0.3 + 0.7 * np.sin(np.pi * phase) ** 2
-        return time_s, self.nearest_km + np.outer(time_s - self.nearest_s, self.velocity_kms), 0.005 * self.light * flicker
+        return (
+            time_s,
+            self.nearest_km + np.outer(time_s - self.nearest_s, self.velocity_kms),
+            0.005 * self.light * flicker,
+        )
 
 
 def shower_radiant(scene: Scene) -> tuple[Array, float]:
@@ -119,9 +137,15 @@ def shower_radiant(scene: Scene) -> tuple[Array, float]:
 def draw_meteors(scene: Scene, rng: Random, reach_km: float = 80.0) -> list[Meteor]:
     """Over a square around where the cameras look, in order of time."""
     centre_km = np.mean([s.site.ecef_km + _aim_km(s) for s in scene.stations], axis=0)
-    centre, radiant = Site(*map(float, geodetic(centre_km)[:2]), 0), shower_radiant(scene) if scene.shower_share else None
+    centre, radiant = (
+        Site(*map(float, geodetic(centre_km)[:2]), 0),
+        shower_radiant(scene) if scene.shower_share else None,
+    )
     starts_s = np.sort(rng.uniform(0.03, 0.95, scene.meteors)) * scene.duration_s
-    return [_meteor(scene, centre, reach_km, start_s, radiant if rng.random() < scene.shower_share else None, rng) for start_s in starts_s]
+    return [
+        _meteor(scene, centre, reach_km, start_s, radiant if rng.random() < scene.shower_share else None, rng)
+        for start_s in starts_s
+    ]
 
 
 def _aim_km(station: Station) -> Array:
@@ -129,14 +153,18 @@ def _aim_km(station: Station) -> Array:
     return np.asarray(axis * 100 / max(axis[2], 0.4) @ station.site.ecef_to_enu)
 
 
-def _meteor(scene: Scene, centre: Site, reach_km: float, start_s: float, shower: tuple[Array, float] | None, rng: Random) -> Meteor:
+def _meteor(
+    scene: Scene, centre: Site, reach_km: float, start_s: float, shower: tuple[Array, float] | None, rng: Random
+) -> Meteor:
     time_utc = after(scene.start_utc, start_s)
     lat_deg, lon_deg, _ = geodetic(centre.ecef_km + rng.uniform(-reach_km, reach_km, 2) @ centre.ecef_to_enu[:2])
     if shower:
         radiant = unit(icrs_to_ecef(time_utc) @ shower[0] + np.radians(SHOWER_SPREAD_DEG) * rng.standard_normal(3))
         v_geo_kms = shower[1] * (1 + SHOWER_SPEED_SPREAD * rng.standard_normal())
         if icrs_to_ecef(time_utc) @ shower[0] @ centre.ecef_to_enu[2] < LOWEST_RADIANT:
-            raise SposhcatError(f"the radiant of {scene.shower} is under 10 deg high at {time_utc:%Y-%m-%d %H:%M} UTC; choose another time")
+            raise SposhcatError(
+                f"the radiant of {scene.shower} is under 10 deg high at {time_utc:%Y-%m-%d %H:%M} UTC; choose another time"
+            )
     else:
         radiant = from_angles(rng.uniform(0, 360), np.degrees(np.arcsin(rng.uniform(0.35, 1)))) @ centre.ecef_to_enu
         v_geo_kms = rng.uniform(15, 65)
@@ -146,7 +174,9 @@ def _meteor(scene: Scene, centre: Site, reach_km: float, start_s: float, shower:
     flares = ((rng.uniform(0.6, 0.8) * duration_s, rng.uniform(0.5, 1.5)),) * int(abs_mag < -2.5)
     lost = rng.uniform(0.02, 0.12) * (v_geo_kms < 30)
     code = scene.shower.upper() if shower else None
-    return Meteor(start_s, time_utc, position_km, velocity_kms, duration_s, abs_mag, rng.uniform(0.45, 0.65), flares, lost, code)
+    return Meteor(
+        start_s, time_utc, position_km, velocity_kms, duration_s, abs_mag, rng.uniform(0.45, 0.65), flares, lost, code
+    )
 
 
 def _magnitude(scene: Scene, rng: Random) -> float:
@@ -166,7 +196,9 @@ def draw_movers(scene: Scene, rng: Random) -> list[Mover]:
     movers = []
     for number, kind in enumerate(["aircraft"] * scene.aircraft + ["satellite"] * scene.satellites):
         site, heading_deg = scene.stations[number % len(scene.stations)].site, rng.uniform(0, 360)
-        height_km, speed_kms, period_s = (rng.uniform(8, 12), 0.24, 1.3) if kind == "aircraft" else (rng.uniform(500, 900), 7.5, 7.0)
+        height_km, speed_kms, period_s = (
+            (rng.uniform(8, 12), 0.24, 1.3) if kind == "aircraft" else (rng.uniform(500, 900), 7.5, 7.0)
+        )
         place = height_km * (from_angles(heading_deg + 90, 0) * rng.uniform(-0.5, 0.5) + [0, 0, 1])
         light = 10 ** (-0.4 * rng.uniform(1.5, 3.5)) * (height_km / 100) ** 2
         course = site.ecef_km + place @ site.ecef_to_enu, from_angles(heading_deg, 0) @ site.ecef_to_enu * speed_kms

@@ -33,11 +33,18 @@ _REVIEWED = """
 
 def quality(found_pct: float, false_pct: float, minutes: float, weights: Sequence[float]) -> float:
     """The paper's q_md: 1 for every meteor and nothing else, in 8 minutes."""
-    return (found_pct * weights[0] - false_pct * weights[1] - minutes * weights[2]) / (100 * weights[0] - _PAPER_MINUTES * weights[2])
+    return (found_pct * weights[0] - false_pct * weights[1] - minutes * weights[2]) / (
+        100 * weights[0] - _PAPER_MINUTES * weights[2]
+    )
 
 
 def sweep(
-    store: Store, listed: list[Row] | None, thresholds: Sequence[float], weights: Sequence[float], jobs: int | None, progress: Progress
+    store: Store,
+    listed: list[Row] | None,
+    thresholds: Sequence[float],
+    weights: Sequence[float],
+    jobs: int | None,
+    progress: Progress,
 ) -> list[Row]:
     """On the blocks of frames that hold a known meteor or a verdict. Without a list, the accepted detections are known."""
     if len(weights) != 3 or min(weights) < 0 or 100 * weights[0] <= _PAPER_MINUTES * weights[2]:
@@ -49,14 +56,22 @@ def sweep(
         units = loaded_blocks(db, _blocks_holding(db, [mark for mark in marks if mark["verdict"]]))
     known = [mark for mark in marks if mark["verdict"] == "accepted" and any(_holds(unit, mark) for unit in units)]
     if not known:
-        raise SposhcatError("no known meteor falls in the frames; accept some with `sposhcat review accept`, or check the --meteors list")
+        raise SposhcatError(
+            "no known meteor falls in the frames; accept some with `sposhcat review accept`, or check the --meteors list"
+        )
     rows, trials = [], [unit | {"settings": {KEY: threshold}} for threshold in thresholds for unit in units]
     results = list(run_trials("sposhcat.simulate.tuning:timed_search", trials, jobs, progress))
     for threshold in thresholds:
         outcomes = [outcome.rows for unit, outcome in results if unit["settings"][KEY] == threshold]
-        row = _scored([trail for o in outcomes for trail in o["meteors"]], known, [m for m in marks if m["verdict"] is None])
+        row = _scored(
+            [trail for o in outcomes for trail in o["meteors"]], known, [m for m in marks if m["verdict"] is None]
+        )
         row["minutes"] = sum(o["timing"][0]["seconds"] for o in outcomes) / 60
-        rows.append({"threshold": threshold} | row | {"q_md": quality(row["found_pct"], row["false_pct"], row["minutes"], weights)})
+        rows.append(
+            {"threshold": threshold}
+            | row
+            | {"q_md": quality(row["found_pct"], row["false_pct"], row["minutes"], weights)}
+        )
     return rows
 
 
@@ -65,7 +80,10 @@ def _blocks_holding(db: Connection, marks: list[Row]) -> list[str]:
         SELECT DISTINCT unit FROM block_setups b JOIN (SELECT unnest(?::VARCHAR[]) AS station, unnest(?::TIMESTAMP[]) AS time_utc) m
         ON b.station = m.station AND block IN (block_of(time_utc), block_of(time_utc - INTERVAL 3 SECOND))
     """
-    return [unit for (unit,) in db.execute(query, [[m["station"] for m in marks], [m["time_utc"] for m in marks]]).fetchall()]
+    return [
+        unit
+        for (unit,) in db.execute(query, [[m["station"] for m in marks], [m["time_utc"] for m in marks]]).fetchall()
+    ]
 
 
 def loaded_blocks(db: Connection, names: list[str]) -> list[Row]:
@@ -73,7 +91,9 @@ def loaded_blocks(db: Connection, names: list[str]) -> list[Row]:
     query = "SELECT *, first_utc AS start_utc FROM block_setups WHERE unit IN (SELECT unnest(?::VARCHAR[])) ORDER BY block, station"
     units = [unit | {"settings": read_settings(db)} for unit in fetch(db, query, [names])]
     pixels.DETECT.load(db, units)
-    return [unit | {"calibrations": loading.calibrations_between(db, unit["start_utc"], unit["last_utc"])} for unit in units]
+    return [
+        unit | {"calibrations": loading.calibrations_between(db, unit["start_utc"], unit["last_utc"])} for unit in units
+    ]
 
 
 def run_trials(work: str, units: list[Row], jobs: int | None, progress: Progress) -> Iterator[tuple[Row, Outcome]]:
@@ -92,7 +112,9 @@ def search(unit: Row, reader: FrameReader | None = None) -> Outcome:
         return detected
     trails = detected.rows["trails"]
     kinds = measure_block(unit | {"trails": trails}).rows["measurements"]
-    return Outcome({"meteors": [trail | {"cutout": None} for trail, row in zip(trails, kinds) if row["kind"] == "meteor"]})
+    return Outcome(
+        {"meteors": [trail | {"cutout": None} for trail, row in zip(trails, kinds) if row["kind"] == "meteor"]}
+    )
 
 
 def timed_search(unit: Row) -> Outcome:
@@ -103,7 +125,10 @@ def timed_search(unit: Row) -> Outcome:
 
 
 def _holds(unit: Row, mark: Row) -> bool:
-    return bool(unit["station"] == mark["station"] and unit["start_utc"] <= mark["time_utc"] + timedelta(seconds=1) <= unit["last_utc"] + timedelta(seconds=4))
+    return bool(
+        unit["station"] == mark["station"]
+        and unit["start_utc"] <= mark["time_utc"] + timedelta(seconds=1) <= unit["last_utc"] + timedelta(seconds=4)
+    )
 
 
 def _matches(trail: Row, mark: Row) -> bool:
@@ -119,4 +144,10 @@ def _scored(trails: list[Row], known: list[Row], paired: list[Row]) -> Row:
     found = sum(any(_matches(trail, mark) for trail in trails) for mark in known)
     true = sum(any(_matches(trail, mark) for mark in known) for trail in trails)
     false = sum(not any(_matches(trail, mark) for mark in known + paired) for trail in trails)
-    return {"known": len(known), "found": found, "false": false, "found_pct": 100 * found / len(known), "false_pct": 100 * false / max(true + false, 1)}
+    return {
+        "known": len(known),
+        "found": found,
+        "false": false,
+        "found_pct": 100 * found / len(known),
+        "false_pct": 100 * false / max(true + false, 1),
+    }

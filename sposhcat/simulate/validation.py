@@ -19,14 +19,31 @@ from sposhcat.sky.timescales import after
 from sposhcat.sky.vectors import enu_from_az_alt, wrap_deg
 
 N_METEORS = 208
-MAGNITUDES = (-3.0, -1.0, 1.0)
 LEAST_CONVERGENCE_DEG = 10
-_QUANTITIES = (("ra", "ra_geo", "_deg"), ("dec", "dec_geo", "_deg"), ("v", "v_geo", "_kms"), ("mag", "abs_mag", ""))
+_QUANTITIES = (("ra", "ra_app", "_deg"), ("dec", "dec_app", "_deg"), ("v", "v_init", "_kms"), ("mag", "abs_mag", ""))
 PAPER = {
-    "random": {"over_10_deg": 161, "failed": 10, "ra": 0.11, "ra_err": 0.33, "dec": 0.07, "dec_err": 0.16, "v": 0.40, "mag": 0.03},
-    "zenith": {"over_10_deg": 170, "failed": 9, "ra": 0.05, "ra_err": 0.35, "dec": 0.03, "dec_err": 0.25, "v": 0.45, "mag": 0.02},
+    "random": {
+        "over_10_deg": 161,
+        "failed": 10,
+        "ra": 0.11,
+        "ra_err": 0.33,
+        "dec": 0.07,
+        "dec_err": 0.16,
+        "v": 0.40,
+        "mag": 0.03,
+    },
+    "zenith": {
+        "over_10_deg": 170,
+        "failed": 9,
+        "ra": 0.05,
+        "ra_err": 0.35,
+        "dec": 0.03,
+        "dec_err": 0.25,
+        "v": 0.45,
+        "mag": 0.02,
+    },
 }
-"""Margonis, Christou & Oberst (2018)."""
+"""Margonis, Christou & Oberst (2018). Failed are those over 10 deg that its table of errors leaves out."""
 _CAMERA = Station("north", 0.25, 0.0, axis_az_deg=106.0, axis_alt_deg=86.5, roll_deg=108.2, radial=0.0, halo_share=0.0)
 STATIONS = _CAMERA, replace(_CAMERA, name="south", lat_deg=-0.25, shutter_rpm=250.0)
 
@@ -34,7 +51,9 @@ STATIONS = _CAMERA, replace(_CAMERA, name="south", lat_deg=-0.25, shutter_rpm=25
 def validate(magnitudes: Sequence[float], count: int, seed: int, jobs: int | None, progress: Progress) -> Iterator[Row]:
     """For each experiment: the paper's median deviations and propagated errors, then ours at each brightness."""
     # A pause between exposures keeps each meteor in one frame, apart from the next, as in the paper.
-    scene = Scene(STATIONS, datetime(2016, 8, 12), max(count, 12), cadence_s=3.0, exposure_s=2.0, cosmic_rays=0.0, seed=seed)
+    scene = Scene(
+        STATIONS, datetime(2016, 8, 12), max(count, 12), cadence_s=3.0, exposure_s=2.0, cosmic_rays=0.0, seed=seed
+    )
     for experiment, published in PAPER.items():
         yield {"radiants": experiment, "by": "paper", "abs_mag": None, "meteors": N_METEORS} | published
         for abs_mag in magnitudes:
@@ -50,7 +69,10 @@ def _meteor(scene: Scene, number: int, experiment: str, abs_mag: float, rng: Ran
     while True:
         place = Site(rng.uniform(-2.8, 2.8), rng.uniform(-2.3, 2.3), 0)
         position_km = ecef_km(place.lat_deg, place.lon_deg, rng.uniform(75, 125))
-        radiant = enu_from_az_alt(rng.uniform(0, 360), rng.uniform(30, 60) if experiment == "random" else 90) @ place.ecef_to_enu
+        radiant = (
+            enu_from_az_alt(rng.uniform(0, 360), rng.uniform(30, 60) if experiment == "random" else 90)
+            @ place.ecef_to_enu
+        )
         motion = -radiant * rng.uniform(20, 75), rng.uniform(0.2, 0.6)
         meteor = Meteor(start_s, after(scene.start_utc, start_s), position_km, *motion, abs_mag, rng.normal(0.5, 0.1))
         if all(map(meteor.in_view, scene.stations)):
@@ -69,11 +91,13 @@ def _reduced(scene: Scene, meteors: list[Meteor], jobs: int | None, progress: Pr
 
 def _figures(pairs: list[tuple[Row, Row | None]]) -> Row:
     wide = [(true, row) for true, row in pairs if true["convergence_deg"] > LEAST_CONVERGENCE_DEG]
-    solved = [(true, row) for true, row in wide if row and row["v_geo_kms"] and row["abs_mag"] is not None]
+    solved = [(true, row) for true, row in wide if row and row["v_init_kms"] and row["abs_mag"] is not None]
     figures: Row = {"over_10_deg": len(wide), "failed": len(wide) - len(solved)}
     if not solved:
         return figures
-    misses = np.abs(wrap_deg([[row[name + unit] - true[name + unit] for _, name, unit in _QUANTITIES] for true, row in solved]))
+    misses = np.abs(
+        wrap_deg([[row[name + unit] - true[name + unit] for _, name, unit in _QUANTITIES] for true, row in solved])
+    )
     errors = np.array([[row[f"{name}_err{unit}"] for _, name, unit in _QUANTITIES] for _, row in solved])
     for (label, *_), miss, error in zip(_QUANTITIES, np.median(misses, axis=0), np.median(errors, axis=0)):
         figures |= {label: float(miss), f"{label}_err": float(error)}

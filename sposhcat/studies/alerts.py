@@ -18,7 +18,10 @@ _COINCIDENCE_S, _LARGEST_OFFSET_S = 4.0, 15 * 3600
 def alerts(db: Connection, nights: list[Row]) -> Iterator[str]:
     setups = all_setups(db)
     for row in (row for row in nights if row["frames"]):
-        site, where = Site.from_row(setup_at(setups[row["station"]], row["first_utc"])), f"{row['night']} {row['station']}"
+        site, where = (
+            Site.from_row(setup_at(setups[row["station"]], row["first_utc"])),
+            f"{row['night']} {row['station']}",
+        )
         # A night turns at noon, so its first and last frames are its lightest.
         if (sun_deg := max(site.sun_altitude_deg(row[key]) for key in ("first_utc", "last_utc"))) > DAYLIGHT_SUN_DEG:
             yield (
@@ -43,7 +46,11 @@ def _clock_leads(db: Connection) -> Iterator[str]:
 
 def _unpaired(db: Connection, nights: list[Row]) -> Iterator[str]:
     for row in nights:
-        if row["pending"] or row["meteors"] + row["tracks"] < FEWEST_TO_EXPECT_A_PAIR or row["events"] > 0.15 * row["meteors"]:
+        if (
+            row["pending"]
+            or row["meteors"] + row["tracks"] < FEWEST_TO_EXPECT_A_PAIR
+            or row["events"] > 0.15 * row["meteors"]
+        ):
             continue
         others = [o for o in nights if o["night"] == row["night"] and o is not row and o["meteors"] + o["tracks"]]
         offsets = [(other["station"], _offset_s(_times_s(db, row), _times_s(db, other))) for other in others]
@@ -53,7 +60,9 @@ def _unpaired(db: Connection, nights: list[Row]) -> Iterator[str]:
                 f"against {found[0]}; correct the wrong one with `station set --clock-offset`"
             )
         elif not row["events"] and (others or not any(o["events"] for o in nights if o["station"] == row["station"])):
-            cause = "check its site, its clock and its calibration" if others else "no other station has meteors that night"
+            cause = (
+                "check its site, its clock and its calibration" if others else "no other station has meteors that night"
+            )
             yield f"{row['night']} {row['station']}: never pairs, with {row['meteors'] + row['tracks']} meteors; {cause}"
 
 
@@ -64,7 +73,11 @@ def _times_s(db: Connection, night: Row) -> Array:
     """
     if not night["frames"]:
         return np.zeros(0)
-    return np.asarray(fetch_arrays(db, query, [night["station"], night["first_utc"], night["last_utc"] + timedelta(seconds=1)])["time_s"])
+    return np.asarray(
+        fetch_arrays(db, query, [night["station"], night["first_utc"], night["last_utc"] + timedelta(seconds=1)])[
+            "time_s"
+        ]
+    )
 
 
 def _offset_s(times_s: Array, other_times_s: Array) -> float | None:
@@ -76,4 +89,8 @@ def _offset_s(times_s: Array, other_times_s: Array) -> float | None:
     counts = np.searchsorted(leads, leads + _COINCIDENCE_S) - np.arange(len(leads))
     best = int(counts.argmax())
     by_chance = (np.count_nonzero(np.abs(leads - leads[best]) < 100) - counts[best]) * _COINCIDENCE_S / 200
-    return float(leads[best : best + counts[best]].mean()) if counts[best] >= by_chance + 4.5 * np.sqrt(by_chance) + 4 else None
+    return (
+        float(leads[best : best + counts[best]].mean())
+        if counts[best] >= by_chance + 4.5 * np.sqrt(by_chance) + 4
+        else None
+    )

@@ -60,7 +60,11 @@ def detection(db: Connection, detection_id: str) -> Row | None:
 
 def radiant_map(db: Connection, code: str, sun_centred: bool) -> tuple[dict[str, Any], dict[str, Any]]:
     """The lon and lat of a shower's members, and of the other meteors of its season; a sample if there are many."""
-    axes = "sun_centred_lon_deg AS lon, ecliptic_lat_deg AS lat" if sun_centred else "ra_geo_deg AS lon, dec_geo_deg AS lat"
+    axes = (
+        "sun_centred_lon_deg AS lon, ecliptic_lat_deg AS lat"
+        if sun_centred
+        else "ra_geo_deg AS lon, dec_geo_deg AS lat"
+    )
     listed = fetch(db, "SELECT * FROM showers WHERE code = ?", [code])
     season = (listed[0]["begin_sol_lon_deg"] - 1, listed[0]["end_sol_lon_deg"] + 1) if listed else None
     found = []

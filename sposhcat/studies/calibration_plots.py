@@ -10,23 +10,36 @@ from sposhcat.sky.vectors import Array
 
 def chosen(db: Connection, name: str) -> tuple[Row, dict[str, Array]]:
     """The calibration with this id, or a station's latest; and its stars."""
-    found = fetch(db, "SELECT * FROM calibrations WHERE $1 IN (calibration_id, station) ORDER BY from_utc DESC LIMIT 1", [name])
+    found = fetch(
+        db, "SELECT * FROM calibrations WHERE $1 IN (calibration_id, station) ORDER BY from_utc DESC LIMIT 1", [name]
+    )
     if not found:
-        raise SposhcatError(f"{name}: is no calibrated station or calibration; see SELECT calibration_id FROM calibrations")
-    return found[0], fetch_arrays(db, "SELECT * FROM calibration_stars WHERE calibration_id = ?", [found[0]["calibration_id"]])
+        raise SposhcatError(
+            f"{name}: is no calibrated station or calibration; see SELECT calibration_id FROM calibrations"
+        )
+    return found[0], fetch_arrays(
+        db, "SELECT * FROM calibration_stars WHERE calibration_id = ?", [found[0]["calibration_id"]]
+    )
 
 
 def residuals(figure: Figure, calibration: Row, stars: dict[str, Array]) -> None:
     figure.set_size_inches(9, 4.6)
     field, radial = figure.subplots(1, 2)
-    size_px, miss_px = np.array([calibration["width_px"], calibration["height_px"]]), np.hypot(stars["dx_px"], stars["dy_px"])
+    size_px, miss_px = (
+        np.array([calibration["width_px"], calibration["height_px"]]),
+        np.hypot(stars["dx_px"], stars["dy_px"]),
+    )
     key_px = float(f"{3 * np.median(miss_px):.1g}")
-    arrows = field.quiver(stars["x_px"], stars["y_px"], stars["dx_px"], stars["dy_px"], angles="xy", scale=30 * key_px, width=0.002)
+    arrows = field.quiver(
+        stars["x_px"], stars["y_px"], stars["dx_px"], stars["dy_px"], angles="xy", scale=30 * key_px, width=0.002
+    )
     field.quiverkey(arrows, 0.85, 1.03, key_px, f"{key_px:g} px", labelpos="E")
     field.set(xlim=(0, size_px[0]), ylim=(0, size_px[1]), aspect=1, xlabel="x (px)", ylabel="y (px)")
     radius_px = np.hypot(stars["x_px"] - calibration["centre_x_px"], stars["y_px"] - calibration["centre_y_px"])
     radial.plot(radius_px, miss_px, ".", markersize=2)
-    radial.axhline(calibration["residual_px"], color="C3", label=f"median of one measurement, {calibration['residual_px']:.3f} px")
+    radial.axhline(
+        calibration["residual_px"], color="C3", label=f"median of one measurement, {calibration['residual_px']:.3f} px"
+    )
     radial.set(xlabel="Distance from the axis (px)", ylabel="A star's mean residual (px)", ylim=(0, None))
     radial.legend()
     figure.suptitle(f"{calibration['calibration_id']}: {len(miss_px)} stars")

@@ -14,7 +14,9 @@ PLANETS_AU = {"Earth": 1.0, "Mars": 1.524, "Jupiter": 5.203}
 
 def light_curves(figure: Figure, db: Connection, event: Event) -> None:
     if not (series := light_series(event)):
-        raise SposhcatError(f"{event.meteor['event_id']}: has no light curve, which takes frames, a speed and a zero point")
+        raise SposhcatError(
+            f"{event.meteor['event_id']}: has no light curve, which takes frames, a speed and a zero point"
+        )
     axes = figure.subplots()
     for station, (time_s, mag, error) in series.items():
         axes.errorbar(time_s, mag, error, fmt="o-", linewidth=1, label=f" {station}")
@@ -37,7 +39,9 @@ def ground_track(figure: Figure, db: Connection, event: Event) -> None:
         site = place(setup["lon_deg"], setup["lat_deg"])
         axes.fill(*zip(site, begin, end), alpha=0.15)
         axes.plot(*site, "^", markersize=8, label=f" {name}")
-    heights = " to ".join(f"{meteor[key]:.1f}" for key in ("begin_height_km", "end_height_km") if meteor[key] is not None)
+    heights = " to ".join(
+        f"{meteor[key]:.1f}" for key in ("begin_height_km", "end_height_km") if meteor[key] is not None
+    )
     axes.plot(*zip(begin, end), "black", linewidth=2, label=f"meteor, {heights} km")
     axes.annotate("", end, begin, arrowprops={"arrowstyle": "-|>", "color": "black", "shrinkA": 0, "shrinkB": 0})
     axes.set_aspect(1 / np.cos(np.radians(begin[1])), "datalim")
@@ -52,11 +56,19 @@ def orbit(figure: Figure, db: Connection, event: Event) -> None:
     x, y, z = _conic_au(*(meteor[key] for key in ("q_au", "e", "i_deg", "peri_deg", "node_deg"))).T
     reach_au = float(np.clip(1.1 * np.nanmax(np.hypot(x, y)), 1.8, 6))
     for number, (name, radius_au) in enumerate(item for item in PLANETS_AU.items() if item[1] < reach_au):
-        axes.plot(*(radius_au * from_angles(np.arange(361), 0)).T[:2], f"C{(0, 1, 7)[number]}", linewidth=0.8, label=name)
+        axes.plot(
+            *(radius_au * from_angles(np.arange(361), 0)).T[:2], f"C{(0, 1, 7)[number]}", linewidth=0.8, label=name
+        )
     axes.plot(np.where(z >= 0, x, np.nan), y, "black", label="north of the ecliptic")
     axes.plot(np.where(z < 0, x, np.nan), y, "black", linestyle="--", linewidth=1, label="south of it")
     axes.plot(*from_angles(meteor["sol_lon_deg"] + 180, 0)[:2], "C0o", [0], [0], "y*", markersize=7)
-    axes.set(xlim=(-reach_au, reach_au), ylim=(-reach_au, reach_au), aspect=1, xlabel="x (au, J2000 ecliptic)", ylabel="y (au)")
+    axes.set(
+        xlim=(-reach_au, reach_au),
+        ylim=(-reach_au, reach_au),
+        aspect=1,
+        xlabel="x (au, J2000 ecliptic)",
+        ylabel="y (au)",
+    )
     axes.set_title("{event_id}\nq = {q_au:.3f} au, e = {e:.3f}, i = {i_deg:.1f} deg".format(**meteor))
     figure.legend(loc="outside right center")
 

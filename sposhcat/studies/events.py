@@ -13,10 +13,32 @@ from sposhcat.sky.vectors import Array
 from sposhcat.studies.formats import cell, with_error
 
 VALUES = (
-    *(("RA geo", "ra_geo", "_deg"), ("Dec geo", "dec_geo", "_deg"), ("V geo", "v_geo", "_kms"), ("V entry", "v_init", "_kms")),
-    *(("Abs mag", "abs_mag", ""), ("Begin", "begin_height", "_km"), ("End", "end_height", "_km"), ("Duration", "duration", "_s")),
-    *(("Converge", "convergence", "_deg"), ("Sol lon", "sol_lon", "_deg"), ("a", "a", "_au"), ("q", "q", "_au"), ("e", "e", "")),
-    *(("i", "i", "_deg"), ("Peri", "peri", "_deg"), ("Node", "node", "_deg"), ("Tisserand", "tisserand", ""), ("Mass", "mass", "_kg")),
+    *(
+        ("RA geo", "ra_geo", "_deg"),
+        ("Dec geo", "dec_geo", "_deg"),
+        ("V geo", "v_geo", "_kms"),
+        ("V entry", "v_init", "_kms"),
+    ),
+    *(
+        ("Abs mag", "abs_mag", ""),
+        ("Begin", "begin_height", "_km"),
+        ("End", "end_height", "_km"),
+        ("Duration", "duration", "_s"),
+    ),
+    *(
+        ("Converge", "convergence", "_deg"),
+        ("Sol lon", "sol_lon", "_deg"),
+        ("a", "a", "_au"),
+        ("q", "q", "_au"),
+        ("e", "e", ""),
+    ),
+    *(
+        ("i", "i", "_deg"),
+        ("Peri", "peri", "_deg"),
+        ("Node", "node", "_deg"),
+        ("Tisserand", "tisserand", ""),
+        ("Mass", "mass", "_kg"),
+    ),
 )
 _OBSERVATIONS = """
     SELECT m.station, observation_id, m.start_utc, coalesce(f.path, k.path) AS path, f.frame_id, d.snr, calibration_id,
@@ -46,7 +68,13 @@ def event(db: Connection, event_id: str) -> Event:
     if not found:
         raise SposhcatError(f"{event_id}: no event has this id; see SELECT event_id FROM meteors")
     if found[0]["source"] != "sposhcat":
-        return Event(found[0], [], [], [], fetch(db, "SELECT file FROM imported_meteors WHERE event_id = ?", [event_id])[0]["file"])
+        return Event(
+            found[0],
+            [],
+            [],
+            [],
+            fetch(db, "SELECT file FROM imported_meteors WHERE event_id = ?", [event_id])[0]["file"],
+        )
     observations = fetch(db, _OBSERVATIONS, [event_id, found[0]["time_utc"]])
     units = {row.pop(f"{stage}_unit") for row in observations for stage in ("detect", "measure", "calibrate")}
     query = """
@@ -54,8 +82,15 @@ def event(db: Connection, event_id: str) -> Event:
         WHERE unit IN (SELECT unnest($units::VARCHAR[]) UNION ALL SELECT unit FROM events WHERE event_id = $id) OR unit = $id
         ORDER BY list_position(['stars', 'calibrate', 'detect', 'measure', 'pair', 'solve', 'orbit'], stage), run_id
     """
-    runs = [run | {"settings": json.loads(run["settings"])} for run in fetch(db, query, {"units": list(units), "id": event_id})]
-    curves = fetch(db, "SELECT * EXCLUDE (event_id, unit) FROM light_curves WHERE event_id = ? ORDER BY station, time_s", [event_id])
+    runs = [
+        run | {"settings": json.loads(run["settings"])}
+        for run in fetch(db, query, {"units": list(units), "id": event_id})
+    ]
+    curves = fetch(
+        db,
+        "SELECT * EXCLUDE (event_id, unit) FROM light_curves WHERE event_id = ? ORDER BY station, time_s",
+        [event_id],
+    )
     return Event(found[0], observations, runs, curves, None)
 
 
@@ -69,9 +104,15 @@ def headline(found: Event) -> list[str]:
     lines = [meteor["event_id"], f"{cell(meteor['time_utc'])} UTC", shower]
     lines.append(f"{meteor['quality']} quality" + f": {meteor['flags']}" * bool(meteor["flags"]))
     if found.imported_from:
-        lines.append(f"from {meteor['source']} ({found.imported_from}), published as {meteor['published_shower'] or 'sporadic'}")
+        lines.append(
+            f"from {meteor['source']} ({found.imported_from}), published as {meteor['published_shower'] or 'sporadic'}"
+        )
     lines += [f"{run['stage']} {run['status']}: {run['reason']}" for run in found.runs if run["reason"]]
-    return lines + [f"{meteor['verdict']} in review"] * bool(meteor["verdict"]) + [f"note: {n}" for n in (meteor["notes"] or "").splitlines()]
+    return (
+        lines
+        + [f"{meteor['verdict']} in review"] * bool(meteor["verdict"])
+        + [f"note: {n}" for n in (meteor["notes"] or "").splitlines()]
+    )
 
 
 def described(meteor: Row) -> list[tuple[str, str]]:
@@ -89,9 +130,14 @@ def light_series(found: Event) -> dict[str, Array]:
     """Each station's times, magnitudes and errors, with a NaN wherever the shutter was shut or the light too faint."""
     series = {}
     for station in dict.fromkeys(row["station"] for row in found.light_curves if row["abs_mag"] is not None):
-        points = np.array([[r["time_s"], r["abs_mag"], r["abs_mag_err"]] for r in found.light_curves if r["station"] == station], float)
+        points = np.array(
+            [[r["time_s"], r["abs_mag"], r["abs_mag_err"]] for r in found.light_curves if r["station"] == station],
+            float,
+        )
         steps_s = np.diff(points[:, 0])
-        series[station] = np.insert(points, 1 + np.flatnonzero(steps_s > 1.5 * steps_s.min(initial=np.inf)), np.nan, axis=0).T
+        series[station] = np.insert(
+            points, 1 + np.flatnonzero(steps_s > 1.5 * steps_s.min(initial=np.inf)), np.nan, axis=0
+        ).T
     return series
 
 
@@ -108,17 +154,23 @@ def _strip(trails: list[Row]) -> Array:
     line = max(map(Line.from_row, trails), key=lambda line: line.length)
     ends = np.array([[row["x1_px"], row["y1_px"], row["x2_px"], row["y2_px"]] for row in trails]).reshape(-1, 2)
     along, _ = line.coordinates(*ends.T)
-    grid = np.meshgrid(np.arange(along.min() - 6, along.max() + 6), np.arange(-3.5, 4) * max(trails[0]["sigma_px"] / 1.2, 1))
+    grid = np.meshgrid(
+        np.arange(along.min() - 6, along.max() + 6), np.arange(-3.5, 4) * max(trails[0]["sigma_px"] / 1.2, 1)
+    )
     xy, strip = line.at(*grid), np.zeros(grid[0].shape)
     for row in trails:
         pixels = unpack(row["cutout"])
         corner = np.array([pixels["x"].min(), pixels["y"].min()]) - 1
         image = np.zeros((int(np.ptp(pixels["y"])) + 4, int(np.ptp(pixels["x"])) + 4))
-        image[(pixels["y"] - corner[1]).astype(int), (pixels["x"] - corner[0]).astype(int)] = pixels["light"] / pixels["noise"].min()
+        image[(pixels["y"] - corner[1]).astype(int), (pixels["x"] - corner[0]).astype(int)] = (
+            pixels["light"] / pixels["noise"].min()
+        )
         strip += _bilinear(image, np.clip(xy - corner, 0, np.array(image.shape[::-1]) - 1.001))
     return strip
 
 
 def _bilinear(image: Array, xy: Array) -> Array:
     (x, y), (dx, dy) = np.moveaxis(xy.astype(int), -1, 0), np.moveaxis(xy % 1, -1, 0)
-    return np.asarray(sum(image[y + j, x + i] * np.abs(1 - i - dx) * np.abs(1 - j - dy) for i in (0, 1) for j in (0, 1)))
+    return np.asarray(
+        sum(image[y + j, x + i] * np.abs(1 - i - dx) * np.abs(1 - j - dy) for i in (0, 1) for j in (0, 1))
+    )

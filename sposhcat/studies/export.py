@@ -35,7 +35,9 @@ def check_target(db: Connection, target: Path) -> None:
 def export(db: Connection, sql: str, parameters: Parameters, target: Path, kind: str | None = None) -> None:
     kind = kind or FORMATS.get(target.suffix.lower())
     if kind not in FORMATS.values():
-        raise SposhcatError(f"{target}: its format is unknown; end the name in .csv, .json, .parquet, .ecsv, .fits or .vot")
+        raise SposhcatError(
+            f"{target}: its format is unknown; end the name in .csv, .json, .parquet, .ecsv, .fits or .vot"
+        )
     check_target(db, target)
     # In reverse, so that the comments of `meteors` win.
     comments = {column["name"]: column["comment"] for relation in relations(db)[::-1] for column in relation["columns"]}
@@ -79,7 +81,9 @@ def _write_with_units(result: Result, comments: dict[str, str], path: Path, kind
         meaning, unit = split_unit(comments.get(name))
         values, missing = _plain_array(column, ascii_only=kind == "fits")
         unit = unit if values.dtype.kind in "fi" else None
-        table.add_column(MaskedColumn(values, name, missing, unit=unit, description=meaning or None), rename_duplicate=True)
+        table.add_column(
+            MaskedColumn(values, name, missing, unit=unit, description=meaning or None), rename_duplicate=True
+        )
     # Astropy remarks on every unit and name that a standard merely discourages.
     with warnings.catch_warnings(action="ignore"):
         table.write(path, format=_ASTROPY[kind], overwrite=True)
@@ -95,5 +99,8 @@ def _plain_array(column: Any, ascii_only: bool) -> tuple[Any, Any]:
         return column.cast(pa.float64()).to_numpy(), missing
     if pa.types.is_integer(column.type) or pa.types.is_boolean(column.type):
         return column.cast(pa.int64()).fill_null(0).to_numpy(), missing
-    texts = ["" if value is None else value if isinstance(value, str) else json.dumps(value) for value in jsonable(column.to_pylist())]
+    texts = [
+        "" if value is None else value if isinstance(value, str) else json.dumps(value)
+        for value in jsonable(column.to_pylist())
+    ]
     return np.array([json.dumps(text)[1:-1] for text in texts] if ascii_only else texts, str), missing

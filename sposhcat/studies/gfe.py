@@ -29,25 +29,45 @@ _LINES = """
 def export_gfe(db: Connection, event_id: str, folder: Path) -> list[Path]:
     tracks, setups, paths = fetch(db, _LINES, [event_id]), all_setups(db), list[Path]()
     if not tracks:
-        raise SposhcatError(f"{event_id}: has no timed sight lines; give the id of an event that was reduced here and has a speed")
+        raise SposhcatError(
+            f"{event_id}: has no timed sight lines; give the id of an event that was reduced here and has a speed"
+        )
     folder.mkdir(parents=True, exist_ok=True)
     for track in tracks:
         stem = f"{track['start_utc']:%Y-%m-%dT%H_%M_%S}_sposhcat_{re.sub(r'[^A-Za-z0-9_-]', '_', track['station'])}"
         paths.append(folder / f"{stem}{f'_{len(paths)}' * (folder / f'{stem}.ecsv' in paths)}.ecsv")
         check_target(db, paths[-1])
         with written_whole(paths[-1]) as partial:
-            _table(track, setup_at(setups[track["station"]], track["start_utc"])).write(partial, format="ascii.ecsv", delimiter=",")
+            _table(track, setup_at(setups[track["station"]], track["start_utc"])).write(
+                partial, format="ascii.ecsv", delimiter=","
+            )
     return paths
 
 
 def _table(track: Row, setup: Row) -> Table:
     site, time_s = Site.from_row(setup), np.array(track["time_s"])
-    az_deg, alt_deg = az_alt_from_enu(site.star_enu_during(from_angles(track["ra_deg"], track["dec_deg"]), track["start_utc"], time_s))
+    az_deg, alt_deg = az_alt_from_enu(
+        site.star_enu_during(from_angles(track["ra_deg"], track["dec_deg"]), track["start_utc"], time_s)
+    )
     times = [after(track["start_utc"], seconds).isoformat(timespec="microseconds") for seconds in time_s]
-    columns = {"datetime": times, "ra": track["ra_deg"], "dec": track["dec_deg"], "azimuth": az_deg, "altitude": alt_deg}
+    columns = {
+        "datetime": times,
+        "ra": track["ra_deg"],
+        "dec": track["dec_deg"],
+        "azimuth": az_deg,
+        "altitude": alt_deg,
+    }
     meta = {"obs_latitude": site.lat_deg, "obs_longitude": site.lon_deg, "obs_elevation": site.height_m}
-    meta |= {"obs_elevation_datum": setup["height_datum"], "origin": f"sposhcat {__version__}", "camera_id": track["station"]}
-    table = Table(columns, units=dict.fromkeys(("ra", "dec", "azimuth", "altitude"), "deg"), meta=meta | {"isodate_start_obs": times[0]})
+    meta |= {
+        "obs_elevation_datum": setup["height_datum"],
+        "origin": f"sposhcat {__version__}",
+        "camera_id": track["station"],
+    }
+    table = Table(
+        columns,
+        units=dict.fromkeys(("ra", "dec", "azimuth", "altitude"), "deg"),
+        meta=meta | {"isodate_start_obs": times[0]},
+    )
     if track["abs_mag"]:
         table["abs_mag"] = np.ma.masked_invalid(np.array(track["abs_mag"], float))
         table.meta |= {"mag_label": "abs_mag", "comment": "Sight lines to the path that was fitted to all stations"}

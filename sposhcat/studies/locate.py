@@ -23,12 +23,17 @@ def locate(db: Connection, name: str | Path, pixels: Sequence[tuple[float, float
     frame = _frame(db, storable(name))
     if (calibration := calibration_of(db, frame)) is None:
         query = "SELECT reason FROM work JOIN block_setups b ON work.unit = night_unit WHERE b.station = ? AND block = block_of(?)"
-        why = scalar(db, query, [frame["station"], frame["start_utc"]]) or "run `sposhcat reduce`, and see `sposhcat status`"
+        why = (
+            scalar(db, query, [frame["station"], frame["start_utc"]])
+            or "run `sposhcat reduce`, and see `sposhcat status`"
+        )
         raise SposhcatError(f"{name}: has no calibration; {why}")
     xy = np.array(pixels, float).reshape(-1, 2)
     if not (inside := calibration.camera.contains(xy, -1)).all():
         x, y = xy[~inside][0]
-        raise SposhcatError(f"pixel {x:g},{y:g} lies outside the {frame['width_px']} x {frame['height_px']} frame; give X,Y from 0")
+        raise SposhcatError(
+            f"pixel {x:g},{y:g} lies outside the {frame['width_px']} x {frame['height_px']} frame; give X,Y from 0"
+        )
     enu = calibration.enu_of(xy)
     icrs = calibration.site.star_icrs(enu, after(frame["start_utc"], frame["exposure_s"] / 2))
     rows = zip(*az_alt_from_enu(enu), *to_angles(icrs), *xy.T)

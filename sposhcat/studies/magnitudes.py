@@ -10,8 +10,8 @@ from sposhcat.sky.vectors import Array
 
 FEWEST_FOR_LIMIT, FEWEST_FOR_FIT = 25, 10
 BIN_MAG = 0.5
-COMPLETE_WIDTHS = 2.7
-"""The limit lies this many widths of the roll-off above its half-way point, where 94% are still detected."""
+COMPLETE_WIDTHS = 3.2
+"""The limit lies this many widths of the roll-off above its half-way point, where 96% are still detected."""
 _ONE_SIGMA = 0.158655, 0.841345
 
 
@@ -46,26 +46,37 @@ class PopulationFit:
 def fit_population(mags: Array, limit_mag: float | None = None) -> PopulationFit:
     """Brighter than the limit, the distances from it are exponential with rate ln r, whose interval is exact."""
     mags = mags[np.isfinite(mags)]
-    limit_mag = completeness_limit(mags) if limit_mag is None else limit_mag
+    limit_mag, limit_err = completeness_limit(mags) if limit_mag is None else (limit_mag, 0.0)
     depths = limit_mag - mags[mags <= limit_mag]
     if len(depths) < FEWEST_FOR_FIT or depths.mean() < 0.1:
         raise UnsolvableError(
             f"too few meteors for r: {len(depths)} are brighter than {limit_mag:.1f} mag, and it takes {FEWEST_FOR_FIT} of differing magnitudes"
         )
-    low, high = np.exp(gammaincinv(len(depths), _ONE_SIGMA) / depths.sum())
     # One less than the count takes the bias out of the maximum-likelihood rate.
-    r = np.exp((len(depths) - 1) / depths.sum())
+    rate, doubt = (len(depths) - 1) / depths.sum(), _doubt_from_limit(mags, limit_mag, limit_err)
+    below, above = np.hypot(gammaincinv(len(depths), _ONE_SIGMA) / depths.sum() - rate, doubt)
+    r, low, high = np.exp([rate, rate - below, rate + above])
     return PopulationFit(float(r), float(low), float(high), float(limit_mag), len(depths), _line_r(depths))
 
 
-def completeness_limit(mags: Array) -> float:
-    """From a fit of a power law times a logistic roll-off to the whole sample, on a grid."""
+def _doubt_from_limit(mags: Array, limit_mag: float, limit_err: float) -> float:
+    """How much ln r moves over the limits that fit the data about as well."""
+    depths = [limit - mags[mags <= limit] for limit in limit_mag + limit_err * np.linspace(-1, 1, 5)]
+    return float(np.std([(len(some) - 1) / some.sum() for some in depths if len(some) >= FEWEST_FOR_FIT]))
+
+
+def completeness_limit(mags: Array) -> tuple[float, float]:
+    """And its error. From a fit of a power law times a logistic roll-off to the whole sample, on a grid."""
     if len(mags) < FEWEST_FOR_LIMIT:
-        raise UnsolvableError(f"too few meteors for r: {len(mags)} have a magnitude, and finding a limit takes {FEWEST_FOR_LIMIT}")
+        raise UnsolvableError(
+            f"too few meteors for r: {len(mags)} have a magnitude, and finding a limit takes {FEWEST_FOR_LIMIT}"
+        )
     middle, top = np.quantile(mags, [0.5, 0.995])
     counts, edges = np.histogram(mags, 200, (middle - 12, top + 4))
     centres = (edges[1:] + edges[:-1]) / 2
-    half, width = (grid.ravel() for grid in np.meshgrid(np.linspace(middle - 1, top + 0.5, 40), np.geomspace(0.03, 1.2, 20)))
+    half, width = (
+        grid.ravel() for grid in np.meshgrid(np.linspace(middle - 1, top + 0.5, 40), np.geomspace(0.03, 1.2, 20))
+    )
     rates = np.geomspace(0.25, 2.2, 60)
     # A trace of stray values keeps one wild magnitude from bending the curve.
     seen = 1 / (1 + np.exp(np.minimum((centres - half[:, None]) / width[:, None], 60))) + 1e-7
@@ -73,7 +84,9 @@ def completeness_limit(mags: Array) -> float:
     score = (np.log(seen) @ counts)[:, None] + counts @ power - counts.sum() * np.log(seen @ np.exp(power))
     score -= 0.5 * (np.log(width[:, None] / 0.35) / 0.8) ** 2
     chance = np.exp(score - score.max()).sum(axis=1)
-    return float(min(np.average(half - COMPLETE_WIDTHS * width, weights=chance), mags.max()))
+    limits = half - COMPLETE_WIDTHS * width
+    limit_mag = np.average(limits, weights=chance)
+    return float(min(limit_mag, mags.max())), float(np.sqrt(np.average((limits - limit_mag) ** 2, weights=chance)))
 
 
 def _line_r(depths: Array) -> float | None:

@@ -19,7 +19,10 @@ def mean_angle_deg(angles_deg: Array) -> float:
 
 def mean_radiant(meteors: Mapping[str, Array]) -> Row:
     """At the mean solar longitude. The spreads are about the drifting radiant, and on the sky."""
-    radiants, sol_lon_deg = from_angles(meteors["ra_geo_deg"], meteors["dec_geo_deg"]), mean_angle_deg(meteors["sol_lon_deg"])
+    radiants, sol_lon_deg = (
+        from_angles(meteors["ra_geo_deg"], meteors["dec_geo_deg"]),
+        mean_angle_deg(meteors["sol_lon_deg"]),
+    )
     centre, later_deg, n = unit(radiants.mean(axis=0)), wrap_deg(meteors["sol_lon_deg"] - sol_lon_deg), len(radiants)
     ra_deg, dec_deg = to_angles(centre)
     to_angle = np.array([1 / np.cos(np.radians(dec_deg)), 1])
@@ -32,7 +35,11 @@ def mean_radiant(meteors: Mapping[str, Array]) -> Row:
     for name, values in (("geo_err_deg", spread_deg / np.sqrt(n)), ("drift", drift), ("drift_err", drift_err)):
         row |= dict(zip((f"ra_{name}", f"dec_{name}"), values * to_angle))
     speed_spread = _deviation(meteors["v_geo_kms"])
-    row |= {"v_geo_kms": meteors["v_geo_kms"].mean(), "v_geo_err_kms": speed_spread / np.sqrt(n), "speed_spread_kms": speed_spread}
+    row |= {
+        "v_geo_kms": meteors["v_geo_kms"].mean(),
+        "v_geo_err_kms": speed_spread / np.sqrt(n),
+        "speed_spread_kms": speed_spread,
+    }
     return row | {"east_spread_deg": spread_deg[0], "north_spread_deg": spread_deg[1]}
 
 
@@ -49,7 +56,10 @@ def mean_orbit(meteors: Mapping[str, Array]) -> Row:
     row |= {"a_au": 1 / inv_a.mean() if inv_a.mean() else None, "i_deg": 90 - lat_deg, "node_deg": (lon_deg + 90) % 360}
     row["peri_deg"] = np.degrees(np.arctan2(perihelion @ np.cross(pole, node), perihelion @ node)) % 360
     scattered = {"q_err_au": q_au, "inv_a_err_per_au": inv_a, "e_err": e, "i_err_deg": i_deg}
-    scattered |= {"peri_err_deg": wrap_deg(peri_deg - row["peri_deg"]), "node_err_deg": wrap_deg(node_deg - row["node_deg"])}
+    scattered |= {
+        "peri_err_deg": wrap_deg(peri_deg - row["peri_deg"]),
+        "node_err_deg": wrap_deg(node_deg - row["node_deg"]),
+    }
     return row | {name: _deviation(values) / np.sqrt(len(values)) for name, values in scattered.items()}
 
 

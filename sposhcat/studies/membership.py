@@ -16,7 +16,9 @@ SPEED_ERRORS = 4
 FEWEST = 5
 
 
-def select_around(db: Connection, selection: Selection, ra_deg: float, dec_deg: float, box_deg: float, sigmas: float) -> list[str]:
+def select_around(
+    db: Connection, selection: Selection, ra_deg: float, dec_deg: float, box_deg: float, sigmas: float
+) -> list[str]:
     """Event ids: a box, its median radiant, the ellipse of its scatter, then speeds within four median errors."""
     if not (abs(dec_deg) <= 90 and 0 < box_deg <= 90 and sigmas > 0):
         raise SposhcatError("give a declination of -90 to 90, a --box of up to 90 degrees and --sigmas above 0")
@@ -25,7 +27,9 @@ def select_around(db: Connection, selection: Selection, ra_deg: float, dec_deg: 
     offsets_deg = np.degrees(np.arctan2(radiants @ np.transpose(east_north(centre)), (radiants @ centre)[:, None]))
     kept = np.flatnonzero(np.all(np.abs(offsets_deg) <= box_deg / 2, axis=1))
     if len(kept) < FEWEST:
-        raise SposhcatError(f"only {len(kept)} radiants lie in the box, and it takes {FEWEST}; widen --box or the filters")
+        raise SposhcatError(
+            f"only {len(kept)} radiants lie in the box, and it takes {FEWEST}; widen --box or the filters"
+        )
     kept = kept[_in_ellipse(offsets_deg[kept], sigmas)]
     if not len(kept):
         return []

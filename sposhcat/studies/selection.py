@@ -42,7 +42,9 @@ class Selection:
         """SQL, and its parameters."""
         parts: list[tuple[Any, ...]] = [("true" if self.with_rejected else "verdict IS DISTINCT FROM 'rejected'",)]
         if self.code:
-            parts.append(("shower IS NULL AND v_geo_kms IS NOT NULL",) if self.code == "SPO" else ("shower = ?", self.code))
+            parts.append(
+                ("shower IS NULL AND v_geo_kms IS NOT NULL",) if self.code == "SPO" else ("shower = ?", self.code)
+            )
         if self.since:
             parts.append(("time_utc >= ?", _instant(self.since, 0)))
         if self.until:
@@ -64,7 +66,9 @@ class Selection:
     def check(self, db: Connection) -> None:
         query = "SELECT count(*) FROM (SELECT code FROM showers UNION ALL SELECT shower_override FROM curation) WHERE code = ?"
         if self.code not in (None, "SPO") and not scalar(db, query, [self.code]):
-            raise SposhcatError(f"{self.shower}: no shower has this code; see `sposhcat showers list`, or give sporadic or all")
+            raise SposhcatError(
+                f"{self.shower}: no shower has this code; see `sposhcat showers list`, or give sporadic or all"
+            )
 
     def columns(self, db: Connection, *names: str) -> dict[str, Any]:
         """As numpy arrays, in no particular order. Each name may be any expression on `meteors`."""
@@ -94,7 +98,10 @@ def _one_condition(text: str) -> str:
 def parse_filters(typed: Mapping[str, str | None]) -> dict[str, Any]:
     """Filters as a person types them, under the names of Selection's fields."""
     readers: dict[str, Callable[[str], Any]] = {"since": parse_when, "until": parse_when}
-    readers |= {"sol_lon_deg": lambda text: parse_pair(text, "138,142"), "abs_mag": lambda text: parse_pair(text, "-8,-2")}
+    readers |= {
+        "sol_lon_deg": lambda text: parse_pair(text, "138,142"),
+        "abs_mag": lambda text: parse_pair(text, "-8,-2"),
+    }
     return {name: readers.get(name, str)(text) for name, text in typed.items() if text is not None}
 
 

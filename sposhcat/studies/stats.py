@@ -15,7 +15,12 @@ from sposhcat.studies.selection import Selection
 RADIANT = ("sol_lon_deg", "ra_geo_deg", "dec_geo_deg", "v_geo_kms")
 ORBIT = ("q_au", "e", "i_deg", "peri_deg", "node_deg")
 ERRORS = {
-    **{"ra_geo_deg": "ra_geo_err_deg", "dec_geo_deg": "dec_geo_err_deg", "v_geo_kms": "v_geo_err_kms", "a_au": "a_err_au"},
+    **{
+        "ra_geo_deg": "ra_geo_err_deg",
+        "dec_geo_deg": "dec_geo_err_deg",
+        "v_geo_kms": "v_geo_err_kms",
+        "a_au": "a_err_au",
+    },
     **{"q_au": "q_err_au", "e": "e_err", "i_deg": "i_err_deg", "peri_deg": "peri_err_deg", "node_deg": "node_err_deg"},
 }
 """The columns of the paper's table, each with its error's."""
@@ -33,7 +38,9 @@ def shower_stats(
     meteors = selection.columns(db, *RADIANT, *ORBIT, *ERRORS.values(), "abs_mag", "year(time_utc) AS year")
     stats: Row = {"shower": selection.code or "all", "n": len(meteors["year"])}
     for names, mean in ((RADIANT, mean_radiant), (ORBIT, mean_orbit)):
-        usable = np.isfinite([meteors[name] for name in names]).all(axis=0) & (meteors[names[0]] > 0 if names is ORBIT else True)
+        usable = np.isfinite([meteors[name] for name in names]).all(axis=0) & (
+            meteors[names[0]] > 0 if names is ORBIT else True
+        )
         stats |= mean({name: meteors[name][usable] for name in names}) if usable.any() else dict.fromkeys(names)
     stats = {key: plain(value) for key, value in stats.items()} | magnitude_stats(meteors["abs_mag"], limit_mag)
     stats["median_errors"] = {name: _median(meteors[name]) for name in ERRORS.values()}
@@ -43,7 +50,9 @@ def shower_stats(
 
 def magnitude_stats(mags: Array, limit_mag: float | None) -> Row:
     bins = zip(*map(plain, distribution(mags)))
-    return _population(mags, limit_mag) | {"magnitudes": [dict(zip(("up_to_mag", "n", "cumulative"), values)) for values in bins]}
+    return _population(mags, limit_mag) | {
+        "magnitudes": [dict(zip(("up_to_mag", "n", "cumulative"), values)) for values in bins]
+    }
 
 
 def _population(mags: Array, limit_mag: float | None) -> Row:
@@ -58,7 +67,11 @@ def _groups(meteors: dict[str, Array], limit_mag: float | None, by: str, bin_deg
     """Each finds its own limit unless one is given: cameras and skies differ from year to year."""
     if by not in ("year", "sol-lon") or not 0 < bin_deg <= 360:
         raise SposhcatError("group with --by year, or with --by sol-lon and a --bin of up to 360 degrees")
-    name, keys = ("year", meteors["year"]) if by == "year" else ("from_sol_lon_deg", np.round(meteors["sol_lon_deg"] // bin_deg * bin_deg, 6))
+    name, keys = (
+        ("year", meteors["year"])
+        if by == "year"
+        else ("from_sol_lon_deg", np.round(meteors["sol_lon_deg"] // bin_deg * bin_deg, 6))
+    )
     parts = ((key, meteors["abs_mag"][keys == key]) for key in np.unique(keys[np.isfinite(keys)]))
     return [{name: plain(key), "n": len(mags)} | _population(mags, limit_mag) for key, mags in parts]
 
@@ -78,11 +91,20 @@ def sentences(stats: Row) -> list[str]:
     lines = [f"{stats['shower']}{f' ({name})' * bool(name)}: {stats['n']} meteors"]
     if stats["ra_geo_deg"] is not None:
         place = f"RA {measured('ra_geo', '_deg')}, Dec {measured('dec_geo', '_deg')} deg"
-        lines += [f"radiant  {place} at solar longitude {stats['sol_lon_deg']:.2f}", f"speed    {measured('v_geo', '_kms')} km/s"]
+        lines += [
+            f"radiant  {place} at solar longitude {stats['sol_lon_deg']:.2f}",
+            f"speed    {measured('v_geo', '_kms')} km/s",
+        ]
     if stats.get("ra_drift") is not None:
-        lines.append(f"drift    RA {measured('ra_drift')}, Dec {measured('dec_drift')} deg for each deg of solar longitude")
+        lines.append(
+            f"drift    RA {measured('ra_drift')}, Dec {measured('dec_drift')} deg for each deg of solar longitude"
+        )
     if stats.get("speed_spread_kms") is not None:
-        lines.append("spread   {east_spread_deg:.2f} deg east, {north_spread_deg:.2f} deg north, {speed_spread_kms:.2f} km/s".format(**stats))
+        lines.append(
+            "spread   {east_spread_deg:.2f} deg east, {north_spread_deg:.2f} deg north, {speed_spread_kms:.2f} km/s".format(
+                **stats
+            )
+        )
     return lines + population_sentences(stats)
 
 
@@ -93,7 +115,9 @@ def population_sentences(fit: Row) -> list[str]:
         "r        {population_index:.2f} (68%: {population_index_low:.2f} to {population_index_high:.2f}), "
         "from the {n_complete} brighter than {completeness_limit_mag:.2f} mag"
     )
-    line = f"; the paper's straight line gives r = {fit['straight_line_index']:.2f}" if fit["straight_line_index"] else ""
+    line = (
+        f"; the paper's straight line gives r = {fit['straight_line_index']:.2f}" if fit["straight_line_index"] else ""
+    )
     return [first.format(**fit), f"s        {with_error(fit['mass_index'], fit['mass_index_err'])}{line}"]
 
 
@@ -107,4 +131,10 @@ def orbit_table(stats: Row) -> list[Row]:
         listed["a_au"] = listed["q_au"] / (1 - listed["e"]) if listed["q_au"] and listed["e"] not in (None, 1) else None
         label = f"{'IAU' if listed['origin'] == 'iau' else 'defined'} at {listed['peak_sol_lon_deg']:g} deg"
         rows.append({"": label} | {name: listed[name] for name in ERRORS})
-    return [{key: round(value, 4 if key in ("q_au", "e") else 3) if isinstance(value, float) else value for key, value in row.items()} for row in rows]
+    return [
+        {
+            key: round(value, 4 if key in ("q_au", "e") else 3) if isinstance(value, float) else value
+            for key, value in row.items()
+        }
+        for row in rows
+    ]

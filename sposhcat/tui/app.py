@@ -46,7 +46,10 @@ class Browser(App[None]):
         self.selection, self._seen, self._warned = Selection(), signature(storable(path)), False
 
     def compose(self) -> ComposeResult:
-        self.banner, self.tabs = Static("Another program is writing to the catalogue; this carries on when it lets go.", id="busy"), TabbedContent()
+        self.banner, self.tabs = (
+            Static("Another program is writing to the catalogue; this carries on when it lets go.", id="busy"),
+            TabbedContent(),
+        )
         yield self.banner
         with self.tabs:
             for number, (name, pane) in enumerate(PANES.items(), 1):
@@ -112,5 +115,8 @@ class Browser(App[None]):
     async def action_quit(self) -> None:
         if self.jobs.unsaved and not self._warned:
             self._warned = True
-            return self.notify(f"{self.jobs.unsaved} changes are not stored yet. Wait, or press q again to drop them.", severity="warning")
+            return self.notify(
+                f"{self.jobs.unsaved} changes are not stored yet. Wait, or press q again to drop them.",
+                severity="warning",
+            )
         return self.exit()

@@ -34,11 +34,15 @@ class DetectionsPane(ReviewPane):
 
     def show_details(self, target_id: str | None) -> None:
         name = target_id or ""
-        self.browser.jobs.read("detection", lambda db: (detection(db, name), trail_strips(db, [name])), lambda found: self._fill(*found))
+        self.browser.jobs.read(
+            "detection", lambda db: (detection(db, name), trail_strips(db, [name])), lambda found: self._fill(*found)
+        )
 
     def _fill(self, row: Row | None, strips: dict[str, Array]) -> None:
         self.query_one(TrailImages).show(strips)
-        self.query_one("#about", Static).update(lines(_words(row) if row else ["None in this group; g shows the next."]))
+        self.query_one("#about", Static).update(
+            lines(_words(row) if row else ["None in this group; g shows the next."])
+        )
 
     def action_next_group(self) -> None:
         names = list(DETECTION_GROUPS)
@@ -53,5 +57,7 @@ def _words(row: Row) -> list[str]:
     words.append("from {x1_px:.0f},{y1_px:.0f} to {x2_px:.0f},{y2_px:.0f}".format(**row))
     if row["length_deg"] is not None:
         words.append("{length_deg:.1f} deg long, at azimuth {az1_deg:.0f}, altitude {alt1_deg:.0f}".format(**row))
-    words += [f"{row['n_breaks']} shutter breaks"] * bool(row["n_breaks"]) + [f"{row['verdict']} in review"] * bool(row["verdict"])
+    words += [f"{row['n_breaks']} shutter breaks"] * bool(row["n_breaks"]) + [f"{row['verdict']} in review"] * bool(
+        row["verdict"]
+    )
     return [*words, *(f"note: {note}" for note in (row["notes"] or "").splitlines()), "", row["path"] or ""]

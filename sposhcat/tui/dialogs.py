@@ -78,9 +78,21 @@ class Choose(ModalScreen[str | None]):
 
     def _narrow(self, typed: str) -> None:
         matching = (choice for choice in self.choices if typed in f"{choice[0]} {choice[1]}".lower())
-        self.shown = sorted(matching, key=lambda choice: (choice[0].lower() != typed, not choice[0].lower().startswith(typed)))
+        self.shown = sorted(
+            matching,
+            key=lambda c: (
+                c[0].lower() != typed,
+                not c[0].lower().startswith(typed),
+                not (c[1] or "").lower().startswith(typed),
+            ),
+        )
         options = self.query_one(OptionList).clear_options()
-        options.add_options([Text.assemble(key, "  ", (about or "", "dim"), no_wrap=True, overflow="ellipsis") for key, about in self.shown])
+        options.add_options(
+            [
+                Text.assemble(key, "  ", (about or "", "dim"), no_wrap=True, overflow="ellipsis")
+                for key, about in self.shown
+            ]
+        )
         options.highlighted = 0 if self.shown else None
 
     def action_step(self, way: int) -> None:
@@ -98,7 +110,11 @@ class Choose(ModalScreen[str | None]):
 class Form(ModalScreen[dict[str, str] | None]):
     """Fields are a key, a label and an example. A subclass says what Enter does."""
 
-    BINDINGS: ClassVar[list[BindingType]] = [_ESCAPE, Binding("down", "app.focus_next"), Binding("up", "app.focus_previous")]
+    BINDINGS: ClassVar[list[BindingType]] = [
+        _ESCAPE,
+        Binding("down", "app.focus_next"),
+        Binding("up", "app.focus_previous"),
+    ]
     TITLE_TEXT, HINT = "", ""
 
     def __init__(self, fields: Sequence[tuple[str, str, str]], values: dict[str, str]) -> None:

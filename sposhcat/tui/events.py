@@ -59,9 +59,13 @@ class EventsPane(ReviewPane):
             return found, trail_strips(db, [row["observation_id"] for row in found.observations]), _origin(found)
 
         if target_id:
-            return self.browser.jobs.read("event", work, lambda result: self._fill(*result), lambda message: self._blank([message]))
+            return self.browser.jobs.read(
+                "event", work, lambda result: self._fill(*result), lambda message: self._blank([message])
+            )
         self.browser.jobs.cancel("event")
-        return self._blank(["No event passes the filter.", "Esc drops it, f changes it."] if self.browser.filters else EMPTY)
+        return self._blank(
+            ["No event passes the filter.", "Esc drops it, f changes it."] if self.browser.filters else EMPTY
+        )
 
     def _blank(self, words: list[str]) -> None:
         for part in self.query(".details > *"):
@@ -85,7 +89,9 @@ class EventsPane(ReviewPane):
         plot, chart.display = chart.begin("Abs mag against seconds"), bool(series)
         for number, (station, points) in enumerate(series.items()):
             time_s, mag = points[:2, np.isfinite(points[1])].tolist()
-            plot.scatter(time_s, mag, marker="\N{BULLET}o+x"[number % 4], color=COLOURS[number % 4], label=lines([station]).plain)
+            plot.scatter(
+                time_s, mag, marker="\N{BULLET}o+x"[number % 4], color=COLOURS[number % 4], label=lines([station]).plain
+            )
         if series:
             time_s, mag, _ = np.hstack(list(series.values()))
             chart.round_ticks("x", 0, np.nanmax(time_s) + 0.01, 4)
@@ -103,10 +109,14 @@ class EventsPane(ReviewPane):
     def action_shower(self) -> None:
         def ask(showers: list[tuple[str, str]]) -> None:
             choices = Choose(f"The shower of {target_id}", [("sporadic", "of no shower"), *showers])
-            self.app.push_screen(choices, lambda code: self.review(target_id, "shower", code, f"shower {code}") if code else None)
+            self.app.push_screen(
+                choices, lambda code: self.review(target_id, "shower", code, f"shower {code}") if code else None
+            )
 
         if target_id := self.target_id:
-            self.browser.jobs.read("codes", lambda db: db.execute("SELECT code, name FROM showers ORDER BY code").fetchall(), ask)
+            self.browser.jobs.read(
+                "codes", lambda db: db.execute("SELECT code, name FROM showers ORDER BY code").fetchall(), ask
+            )
 
     def action_clear_shower(self) -> None:
         self.review(self.target_id, "shower", None, "shower as classified")
@@ -115,7 +125,17 @@ class EventsPane(ReviewPane):
 def _origin(found: Event) -> list[str]:
     if found.imported_from:
         return ["Imported, so it has no images or light curve."]
-    frames = [f"{row['station']}: {row['path']}" + " (offline)" * (not os.path.exists(on_disk(row["path"] or ""))) for row in found.observations]
-    fits = {f"calibration {r['calibration_id']}: {r['n_stars']} stars, {r['residual_px']:.3f} px": 0 for r in found.observations if r["n_stars"]}
-    runs = {f"run {run['run_id']}, {run['started_utc']:%Y-%m-%d %H:%M}, sposhcat {run['software_version']}": 0 for run in found.runs}
+    frames = [
+        f"{row['station']}: {row['path']}" + " (offline)" * (not os.path.exists(on_disk(row["path"] or "")))
+        for row in found.observations
+    ]
+    fits = {
+        f"calibration {r['calibration_id']}: {r['n_stars']} stars, {r['residual_px']:.3f} px": 0
+        for r in found.observations
+        if r["n_stars"]
+    }
+    runs = {
+        f"run {run['run_id']}, {run['started_utc']:%Y-%m-%d %H:%M}, sposhcat {run['software_version']}": 0
+        for run in found.runs
+    }
     return [*frames, *fits, *runs]

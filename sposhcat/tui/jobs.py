@@ -60,7 +60,11 @@ class Jobs:
         return not (self._reads or self._changes)
 
     def read(
-        self, key: object, work: Callable[[Connection], Any], done: Callable[[Any], None], failed: Callable[[str], None] | None = None
+        self,
+        key: object,
+        work: Callable[[Connection], Any],
+        done: Callable[[Any], None],
+        failed: Callable[[str], None] | None = None,
     ) -> None:
         """It takes the place of any earlier read with the same key."""
         self.cancel(key)
@@ -88,7 +92,12 @@ class Jobs:
             pool.shutdown(cancel_futures=True)
 
     def _run(
-        self, job: _Job, attempt: Callable[[], Any], done: Callable[[Any], None], failed: Callable[[str], None] | None, forget: Callable[[], Any]
+        self,
+        job: _Job,
+        attempt: Callable[[], Any],
+        done: Callable[[Any], None],
+        failed: Callable[[str], None] | None,
+        forget: Callable[[], Any],
     ) -> None:
         try:
             report, value = done, self._patiently(job, attempt)

@@ -11,7 +11,11 @@ from sposhcat.tui.dialogs import Form
 from sposhcat.tui.jobs import Jobs
 from sposhcat.tui.tables import Table
 
-FIELDS = [(key, key.removeprefix("classify.").replace("_", " "), f"{s.default:g}") for key, s in SETTINGS.items() if key.startswith("classify.")]
+FIELDS = [
+    (key, key.removeprefix("classify.").replace("_", " "), f"{s.default:g}")
+    for key, s in SETTINGS.items()
+    if key.startswith("classify.")
+]
 _MOST_LISTED = 500
 
 
@@ -48,7 +52,11 @@ class LimitsForm(Form):
             if not self.is_active:
                 return
             self.query_one(Table).show(result[0])
-            self.say(", ".join("{shower} +{join} -{leave}".format(**row) for row in result[1][:12]) or "No meteor would move.", error=False)
+            self.say(
+                ", ".join("{shower} +{join} -{leave}".format(**row) for row in result[1][:12])
+                or "No meteor would move.",
+                error=False,
+            )
             if then_apply:
                 self.dismiss(typed)
 

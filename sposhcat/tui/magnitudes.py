@@ -37,7 +37,9 @@ class MagnitudesPane(Pane):
         def work(db: Connection) -> tuple[Row, list[str]]:
             from sposhcat.studies.stats import magnitude_stats, population_sentences
 
-            return (found := magnitude_stats(selection.columns(db, "abs_mag")["abs_mag"], limit_mag)), population_sentences(found)
+            return (
+                found := magnitude_stats(selection.columns(db, "abs_mag")["abs_mag"], limit_mag)
+            ), population_sentences(found)
 
         self.browser.jobs.read("magnitudes", work, lambda result: self._fill(*result))
 
@@ -45,7 +47,9 @@ class MagnitudesPane(Pane):
         bins, self._shown_mag = found["magnitudes"], found["completeness_limit_mag"]
         how = "limit found from the data" if self.limit_mag is None else f"limit set to {self.limit_mag:g}"
         count = bins[-1]["cumulative"] if bins else 0
-        self.query_one("#fit", Static).update(lines([f"{count:,} magnitudes{self.browser.filter_words}; {how}", *words]))
+        self.query_one("#fit", Static).update(
+            lines([f"{count:,} magnitudes{self.browser.filter_words}; {how}", *words])
+        )
         self.query_one(Table).show(bins)
         self.query_one(Chart).display = bool(bins)
         if bins:
@@ -57,11 +61,21 @@ class MagnitudesPane(Pane):
         if (limit_mag := found["completeness_limit_mag"]) is not None:
             ends = np.log10(found["n_complete"]) / np.log10(found["population_index"])
             first_mag = max(limit_mag - ends, edges[0] - 0.5)
-            heights = np.log10(found["n_complete"]) + np.log10(found["population_index"]) * np.array([first_mag - limit_mag, 0])
+            heights = np.log10(found["n_complete"]) + np.log10(found["population_index"]) * np.array(
+                [first_mag - limit_mag, 0]
+            )
             plot.plot([first_mag, limit_mag], heights.tolist(), marker="braille", color="red", label="fit")
             plot.vertical_line(limit_mag, "red")
-        plot.scatter((edges[counts > 0] - 0.25).tolist(), np.log10(counts[counts > 0]).tolist(), marker="\N{BLACK SQUARE}", color=COLOURS[0], label="in each bin")
-        plot.scatter(edges.tolist(), np.log10(totals).tolist(), marker="\N{BLACK CIRCLE}", color=COLOURS[1], label="cumulative")
+        plot.scatter(
+            (edges[counts > 0] - 0.25).tolist(),
+            np.log10(counts[counts > 0]).tolist(),
+            marker="\N{BLACK SQUARE}",
+            color=COLOURS[0],
+            label="in each bin",
+        )
+        plot.scatter(
+            edges.tolist(), np.log10(totals).tolist(), marker="\N{BLACK CIRCLE}", color=COLOURS[1], label="cumulative"
+        )
         chart.round_ticks("x", edges[0] - 0.5, edges[-1] + 0.25, 8)
         plot.ylim(-0.1, top)
         plot.yticks(list(range(int(top) + 1)), [str(10**power) for power in range(int(top) + 1)])

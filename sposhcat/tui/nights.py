@@ -42,12 +42,25 @@ class NightsPane(Pane):
         self.on_data_table_row_highlighted()
 
     def on_data_table_row_highlighted(self) -> None:
-        row, words = self.query_one(Table).current, ["No frames or tracks yet. Add a station, then `sposhcat ingest` its frames."]
+        row, words = (
+            self.query_one(Table).current,
+            ["No frames or tracks yet. Add a station, then `sposhcat ingest` its frames."],
+        )
         if row and self.state:
             where = f"{row['night']} {row['station']}"
-            words = [f"{where}: {row['meteors']} meteors, {row['events']} events, {row['pending']} pending, {row['failed']} failed"]
+            words = [
+                f"{where}: {row['meteors']} meteors, {row['events']} events, {row['pending']} pending, {row['failed']} failed"
+            ]
             words += ["pending work is done by `sposhcat reduce`"] * bool(row["pending"])
-            own = (p for p in self.state.problems if p["night"] in (row["night"], None) and p["station"] in (row["station"], None))
+            own = (
+                p
+                for p in self.state.problems
+                if p["night"] in (row["night"], None) and p["station"] in (row["station"], None)
+            )
             words += [f"{p['stage']} {p['status']} (x{p['units']}): {p['reason']}" for p in own]
-            words += [f"warning: {line.removeprefix(where + ': ')}" for line in self.state.warnings if line.startswith(where + ":") or not line[0].isdigit()]
+            words += [
+                f"warning: {line.removeprefix(where + ': ')}"
+                for line in self.state.warnings
+                if line.startswith(where + ":") or not line[0].isdigit()
+            ]
         self.query_one("#reasons", Static).update(lines(words))

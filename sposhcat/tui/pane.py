@@ -43,4 +43,6 @@ class Pane(Container):
                 work = table.exporter(Path(name).expanduser())
                 self.browser.jobs.read(("export", name), work, lambda _: self.notify(f"wrote {name}", markup=False))
 
-        self.app.push_screen(Ask("Export to a .csv, .json, .parquet, .ecsv, .fits or .vot file", f"{table.id}.csv"), write)
+        self.app.push_screen(
+            Ask("Export to a .csv, .json, .parquet, .ecsv, .fits or .vot file", f"{table.id}.csv"), write
+        )

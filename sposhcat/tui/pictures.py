@@ -39,7 +39,12 @@ class TrailImages(Widget):
             shades = _shades(strip, max(width, 8))
             for start in range(0, shades.shape[1], max(width, 8)):
                 for upper, lower in shades[:, start : start + width].reshape(len(shades) // 2, 2, -1):
-                    yield Text.assemble(*(("\N{UPPER HALF BLOCK}", Style(color=_GREYS[a], bgcolor=_GREYS[b])) for a, b in zip(upper, lower)))
+                    yield Text.assemble(
+                        *(
+                            ("\N{UPPER HALF BLOCK}", Style(color=_GREYS[a], bgcolor=_GREYS[b]))
+                            for a, b in zip(upper, lower)
+                        )
+                    )
 
 
 def _shades(strip: Array, width: int) -> Array:
@@ -65,8 +70,14 @@ class Chart(PlotextPlot):
     def round_ticks(self, axis: str, low: float, high: float, count: int = 5, wrap: bool = False) -> None:
         """Limits in either order, with ticks at round numbers."""
         rough = max(abs(high - low), 1e-9) / count
-        step = next(s * 10 ** np.floor(np.log10(rough)) for s in (1, 2, 3, 5, 10) if s * 10 ** np.floor(np.log10(rough)) >= rough)
+        step = next(
+            s * 10 ** np.floor(np.log10(rough))
+            for s in (1, 2, 3, 5, 10)
+            if s * 10 ** np.floor(np.log10(rough)) >= rough
+        )
         ticks = step * np.arange(np.ceil(min(low, high) / step), np.floor(max(low, high) / step) + 1) + 0.0
         getattr(self.plt, f"{axis}lim")(min(low, high), max(low, high))
         getattr(self.plt, f"{axis}reverse")(low > high)
-        getattr(self.plt, f"{axis}ticks")(ticks.tolist(), [f"{round(tick % 360 if wrap else tick, 6):g}" for tick in ticks])
+        getattr(self.plt, f"{axis}ticks")(
+            ticks.tolist(), [f"{round(tick % 360 if wrap else tick, 6):g}" for tick in ticks]
+        )

@@ -60,7 +60,9 @@ class ReviewPane(Pane):
         if event.error:
             return self.notify(event.error, severity="error", markup=False)
         summary = self.query_one(".summary", Static)
-        self.browser.jobs.read(summary, self.table.listing.count, lambda count: summary.update(lines([self.summary(count)])))
+        self.browser.jobs.read(
+            summary, self.table.listing.count, lambda count: summary.update(lines([self.summary(count)]))
+        )
         return self.show_details(self.target_id)
 
     def on_data_table_row_highlighted(self) -> None:
@@ -97,7 +99,10 @@ class ReviewPane(Pane):
 
     def action_note(self) -> None:
         if target_id := self.target_id:
-            self.app.push_screen(Ask(f"A note on {target_id}"), lambda text: self.review(target_id, "note", text, "noted") if text else None)
+            self.app.push_screen(
+                Ask(f"A note on {target_id}"),
+                lambda text: self.review(target_id, "note", text, "noted") if text else None,
+            )
 
     def action_undo(self) -> None:
         self._change(Catalogue.undo_review, lambda row: f"{row['target_id']}: undid the {row['field']}")

@@ -22,7 +22,11 @@ from sposhcat.tui.tables import Table
 
 
 class ShowersPane(Pane):
-    BINDINGS: ClassVar[list[BindingType]] = [Binding("m", "frame", "Map frame"), Binding("z", "zoom", "Zoom"), Binding("l", "limits", "Limits")]
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("m", "frame", "Map frame"),
+        Binding("z", "zoom", "Zoom"),
+        Binding("l", "limits", "Limits"),
+    ]
     sun_centred, close_up = False, True
 
     def compose(self) -> ComposeResult:
@@ -62,7 +66,12 @@ class ShowersPane(Pane):
 
             selection = Selection(row["code"])
             stats, speeds = shower_stats(db, selection), selection.columns(db, "v_geo_kms")["v_geo_kms"]
-            return sentences(stats), orbit_table(stats), speeds[np.isfinite(speeds)], *radiant_map(db, row["code"], sun_centred)
+            return (
+                sentences(stats),
+                orbit_table(stats),
+                speeds[np.isfinite(speeds)],
+                *radiant_map(db, row["code"], sun_centred),
+            )
 
         return self.browser.jobs.read("shower", work, lambda found: self._fill(row["code"], *found))
 
@@ -90,7 +99,13 @@ class ShowersPane(Pane):
     def _draw_speeds(self, speeds: Array) -> None:
         chart = self.query_one("#speeds", Chart)
         counts, edges = np.histogram(speeds, int(np.clip(2 * np.sqrt(len(speeds)), 4, 40)))
-        chart.begin("Geocentric speed, km/s").plot(np.repeat(edges, 2).tolist(), [0, *np.repeat(counts, 2).tolist(), 0], marker="hd", fillx=True, color=COLOURS[0])
+        chart.begin("Geocentric speed, km/s").plot(
+            np.repeat(edges, 2).tolist(),
+            [0, *np.repeat(counts, 2).tolist(), 0],
+            marker="hd",
+            fillx=True,
+            color=COLOURS[0],
+        )
         chart.round_ticks("x", edges[0], edges[-1])
         chart.round_ticks("y", 0, max(counts.max(), 4), 4)
 
@@ -109,4 +124,6 @@ class ShowersPane(Pane):
                 jobs.change(lambda catalogue: catalogue.configure(changes), lambda _: self.browser.catalogue_changed())
 
         jobs = self.browser.jobs
-        jobs.read("settings", read_settings, lambda settings: self.app.push_screen(LimitsForm(settings, jobs), apply) and None)
+        jobs.read(
+            "settings", read_settings, lambda settings: self.app.push_screen(LimitsForm(settings, jobs), apply) and None
+        )

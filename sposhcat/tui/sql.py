@@ -26,7 +26,9 @@ class History:
     """Kept in the user's state folder. It is a convenience, so a file that fails is passed over."""
 
     def __init__(self) -> None:
-        self.path = Path(os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")) / "sposhcat" / "history.json"
+        self.path = (
+            Path(os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")) / "sposhcat" / "history.json"
+        )
         self.queries: list[str] = []
         with suppress(OSError, ValueError, TypeError):
             self.queries = [str(query) for query in json.loads(self.path.read_text("utf-8"))]
@@ -105,7 +107,10 @@ class SqlPane(Pane):
         self.editor.move_cursor(self.editor.document.end)
 
     def on_paged_table_loaded(self, event: PagedTable.Loaded) -> None:
-        self._say(event.error or f"{len(self.results.values):,} rows" + ", and more on scrolling" * self.results.more, bool(event.error))
+        self._say(
+            event.error or f"{len(self.results.values):,} rows" + ", and more on scrolling" * self.results.more,
+            bool(event.error),
+        )
 
     def _say(self, message: str, error: bool = False) -> None:
         outcome = self.query_one("#outcome", Static)

@@ -60,7 +60,10 @@ class Table(DataTable[Text]):
 
     def extend(self, values: Sequence[Sequence[Any]]) -> None:
         self.values += values
-        self.add_rows([self._cell(name, value) for name, value in zip(self.names, row) if name not in self.hidden] for row in values)
+        self.add_rows(
+            [self._cell(name, value) for name, value in zip(self.names, row) if name not in self.hidden]
+            for row in values
+        )
 
     def heading(self, name: str) -> str:
         return LOOKS.get(name, (name.replace("_", " ").capitalize(),))[0] if self.styled else cell(name)
@@ -71,7 +74,9 @@ class Table(DataTable[Text]):
         if value is None:
             return Text("-" if self.styled else "NULL", "dim")
         look = LOOKS.get(name, ("", ""))[1] if self.styled else ""
-        text = Text(format(value, look) if look else cell(value), justify="right" if isinstance(value, int | float) else "left")
+        text = Text(
+            format(value, look) if look else cell(value), justify="right" if isinstance(value, int | float) else "left"
+        )
         text.truncate(_WIDEST_CELL, overflow="ellipsis")
         return text
 

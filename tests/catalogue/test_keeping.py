@@ -19,7 +19,15 @@ def own(night, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("text", "degrees"), [("37.5", 37.5), ("37:30:00", 37.5), ("-0:30", -0.5), ("37d30m36sS", -37.51), ("S 12 15", -12.25), ("37°30'N", 37.5)]
+    ("text", "degrees"),
+    [
+        ("37.5", 37.5),
+        ("37:30:00", 37.5),
+        ("-0:30", -0.5),
+        ("37d30m36sS", -37.51),
+        ("S 12 15", -12.25),
+        ("37°30'N", 37.5),
+    ],
 )
 def test_angles_as_people_write_them(text, degrees):
     assert parse_degrees(text, "NS") == pytest.approx(degrees)
@@ -34,7 +42,9 @@ def test_unclear_angles_are_refused(text):
 def test_a_later_campaign_leaves_earlier_years_alone(reduced):
     reduced.set_station("south", since=date(2017, 8, 1), lat_deg=38, shutter_rpm=300)
     assert reduced.reduce(jobs=1) == []
-    assert [row["shutter_rpm"] for row in reduced.sql("FROM station_setups WHERE station = 'south' ORDER BY from_utc")] == [250, 300]
+    assert [
+        row["shutter_rpm"] for row in reduced.sql("FROM station_setups WHERE station = 'south' ORDER BY from_utc")
+    ] == [250, 300]
 
 
 def test_a_clock_offset_holds_for_its_period(empty, tmp_path):
@@ -42,7 +52,10 @@ def test_a_clock_offset_holds_for_its_period(empty, tmp_path):
     for day in (12, 13):
         empty.ingest(write_frames(tmp_path / str(day), 1, datetime(2016, 8, day, 22)), "a")
     empty.set_station("a", since=date(2016, 8, 13), until=date(2016, 8, 13), clock_offset_s=10)
-    assert [row["start_utc"] for row in empty.sql("FROM frames ORDER BY start_utc")] == [datetime(2016, 8, 12, 22), datetime(2016, 8, 13, 21, 59, 50)]
+    assert [row["start_utc"] for row in empty.sql("FROM frames ORDER BY start_utc")] == [
+        datetime(2016, 8, 12, 22),
+        datetime(2016, 8, 13, 21, 59, 50),
+    ]
     assert empty.verify() == []
 
 
@@ -76,13 +89,21 @@ def test_verify_names_missing_changed_and_orphaned(own, cli):
     (folder / "000002.fits").write_bytes((folder / "000003.fits").read_bytes())
     cli("sql", "--db", own.path, "--write", "DELETE FROM events WHERE event_id = (SELECT min(event_id) FROM events)")
     printed = cli("verify", "--hashes", "--db", own.path, status=1).out
-    for words in ("000001.fits: is missing", "000002.fits: has changed", "stray.fits: is orphaned", "rows of trajectories have no event_id"):
+    for words in (
+        "000001.fits: is missing",
+        "000002.fits: has changed",
+        "stray.fits: is orphaned",
+        "rows of trajectories have no event_id",
+    ):
         assert words in printed
 
 
 def test_removing_first_says_what_would_go(reduced, night, cli):
     before = contents(reduced)
-    assert f"30 frames, {one(reduced, 'SELECT count(*) FROM trails WHERE station = ?', 'south')} detections" in cli("remove", "--station", "south").out
+    assert (
+        f"30 frames, {one(reduced, 'SELECT count(*) FROM trails WHERE station = ?', 'south')} detections"
+        in cli("remove", "--station", "south").out
+    )
     assert contents(reduced) == before
     cli("remove", "--night", "2016-12-31", "--station", "south", "--yes")
     assert (one(reduced, "SELECT count(*) FROM meteors"), reduced.verify()) == (0, [])

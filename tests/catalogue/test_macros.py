@@ -12,7 +12,9 @@ from sposhcat.sky.ecliptic import to_sun_centred
 def value(blank):
     """Through a plain client, which has only what the file holds."""
     with duckdb.connect(blank, read_only=True) as db:
-        yield lambda name, *values: db.execute(f"SELECT {name}({', '.join('?' * len(values))})", values).fetchall()[0][0]
+        yield lambda name, *values: db.execute(f"SELECT {name}({', '.join('?' * len(values))})", values).fetchall()[0][
+            0
+        ]
 
 
 # q, e, i, peri, node. The criteria are as the formulae of WMPL's Dcriteria module give them.
@@ -34,10 +36,14 @@ def test_d_criteria(value, first, second, expected):
 
 @given(st.floats(-720, 720), st.floats(-89, 89), st.floats(0, 360), st.floats(-90, 90))
 def test_angles(value, lon1, lat1, lon2, lat2):
-    assert value("angular_separation", lon1, lat1, lon2, lat2) == pytest.approx(np.degrees(erfa.seps(*np.radians([lon1, lat1, lon2, lat2]))), abs=1e-5)
+    assert value("angular_separation", lon1, lat1, lon2, lat2) == pytest.approx(
+        np.degrees(erfa.seps(*np.radians([lon1, lat1, lon2, lat2]))), abs=1e-5
+    )
     assert 0 <= value("wrap360", lon1) < 360
     assert value("ecliptic_lat", lon1, lat1) == pytest.approx(to_sun_centred(lon1, lat1, 0)[1], abs=1e-5)
-    assert value("angle_diff", value("ecliptic_lon", lon1, lat1), float(to_sun_centred(lon1, lat1, 0)[0])) == pytest.approx(0, abs=1e-5)
+    assert value(
+        "angle_diff", value("ecliptic_lon", lon1, lat1), float(to_sun_centred(lon1, lat1, 0)[0])
+    ) == pytest.approx(0, abs=1e-5)
 
 
 def test_differences_and_ranges_run_through_zero(value):

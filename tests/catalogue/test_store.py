@@ -16,7 +16,11 @@ RELEASED = sorted((Path(__file__).parent / "released").glob("v*.duckdb.gz"))
 
 def row_counts(path):
     with duckdb.connect(path, read_only=True) as db:
-        return {name: db.execute(f"SELECT count(*) FROM {name}").fetchall()[0][0] for name in table_names(db) if name != "migrations"}
+        return {
+            name: db.execute(f"SELECT count(*) FROM {name}").fetchall()[0][0]
+            for name in table_names(db)
+            if name != "migrations"
+        }
 
 
 def with_migration(monkeypatch, sql):
@@ -29,12 +33,16 @@ def test_every_column_has_a_comment_and_every_unit_in_a_name_is_stated(empty):
         columns = [column for relation in relations(db) for column in relation["columns"]]
     assert [c["name"] for c in columns if not c["comment"]] == []
     units = {"deg": "deg", "km": "km", "kms": "km/s", "px": "pix", "utc": "UTC", "kg": "kg"}
-    wrong = [c["name"] for c in columns if units.get(c["name"].split("_")[-1], "") not in (split_unit(c["comment"])[1] or "")]
+    wrong = [
+        c["name"] for c in columns if units.get(c["name"].split("_")[-1], "") not in (split_unit(c["comment"])[1] or "")
+    ]
     assert wrong == []
 
 
 def test_every_released_format_has_a_sample():
-    assert {f"v{version}.duckdb.gz" for version in range(1, migrate.latest_version())} <= {path.name for path in RELEASED}
+    assert {f"v{version}.duckdb.gz" for version in range(1, migrate.latest_version())} <= {
+        path.name for path in RELEASED
+    }
 
 
 @pytest.mark.parametrize("sample", [*RELEASED, None], ids=lambda sample: sample.name if sample else "current")
@@ -85,7 +93,7 @@ def test_a_second_writer_gets_a_message(empty):
 
 def test_backup_and_dump_give_equal_tables(mixed, cli):
     mixed.review(one(mixed, "SELECT min(event_id) FROM events"), "note", "kept")
-    cli("sql", "--write", "CREATE TABLE \"my notes\" AS SELECT 1 AS n")
+    cli("sql", "--write", 'CREATE TABLE "my notes" AS SELECT 1 AS n')
     tables = [row["table_name"] for row in mixed.sql("SELECT table_name FROM duckdb_tables()")]
     cli("backup", "copy.duckdb")
     cli("dump", "plain")

@@ -30,7 +30,10 @@ def test_stations_and_settings(empty, cli):
     cli("station", "add", name, "--lat", "37:30S", "--lon", "-3.25", "--height", 10)
     cli("station", "set", name, "--shutter-rpm", 250, "--shutter-blades", 2, "--from", "2020-01-01")
     rows = json.loads(cli("station", "list", "--format", "json").out)
-    assert [(r["name"], r["lat_deg"], r["lon_deg"], r["shutter_rpm"]) for r in rows] == [(name, -37.5, -3.25, None), (name, -37.5, -3.25, 250)]
+    assert [(r["name"], r["lat_deg"], r["lon_deg"], r["shutter_rpm"]) for r in rows] == [
+        (name, -37.5, -3.25, None),
+        (name, -37.5, -3.25, 250),
+    ]
     assert "out of range" in cli("station", "add", "b", "--lat", 91, "--lon", 0, "--height", 0, status=1).err
     cli("station", "add", "b", status=2)
     cli("config", "set", "light.meteor_v_i", "-0.2")
@@ -59,10 +62,26 @@ def test_sql_is_read_only_and_fails_in_one_line(query, empty, cli):
 
 def test_review_and_show(reduced, cli):
     event_id = one(reduced, "SELECT min(event_id) FROM orbits")
-    for words in (["reject", event_id], ["clear", event_id], ["accept", event_id], ["shower", event_id, "leo"], ["note", event_id, "[red]x"], ["note", event_id, "oops"], ["undo"]):
+    for words in (
+        ["reject", event_id],
+        ["clear", event_id],
+        ["accept", event_id],
+        ["shower", event_id, "leo"],
+        ["note", event_id, "[red]x"],
+        ["note", event_id, "oops"],
+        ["undo"],
+    ):
         cli("review", *words)
     printed = cli("show", event_id).out
-    for words in ("accepted", "LEO (set by hand", "note: [red]x", ".fits", "north/2016", "detect.threshold_snr=7.5", "0.1.0"):
+    for words in (
+        "accepted",
+        "LEO (set by hand",
+        "note: [red]x",
+        ".fits",
+        "north/2016",
+        "detect.threshold_snr=7.5",
+        "0.1.0",
+    ):
         assert words in printed
     assert "oops" not in printed + cli("review", "list").out
     assert "no event or detection" in cli("review", "accept", "nothing", status=1).err

@@ -32,10 +32,16 @@ def test_pixels_agree_with_astropy(dtype, form):
     data = IMAGE.astype(dtype)
     if data.dtype.kind == "f":
         data[3, 4] = np.nan
-    hdus = {"extension": [fits.PrimaryHDU(), fits.ImageHDU(data)], "cube": [fits.PrimaryHDU(data[None])], "rice": [fits.PrimaryHDU(), fits.CompImageHDU(data)]}
+    hdus = {
+        "extension": [fits.PrimaryHDU(), fits.ImageHDU(data)],
+        "cube": [fits.PrimaryHDU(data[None])],
+        "rice": [fits.PrimaryHDU(), fits.CompImageHDU(data)],
+    }
     fits.HDUList(hdus.get(form, [fits.PrimaryHDU(data)])).writeto("a.fits")
     expected = fits.getdata("a.fits", memmap=False).reshape(IMAGE.shape)
-    Path("a.fits").write_bytes({"gzip": gzip.compress, "bzip2": bz2.compress}.get(form, bytes)(Path("a.fits").read_bytes()))
+    Path("a.fits").write_bytes(
+        {"gzip": gzip.compress, "bzip2": bz2.compress}.get(form, bytes)(Path("a.fits").read_bytes())
+    )
     np.testing.assert_allclose(open_image("a.fits").pixels().values(), expected, rtol=1e-6)
 
 
@@ -48,7 +54,9 @@ def test_16_bit_pictures(name, station):
 
 def test_a_malformed_card_is_passed_over(station, tmp_path):
     (path,) = write_frames(tmp_path, 1)
-    path.write_bytes(path.read_bytes().replace(b"END" + b" " * 157, b"OBJECT  = 'unclosed \xe9".ljust(80) + b"END".ljust(80), 1))
+    path.write_bytes(
+        path.read_bytes().replace(b"END" + b" " * 157, b"OBJECT  = 'unclosed \xe9".ljust(80) + b"END".ljust(80), 1)
+    )
     assert station.ingest(path, "a").added == 1
 
 

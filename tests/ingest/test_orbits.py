@@ -17,7 +17,9 @@ def test_gmn_values_arrive_unchanged_and_only_once(empty, cli):
     assert "10 meteors imported" in cli("import", "a.txt").err
     fields = text.split("\n\r")[4].split(";")
     row = empty.sql("FROM meteors WHERE published_id = 'id1'")[0]
-    assert [row[name] for name in ("sol_lon_deg", "ra_geo_deg", "ra_geo_err_deg", "dec_geo_deg")] == list(map(float, fields[5:9]))
+    assert [row[name] for name in ("sol_lon_deg", "ra_geo_deg", "ra_geo_err_deg", "dec_geo_deg")] == list(
+        map(float, fields[5:9])
+    )
     assert (row["time_utc"], row["q_au"], row["e_err"]) == (datetime.fromisoformat(fields[2]), 0.95, 0.01)
     assert (row["source"], row["shower"], row["published_shower"]) == ("gmn", "PER", "PER")
     older = ("# " * line.startswith("#") + line.partition(";")[2] for line in text.split("\n\r")[1:])
@@ -62,6 +64,12 @@ def test_bad_rows_and_files_are_named_and_the_rest_go_in(empty, cli):
     Path("a.csv").write_text(f"{UFOORBIT}{good.replace('47.5', 'x')}\n{good.replace('57.9', '97.9')}\n513,9,1\n")
     Path("b.csv").write_text("name,value\n1,2\n")
     printed = cli("import", "b.csv", "missing.csv", "a.csv", status=1).err
-    for words in ("a.csv: line 4 has 'x'", "line 5 has dec_geo_deg 97.9", "line 6 has 3 fields", "b.csv: has no GMN", "missing.csv: cannot be read"):
+    for words in (
+        "a.csv: line 4 has 'x'",
+        "line 5 has dec_geo_deg 97.9",
+        "line 6 has 3 fields",
+        "b.csv: has no GMN",
+        "missing.csv: cannot be read",
+    ):
         assert words in printed
     assert one(empty, "SELECT count(*) FROM meteors") == 2

@@ -5,12 +5,36 @@ from support import one
 
 
 def solution(code, peak, ra, dec, speed="40", status="1", members="100"):
-    fields = ["1", "900", "0", code, status, "", "Tést Shower", "", "355", "8", peak, ra, dec, "1.0", "0.3", speed, *[""] * 7]
-    return "|".join(f'"{field}"' for field in [*fields, "0.883 ?", "0.9", "100", "2", "50", members, "", "", "1P/Test", ""])
+    fields = [
+        "1",
+        "900",
+        "0",
+        code,
+        status,
+        "",
+        "Tést Shower",
+        "",
+        "355",
+        "8",
+        peak,
+        ra,
+        dec,
+        "1.0",
+        "0.3",
+        speed,
+        *[""] * 7,
+    ]
+    return "|".join(
+        f'"{field}"' for field in [*fields, "0.883 ?", "0.9", "100", "2", "50", members, "", "", "1P/Test", ""]
+    )
 
 
 def test_solutions_are_merged_across_zero_and_outliers_ignored(empty):
-    lines = [solution("XYZ", "359", "359", "9.7"), solution("XYZ", "1", "1.0", "10.3"), solution("XYZ", "0", "0.1", "10")]
+    lines = [
+        solution("XYZ", "359", "359", "9.7"),
+        solution("XYZ", "1", "1.0", "10.3"),
+        solution("XYZ", "0", "0.1", "10"),
+    ]
     lines += [solution("XYZ", "0", "90", "60", "70"), solution("BAD", "0", "1", "1", status="-2"), '"5"|"cut short"']
     Path("iau.txt").write_bytes("\r\n".join([": a comment", *lines]).encode("latin-1"))
     report = empty.import_showers("iau.txt")

@@ -18,8 +18,18 @@ def reply(kind, count):
     stars = bundled_stars().subset(slice(count))
     (ra, dec), number, still = to_angles(stars.icrs), np.arange(count), np.zeros(count)
     hipparcos = {"HIP": number, "RAICRS": ra, "DEICRS": dec, "Vmag": stars.v_mag, "B-V": stars.b_v, "V-I": stars.v_i}
-    tycho = {"TYC1": number, "TYC2": number, "TYC3": number, "RAmdeg": ra, "DEmdeg": dec, "VTmag": stars.v_mag, "BTmag": stars.v_mag + 1}
-    votable = from_table(Table((tycho if kind == "tycho2" else hipparcos) | {"pmRA": still, "pmDE": still + 1000 * (number == 0)}))
+    tycho = {
+        "TYC1": number,
+        "TYC2": number,
+        "TYC3": number,
+        "RAmdeg": ra,
+        "DEmdeg": dec,
+        "VTmag": stars.v_mag,
+        "BTmag": stars.v_mag + 1,
+    }
+    votable = from_table(
+        Table((tycho if kind == "tycho2" else hipparcos) | {"pmRA": still, "pmDE": still + 1000 * (number == 0)})
+    )
     votable.get_first_table().name = kind
     votable.to_xml(out := io.BytesIO())
     return out.getvalue()
@@ -50,7 +60,9 @@ def test_fetched_stars_calibrate(server, reduced, cli):
     server.body = reply("hipparcos", 6000)
     assert "stored 6000 stars" in cli("stars", "fetch", "--server", server.url, "--faintest", 7).err
     assert "-out.max=unlimited" in server.asked and "Vmag=<7" in server.asked
-    moved_arcsec = 3600 * (one(reduced, "SELECT dec_deg FROM stars WHERE star_id = 'HIP 0'") - to_angles(bundled_stars().icrs[0])[1])
+    moved_arcsec = 3600 * (
+        one(reduced, "SELECT dec_deg FROM stars WHERE star_id = 'HIP 0'") - to_angles(bundled_stars().icrs[0])[1]
+    )
     assert moved_arcsec == pytest.approx(8.75, abs=0.01)
     assert stages_run(reduced.reduce(jobs=1))["calibrate"] == 2
     assert one(reduced, "SELECT max(residual_px) FROM calibrations") < 0.2
@@ -62,7 +74,11 @@ def test_tycho_magnitudes_become_johnson(server, empty):
     server.body = reply("tycho2", 600)
     empty.fetch_stars("tycho2", server=server.url)
     row = empty.sql("FROM stars WHERE star_id = 'TYC 0-0-0'")[0]
-    assert (row["v_mag"], row["b_v"], row["v_i"]) == (pytest.approx(bundled_stars().v_mag[0] - 0.09), pytest.approx(0.85), None)
+    assert (row["v_mag"], row["b_v"], row["v_i"]) == (
+        pytest.approx(bundled_stars().v_mag[0] - 0.09),
+        pytest.approx(0.85),
+        None,
+    )
 
 
 @pytest.mark.parametrize(
@@ -70,7 +86,7 @@ def test_tycho_magnitudes_become_johnson(server, empty):
     [
         (200, VOTABLE.format(""), "no stars"),
         (200, VOTABLE.format('<INFO name="Error" value="The database is down"/>'), "sent"),
-        (200, "<html>maintenance", "no table"),
+        (200, "<html>maintenance", "sent no"),
         (503, "", "answered 503"),
         (200, None, "too few"),
     ],

@@ -8,12 +8,23 @@ from sposhcat.sky.ecliptic import from_sun_centred, to_sun_centred
 
 
 def classified(showers, *values):
-    return {key: column[0] for key, column in classify(dict(zip(INPUTS, np.array(values, float)[:, None])), showers, defaults()).items()}
+    return {
+        key: column[0]
+        for key, column in classify(dict(zip(INPUTS, np.array(values, float)[:, None])), showers, defaults()).items()
+    }
 
 
-@given(st.sampled_from([0.0, 359.0, 1.0, 180.0]), st.floats(-80, 80), st.sampled_from([0.0, 358.0, 2.0, 140.0]), st.floats(-4, 4))
+@given(
+    st.sampled_from([0.0, 359.0, 1.0, 180.0]),
+    st.floats(-80, 80),
+    st.sampled_from([0.0, 358.0, 2.0, 140.0]),
+    st.floats(-4, 4),
+)
 def test_a_member_follows_the_drift_across_zero(ra, dec, peak, later):
-    shower, radiant = usual_shower(ra, dec, 40, peak) | {"code": "AAA"}, from_sun_centred(*to_sun_centred(ra, dec, peak), peak + later)
+    shower, radiant = (
+        usual_shower(ra, dec, 40, peak) | {"code": "AAA"},
+        from_sun_centred(*to_sun_centred(ra, dec, peak), peak + later),
+    )
     found = classified([shower], (peak + later) % 360, *radiant, 40, 0.1, 0.1, 0.1)
     assert found["auto_shower"] == "AAA" and found["shower_distance"] < 0.2
     assert classified([shower], (peak + 30) % 360, *radiant, 40, 0.1, 0.1, 0.1)["nearest_shower"] is None

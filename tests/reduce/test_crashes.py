@@ -51,8 +51,15 @@ def test_reduce_ends_the_same_after_ctrl_c_a_kill_and_a_dead_worker(night):
 def test_a_write_that_is_cut_off_loses_nothing(job, fault, night, tmp_path):
     Path("gmn.txt").write_text(gmn_text(8000 * (job == "import")))
     write_frames(tmp_path / "f", 300 * (job == "ingest"))
-    words = {"ingest": ["ingest", "f", "--station", "north"], "import": ["import", "gmn.txt"], "reduce": ["reduce", "--jobs", "1"]}[job]
-    catalogue, unbroken = ingested("a.duckdb", night.folder), night.catalogue if job == "reduce" else ingested("b.duckdb", night.folder)
+    words = {
+        "ingest": ["ingest", "f", "--station", "north"],
+        "import": ["import", "gmn.txt"],
+        "reduce": ["reduce", "--jobs", "1"],
+    }[job]
+    catalogue, unbroken = (
+        ingested("a.duckdb", night.folder),
+        night.catalogue if job == "reduce" else ingested("b.duckdb", night.folder),
+    )
     limit = (lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))) if fault == "full disk" else None
     with start(catalogue, *words, preexec_fn=limit) as process:
         while fault == "kill" and process.poll() is None and not Path("a.duckdb.wal").exists():
@@ -64,7 +71,11 @@ def test_a_write_that_is_cut_off_loses_nothing(job, fault, night, tmp_path):
     assert fault == "kill" or (len(message.splitlines()) == 1 and "space" in message)
     assert Catalogue("a.duckdb").verify() == []
     for each in [catalogue] if job == "reduce" else [catalogue, unbroken]:
-        {"ingest": lambda c: c.ingest("f", "north"), "import": lambda c: c.import_orbits("gmn.txt"), "reduce": lambda c: c.reduce(1)}[job](each)
+        {
+            "ingest": lambda c: c.ingest("f", "north"),
+            "import": lambda c: c.import_orbits("gmn.txt"),
+            "reduce": lambda c: c.reduce(1),
+        }[job](each)
     assert contents(catalogue, ["frames", "blocks", "meteors"]) == contents(unbroken, ["frames", "blocks", "meteors"])
 
 
@@ -72,7 +83,12 @@ def test_a_write_that_is_cut_off_loses_nothing(job, fault, night, tmp_path):
 def test_a_cluster_that_loses_a_worker_gives_the_rows_of_a_local_run(night):
     from distributed import Client, LocalCluster
 
-    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, silence_logs=50) as cluster, Client(cluster) as client:
+    with (
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, silence_logs=50
+        ) as cluster,
+        Client(cluster) as client,
+    ):
         pids, killed = list(client.run(os.getpid).values()), []
 
         def progress(label, done, total):

@@ -27,7 +27,9 @@ EXACT = np.zeros((6, 6))
 def entry(stamp, ra, dec, speed, *place):
     time, position = datetime.fromisoformat(stamp), ecef_km(*place)
     radiant = from_angles(ra, dec) @ erfa.pmat06(2451545.0, tt_days(time))
-    return np.concatenate([position @ icrs_to_ecef(time), np.cross(SPIN_RAD_S, position) @ icrs_to_ecef(time) - radiant * speed]), time
+    return np.concatenate(
+        [position @ icrs_to_ecef(time), np.cross(SPIN_RAD_S, position) @ icrs_to_ecef(time) - radiant * speed]
+    ), time
 
 
 @pytest.mark.parametrize(("seen", "published"), GMN)
@@ -42,7 +44,10 @@ def test_published_orbits(seen, published):
 @pytest.mark.parametrize("speed", [16, 35, 70])
 def test_the_integration_agrees_with_zenith_attraction(speed):
     state, time = entry(*GMN[0][0][:3], speed, *GMN[0][0][4:])
-    row, analytic = orbit_row(state, EXACT, time), analytic_quantities(state, heliocentric_state(EARTH, ephemeris_time_s(time)))
+    row, analytic = (
+        orbit_row(state, EXACT, time),
+        analytic_quantities(state, heliocentric_state(EARTH, ephemeris_time_s(time))),
+    )
     assert [row[name] for name in ("ra_geo_deg", "dec_geo_deg")] == pytest.approx(analytic[:2], abs=0.02)
     assert row["v_geo_kms"] == pytest.approx(analytic[2], abs=0.005)
 
@@ -56,8 +61,14 @@ def test_a_hyperbola_is_a_result_and_a_bound_path_is_not():
 
 
 def test_linear_errors_agree_with_monte_carlo(night):
-    rng, path = np.random.default_rng(0), night.catalogue.sql("FROM trajectories WHERE quality = 'good' ORDER BY event_id")[0]
-    covariance, earth = np.reshape(path["covariance"], (6, 6)), heliocentric_state(EARTH, ephemeris_time_s(path["time_utc"]))
+    rng, path = (
+        np.random.default_rng(0),
+        night.catalogue.sql("FROM trajectories WHERE quality = 'good' ORDER BY event_id")[0],
+    )
+    covariance, earth = (
+        np.reshape(path["covariance"], (6, 6)),
+        heliocentric_state(EARTH, ephemeris_time_s(path["time_utc"])),
+    )
     row = orbit_row(np.array(path["state"]), covariance, path["time_utc"])
     draws = [analytic_quantities(state, earth) for state in rng.multivariate_normal(path["state"], covariance, 1500)]
     assert [row[f"{name}_err{suffix}"] for name, suffix in QUANTITIES] == pytest.approx(np.std(draws, axis=0), rel=0.1)

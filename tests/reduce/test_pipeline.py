@@ -15,7 +15,9 @@ CHECKED = (("ra_geo", "_deg"), ("dec_geo", "_deg"), ("v_geo", "_kms"), ("q", "_a
 
 def pulls(catalogue, truth):
     pairs = [(true, row) for true, row in zip(truth, found_rows(catalogue, truth)) if row and row["quality"] != "poor"]
-    return np.array([[wrap_deg(row[n + s] - true[n + s]) / row[f"{n}_err{s}"] for n, s in CHECKED] for true, row in pairs])
+    return np.array(
+        [[wrap_deg(row[n + s] - true[n + s]) / row[f"{n}_err{s}"] for n, s in CHECKED] for true, row in pairs]
+    )
 
 
 def test_the_injected_meteors_come_back_within_their_errors(night):
@@ -23,7 +25,9 @@ def test_the_injected_meteors_come_back_within_their_errors(night):
     assert len(found) >= 5
     assert found.max() < 4.5 and 0.3 < np.median(found) < 1.2
     assert one(night.catalogue, "SELECT median(v_geo_err_kms) FROM meteors") < 0.4
-    assert one(night.catalogue, "SELECT count(*) FROM meteors") == sum(map(bool, found_rows(night.catalogue, night.truth)))
+    assert one(night.catalogue, "SELECT count(*) FROM meteors") == sum(
+        map(bool, found_rows(night.catalogue, night.truth))
+    )
     assert night.catalogue.verify() == []
 
 
@@ -31,7 +35,9 @@ def test_the_injected_meteors_come_back_within_their_errors(night):
 def test_the_camera_is_solved_blind(night, station):
     enu = enu_from_az_alt(np.arange(0, 360, 40), 58)
     rows = night.catalogue.locate(night.folder / station.name / "000020.fits", station.observe(enu)[0])
-    assert separation_deg(enu, np.array([enu_from_az_alt(row["az_deg"], row["alt_deg"]) for row in rows])).max() < 0.3 / 60
+    assert (
+        separation_deg(enu, np.array([enu_from_az_alt(row["az_deg"], row["alt_deg"]) for row in rows])).max() < 0.3 / 60
+    )
     row = night.catalogue.sql("FROM calibrations WHERE station = ?", [station.name])[0]
     assert (row["colour_index"], row["colour_term"]) == ("V-I", pytest.approx(-0.2, abs=0.04))
 
@@ -40,7 +46,12 @@ def test_only_what_depends_on_a_change_is_redone(reduced):
     assert reduced.reduce(jobs=1) == []
     reduced.configure({"light.step_s": 0.05})
     assert set(stages_run(reduced.reduce(jobs=1))) == {"solve", "orbit", "classify"}
-    assert np.diff([row["time_s"] for row in reduced.sql("SELECT DISTINCT round(time_s, 6) AS time_s FROM light_curves ORDER BY 1")]) == pytest.approx(0.05)
+    assert np.diff(
+        [
+            row["time_s"]
+            for row in reduced.sql("SELECT DISTINCT round(time_s, 6) AS time_s FROM light_curves ORDER BY 1")
+        ]
+    ) == pytest.approx(0.05)
     before = one(reduced, "SELECT avg(v_avg_kms) FROM trajectories")
     reduced.set_station("south", shutter_rpm=275)
     assert not {"stars", "calibrate", "detect"} & set(stages_run(reduced.reduce(jobs=1)))
@@ -51,13 +62,22 @@ def test_without_a_shutter_the_path_stays_and_the_orbit_is_null(reduced):
     reduced.set_station("south", shutter_rpm=0)
     reduced.reduce(jobs=1)
     rows = reduced.sql("FROM meteors")
-    assert rows and all(row["v_geo_kms"] is None and row["begin_height_km"] > 70 and "no speed" in row["flags"] for row in rows)
+    assert rows and all(
+        row["v_geo_kms"] is None and row["begin_height_km"] > 70 and "no speed" in row["flags"] for row in rows
+    )
 
 
 def test_a_night_in_pieces_and_on_two_cores_equals_the_night_at_once(night, tmp_path):
     catalogue = ingested("pieces.duckdb", night.folder, [])
     for station in SCENE.stations:
-        catalogue.add_station(station.name, station.lat_deg, station.lon_deg, station.height_m, shutter_rpm=station.shutter_rpm, shutter_blades=2)
+        catalogue.add_station(
+            station.name,
+            station.lat_deg,
+            station.lon_deg,
+            station.height_m,
+            shutter_rpm=station.shutter_rpm,
+            shutter_blades=2,
+        )
     for name, part, jobs in (("south", slice(12, None), 1), ("north", slice(None), 1), ("south", slice(12), 2)):
         catalogue.ingest(sorted((night.folder / name).iterdir())[part], name)
         catalogue.reduce(jobs)
@@ -67,14 +87,20 @@ def test_a_night_in_pieces_and_on_two_cores_equals_the_night_at_once(night, tmp_
 
 def test_a_third_station_with_a_wrong_clock_joins_under_the_same_ids(night, reduced, tmp_path):
     third = replace(NORTH, name="east", lat_deg=37.6, lon_deg=22.85, clock_error_s=-3.0)
-    simulate(replace(SCENE, stations=(third,)), tmp_path / "east", meteors=draw_meteors(SCENE, np.random.default_rng(SCENE.seed)))
+    simulate(
+        replace(SCENE, stations=(third,)),
+        tmp_path / "east",
+        meteors=draw_meteors(SCENE, np.random.default_rng(SCENE.seed)),
+    )
     before = {row["event_id"] for row in reduced.sql("FROM events")}
     ingest_night(reduced, [third], tmp_path / "east")
     reduced.reduce(jobs=1)
     assert before <= {row["event_id"] for row in reduced.sql("FROM events")}
     assert one(reduced, "SELECT count(*) FROM meteors WHERE n_stations = 3") >= 4
     assert np.abs(pulls(reduced, night.truth)).max() < 4.5
-    assert one(reduced, "SELECT lead_s FROM clock_leads WHERE station = 'east' AND significant") == pytest.approx(-3, abs=1)
+    assert one(reduced, "SELECT lead_s FROM clock_leads WHERE station = 'east' AND significant") == pytest.approx(
+        -3, abs=1
+    )
 
 
 def test_a_moved_camera_starts_a_new_calibration(night, empty, tmp_path):
@@ -121,5 +147,7 @@ def test_exported_sight_lines_join_another_catalogue_as_tracks(night, empty, tmp
     assert empty.ingest([path for path in paths if "south" in path.name]).added == 1
     empty.reduce(jobs=1)
     (row,) = empty.sql("FROM meteors")
-    assert (row["ra_geo_deg"], row["dec_geo_deg"], row["v_geo_kms"]) == pytest.approx((meteor["ra_geo_deg"], meteor["dec_geo_deg"], meteor["v_geo_kms"]), abs=0.25)
+    assert (row["ra_geo_deg"], row["dec_geo_deg"], row["v_geo_kms"]) == pytest.approx(
+        (meteor["ra_geo_deg"], meteor["dec_geo_deg"], meteor["v_geo_kms"]), abs=0.25
+    )
     assert row["abs_mag"] == pytest.approx(meteor["abs_mag"], abs=0.1)

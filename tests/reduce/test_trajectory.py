@@ -17,7 +17,9 @@ from sposhcat.sky.vectors import enu_from_az_alt, from_angles, separation_deg, t
 START, MIDDLE = datetime(2016, 8, 12), Site(37.46, 22.44, 0)
 
 
-def meteor(start_s, speed_kms=40, duration_s=0.6, abs_mag=-2.0, az_deg=55, place=(37.6, 22.6), **more):
+def meteor(start_s, speed_kms=40, duration_s=0.6, abs_mag=-2.0, az_deg=55, place=None, **more):
+    # Each in a place of its own: what comes again and again in one place is taken for a lamp.
+    place = place or (37.5 + 0.03 * (start_s // 4 % 7), 22.75 - 0.05 * (start_s // 4 % 5))
     velocity = -enu_from_az_alt(az_deg, 40) @ MIDDLE.ecef_to_enu * speed_kms
     return Meteor(start_s, after(START, start_s), ecef_km(*place, 105), velocity, duration_s, abs_mag, **more)
 
@@ -30,7 +32,7 @@ CASES = {
     "one plane": meteor(38.9, az_deg=147, place=(37.35, 22.53)),
     "edge": meteor(46.9, abs_mag=-3.5, az_deg=235, place=(37.9, 23.08), duration_s=1.0),
 }
-REPEATS = [meteor(54.9 + 4 * n, abs_mag=-1.0, place=(37.55 + 0.02 * (n % 5), 22.5 + 0.03 * (n % 7))) for n in range(24)]
+REPEATS = [meteor(54.1 + 4 * n + 0.61 * n % 2, abs_mag=-1.0) for n in range(24)]
 SCENE = Scene((NORTH, SOUTH), START, frames=78, cosmic_rays=0)
 
 
@@ -76,7 +78,9 @@ def test_the_boundary_between_two_frames_gives_the_time(solved):
     assert abs((row["time_utc"] - true["time_utc"]).total_seconds()) < 0.1
 
 
-@pytest.mark.parametrize(("case", "flag"), [("saturated", "saturated at north"), ("one plane", "low convergence"), ("edge", "frame's edge")])
+@pytest.mark.parametrize(
+    ("case", "flag"), [("saturated", "saturated at north"), ("one plane", "low convergence"), ("edge", "frame's edge")]
+)
 def test_limits_are_flagged_in_words(solved, case, flag):
     true, row = solved[1][case]
     assert flag in row["flags"] and row["quality"] != "good"
@@ -85,7 +89,9 @@ def test_limits_are_flagged_in_words(solved, case, flag):
 
 def test_stated_errors_match_the_scatter_of_repeats_and_the_planners_forecast(solved):
     names = (("ra_geo", "_deg"), ("dec_geo", "_deg"), ("v_geo", "_kms"))
-    pulls = np.array([[wrap_deg(row[n + s] - true[n + s]) / row[f"{n}_err{s}"] for n, s in names] for true, row in solved[2]])
+    pulls = np.array(
+        [[wrap_deg(row[n + s] - true[n + s]) / row[f"{n}_err{s}"] for n, s in names] for true, row in solved[2]]
+    )
     assert 0.65 < np.sqrt(np.mean(pulls**2)) < 1.35
     row, (radiant_deg, speed_kms) = solved[2][0][1], expected_errors(REPEATS[0], SCENE)
     stated_deg = np.hypot(row["ra_app_err_deg"] * np.cos(np.radians(row["dec_app_deg"])), row["dec_app_err_deg"])
@@ -96,16 +102,36 @@ def write_track(path, site, fireball, clock_s, rng, part=slice(None)):
     age_s = np.arange(0, fireball.duration_s, 0.04)[part]
     enu = (fireball.places_km(age_s) - site.ecef_km) @ site.ecef_to_enu.T
     ra, dec = to_angles(site.star_icrs_during(enu, fireball.time_utc, age_s) + rng.normal(0, 1e-4, enu.shape))
-    meta = {"obs_latitude": site.lat_deg, "obs_longitude": site.lon_deg, "obs_elevation": site.height_m, "camera_id": path.stem}
+    meta = {
+        "obs_latitude": site.lat_deg,
+        "obs_longitude": site.lon_deg,
+        "obs_elevation": site.height_m,
+        "camera_id": path.stem,
+    }
     rows = (f"{after(fireball.time_utc, t + clock_s).isoformat()},{a},{d}" for t, a, d in zip(age_s, ra, dec))
-    path.write_text("\n".join(["# %ECSV 0.9", *(f"# - {{{key}: {value}}}" for key, value in meta.items()), "datetime,ra,dec", *rows]))
+    path.write_text(
+        "\n".join(
+            ["# %ECSV 0.9", *(f"# - {{{key}: {value}}}" for key, value in meta.items()), "datetime,ra,dec", *rows]
+        )
+    )
 
 
 def test_tracks_with_wrong_clocks_give_a_braking_fireball(empty, cli):
     rng, fireball = np.random.default_rng(0), meteor(0, 17, 4, speed_lost=0.3)
-    for name, site, clock_s, part in (("a", NORTH.site, 0, slice(None)), ("b", SOUTH.site, 3.5, slice(70)), ("c", Site(37.0, 21.7, 50), -0.4, slice(40, None))):
+    for name, site, clock_s, part in (
+        ("a", NORTH.site, 0, slice(None)),
+        ("b", SOUTH.site, 3.5, slice(70)),
+        ("c", Site(37.0, 21.7, 50), -0.4, slice(40, None)),
+    ):
         write_track(Path(f"{name}.ecsv"), site, fireball, clock_s, rng, part)
-    write_track(Path("unrelated.ecsv"), Site(38.3, 23, 0), replace(fireball, position_km=ecef_km(39.5, 21, 100), velocity_kms=fireball.velocity_kms[::-1]), 1, rng, slice(20))
+    write_track(
+        Path("unrelated.ecsv"),
+        Site(38.3, 23, 0),
+        replace(fireball, position_km=ecef_km(39.5, 21, 100), velocity_kms=fireball.velocity_kms[::-1]),
+        1,
+        rng,
+        slice(20),
+    )
     Path("cut.ecsv").write_text(Path("a.ecsv").read_text()[:200])
     assert "cut.ecsv" in cli("ingest", ".", status=1).err
     assert empty.ingest("a.ecsv").known == 1

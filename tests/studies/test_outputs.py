@@ -22,7 +22,7 @@ def test_every_cookbook_query_gives_rows(mixed):
 
 @pytest.mark.parametrize("suffix", ["ecsv", "fits", "vot"])
 def test_exports_keep_values_units_and_gaps(suffix, mixed, cli):
-    mixed.review(one(mixed, "SELECT min(event_id) FROM events"), "note", "Ελλάδα, \"bright\"\n[b]")
+    mixed.review(one(mixed, "SELECT min(event_id) FROM events"), "note", 'Ελλάδα, "bright"\n[b]')
     cli("export", f"a.{suffix}")
     table, rows = Table.read(f"a.{suffix}"), mixed.sql("FROM meteors ORDER BY time_utc, event_id")
     assert str(table["v_geo_kms"].unit) == "km / s"
@@ -57,6 +57,9 @@ def test_plot_formats_and_refusals(mixed, cli):
     cli("plot", "radiants", "-o", "a.pdf")
     cli("plot", "speeds", "-o", "a.svg")
     assert Path("a.pdf").read_bytes().startswith(b"%PDF") and "<svg" in Path("a.svg").read_text()
-    assert "no light curve" in cli("plot", "light-curve", one(mixed, "SELECT min(event_id) FROM imported_meteors"), status=1).err
+    assert (
+        "no light curve"
+        in cli("plot", "light-curve", one(mixed, "SELECT min(event_id) FROM imported_meteors"), status=1).err
+    )
     assert "no meteor" in cli("plot", "speeds", "LEO", status=1).err
     assert not list(Path().glob("*.png"))

@@ -15,14 +15,20 @@ def sample(rng, r, count, soft):
     return mags[rng.random(len(mags)) < soft(1 - mags)][:count]
 
 
-SOFT = {"logistic": lambda depth: expit(depth / 0.35), "normal": lambda depth: ndtr(depth / 0.6), "sharp": lambda depth: depth > 0}
+SOFT = {
+    "logistic": lambda depth: expit(depth / 0.35),
+    "normal": lambda depth: ndtr(depth / 0.6),
+    "sharp": lambda depth: depth > 0,
+}
 
 
 @pytest.mark.parametrize("soft", SOFT)
 @pytest.mark.parametrize("r", [2.0, 3.0])
 def test_r_is_unbiased_at_2000_meteors(r, soft):
     rng = np.random.default_rng(1)
-    assert np.mean([fit_population(sample(rng, r, 2000, SOFT[soft])).r for _ in range(40)]) == pytest.approx(r, rel=0.03)
+    assert np.mean([fit_population(sample(rng, r, 2000, SOFT[soft])).r for _ in range(40)]) == pytest.approx(
+        r, rel=0.03
+    )
 
 
 @pytest.mark.parametrize("soft", SOFT)
@@ -41,19 +47,28 @@ def test_a_given_limit_the_mass_index_and_the_straight_line():
     mags = 2 + np.log(np.linspace(0, 1, 5001)[1:]) / np.log(2.5)
     fit = fit_population(mags, 1.0)
     assert (fit.r, fit.s, fit.line_r, fit.n_used) == pytest.approx((2.5, 1.995, 2.5, 2000), rel=0.03)
-    assert [list(column) for column in distribution(np.array([-1.2, -1.0, 0.1, np.nan]))] == [[-1, -0.5, 0, 0.5], [2, 0, 0, 1], [2, 2, 2, 3]]
+    assert [list(column) for column in distribution(np.array([-1.2, -1.0, 0.1, np.nan]))] == [
+        [-1, -0.5, 0, 0.5],
+        [2, 0, 0, 1],
+        [2, 2, 2, 3],
+    ]
 
 
 def test_the_mean_orbit_is_safe_at_zero_degrees_and_at_a_parabola():
     columns = {"q_au": [1, 1], "e": [0.98, 1.01], "i_deg": [50, 52], "peri_deg": [359, 3], "node_deg": [358, 0]}
     mean = mean_orbit({name: np.array(values, float) for name, values in columns.items()})
-    assert [mean[name] for name in ("a_au", "e", "i_deg", "peri_deg", "node_deg")] == pytest.approx([200, 0.995, 51, 1, 359], abs=0.05)
+    assert [mean[name] for name in ("a_au", "e", "i_deg", "peri_deg", "node_deg")] == pytest.approx(
+        [200, 0.995, 51, 1, 359], abs=0.05
+    )
 
 
 def test_drift_and_spread_across_zero():
     rng = np.random.default_rng(0)
     later = rng.uniform(-4, 4, 4000)
-    radiant = {"ra_geo_deg": (1.2 * later + rng.normal(0, 1, 4000)) % 360, "dec_geo_deg": 60 - 0.3 * later + rng.normal(0, 0.2, 4000)}
+    radiant = {
+        "ra_geo_deg": (1.2 * later + rng.normal(0, 1, 4000)) % 360,
+        "dec_geo_deg": 60 - 0.3 * later + rng.normal(0, 0.2, 4000),
+    }
     mean = mean_radiant(radiant | {"sol_lon_deg": later % 360, "v_geo_kms": rng.normal(40, 2, 4000)})
     names = ("ra_drift", "dec_drift", "east_spread_deg", "north_spread_deg", "speed_spread_kms")
     assert [mean[name] for name in names] == pytest.approx([1.2, -0.3, 0.5, 0.2, 2], rel=0.06)
@@ -65,8 +80,15 @@ def test_stats_as_json_and_as_a_table(mixed, cli):
     assert stats["population_index"] == pytest.approx(2.2, abs=3 * stats["population_index_err"])
     assert (stats["ra_drift"], stats["v_geo_kms"]) == pytest.approx((1.4, 59), abs=0.15)
     assert "IAU at 140" in cli("stats", "PER").out
-    assert mixed.stats("PER", sol_lon_deg=(350, 140))["n"] == one(mixed, "SELECT count(*) FROM meteors WHERE shower = 'PER' AND sol_lon_deg <= 140")
-    assert json.loads(cli("stats", "all", "--from", "2021-01-01", "--source", "GMN", "--quality", "good", "--format", "json").out)["n"] == 150
+    assert mixed.stats("PER", sol_lon_deg=(350, 140))["n"] == one(
+        mixed, "SELECT count(*) FROM meteors WHERE shower = 'PER' AND sol_lon_deg <= 140"
+    )
+    assert (
+        json.loads(
+            cli("stats", "all", "--from", "2021-01-01", "--source", "GMN", "--quality", "good", "--format", "json").out
+        )["n"]
+        == 150
+    )
 
 
 def test_too_few_meteors_give_a_message_and_no_number(reduced, cli):
@@ -79,6 +101,8 @@ def test_too_few_meteors_give_a_message_and_no_number(reduced, cli):
 def test_the_papers_selection(mixed, cli):
     chosen = set(mixed.select_around(45, 55, sigmas=2))
     assert 120 < len(chosen) < 220
-    assert chosen < {row["event_id"] for row in mixed.sql("FROM meteors WHERE published_shower = 'PER' AND abs(v_geo_kms - 59) < 1")}
+    assert chosen < {
+        row["event_id"] for row in mixed.sql("FROM meteors WHERE published_shower = 'PER' AND abs(v_geo_kms - 59) < 1")
+    }
     assert "radiant" in cli("showers", "select", "--ra", 48, "--dec", 58).err
     assert "only 0 radiants" in cli("showers", "select", "--ra", 300, "--dec", -80, status=1).err

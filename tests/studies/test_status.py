@@ -9,9 +9,9 @@ from sposhcat.studies.alerts import _offset_s
 
 def test_a_sound_night(reduced):
     state = reduced.status()
-    assert [(str(row["night"]), row["station"], row["frames"], row["calibrated"], row["pending"]) for row in state.nights] == [
-        ("2016-12-31", name, 30, 30, 0) for name in ("north", "south")
-    ]
+    assert [
+        (str(row["night"]), row["station"], row["frames"], row["calibrated"], row["pending"]) for row in state.nights
+    ] == [("2016-12-31", name, 30, 30, 0) for name in ("north", "south")]
     assert (state.warnings, state.problems) == ([], [])
     reduced.configure({"detect.threshold_snr": 9})
     assert [row["pending"] for row in reduced.status().nights] == [2, 2]
@@ -40,5 +40,7 @@ def test_wrong_clocks(offset_s, words, reduced):
 def test_a_large_offset_is_measured_from_the_meteors_times():
     rng = np.random.default_rng(0)
     shared, own = rng.uniform(0, 20000, 40), rng.uniform(0, 20000, (2, 60))
-    assert _offset_s(np.r_[shared + 3600 + rng.uniform(-1, 1, 40), own[0]], np.r_[shared, own[1]]) == pytest.approx(3600, abs=0.5)
+    assert _offset_s(np.r_[shared + 3600 + rng.uniform(-1, 1, 40), own[0]], np.r_[shared, own[1]]) == pytest.approx(
+        3600, abs=0.5
+    )
     assert _offset_s(own[0], own[1]) is None

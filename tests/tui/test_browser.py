@@ -108,8 +108,8 @@ async def test_reviewing_an_event(user, catalogue):
     await user.press("c")
     assert stored("shower") != "LEO"
     await user.press("n")
-    await user.enter("[bold]it's[/] \"odd\" [/x]")
-    assert stored("notes") == "[bold]it's[/] \"odd\" [/x]" and stored("notes") in user.sees("#headline")
+    await user.enter('[bold]it\'s[/] "odd" [/x]')
+    assert stored("notes") == '[bold]it\'s[/] "odd" [/x]' and stored("notes") in user.sees("#headline")
     await user.press("u", "u")
     assert (stored("notes"), stored("shower")) == (None, "LEO")
 
@@ -164,7 +164,11 @@ async def test_sql(user, catalogue):
     await user.press("6", "ctrl+r")
     pane = user.app.pane
     assert user.table("query").current["n"] == 240
-    for query, words in (("SELECT [oops", "rror"), ("DELETE FROM showers", "would change"), ("FROM range(1000)", "100 rows")):
+    for query, words in (
+        ("SELECT [oops", "rror"),
+        ("DELETE FROM showers", "would change"),
+        ("FROM range(1000)", "100 rows"),
+    ):
         pane.editor.text = query
         await user.press("ctrl+r")
         assert words in user.sees("#outcome")
@@ -188,7 +192,9 @@ async def test_sql(user, catalogue):
 @browsing()
 async def test_a_writer_is_waited_for(user, catalogue):
     code = "import duckdb, sys; db = duckdb.connect(sys.argv[1]); print(flush=True); input()"
-    with subprocess.Popen([sys.executable, "-c", code, catalogue.path], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as writer:
+    with subprocess.Popen(
+        [sys.executable, "-c", code, catalogue.path], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    ) as writer:
         assert writer.stdout.readline() == b"\n"
         await user.pilot.press("r", "down")
         await user.until(lambda: user.app.banner.display)
