@@ -142,4 +142,4 @@ def _raster_file(content: bytes, as_grey: bool) -> ImageFile:
     for text in list(header.values()):
         header |= {key.upper(): value.strip() for key, value in re.findall(r"^([\w-]+) *= *'?([^'\n]*)", text, re.M)}
     image = image.convert("L") if colours > 1 else image
-    return ImageFile(content, header, *image.size, decode=lambda: Pixels(np.array(image, np.float32)), packed=True)
+    return ImageFile(content, header, image.width, image.height, lambda: Pixels(np.array(image, np.float32)), True)

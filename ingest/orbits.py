@@ -170,9 +170,9 @@ def _numbers(name: str, cells: Any, numbers: list[int], faults: dict[int, str]) 
                 faults.setdefault(numbers[index], f"has {cell[:30]!r} for {name}, which is no number")
     values[np.isinf(values)] = np.nan
     least, most = _RANGES.get(name, (-np.inf, np.inf))
-    for index in np.flatnonzero((values < least) | (values > most) | (np.isnan(values) & (name in REQUIRED))):
-        why = f"has no {name}" if np.isnan(values[index]) else f"has {name} {values[index]:g}, which is out of range"
-        faults.setdefault(numbers[index], why)
+    for place in np.flatnonzero((values < least) | (values > most) | (np.isnan(values) & (name in REQUIRED))):
+        why = f"has no {name}" if np.isnan(values[place]) else f"has {name} {values[place]:g}, which is out of range"
+        faults.setdefault(numbers[place], why)
     return values
 
 

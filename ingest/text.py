@@ -16,7 +16,12 @@ from sposhcat.files import on_disk
 MISSING = ("", "none", "nan", "null", "na", "n/a", "#n/a", "...")
 _MAX_LINE = 1 << 20
 
-codecs.register_error("sposhcat-latin", lambda e: (e.object[e.start : e.end].decode("cp1252", "replace"), e.end))  # type: ignore[attr-defined]
+
+def _as_windows_latin(error: Any) -> tuple[str, int]:
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("sposhcat-latin", _as_windows_latin)
 
 
 def numbered_lines(path: str) -> Iterator[tuple[int, str]]:

@@ -117,7 +117,7 @@ def _points(lines: list[tuple[int, str]]) -> tuple[list[datetime], dict[str, Arr
     header = lines[start][1]
     delimiter = text.delimiter_of(header) if re.search("[,;\t|]", header) else " "
     names = [name.strip().lower() for name in text.split(header, delimiter)]
-    wanted = [name for name in ("ra", "dec", "azimuth", "altitude") if name in names]
+    wanted: list[str] = [name for name in ("ra", "dec", "azimuth", "altitude") if name in names]
     rows = [_point(number, text.split(line, delimiter), names, wanted) for number, line in lines[start + 1 :]]
     if len(rows) < 3:
         raise SposhcatError(f"has {len(rows)} points; a track needs at least 3")

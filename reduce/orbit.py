@@ -59,7 +59,7 @@ def incoming_velocity_kms(state: Array) -> Array:
     zenith = np.arccos(np.clip(radiant @ up, -1, 1))
     zenith += 2 * np.arctan((speed - np.sqrt(left)) / (speed + np.sqrt(left)) * np.tan(zenith / 2))
     level = radiant - up * (radiant @ up)
-    return np.asarray(-np.sqrt(left) * (up * np.cos(zenith) + level / max(norm(level), 1e-15) * np.sin(zenith)))
+    return np.asarray(-np.sqrt(left) * (up * np.cos(zenith) + level / np.maximum(norm(level), 1e-15) * np.sin(zenith)))
 
 
 def without_earth_and_moon(state: Array, et_s: float, v_geo_kms: float) -> Array:

@@ -67,7 +67,9 @@ class Calibration:
         extinction, second, fourth, colour_term = (self.row[term] for term in PHOTOMETRIC_TERMS)
         colour = np.subtract(v_i, SOLAR_V_I)
         if self.row["colour_index"] == "B-V":
-            colour = np.subtract(b_v_from_v_i(float(np.mean(v_i))) if b_v is None else b_v, b_v_from_v_i(SOLAR_V_I))
+            colour = np.subtract(
+                b_v_from_v_i(float(np.asarray(v_i).mean())) if b_v is None else b_v, b_v_from_v_i(SOLAR_V_I)
+            )
         angle2 = self.camera.off_axis_rad(enu) ** 2
         colour_mag = colour_term * np.clip(np.nan_to_num(colour), -1.5, 1.5)
         return extinction * airmass(enu) + angle2 * (second + fourth * angle2) + colour_mag

@@ -88,7 +88,7 @@ def still_spans(samples: list[Sample], sky: Sky) -> tuple[list[Span], float]:
             failed.append(seed.time_utc)
         else:
             fits |= {s: fit for s in samples if s is seed or (s not in fits and sky.holds(fit, s))}
-    rich = 0.5 * np.median([len(sample.sources) for sample in fits] or [np.inf])
+    rich = 0.5 * (np.median([len(sample.sources) for sample in fits]) if fits else np.inf)
     telling = [sample for sample in samples if sample in fits or len(sample.sources) > rich]
     return [Span(fit, list(run)) for fit, run in groupby(telling, fits.get)], best_share
 

@@ -30,7 +30,7 @@ def fit_photometry(
     """Each argument has a value for each measurement. Of the colour indices, the one that fits better is kept."""
     if np.bincount(sample, minlength=1).max() < MIN_STARS:
         return None
-    fits = []
+    fits: list[Photometry] = []
     for name, colour in (("V-I", stars.v_i - SOLAR_V_I), ("B-V", stars.b_v - b_v_from_v_i(SOLAR_V_I))):
         design = np.column_stack([airmass, off_axis_rad**2, off_axis_rad**4, np.clip(np.nan_to_num(colour), -1.5, 1.5)])
         if np.isfinite(colour).any() or not fits:

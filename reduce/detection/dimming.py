@@ -46,7 +46,7 @@ def _expected_stars(
     middle = calibration.enu_of(2 * (corner + np.array(shape[::-1]) / 2))
     if zero_point is None or not np.isfinite(middle).all():
         return np.empty((0, 2), int), np.empty(0)
-    radius_rad = 1.5 * np.hypot(*shape) / calibration.camera.focal_px
+    radius_rad = 1.5 * np.hypot(shape[0], shape[1]) / calibration.camera.focal_px
     near = np.flatnonzero(stars.icrs[:_N_STARS] @ calibration.site.star_icrs(middle, time_utc) > np.cos(radius_rad))
     enu = calibration.site.star_enu(stars.icrs[near], time_utc)
     xy = np.rint((calibration.pixels_of(enu) - 0.5) / 2 - corner).astype(int)

@@ -46,7 +46,7 @@ def baseline_km(a: Sighting, b: Sighting) -> float:
 
 
 def convergence_deg(poles: list[Array]) -> float:
-    return max(float(np.degrees(np.arccos(min(abs(a @ b), 1)))) for a, b in combinations(poles, 2))
+    return max(float(np.degrees(np.arccos(min(abs(float(a @ b)), 1)))) for a, b in combinations(poles, 2))
 
 
 def intersect(sightings: list[Sighting]) -> Chord:
@@ -72,7 +72,7 @@ def intersect(sightings: list[Sighting]) -> Chord:
             point = np.linalg.solve(design.T @ design + 1e-9 * np.eye(3), design.T @ target)
             ends_km[end], chi2[end] = sites[0] + point, np.sum((design @ point - target) ** 2)
             ranges_km[end] = np.clip(norm(ends_km[end] - sites), 20, 1000)
-    return Chord(ends_km + [[0, 0, 0], [0, 0, 1e-9]], float(chi2.sum()))
+    return Chord(ends_km + np.array([[0], [1e-9]]), float(chi2.sum()))
 
 
 def intersect_either_way(a: Sighting, b: Sighting) -> tuple[Chord, Sighting]:

@@ -1,5 +1,7 @@
 """One least-squares fit of a path and a light curve to every station's pixels and tracks."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy.linalg import block_diag
 
@@ -24,7 +26,7 @@ class Fit:
         self.path, self.timed, self.curve, self.terms = path, timed, curve, terms
         self.n_shared = N_PATH + len(light)
         ends = np.cumsum([self.n_shared, *(len(term.values) for term in terms)])
-        self._own = [slice(start, end) for start, end in zip(ends, ends[1:], strict=False)]
+        self._own = [slice(start, end) for start, end in pairwise(ends)]
         self.values = np.concatenate([path.values, light, *(term.values for term in terms)])
         self._expected = np.concatenate([path.values, 0 * light, *(term.expected for term in terms)])
         self._penalty = (

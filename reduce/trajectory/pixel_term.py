@@ -158,14 +158,9 @@ class PixelTerm:
         psf, used = self.view.calibration.psf, gate > 1e-6
         sigma_px = self.sigma_px[used] * np.exp(values[WIDTH])
         halo = np.array([psf.halo_share, psf.halo_ratio])
-        draw(
-            self._indexes[number],
-            xy[used] - self._corners[number],
-            sigma_px,
-            halo,
-            *(a[used] for a in arrays[:-1]),
-            arrays[-1],
-        )
+        samples = xy[used] - self._corners[number], sigma_px, halo, *(array[used] for array in arrays[:-1])
+        arguments: tuple[Array, ...] = self._indexes[number], *samples, arrays[-1]
+        draw(*arguments)
 
     def reweigh(self, weighted_residuals: Array) -> None:
         """Photon noise from the model, at the gain that the residuals show; and little trust in a wild pixel."""

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from datetime import date, datetime, timedelta
+from itertools import pairwise
 from typing import Any
 
 from sposhcat.catalogue.blocks import refresh_blocks
@@ -78,7 +79,7 @@ def add_station(db: Connection, name: str, values: Row) -> None:
 def set_station(db: Connection, name: str, changes: Row, since: date | None = None, until: date | None = None) -> None:
     """Change the given values over a period, or for all time. A bare date stands for the whole night that it begins."""
     setups = setups_of(db, name)
-    lon_deg = changes.get("lon_deg", setups[-1]["lon_deg"])
+    lon_deg = (setups[-1] | changes)["lon_deg"]
     start = _instant(since, lon_deg, 0) if since else ALWAYS[0]
     end = _instant(until, lon_deg, 1) if until else ALWAYS[1]
     if start >= end:
@@ -101,7 +102,7 @@ def _instant(when: date, lon_deg: float, nights_on: int) -> datetime:
 def _split(setup: Row, *cuts: datetime) -> list[Row]:
     inside = [cut for cut in cuts if setup["from_utc"] < cut < setup["until_utc"]]
     bounds = [setup["from_utc"], *inside, setup["until_utc"]]
-    return [setup | {"from_utc": start, "until_utc": end} for start, end in zip(bounds, bounds[1:], strict=False)]
+    return [setup | {"from_utc": start, "until_utc": end} for start, end in pairwise(bounds)]
 
 
 def _merged(setups: list[Row]) -> list[Row]:

@@ -18,10 +18,8 @@ Source = Annotated[str | None, option("NAME", "Only this source: sposhcat, gmn, 
 Quality = Annotated[str | None, option("LEVEL", "Only this or better: good, fair or poor.")]
 Where = Annotated[str | None, option("SQL", "Any other condition on the view meteors.")]
 Limit = Annotated[float | None, option("MAG", "The completeness limit; else it is found from the data.")]
-Ra, Dec = (
-    Annotated[float, option("DEG", "Geocentric right ascension.")],
-    Annotated[float, option("DEG", "Geocentric declination.")],
-)
+Ra = Annotated[float, option("DEG", "Geocentric right ascension.")]
+Dec = Annotated[float, option("DEG", "Geocentric declination.")]
 
 
 def _filters(

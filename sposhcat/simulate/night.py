@@ -119,7 +119,8 @@ def simulate(scene: Scene, folder: Path, progress: Progress = silent, meteors: l
         raise SposhcatError(f"{folder}: is not empty; give a new folder")
     rng = np.random.default_rng(scene.seed)
     meteors = draw_meteors(scene, rng) if meteors is None else meteors
-    truth, sources = [meteor.truth(scene.stations) for meteor in meteors], [*meteors, *draw_movers(scene, rng)]
+    truth = [meteor.truth(scene.stations) for meteor in meteors]
+    sources: list[Meteor | Mover] = [*meteors, *draw_movers(scene, rng)]
     cameras = [_Camera(scene, number, sources) for number in range(len(scene.stations))]
     for station in scene.stations:
         (folder / station.name).mkdir(parents=True)
@@ -151,7 +152,8 @@ def found_rows(catalogue: Catalogue, truth: list[Row]) -> list[Row | None]:
     def apart(true: Row, row: Row) -> float:
         middles = [[m[f"begin_{name}"] + m[f"end_{name}"] for name in ("lat_deg", "lon_deg")] for m in (true, row)]
         return float(
-            np.hypot(*np.subtract(*middles)) / 0.4 + abs((row["time_utc"] - true["time_utc"]).total_seconds()) / 4
+            np.linalg.norm(np.diff(middles, axis=0)) / 0.4
+            + abs((row["time_utc"] - true["time_utc"]).total_seconds()) / 4
         )
 
     nearest = [min(rows, key=lambda row: apart(true, row), default=None) for true in truth]

@@ -88,7 +88,12 @@ class Meteor:
         """Under the names of the view `meteors`."""
         state = (np.array([self.position_km, self.velocity_kms]) @ icrs_to_ecef(self.time_utc)).ravel()
         values = analytic_quantities(state, heliocentric_state(EARTH, ephemeris_time_s(self.time_utc)))
-        row = {"time_utc": self.time_utc, "shower": self.shower, "abs_mag": self.abs_mag, "duration_s": self.duration_s}
+        row: Row = {
+            "time_utc": self.time_utc,
+            "shower": self.shower,
+            "abs_mag": self.abs_mag,
+            "duration_s": self.duration_s,
+        }
         row |= {
             "v_init_kms": norm(self.velocity_kms),
             "speed_lost": self.speed_lost,
@@ -137,8 +142,9 @@ def shower_radiant(scene: Scene) -> tuple[Array, float]:
 def draw_meteors(scene: Scene, rng: Random, reach_km: float = 80.0) -> list[Meteor]:
     """Over a square around where the cameras look, in order of time."""
     centre_km = np.mean([s.site.ecef_km + _aim_km(s) for s in scene.stations], axis=0)
+    lat_deg, lon_deg, _ = geodetic(centre_km)
     centre, radiant = (
-        Site(*map(float, geodetic(centre_km)[:2]), 0),
+        Site(float(lat_deg), float(lon_deg), 0),
         shower_radiant(scene) if scene.shower_share else None,
     )
     starts_s = np.sort(rng.uniform(0.03, 0.95, scene.meteors)) * scene.duration_s
@@ -170,7 +176,7 @@ def _meteor(
         v_geo_kms = rng.uniform(15, 65)
     position_km = ecef_km(lat_deg, lon_deg, 84 + 0.45 * v_geo_kms + 2.5 * rng.standard_normal())
     velocity_kms, abs_mag = _falling_velocity_kms(position_km, -radiant * v_geo_kms), _magnitude(scene, rng)
-    duration_s = float(np.clip((19 - 1.5 * abs_mag) / max(-velocity_kms @ up_at(position_km), 1), 0.3, 1.5))
+    duration_s = float(np.clip((19 - 1.5 * abs_mag) / max(float(-velocity_kms @ up_at(position_km)), 1), 0.3, 1.5))
     flares = ((rng.uniform(0.6, 0.8) * duration_s, rng.uniform(0.5, 1.5)),) * int(abs_mag < -2.5)
     lost = rng.uniform(0.02, 0.12) * (v_geo_kms < 30)
     code = scene.shower.upper() if shower else None

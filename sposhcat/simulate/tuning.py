@@ -89,7 +89,7 @@ def _blocks_holding(db: Connection, marks: list[Row]) -> list[str]:
 def loaded_blocks(db: Connection, names: list[str]) -> list[Row]:
     """Each with all that detecting and measuring need."""
     query = "SELECT *, first_utc AS start_utc FROM block_setups WHERE unit IN (SELECT unnest(?::VARCHAR[])) ORDER BY block, station"
-    units = [unit | {"settings": read_settings(db)} for unit in fetch(db, query, [names])]
+    units: list[Row] = [unit | {"settings": read_settings(db)} for unit in fetch(db, query, [names])]
     pixels.DETECT.load(db, units)
     return [
         unit | {"calibrations": loading.calibrations_between(db, unit["start_utc"], unit["last_utc"])} for unit in units

@@ -33,7 +33,7 @@ def check_target(db: Connection, target: Path) -> None:
 
 
 def export(db: Connection, sql: str, parameters: Parameters, target: Path, kind: str | None = None) -> None:
-    kind = kind or FORMATS.get(target.suffix.lower())
+    kind = kind or FORMATS.get(target.suffix.lower(), "")
     if kind not in FORMATS.values():
         raise SposhcatError(
             f"{target}: its format is unknown; end the name in .csv, .json, .parquet, .ecsv, .fits or .vot"

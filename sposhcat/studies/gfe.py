@@ -57,7 +57,7 @@ def _table(track: Row, setup: Row) -> Table:
         "azimuth": az_deg,
         "altitude": alt_deg,
     }
-    meta = {"obs_latitude": site.lat_deg, "obs_longitude": site.lon_deg, "obs_elevation": site.height_m}
+    meta: Row = {"obs_latitude": site.lat_deg, "obs_longitude": site.lon_deg, "obs_elevation": site.height_m}
     meta |= {
         "obs_elevation_datum": setup["height_datum"],
         "origin": f"sposhcat {__version__}",

@@ -103,7 +103,7 @@ def activity(figure: Figure, db: Connection, selection: Selection) -> None:
     (sol_lon,), axes = _values(db, selection, "sol_lon_deg"), figure.subplots()
     sol_lon = sol_lon if np.ptp(_unwrapped(sol_lon)) > 270 else _unwrapped(sol_lon)
     step = next((step for step in (0.001, 0.01, 0.05, 0.1, 0.25, 0.5, 1) if np.ptp(sol_lon) < 80 * step), 2)
-    axes.hist(sol_lon, step * np.arange(sol_lon.min() // step, sol_lon.max() // step + 2))
+    axes.hist(sol_lon, list(step * np.arange(sol_lon.min() // step, sol_lon.max() // step + 2)))
     axes.xaxis.set_major_formatter(lambda x, _: f"{x % 360:.7g}")
     axes.set(
         xlabel="Solar longitude (deg, J2000)",

@@ -123,7 +123,8 @@ class ShowersPane(Pane):
                 changes: dict[str, float | None] = {key: float(text) for key, text in typed.items()}
                 jobs.change(lambda catalogue: catalogue.configure(changes), lambda _: self.browser.catalogue_changed())
 
+        def ask(settings: dict[str, float]) -> None:
+            self.app.push_screen(LimitsForm(settings, jobs), apply)
+
         jobs = self.browser.jobs
-        jobs.read(
-            "settings", read_settings, lambda settings: self.app.push_screen(LimitsForm(settings, jobs), apply) and None
-        )
+        jobs.read("settings", read_settings, ask)
