@@ -62,7 +62,7 @@ def pixels(content: bytes, hdu: Hdu) -> Pixels:
     raw = np.frombuffer(content, dtype, width * height, hdu.offset).reshape(height, width)
     scale, zero = _number(hdu.header, "BSCALE", 1), _number(hdu.header, "BZERO")
     if raw.itemsize <= 2 and scale == 1 and "BLANK" not in hdu.header:
-        return Pixels(raw.astype(np.int16), zero)
+        return Pixels(raw if raw.itemsize == 2 else raw.astype(np.int16), zero)
     image = raw.astype(float) * scale + zero
     if raw.dtype.kind != "f" and "BLANK" in hdu.header:
         image[raw == _number(hdu.header, "BLANK")] = np.nan

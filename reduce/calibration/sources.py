@@ -58,7 +58,7 @@ def measure_field(image: Array, sky_mask: Array | None = None, saturation_dn: fl
     image = image if known.all() else np.where(known, image, np.median(image[known]) if known.any() else 0)
     peaks = _peaks(image, sky_mask)
     ceiling = min(saturation_dn or np.inf, image.max() - 0.1 * (image.max() - np.median(image[::16, ::16])))
-    sigma_px = _typical_width(_cut(image, peaks[:300], 7), ceiling)
+    sigma_px = _typical_width(_cut(image, peaks[:500], 7), ceiling)
     if sigma_px is None:
         return Field(np.empty((0, 5)), None, None)
     stamps = _cut(image, peaks, max(4, int(np.ceil(4 * sigma_px))))
@@ -115,14 +115,20 @@ def _cut(image: Array, peaks: Array, reach: int) -> _Stamps:
 
 def _typical_width(stamps: _Stamps, ceiling: float) -> float | None:
     stamps = stamps.subset((stamps.peak > 0) & (stamps.peak + stamps.sky < ceiling))
-    stamps = stamps.subset(np.flatnonzero(stamps.beside_peak > 0.12)[:60])
+    stamps = stamps.subset(np.flatnonzero(stamps.beside_peak > 0.12)[:150])
     if len(stamps.sky) < 3:
         return None
+    # Among clouds the strongest peaks are mostly their wisps, so those much wider than the narrowest are left out.
+    stamps = stamps.subset(np.argsort(stamps.beside_peak, kind="stable")[: max(3, _n_starlike(stamps.beside_peak))])
     sigma_px = 1.2
     for _ in range(4):
         _, _, spread = _windowed(stamps, sigma_px)
         sigma_px = float(np.clip(np.sqrt(np.median(np.abs(np.nan_to_num(spread.sum(axis=1))))), 0.5, 3.5))
     return sigma_px
+
+
+def _n_starlike(beside_peak: Array) -> int:
+    return int(np.count_nonzero(beside_peak < np.percentile(beside_peak, 15) + 0.3))
 
 
 def _windowed(stamps: _Stamps, sigma_px: float) -> tuple[Array, Array, Array]:

@@ -21,22 +21,45 @@ def shrunk(stored: Array, out: Array | None = None, zero: float = 0.0) -> Array:
         known = np.isfinite(stored)
         stored = np.where(known, stored, np.median(stored[known]) if known.any() else 0).astype(_F)
     out = np.empty((stored.shape[0] // 2, stored.shape[1] // 2), _F) if out is None else out
-    _shrink(np.ascontiguousarray(stored), _F(zero), out, np.empty(2 * out.shape[1] + 2, _F))
+    line = np.empty(2 * out.shape[1] + 2, _F)
+    if stored.dtype.isnative:
+        _shrink(np.ascontiguousarray(stored, _F), _F(zero), out, line)
+    else:
+        _shrink_swapped(stored.view(np.uint16), _F(zero), out, line)
     return out
 
 
 @_compiled
 def _shrink(image: Array, zero: np.float32, out: Array, line: Array) -> None:
-    height, width = out.shape
+    height, inner = len(out), line[1:]
     for y in range(height):
         a, b, c, d = image[max(2 * y - 1, 0)], image[2 * y], image[2 * y + 1], image[min(2 * y + 2, 2 * height - 1)]
-        inner = line[1:]
-        for x in range(2 * width):
-            inner[x] = _F(a[x]) + _F(d[x]) + _F(3) * (_F(b[x]) + _F(c[x]))
-        line[0], line[2 * width + 1] = line[1], line[2 * width]
-        row = out[y]
-        for x in range(width):
-            row[x] = (line[2 * x] + line[2 * x + 3] + _F(3) * (line[2 * x + 1] + line[2 * x + 2])) * _F(1 / 64) + zero
+        for x in range(len(line) - 2):
+            inner[x] = a[x] + d[x] + _F(3) * (b[x] + c[x])
+        _halve(line, zero, out[y])
+
+
+@_compiled
+def _shrink_swapped(image: Array, zero: np.float32, out: Array, line: Array) -> None:
+    """Straight from a FITS file's bytes, which saves a copy of every frame."""
+    height, inner = len(out), line[1:]
+    for y in range(height):
+        a, b, c, d = image[max(2 * y - 1, 0)], image[2 * y], image[2 * y + 1], image[min(2 * y + 2, 2 * height - 1)]
+        for x in range(len(line) - 2):
+            inner[x] = _swapped(a[x]) + _swapped(d[x]) + _F(3) * (_swapped(b[x]) + _swapped(c[x]))
+        _halve(line, zero, out[y])
+
+
+@_compiled
+def _swapped(value: np.uint16) -> np.float32:
+    return _F(np.int16(np.uint16(value << 8) | np.uint16(value >> 8)))
+
+
+@_compiled
+def _halve(line: Array, zero: np.float32, row: Array) -> None:
+    line[0], line[-1] = line[1], line[-2]
+    for x in range(len(row)):
+        row[x] = (line[2 * x] + line[2 * x + 3] + _F(3) * (line[2 * x + 1] + line[2 * x + 2])) * _F(1 / 64) + zero
 
 
 @_compiled
@@ -115,14 +138,39 @@ def level_out(image: Array, background: Array, weight: Array, tile_levels: Array
 
 
 @_compiled
-def quantise(residual: Array, tile_scales: Array, out: Array) -> None:
+def quantise(residual: Array, tile_scales: Array, weight: Array, gain: Array, out: Array) -> None:
+    """Also leaves, in `gain`, what turns a difference into significance."""
     height, width = residual.shape
     scales = _widened(tile_scales, width)
     limit = _F(Z_CLIP * Z_STEPS)
     for y in range(height):
-        row, here, scale = out[y], residual[y], scales[y // TILE]
+        row, here, scale, w, kept = out[y], residual[y], scales[y // TILE], weight[y], gain[y]
         for x in range(width):
+            kept[x] = w[x] * scale[x]
             row[x] = np.int16(np.int32(min(max(here[x] * scale[x], -limit), limit)))
+
+
+@_compiled
+def requantise(image: Array, background: Array, offset: np.float32, gain: Array, out: Array) -> None:
+    """All of the above in one pass, for a frame under the same calm sky."""
+    limit = _F(Z_CLIP * Z_STEPS)
+    for y in range(len(out)):
+        row, here, behind, scale = out[y], image[y], background[y], gain[y]
+        for x in range(len(row)):
+            row[x] = np.int16(np.int32(min(max((here[x] - behind[x] - offset) * scale[x], -limit), limit)))
+
+
+@_compiled
+def transposed(z: Array) -> Array:
+    height, width = z.shape
+    out = np.empty((width, height), z.dtype)
+    for top in range(0, height, 16):
+        block = z[top : top + 16]
+        for x in range(width):
+            row = out[x, top:]
+            for y in range(len(block)):
+                row[y] = block[y, x]
+    return out
 
 
 @_compiled
@@ -179,3 +227,47 @@ def segment_sums(z: Array, ends: Array, lengths: Array) -> Array:
             if 0 <= x < z.shape[1] and 0 <= y < z.shape[0]:
                 sums[n] += z[y, x]
     return sums
+
+
+@_compiled
+def ridge_sums(along: Array, across: Array, light: Array, variance: Array, sigma: float, size: int) -> Array:
+    """For each step along: the weight of a Gaussian across, and the light matched to it times 1, across and its square."""
+    sums = np.zeros((4, size))
+    for n in range(len(along)):
+        if abs(across[n]) < 4 * sigma:
+            shape, step = np.exp(-0.5 * (across[n] / sigma) ** 2), int(along[n] + 0.5)
+            matched = shape * light[n] / variance[n]
+            sums[0, step] += shape * shape / variance[n]
+            sums[1, step] += matched
+            sums[2, step] += matched * across[n]
+            sums[3, step] += matched * across[n] ** 2
+    return sums
+
+
+@_compiled
+def adaptive_moments(x: Array, y: Array, light: Array, variance: Array, state: Array, floor: float) -> float:
+    """Fit a Gaussian window to a knot, and return its SNR.
+
+    `state` is the centre, the variances along and across, and the long axis's angle. The window is wider by `floor`.
+    """
+    snr = 0.0
+    for _ in range(6):
+        cos, sin = np.cos(state[4]), np.sin(state[4])
+        total = weight = sx = sy = sxx = sxy = syy = 0.0
+        for n in range(len(x)):
+            dx, dy = x[n] - state[0], y[n] - state[1]
+            square = (dx * cos + dy * sin) ** 2 / (state[2] + floor) + (dy * cos - dx * sin) ** 2 / (state[3] + floor)
+            if square < 25:
+                shape = np.exp(-0.5 * square)
+                part = shape * light[n] / variance[n]
+                total, weight, sx, sy = total + part, weight + shape**2 / variance[n], sx + part * dx, sy + part * dy
+                sxx, sxy, syy = sxx + part * dx * dx, sxy + part * dx * dy, syy + part * dy * dy
+        snr = total / np.sqrt(weight + 1e-300)
+        if snr < 2:
+            break
+        sx, sy = sx / total, sy / total
+        sxx, sxy, syy = sxx / total - sx * sx, sxy / total - sx * sy, syy / total - sy * sy
+        split = np.sqrt((sxx - syy) ** 2 + 4 * sxy * sxy)
+        state[0], state[1], state[4] = state[0] + sx, state[1] + sy, np.arctan2(2 * sxy, sxx - syy) / 2
+        state[2], state[3] = min(max(sxx + syy + split, 0.01), 100.0), min(max(sxx + syy - split, 0.01), 100.0)
+    return snr

@@ -43,7 +43,7 @@ class Patch:
 def gather(window: Window, line: Line, half_width: float, margin: float) -> Patch | None:
     x, y = line.band(half_width, margin, window.shape)
     own, background = window.at(x, y)
-    light = own - background - window.offset
+    light = own.astype(float) - background - window.offset
     usable = np.isfinite(light) if window.mask is None else np.isfinite(light) & window.mask[y, x]
     if not usable.all():
         x, y, light, own = x[usable], y[usable], light[usable], own[usable]
@@ -57,7 +57,7 @@ def gather(window: Window, line: Line, half_width: float, margin: float) -> Patc
     # Where neighbouring pixels err together, as in compressed video, a sum is noisier than its pixels suggest.
     smooth_sigma, weight = window.doubt_at(x, y)
     variance = np.maximum(0.93 * smooth_sigma, sigma) ** 2 / np.maximum(weight, 1e-6)
-    return Patch(x, y, light, own - light, variance)
+    return Patch(x.astype(float), y.astype(float), light, own - light, variance.astype(float))
 
 
 def _noise(values: Array) -> float:

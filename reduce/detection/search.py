@@ -12,7 +12,7 @@ from sposhcat.reduce.detection.window import Window
 from sposhcat.sky.psf import Psf
 from sposhcat.sky.vectors import Array
 
-SEED_SHARE = 0.72
+SEED_SHARE = 0.74
 """The transform's segments have fixed ends and lengths, so the best of them may hold only half of a trail."""
 MOST_SEEDS = 30
 GAUSSIAN_SNR = 5.2
@@ -58,7 +58,8 @@ def _traced(window: Window, seeds: Seeds, psf: Psf, least_snr: float, known: lis
         if (seed := seeds.take_best(SEED_SHARE * min(least_snr, 10))) is None:
             return
         trail = trace(window, seed, _sigma_px(window, psf, seed), least_snr, known)
-        seeds.erase(window.z, seed, 3)
+        if not (trail and trail.snr >= least_snr and lies_on(trail.line, *seed.middle)):
+            seeds.erase(window.z, seed, 3)
         if trail and trail.snr >= least_snr:
             seeds.erase(window.z, trail.line, trail.half_width_px + 2)
             yield trail

@@ -13,6 +13,8 @@ from sposhcat.sky.vectors import Array
 NEIGHBOUR_CORRELATION = 0.3
 """Of the noise in adjacent pixels, which the (1, 3, 3, 1) filter of the shrinking gives: 6/20."""
 _MOST_PER_QUADRANT = 3000
+_LENGTHS = 2 ** np.floor(np.log2(np.maximum(np.arange(2 * STRIP), 2)))
+"""The length that each sum of length and slant stands for."""
 
 
 @dataclass(eq=False)
@@ -43,9 +45,10 @@ class Seeds:
 def find_seeds(z: Array, least_snr: float) -> Seeds:
     """The transform covers an eighth of a turn, so it runs on four mirrorings of the image."""
     noise, found = _noise_of_sums(), []
-    limits = np.minimum(least_snr * noise, 32000).astype(np.int16)
+    # A short segment that holds part of a trail has a longer one that holds more, so it need not be as eager.
+    limits = np.minimum(least_snr * noise * (1 + 0.6 / _LENGTHS), 32000).astype(np.int16)
     hits = np.empty((_MOST_PER_QUADRANT, 5), np.int64)
-    for transposed, image in enumerate((z, np.ascontiguousarray(z.T))):
+    for transposed, image in enumerate((z, kernels.transposed(z))):
         buffers = np.zeros((2, STRIP, image.shape[1] + 2 * STRIP), np.int16)
         for flipped in (False, True):
             if count := kernels.search_lines(image, flipped, limits, buffers, hits):
@@ -65,7 +68,5 @@ def _in_image(hits: Array, flipped: bool, transposed: bool, height: int) -> Arra
 @cache
 def _noise_of_sums() -> Array:
     """For each length plus slant. A diagonal step meets less of the correlation than a straight one."""
-    index = np.maximum(np.arange(2 * STRIP), 2)
-    length = 2 ** np.floor(np.log2(index))
-    slant, rho = index - length, NEIGHBOUR_CORRELATION
+    length, slant, rho = _LENGTHS, np.maximum(np.arange(2 * STRIP) - _LENGTHS, 0), NEIGHBOUR_CORRELATION
     return Z_STEPS * np.sqrt(length + 2 * rho * (length - 1 - slant) + 2 * rho**2 * slant)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from sposhcat.reduce.detection import kernels
 from sposhcat.reduce.detection.line import Line
 from sposhcat.reduce.detection.patch import Patch, gather
 from sposhcat.reduce.detection.window import Window
@@ -35,15 +36,10 @@ class Profile:
 
     def __init__(self, patch: Patch, line: Line, sigma_px: float) -> None:
         along, across = line.coordinates(patch.x, patch.y)
-        near = np.flatnonzero(np.abs(across) < 4 * sigma_px)
         self.first = float(np.rint(along.min()))
-        steps, across = np.rint(along[near] - self.first).astype(int), across[near]
-        shape = np.exp(across * across * (-0.5 / sigma_px**2))
-        weight = shape / patch.variance[near]
-        matched = weight * patch.light[near]
         size = int(along.max() - self.first) + 2
-        self.weight = np.bincount(steps, weight * shape, size) + 1e-30
-        self.moments = np.array([np.bincount(steps, m, size) for m in (matched, matched * across, matched * across**2)])
+        sums = kernels.ridge_sums(along - self.first, across, patch.light, patch.variance, sigma_px, size)
+        self.weight, self.moments = sums[0] + 1e-30, sums[1:]
         self.along = self.first + np.arange(size)
         self.line, self.sigma_px = line, sigma_px
 
@@ -104,9 +100,11 @@ class Profile:
 
 
 def trace(window: Window, seed: Line, psf_sigma_px: float, least_snr: float, known: list[Trail]) -> Trail | None:
+    if ray := _cosmic_ray(window, seed, psf_sigma_px, known):
+        return ray
     line, sigma_px, patch, knotted = seed, psf_sigma_px, None, False
     for step in range(12):
-        if not (patch := patch or _patch(window, line, sigma_px, known)):
+        if not (patch := patch or _patch(window, line, sigma_px, 1.4 * _margin(line), known)):
             return None
         profile = Profile(patch, line, sigma_px)
         span = profile.lit_span()
@@ -134,24 +132,21 @@ def trace(window: Window, seed: Line, psf_sigma_px: float, least_snr: float, kno
 
 def _knot(patch: Patch, centre: Array, psf_sigma_px: float) -> Trail:
     """A short trail has no ridge to follow. Its moments, under a window that adapts to them, give its shape."""
-    near = patch.subset(np.hypot(patch.x - centre[0], patch.y - centre[1]) < 9 + 5 * psf_sigma_px)
-    xy, floor = np.column_stack([near.x, near.y]).astype(float), (0.5 * psf_sigma_px) ** 2
-    variances, axes, snr = np.full(2, 3 * psf_sigma_px**2), np.eye(2), 0.0
-    for _ in range(6):
-        offset = xy - centre
-        shape = np.exp((offset @ axes) ** 2 @ (-0.5 / (variances + floor)))
-        light = shape * near.light * (near.variance.min() / near.variance)
-        snr = float(light.sum() / near.variance.min() / np.sqrt(shape**2 @ (1 / near.variance) + 1e-30))
-        if snr < 2:
-            break
-        shift = light @ offset / light.sum()
-        spread, axes = np.linalg.eigh(((offset - shift).T * light) @ (offset - shift) / light.sum())
-        centre, variances = centre + shift, np.clip(2 * spread, 0.01, 100)
+    floor, state = (0.5 * psf_sigma_px) ** 2, np.array([*centre, 3 * psf_sigma_px**2, 3 * psf_sigma_px**2, 0.0])
+    snr = kernels.adaptive_moments(patch.x, patch.y, patch.light, patch.variance, state, floor)
     # Undo the narrowing by a window that is wider than the light by the floor.
-    across, along = (np.sqrt(variances**2 + floor**2) + variances - floor) / 2
+    along, across = (np.hypot(state[2:4], floor) + state[2:4] - floor) / 2
     extent_px = float(np.sqrt(12 * (along - across)))
-    half = axes[:, 1] * max(extent_px, 1.0) / 2
-    return Trail(Line(centre - half, centre + half), snr, float(np.sqrt(across)), extent_px, patch)
+    half = np.array([np.cos(state[4]), np.sin(state[4])]) * max(extent_px, 1.0) / 2
+    return Trail(Line(state[:2] - half, state[:2] + half), snr, float(np.sqrt(across)), extent_px, patch)
+
+
+def _cosmic_ray(window: Window, seed: Line, psf_sigma_px: float, known: list[Trail]) -> Trail | None:
+    """Most seeds are these, and a small patch settles them."""
+    if seed.length > 11 or not (patch := _patch(window, seed, psf_sigma_px, 7, known)):
+        return None
+    knot = _knot(patch, seed.middle, psf_sigma_px)
+    return knot if knot.snr > 6 and knot.sigma_px < 0.55 * psf_sigma_px and knot.extent_px < 12 else None
 
 
 def _margin(line: Line) -> float:
@@ -159,8 +154,8 @@ def _margin(line: Line) -> float:
     return min(max(26.0, 0.5 * line.length), 80.0)
 
 
-def _patch(window: Window, line: Line, sigma_px: float, known: list[Trail]) -> Patch | None:
-    patch = gather(window, line, max(9.0, 8 * sigma_px), 1.4 * _margin(line))
+def _patch(window: Window, line: Line, sigma_px: float, margin_px: float, known: list[Trail]) -> Patch | None:
+    patch = gather(window, line, max(9.0, 8 * sigma_px), margin_px)
     for trail in known:
         if patch:
             along, across = trail.line.coordinates(patch.x, patch.y)

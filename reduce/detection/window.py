@@ -17,6 +17,8 @@ from sposhcat.sky.vectors import Array
 TWINKLE = 0.2
 """The share of a star's light that may change from frame to frame, by scintillation, drift or thin cloud."""
 MEMORY_BYTES = 500e6
+SHARED_FRAMES, SHARED_WINDOW = 4, 9
+"""So many frames share one background for the quick search, if the window is full. Tracing has its own."""
 _F = np.float32
 
 
@@ -42,14 +44,19 @@ class Window:
         self.shape = run[0]["height_px"], run[0]["width_px"]
         self.size = min(int(np.clip(MEMORY_BYTES // (6 * self.shape[0] * self.shape[1]), 3, 9)), len(run))
         height, width = self.shape[0] // 2, self.shape[1] // 2
-        self.ring = np.empty((self.size, height, width), _F)
-        self.background, self.weight, self._residual = np.empty((3, height, width), _F)
+        # Odd rows between the images keep their pixels from sharing the same lines of the processor's cache.
+        self.ring = np.empty((self.size, height + 3, width), _F)
+        self.background, self.weight, self._residual, self._gain = (
+            image[:height] for image in np.empty((4, height + 5, width), _F)
+        )
         self.z = np.empty((height, width), np.int16)
         self._sky = np.ones((height, width), np.uint8)
         if self.mask is not None:
             self._sky &= self.mask[: 2 * height : 2, : 2 * width : 2]
         self._sums = np.empty((3, -(-height // TILE), width), _F)
         self._loaded: dict[int, Pixels | None] = {}
+        self._levels: dict[int, float] = {}
+        self._group, self._background_level, self._calm_size = -1, 0.0, 0.0
         self.index, self.neighbours, self.offset, self.noise = 0, list[int](), 0.0, np.ones((1, 1))
 
     @property
@@ -65,12 +72,16 @@ class Window:
         self.index, self.neighbours = index, [n for n in wanted if n != index and self._loaded[n]]
         if not (self._loaded[index] and self.neighbours):
             return False
-        self._average_neighbours()
-        self._standardise()
+        self.offset = self._levels[index] - self._mean_level(self.neighbours)
+        if self.size < SHARED_WINDOW or index // SHARED_FRAMES != self._group:
+            self._renew_background()
+        if not self._standardise_calm():
+            self._standardise()
+        _remove_banding(self.z)
         return True
 
     def shrunk(self, index: int) -> Array:
-        return self.ring[index % self.size]
+        return self.ring[index % self.size, : len(self.z)]
 
     def noise_at(self, x: Array, y: Array) -> Array:
         """Of shrunk pixels."""
@@ -93,32 +104,58 @@ class Window:
     def _load(self, index: int) -> Pixels | None:
         if pixels := self.reader.read(self.run[index]):
             kernels.shrunk(pixels.stored, self.shrunk(index), pixels.zero)
+            self._levels[index] = float(self.shrunk(index)[::16].mean())
         return pixels
 
-    def _average_neighbours(self) -> None:
-        """Without each pixel's extremes, so that a bright meteor leaves no shadow in the frames around."""
-        slots = np.array(self.neighbours) % self.size
+    def _mean_level(self, frames: list[int]) -> float:
+        return sum(self._levels[number] for number in frames) / len(frames)
+
+    def _renew_background(self) -> None:
+        """Without each pixel's extremes, so that a bright meteor leaves no shadow in the frames around.
+
+        That also lets a few frames share one background, of which they are themselves a part.
+        """
+        shared = [n for n, pixels in self._loaded.items() if pixels and n >= min(self.index, len(self.run) - 5) - 2]
+        sharing = len(shared) >= 6
+        frames = shared if sharing else self.neighbours
+        self._group, self._calm_size = self.index // SHARED_FRAMES if sharing else -1, 0.0
+        self._background_level, slots = self._mean_level(frames), np.array(frames) % self.size
         if len(slots) < 3:
-            self.ring[slots].mean(axis=0, out=self.background)
-            self._residual[:] = self.background
+            self.background[:] = self._residual[:] = self.ring[slots, : len(self.z)].mean(axis=0)
         else:
             kernels.trimmed_mean(self.ring, slots, self.background, self._residual)
+        _, sigma = _level_and_noise(self._differences())
+        # Twilight or a flickering lamp moves the whole frame, and makes no one pixel less trustworthy.
+        usual_fall = float(np.median(self.background[3::23, 3::17] - self._residual[3::23, 3::17])) + 1.35 * sigma
+        limits = np.array([1.1 * sigma / TWINKLE, 1.1 * sigma, usual_fall])
+        kernels.calm_weights(self.background, self._residual, self._sky, limits, self.weight)
+
+    def _differences(self) -> Array:
+        return np.asarray(self.shrunk(self.index)[3::11, 3::7] - self.background[3::11, 3::7]).ravel()
+
+    def _standardise_calm(self) -> bool:
+        """With the noise of the frame before. False if the sky was restless then, or is noisier now."""
+        if not self._calm_size:
+            return False
+        offset = _F(self._levels[self.index] - self._background_level)
+        kernels.requantise(self.shrunk(self.index), self.background, offset, self._gain, self.z)
+        return abs(_mean_size(self.z) / self._calm_size - 1) < 0.06
 
     def _standardise(self) -> None:
-        image = self.shrunk(self.index)
-        self.offset, sigma = _level_and_noise((image[3::11, 3::7] - self.background[3::11, 3::7]).ravel())
-        # Twilight or a flickering lamp moves the whole frame, and makes no one pixel less trustworthy.
-        usual_fall = float(np.median(self.background[3::23, 3::17] - self._residual[3::23, 3::17])) + 1.2 * sigma
-        limits = np.array([sigma / TWINKLE, sigma, usual_fall])
-        kernels.calm_weights(self.background, self._residual, self._sky, limits, self.weight)
+        image, (offset, sigma) = self.shrunk(self.index), _level_and_noise(self._differences())
         self._sums[:] = 0
-        kernels.tile_sums(image, self.background, self.weight, _F(self.offset), _F(4 * sigma), self._sums)
+        kernels.tile_sums(image, self.background, self.weight, _F(offset), _F(4 * sigma), self._sums)
         total, count = _tiles(self._sums[0]), _tiles(self._sums[1])
-        levels = self.offset + _blurred(total) / (_blurred(count) + 1)
-        kernels.level_out(image, self.background, self.weight, levels, self._residual, self._sums[2])
+        patchiness = _blurred(total) / (_blurred(count) + 1)
+        kernels.level_out(image, self.background, self.weight, offset + patchiness, self._residual, self._sums[2])
         self.noise = _tile_noise(_tiles(self._sums[2]), count, sigma)
-        kernels.quantise(self._residual, _F(Z_STEPS) / self.noise, self.z)
-        _remove_banding(self.z)
+        kernels.quantise(self._residual, _F(Z_STEPS) / self.noise, self.weight, self._gain, self.z)
+        calm = np.count_nonzero(np.abs(patchiness) > 0.3 * self.noise) < 0.005 * patchiness.size
+        self._calm_size = _mean_size(self.z) if calm else 0.0
+
+
+def _mean_size(z: Array) -> float:
+    return float(np.abs(z[::16]).mean())
 
 
 def _level_and_noise(differences: Array) -> tuple[float, float]:
@@ -148,5 +185,6 @@ def _tile_noise(negative: Array, count: Array, sigma: float) -> Array:
 def _remove_banding(z: Array) -> None:
     """Many sensors shift whole rows or columns from frame to frame, and each would pass for a trail."""
     for view in (z, z.T):
-        if np.median(np.abs(view[::8].sum(axis=1, dtype=np.int32))) > 1.3 * Z_STEPS * np.sqrt(view.shape[1]):
+        sums = np.sort(np.abs(view[::16].sum(axis=1, dtype=np.int32)))
+        if sums[len(sums) // 2] > 1.5 * Z_STEPS * np.sqrt(view.shape[1]):
             view -= np.rint(view.mean(axis=1, keepdims=True)).astype(np.int16)

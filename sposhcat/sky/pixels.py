@@ -12,11 +12,11 @@ class Pixels:
     """Left as 16-bit integers where the file has them: most frames are only ever shrunk and thrown away."""
 
     stored: Array
-    """int16, or float32 with NaN where there is no value."""
+    """int16 in either byte order, or float32 with NaN where there is no value."""
     zero: float = 0.0
 
     def values(self) -> Array:
         return np.add(self.stored, self.zero, dtype=np.float32)
 
     def at(self, flat_index: Array) -> Array:
-        return np.add(self.stored.ravel()[flat_index], self.zero, dtype=np.float32)
+        return np.add(self.stored.take(flat_index), self.zero, dtype=np.float32)
