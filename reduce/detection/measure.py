@@ -1,4 +1,4 @@
-"""The work of the measure stage: what each trail is, and where a meteor's lies on the sky."""
+"""The work of the measure stage: what each trail is, and where it lies on the sky."""
 
 import numpy as np
 from scipy import ndimage
@@ -6,8 +6,9 @@ from scipy import ndimage
 from sposhcat.catalogue.rows import Row
 from sposhcat.reduce.calibration.model import Calibration
 from sposhcat.reduce.detection.dimming import dimming_mag
+from sposhcat.reduce.detection.kinds import NO_METEOR, Looks, kind_of
 from sposhcat.reduce.detection.line import Line
-from sposhcat.reduce.detection.movers import Neighbours, kind_of
+from sposhcat.reduce.detection.movers import Neighbours
 from sposhcat.reduce.detection.patch import Patch
 from sposhcat.reduce.detection.trace import Profile
 from sposhcat.reduce.stage import Outcome
@@ -19,31 +20,54 @@ ASSUMED_FIELD_DEG = 110
 
 
 def measure_block(unit: Row) -> Outcome:
-    site, others, rows = Site.from_row(unit), Neighbours.of(unit["trails"]), []
-    for trail in (row for row in unit["trails"] if row["cutout"]):
-        calibration = Calibration.covering(unit["calibrations"], trail["station"], trail["frame_start_utc"], site)
-        rows.append(measure_trail(trail, calibration, bool(unit["shutter_rpm"]), others))
+    site, others, trails = (
+        Site.from_row(unit),
+        Neighbours.of(unit["trails"]),
+        [row for row in unit["trails"] if row["cutout"]],
+    )
+    held = [Calibration.covering(unit["calibrations"], row["station"], row["frame_start_utc"], site) for row in trails]
+    rows = [
+        measure_trail(row, calibration, bool(unit["shutter_rpm"]), others) for row, calibration in zip(trails, held)
+    ]
+    for name, calibration in {c.row["calibration_id"]: c for c in held if c}.items():
+        own = [number for number, row in enumerate(rows) if row["calibration_id"] == name]
+        for number, ends in zip(own, ends_on_sky([trails[number] for number in own], calibration)):
+            rows[number] |= ends
     return Outcome({"measurements": rows})
 
 
+def ends_on_sky(trails: list[Row], calibration: Calibration) -> list[Row]:
+    """Of every trail, since a person may yet say that it is a meteor."""
+    enu = calibration.enu_of(np.array([[[row["x1_px"], row["y1_px"]], [row["x2_px"], row["y2_px"]]] for row in trails]))
+    (az_deg, alt_deg), length_deg = az_alt_from_enu(enu), separation_deg(enu[:, 0], enu[:, 1])
+    table, names = (
+        np.column_stack([az_deg, alt_deg, length_deg]),
+        ("az1_deg", "az2_deg", "alt1_deg", "alt2_deg", "length_deg"),
+    )
+    return [dict(zip(names, row)) if np.isfinite(row).all() else {} for row in table]
+
+
 def measure_trail(trail: Row, calibration: Calibration | None, chopped: bool, others: Neighbours | None) -> Row:
-    """A row of `measurements`. With no others to link it to, the trail is taken for a meteor."""
+    """A row of `measurements`, but for the ends. With no others to link it to, the trail is taken for a meteor."""
     row = {"detection_id": trail["detection_id"], "calibration_id": calibration and calibration.row["calibration_id"]}
-    if others and trail["shape"] == "sharp":
-        return row | dict(zip(("kind", "reason"), kind_of(trail, others, 1.0, False)))
+    if others and trail["shape"] in ("sharp", "diffuse"):
+        return row | {"kind": "other", "reason": NO_METEOR[trail["shape"]]}
     (patch, extras), line = Patch.unpacked(trail["cutout"]), Line.from_row(trail)
     profile = Profile(patch, line, max(trail["sigma_px"], 0.6))
     span = profile.between(0, line.length)
     light = (profile.moments[0] / profile.weight * np.sqrt(2 * np.pi) * profile.sigma_px)[span]
     px_per_deg = np.radians(calibration.camera.focal_px) if calibration else extras["frame_size"][0] / ASSUMED_FIELD_DEG
-    kind, reason = kind_of(trail, others, px_per_deg, _flashes(light, profile, span)) if others else ("meteor", None)
-    row |= {"kind": kind, "reason": reason, "flux_dn": light.sum()}
-    if kind in ("aircraft", "satellite") and trail["recurrence_snr"] > 8:
+    width = trail["sigma_px"] / float(calibration.psf_sigma_px(line.middle)) if calibration else 1.0
+    kind, reason = (
+        kind_of(trail, others, Looks(px_per_deg, width, _flashes(light, profile, span))) if others else ("meteor", None)
+    )
+    row |= {"kind": kind, "reason": reason, "flux_dn": light.sum(), "profile_dn": light}
+    if kind != "meteor":
         return row
-    row |= {"profile_dn": light} | (_breaks(light, trail["snr"]) if chopped and kind == "meteor" else {})
-    if calibration:
-        row |= _on_sky(line, profile, span, calibration)
-    if calibration and "surroundings" in extras and kind == "meteor":
+    row |= (_breaks(light, trail["snr"]) if chopped else {}) | (
+        _circle(line, profile, span, calibration) if calibration else {}
+    )
+    if calibration and "surroundings" in extras:
         row["dimming_mag"] = dimming_mag(extras, calibration, trail["frame_start_utc"], trail["exposure_s"])
     return row
 
@@ -68,17 +92,15 @@ def _breaks(light: Array, snr: float) -> Row:
     return {"break_spacing_px": len(light) / cycles[best], "n_breaks": int(cycles[best])}
 
 
-def _on_sky(line: Line, profile: Profile, span: slice, calibration: Calibration) -> Row:
+def _circle(line: Line, profile: Profile, span: slice, calibration: Calibration) -> Row:
     """The great circle through the ridge, with each pixel of length weighted by how well its light places it."""
     light, weight = ndimage.uniform_filter1d(np.array([profile.moments[0], profile.weight]), 3)[:, span]
     information = np.maximum(light, 0) ** 2 / np.maximum(weight, 1e-30) / (2 * profile.sigma_px**2)
     offset = 2 * ndimage.uniform_filter1d(profile.moments[1], 3)[span] / np.where(light > 0, light, np.inf)
     ridge = line.at(profile.along[span], np.clip(offset, -2 * profile.sigma_px, 2 * profile.sigma_px))
-    enu = calibration.enu_of(np.vstack([line.start, line.end, ridge]))
+    enu = calibration.enu_of(ridge)
     if not np.isfinite(enu).all():
         return {}
     floor_px = 0.02 * np.sqrt(len(ridge)) + calibration.row["systematic_px"]
-    pole, covariance = great_circle(enu[2:], calibration.camera.focal_px**2 / (1 / (information + 1e-6) + floor_px**2))
-    (az1, az2), (alt1, alt2) = az_alt_from_enu(enu[:2])
-    ends = {"az1_deg": az1, "alt1_deg": alt1, "az2_deg": az2, "alt2_deg": alt2, "length_deg": separation_deg(*enu[:2])}
-    return ends | {"pole_enu": pole, "pole_covariance": covariance}
+    pole, covariance = great_circle(enu, calibration.camera.focal_px**2 / (1 / (information + 1e-6) + floor_px**2))
+    return {"pole_enu": pole, "pole_covariance": covariance}

@@ -7,7 +7,7 @@ import numpy as np
 from sposhcat.catalogue.rows import Row, plain
 from sposhcat.reduce.calibration.model import Calibration
 from sposhcat.reduce.detection.line import Line
-from sposhcat.reduce.detection.measure import measure_trail
+from sposhcat.reduce.detection.measure import ends_on_sky, measure_trail
 from sposhcat.reduce.detection.search import find_trails, lies_on, trail_row
 from sposhcat.reduce.detection.seeds import Seeds
 from sposhcat.reduce.detection.window import Window
@@ -39,6 +39,7 @@ def guided_trails(guide: Sighting, camera: Row, unit_row: Row, reader: FrameRead
             measured = measure_trail(
                 row | {"detection_id": None}, calibration, bool(camera["setup"]["shutter_rpm"]), None
             )
+            measured |= ends_on_sky([row], calibration)[0]
             yield {key: plain(value) for key, value in (row | measured).items()} | {"guided": True}
 
 

@@ -22,12 +22,12 @@ MAX_GUIDED_COST = 5.0
 def pair_cluster(unit: Row) -> Outcome:
     placed = [row for row in unit["trails"] if row["az1_deg"] is not None and row["verdict"] != "rejected"]
     meteors = [row for row in placed if _is_meteor(row) and row["observation_id"] in unit["members"]]
-    doubtful = [sighting_of(row) for row in placed if row["kind"] == "other" and not _is_meteor(row)]
+    doubtful = [sighting_of(row) for row in placed if _is_doubtful(row)]
     sightings = chained([sighting_of(row) for row in meteors + unit["tracks"]])
     groups, reader = group(sightings, unit["settings"]["pair.max_clock_error_s"]), FrameReader()
     rows: dict[str, list[Row]] = {}
     for members in groups:
-        if len(members) == 1 and _is_sure(members[0]):
+        if len(members) == 1:
             members += _counterparts(members[0], doubtful, unit, reader, rows)
         if len({sighting.station for sighting in members}) > 1:
             _add_event([_completed(sighting, doubtful) for sighting in members], unit, rows)
@@ -36,6 +36,15 @@ def pair_cluster(unit: Row) -> Outcome:
 
 def _is_meteor(trail: Row) -> bool:
     return not trail["guided"] and (trail["kind"] == "meteor" or trail["verdict"] == "accepted")
+
+
+def _is_doubtful(trail: Row) -> bool:
+    return (
+        trail["kind"] == "other"
+        and not _is_meteor(trail)
+        and not trail["guided"]
+        and "afterglow" not in trail["reason"]
+    )
 
 
 def _is_sure(sighting: Sighting) -> bool:
@@ -59,7 +68,7 @@ def _counterparts(
         doubtful.remove(found)
         yield found
         return
-    for camera in (camera for camera in unit["cameras"] if camera["station"] != guide.station):
+    for camera in (camera for camera in unit["cameras"] if camera["station"] != guide.station and _is_sure(guide)):
         unread = len(reader.unread)
         trails = [as_observation(row, camera["setup"]) for row in guided_trails(guide, camera, unit, reader)]
         if len(reader.unread) > unread or any(frame["frame_id"] in reader.unread for frame in camera["frames"]):
