@@ -93,6 +93,7 @@ def _cloud(trail: Row, line: Line, others: Neighbours, looks: Looks) -> str | No
 def _too_slight(trail: Row, line: Line, others: Neighbours) -> str | None:
     if line.length < 15 and others.specks[trail["frame_id"]] > 8:
         return "a short speck in a frame that is full of them"
-    if trail["snr"] < FAINT_SNR and (line.length < 35 or trail["recurrence_snr"] > 3):
-        return "too faint and short to tell from a distant aircraft or a satellite's glint"
+    faint = trail["snr"] < FAINT_SNR and (line.length < 35 or trail["recurrence_snr"] > 3)
+    if faint or line.length < 6 * trail["sigma_px"] or (line.length < 15 and trail["snr"] < 1.5 * FAINT_SNR):
+        return "too faint or short to tell from a distant aircraft or a satellite's glint"
     return None

@@ -11,6 +11,8 @@ from sposhcat.sky.timescales import seconds_between
 from sposhcat.sky.vectors import Array, norm
 
 LINK_FRAMES = 13
+SHORT_PX = 12
+"""A trail shorter than this says little of its direction."""
 LONGEST_DARK_FRAMES = 5
 """A tumbling satellite or a distant strobe may vanish for this long."""
 
@@ -52,7 +54,7 @@ def longest_chain(trail: Row, line: Line, others: Neighbours) -> tuple[int, floa
     velocities = offsets / lags_s[:, None]
     stride = norm(velocities) * trail["exposure_s"]
     sideways = np.abs(velocities @ line.axes[1]) * trail["exposure_s"]
-    aligned = sideways < stride * (0.08 + 2.5 / line.length) if trail["shape"] == "line" else True
+    aligned = sideways < stride * (0.08 + 2.5 / line.length) if line.length > SHORT_PX else True
     plausible = aligned & (stride > max(0.55 * line.length - 3, 1.5)) & (stride < 2 * line.length + 25)
     if not plausible.any():
         return 0, 0.0
@@ -65,8 +67,15 @@ def longest_chain(trail: Row, line: Line, others: Neighbours) -> tuple[int, floa
         np.abs(along - travel) < 0.6 * stride + 0.1 * np.abs(travel)
     )
     lengths, turn = others.lengths[near], np.abs(heading[:, ::-1] * [-1, 1] @ others.headings[near].T)
-    fits &= (lengths < 2 * stride + 12) & (turn < 0.15 + 4 / lengths) & (others.snr[near] > trail["snr"] / 30)
+    fits &= (
+        (lengths < 2 * stride + 12)
+        & ((turn < 0.15 + 4 / lengths) | (lengths < SHORT_PX))
+        & (others.snr[near] > trail["snr"] / 30)
+    )
     fits &= (lengths > 0.35 * line.length) | (line.length < 25)
+    # A mover is this bright again and again. A meteor that merely lies on the course of a faint one is not.
+    peers = (others.snr[near] > trail["snr"] / 3) & (np.abs(lags_s) > 1.5 * trail["exposure_s"])
+    fits &= np.any(fits & peers, axis=1, keepdims=True)
     counts = [_unbroken(lags_s[row], trail["exposure_s"]) for row in fits]
     return max(counts), float(speeds[np.argmax(counts)]) if max(counts) > 1 else 0.0
 

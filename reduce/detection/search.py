@@ -76,15 +76,17 @@ def trail_row(window: Window, psf: Psf, trail: Trail) -> Row:
     recurrence = recurrence_snr(window, trail.line) if shape == "line" else 0.0
     row = {key: frame[key] for key in ("frame_id", "station", "exposure_s")} | trail.line.as_row()
     row |= {"frame_start_utc": frame["start_utc"], "snr": trail.snr, "sigma_px": trail.sigma_px, "shape": shape}
-    cutout = _cutout(window, trail, max(sigma_px, trail.sigma_px), shape == "line" and recurrence < 8)
+    cutout = _cutout(window, trail, max(sigma_px, trail.sigma_px), shape, recurrence)
     return row | {"recurrence_snr": recurrence, "guided": False, "cutout": cutout}
 
 
-def _cutout(window: Window, trail: Trail, sigma_px: float, may_be_meteor: bool) -> bytes:
+def _cutout(window: Window, trail: Trail, sigma_px: float, shape: str, recurrence: float) -> bytes:
+    """With room to fit a meteor in, if it may be one or a part of one."""
+    may_be_meteor = shape in ("line", "point") and recurrence < 8
     along, across = trail.line.coordinates(trail.patch.x, trail.patch.y)
     margin = max(25, 0.3 * trail.line.length) if may_be_meteor else 6
     keep = (np.abs(across) < max(5.5, 5 * sigma_px)) & (along > -margin) & (along < trail.line.length + margin)
-    extras = _surroundings(window, trail.line) if may_be_meteor else {}
+    extras = _surroundings(window, trail.line) if may_be_meteor and shape == "line" else {}
     return trail.patch.subset(keep).packed(frame_size=np.array(window.shape[::-1]), **extras)
 
 

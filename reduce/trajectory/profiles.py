@@ -39,6 +39,13 @@ class Profiles:
         return (self.light * used).sum(axis=0), np.where(inside & (variance > 0), 1 / np.maximum(variance, 1e-300), 0)
 
 
+def _clearly_lit(light: Array, weight: Array, blur_samples: float) -> Array:
+    """Along the fitted path a dash may show that the detector, with no such guide, stopped short of."""
+    size = int(np.clip(3 * blur_samples, 1, len(light) / 4)) | 1
+    total, information = (np.convolve(values, np.ones(size), "same") for values in (light * weight, weight))
+    return np.asarray((total > 6 * np.sqrt(information)) & (light * np.sqrt(weight) > 2))
+
+
 def profiles_of(view: View, path: Path, s: Array) -> Profiles:
     position_km = path.position_km(s)
     xy = view.pixels(position_km)
@@ -61,7 +68,8 @@ def profiles_of(view: View, path: Path, s: Array) -> Profiles:
         light.append(np.bincount(k, shape * patch.light / patch.variance, len(s)) / np.maximum(total, 1e-300))
         weight.append(total * (total > 0.02 * ridge**2 / np.median(patch.variance)))
         nearest.append(np.where(beside, k, -1))
-        ends = s[tree.query(cutout.ends_px)[1]]
+        lit = _clearly_lit(light[-1], weight[-1], sigma_px.mean() / norm(step).mean())
+        ends = np.append(s[tree.query(cutout.ends_px)[1]], s[lit])
         spans.append([ends.min(), ends.max()])
     return Profiles(
         s, np.array(light) * (np.array(weight) > 0), np.array(weight), sigma_px / px_per_km, np.array(spans), nearest
