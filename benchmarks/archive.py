@@ -59,7 +59,7 @@ def main(folder: Path, sizes: list[int]) -> None:
     sample = Catalogue.create(folder / "sample.duckdb")
     ingest_night(sample, scene.stations, folder / "night")
     sample.reduce()
-    report("--help", *timed(sample.path, "--help", repeats=5))
+    report("--help", timed(sample.path, "--help", repeats=5)[0])
     for n_frames in sizes:
         catalogue = Catalogue.create(folder / f"{n_frames}.duckdb")
         with catalogue._store.write() as db:
@@ -67,10 +67,10 @@ def main(folder: Path, sizes: list[int]) -> None:
         assert catalogue.reduce() == []
         print(f"{n_frames} frames, {catalogue.sql('SELECT count(*) AS n FROM meteors')[0]['n']} meteors")
         for words in (["sql", "SELECT count(*) FROM meteors"], ["status"], ["reduce"]):
-            report(f"  {words[0]}", *timed(catalogue.path, *words, repeats=2))
+            report(f"  {words[0]}", timed(catalogue.path, *words, repeats=2)[0])
         steps = [*(["ingest", folder / "night" / s.name, "--station", s.name] for s in scene.stations), ["reduce"]]
         report("  adding 180 frames: ingest and reduce", sum(timed(catalogue.path, *words)[0] for words in steps))
-        report("  ingesting a folder again", *timed(catalogue.path, *steps[0]))
+        report("  ingesting a folder again", timed(catalogue.path, *steps[0])[0])
 
 
 if __name__ == "__main__":

@@ -50,7 +50,7 @@ class Layout:
 
 def layout_of(line: str) -> Layout | None:
     """None unless the line is a header. Where letter case alone tells two columns apart, their order does too."""
-    if not re.search("rageo|_ra_t", line, re.I):
+    if "rageo" not in (lowered := line.lower()) and "_ra_t" not in lowered:
         return None
     delimiter = text.delimiter_of(line)
     names = [name.strip(' #"\r').lower() for name in text.split(line, delimiter)]

@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from sposhcat.catalogue.rows import Connection, scalar
 from sposhcat.catalogue.store import Store
 from sposhcat.errors import SposhcatError
-from sposhcat.files import storable
+from sposhcat.files import signature, storable
 from sposhcat.ingest import text
 from sposhcat.ingest.orbit_formats import REQUIRED, TEXT_COLUMNS, Layout, layout_of
 from sposhcat.ingest.report import IngestReport
@@ -90,12 +90,12 @@ def _batches(
             ]
             held.append(table)
             current, read = layout, read + sum(len(line) for _, line in lines)
-            progress("import", read, max(read + 1, os.path.getsize(path) if os.path.isfile(path) else 0))
+            progress("import MB", read >> 20, 1 + max(read, (signature(path) or (0,))[0]) // 2**20)
     except SposhcatError as error:
         raise _FileError(str(error)) from None
     if current is None:
         raise _FileError("has a header but no meteors; check that it was saved whole")
-    progress("import", read, read)
+    progress("import MB", 1, 1)
     yield current, _classified(pa.concat_tables(held), classifier)
 
 
@@ -138,11 +138,9 @@ def _parsed(layout: Layout, lines: list[tuple[int, str]]) -> tuple[Any, dict[int
             faults[number] = f"has {len(fields)} fields for {layout.n_fields} columns"
         else:
             numbers.append(number)
-            rows.append(pick(fields))
-    texts = zip(*rows) if rows else [()] * len(layout.columns)
-    cells = {
-        name: pc.utf8_trim_whitespace(pa.array(column, pa.string())) for name, column in zip(layout.columns, texts)
-    }
+            rows += pick(fields)
+    flat, width = pc.utf8_trim_whitespace(pa.array(rows, pa.string())), len(layout.columns)
+    cells = {name: flat.take(np.arange(place, len(flat), width)) for place, name in enumerate(layout.columns)}
     values = {
         name: _numbers(name, column, numbers, faults) for name, column in cells.items() if name not in TEXT_COLUMNS
     }

@@ -11,27 +11,24 @@ from sposhcat.reduce.stages import events, pixels
 STAGES = (pixels.STARS, pixels.CALIBRATE, pixels.DETECT, pixels.MEASURE, events.PAIR, events.SOLVE, events.ORBIT)
 
 
-def stale_units(db: Connection, stage: Stage, settings: Settings) -> list[Row]:
-    return fetch(db, *stale_query(db, stage, settings))
+def stale_units(db: Connection, stage: Stage, settings: Settings) -> tuple[list[Row], list[str]]:
+    """The units to compute, and the names of those that have vanished."""
+    rows = fetch(db, *stale_query(db, stage, settings))
+    return [row for row in rows if row["fingerprint"]], [row["unit"] for row in rows if not row["fingerprint"]]
 
 
 def stale_query(db: Connection, stage: Stage, settings: Settings) -> tuple[str, Row]:
+    """A unit that has vanished has no fingerprint."""
     plan, parameters = _planned(stage, settings)
     query = f"""
-        SELECT p.* EXCLUDE (inputs), md5($salt || inputs) AS fingerprint
-        FROM ({plan}) p LEFT JOIN (SELECT * FROM work WHERE stage = $stage) w USING (unit)
+        SELECT coalesce(p.unit, w.unit) AS unit, p.* EXCLUDE (unit, inputs), md5($salt || inputs) AS fingerprint
+        FROM ({plan}) p FULL JOIN (SELECT * FROM work WHERE stage = $stage) w ON p.unit = w.unit
         WHERE w.fingerprint IS DISTINCT FROM md5($salt || inputs) OR w.status = 'waiting'
             OR p.unit IN (SELECT unnest($mended::VARCHAR[]))
         ORDER BY p.start_utc, p.unit
     """
-    salt = json.dumps([stage.version, *(settings[key] for key in stage.settings)])
+    salt = json.dumps([stage.version, *(float(settings[key]) for key in stage.settings)])
     return query, parameters | {"salt": salt, "stage": stage.name, "mended": _mended(db, stage)}
-
-
-def vanished_units(db: Connection, stage: Stage, settings: Settings) -> list[str]:
-    plan, parameters = _planned(stage, settings)
-    query = f"SELECT unit FROM work WHERE stage = $stage AND unit NOT IN (SELECT unit FROM ({plan}))"
-    return [unit for (unit,) in db.execute(query, parameters | {"stage": stage.name}).fetchall()]
 
 
 def _planned(stage: Stage, settings: Settings) -> tuple[str, Row]:

@@ -13,7 +13,7 @@ from sposhcat.catalogue.rows import Connection, Row, fetch, insert, now_utc, sca
 from sposhcat.catalogue.settings import Settings, read_settings
 from sposhcat.catalogue.store import Store
 from sposhcat.progress import Progress
-from sposhcat.reduce.planning import STAGES, stale_units, vanished_units
+from sposhcat.reduce.planning import STAGES, stale_units
 from sposhcat.reduce.stage import Outcome, Stage
 from sposhcat.reduce.stages.classify import classify_stale
 from sposhcat.reduce.workers import Workers
@@ -64,7 +64,7 @@ class _Run:
     def stage(self, stage: Stage) -> StageReport:
         started, counts = time.perf_counter(), Counter[str]()
         with self.store.read() as db:
-            stale, vanished = stale_units(db, stage, self.settings), vanished_units(db, stage, self.settings)
+            stale, vanished = stale_units(db, stage, self.settings)
         for batch in self._batches(stage, stale):
             counts.update(outcome.status for _, outcome in batch)
             with self.store.write() as db:
