@@ -19,22 +19,31 @@ from sposhcat.simulate.night import ingest_night, simulate
 from sposhcat.simulate.scene import read_scene
 
 _FRAMES = """
-    INSERT INTO frames SELECT md5(name || n), name, '/archive/' || name || '/' || n || '.fits', t, t, 1.99, 1024, 1024, 2102400, 0
-    FROM (SELECT range AS n, TIMESTAMP '2010-01-01 18:00' + to_days(n // 15000) + to_seconds(2 * (n % 15000)) AS t FROM range(?)), stations
+    INSERT INTO frames SELECT md5(name || n), name, '/archive/' || name || '/' || n || '.fits', t, t, 1.99, 1024,
+        1024, 2102400, 0
+    FROM (SELECT range AS n, TIMESTAMP '2010-01-01 18:00' + to_days(n // 15000) + to_seconds(2 * (n % 15000)) AS t
+    FROM range(?)), stations
     ORDER BY t;
 """
 _DERIVED = """
     CREATE TEMP TABLE made AS SELECT *, frame_id[:16] || '-1' AS id, epoch(start_utc) % 40 = 0 AS meteor,
         station || '/' || block_of(start_utc) AS unit, strftime(start_utc, '%Y%m%d-%H%M%S') AS event_id
     FROM frames WHERE epoch(start_utc) % 4 = 0;
-    INSERT INTO trails SELECT id, unit, frame_id, station, start_utc, 1.99, 1, 2, 3, 4, 0, 20, 1, 'line', 0, false, 'x' FROM made;
+    INSERT INTO trails SELECT id, unit, frame_id, station, start_utc, 1.99, 1, 2, 3, 4, 0, 20, 1, 'line', 0, false,
+        'x' FROM made;
     INSERT INTO measurements BY NAME SELECT id AS detection_id, unit, if(meteor, 'meteor', 'other') AS kind FROM made;
-    INSERT INTO event_members SELECT id, event_id, min(id) OVER (PARTITION BY event_id), station, start_utc, start_utc FROM made WHERE meteor;
-    INSERT INTO events SELECT event_id, unit, start_utc, 2, 'north, south', md5(event_id) FROM event_members GROUP BY ALL;
-    INSERT INTO trajectories BY NAME SELECT t.* REPLACE (e.event_id AS event_id, e.event_id AS unit, e.time_utc AS time_utc) FROM events e, sample_trajectories t;
-    INSERT INTO orbits BY NAME SELECT o.* REPLACE (e.event_id AS event_id, e.event_id AS unit) FROM events e, sample_orbits o;
-    INSERT INTO calibrations BY NAME SELECT c.* REPLACE (u AS calibration_id, u AS unit, s AS station, a AS from_utc, b AS until_utc)
-    FROM (SELECT night_unit AS u, station AS s, min(first_utc) AS a, max(last_utc) AS b FROM block_setups GROUP BY ALL), sample_calibrations c;
+    INSERT INTO event_members SELECT id, event_id, min(id) OVER (PARTITION BY event_id), station, start_utc, start_utc
+    FROM made WHERE meteor;
+    INSERT INTO events SELECT event_id, unit, start_utc, 2, 'north, south', md5(event_id) FROM event_members
+        GROUP BY ALL;
+    INSERT INTO trajectories BY NAME SELECT t.* REPLACE (e.event_id AS event_id, e.event_id AS unit,
+        e.time_utc AS time_utc) FROM events e, sample_trajectories t;
+    INSERT INTO orbits BY NAME SELECT o.* REPLACE (e.event_id AS event_id, e.event_id AS unit)
+    FROM events e, sample_orbits o;
+    INSERT INTO calibrations BY NAME SELECT c.* REPLACE (u AS calibration_id, u AS unit, s AS station, a AS from_utc,
+        b AS until_utc)
+    FROM (SELECT night_unit AS u, station AS s, min(first_utc) AS a, max(last_utc) AS b FROM block_setups
+        GROUP BY ALL), sample_calibrations c;
 """
 
 
@@ -48,7 +57,8 @@ def fill(db: Connection, sample: Path, n_frames: int) -> None:
     for stage in STAGES:
         query, parameters = stale_query(db, stage, defaults())
         db.execute(
-            f"INSERT INTO work SELECT '{stage.name}', unit, fingerprint, 'done', NULL, station, start_utc, NULL, 0 FROM ({query})",
+            f"INSERT INTO work SELECT '{stage.name}', unit, fingerprint, 'done', NULL, station, start_utc, "
+            f"NULL, 0 FROM ({query})",
             parameters,
         )
 

@@ -10,16 +10,13 @@ from pathlib import Path
 import numpy as np
 from common import report, timed
 
+WITH_SIGMA = (
+    "RAgeo DECgeo LAMgeo BETgeo Vgeo LAMhel BEThel Vhel a e i peri node Pi b q f M Q n T TisserandJ "
+    "RAapp DECapp Azim Elev Vinit Vavg LatBeg LonBeg HtBeg LatEnd LonEnd HtEnd "
+)
 NAMES = (
-    "Unique trajectory;Beginning;Beginning;IAU;IAU;Sol lon;App LST;"
-    + "".join(
-        f"{name};+/-;"
-        for name in "RAgeo DECgeo LAMgeo BETgeo Vgeo LAMhel BEThel Vhel a e i peri node Pi b q f M Q n T TisserandJ".split()
-    )
-    + "".join(
-        f"{name};+/-;" for name in "RAapp DECapp Azim Elev Vinit Vavg LatBeg LonBeg HtBeg LatEnd LonEnd HtEnd".split()
-    )
-    + "Duration;Peak;Peak Ht;F;Mass kg;Qc;MedianFitErr;Beg in;End in;Num;Participating"
+    f"Unique trajectory;Beginning;Beginning;IAU;IAU;Sol lon;App LST;{WITH_SIGMA.replace(' ', ';+/-;')}"
+    "Duration;Peak;Peak Ht;F;Mass kg;Qc;MedianFitErr;Beg in;End in;Num;Participating"
 ).split(";")
 
 
@@ -48,7 +45,10 @@ def lines(count: int) -> Iterator[str]:
             stamp = str(np.datetime64("2019-01-01", "us") + np.timedelta64(150_000_123 * number, "us")).replace(
                 "T", " "
             )
-            yield f"id{number:018d}; {2458484.5 + 150.000123 * number / 86400:.9f}; {stamp}; -1; ...; {numbers % tuple(row)}; 2; AA01,AA02\n\r"
+            yield (
+                f"id{number:018d}; {2458484.5 + 150.000123 * number / 86400:.9f}; {stamp}; -1; ...; "
+                f"{numbers % tuple(row)}; 2; AA01,AA02\n\r"
+            )
 
 
 async def browse(db: Path, started: float) -> None:

@@ -1,4 +1,7 @@
-"""Frames as files: FITS, TIFF or PNG, plain or inside gzip or bzip2. Messages here leave the file's name to the caller."""
+"""Frames as files: FITS, TIFF or PNG, plain or inside gzip or bzip2.
+
+Messages here leave the file's name to the caller.
+"""
 
 import bz2
 import gzip

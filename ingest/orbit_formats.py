@@ -8,7 +8,8 @@ from sposhcat.ingest import text
 
 REQUIRED = ("sol_lon_deg", "ra_geo_deg", "dec_geo_deg", "v_geo_kms")
 _GMN = {
-    "sol_lon_deg": "sol lon", "ra_geo_deg": "rageo", "dec_geo_deg": "decgeo", "v_geo_kms": "vgeo", "v_helio_kms": "vhel",
+    "sol_lon_deg": "sol lon", "ra_geo_deg": "rageo",
+    "dec_geo_deg": "decgeo", "v_geo_kms": "vgeo", "v_helio_kms": "vhel",
     "a_au": "a", "e": "e", "i_deg": "i", "peri_deg": "peri", "node_deg": "node", "q_au": "q", "tisserand": "tisserandj",
     "v_init_kms": "vinit", "v_avg_kms": "vavg", "begin_lat_deg": "latbeg", "begin_lon_deg": "lonbeg",
     "begin_height_km": "htbeg", "end_lat_deg": "latend", "end_lon_deg": "lonend", "end_height_km": "htend",
@@ -33,7 +34,8 @@ _UFOORBIT = {
     "v_avg_kms": "_vo", "v_init_kms": "_vi", "v_geo_kms": "_vg", "v_helio_kms": "_vs", "a_au": "_a", "q_au": "_q",
     "e": "_e", "peri_deg": "_peri", "node_deg": "_node", "i_deg": "_incl", "published_shower": "_stream",
     "duration_s": "_dur", "begin_lon_deg": "_lng1", "begin_lat_deg": "_lat1", "begin_height_km": "_h1",
-    "end_lon_deg": "_lng2", "end_lat_deg": "_lat2", "end_height_km": "_h2", "convergence_deg": "_qc", "n_stations": "_no",
+    "end_lon_deg": "_lng2", "end_lat_deg": "_lat2",
+    "end_height_km": "_h2", "convergence_deg": "_qc", "n_stations": "_no",
     "year": "_y_ut", "month": "_m_ut", "day": "_d_ut", "hour": "_h_ut", "second": "_s_ut",
 }  # fmt: skip
 TEXT_COLUMNS = ("published_id", "published_shower", "stations", "stamp")

@@ -82,7 +82,10 @@ class Catalogue:
     def ingest(
         self, paths: Paths, station: str | None = None, *, dry_run: bool = False, restamp: bool = False, **stamps: Any
     ) -> IngestReport:
-        """Frames and GFE tracks. `stamps` are time_key, time_format, name_pattern, timezone, stamp_at and exposure_s."""
+        """Frames and GFE tracks.
+
+        `stamps` are time_key, time_format, name_pattern, timezone, stamp_at and exposure_s.
+        """
         from sposhcat.ingest.files import ingest
         from sposhcat.ingest.stamps import StampOptions
 
@@ -192,7 +195,10 @@ class Catalogue:
             plot(db, kind, Path(target), subject, limit_mag, filters)
 
     def export(self, target: str | Path, query: str | None = None, kind: str | None = None, **filters: Any) -> None:
-        """The meteors that pass the filters, or a query's rows. The format goes by the suffix, unless `kind` is given."""
+        """The meteors that pass the filters, or a query's rows.
+
+        The format goes by the suffix, unless `kind` is given.
+        """
         from sposhcat.studies.export import export
 
         if query and filters:

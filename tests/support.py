@@ -20,7 +20,8 @@ SOUTH = Station("south", 37.27, 22.60, 1400, roll_deg=130, shutter_rpm=250, firs
 # It runs over New Year's midnight, and so over the boundary of two blocks.
 SCENE = Scene(
     (NORTH, SOUTH), datetime(2016, 12, 31, 23, 59, 30), frames=30, meteors=8, brightest_mag=-3.5, faintest_mag=-1,
-    shower="GEM", shower_ra_deg=120, shower_dec_deg=5, shower_speed_kms=35, shower_share=0.5, satellites=1, aircraft=1, seed=3,
+    shower="GEM", shower_ra_deg=120, shower_dec_deg=5, shower_speed_kms=35,
+    shower_share=0.5, satellites=1, aircraft=1, seed=3,
 )  # fmt: skip
 RESULTS = (
     "frames",
@@ -75,7 +76,10 @@ def write_frames(folder, count, first=datetime(2016, 8, 12, 22), size=32, seed=0
     return paths
 
 
-GMN_NAMES = "Unique trajectory;Beginning;Beginning;IAU;IAU;Sol lon;RAgeo;+/-;DECgeo;+/-;Vgeo;+/-;a;+/-;e;+/-;i;+/-;peri;+/-;node;+/-;q;+/-;Q;+/-;Peak;Qc;Num;Participating"
+GMN_NAMES = (
+    "Unique trajectory;Beginning;Beginning;IAU;IAU;Sol lon;RAgeo;+/-;DECgeo;+/-;Vgeo;+/-;"
+    "a;+/-;e;+/-;i;+/-;peri;+/-;node;+/-;q;+/-;Q;+/-;Peak;Qc;Num;Participating"
+)
 
 
 def gmn_text(count, seed=0):

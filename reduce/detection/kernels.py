@@ -231,7 +231,9 @@ def segment_sums(z: Array, ends: Array, lengths: Array) -> Array:
 
 @_compiled
 def ridge_sums(along: Array, across: Array, light: Array, variance: Array, sigma: float, size: int) -> Array:
-    """For each step along: the weight of a Gaussian across, and the light matched to it times 1, across and its square."""
+    """For each step along: the weight of a Gaussian across, and the light matched to it times 1, across
+    and its square.
+    """
     sums = np.zeros((4, size))
     for n in range(len(along)):
         if abs(across[n]) < 4 * sigma:

@@ -18,15 +18,18 @@ _TRAILS = """
 """
 _CLUSTERS = f"""
     WITH seen AS (
-        SELECT detection_id AS id, frame_start_utc AS start_utc, start_utc + to_seconds(exposure_s) AS end_utc, '' AS setup
+        SELECT detection_id AS id, frame_start_utc AS start_utc, start_utc + to_seconds(exposure_s) AS end_utc,
+            '' AS setup
         FROM trails WHERE NOT guided AND detection_id IN (
             SELECT detection_id FROM measurements WHERE kind = 'meteor'
             UNION ALL SELECT target_id FROM curation WHERE verdict = 'accepted'
         )
         UNION ALL
-        SELECT track_id, t.start_utc - to_seconds(clock_offset_s), t.start_utc + to_seconds(time_s[-1] - clock_offset_s),
+        SELECT track_id, t.start_utc - to_seconds(clock_offset_s),
+            t.start_utc + to_seconds(time_s[-1] - clock_offset_s),
             concat_ws('/', lat_deg, lon_deg, height_m, height_datum, clock_offset_s)
-        FROM tracks t JOIN station_setups s ON s.station = t.station AND t.start_utc >= from_utc AND t.start_utc < until_utc
+        FROM tracks t JOIN station_setups s ON s.station = t.station AND t.start_utc >= from_utc
+            AND t.start_utc < until_utc
     ), opened AS (
         SELECT *, coalesce(start_utc > to_seconds($pair_max_clock_error_s::DOUBLE) + max(end_utc)
             OVER (ORDER BY start_utc, id ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING), true) AS opens
@@ -45,7 +48,8 @@ _CLUSTERS = f"""
         ) GROUP BY block
     ), touched AS (
         SELECT unit, string_agg(result, ',' ORDER BY block) AS around FROM (
-            SELECT unit, unnest(range(block_of(start_utc - INTERVAL 70 SECOND), block_of(last_utc + INTERVAL 70 SECOND) + 1)) AS block
+            SELECT unit, unnest(range(block_of(start_utc - INTERVAL 70 SECOND),
+                block_of(last_utc + INTERVAL 70 SECOND) + 1)) AS block
             FROM clusters
         ) JOIN by_block USING (block) GROUP BY unit
     )
@@ -122,7 +126,8 @@ def _load_surroundings(db: Connection, units: list[Row], setups: dict[str, list[
 
 def _load_earlier_events(db: Connection, units: list[Row]) -> None:
     query = f"""
-        WITH named AS (SELECT * FROM event_names WHERE event_id IN (SELECT event_id FROM event_names WHERE observation_id {_AMONG}))
+        WITH named AS (SELECT * FROM event_names WHERE event_id IN (SELECT event_id FROM event_names
+        WHERE observation_id {_AMONG}))
         SELECT event_id, list(observation_id) FROM named
         WHERE observation_id IN (SELECT detection_id FROM trails SEMI JOIN named ON observation_id = detection_id)
             OR observation_id IN (SELECT track_id FROM tracks)

@@ -112,7 +112,8 @@ def peak_and_mass(solution: Solution, luminous_efficiency: float) -> Row:
     peak = int(intensity.argmax())
     noise = np.sqrt(matrix[peak] @ solution.covariance[N_PATH:, N_PATH:] @ matrix[peak]) / intensity[peak]
     views = [term.view for term in solution.pixel_terms if term.view.zero_point]
-    # Stars beside a trail may be under thicker cloud than the trail, so the least correction that any camera asks is made.
+    # Stars beside a trail may be under thicker cloud than the trail, so the
+    # least correction that any camera asks is made.
     dimmings = np.array([view.dimming_mag for view in views])
     cloud_mag, agreeing = max((dimmings - gains + gains.min()).min(), 0), gains[gains < gains.min() + AGREEING_MAG]
     cloud_err_mag = 0.5 * dimmings[gains.argmin()] + 0.15 * (np.ptp(gains) > 2 * AGREEING_MAG)

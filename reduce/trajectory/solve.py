@@ -72,7 +72,8 @@ def solve(ends_km: Array, views: list[View], tracks: list[Row]) -> Solution:
         if abs(values[BRAKING] - fit.values[BRAKING]) > 0.03:
             values = fit.held_at_braking(values)
     solution = Solution(fit, fit.path.with_values(values[:N_PATH]), covariance[: fit.n_shared, : fit.n_shared], rival)
-    # Near one plane the path rests on matching the stations' light, which has false minima that a linear error cannot see.
+    # Near one plane the path rests on matching the stations' light, which
+    # has false minima that a linear error cannot see.
     solution.covariance[:N_PATH, :N_PATH] *= 1 + min((6 / max(solution.convergence_deg, 1e-3)) ** 4, 15) * bool(views)
     return solution
 

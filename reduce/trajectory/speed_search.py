@@ -89,7 +89,10 @@ class _Trail:
 def search_speed(
     chopped: list[tuple[Profiles, Shutter]], path: Path, speeds_kms: tuple[float, float], whole: Profiles | None = None
 ) -> list[Timing]:
-    """The best timing and its close rivals; none if the trails show no breaks. `whole` is an unchopped view to compare with."""
+    """The best timing and its close rivals; none if the trails show no breaks.
+
+    `whole` is an unchopped view to compare with.
+    """
     trails = [_Trail(*pair, whole) for pair in chopped]
     cycles_per_slowness = max(max(np.ptp(t.s), 0.5) / t.shutter.period_s for t in trails)
     finest = max(t.shutter.period_s / ((2.2 if whole else 2.6) * t.blur_km.min()) for t in trails)

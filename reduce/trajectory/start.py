@@ -1,4 +1,6 @@
-"""First values for the fit to the pixels: the light curve, each camera's gain, and where each exposure cut the trail."""
+"""First values for the fit to the pixels: the light curve, each camera's gain, and where each exposure
+cut the trail.
+"""
 
 import numpy as np
 

@@ -17,7 +17,9 @@ _BRAKING_MODEL_ERROR = 0.1
 
 
 class TrackTerm:
-    """Its own values are the time of the begin point on the track's clock, and its error across the path at each end."""
+    """Its own values are the time of the begin point on the track's clock, and its error across the path
+    at each end.
+    """
 
     def __init__(self, track: Row, path: Path, n_shared: int) -> None:
         self.track, self.n_shared, self.time_s = track, n_shared, np.array(track["time_s"])

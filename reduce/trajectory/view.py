@@ -103,7 +103,10 @@ class View:
         return self.calibration.pixels_of(enu, range_km * enu[..., 2])
 
     def response_dn_s(self, position_km: Array) -> Array:
-        """Counts a second from absolute magnitude 0 with the shutter open. The stars were seen for only a share of the time."""
+        """Counts a second from absolute magnitude 0 with the shutter open.
+
+        The stars were seen for only a share of the time.
+        """
         enu, range_km = self.enu_and_range_km(position_km)
         mag = self.zero_point[0] - self.calibration.loss_mag(enu, self.v_i) if self.zero_point else 12.0
         return np.asarray(10 ** (0.4 * mag) * (100 / range_km) ** 2 / (self.shutter.open_share if self.shutter else 1))

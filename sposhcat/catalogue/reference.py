@@ -14,7 +14,8 @@ _HERE = "database_name = current_database() AND schema_name = 'main' AND NOT int
 def relations(db: Connection) -> list[Row]:
     """Views first, each with its name, comment and columns."""
     query = f"""
-        SELECT kind, name, r.comment, list({{name: column_name, type: data_type, comment: c.comment}} ORDER BY column_index) AS columns
+        SELECT kind, name, r.comment, list({{name: column_name, type: data_type, comment: c.comment}}
+            ORDER BY column_index) AS columns
         FROM (
             SELECT 'view' AS kind, view_name AS name, comment FROM duckdb_views() WHERE {_HERE}
             UNION ALL SELECT 'table', table_name, comment FROM duckdb_tables() WHERE {_HERE}

@@ -8,7 +8,8 @@ from sposhcat.errors import SposhcatError
 
 _CHOSEN = """
     JOIN station_setups s ON s.station = o.station AND {time} >= from_utc AND {time} < until_utc
-    WHERE o.station = coalesce($station, o.station) AND night_of({time}, lon_deg) = coalesce($night, night_of({time}, lon_deg))
+    WHERE o.station = coalesce($station, o.station)
+        AND night_of({time}, lon_deg) = coalesce($night, night_of({time}, lon_deg))
 """
 _BY_UNIT = (
     *("star_samples", "calibrations", "zero_points", "calibration_stars", "trails", "measurements"),
@@ -48,7 +49,8 @@ def _remove_observed(db: Connection, station: str | None, night: date | None, re
         for table in _BY_UNIT:
             db.execute(f"DELETE FROM {table} WHERE unit IN (FROM gone_units)")
         db.execute(
-            "DELETE FROM frames WHERE frame_id IN (FROM gone_frames); DELETE FROM tracks WHERE track_id IN (FROM gone_tracks)"
+            "DELETE FROM frames WHERE frame_id IN (FROM gone_frames); DELETE FROM tracks "
+            "WHERE track_id IN (FROM gone_tracks)"
         )
         db.execute("DELETE FROM blocks WHERE (station, block) IN (SELECT (station, block) FROM gone_blocks)")
         db.execute("DELETE FROM skipped_files WHERE copy_of IN (FROM gone_frames)")
@@ -69,7 +71,8 @@ def _mark(db: Connection, choice: dict[str, object]) -> None:
     )
     db.execute("""
         CREATE TEMP TABLE gone_frames AS
-        SELECT frame_id FROM frames f SEMI JOIN gone_blocks b ON b.station = f.station AND b.block = block_of(start_utc);
+        SELECT frame_id FROM frames f SEMI JOIN gone_blocks b ON b.station = f.station
+            AND b.block = block_of(start_utc);
         CREATE TEMP TABLE gone_observations AS
         SELECT detection_id AS observation_id FROM trails SEMI JOIN gone_frames USING (frame_id) UNION FROM gone_tracks;
         CREATE TEMP TABLE gone_units AS

@@ -65,7 +65,8 @@ def _checks() -> Iterator[tuple[str, str]]:
     yield (
         "setups of a station overlap or leave a gap",
         (
-            "SELECT station FROM station_setups QUALIFY lead(from_utc) OVER (PARTITION BY station ORDER BY from_utc) != until_utc"
+            "SELECT station FROM station_setups QUALIFY lead(from_utc) OVER (PARTITION BY station "
+            "ORDER BY from_utc) != until_utc"
         ),
     )
 
@@ -91,7 +92,10 @@ def frame_problems(
     with ThreadPoolExecutor(4) as pool:
         for folder, _ in folders:
             with store.read() as db:
-                query = "SELECT path, frame_id FROM frames WHERE starts_with(path, $1) AND parse_dirpath(path) = $1 ORDER BY path"
+                query = (
+                    "SELECT path, frame_id FROM frames WHERE starts_with(path, $1) AND parse_dirpath(path) = $1 "
+                    "ORDER BY path"
+                )
                 frames = db.execute(query, [folder]).fetchall()
             for start in range(0, len(frames), 100):
                 yield from filter(None, pool.map(problem, frames[start : start + 100]))

@@ -80,7 +80,8 @@ def remove(
     when = parse_when(night[:10]) if night else None
     counts = catalogue().remove(station, when, source)
     print(
-        f"would remove: {', '.join(f'{count} {name}' for name, count in counts.items() if count)}; files and reviews stay",
+        f"would remove: {', '.join(f'{count} {name}' for name, count in counts.items() if count)}; "
+        "files and reviews stay",
         flush=True,
     )
     if yes or (sys.stdin.isatty() and typer.confirm("Remove them?", err=True)):

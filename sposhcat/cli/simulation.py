@@ -87,7 +87,8 @@ def simulate(
     chosen = replace(read_scene(scene), **given(seed=seed))
     simulate(chosen, folder, Bar())
     return say(
-        f"wrote {chosen.frames * len(chosen.stations)} frames with {chosen.meteors} meteors, and {folder / 'truth.json'}"
+        f"wrote {chosen.frames * len(chosen.stations)} frames with {chosen.meteors} meteors, "
+        f"and {folder / 'truth.json'}"
     )
 
 

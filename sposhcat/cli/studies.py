@@ -148,7 +148,10 @@ def list_showers(style: FormatOption = Format.table) -> None:
         else "s.*"
     )
     counts = "SELECT shower, count(*) AS n FROM meteors WHERE verdict IS DISTINCT FROM 'rejected' GROUP BY shower"
-    query = f"SELECT {columns}, coalesce(n, 0) AS n FROM showers s LEFT JOIN ({counts}) ON shower = code ORDER BY peak_sol_lon_deg, code"
+    query = (
+        f"SELECT {columns}, coalesce(n, 0) AS n FROM showers s LEFT JOIN ({counts}) ON shower = code "
+        "ORDER BY peak_sol_lon_deg, code"
+    )
     show(catalogue().sql(query), style)
 
 

@@ -27,7 +27,8 @@ BIN_MAG = 0.5
 _MAGS_UNDER_LIMIT = np.arange(2.0, 7.1, BIN_MAG)
 """Against the faintest stars, which stand still for the whole exposure."""
 _BLOCKS = """
-    SELECT unit FROM block_setups b WHERE night_unit IN (SELECT unit FROM zero_points) AND station = coalesce(?, station)
+    SELECT unit FROM block_setups b WHERE night_unit IN (SELECT unit FROM zero_points)
+        AND station = coalesce(?, station)
     QUALIFY row_number() OVER (PARTITION BY station ORDER BY md5(unit)) <= ?
 """
 
@@ -61,7 +62,8 @@ def completeness(store: Store, station: str | None, n_blocks: int, jobs: int | N
         units = loaded_blocks(db, [name for (name,) in db.execute(_BLOCKS, [station, n_blocks]).fetchall()])
         limits = dict(
             db.execute(
-                "SELECT station, median(limiting_mag) FROM zero_points JOIN calibrations USING (calibration_id) GROUP BY 1"
+                "SELECT station, median(limiting_mag) FROM zero_points "
+                "JOIN calibrations USING (calibration_id) GROUP BY 1"
             ).fetchall()
         )
     if not units:

@@ -182,6 +182,7 @@ def _value(name: str, value: Any, key: Any) -> Any:
         least is not None and not least <= value <= most
     ):
         raise SposhcatError(
-            f"{name} = {value!r} will not do; give {f'{least:g} to {most:g}' if least is not None else 'a ' + key.type.__name__}"
+            f"{name} = {value!r} will not do; "
+            f"give {f'{least:g} to {most:g}' if least is not None else 'a ' + key.type.__name__}"
         )
     return key.type(value)

@@ -169,7 +169,8 @@ def _meteor(
         v_geo_kms = shower[1] * (1 + SHOWER_SPEED_SPREAD * rng.standard_normal())
         if icrs_to_ecef(time_utc) @ shower[0] @ centre.ecef_to_enu[2] < LOWEST_RADIANT:
             raise SposhcatError(
-                f"the radiant of {scene.shower} is under 10 deg high at {time_utc:%Y-%m-%d %H:%M} UTC; choose another time"
+                f"the radiant of {scene.shower} is under 10 deg high at {time_utc:%Y-%m-%d %H:%M} UTC; "
+                "choose another time"
             )
     else:
         radiant = from_angles(rng.uniform(0, 360), np.degrees(np.arcsin(rng.uniform(0.35, 1)))) @ centre.ecef_to_enu

@@ -24,7 +24,8 @@ THRESHOLDS = (6.0, 6.5, 7.0, 7.5, 8.5, 10.0, 13.0, 18.0)
 PAPER_WEIGHTS = 0.6, 0.3, 0.1
 _PAPER_MINUTES = 8
 _REVIEWED = """
-    SELECT station, frame_start_utc + to_seconds(exposure_s / 2) AS time_utc, (x1_px + x2_px) / 2 AS x_px, (y1_px + y2_px) / 2 AS y_px,
+    SELECT station, frame_start_utc + to_seconds(exposure_s / 2) AS time_utc, (x1_px + x2_px) / 2 AS x_px,
+        (y1_px + y2_px) / 2 AS y_px,
         coalesce(d.verdict, c.verdict) AS verdict
     FROM detections d LEFT JOIN curation c ON target_id = event_id
     WHERE coalesce(d.verdict, c.verdict, event_id) IS NOT NULL
@@ -46,7 +47,10 @@ def sweep(
     jobs: int | None,
     progress: Progress,
 ) -> list[Row]:
-    """On the blocks of frames that hold a known meteor or a verdict. Without a list, the accepted detections are known."""
+    """On the blocks of frames that hold a known meteor or a verdict.
+
+    Without a list, the accepted detections are known.
+    """
     if len(weights) != 3 or min(weights) < 0 or 100 * weights[0] <= _PAPER_MINUTES * weights[2]:
         raise SposhcatError("give three --weights for found, false and time, like 0.6,0.3,0.1")
     for threshold in thresholds:
@@ -57,7 +61,8 @@ def sweep(
     known = [mark for mark in marks if mark["verdict"] == "accepted" and any(_holds(unit, mark) for unit in units)]
     if not known:
         raise SposhcatError(
-            "no known meteor falls in the frames; accept some with `sposhcat review accept`, or check the --meteors list"
+            "no known meteor falls in the frames; accept some with `sposhcat review accept`, "
+            "or check the --meteors list"
         )
     rows, trials = [], [unit | {"settings": {KEY: threshold}} for threshold in thresholds for unit in units]
     results = list(run_trials("sposhcat.simulate.tuning:timed_search", trials, jobs, progress))
@@ -77,7 +82,8 @@ def sweep(
 
 def _blocks_holding(db: Connection, marks: list[Row]) -> list[str]:
     query = """
-        SELECT DISTINCT unit FROM block_setups b JOIN (SELECT unnest(?::VARCHAR[]) AS station, unnest(?::TIMESTAMP[]) AS time_utc) m
+        SELECT DISTINCT unit FROM block_setups b
+        JOIN (SELECT unnest(?::VARCHAR[]) AS station, unnest(?::TIMESTAMP[]) AS time_utc) m
         ON b.station = m.station AND block IN (block_of(time_utc), block_of(time_utc - INTERVAL 3 SECOND))
     """
     return [
@@ -88,7 +94,10 @@ def _blocks_holding(db: Connection, marks: list[Row]) -> list[str]:
 
 def loaded_blocks(db: Connection, names: list[str]) -> list[Row]:
     """Each with all that detecting and measuring need."""
-    query = "SELECT *, first_utc AS start_utc FROM block_setups WHERE unit IN (SELECT unnest(?::VARCHAR[])) ORDER BY block, station"
+    query = (
+        "SELECT *, first_utc AS start_utc FROM block_setups WHERE unit IN (SELECT unnest(?::VARCHAR[])) "
+        "ORDER BY block, station"
+    )
     units: list[Row] = [unit | {"settings": read_settings(db)} for unit in fetch(db, query, [names])]
     pixels.DETECT.load(db, units)
     return [

@@ -29,18 +29,26 @@ def alerts(db: Connection, nights: list[Row]) -> Iterator[str]:
                 "or ingest again with --restamp --timezone"
             )
         if row["calibrated"] and not row["meteors"] and not row["pending"]:
-            yield f"{where}: stars but no meteor detections in {row['frames']} frames; if that is odd, check the mask and detect.threshold_snr"
+            yield (
+                f"{where}: stars but no meteor detections in {row['frames']} frames; "
+                "if that is odd, check the mask and detect.threshold_snr"
+            )
     yield from _clock_leads(db)
     yield from _unpaired(db, nights)
 
 
 def _clock_leads(db: Connection) -> Iterator[str]:
     """Of two stations, only the one that is ahead is named."""
-    query = "FROM clock_leads WHERE significant QUALIFY lead_s > 0 OR max(lead_s) OVER (PARTITION BY night) < 0 ORDER BY night, station"
+    query = (
+        "FROM clock_leads WHERE significant QUALIFY lead_s > 0 OR max(lead_s) OVER (PARTITION BY night) < 0 "
+        "ORDER BY night, station"
+    )
     for row in fetch(db, query):
         yield (
-            f"{row['night']} {row['station']}: steady clock offset of {row['lead_s']:+.1f} +/- {row['lead_err_s']:.1f} s against "
-            f"the other stations, over {row['n_events']} events; correct the wrong one with `station set --clock-offset`"
+            f"{row['night']} {row['station']}: steady clock offset of {row['lead_s']:+.1f} +/- "
+            f"{row['lead_err_s']:.1f} s against "
+            f"the other stations, over {row['n_events']} events; "
+            "correct the wrong one with `station set --clock-offset`"
         )
 
 
@@ -56,14 +64,17 @@ def _unpaired(db: Connection, nights: list[Row]) -> Iterator[str]:
         offsets = [(other["station"], _offset_s(_times_s(db, row), _times_s(db, other))) for other in others]
         if found := next(((name, s) for name, s in offsets if s is not None and abs(s) > _COINCIDENCE_S), None):
             yield (
-                f"{row['night']} {row['station']}: never pairs, and its meteors fit a steady clock offset of {found[1]:+.1f} s "
+                f"{row['night']} {row['station']}: never pairs, and its meteors fit a steady clock offset of "
+                f"{found[1]:+.1f} s "
                 f"against {found[0]}; correct the wrong one with `station set --clock-offset`"
             )
         elif not row["events"] and (others or not any(o["events"] for o in nights if o["station"] == row["station"])):
             cause = (
                 "check its site, its clock and its calibration" if others else "no other station has meteors that night"
             )
-            yield f"{row['night']} {row['station']}: never pairs, with {row['meteors'] + row['tracks']} meteors; {cause}"
+            yield (
+                f"{row['night']} {row['station']}: never pairs, with {row['meteors'] + row['tracks']} meteors; {cause}"
+            )
 
 
 def _times_s(db: Connection, night: Row) -> Array:

@@ -53,7 +53,8 @@ def events_listing(selection: Selection, columns: tuple[str, ...], order: str, d
 
 def detection(db: Connection, detection_id: str) -> Row | None:
     query = """
-        SELECT d.* EXCLUDE (profile_dn), path FROM (FROM detections WHERE detection_id = ?) d LEFT JOIN frames USING (frame_id)
+        SELECT d.* EXCLUDE (profile_dn), path FROM (FROM detections WHERE detection_id = ?) d
+        LEFT JOIN frames USING (frame_id)
     """
     return next(iter(fetch(db, query, [detection_id])), None)
 

@@ -44,7 +44,8 @@ _OBSERVATIONS = """
     SELECT m.station, observation_id, m.start_utc, coalesce(f.path, k.path) AS path, f.frame_id, d.snr, calibration_id,
         c.residual_px, c.n_stars, d.unit AS detect_unit, s.unit AS measure_unit, c.unit AS calibrate_unit
     FROM (FROM event_members WHERE event_id = $1) m
-    LEFT JOIN (FROM trails WHERE frame_start_utc BETWEEN $2 - INTERVAL 5 MINUTE AND $2 + INTERVAL 5 MINUTE) d ON d.detection_id = observation_id
+    LEFT JOIN (FROM trails WHERE frame_start_utc BETWEEN $2 - INTERVAL 5 MINUTE AND $2 + INTERVAL 5 MINUTE) d
+        ON d.detection_id = observation_id
     LEFT JOIN measurements s USING (detection_id) LEFT JOIN calibrations c USING (calibration_id)
     LEFT JOIN (FROM frames WHERE start_utc BETWEEN $2 - INTERVAL 5 MINUTE AND $2 + INTERVAL 5 MINUTE) f USING (frame_id)
     LEFT JOIN tracks k ON track_id = observation_id ORDER BY m.station, m.start_utc
@@ -78,8 +79,10 @@ def event(db: Connection, event_id: str) -> Event:
     observations = fetch(db, _OBSERVATIONS, [event_id, found[0]["time_utc"]])
     units = {row.pop(f"{stage}_unit") for row in observations for stage in ("detect", "measure", "calibrate")}
     query = """
-        SELECT DISTINCT stage, status, reason, run_id, started_utc, software_version, settings FROM work JOIN runs USING (run_id)
-        WHERE unit IN (SELECT unnest($units::VARCHAR[]) UNION ALL SELECT unit FROM events WHERE event_id = $id) OR unit = $id
+        SELECT DISTINCT stage, status, reason, run_id, started_utc, software_version, settings FROM work
+        JOIN runs USING (run_id)
+        WHERE unit IN (SELECT unnest($units::VARCHAR[]) UNION ALL SELECT unit FROM events WHERE event_id = $id)
+            OR unit = $id
         ORDER BY list_position(['stars', 'calibrate', 'detect', 'measure', 'pair', 'solve', 'orbit'], stage), run_id
     """
     runs = [

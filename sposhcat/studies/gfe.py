@@ -17,11 +17,13 @@ from sposhcat.sky.vectors import az_alt_from_enu, from_angles
 from sposhcat.studies.export import check_target
 
 _LINES = """
-    SELECT station, time_utc AS start_utc, list(time_s ORDER BY time_s) AS time_s, list(ra_deg ORDER BY time_s) AS ra_deg,
+    SELECT station, time_utc AS start_utc, list(time_s ORDER BY time_s) AS time_s, list(ra_deg ORDER BY time_s) AS
+        ra_deg,
         list(dec_deg ORDER BY time_s) AS dec_deg, list(c.abs_mag ORDER BY time_s) AS abs_mag
     FROM light_curves c JOIN trajectories USING (event_id) WHERE event_id = $1 GROUP BY station, time_utc
     UNION ALL BY NAME
-    SELECT m.station, m.start_utc, time_s, ra_deg, dec_deg FROM event_members m JOIN tracks ON track_id = observation_id WHERE event_id = $1
+    SELECT m.station, m.start_utc, time_s, ra_deg, dec_deg FROM event_members m JOIN tracks
+        ON track_id = observation_id WHERE event_id = $1
     ORDER BY station, start_utc
 """
 

@@ -22,7 +22,10 @@ def locate(db: Connection, name: str | Path, pixels: Sequence[tuple[float, float
     """Airless directions at the middle of the exposure; None where the lens model has none."""
     frame = _frame(db, storable(name))
     if (calibration := calibration_of(db, frame)) is None:
-        query = "SELECT reason FROM work JOIN block_setups b ON work.unit = night_unit WHERE b.station = ? AND block = block_of(?)"
+        query = (
+            "SELECT reason FROM work JOIN block_setups b ON work.unit = night_unit WHERE b.station = ? "
+            "AND block = block_of(?)"
+        )
         why = (
             scalar(db, query, [frame["station"], frame["start_utc"]])
             or "run `sposhcat reduce`, and see `sposhcat status`"

@@ -50,7 +50,8 @@ def fit_population(mags: Array, limit_mag: float | None = None) -> PopulationFit
     depths = limit_mag - mags[mags <= limit_mag]
     if len(depths) < FEWEST_FOR_FIT or depths.mean() < 0.1:
         raise UnsolvableError(
-            f"too few meteors for r: {len(depths)} are brighter than {limit_mag:.1f} mag, and it takes {FEWEST_FOR_FIT} of differing magnitudes"
+            f"too few meteors for r: {len(depths)} are brighter than {limit_mag:.1f} mag, "
+            f"and it takes {FEWEST_FOR_FIT} of differing magnitudes"
         )
     # One less than the count takes the bias out of the maximum-likelihood rate.
     rate, doubt = (len(depths) - 1) / depths.sum(), _doubt_from_limit(mags, limit_mag, limit_err)

@@ -64,7 +64,10 @@ class Selection:
         return " AND ".join(f"({part[0]})" for part in parts), [value for part in parts for value in part[1:]]
 
     def check(self, db: Connection) -> None:
-        query = "SELECT count(*) FROM (SELECT code FROM showers UNION ALL SELECT shower_override FROM curation) WHERE code = ?"
+        query = (
+            "SELECT count(*) FROM (SELECT code FROM showers UNION ALL SELECT shower_override FROM curation) "
+            "WHERE code = ?"
+        )
         if self.code not in (None, "SPO") and not scalar(db, query, [self.code]):
             raise SposhcatError(
                 f"{self.shower}: no shower has this code; see `sposhcat showers list`, or give sporadic or all"

@@ -101,9 +101,8 @@ def sentences(stats: Row) -> list[str]:
         )
     if stats.get("speed_spread_kms") is not None:
         lines.append(
-            "spread   {east_spread_deg:.2f} deg east, {north_spread_deg:.2f} deg north, {speed_spread_kms:.2f} km/s".format(
-                **stats
-            )
+            "spread   {east_spread_deg:.2f} deg east, {north_spread_deg:.2f} deg north, "
+            "{speed_spread_kms:.2f} km/s".format(**stats)
         )
     return lines + population_sentences(stats)
 

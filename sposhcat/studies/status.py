@@ -19,7 +19,8 @@ _NIGHTS = f"""
         SELECT *, {_NIGHT.format("from_utc")} AS night FROM calibrations
     ), covered AS (
         SELECT night, c.station, count(*) AS calibrated FROM (SELECT station, start_utc FROM frames) f
-        ASOF JOIN (SELECT station, night, from_utc, until_utc AS last_utc FROM fitted) c ON c.station = f.station AND f.start_utc >= c.from_utc
+        ASOF JOIN (SELECT station, night, from_utc, until_utc AS last_utc FROM fitted) c ON c.station = f.station
+            AND f.start_utc >= c.from_utc
         WHERE f.start_utc <= last_utc GROUP BY ALL
     ), fits AS (
         SELECT night, station, max(residual_px) AS residual_px, max(n_stars) AS stars FROM fitted GROUP BY ALL
@@ -27,20 +28,27 @@ _NIGHTS = f"""
         SELECT night, station, median(zero_point_mag) AS zero_point_mag, median(limiting_mag) AS limiting_mag
         FROM zero_points JOIN fitted USING (calibration_id) GROUP BY ALL
     ), seen AS (
-        SELECT {_NIGHT.format("frame_start_utc")} AS night, station, count(*) AS detections, count(*) FILTER (kind = 'meteor') AS meteors
+        SELECT {_NIGHT.format("frame_start_utc")} AS night, station, count(*) AS detections,
+            count(*) FILTER (kind = 'meteor') AS meteors
         FROM detections GROUP BY ALL
     ), timed AS (
         SELECT {_NIGHT.format("start_utc")} AS night, station, count(*) AS tracks FROM tracks GROUP BY ALL
     ), paired AS (
-        SELECT {_NIGHT.format("start_utc")} AS night, station, count(DISTINCT event_id) AS events FROM event_members GROUP BY ALL
+        SELECT {_NIGHT.format("start_utc")} AS night, station, count(DISTINCT event_id) AS events FROM event_members
+            GROUP BY ALL
     )
     SELECT night, station, coalesce(COLUMNS('^(frames|calibrated|tracks|detections|meteors|events)$'), 0),
         residual_px, stars, zero_point_mag, limiting_mag, first_utc, last_utc
-    FROM shot FULL JOIN timed USING (night, station) LEFT JOIN covered USING (night, station) LEFT JOIN fits USING (night, station)
-    LEFT JOIN depths USING (night, station) LEFT JOIN seen USING (night, station) LEFT JOIN paired USING (night, station)
+    FROM shot FULL JOIN timed USING (night, station) LEFT JOIN covered USING (night, station)
+    LEFT JOIN fits USING (night, station)
+    LEFT JOIN depths USING (night, station) LEFT JOIN seen USING (night, station)
+    LEFT JOIN paired USING (night, station)
     ORDER BY night, station
 """
-_WORK_NIGHT = "night_of(start_utc, coalesce((SELECT lon_deg FROM stations WHERE name = station), (SELECT median(lon_deg) FROM stations)))"
+_WORK_NIGHT = (
+    "night_of(start_utc, coalesce((SELECT lon_deg FROM stations WHERE name = station), "
+    "(SELECT median(lon_deg) FROM stations)))"
+)
 
 
 @dataclass(frozen=True)
@@ -64,10 +72,14 @@ def status(db: Connection) -> Status:
         for name, counts in (("pending", pending), ("failed", failed)):
             row[name] = counts[row["night"], row["station"]] + counts[row["night"], None]
     lost = [
-        f"the review of {row['target_id']} ({row['verdict'] or 'a note or a shower'}) is kept, but its event or detection has gone"
+        f"the review of {row['target_id']} ({row['verdict'] or 'a note or a shower'}) is kept, "
+        "but its event or detection has gone"
         for row in fetch(db, LOST_REVIEWS)
     ]
-    query = "SELECT 'sposhcat', count(*) FROM events UNION ALL (SELECT source, count(*) FROM imported_meteors GROUP BY 1 ORDER BY 1)"
+    query = (
+        "SELECT 'sposhcat', count(*) FROM events UNION ALL (SELECT source, count(*) FROM imported_meteors "
+        "GROUP BY 1 ORDER BY 1)"
+    )
     sources = {name: count for name, count in db.execute(query).fetchall() if count}
     return Status(nights, problems, [*alerts(db, nights), *lost], sources, pending.total() + count_stale(db))
 
@@ -85,7 +97,8 @@ def _pending(db: Connection) -> Counter[tuple[object, object]]:
 def _problems(db: Connection) -> list[Row]:
     query = f"""
         SELECT night, station, stage, replace(status, 'done', 'partly done') AS status, count(*) AS units,
-            arg_min(CASE WHEN stage IN ('solve', 'orbit') THEN unit || ': ' || reason ELSE reason END, start_utc) AS reason
+            arg_min(CASE WHEN stage IN ('solve', 'orbit') THEN unit || ': ' || reason ELSE reason END, start_utc) AS
+                reason
         FROM (SELECT *, {_WORK_NIGHT} AS night FROM work WHERE reason IS NOT NULL)
         GROUP BY night, station, stage, status, CASE WHEN stage IN ('solve', 'orbit') THEN unit END
         UNION ALL

@@ -27,8 +27,10 @@ COLUMNS = (
     *("sol_lon_deg", "convergence_deg", "q_au", "e", "i_deg", "source"),
 )
 EMPTY = [
-    "This catalogue has no events yet.", "", "To fill it from frames:", "  sposhcat station add ...", "  sposhcat ingest DIR --station ...",
-    "  sposhcat reduce", "", "From another network:", "  sposhcat import FILE", "", "To see one at work:", "  sposhcat demo",
+    "This catalogue has no events yet.", "", "To fill it from frames:",
+    "  sposhcat station add ...", "  sposhcat ingest DIR --station ...",
+    "  sposhcat reduce", "", "From another network:",
+    "  sposhcat import FILE", "", "To see one at work:", "  sposhcat demo",
 ]  # fmt: skip
 
 

@@ -39,7 +39,10 @@ class _Job:
 
 
 class Jobs:
-    """Results come back to the app as Finished messages. While another program has the file, a job waits and retries."""
+    """Results come back to the app as Finished messages.
+
+    While another program has the file, a job waits and retries.
+    """
 
     def __init__(self, app: App[Any], path: Path, on_busy: Callable[[bool], None]) -> None:
         self.app, self.on_busy, self.store = app, on_busy, Store(path, wait_s=0.3)

@@ -49,7 +49,8 @@ class NightsPane(Pane):
         if row and self.state:
             where = f"{row['night']} {row['station']}"
             words = [
-                f"{where}: {row['meteors']} meteors, {row['events']} events, {row['pending']} pending, {row['failed']} failed"
+                f"{where}: {row['meteors']} meteors, {row['events']} events, {row['pending']} pending, "
+                f"{row['failed']} failed"
             ]
             words += ["pending work is done by `sposhcat reduce`"] * bool(row["pending"])
             own = (
