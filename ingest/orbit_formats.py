@@ -29,6 +29,7 @@ _GMN_WITH_SIGMA = (
     "peri_deg",
     "node_deg",
 )
+_GMN_ORDER = ("jd", *REQUIRED, "a_au", "e", "i_deg", "peri_deg", "node_deg", "q_au")
 _UFOORBIT = {
     "mjd": "_mjd", "sol_lon_deg": "_sol", "abs_mag": "_amag", "ra_geo_deg": "_ra_t", "dec_geo_deg": "_dc_t",
     "v_avg_kms": "_vo", "v_init_kms": "_vi", "v_geo_kms": "_vg", "v_helio_kms": "_vs", "a_au": "_a", "q_au": "_q",
@@ -71,6 +72,9 @@ def layout_of(line: str) -> Layout | None:
 
 def _gmn_extras(names: list[str], columns: dict[str, int]) -> dict[str, int]:
     """Every sigma is headed +/-, which a spreadsheet turns into an error code."""
+    order = [columns[name] for name in _GMN_ORDER if name in columns]
+    if order != sorted(order):
+        raise SposhcatError("its columns are out of GMN's order, which alone tells the sigmas apart; restore it")
     places = {name: columns[name] + 1 for name in _GMN_WITH_SIGMA if name in columns and columns[name] + 1 < len(names)}
     sigmas = {
         re.sub(r"(_deg|_kms|_au)?$", r"_err\1", name, count=1): place

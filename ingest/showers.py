@@ -37,7 +37,7 @@ def read_showers(path: str) -> tuple[list[Row], list[str]]:
 
 def _records(path: str) -> Iterator[tuple[int, list[str]]]:
     for number, line in text.numbered_lines(path):
-        if re.match(r'[\s"]*\d+[\s"]*[|;,\t]', line):
+        if re.match(r'[\s"]*\d+[\s"]*[|;,\t]', line) or (line.count("|") > 8 and line[0] not in ":+"):
             delimiter = "|" if line.count("|") > 8 else text.delimiter_of(line)
             fields = line.split("|") if delimiter == "|" else text.split(line, delimiter)
             yield number, [field.strip(' "\t') for field in fields]
@@ -49,6 +49,8 @@ def _solution(fields: list[str]) -> Row | None:
         raise ValueError(f"has {len(fields)} fields, too few for a shower")
     values = {name: _leading_number(fields[index]) for name, index in (_NUMBERS | _ELEMENTS).items()}
     code = fields[_CODE].upper()
+    if not fields[_NUMBER].isdigit():
+        raise ValueError("has no IAU number")
     if (
         _leading_number(fields[_STATUS]) < 0
         or not code

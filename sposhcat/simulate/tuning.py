@@ -7,6 +7,7 @@ from datetime import timedelta
 
 from sposhcat.catalogue.rows import Connection, Row, fetch
 from sposhcat.catalogue.settings import check_setting, read_settings
+from sposhcat.catalogue.stations import setups_of
 from sposhcat.catalogue.store import Store
 from sposhcat.errors import SposhcatError
 from sposhcat.progress import Progress
@@ -57,6 +58,8 @@ def sweep(
         check_setting(KEY, threshold)
     with store.read() as db:
         marks = fetch(db, _REVIEWED) if listed is None else [row | {"verdict": "accepted"} for row in listed]
+        for station in {mark["station"] for mark in marks}:
+            setups_of(db, station)
         units = loaded_blocks(db, _blocks_holding(db, [mark for mark in marks if mark["verdict"]]))
     known = [mark for mark in marks if mark["verdict"] == "accepted" and any(_holds(unit, mark) for unit in units)]
     if not known:
