@@ -13,7 +13,7 @@ def draw_plan(figure: Figure, forecasts: list[Forecast]) -> None:
     colours = [f"C{number}" for number in range(len(forecasts))]
     shares.bar(range(len(forecasts)), [100 * (f.row()["share_seen_by_both"] or 0) for f in forecasts], color=colours)
     shares.set_xticks(range(len(forecasts)), [f.label for f in forecasts])
-    shares.set(ylabel="Seen by both, of those seen by either (%)", ylim=(0, 100))
+    shares.set(ylabel="Seen by both cameras (%)", ylim=(0, 100))
     for column, (axes, label) in enumerate(
         zip(others, ("Convergence (deg)", "Radiant error (deg)", "Speed error (km/s)"))
     ):

@@ -33,7 +33,7 @@ def residuals(figure: Figure, calibration: Row, stars: dict[str, Array]) -> None
     arrows = field.quiver(
         stars["x_px"], stars["y_px"], stars["dx_px"], stars["dy_px"], angles="xy", scale=30 * key_px, width=0.002
     )
-    field.quiverkey(arrows, 0.85, 1.03, key_px, f"{key_px:g} px", labelpos="E")
+    field.quiverkey(arrows, 0.03, 1.03, key_px, f"{key_px:g} px", labelpos="E")
     field.set(xlim=(0, size_px[0]), ylim=(0, size_px[1]), aspect=1, xlabel="x (px)", ylabel="y (px)")
     radius_px = np.hypot(stars["x_px"] - calibration["centre_x_px"], stars["y_px"] - calibration["centre_y_px"])
     radial.plot(radius_px, miss_px, ".", markersize=2)
@@ -41,7 +41,7 @@ def residuals(figure: Figure, calibration: Row, stars: dict[str, Array]) -> None
         calibration["residual_px"], color="C3", label=f"median of one measurement, {calibration['residual_px']:.3f} px"
     )
     radial.set(xlabel="Distance from the axis (px)", ylabel="A star's mean residual (px)", ylim=(0, None))
-    radial.legend()
+    radial.legend(loc="upper left")
     figure.suptitle(f"{calibration['calibration_id']}: {len(miss_px)} stars")
 
 
@@ -51,7 +51,7 @@ def photometry(figure: Figure, calibration: Row, stars: dict[str, Array]) -> Non
     whole, misses = figure.subplots(2, sharex=True, height_ratios=[3, 1.3])
     whole.plot(stars["v_mag"], stars["measured_mag"], ".", markersize=3)
     whole.axline((5, 5), slope=1, color="black", linewidth=0.8)
-    title = "{calibration_id}: scatter {scatter_mag:.3f} mag, colour term {colour_term:+.2f} in {colour_index}"
+    title = "{calibration_id}: scatter {scatter_mag:.3f} mag, {colour_term:+.2f} ({colour_index})"
     whole.set(ylabel="Calibrated V", title=title.format(**calibration))
     misses.plot(stars["v_mag"], stars["measured_mag"] - stars["v_mag"], ".", markersize=3)
     misses.axhline(0, color="black", linewidth=0.8)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammaincinv
+from scipy.special import gammaincinv, kolmogorov
 
 from sposhcat.errors import UnsolvableError
 from sposhcat.sky.vectors import Array
@@ -25,6 +25,8 @@ class PopulationFit:
     n_used: int
     line_r: float | None
     """The paper's straight line through the logarithm of the cumulative counts."""
+    power_law_p: float
+    """The chance that a true power law would fit this badly, by a Kolmogorov-Smirnov test."""
 
     @property
     def r_err(self) -> float:
@@ -57,7 +59,9 @@ def fit_population(mags: Array, limit_mag: float | None = None) -> PopulationFit
     rate, doubt = (len(depths) - 1) / depths.sum(), _doubt_from_limit(mags, limit_mag, limit_err)
     below, above = np.hypot(gammaincinv(len(depths), _ONE_SIGMA) / depths.sum() - rate, doubt)
     r, low, high = np.exp([rate, rate - below, rate + above])
-    return PopulationFit(float(r), float(low), float(high), float(limit_mag), len(depths), _line_r(depths))
+    return PopulationFit(
+        float(r), float(low), float(high), float(limit_mag), len(depths), _line_r(depths), _power_law_p(depths, rate)
+    )
 
 
 def _doubt_from_limit(mags: Array, limit_mag: float, limit_err: float) -> float:
@@ -88,6 +92,11 @@ def completeness_limit(mags: Array) -> tuple[float, float]:
     limits = half - COMPLETE_WIDTHS * width
     limit_mag = np.average(limits, weights=chance)
     return float(min(limit_mag, mags.max())), float(np.sqrt(np.average((limits - limit_mag) ** 2, weights=chance)))
+
+
+def _power_law_p(depths: Array, rate: float) -> float:
+    gap = np.abs(1 - np.exp(-rate * np.sort(depths)) - (np.arange(len(depths)) + 0.5) / len(depths)).max()
+    return float(kolmogorov(np.sqrt(len(depths)) * gap))
 
 
 def _line_r(depths: Array) -> float | None:

@@ -55,8 +55,9 @@ def radiants(figure: Figure, db: Connection, selection: Selection) -> None:
         axes.set(xlim=(ra.max() + 5, ra.min() - 5), ylim=(max(dec.min() - 4, -90), min(dec.max() + 4, 90)))
         axes.set_aspect(1 / max(np.cos(np.radians(dec.mean())), 0.2))
         axes.xaxis.set_major_formatter(lambda x, _: f"{x % 360:g}")
-    dots = axes.scatter(ra, dec, size, speed, linewidths=0, rasterized=len(ra) > 5000)
-    figure.colorbar(dots, label="Geocentric speed (km/s)", shrink=0.8)
+    slowest, fastest = np.percentile(speed, [1, 99])
+    dots = axes.scatter(ra, dec, size, speed, vmin=slowest, vmax=fastest, linewidths=0, rasterized=len(ra) > 5000)
+    figure.colorbar(dots, label="Geocentric speed (km/s)", shrink=0.8, extend="both")
     axes.set(
         xlabel="Geocentric right ascension (deg)",
         ylabel="Geocentric declination (deg)",

@@ -28,6 +28,7 @@ _FIT_KEYS = {
     **{"population_index": "r", "population_index_err": "r_err", "population_index_low": "r_low"},
     **{"population_index_high": "r_high", "mass_index": "s", "mass_index_err": "s_err"},
     **{"completeness_limit_mag": "limit_mag", "n_complete": "n_used", "straight_line_index": "line_r"},
+    "power_law_p": "power_law_p",
 }
 
 
@@ -117,7 +118,10 @@ def population_sentences(fit: Row) -> list[str]:
     line = (
         f"; the paper's straight line gives r = {fit['straight_line_index']:.2f}" if fit["straight_line_index"] else ""
     )
-    return [first.format(**fit), f"s        {with_error(fit['mass_index'], fit['mass_index_err'])}{line}"]
+    caution = ["caution  the magnitudes do not follow a power law, so r is not as sure as it looks"] * (
+        fit["power_law_p"] < 0.001
+    )
+    return [first.format(**fit), *caution, f"s        {with_error(fit['mass_index'], fit['mass_index_err'])}{line}"]
 
 
 def orbit_table(stats: Row) -> list[Row]:

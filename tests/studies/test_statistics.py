@@ -47,6 +47,7 @@ def test_a_given_limit_the_mass_index_and_the_straight_line():
     mags = 2 + np.log(np.linspace(0, 1, 5001)[1:]) / np.log(2.5)
     fit = fit_population(mags, 1.0)
     assert (fit.r, fit.s, fit.line_r, fit.n_used) == pytest.approx((2.5, 1.995, 2.5, 2000), rel=0.03)
+    assert fit.power_law_p > 0.5 > 1e-6 > fit_population(np.linspace(-5, 1, 1000), 1.0).power_law_p
     assert [list(column) for column in distribution(np.array([-1.2, -1.0, 0.1, np.nan]))] == [
         [-1, -0.5, 0, 0.5],
         [2, 0, 0, 1],
