@@ -26,4 +26,5 @@ docs: $(READY)
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install -q -e ".[dev]"
+	$(BIN)/python -m compileall -q sposhcat schema ingest reduce
 	touch $@

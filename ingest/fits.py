@@ -9,6 +9,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from math import prod
 
 import numpy as np
@@ -35,7 +36,7 @@ class Hdu:
     def tiled(self) -> bool:
         return self.header.get("ZIMAGE") == "T"
 
-    @property
+    @cached_property
     def axes(self) -> list[int]:
         """Empty unless this is an image."""
         if not self.tiled and self.header.get("XTENSION", "IMAGE") not in ("IMAGE", "IUEIMAGE"):

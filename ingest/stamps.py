@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from pathlib import PurePath
@@ -61,6 +62,9 @@ def read_stamp(header: Mapping[str, str], path: str, options: StampOptions) -> S
 def parse_time(text: str) -> datetime | None:
     """A date with a time of day, and its zone if it has one. None for anything else."""
     text = text.strip()
+    if re.fullmatch(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d{1,6})?", text):
+        with suppress(ValueError):
+            return datetime.fromisoformat(text)
     if (found := re.fullmatch(rf"(.+?)(?:T|[ _]+){_CLOCK}", text, re.I)) and (day := _parse_date(found[1])):
         return _at_clock(day, *found.groups()[1:])
     if found := re.fullmatch(rf"(?:[a-z]{{3}},? +)?([a-z]{{3}} +\d\d?) +{_CLOCK} +(\d{{4}})", text, re.I):

@@ -13,8 +13,8 @@ from sposhcat.reduce.detection.kernels import shrunk
 from sposhcat.sky.psf import Psf
 from sposhcat.sky.vectors import Array, robust_sigma
 
-MAX_SOURCES = 2000
-N_APERTURES = 400
+MAX_SOURCES = 1500
+N_APERTURES = 200
 THRESHOLD_SIGMA = 5.0
 
 
@@ -70,7 +70,7 @@ def measure_field(image: Array, sky_mask: Array | None = None, saturation_dn: fl
     stamps, xy, flux = stamps.subset(order), xy[order], flux[order]
     flux_noise = robust_sigma(stamps.light[:, 0]) * np.sqrt(4 * np.pi) * sigma_px
     linear = np.flatnonzero(stamps.peak + stamps.sky < ceiling)[:N_APERTURES]
-    psf = _fit_psf(stamps.subset(linear[:80]), xy[linear[:80]], sigma_px, image.shape)
+    psf = _fit_psf(stamps.subset(linear[:60]), xy[linear[:60]], sigma_px, image.shape)
     aperture = np.full(len(xy), np.nan)
     aperture[linear] = _aperture_flux(image, xy[linear], psf)
     return Field(np.column_stack([xy, 1.5 * sigma_px * flux_noise / flux, flux, aperture]), psf, float(flux_noise))

@@ -12,7 +12,7 @@ Z_CLIP = 6
 STRIP = 64
 """The longest segment that is summed, in shrunk pixels. Beyond it a wide lens bends a trail off the line."""
 _F = np.float32
-_compiled = njit(cache=True, fastmath=True, nogil=True, error_model="numpy")
+compiled = njit(cache=True, fastmath=True, nogil=True, error_model="numpy")
 
 
 def shrunk(stored: Array, out: Array | None = None, zero: float = 0.0) -> Array:
@@ -29,7 +29,7 @@ def shrunk(stored: Array, out: Array | None = None, zero: float = 0.0) -> Array:
     return out
 
 
-@_compiled
+@compiled
 def _shrink(image: Array, zero: np.float32, out: Array, line: Array) -> None:
     height, inner = len(out), line[1:]
     for y in range(height):
@@ -39,7 +39,7 @@ def _shrink(image: Array, zero: np.float32, out: Array, line: Array) -> None:
         _halve(line, zero, out[y])
 
 
-@_compiled
+@compiled
 def _shrink_swapped(image: Array, zero: np.float32, out: Array, line: Array) -> None:
     """Straight from a FITS file's bytes, which saves a copy of every frame."""
     height, inner = len(out), line[1:]
@@ -50,19 +50,19 @@ def _shrink_swapped(image: Array, zero: np.float32, out: Array, line: Array) -> 
         _halve(line, zero, out[y])
 
 
-@_compiled
+@compiled
 def _swapped(value: np.uint16) -> np.float32:
     return _F(np.int16(np.uint16(value << 8) | np.uint16(value >> 8)))
 
 
-@_compiled
+@compiled
 def _halve(line: Array, zero: np.float32, row: Array) -> None:
     line[0], line[-1] = line[1], line[-2]
     for x in range(len(row)):
         row[x] = (line[2 * x] + line[2 * x + 3] + _F(3) * (line[2 * x + 1] + line[2 * x + 2])) * _F(1 / 64) + zero
 
 
-@_compiled
+@compiled
 def trimmed_mean(ring: Array, slots: Array, out: Array, lowest: Array) -> None:
     """Of at least three images, without each pixel's highest and lowest value."""
     height, width = out.shape
@@ -80,7 +80,7 @@ def trimmed_mean(ring: Array, slots: Array, out: Array, lowest: Array) -> None:
             total[x] = (total[x] - low[x] - high[x]) * share
 
 
-@_compiled
+@compiled
 def calm_weights(background: Array, lowest: Array, sky: Array, limits: Array, out: Array) -> None:
     """1 on calm sky. Less on a star, which may twinkle, and where the frames around differ by more than their noise.
 
@@ -97,7 +97,7 @@ def calm_weights(background: Array, lowest: Array, sky: Array, limits: Array, ou
             row[x] = _F(allowed[x]) / (_F(1) + excess * excess + fall * fall)
 
 
-@_compiled
+@compiled
 def tile_sums(
     image: Array, background: Array, weight: Array, offset: np.float32, limit: np.float32, sums: Array
 ) -> None:
@@ -110,7 +110,7 @@ def tile_sums(
             count[x] += w[x]
 
 
-@_compiled
+@compiled
 def _widened(tiles: Array, width: int) -> Array:
     """Each row of tiles interpolated to a value for each column."""
     rows, columns = tiles.shape
@@ -123,7 +123,7 @@ def _widened(tiles: Array, width: int) -> Array:
     return wide
 
 
-@_compiled
+@compiled
 def level_out(image: Array, background: Array, weight: Array, tile_levels: Array, out: Array, sizes: Array) -> None:
     """The weighted difference less its local level, and its negative part summed down each run of TILE rows."""
     height, width = image.shape
@@ -137,7 +137,7 @@ def level_out(image: Array, background: Array, weight: Array, tile_levels: Array
             size[x] -= min(row[x], _F(0))
 
 
-@_compiled
+@compiled
 def quantise(residual: Array, tile_scales: Array, weight: Array, gain: Array, out: Array) -> None:
     """Also leaves, in `gain`, what turns a difference into significance."""
     height, width = residual.shape
@@ -150,7 +150,7 @@ def quantise(residual: Array, tile_scales: Array, weight: Array, gain: Array, ou
             row[x] = np.int16(np.int32(min(max(here[x] * scale[x], -limit), limit)))
 
 
-@_compiled
+@compiled
 def requantise(image: Array, background: Array, offset: np.float32, gain: Array, out: Array) -> None:
     """All of the above in one pass, for a frame under the same calm sky."""
     limit = _F(Z_CLIP * Z_STEPS)
@@ -160,20 +160,21 @@ def requantise(image: Array, background: Array, offset: np.float32, gain: Array,
             row[x] = np.int16(np.int32(min(max((here[x] - behind[x] - offset) * scale[x], -limit), limit)))
 
 
-@_compiled
+@compiled
 def transposed(z: Array) -> Array:
     height, width = z.shape
     out = np.empty((width, height), z.dtype)
-    for top in range(0, height, 16):
-        block = z[top : top + 16]
+    for top in range(0, height - height % 4, 4):
+        a, b, c, d = z[top], z[top + 1], z[top + 2], z[top + 3]
         for x in range(width):
-            row = out[x, top:]
-            for y in range(len(block)):
-                row[y] = block[y, x]
+            out[x, top], out[x, top + 1], out[x, top + 2], out[x, top + 3] = a[x], b[x], c[x], d[x]
+    for y in range(height - height % 4, height):
+        for x in range(width):
+            out[x, y] = z[y, x]
     return out
 
 
-@_compiled
+@compiled
 def search_lines(z: Array, flipped: bool, limits: Array, buffers: Array, found: Array) -> int:
     """The dyadic Hough transform: sums along every segment of 2 to STRIP rows that slants right by up to 45 degrees.
 
@@ -215,7 +216,7 @@ def search_lines(z: Array, flipped: bool, limits: Array, buffers: Array, found: 
     return count
 
 
-@_compiled
+@compiled
 def segment_sums(z: Array, ends: Array, lengths: Array) -> Array:
     """Along straight segments, each given as x1, y1, x2, y2 and a number of steps."""
     sums = np.zeros(len(ends))
@@ -227,49 +228,3 @@ def segment_sums(z: Array, ends: Array, lengths: Array) -> Array:
             if 0 <= x < z.shape[1] and 0 <= y < z.shape[0]:
                 sums[n] += z[y, x]
     return sums
-
-
-@_compiled
-def ridge_sums(along: Array, across: Array, light: Array, variance: Array, sigma: float, size: int) -> Array:
-    """For each step along: the weight of a Gaussian across, and the light matched to it times 1, across
-    and its square.
-    """
-    sums = np.zeros((4, size))
-    for n in range(len(along)):
-        if abs(across[n]) < 4 * sigma:
-            shape, step = np.exp(-0.5 * (across[n] / sigma) ** 2), int(along[n] + 0.5)
-            matched = shape * light[n] / variance[n]
-            sums[0, step] += shape * shape / variance[n]
-            sums[1, step] += matched
-            sums[2, step] += matched * across[n]
-            sums[3, step] += matched * across[n] ** 2
-    return sums
-
-
-@_compiled
-def adaptive_moments(x: Array, y: Array, light: Array, variance: Array, state: Array, floor: float) -> float:
-    """Fit a Gaussian window to a knot, and return its SNR.
-
-    `state` is the centre, the variances along and across, and the long axis's angle. The window is wider by `floor`.
-    """
-    snr = 0.0
-    for _ in range(6):
-        cos, sin = np.cos(state[4]), np.sin(state[4])
-        total = weight = sx = sy = sxx = sxy = syy = 0.0
-        for n in range(len(x)):
-            dx, dy = x[n] - state[0], y[n] - state[1]
-            square = (dx * cos + dy * sin) ** 2 / (state[2] + floor) + (dy * cos - dx * sin) ** 2 / (state[3] + floor)
-            if square < 25:
-                shape = np.exp(-0.5 * square)
-                part = shape * light[n] / variance[n]
-                total, weight, sx, sy = total + part, weight + shape**2 / variance[n], sx + part * dx, sy + part * dy
-                sxx, sxy, syy = sxx + part * dx * dx, sxy + part * dx * dy, syy + part * dy * dy
-        snr = total / np.sqrt(weight + 1e-300)
-        if snr < 2:
-            break
-        sx, sy = sx / total, sy / total
-        sxx, sxy, syy = sxx / total - sx * sx, sxy / total - sx * sy, syy / total - sy * sy
-        split = np.sqrt((sxx - syy) ** 2 + 4 * sxy * sxy)
-        state[0], state[1], state[4] = state[0] + sx, state[1] + sy, np.arctan2(2 * sxy, sxx - syy) / 2
-        state[2], state[3] = min(max(sxx + syy + split, 0.01), 100.0), min(max(sxx + syy - split, 0.01), 100.0)
-    return snr

@@ -48,16 +48,21 @@ class Line:
         """Along from the start, and across from the curve."""
         (cos, sin), dx, dy = self.axes[0], x - self.start[0], y - self.start[1]
         along = dx * cos + dy * sin
-        return along, dy * cos - dx * sin - self._bulge(along)
+        across = dy * cos - dx * sin
+        return along, across - self._bulge(along) if self.bow else across
 
     def band(self, half_width: float, margin: float, shape: tuple[int, ...]) -> tuple[Array, Array]:
         """Columns and rows of the image's pixels beside the line and up to `margin` past its ends."""
         major = int(abs(self.axes[0, 1]) > abs(self.axes[0, 0]))
-        course = self.at(np.linspace(-margin, self.length + margin, 16))[:: 1 if self.axes[0, major] > 0 else -1]
-        steps = np.arange(max(int(course[0, major]), 0), min(int(course[-1, major]) + 2, shape[1 - major]))
-        reach = int(half_width / abs(self.axes[0, major]) + 0.5)
-        centre = np.rint(np.interp(steps, course[:, major], course[:, 1 - major])).astype(int)
-        minor = (centre[:, None] + np.arange(-reach, reach + 1)).ravel()
+        ends = self.at(np.array([-margin, self.length + margin]))[:, major]
+        steps = np.arange(max(int(min(ends)), 0), min(int(max(ends)) + 2, shape[1 - major]))
+        (run, rise), reach = self.axes[0, [major, 1 - major]], int(half_width / abs(self.axes[0, major]) + 0.5)
+        along = (steps - self.start[major]) / run
+        centre = self.start[1 - major] + along * rise
+        if self.bow:
+            bulge = self._bulge(along - self._bulge(along) * self.axes[1, major] / run)
+            centre += bulge * (self.axes[1, 1 - major] - self.axes[1, major] * rise / run)
+        minor = (np.rint(centre).astype(int)[:, None] + np.arange(-reach, reach + 1)).ravel()
         inside = (minor >= 0) & (minor < shape[major])
         pair = np.repeat(steps, 2 * reach + 1)[inside], minor[inside]
         return pair[major], pair[1 - major]

@@ -76,8 +76,9 @@ def longest_chain(trail: Row, line: Line, others: Neighbours) -> tuple[int, floa
     # A mover is this bright again and again. A meteor that merely lies on the course of a faint one is not.
     peers = (others.snr[near] > trail["snr"] / 3) & (np.abs(lags_s) > 1.5 * trail["exposure_s"])
     fits &= np.any(fits & peers, axis=1, keepdims=True)
-    counts = [_unbroken(lags_s[row], trail["exposure_s"]) for row in fits]
-    return max(counts), float(speeds[np.argmax(counts)]) if max(counts) > 1 else 0.0
+    likeliest = np.argsort(-fits.sum(axis=1), kind="stable")[:4]
+    counts = [_unbroken(lags_s[row], trail["exposure_s"]) for row in fits[likeliest]]
+    return max(counts), float(speeds[likeliest[np.argmax(counts)]]) if max(counts) > 1 else 0.0
 
 
 def _unbroken(lags_s: Array, exposure_s: float) -> int:

@@ -3,14 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from sposhcat.catalogue.packing import pack, unpack
+from sposhcat.reduce.detection import patch_kernels
 from sposhcat.reduce.detection.line import Line
 from sposhcat.reduce.detection.window import Window
 from sposhcat.sky.vectors import Array
-
-_LEVEL_SPAN_PX = 31
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,35 +40,16 @@ class Patch:
 
 def gather(window: Window, line: Line, half_width: float, margin: float) -> Patch | None:
     x, y = line.band(half_width, margin, window.shape)
-    own, background = window.at(x, y)
-    light = own.astype(float) - background - window.offset
-    usable = np.isfinite(light) if window.mask is None else np.isfinite(light) & window.mask[y, x]
-    if not usable.all():
-        x, y, light, own = x[usable], y[usable], light[usable], own[usable]
-    along, across = line.coordinates(x, y)
-    flank = np.abs(across) > 0.55 * half_width
-    if np.count_nonzero(flank) < 20:
+    values = window.at(x, y)
+    if window.mask is not None or not np.isfinite(values.sum()):
+        usable = np.isfinite(values).all(axis=0) & (window.mask is None or window.mask[y, x])
+        x, y, values = x[usable], y[usable], np.ascontiguousarray(values[:, usable])
+    if not len(x):
         return None
-    sigma = _noise(light[flank])
-    steps = (along - along.min()).astype(int)
-    light = light - _level(steps[flank], light[flank], sigma, steps.max() + 1)[steps]
-    # Where neighbouring pixels err together, as in compressed video, a sum is noisier than its pixels suggest.
-    smooth_sigma, weight = window.doubt_at(x, y)
-    variance = np.maximum(0.93 * smooth_sigma, sigma) ** 2 / np.maximum(weight, 1e-6)
-    return Patch(x.astype(float), y.astype(float), light, own - light, variance.astype(float))
-
-
-def _noise(values: Array) -> float:
-    """The mean size is steadier than the median on coarsely quantised pixels; the clip keeps stars out of it."""
-    sizes = np.abs(values - values.mean())
-    return max(1.27 * float(np.minimum(sizes, 3 * sizes.mean()).mean()), 1e-12)
-
-
-def _level(steps: Array, light: Array, sigma: float, size: int) -> Array:
-    """The flanks' running mean, but only where it stands out: elsewhere it would add more noise than it removes."""
-    middle = float(np.mean(light))
-    clipped = np.clip(light, middle - 3 * sigma, middle + 3 * sigma)
-    sums = np.array([np.bincount(steps, clipped, size), np.bincount(steps, None, size)])
-    total, count = ndimage.uniform_filter1d(sums, _LEVEL_SPAN_PX, mode="constant") * _LEVEL_SPAN_PX
-    mean = total / (count + 1)
-    return mean * np.maximum(1 - 4 * sigma**2 / ((count + 1) * mean**2 + 1e-30), 0)
+    columns, rows, light = x.astype(float), y.astype(float), patch_kernels.new_light(values, window.offset)
+    along, across = line.coordinates(columns, rows)
+    sigma = patch_kernels.level_and_noise(
+        light, (along - along.min()).astype(np.int64), np.abs(across) > 0.55 * half_width
+    )
+    variance = patch_kernels.variances(x, y, sigma, window.noise, window.weight)
+    return Patch(columns, rows, light, values[0] - light, variance) if sigma else None

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from sposhcat.reduce.detection import kernels
+from sposhcat.reduce.detection import patch_kernels
 from sposhcat.reduce.detection.line import Line
 from sposhcat.reduce.detection.patch import Patch, gather
 from sposhcat.reduce.detection.window import Window
@@ -38,7 +38,7 @@ class Profile:
         along, across = line.coordinates(patch.x, patch.y)
         self.first = float(np.rint(along.min()))
         size = int(along.max() - self.first) + 2
-        sums = kernels.ridge_sums(along - self.first, across, patch.light, patch.variance, sigma_px, size)
+        sums = patch_kernels.ridge_sums(along - self.first, across, patch.light, patch.variance, sigma_px, size)
         self.weight, self.moments = sums[0] + 1e-30, sums[1:]
         self.along = self.first + np.arange(size)
         self.line, self.sigma_px = line, sigma_px
@@ -133,7 +133,7 @@ def trace(window: Window, seed: Line, psf_sigma_px: float, least_snr: float, kno
 def _knot(patch: Patch, centre: Array, psf_sigma_px: float) -> Trail:
     """A short trail has no ridge to follow. Its moments, under a window that adapts to them, give its shape."""
     floor, state = (0.5 * psf_sigma_px) ** 2, np.array([*centre, 3 * psf_sigma_px**2, 3 * psf_sigma_px**2, 0.0])
-    snr = kernels.adaptive_moments(patch.x, patch.y, patch.light, patch.variance, state, floor)
+    snr = patch_kernels.adaptive_moments(patch.x, patch.y, patch.light, patch.variance, state, floor)
     # Undo the narrowing by a window that is wider than the light by the floor.
     along, across = (np.hypot(state[2:4], floor) + state[2:4] - floor) / 2
     extent_px = float(np.sqrt(12 * (along - across)))

@@ -57,7 +57,7 @@ class Window:
         self._loaded: dict[int, Pixels | None] = {}
         self._levels: dict[int, float] = {}
         self._group, self._background_level, self._calm_size = -1, 0.0, 0.0
-        self.index, self.neighbours, self.offset, self.noise = 0, list[int](), 0.0, np.ones((1, 1))
+        self.index, self.neighbours, self.offset, self.noise = 0, list[int](), 0.0, np.ones((1, 1), _F)
 
     @property
     def frame(self) -> Row:
@@ -77,7 +77,6 @@ class Window:
             self._renew_background()
         if not self._standardise_calm():
             self._standardise()
-        _remove_banding(self.z)
         return True
 
     def shrunk(self, index: int) -> Array:
@@ -87,19 +86,13 @@ class Window:
         """Of shrunk pixels."""
         return self.noise[y // TILE, x // TILE]
 
-    def doubt_at(self, x: Array, y: Array) -> tuple[Array, Array]:
-        """For full-size pixels: the white noise that would shrink to the noise seen there, and the weight."""
-        x, y = np.minimum(x // 2, self.z.shape[1] - 1), np.minimum(y // 2, self.z.shape[0] - 1)
-        return self.noise_at(x, y) * _F(64 / 20), self.weight[y, x]
-
-    def at(self, x: Array, y: Array) -> tuple[Array, Array]:
-        """Full-size pixels of the frame, and their background."""
-        flat = y * self.shape[1] + x
-        values = np.array([p.at(flat) for n in (self.index, *self.neighbours) if (p := self._loaded[n])])
-        own, others = values[0], values[1:]
-        if len(others) < 3:
-            return own, others.mean(axis=0)
-        return own, (others.sum(axis=0) - others.max(axis=0) - others.min(axis=0)) / _F(len(others) - 2)
+    def at(self, x: Array, y: Array) -> Array:
+        """Full-size pixels: a row for the frame, then one for each of its neighbours."""
+        flat, values = y * self.shape[1] + x, np.empty((1 + len(self.neighbours), len(x)), _F)
+        for row, number in zip(values, (self.index, *self.neighbours)):
+            if pixels := self._loaded[number]:
+                pixels.take(flat, row)
+        return values
 
     def _load(self, index: int) -> Pixels | None:
         if pixels := self.reader.read(self.run[index]):
@@ -150,12 +143,15 @@ class Window:
         kernels.level_out(image, self.background, self.weight, offset + patchiness, self._residual, self._sums[2])
         self.noise = _tile_noise(_tiles(self._sums[2]), count, sigma)
         kernels.quantise(self._residual, _F(Z_STEPS) / self.noise, self.weight, self._gain, self.z)
-        calm = np.count_nonzero(np.abs(patchiness) > 0.3 * self.noise) < 0.005 * patchiness.size
+        calm = (
+            not _remove_banding(self.z)
+            and np.count_nonzero(np.abs(patchiness) > 0.3 * self.noise) < 0.005 * patchiness.size
+        )
         self._calm_size = _mean_size(self.z) if calm else 0.0
 
 
 def _mean_size(z: Array) -> float:
-    return float(np.abs(z[::16]).mean())
+    return float(np.abs(z[::32]).sum(dtype=np.int32))
 
 
 def _level_and_noise(differences: Array) -> tuple[float, float]:
@@ -182,9 +178,12 @@ def _tile_noise(negative: Array, count: Array, sigma: float) -> Array:
     return np.maximum(np.maximum(around, own / 2), 0.3 * sigma).astype(_F)
 
 
-def _remove_banding(z: Array) -> None:
+def _remove_banding(z: Array) -> bool:
     """Many sensors shift whole rows or columns from frame to frame, and each would pass for a trail."""
+    banded = False
     for view in (z, z.T):
         sums = np.sort(np.abs(view[::16].sum(axis=1, dtype=np.int32)))
         if sums[len(sums) // 2] > 1.5 * Z_STEPS * np.sqrt(view.shape[1]):
             view -= np.rint(view.mean(axis=1, keepdims=True)).astype(np.int16)
+            banded = True
+    return banded

@@ -18,5 +18,5 @@ class Pixels:
     def values(self) -> Array:
         return np.add(self.stored, self.zero, dtype=np.float32)
 
-    def at(self, flat_index: Array) -> Array:
-        return np.add(self.stored.take(flat_index), self.zero, dtype=np.float32)
+    def take(self, flat_index: Array, out: Array) -> None:
+        np.add(self.stored.take(flat_index), self.zero, out=out, dtype=np.float32)
