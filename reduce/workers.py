@@ -22,6 +22,8 @@ from sposhcat.reduce.stage import Outcome
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
+_KEEP_HEAP = {"MALLOC_TRIM_THRESHOLD_": str(1 << 27), "MALLOC_MMAP_THRESHOLD_": str(1 << 25)}
+"""Otherwise glibc hands each frame's memory back to the system, and pays to get it again for the next."""
 _DIED = "its worker died twice, perhaps for lack of memory; run `sposhcat reduce` again, with fewer --jobs"
 
 
@@ -130,7 +132,7 @@ class Workers:
         if self._slots == 1:
             return _Inline()
         pool = loky.ProcessPoolExecutor(
-            self._slots, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD
+            self._slots, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD | _KEEP_HEAP
         )
         self._cleanup.callback(pool.shutdown, kill_workers=True)
         return pool

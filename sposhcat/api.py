@@ -44,8 +44,9 @@ class Catalogue:
         if not catalogue.path.exists():
             with new_catalogue(catalogue.path) as db:
                 showers.add_bundled(db)
-        with catalogue._store.read():
-            return catalogue
+        else:
+            catalogue.settings()
+        return catalogue
 
     @classmethod
     def restore(cls, folder: str | Path, path: str | Path | None = None) -> Catalogue:

@@ -21,45 +21,52 @@ def shrunk(stored: Array, out: Array | None = None, zero: float = 0.0) -> Array:
         known = np.isfinite(stored)
         stored = np.where(known, stored, np.median(stored[known]) if known.any() else 0).astype(_F)
     out = np.empty((stored.shape[0] // 2, stored.shape[1] // 2), _F) if out is None else out
-    line = np.empty(2 * out.shape[1] + 2, _F)
-    if stored.dtype.isnative:
-        _shrink(np.ascontiguousarray(stored, _F), _F(zero), out, line)
+    if stored.dtype.isnative or stored.shape[1] % 2:
+        _shrink(np.ascontiguousarray(stored, _F), _F(zero), out)
     else:
-        _shrink_swapped(stored.view(np.uint16), _F(zero), out, line)
+        _shrink_swapped(stored.view("<u4"), _F(zero), out)
     return out
 
 
 @compiled
-def _shrink(image: Array, zero: np.float32, out: Array, line: Array) -> None:
-    height, inner = len(out), line[1:]
+def _shrink(image: Array, zero: np.float32, out: Array) -> None:
+    height, width = out.shape
+    even, odd = np.empty(width + 1, _F), np.empty(width + 1, _F)
     for y in range(height):
         a, b, c, d = image[max(2 * y - 1, 0)], image[2 * y], image[2 * y + 1], image[min(2 * y + 2, 2 * height - 1)]
-        for x in range(len(line) - 2):
-            inner[x] = a[x] + d[x] + _F(3) * (b[x] + c[x])
-        _halve(line, zero, out[y])
+        for x in range(width):
+            even[x] = a[2 * x] + d[2 * x] + _F(3) * (b[2 * x] + c[2 * x])
+            odd[x + 1] = a[2 * x + 1] + d[2 * x + 1] + _F(3) * (b[2 * x + 1] + c[2 * x + 1])
+        _halve(even, odd, zero, out[y])
 
 
 @compiled
-def _shrink_swapped(image: Array, zero: np.float32, out: Array, line: Array) -> None:
-    """Straight from a FITS file's bytes, which saves a copy of every frame."""
-    height, inner = len(out), line[1:]
+def _shrink_swapped(pairs: Array, zero: np.float32, out: Array) -> None:
+    """Straight from a FITS file's big-endian bytes, two pixels at a time, which saves a copy of every frame."""
+    height, width = out.shape
+    even, odd = np.empty(width + 1, _F), np.empty(width + 1, _F)
     for y in range(height):
-        a, b, c, d = image[max(2 * y - 1, 0)], image[2 * y], image[2 * y + 1], image[min(2 * y + 2, 2 * height - 1)]
-        for x in range(len(line) - 2):
-            inner[x] = _swapped(a[x]) + _swapped(d[x]) + _F(3) * (_swapped(b[x]) + _swapped(c[x]))
-        _halve(line, zero, out[y])
+        a, b, c, d = pairs[max(2 * y - 1, 0)], pairs[2 * y], pairs[2 * y + 1], pairs[min(2 * y + 2, 2 * height - 1)]
+        later = odd[1:]
+        for x in range(width):
+            even[x] = _pixel(a[x], 0) + _pixel(d[x], 0) + _F(3) * (_pixel(b[x], 0) + _pixel(c[x], 0))
+            later[x] = _pixel(a[x], 16) + _pixel(d[x], 16) + _F(3) * (_pixel(b[x], 16) + _pixel(c[x], 16))
+        _halve(even, odd, zero, out[y])
 
 
 @compiled
-def _swapped(value: np.uint16) -> np.float32:
-    return _F(np.int16(np.uint16(value << 8) | np.uint16(value >> 8)))
+def _pixel(pair: np.uint32, shift: int) -> np.float32:
+    half = np.uint16(pair >> shift)
+    return _F(np.int16(np.uint16(half << 8) | np.uint16(half >> 8)))
 
 
 @compiled
-def _halve(line: Array, zero: np.float32, row: Array) -> None:
-    line[0], line[-1] = line[1], line[-2]
+def _halve(even: Array, odd: Array, zero: np.float32, row: Array) -> None:
+    """The odd pixels start one place late, so that both lists have room for a copy of the edge."""
+    odd[0], even[-1] = even[0], odd[-1]
+    next_even, own_odd = even[1:], odd[1:]
     for x in range(len(row)):
-        row[x] = (line[2 * x] + line[2 * x + 3] + _F(3) * (line[2 * x + 1] + line[2 * x + 2])) * _F(1 / 64) + zero
+        row[x] = (odd[x] + next_even[x] + _F(3) * (even[x] + own_odd[x])) * _F(1 / 64) + zero
 
 
 @compiled

@@ -35,10 +35,13 @@ def fetch_arrays(db: Connection, query: str, parameters: Parameters = None) -> d
 
 def insert(db: Connection, table: str, rows: Sequence[Mapping[str, Any]], on_conflict: str = "") -> None:
     """Write rows in bulk. A missing key or a number that is not finite becomes NULL."""
-    import pyarrow as pa
+    names = dict.fromkeys(name for row in rows for name in row)
+    if len(rows) == 1:  # Importing Arrow would take longer than a small command does.
+        statement = f"INSERT {on_conflict} INTO {table} ({', '.join(names)}) VALUES ({', '.join('?' * len(names))})"
+        db.execute(statement, [plain(value) for value in rows[0].values()])
+    elif rows:
+        import pyarrow as pa
 
-    if rows:
-        names = dict.fromkeys(name for row in rows for name in row)
         insert_arrow(db, table, pa.table({n: [plain(row.get(n)) for row in rows] for n in names}), on_conflict)
 
 
