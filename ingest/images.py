@@ -10,7 +10,7 @@ import os
 import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from math import prod
 from typing import Any
@@ -27,7 +27,7 @@ MAX_PIXELS = 8192 * 8192
 MAX_BYTES = 8 * MAX_PIXELS + (1 << 22)
 MIN_SIDE_PX = 32
 SUFFIX = re.compile(r"\.(fits?|fts|fz|tiff?|png)(\.(gz|bz2|fz))?$", re.I)
-_HEAD_BYTES = 1 << 16
+_HEAD_BYTES, _CHUNK_BYTES = 1 << 16, 1 << 18
 _RESTORE = "restore it from a good copy"
 
 
@@ -61,6 +61,25 @@ def open_image(path: str, as_grey: bool = False) -> ImageFile:
     if not content:
         raise SposhcatError(f"is empty; {_RESTORE}")
     raise SposhcatError("is no FITS, TIFF or PNG frame, nor a GFE track; leave it out, or convert it")
+
+
+def identify(path: str) -> tuple[str, fits.Header, int, int]:
+    """A whole frame's id, header, width and height."""
+    with suppress(OSError), open(on_disk(path), "rb", buffering=0) as file:
+        chunk = memoryview(bytearray(_CHUNK_BYTES))
+        size = file.readinto(chunk)
+        hdu = fits.first_image(bytes(chunk[: min(size, _HEAD_BYTES)]))
+        if hdu and not hdu.tiled and hdu.offset + hdu.n_bytes <= os.fstat(file.fileno()).st_size <= MAX_BYTES:
+            _check_axes(hdu.axes)
+            # Plain FITS is hashed in pieces that stay in the processor's cache, which nearly halves the time.
+            digest = xxhash.xxh3_128(chunk[:size])
+            while size := file.readinto(chunk):
+                digest.update(chunk[:size])
+            return digest.hexdigest(), hdu.header, hdu.axes[0], hdu.axes[1]
+    image = open_image(path)
+    if image.packed:
+        image.pixels()
+    return image.frame_id, image.header, image.width_px, image.height_px
 
 
 def read_frame(frame: Mapping[str, Any]) -> Pixels:

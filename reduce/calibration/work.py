@@ -25,7 +25,9 @@ STACK_S = 12.0
 
 
 def measure_block(unit: Row) -> Outcome:
-    """A sample at the block's start; and at its end if the run ends there, so that a late move is noticed too."""
+    """A sample at the start of every other block; and at a run's start and end, so that no move goes unnoticed."""
+    if not (unit["sampled"] or unit["ends_run"]):
+        return Outcome()
     reader, frames = FrameReader(), unit["frames"]
     mask = sky_mask(unit["mask"], frames[0])
     first = _sample(frames, reader, mask, unit["saturation_dn"])

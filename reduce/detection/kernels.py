@@ -88,6 +88,18 @@ def trimmed_mean(ring: Array, slots: Array, out: Array, lowest: Array) -> None:
 
 
 @compiled
+def trimmed_mean_of_seven(ring: Array, slots: Array, out: Array, lowest: Array) -> None:
+    """The usual case, in one pass."""
+    for y in range(len(out)):
+        a, b, c, d = ring[slots[0], y], ring[slots[1], y], ring[slots[2], y], ring[slots[3], y]
+        e, f, g, total, low = ring[slots[4], y], ring[slots[5], y], ring[slots[6], y], out[y], lowest[y]
+        for x in range(len(total)):
+            least = min(min(min(a[x], b[x]), min(c[x], d[x])), min(min(e[x], f[x]), g[x]))
+            most = max(max(max(a[x], b[x]), max(c[x], d[x])), max(max(e[x], f[x]), g[x]))
+            total[x], low[x] = (a[x] + b[x] + c[x] + d[x] + e[x] + f[x] + g[x] - least - most) * _F(0.2), least
+
+
+@compiled
 def calm_weights(background: Array, lowest: Array, sky: Array, limits: Array, out: Array) -> None:
     """1 on calm sky. Less on a star, which may twinkle, and where the frames around differ by more than their noise.
 
@@ -118,7 +130,7 @@ def tile_sums(
 
 
 @compiled
-def _widened(tiles: Array, width: int) -> Array:
+def widened(tiles: Array, width: int) -> Array:
     """Each row of tiles interpolated to a value for each column."""
     rows, columns = tiles.shape
     wide = np.empty((rows, width), _F)
@@ -134,7 +146,7 @@ def _widened(tiles: Array, width: int) -> Array:
 def level_out(image: Array, background: Array, weight: Array, tile_levels: Array, out: Array, sizes: Array) -> None:
     """The weighted difference less its local level, and its negative part summed down each run of TILE rows."""
     height, width = image.shape
-    levels = _widened(tile_levels, width)
+    levels = widened(tile_levels, width)
     for y in range(height):
         place = min(max((y + 0.5) / TILE - 0.5, 0.0), len(levels) - 1.0)
         upper, lower, share = levels[int(place)], levels[min(int(place) + 1, len(levels) - 1)], _F(place - int(place))
@@ -145,26 +157,23 @@ def level_out(image: Array, background: Array, weight: Array, tile_levels: Array
 
 
 @compiled
-def quantise(residual: Array, tile_scales: Array, weight: Array, gain: Array, out: Array) -> None:
-    """Also leaves, in `gain`, what turns a difference into significance."""
+def quantise(residual: Array, scales: Array, out: Array) -> None:
     height, width = residual.shape
-    scales = _widened(tile_scales, width)
     limit = _F(Z_CLIP * Z_STEPS)
     for y in range(height):
-        row, here, scale, w, kept = out[y], residual[y], scales[y // TILE], weight[y], gain[y]
+        row, here, scale = out[y], residual[y], scales[y // TILE]
         for x in range(width):
-            kept[x] = w[x] * scale[x]
             row[x] = np.int16(np.int32(min(max(here[x] * scale[x], -limit), limit)))
 
 
 @compiled
-def requantise(image: Array, background: Array, offset: np.float32, gain: Array, out: Array) -> None:
+def requantise(image: Array, background: Array, offset: np.float32, weight: Array, scales: Array, out: Array) -> None:
     """All of the above in one pass, for a frame under the same calm sky."""
     limit = _F(Z_CLIP * Z_STEPS)
     for y in range(len(out)):
-        row, here, behind, scale = out[y], image[y], background[y], gain[y]
+        row, here, behind, w, scale = out[y], image[y], background[y], weight[y], scales[y // TILE]
         for x in range(len(row)):
-            row[x] = np.int16(np.int32(min(max((here[x] - behind[x] - offset) * scale[x], -limit), limit)))
+            row[x] = np.int16(np.int32(min(max((here[x] - behind[x] - offset) * w[x] * scale[x], -limit), limit)))
 
 
 @compiled

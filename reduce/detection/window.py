@@ -19,6 +19,8 @@ TWINKLE = 0.2
 MEMORY_BYTES = 500e6
 SHARED_FRAMES, SHARED_WINDOW = 4, 9
 """So many frames share one background for the quick search, if the window is full. Tracing has its own."""
+CALM_GROUPS = 4
+"""While the sky stays calm, its noise is mapped only once for this many backgrounds."""
 _F = np.float32
 
 
@@ -46,8 +48,8 @@ class Window:
         height, width = self.shape[0] // 2, self.shape[1] // 2
         # Odd rows between the images keep their pixels from sharing the same lines of the processor's cache.
         self.ring = np.empty((self.size, height + 3, width), _F)
-        self.background, self.weight, self._residual, self._gain = (
-            image[:height] for image in np.empty((4, height + 5, width), _F)
+        self.background, self.weight, self._residual = (
+            image[:height] for image in np.empty((3, height + 5, width), _F)
         )
         self.z = np.empty((height, width), np.int16)
         self._sky = np.ones((height, width), np.uint8)
@@ -55,6 +57,7 @@ class Window:
             self._sky &= self.mask[: 2 * height : 2, : 2 * width : 2]
         self._sums = np.empty((3, -(-height // TILE), width), _F)
         self._loaded: dict[int, Pixels | None] = {}
+        self._scales = np.empty(0, _F)
         self._levels: dict[int, float] = {}
         self._group, self._background_level, self._calm_size = -1, 0.0, 0.0
         self.index, self.neighbours, self.offset, self.noise = 0, list[int](), 0.0, np.ones((1, 1), _F)
@@ -111,12 +114,15 @@ class Window:
         shared = [n for n, pixels in self._loaded.items() if pixels and n >= min(self.index, len(self.run) - 5) - 2]
         sharing = len(shared) >= 6
         frames = shared if sharing else self.neighbours
-        self._group, self._calm_size = self.index // SHARED_FRAMES if sharing else -1, 0.0
+        self._group = self.index // SHARED_FRAMES if sharing else -1
+        if self._group % CALM_GROUPS == 0 or len(frames) != 7:
+            self._calm_size = 0.0
         self._background_level, slots = self._mean_level(frames), np.array(frames) % self.size
         if len(slots) < 3:
             self.background[:] = self._residual[:] = self.ring[slots, : len(self.z)].mean(axis=0)
         else:
-            kernels.trimmed_mean(self.ring, slots, self.background, self._residual)
+            average = kernels.trimmed_mean_of_seven if len(slots) == 7 else kernels.trimmed_mean
+            average(self.ring, slots, self.background, self._residual)
         _, sigma = _level_and_noise(self._differences())
         # Twilight or a flickering lamp moves the whole frame, and makes no one pixel less trustworthy.
         usual_fall = float(np.median(self.background[3::23, 3::17] - self._residual[3::23, 3::17])) + 1.35 * sigma
@@ -131,7 +137,7 @@ class Window:
         if not self._calm_size:
             return False
         offset = _F(self._levels[self.index] - self._background_level)
-        kernels.requantise(self.shrunk(self.index), self.background, offset, self._gain, self.z)
+        kernels.requantise(self.shrunk(self.index), self.background, offset, self.weight, self._scales, self.z)
         return abs(_mean_size(self.z) / self._calm_size - 1) < 0.06
 
     def _standardise(self) -> None:
@@ -142,7 +148,8 @@ class Window:
         patchiness = _blurred(total) / (_blurred(count) + 1)
         kernels.level_out(image, self.background, self.weight, offset + patchiness, self._residual, self._sums[2])
         self.noise = _tile_noise(_tiles(self._sums[2]), count, sigma)
-        kernels.quantise(self._residual, _F(Z_STEPS) / self.noise, self.weight, self._gain, self.z)
+        self._scales = kernels.widened(_F(Z_STEPS) / self.noise, self.z.shape[1])
+        kernels.quantise(self._residual, self._scales, self.z)
         calm = (
             not _remove_banding(self.z)
             and np.count_nonzero(np.abs(patchiness) > 0.3 * self.noise) < 0.005 * patchiness.size

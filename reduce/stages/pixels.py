@@ -37,12 +37,14 @@ def _load_calibrate(db: Connection, units: list[Row]) -> None:
 def _load_detect(db: Connection, units: list[Row]) -> None:
     keys = [[unit["unit"] for unit in units]]
     among = "WHERE unit IN (SELECT unnest(?::VARCHAR[]))"
-    samples = loading.grouped(fetch(db, f"SELECT unit, psf FROM star_samples {among} ORDER BY time_utc", keys), "unit")
+    own_and_before = [[unit["unit"], f"{unit['station']}/{unit['block'] - 1}"] for unit in units]
+    query = f"SELECT unit, arg_min(psf, time_utc) FROM star_samples {among} AND psf IS NOT NULL GROUP BY unit"
+    psfs = dict(db.execute(query, [[name for pair in own_and_before for name in pair]]).fetchall())
     earlier = loading.grouped(fetch(db, f"SELECT DISTINCT unit, frame_id FROM trails {among}", keys), "unit")
     frames = [frame for unit in _load_frames(db, units, NEIGHBOURHOOD_S) for frame in unit["frames"]]
     names = loading.grouped(loading.names_of_frames(db, frames), "frame_id")
-    for unit in units:
-        unit["psf"] = next((row["psf"] for row in samples.get(unit["unit"], []) if row["psf"]), None)
+    for unit, (own, before) in zip(units, own_and_before):
+        unit["psf"] = psfs.get(own) or psfs.get(before)
         unit["frames_with_trails"] = {row["frame_id"] for row in earlier.get(unit["unit"], [])}
         unit["names"] = [name for frame in unit["frames"] for name in names.get(frame["frame_id"], [])]
 
@@ -67,7 +69,8 @@ STARS = Stage(
     plan=f"""
         SELECT unit, station, first_utc AS start_utc, last_utc, mask_id, saturation_dn,
             lead(block) OVER by_time IS DISTINCT FROM block + 1 AS ends_run,
-            concat_ws('/', digest, mask_id, saturation_dn, ends_run) AS inputs
+            block % 2 = 0 OR lag(block) OVER by_time IS DISTINCT FROM block - 1 AS sampled,
+            concat_ws('/', digest, mask_id, saturation_dn, ends_run, sampled) AS inputs
         FROM block_setups {_BY_TIME}
     """,
     load=_load_stars,
@@ -94,8 +97,8 @@ DETECT = Stage(
     name="detect",
     version=1,
     plan=f"""
-        SELECT unit, station, first_utc AS start_utc, last_utc, mask_id,
-            concat_ws('/', {_BESIDE.format("digest")}, mask_id, result) AS inputs
+        SELECT unit, station, block, first_utc AS start_utc, last_utc, mask_id,
+            concat_ws('/', {_BESIDE.format("digest")}, mask_id, {_BESIDE.format("result")}) AS inputs
         FROM block_setups LEFT JOIN {result_of("stars")} USING (unit) {_BY_TIME}
     """,
     load=_load_detect,

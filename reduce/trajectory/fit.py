@@ -44,14 +44,15 @@ class Fit:
     def cost(self) -> float:
         return self._cost(self.values, self._state, self._prior())
 
-    def run(self, most_steps: int, tolerance: float) -> None:
+    def run(self, most_steps: int, tolerance: float) -> int:
+        """Returns the number of steps that it tried."""
         damping, prior = 1e-7, self._prior()
         cost = self._cost(self.values, self._state, prior)
-        for _ in range(most_steps):
+        for steps in range(most_steps):
             normal, gradient = self._state[1] + prior, self._state[2] - prior @ (self.values - self._expected)
             step = _solved(normal + damping * np.diag(np.diag(normal)), gradient)
             if step @ gradient < tolerance:
-                break
+                return steps
             # A long stride in speed would leap to some other alias.
             trial = self._within_bounds(self.values + step / max(abs(step[SLOWNESS] / self.values[SLOWNESS]) / 0.1, 1))
             state = self._linearised(trial)
@@ -60,6 +61,7 @@ class Fit:
                 damping, cost = damping / 10, trial_cost
             else:
                 damping = max(30 * damping, 1e-4)
+        return most_steps
 
     def recut(self) -> None:
         """Drop the cuts that the fitted timing explains, and add those that it shows."""

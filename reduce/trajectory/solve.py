@@ -63,7 +63,8 @@ def solve(ends_km: Array, views: list[View], tracks: list[Row]) -> Solution:
         fit.judge_gains()
     for _ in range(6 if tracks else 2):
         fit.relearn()
-        fit.run(8, 0.15)
+        if fit.run(8, 0.15) <= 1 and not tracks:
+            break
     values, covariance = fit.values, fit.covariance()
     if not (np.isfinite(values).all() and np.isfinite(covariance).all()):
         raise UnsolvableError("the fit did not converge; the stations may have seen different meteors")

@@ -113,7 +113,7 @@ def test_ingesting_again_reads_no_file(station, tmp_path, monkeypatch):
     paths = write_frames(tmp_path / "f", 3)
     shutil.copy(paths[0], tmp_path / "f" / "copy.fits")
     station.ingest("f", "a")
-    monkeypatch.setattr(frames, "open_image", lambda path: pytest.fail(f"read {path}"))
+    monkeypatch.setattr(frames, "identify", lambda path: pytest.fail(f"read {path}"))
     report = station.ingest("f", "a")
     assert (report.added, report.known) == (0, 4)
 
