@@ -59,14 +59,16 @@ class Profile:
         middle = min((own.start + own.stop) // 2, len(z) - 1)
         return slice(int(total[: middle + 1].argmin()), middle + 1 + int(total[middle + 1 :].argmax()))
 
+    def brightest(self, span: slice) -> float:
+        return float(self.along[span][(self.moments[0, span] / np.sqrt(self.weight[span])).argmax()])
+
     def lone_knot(self, span: slice) -> float | None:
         """Where the light is, if little of it lies outside one knot."""
-        light = self.moments[0, span]
-        peak = int((light / np.sqrt(self.weight[span])).argmax())
-        rest = np.abs(np.arange(len(light)) - peak) > 3 + 2 * self.sigma_px
+        light, peak = self.moments[0, span], self.brightest(span)
+        rest = np.abs(self.along[span] - peak) > 3 + 2 * self.sigma_px
         rest_snr = light[rest].sum() / np.sqrt(self.weight[span][rest].sum() + 1e-30)
         knot_snr = light[~rest].sum() / np.sqrt(self.weight[span][~rest].sum())
-        return float(self.along[span][peak]) if rest_snr < min(max(4.0, 0.1 * knot_snr), 0.45 * knot_snr) else None
+        return peak if rest_snr < min(max(4.0, 0.1 * knot_snr), 0.45 * knot_snr) else None
 
     def width_px(self, span: slice) -> float:
         light, _, second = self.moments[:, span].sum(axis=1)
@@ -127,7 +129,13 @@ def trace(window: Window, seed: Line, psf_sigma_px: float, least_snr: float, kno
             patch = None
         elif step and shift_px < 0.2 * sigma_px:
             break
-    return trail
+    return _unless_cosmic_ray(trail, profile.line.at(profile.brightest(span)), psf_sigma_px)
+
+
+def _unless_cosmic_ray(trail: Trail, brightest_px: Array, psf_sigma_px: float) -> Trail:
+    """A line that crosses a cosmic ray at an angle gathers some of its light, and looks as wide as a meteor."""
+    knot = _knot(trail.patch, brightest_px, psf_sigma_px) if trail.line.length < 80 else trail
+    return knot if knot.snr > trail.snr and knot.sigma_px < 0.6 * psf_sigma_px else trail
 
 
 def _knot(patch: Patch, centre: Array, psf_sigma_px: float) -> Trail:

@@ -1,5 +1,6 @@
 """One least-squares fit of a path and a light curve to every station's pixels and tracks."""
 
+from copy import copy
 from itertools import pairwise
 
 import numpy as np
@@ -79,6 +80,20 @@ class Fit:
         if not np.array_equal(before, self.values):
             self._state = self._linearised(self.values)
             self.run(2, 3.0)
+
+    def cut_through_dashes(self) -> "Fit | None":
+        """The same fit with each exposure's cut moved from a break into the dash beside it; None if there is no such cut.
+
+        A dash that its frame cut short would otherwise pass for a whole one, and give a wrong speed with a small error.
+        """
+        terms = [copy(term) for term in self.terms]
+        moved = [term.move_cuts_into_dashes(self.path) for term in terms if isinstance(term, PixelTerm)]
+        if not any(moved):
+            return None
+        other = Fit(self.path, self.timed, self.curve, self.light, terms)
+        other._expected[: self.n_shared], other._penalty = self._expected[: self.n_shared], self._penalty
+        other.run(8, 0.5)
+        return other
 
     def judge_gains(self) -> None:
         """Hold a camera's gain steady along the path, unless it clearly drifts, as under cloud."""

@@ -113,6 +113,20 @@ class PixelTerm:
         steps = 0.5 + 0.5 * np.tanh((self.s - values[CUTS, None]) / (0.7 * self.step_km))
         return steps[::2], 1 - steps[1::2]
 
+    def move_cuts_into_dashes(self, path: Path) -> bool:
+        """Just inside the edge of the dash that each cut-out ends or begins with. Returns whether any cut moved."""
+        if not self.shutter:
+            return False
+        is_open, cuts = self.transmission(path, self.values)[:, 0] > 0.8, self.values[CUTS].copy()
+        for number in np.flatnonzero(np.abs(cuts) < 1e5):
+            inside = self.s[is_open & (self.s < cuts[number] if number % 2 else self.s > cuts[number])]
+            if len(inside):
+                cuts[number] = inside[-1 if number % 2 else 0]
+        moved = bool(np.abs(cuts - self.values[CUTS]).max() > 2 * self.step_km)
+        self.values, self.expected = (np.concatenate([old[: CUTS.start], cuts]) for old in (self.values, self.expected))
+        self.gain_doubts = self.gain_doubts.copy()
+        return moved
+
     def pixels(self, path: Path, values: Array) -> tuple[Array, Array]:
         """Of the samples, and their change with the path's four geometric values and the four shifts."""
         position_km = path.position_km(self.s)

@@ -60,6 +60,7 @@ def solve(ends_km: Array, views: list[View], tracks: list[Row]) -> Solution:
         fit, rival = _searched(Path.between(*fit.path.position_km(_lit_km(fit.path, views))), views, tracks)
     if views:
         fit.recut()
+        fit = _with_likelier_cuts(fit)
         fit.judge_gains()
     for _ in range(6 if tracks else 2):
         fit.relearn()
@@ -77,6 +78,15 @@ def solve(ends_km: Array, views: list[View], tracks: list[Row]) -> Solution:
     # has false minima that a linear error cannot see.
     solution.covariance[:N_PATH, :N_PATH] *= 1 + min((6 / max(solution.convergence_deg, 1e-3)) ** 4, 15) * bool(views)
     return solution
+
+
+def _with_likelier_cuts(fit: Fit) -> Fit:
+    """With few dashes the others cannot vouch for the length of the last, so its edge is not relied on."""
+    if (other := fit.cut_through_dashes()) is None:
+        return fit
+    chopped = [(term.profiles, term.shutter) for term in fit.terms if isinstance(term, PixelTerm) and term.shutter]
+    few = _n_cycles(fit.path.values[SLOWNESS], chopped) < 3
+    return other if other.cost < fit.cost + (2 if few else -4) else fit
 
 
 def _lit_km(path: Path, views: list[View]) -> Array:
@@ -115,7 +125,9 @@ def _timings(views: list[View], profiles: list[Profiles], path: Path, roughly_kn
     ]
     speeds_kms = (0.8 / path.values[SLOWNESS], 1.25 / path.values[SLOWNESS]) if roughly_known else SPEEDS_KMS
     found = search_speed(chopped, path, speeds_kms) if chopped else []
-    plain = bool(found) and found[0].gain > 3 * SURE_CHI2_GAIN and _n_cycles(found[0], chopped) > MANY_CYCLES
+    plain = (
+        bool(found) and found[0].gain > 3 * SURE_CHI2_GAIN and _n_cycles(found[0].mean_slowness, chopped) > MANY_CYCLES
+    )
     if chopped and whole and not plain:
         guided = search_speed(chopped, path, speeds_kms, whole[0])[:2]
         others = [t for t in found if all(abs(t.mean_slowness / g.mean_slowness - 1) > 0.06 for g in guided)]
@@ -124,10 +136,8 @@ def _timings(views: list[View], profiles: list[Profiles], path: Path, roughly_kn
     return found
 
 
-def _n_cycles(timing: Timing, chopped: list[tuple[Profiles, Shutter]]) -> float:
-    return max(
-        float(np.ptp(profile.spans_km)) * timing.mean_slowness / shutter.period_s for profile, shutter in chopped
-    )
+def _n_cycles(slowness_s_km: float, chopped: list[tuple[Profiles, Shutter]]) -> float:
+    return max(float(np.ptp(profile.spans_km)) * slowness_s_km / shutter.period_s for profile, shutter in chopped)
 
 
 def _curve(
