@@ -1,5 +1,6 @@
 """Where the work runs: in this process, in a pool of processes, or on a Dask cluster."""
 
+import gc
 import importlib
 import os
 import signal
@@ -64,6 +65,8 @@ def _start_worker(parent: int) -> None:
             time.sleep(0.5)
         os._exit(1)
 
+    # At its usual pace the collector spends a fifth of the imports' time on modules that will never be freed.
+    gc.set_threshold(200_000, 20, 20)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=end_with_parent, daemon=True).start()
 

@@ -82,7 +82,7 @@ class Fit:
             self.run(2, 3.0)
 
     def cut_through_dashes(self) -> "Fit | None":
-        """The same fit with each exposure's cut moved from a break into the dash beside it; None if there is no such cut.
+        """The same fit with each exposure's cut moved from a break into the dash beside it; None if none is.
 
         A dash that its frame cut short would otherwise pass for a whole one, and give a wrong speed with a small error.
         """

@@ -1,5 +1,6 @@
 """The `sposhcat` command. Nothing heavy is imported until a command runs."""
 
+import gc
 import os
 import sys
 from pathlib import Path
@@ -63,4 +64,7 @@ def run(words: list[str]) -> int:
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    sys.exit(run(sys.argv[1:]))
+    gc.set_threshold(200_000, 20, 20)
+    status = run(sys.argv[1:])
+    gc.freeze()  # A last collection would take as long as a small query.
+    sys.exit(status)

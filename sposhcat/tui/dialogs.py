@@ -31,7 +31,7 @@ Magnitudes   Of the events that pass the filter
 
 Nights       The lower panel gives the reasons for pending or failed work
 
-SQL          Ctrl+R run   Esc cancel   Ctrl+Up, Ctrl+Down history
+SQL          Ctrl+R run   Esc cancel   Ctrl+P, Ctrl+N history
              Enter in the schema inserts a name. Read-only.
 
 Reviews are stored at once. The catalogue is not held between queries, so
