@@ -54,6 +54,9 @@ def _limits(solution: Solution, row: Row) -> Iterator[str]:
     gains = gains_mag(solution)
     if len(gains) and np.ptp(gains) > 2 * AGREEING_MAG + 5 / min(term.view.snr for term in solution.pixel_terms):
         yield f"stations differ by {np.ptp(gains):.1f} mag, as under cloud"
+    observations = [term.view.first for term in solution.pixel_terms] + [term.track for term in solution.track_terms]
+    if len({row["setup"]["height_datum"] for row in observations}) > 1:
+        yield "the stations' heights are in different datums"
     for term in solution.pixel_terms:
         yield from (f"{words} at {term.view.first['station']}" for words in _camera_limits(term))
 
