@@ -7,12 +7,11 @@ import numpy as np
 from sposhcat.catalogue.rows import Row
 from sposhcat.reduce.trajectory.light import AGREEING_MAG, gains_mag
 from sposhcat.reduce.trajectory.pixel_term import GAINS, PixelTerm
-from sposhcat.reduce.trajectory.solve import Solution
+from sposhcat.reduce.trajectory.solve import POOR_CHI2, Solution
 
 LOW_CONVERGENCE_DEG = 10.0
 FEW_BREAKS = 3
 LARGE_ERR_DEG, LARGE_SPEED_ERR_SHARE = 1.0, 0.05
-POOR_CHI2 = 2.5
 POOR_TRACK_DEG = 0.25
 FASTEST_BOUND_KMS = 73.5
 """No body of the solar system meets the Earth faster."""

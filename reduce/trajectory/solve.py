@@ -26,6 +26,8 @@ LEAST_CHI2_GAIN, SURE_CHI2_GAIN = 16.0, 60.0
 """By how much breaks must lower the chi-square: below the first, noise does as well at one of the speeds tried."""
 FAR_OFF_RAD = 0.03
 MANY_CYCLES = 4.5
+POOR_CHI2 = 2.5
+"""Beyond this the model does not describe the pixels, and errors are widened by the reduced chi-square."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +79,8 @@ def solve(ends_km: Array, views: list[View], tracks: list[Row]) -> Solution:
     # Near one plane the path rests on matching the stations' light, which
     # has false minima that a linear error cannot see.
     solution.covariance[:N_PATH, :N_PATH] *= 1 + min((6 / max(solution.convergence_deg, 1e-3)) ** 4, 15) * bool(views)
+    if (misfit := max((term.misfit() for term in solution.pixel_terms), default=0)) > POOR_CHI2:
+        solution.covariance[:N_PATH, :N_PATH] *= misfit**2
     return solution
 
 
