@@ -1,6 +1,7 @@
 """Search one station's frames deeper, where another station's meteor allows it to be."""
 
 from collections.abc import Callable, Iterator
+from hashlib import md5
 
 import numpy as np
 
@@ -40,7 +41,10 @@ def guided_trails(guide: Sighting, camera: Row, unit_row: Row, reader: FrameRead
                 row | {"detection_id": None}, calibration, bool(camera["setup"]["shutter_rpm"]), None
             )
             measured |= ends_on_sky([row], calibration)[0]
-            yield {key: plain(value) for key, value in (row | measured).items()} | {"guided": True}
+            yield {key: plain(value) for key, value in (row | measured).items()} | {
+                "guided": True,
+                "cutout_md5": md5(row["cutout"], usedforsecurity=False).hexdigest(),
+            }
 
 
 def _new_trails(

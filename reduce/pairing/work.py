@@ -114,8 +114,19 @@ def _add_event(sightings: list[Sighting], unit: Row, rows: dict[str, list[Row]])
 
 
 def _inputs(member: Row, unit: Row) -> list[object]:
-    """All that the solution takes from an observation. A trail's strength and ends stand for its pixels."""
-    keys = ("observation_id", "start_utc", "setup", "snr", "x1_px", "y1_px", "x2_px", "y2_px", "dimming_mag")
+    """All that the solution takes from an observation."""
+    keys = (
+        "observation_id",
+        "start_utc",
+        "setup",
+        "snr",
+        "x1_px",
+        "y1_px",
+        "x2_px",
+        "y2_px",
+        "dimming_mag",
+        "cutout_md5",
+    )
     site = Site.from_row(member["setup"])
     calibration = Calibration.covering(unit["calibrations"], member["station"], member["start_utc"], site)
     return [*(member.get(key) for key in keys), calibration and calibration.row]

@@ -12,7 +12,8 @@ _BACKGROUND_S = 30
 """Frames this far beyond the clocks' slack are the background of a guided search."""
 _AMONG = "IN (SELECT unnest(?::VARCHAR[]))"
 _TRAILS = """
-    SELECT t.* EXCLUDE (unit) REPLACE ({cutout} AS cutout), m.* EXCLUDE (detection_id, unit), verdict
+    SELECT t.* EXCLUDE (unit) REPLACE ({cutout} AS cutout), md5(cutout) AS cutout_md5,
+        m.* EXCLUDE (detection_id, unit), verdict
     FROM (SELECT * FROM trails WHERE frame_start_utc BETWEEN ? AND ?) t JOIN measurements m USING (detection_id)
     LEFT JOIN curation ON target_id = detection_id WHERE {where} ORDER BY frame_start_utc, detection_id
 """

@@ -38,7 +38,7 @@ def _doubts(solution: Solution, row: Row) -> Iterator[str]:
         yield "poor fit"
     if row["radiant_alt_deg"] < 2 + 2 * row["dec_app_err_deg"] and not solution.track_terms:
         yield "nearly level, so it may have flown the other way"
-    if not 45 < row["begin_height_km"] < 160:
+    if not 45 < row["begin_height_km"] < min(160, row["end_height_km"] + 75):
         yield "unusual height"
 
 

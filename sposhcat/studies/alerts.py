@@ -57,7 +57,7 @@ def _unpaired(db: Connection, nights: list[Row]) -> Iterator[str]:
         if (
             row["pending"]
             or row["meteors"] + row["tracks"] < FEWEST_TO_EXPECT_A_PAIR
-            or row["events"] > 0.15 * row["meteors"]
+            or row["events"] > 0.15 * (row["meteors"] + row["tracks"])
         ):
             continue
         others = [o for o in nights if o["night"] == row["night"] and o is not row and o["meteors"] + o["tracks"]]
@@ -68,12 +68,13 @@ def _unpaired(db: Connection, nights: list[Row]) -> Iterator[str]:
                 f"{found[1]:+.1f} s "
                 f"against {found[0]}; correct the wrong one with `station set --clock-offset`"
             )
-        elif not row["events"] and (others or not any(o["events"] for o in nights if o["station"] == row["station"])):
+        elif others or not any(o["events"] for o in nights if o["station"] == row["station"]):
             cause = (
                 "check its site, its clock and its calibration" if others else "no other station has meteors that night"
             )
             yield (
-                f"{row['night']} {row['station']}: never pairs, with {row['meteors'] + row['tracks']} meteors; {cause}"
+                f"{row['night']} {row['station']}: {'hardly ever' if row['events'] else 'never'} pairs, "
+                f"with {row['meteors'] + row['tracks']} meteors; {cause}"
             )
 
 

@@ -34,13 +34,13 @@ def test_r_is_unbiased_at_2000_meteors(r, soft):
 @pytest.mark.parametrize("soft", SOFT)
 def test_the_interval_covers_the_truth_at_70_meteors(soft):
     rng, covered = np.random.default_rng(2), []
-    for _ in range(250):
+    for _ in range(500):
         try:
             fit = fit_population(sample(rng, 2.3, 70, SOFT[soft]))
         except UnsolvableError:
             continue
         covered.append(fit.r_low < 2.3 < fit.r_high)
-    assert len(covered) > 225 and 0.6 < np.mean(covered) < 0.78
+    assert len(covered) > 450 and 0.6 < np.mean(covered) < 0.78
 
 
 def test_a_given_limit_the_mass_index_and_the_straight_line():
