@@ -42,8 +42,26 @@ def ingested(path, night, stations=SCENE.stations):
     return catalogue
 
 
+class Close:
+    """Rounding in vectorised arithmetic can move a fit's last digits from one process to the next."""
+
+    def __init__(self, value):
+        self.value = value
+
+    def __eq__(self, other):
+        return isinstance(other, Close) and np.allclose(self.value, other.value, rtol=1e-7, atol=1e-10, equal_nan=True)
+
+    def __repr__(self):
+        return repr(self.value)
+
+
+def _comparable(value):
+    return Close(value) if isinstance(value[0] if isinstance(value, list) and value else value, float) else value
+
+
 def contents(catalogue, tables=RESULTS):
-    return {table: catalogue.sql(f'FROM "{table}" ORDER BY ALL') for table in tables}
+    found = {table: catalogue.sql(f'FROM "{table}" ORDER BY ALL') for table in tables}
+    return {table: [{key: _comparable(v) for key, v in row.items()} for row in rows] for table, rows in found.items()}
 
 
 def one(catalogue, query, *parameters):
@@ -56,7 +74,9 @@ def stages_run(reports):
 
 def start(catalogue, *words, **options):
     """The command, as a real process that leads its own group."""
-    command = [sys.executable, "-c", "from sposhcat.cli.main import main; main()", *map(str, words)]
+    # A test run that was started in the background hands down a deaf ear for Ctrl-C.
+    code = "import signal as s; s.signal(s.SIGINT, s.default_int_handler); from sposhcat.cli.main import main; main()"
+    command = [sys.executable, "-c", code, *map(str, words)]
     environment = os.environ | {"SPOSHCAT_DB": str(catalogue.path), "SPOSHCAT_DEBUG": ""}
     return subprocess.Popen(
         command, env=environment, stderr=subprocess.PIPE, text=True, start_new_session=True, **options
