@@ -45,23 +45,30 @@ def ingested(path, night, stations=SCENE.stations):
 class Close:
     """Rounding in vectorised arithmetic can move a fit's last digits from one process to the next."""
 
-    def __init__(self, value):
-        self.value = value
+    def __init__(self, value, share):
+        self.value, self.share = value, share
 
     def __eq__(self, other):
-        return isinstance(other, Close) and np.allclose(self.value, other.value, rtol=1e-7, atol=1e-10, equal_nan=True)
+        return (
+            isinstance(other, Close)
+            and np.abs(np.subtract(self.value, other.value)).max() <= self.share * np.abs(self.value).max() + 1e-9
+        )
 
     def __repr__(self):
         return repr(self.value)
 
 
-def _comparable(value):
-    return Close(value) if isinstance(value[0] if isinstance(value, list) and value else value, float) else value
+def _comparable(column, value):
+    """Errors come from finite differences, which magnify the rounding."""
+    inexact = isinstance(value[0] if isinstance(value, list) and value else value, float)
+    return Close(value, 1e-3 if "_err" in column or column == "covariance" else 1e-7) if inexact else value
 
 
 def contents(catalogue, tables=RESULTS):
     found = {table: catalogue.sql(f'FROM "{table}" ORDER BY ALL') for table in tables}
-    return {table: [{key: _comparable(v) for key, v in row.items()} for row in rows] for table, rows in found.items()}
+    return {
+        table: [{key: _comparable(key, v) for key, v in row.items()} for row in rows] for table, rows in found.items()
+    }
 
 
 def one(catalogue, query, *parameters):
