@@ -9,8 +9,8 @@ from sposhcat.catalogue.stations import setups_of
 from sposhcat.catalogue.store import Store
 from sposhcat.errors import SposhcatError, first_line
 from sposhcat.files import on_disk, storable
+from sposhcat.images.registry import format_names, frames_among, rank_of_name
 from sposhcat.ingest.frames import describe_frames, ingest_frames
-from sposhcat.ingest.images import SUFFIX
 from sposhcat.ingest.report import IngestReport
 from sposhcat.ingest.stamps import StampOptions
 from sposhcat.progress import Progress
@@ -54,7 +54,9 @@ def _files(path: str, report: IngestReport) -> Iterator[str]:
     elif files := list(_walk(os.path.realpath(path), report, set())):
         yield from files
     else:
-        report.refused.append(f"{storable(path)}: holds no FITS, TIFF, PNG or ECSV file; name files of other suffixes")
+        report.refused.append(
+            f"{storable(path)}: holds no frame ({format_names()}) or ECSV file; name files of other suffixes"
+        )
 
 
 def _walk(folder: str, report: IngestReport, visited: set[str]) -> Iterator[str]:
@@ -64,11 +66,12 @@ def _walk(folder: str, report: IngestReport, visited: set[str]) -> Iterator[str]
     except OSError as error:
         report.refused.append(f"{storable(folder)}: cannot be listed ({first_line(error)}); check its permissions")
         return
+    frames = frames_among(entry.name for entry in entries if not entry.is_dir())
     for entry in entries:
         if entry.is_dir():
             if (inner := os.path.realpath(entry.path)) not in visited:
                 yield from _walk(inner, report, visited)
-        elif (SUFFIX.search(entry.name) or entry.name.lower().endswith(".ecsv")) and (
+        elif (entry.name in frames or entry.name.lower().endswith(".ecsv")) and (
             entry.is_file() or not os.path.exists(entry.path)
         ):
             yield entry.path
@@ -77,7 +80,7 @@ def _walk(folder: str, report: IngestReport, visited: set[str]) -> Iterator[str]
 
 
 def _is_track(path: str) -> bool:
-    if path.lower().endswith(".ecsv") or SUFFIX.search(path):
+    if path.lower().endswith(".ecsv") or rank_of_name(os.path.basename(path)) is not None:
         return path.lower().endswith(".ecsv")
     try:
         with open(on_disk(path), "rb") as file:
@@ -87,7 +90,8 @@ def _is_track(path: str) -> bool:
 
 
 def _ingest_tracks(store: Store, paths: list[str], report: IngestReport) -> None:
-    from sposhcat.ingest.tracks import read_track, store_track
+    from sposhcat.ingest.gfe import read_track
+    from sposhcat.ingest.tracks import store_track
 
     for start in range(0, len(paths), 200):
         with store.write() as db:
@@ -122,7 +126,7 @@ def _rehearse(
 
 
 def _describe_track(path: str) -> Row:
-    from sposhcat.ingest.tracks import read_track
+    from sposhcat.ingest.gfe import read_track
 
     try:
         track = read_track(path)

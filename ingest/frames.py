@@ -12,7 +12,7 @@ from sposhcat.catalogue.stations import setup_at, setups_of
 from sposhcat.catalogue.store import Store
 from sposhcat.errors import SposhcatError
 from sposhcat.files import signature
-from sposhcat.ingest.images import identify
+from sposhcat.images.registry import identify
 from sposhcat.ingest.report import IngestReport
 from sposhcat.ingest.stamps import StampOptions, read_stamp
 from sposhcat.progress import Progress
@@ -53,8 +53,9 @@ def describe_frames(paths: list[str], setups: list[Row], options: StampOptions, 
 def _describe(path: str, setups: list[Row], options: StampOptions) -> Row:
     row: Row = dict(zip(_FILE_COLUMNS, (path, *(signature(path) or (None, None)))), station=setups[0]["station"])
     try:
-        row["frame_id"], header, row["width_px"], row["height_px"] = identify(path)
-        stamp = read_stamp(header, path, options)
+        row["frame_id"], image = identify(path)
+        row |= {"width_px": image.width_px, "height_px": image.height_px, "n_video_frames": image.n_video_frames}
+        stamp = read_stamp(image.header, path, options)
     except SposhcatError as error:
         return row | {"reason": str(error)}
     offset = timedelta(seconds=setup_at(setups, stamp.start_utc)["clock_offset_s"])

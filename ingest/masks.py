@@ -6,13 +6,13 @@ import xxhash
 from sposhcat.catalogue.packing import pack
 from sposhcat.catalogue.rows import Connection, insert
 from sposhcat.errors import SposhcatError
-from sposhcat.ingest.images import open_image
+from sposhcat.images.registry import open_image
 
 
 def store_mask(db: Connection, path: str) -> str:
     """Black is hidden and white is sky, with rows in the order of the frames' arrays. Returns the mask's id."""
     try:
-        values = np.nan_to_num(open_image(path, as_grey=True).pixels().values())
+        values = np.nan_to_num(open_image(path).pixels().values())
     except SposhcatError as error:
         raise SposhcatError(f"{path}: {error}") from None
     if values.max() <= 0:

@@ -5,7 +5,7 @@ from datetime import UTC
 from sposhcat.catalogue.rows import Row
 from sposhcat.errors import SposhcatError
 from sposhcat.ingest import text
-from sposhcat.ingest.stamps import parse_time
+from sposhcat.ingest.times import parse_time
 
 _FIX = "it needs a header with station and time_utc, and may have x_px and y_px"
 

@@ -31,17 +31,33 @@ _RANGES = {
     **{"jd": (2.3e6, 2.6e6), "mjd": (0, 2e5), "n_stations": (-1, 1e4)},
 }
 _CLOCK = ("year", "month", "day", "hour", "minute", "second")
-_STORE = """
-    INSERT INTO imported_meteors BY NAME
+_NAMED = """
+    CREATE OR REPLACE TEMP TABLE arrived AS
     SELECT DISTINCT ON (event_id) * EXCLUDE (line) FROM (
         SELECT *, $source AS source, $file AS file, concat_ws('-', $prefix, strftime(time_utc, '%Y%m%d-%H%M%S'),
             md5(format('{:.3f} {:.3f} {:.3f}', ra_geo_deg, dec_geo_deg, v_geo_kms))[:6]) AS event_id
         FROM incoming
     ) new
     WHERE NOT EXISTS (FROM imported_meteors old WHERE old.event_id = new.event_id)
-        AND NOT EXISTS (FROM imported_meteors old WHERE upper(old.published_id) = upper(new.published_id)
-            AND old.time_utc != new.time_utc AND abs(epoch(old.time_utc - new.time_utc)) < 10)
     ORDER BY event_id, line
+"""
+_SOLVED_AGAIN = """
+    CREATE OR REPLACE TEMP TABLE again AS
+    SELECT new.event_id AS new_id, old.event_id AS old_id,
+        (old.ra_geo_deg, old.dec_geo_deg, old.v_geo_kms) != (new.ra_geo_deg, new.dec_geo_deg, new.v_geo_kms) AS differs
+    FROM arrived new JOIN imported_meteors old ON {}
+"""
+_SAME_METEOR = (
+    "upper(old.published_id) = upper(new.published_id) AND abs(epoch(old.time_utc - new.time_utc)) < 10",
+    """old.time_utc = new.time_utc AND old.source = new.source AND old.file != new.file AND old.stations = new.stations
+        AND (old.published_id IS NULL OR new.published_id IS NULL)
+        AND angular_separation(old.ra_geo_deg, old.dec_geo_deg, new.ra_geo_deg, new.dec_geo_deg) < 2""",
+)
+"""Networks solve their meteors again. The solution that was imported last stands, under the id that the first got."""
+_REPLACE = """
+    INSERT INTO imported_meteors BY NAME
+    SELECT DISTINCT ON (old_id) arrived.* REPLACE (old_id AS event_id) FROM arrived JOIN again ON new_id = event_id
+    WHERE differs ORDER BY old_id, new_id
 """
 
 
@@ -56,8 +72,9 @@ def import_orbits(store: Store, paths: Sequence[str | Path], source: str | None,
             try:
                 for layout, table in _batches(path, classifier, report, progress):
                     with store.write() as db:
-                        added = _store(db, table, layout, source, path)
-                    report.added, report.known = report.added + added, report.known + len(table) - added
+                        added, updated = _store(db, table, layout, source, path)
+                    report.added, report.updated = report.added + added, report.updated + updated
+                    report.known += len(table) - added - updated
             except _FileError as error:
                 report.refused.append(f"{path}: {error}")
     return report
@@ -67,11 +84,17 @@ class _FileError(SposhcatError):
     """The file's fault, not the catalogue's: the other files go on."""
 
 
-def _store(db: Connection, table: Any, layout: Layout, source: str | None, path: str) -> int:
+def _store(db: Connection, table: Any, layout: Layout, source: str | None, path: str) -> tuple[int, int]:
+    """The numbers of meteors added, and of those given a new solution."""
     db.register("incoming", table)
-    return int(
-        scalar(db, _STORE, {"source": source or layout.name, "prefix": layout.name, "file": os.path.basename(path)})
-    )
+    db.execute(_NAMED, {"source": source or layout.name, "prefix": layout.name, "file": os.path.basename(path)})
+    updated = 0
+    for condition in _SAME_METEOR:
+        db.execute(_SOLVED_AGAIN.format(condition))
+        db.execute("DELETE FROM imported_meteors WHERE event_id IN (SELECT old_id FROM again WHERE differs)")
+        updated += scalar(db, _REPLACE)
+        db.execute("DELETE FROM arrived WHERE event_id IN (SELECT new_id FROM again)")
+    return int(scalar(db, "INSERT INTO imported_meteors BY NAME FROM arrived")), updated
 
 
 def _batches(
@@ -166,7 +189,8 @@ def _numbers(name: str, cells: Any, numbers: list[int], faults: dict[int, str]) 
                 values[index] = np.nan if (value := text.number(cell)) is None else value
             except ValueError:
                 faults.setdefault(numbers[index], f"has {cell[:30]!r} for {name}, which is no number")
-    values[np.isinf(values)] = np.nan
+    # A negative error is one that was not computed.
+    values[np.isinf(values) | ((values < 0) & ("_err" in name))] = np.nan
     least, most = _RANGES.get(name, (-np.inf, np.inf))
     for place in np.flatnonzero((values < least) | (values > most) | (np.isnan(values) & (name in REQUIRED))):
         why = f"has no {name}" if np.isnan(values[place]) else f"has {name} {values[place]:g}, which is out of range"
@@ -176,8 +200,8 @@ def _numbers(name: str, cells: Any, numbers: list[int], faults: dict[int, str]) 
 
 def _labels(cells: dict[str, Any], count: int) -> dict[str, Any]:
     labels = {name: cells.get(name, pa.nulls(count, pa.string())) for name in TEXT_COLUMNS if name != "stamp"}
-    # UFOOrbit writes _J5_Per for PER, and _spo where GMN has three dots.
-    code = pc.utf8_upper(pc.replace_substring_regex(labels["published_shower"], "^.*_", ""))
+    # UFOOrbit writes _J5_Per for PER, and _spo where GMN has three dots. A label like _sm_026 is no IAU code.
+    code = pc.utf8_upper(pc.replace_substring_regex(labels["published_shower"], "^.*_([A-Za-z]{3})$|^_", r"\1"))
     labels["published_shower"] = pc.if_else(pc.equal(code, "SPO"), None, code)
     missing = pa.array([*text.MISSING, "\N{HORIZONTAL ELLIPSIS}"])
     return {name: pc.if_else(pc.is_in(pc.utf8_lower(column), missing), None, column) for name, column in labels.items()}

@@ -10,7 +10,7 @@ class IngestReport:
     known: int = 0
     """Already in the catalogue, under this name or another."""
     updated: int = 0
-    """Known frames that were found in a new place, or given a new time."""
+    """Known frames that were found in a new place, or given a new time; meteors given a new solution."""
     ignored: int = 0
     """Files in a folder whose suffix is not that of a frame or a track."""
     refused: list[str] = field(default_factory=list)

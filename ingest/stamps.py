@@ -1,23 +1,36 @@
-"""When a frame was taken, and for how long, from its header or its name."""
+"""When a frame was taken, from its header or its name. The keywords are those of the FITS standard 4.0, section 9."""
 
 import re
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
+from datetime import UTC, datetime, timedelta
 from pathlib import PurePath
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from sposhcat.errors import SposhcatError
+from sposhcat.ingest.durations import duration_s, exposure_s
+from sposhcat.ingest.times import (
+    CLOCK,
+    MJD_EPOCH,
+    MJD_EPOCH_JD,
+    from_day_number,
+    from_name,
+    parse_date,
+    parse_with,
+    zone_named,
+)
 
-DATE_KEYS = ("DATE-OBS", "DATE_OBS", "DATEOBS", "DATE-BEG")
+DATE_KEYS = ("DATE-OBS", "DATE_OBS", "DATEOBS")
 CLOCK_KEYS = ("TIME-OBS", "TIME_OBS", "TIMEOBS", "UT-START", "UTSTART", "UTC-OBS", "UT-OBS", "UTC", "UT")
-DAY_NUMBER_KEYS = ("MJD-OBS", "MJD_OBS", "MJD-BEG", "JD", "JD-OBS", "JD_OBS", "MJD")
-EXPOSURE_KEYS = ("EXPTIME", "EXPOSURE", "EXP_TIME", "EXP-TIME", "XPOSURE", "EXPOS", "ITIME", "INTTIME")
+EXIF_KEYS = ("DATETIMEORIGINAL", "DATETIMEDIGITIZED", "DATETIME")
+MOMENT_KEYS = {
+    "start": ("DATE-BEG", "DATE_BEG", "MJD-BEG", "TSTART"),
+    "middle": ("DATE-AVG", "DATE_AVG", "DATE-MID", "MJD-AVG", "MJD-MID", "JD-AVG"),
+    "end": ("DATE-END", "DATE_END", "MJD-END", "TSTOP"),
+}
+"""These say which moment of the exposure they mark. DATE-OBS and its like only usually mark the start."""
+USUAL_KEYS = (*DATE_KEYS, "MJD-OBS", "MJD_OBS", "JD", "JD-OBS", "JD_OBS", "MJD")
 STAMP_SHARES = {"start": 0.0, "middle": 0.5, "end": 1.0}
-_CLOCK = r"(\d\d?):(\d\d)(?::(\d\d?(?:[.,]\d*)?))?\s*(Z|UTC?|GMT|[+-]\d\d(?::?\d\d)?)?"
-_FIELD_PATTERNS = {"Y": r"\d{4}", "j": r"\d{3}", "f": r"\d{1,6}", "b": "[A-Za-z]{3}", "z": r"(?:Z|[+-]\d\d:?\d\d)"}
-_SECONDS_PER = {"": 1.0, "s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3, "us": 1e-6}
+_FIX = "name a keyword with --time-key, or take the time from the file's name with --name-pattern"
 
 
 @dataclass(frozen=True)
@@ -39,7 +52,7 @@ class StampOptions:
         for pattern in filter(None, (self.name_pattern, self.time_format)):
             if not all(re.search(f"%[{codes}]", pattern) for codes in ("Yy", "dj", "HI", "M", "S")):
                 raise SposhcatError(f"{pattern!r} gives no whole date and time; write it like %Y%m%d_%H%M%S")
-        _zone(self.timezone or "UTC")
+        zone_named(self.timezone or "UTC")
 
 
 @dataclass(frozen=True)
@@ -50,175 +63,146 @@ class Stamp:
     """Where the time came from."""
 
 
+@dataclass(frozen=True)
+class _Written:
+    time: datetime
+    key: str
+    source: str
+
+
 def read_stamp(header: Mapping[str, str], path: str, options: StampOptions) -> Stamp:
-    exposure_s = options.exposure_s or _exposure_s(header)
-    time, source = _written_time(header, path, options)
-    if not 1950 <= time.year <= 2100:
-        raise SposhcatError(f"{source} gives the year {time.year}; name the right keyword with --time-key")
-    time_utc = _in_utc(time, header.get("TIMESYS", "UTC").upper(), options.timezone)
-    return Stamp(time_utc - timedelta(seconds=STAMP_SHARES[options.stamp_at] * exposure_s), exposure_s, source)
+    written = _written_time(header, path, options)
+    if not 1950 <= written.time.year <= 2100:
+        raise SposhcatError(
+            f"{written.source} gives the year {written.time.year}; name the right keyword with --time-key"
+        )
+    seconds = options.exposure_s or exposure_s(header, lambda: _span_s(header, options.time_format))
+    before_s = STAMP_SHARES[_moment(written, header, seconds, options)] * seconds
+    return Stamp(_in_utc(written, header, options) - timedelta(seconds=before_s), seconds, written.source)
 
 
-def parse_time(text: str) -> datetime | None:
-    """A date with a time of day, and its zone if it has one. None for anything else."""
-    text = text.strip()
-    if re.fullmatch(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d{1,6})?", text):
-        with suppress(ValueError):
-            return datetime.fromisoformat(text)
-    if (found := re.fullmatch(rf"(.+?)(?:T|[ _]+){_CLOCK}", text, re.I)) and (day := _parse_date(found[1])):
-        return _at_clock(day, *found.groups()[1:])
-    if found := re.fullmatch(rf"(?:[a-z]{{3}},? +)?([a-z]{{3}} +\d\d?) +{_CLOCK} +(\d{{4}})", text, re.I):
-        day = _parse_date(f"{found[1]} {found[6]}")
-        return _at_clock(day, *found.groups()[1:5]) if day else None
-    if found := re.fullmatch(r"(\d{4})-?(\d\d)-?(\d\d)[T_](\d\d)-?(\d\d)-?(\d\d(?:\.\d+)?)(Z?)", text):
-        return parse_time("{}-{}-{}T{}:{}:{}{}".format(*found.groups()))
-    return None
-
-
-def _written_time(header: Mapping[str, str], path: str, options: StampOptions) -> tuple[datetime, str]:
+def _written_time(header: Mapping[str, str], path: str, options: StampOptions) -> _Written:
     if options.name_pattern:
-        return _from_name(PurePath(path).name, options.name_pattern), "the file's name"
-    date_key = next((key for key in DATE_KEYS if header.get(key)), None)
+        return _Written(from_name(PurePath(path).name, options.name_pattern), "", "the file's name")
     if options.time_key:
-        return _from_named_key(header, options.time_key.upper(), date_key, options.time_format)
-    clock_key = next((key for key in CLOCK_KEYS if re.fullmatch(_CLOCK, header.get(key, ""), re.I)), None)
-    if date_key and (found := _from_date_key(header, date_key, clock_key, options.time_format)):
-        return found
-    for key in DAY_NUMBER_KEYS:
-        if time := _from_day_number(header.get(key, "")):
-            return time, key
-    fix = "name a keyword with --time-key, or take the time from the file's name with --name-pattern"
-    if not date_key:
-        raise SposhcatError(f"has no DATE-OBS, MJD-OBS or JD; {fix}")
-    if _parse_date(header[date_key]):
-        raise SposhcatError(f"has {date_key} = {header[date_key]!r}, a date with no time; {fix}")
-    raise _unclear(date_key, header[date_key])
+        return _from_named_key(header, options.time_key.upper(), options.time_format)
+    definite = (*MOMENT_KEYS["start"], *MOMENT_KEYS["middle"])
+    first = (*definite, *USUAL_KEYS) if options.stamp_at == "start" else (*USUAL_KEYS, *definite)
+    keys = (*first, *MOMENT_KEYS["end"], *EXIF_KEYS)
+    if written := next(_readable(header, keys, options.time_format), None):
+        return written
+    if key := next((key for key in keys if header.get(key)), None):
+        raise _unusable(key, header[key])
+    raise SposhcatError(f"has no DATE-OBS, MJD-OBS, JD or EXIF time; {_FIX}")
 
 
-def _from_date_key(
-    header: Mapping[str, str], key: str, clock_key: str | None, pattern: str | None
-) -> tuple[datetime, str] | None:
-    alone = _parse_with(header[key], pattern)
+def _readable(header: Mapping[str, str], keys: tuple[str, ...], pattern: str | None) -> Iterator[_Written]:
+    return filter(None, (_from_key(header, key, pattern) for key in keys if header.get(key)))
+
+
+def _from_key(header: Mapping[str, str], key: str, pattern: str | None) -> _Written | None:
+    if key in ("TSTART", "TSTOP") and not parse_with(header[key], pattern):
+        return (time := _from_reference(header, key)) and _Written(time, key, key)
+    alone = parse_with(header[key], pattern) or from_day_number(header[key])
+    alone = alone or (parse_with(header[key], None) if key not in DATE_KEYS else None)
     # Some software pads a bare date with midnight and keeps the time in a second card.
     day = header[key] if alone is None else f"{alone:%Y-%m-%d}" if alone.time() == datetime.min.time() else None
-    if clock_key and day and (joined := _parse_with(f"{day} {header[clock_key]}", None if alone else pattern)):
-        return joined, f"{key} and {clock_key}"
-    return (alone, key) if alone else None
+    own = key.replace("DATE", "TIME")
+    clocks = (own,) if key in MOMENT_KEYS["middle"] + MOMENT_KEYS["end"] else (own, *CLOCK_KEYS)
+    clock = next((name for name in clocks if re.fullmatch(CLOCK, header.get(name, ""), re.I)), None)
+    if clock and day and (joined := parse_with(f"{day} {header[clock]}", None if alone else pattern)):
+        return _Written(joined, key, f"{key} and {clock}")
+    return alone and _Written(alone, key, header.get(f"{key}/from", key))
 
 
-def _from_named_key(
-    header: Mapping[str, str], key: str, date_key: str | None, pattern: str | None
-) -> tuple[datetime, str]:
+def _from_reference(header: Mapping[str, str], key: str) -> datetime | None:
+    """TSTART and TSTOP count from MJDREF, JDREF or DATEREF, in that order, in the unit TIMEUNIT."""
+    try:
+        for name, zero in (("MJDREF", 0.0), ("JDREF", float(MJD_EPOCH_JD))):
+            if parts := [header[k] for k in (f"{name}I", f"{name}F") if k in header] or [
+                header[k] for k in (name,) if k in header
+            ]:
+                reference = MJD_EPOCH + timedelta(days=sum((float(p.upper().replace("D", "E")) for p in parts), -zero))
+                break
+        else:
+            reference = datetime.fromisoformat(header["DATEREF"])
+        after_s = [duration_s(header, name) for name in (key, "TIMEOFFS", "TIMEZERO")]
+        return None if after_s[0] is None else reference + timedelta(seconds=sum(filter(None, after_s)))
+    except (KeyError, ValueError, OverflowError):
+        return None
+
+
+def _from_named_key(header: Mapping[str, str], key: str, pattern: str | None) -> _Written:
     if not header.get(key):
         raise SposhcatError(f"has no keyword {key}; check --time-key against the header")
-    if time := _parse_with(header[key], pattern) or _from_day_number(header[key]):
-        return time, key
-    if date_key and (time := _parse_with(f"{re.split('[T ]', header[date_key])[0]} {header[key]}", pattern)):
-        return time, f"{date_key} and {key}"
-    if _parse_date(header[key]):
-        return _from_date_key(header, key, "TIME-OBS" if "TIME-OBS" in header else None, pattern) or _no_time(key)
-    raise _unclear(key, header[key])
+    if written := _from_key(header, key, pattern):
+        return written
+    date_key = next((name for name in (*DATE_KEYS, "DATE-BEG") if header.get(name)), None)
+    if date_key and (time := parse_with(f"{re.split('[T ]', header[date_key])[0]} {header[key]}", pattern)):
+        return _Written(time, key, f"{date_key} and {key}")
+    raise _unusable(key, header[key])
 
 
-def _no_time(key: str) -> tuple[datetime, str]:
-    raise SposhcatError(f"has a date with no time in {key}; name another with --time-key, or use --name-pattern")
-
-
-def _unclear(key: str, text: str) -> SposhcatError:
+def _unusable(key: str, text: str) -> SposhcatError:
+    if parse_date(text):
+        return SposhcatError(f"has {key} = {text!r}, a date with no time; {_FIX}")
+    if re.fullmatch(r"[\d.+ED-]+", text) and "JD" in key:
+        return SposhcatError(f"has {key} = {text}, which gives no time to a second; {_FIX}")
     example = "--time-format '%d/%m/%y %H:%M:%S'"
     return SposhcatError(f"has {key} = {text!r}, which is ambiguous or no time; spell it out, as in {example}")
 
 
-def _parse_with(text: str, pattern: str | None) -> datetime | None:
-    if not pattern:
-        return parse_time(text)
-    for variant in (pattern, pattern.replace("%S", "%S.%f")):
-        try:
-            return datetime.strptime(text, variant)
-        except (ValueError, re.error):
-            continue
-    return None
+def _span_s(header: Mapping[str, str], pattern: str | None) -> float | None:
+    start = next(_readable(header, MOMENT_KEYS["start"] + USUAL_KEYS, pattern), None)
+    return start and _until_end_s(start, header, pattern)
 
 
-def _from_name(name: str, pattern: str) -> datetime:
-    parts = re.split(r"%(.)", pattern)
-    regex = "".join(_FIELD_PATTERNS.get(p, r"\d\d") if index % 2 else re.escape(p) for index, p in enumerate(parts))
-    if (found := re.search(rf"(?<!\d){regex}(?!\d)", name)) and (time := _parse_with(found[0], pattern)):
-        return time
-    raise SposhcatError(f"its name holds no time like {pattern}; check --name-pattern")
+def _until_end_s(written: _Written, header: Mapping[str, str], pattern: str | None) -> float | None:
+    end = next(_readable(header, MOMENT_KEYS["end"], pattern), None)
+    return end and (end.time.replace(tzinfo=None) - written.time.replace(tzinfo=None)).total_seconds()
 
 
-def _parse_date(text: str) -> date | None:
-    """None also where day and month could be swapped, or the century is open."""
-    spelled = " ".join(re.split(r"[-/.:\s]+", text.strip()))
-    readings = set()
-    for pattern in ("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %b %Y", "%b %d %Y", "%Y %b %d"):
-        try:
-            readings.add(datetime.strptime(spelled, pattern).date())
-        except ValueError:
-            continue
-        if pattern == "%Y %m %d":
-            break
-    return readings.pop() if len(readings) == 1 else None
+def _moment(written: _Written, header: Mapping[str, str], seconds: float, options: StampOptions) -> str:
+    """As the user says; else as the keyword, the exposure's end or the card's comment shows."""
+    defined = next((moment for moment, keys in MOMENT_KEYS.items() if written.key in keys), None)
+    if options.stamp_at != "start" or defined or not written.key:
+        return options.stamp_at if options.stamp_at != "start" else defined or "start"
+    if (left_s := _until_end_s(written, header, options.time_format)) is not None:
+        for moment, share in STAMP_SHARES.items():
+            if abs(left_s / seconds - (1 - share)) < 0.02:
+                return moment
+    comment = header.get(f"{written.key}/", "").lower()
+    patterns = {"start": r"\b(start|begin)", "middle": r"\b(mid|cent(re|er))", "end": r"\b(end|stop)\b"}
+    return next((moment for moment, pattern in patterns.items() if re.search(pattern, comment)), "start")
 
 
-def _at_clock(day: date, hours: str, minutes: str, seconds: str | None, zone: str | None) -> datetime | None:
-    second = float((seconds or "0").replace(",", "."))
-    if seconds is None or int(hours) > 23 or int(minutes) > 59 or second >= 61:
-        return None
-    zone_info = _zone("UTC" if zone.isalpha() else zone) if zone else None
-    return datetime(day.year, day.month, day.day, int(hours), int(minutes), tzinfo=zone_info) + timedelta(0, second)
-
-
-def _from_day_number(text: str) -> datetime | None:
-    """A Julian or modified Julian date. With under five decimals it cannot tell one frame from the next."""
-    if not re.fullmatch(r"\d+\.\d+([ED][+-]?\d+)?", text, re.I):
-        return None
-    days = float(text.upper().replace("D", "E"))
-    mjd = days - 2400000.5 if days > 2400000 else days
-    if not 33000 < mjd < 89000 or days % 0.5 == 0:
-        return None
-    return datetime(1858, 11, 17) + timedelta(milliseconds=round(mjd * 864e5))
-
-
-def _zone(name: str) -> tzinfo:
-    if found := re.fullmatch(r"(?:UTC)?([+-])([01]?\d)(?::?([0-5]\d))?", name):
-        return timezone(int(found[1] + "1") * timedelta(hours=int(found[2]), minutes=int(found[3] or 0)))
-    try:
-        return UTC if name.upper() == "UTC" else ZoneInfo(name)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise SposhcatError(f"the time zone {name!r} is unknown; write it like Europe/Athens or +03:00") from None
-
-
-def _in_utc(time: datetime, system: str, zone: str | None) -> datetime:
+def _in_utc(written: _Written, header: Mapping[str, str], options: StampOptions) -> datetime:
+    time, system = written.time, re.sub(r"\(.*\)|\s", "", header.get("TIMESYS", "").upper())
+    if header.get("TREFPOS", "").upper().startswith(("BAR", "HEL")):
+        raise SposhcatError(f"has TREFPOS = {header['TREFPOS']!r}, so its times are not the camera's; mend the header")
+    offset = re.fullmatch(r"(?:UTC?|GMT)([+-][\d:]+)", system)
+    zone = options.timezone or (offset[1] if offset else None)
     if time.tzinfo is None and zone:
-        time = time.replace(tzinfo=_zone(zone))
+        time = time.replace(tzinfo=zone_named(zone))
         if time.utcoffset() != time.replace(fold=1).utcoffset():
             raise SposhcatError(f"{time:%F %T} falls in a change of the clocks in {zone}; give --timezone like +03:00")
     if time.tzinfo:
-        return time.astimezone(UTC).replace(tzinfo=None)
-    return time - timedelta(seconds=_lead_over_utc_s(time, system))
+        time = time.astimezone(UTC).replace(tzinfo=None)
+    elif _is_local(written, header, options):
+        raise SposhcatError(
+            f"has a time in {written.key} that names no zone; give --timezone, such as UTC or Europe/Athens"
+        )
+    if offset or system in ("", "UTC", "UT", "GMT"):
+        return time
+    from sposhcat.sky.timescales import utc_from
 
-
-def _lead_over_utc_s(time: datetime, system: str) -> float:
-    over_tai_s = {"TAI": 0.0, "TT": 32.184, "TDB": 32.184, "GPS": -19.0}
-    if system in over_tai_s:
-        import erfa
-
-        return over_tai_s[system] + float(erfa.ufunc.dat(time.year, time.month, time.day, 0.0)[0])
-    if system and not system.startswith(("UT", "GMT")):
+    if (time_utc := utc_from(time, system)) is None and not (zone or written.time.tzinfo):
         raise SposhcatError(f"has TIMESYS = {system!r}; say which zone that is with --timezone")
-    return 0.0
+    return time_utc or time
 
 
-def _exposure_s(header: Mapping[str, str]) -> float:
-    for key in EXPOSURE_KEYS:
-        found = re.fullmatch(r"\+?(\d*[.,]?\d+\.?(?:[ed][+-]?\d+)?)\s*([a-z]*)", header.get(key, "").lower())
-        if found and found[2] in _SECONDS_PER:
-            in_ms = re.search(r"\b(ms|msecs?|milli-?sec\w*)\b", header.get(f"{key}/", ""), re.I)
-            number = float(found[1].replace(",", ".").replace("d", "e").rstrip("."))
-            seconds = number * _SECONDS_PER[found[2] or ("ms" if in_ms else "s")]
-            if not 0 < seconds <= 900:
-                raise SposhcatError(f"has {key} = {header[key]}, no exposure in seconds; give it with --exposure")
-            return seconds
-    raise SposhcatError("has no readable EXPTIME or EXPOSURE; give the seconds with --exposure")
+def _is_local(written: _Written, header: Mapping[str, str], options: StampOptions) -> bool:
+    """A camera's EXIF clock shows whatever its owner set."""
+    comment = header.get(f"{written.key}/", "").lower()
+    said = bool(re.search(r"\blocal\b", comment)) and not re.search(r"\b(utc?|gmt)\b", comment)
+    return said or (written.key in EXIF_KEYS and not options.time_key)

@@ -4,9 +4,9 @@ from sposhcat.catalogue.packing import unpack
 from sposhcat.catalogue.rows import Row
 from sposhcat.errors import SposhcatError, UnsolvableError
 from sposhcat.files import signature
-from sposhcat.ingest.images import read_frame
+from sposhcat.images.pixels import Pixels
+from sposhcat.images.registry import read_frame
 from sposhcat.reduce.stage import Outcome
-from sposhcat.sky.pixels import Pixels
 from sposhcat.sky.vectors import Array
 
 

@@ -38,5 +38,8 @@ def remarks(sql: str) -> Iterator[tuple[str, str, str | None, str]]:
             kind, relation = created.groups()
             if remark:
                 yield kind, relation, None, remark
+        elif added := re.match(r"ALTER TABLE (\w+) ADD COLUMN (\w+)", code):
+            if remark:
+                yield "TABLE", added[1], added[2], remark
         elif remark and (column := re.search(r"\bAS (\w+),?\s*$", code) or re.match(r"\s+(?:\w+\.)?(\w+)", code)):
             yield kind, relation, column[1], remark

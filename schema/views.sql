@@ -2,7 +2,7 @@ CREATE OR REPLACE VIEW stations AS -- Each station as it was last set up.
 SELECT
     station AS name, -- Station name
     lat_deg, lon_deg, height_m, height_datum, shutter_rpm, shutter_blades, shutter_open_share, clock_offset_s,
-    saturation_dn, mask_id
+    saturation_dn, mask_id, frame_rate_hz, readout_fraction
 FROM station_setups
 QUALIFY from_utc = max(from_utc) OVER (PARTITION BY station);
 
@@ -92,8 +92,17 @@ FROM (
     UNION ALL BY NAME
     SELECT
         * EXCLUDE (file, classified_with), (1 - e) / nullif(q_au, 0) AS inv_a_per_au,
-        CASE WHEN convergence_deg < 10 THEN 'poor' ELSE 'good' END AS quality,
-        CASE WHEN convergence_deg < 10 THEN 'low convergence' END AS flags
-    FROM imported_meteors
+        CASE WHEN flags IS NULL THEN 'good' ELSE 'poor' END AS quality
+    FROM (
+        SELECT *, nullif(concat_ws('; ',
+            CASE WHEN convergence_deg < 10 THEN 'low convergence' END,
+            CASE WHEN v_geo_kms > 73.5 + least(3 * coalesce(v_geo_err_kms, 0), 10) THEN 'faster than any body of the solar system' END,
+            CASE WHEN v_geo_kms <= 0 OR e < 0 OR q_au < 0 OR q_au > 1.03 OR i_deg NOT BETWEEN 0 AND 180
+                OR (e < 0.99 AND q_au > 0 AND q_au * (1 + e) / (1 - e) < 0.97) THEN 'no orbit that meets the Earth' END,
+            CASE WHEN least(begin_height_km, end_height_km) < 0 OR greatest(begin_height_km, end_height_km) > 250 THEN 'unusual height' END,
+            CASE WHEN abs(angle_diff(sol_lon_deg, 280.46 + 0.9856091 * (epoch(time_utc) / 86400 - 10957.5))) > 6 THEN 'the solar longitude is not that of the date' END
+        ), '') AS flags
+        FROM imported_meteors
+    )
 ) m
 LEFT JOIN curation c ON c.target_id = m.event_id;

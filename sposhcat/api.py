@@ -255,13 +255,13 @@ class Catalogue:
         """A line for each problem. With `hashes`, every frame is read."""
         from sposhcat.catalogue.places import follow_catalogue
         from sposhcat.catalogue.verify import frame_problems, row_problems
-        from sposhcat.ingest.images import SUFFIX, identify
+        from sposhcat.images.registry import frames_among, identify
 
         with self._store.read() as db:
             problems = list(row_problems(db))
         if hashes:
             follow_catalogue(self._store)
-            problems += frame_problems(self._store, lambda path: identify(path)[0], SUFFIX.search, self._progress)
+            problems += frame_problems(self._store, lambda path: identify(path)[0], frames_among, self._progress)
         return problems
 
     def backup(self, target: str | Path) -> None:

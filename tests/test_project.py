@@ -12,7 +12,9 @@ from sposhcat.cli.main import app
 LAYERS = {
     "schema": 0,
     "catalogue": 1,
-    "sky": 1,
+    "sky": 0,
+    "camera": 1,
+    "images": 1,
     "ingest": 2,
     "reduce": 2,
     "studies": 3,

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
+from sposhcat.camera.lens import N_PARAMETERS, Camera
 from sposhcat.reduce.calibration.quads import Guess, SkyIndex, guesses
-from sposhcat.sky.camera import N_PARAMETERS, Camera
 from sposhcat.sky.vectors import Array, norm, robust_sigma
 
 MIN_MATCHES = 16

@@ -7,11 +7,11 @@ from datetime import datetime
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sposhcat.camera.lens import LENS_TERMS, N_PARAMETERS, Camera
+from sposhcat.camera.psf import Psf
 from sposhcat.catalogue.rows import Row
 from sposhcat.sky.atmosphere import airmass, refract, unrefract
-from sposhcat.sky.camera import LENS_TERMS, N_PARAMETERS, Camera
 from sposhcat.sky.earth import Site
-from sposhcat.sky.psf import Psf
 from sposhcat.sky.stars import SOLAR_V_I, b_v_from_v_i
 from sposhcat.sky.timescales import seconds_between
 from sposhcat.sky.vectors import Array

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
+from sposhcat.camera.lens import LENS_TERMS
 from sposhcat.catalogue.rows import Row
 from sposhcat.reduce.calibration.astrometry import Fit, fit_camera, match, tolerance_for
 from sposhcat.reduce.calibration.model import PHOTOMETRIC_TERMS
 from sposhcat.reduce.calibration.night import Sample, Sky
 from sposhcat.reduce.calibration.photometry import Photometry, fit_photometry
 from sposhcat.sky.atmosphere import airmass
-from sposhcat.sky.camera import LENS_TERMS
 from sposhcat.sky.vectors import Array, az_alt_from_enu, norm
 
 MAX_POINTS = 12000

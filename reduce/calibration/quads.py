@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 from scipy.spatial import KDTree
 
-from sposhcat.sky.camera import LENS_TERMS, Camera
+from sposhcat.camera.lens import LENS_TERMS, Camera
 from sposhcat.sky.vectors import Array, dot, east_north, norm, unit
 
 SKY_DEPTHS = (40, 80, 160, 320, 640, 1280, 2560)

@@ -9,8 +9,8 @@ from photutils.detection import find_peaks
 from scipy import ndimage
 from scipy.optimize import least_squares
 
+from sposhcat.camera.psf import Psf
 from sposhcat.reduce.detection.kernels import shrunk
-from sposhcat.sky.psf import Psf
 from sposhcat.sky.vectors import Array, robust_sigma
 
 MAX_SOURCES = 1500

@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from sposhcat.camera.psf import Psf
 from sposhcat.catalogue.rows import Row
 from sposhcat.reduce.detection.line import Line
 from sposhcat.reduce.detection.seeds import Seeds, find_seeds
 from sposhcat.reduce.detection.trace import Trail, recurrence_snr, shape_of, trace
 from sposhcat.reduce.detection.window import Window
-from sposhcat.sky.psf import Psf
 from sposhcat.sky.vectors import Array
 
 SEED_SHARE = 0.74

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import ndimage
 
 from sposhcat.catalogue.rows import Row
+from sposhcat.images.pixels import Pixels
 from sposhcat.reduce.detection import kernels
 from sposhcat.reduce.detection.kernels import TILE, Z_STEPS
 from sposhcat.reduce.reading import FrameReader, sky_mask
-from sposhcat.sky.pixels import Pixels
 from sposhcat.sky.timescales import seconds_between
 from sposhcat.sky.vectors import Array
 

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from datetime import datetime
 
+from sposhcat.camera.psf import Psf
 from sposhcat.catalogue.rows import Row
 from sposhcat.reduce.detection.search import find_trails, named, trail_row
 from sposhcat.reduce.detection.window import Window, runs_of
 from sposhcat.reduce.reading import FrameReader
 from sposhcat.reduce.stage import Outcome
 from sposhcat.reduce.stages.loading import grouped
-from sposhcat.sky.psf import Psf
 
 
 def detect_block(unit: Row, reader: FrameReader | None = None) -> Outcome:

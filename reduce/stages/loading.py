@@ -14,7 +14,8 @@ def frames_between(
     db: Connection, station: str, first_utc: datetime, last_utc: datetime, pad_s: float = 0
 ) -> list[Row]:
     query = """
-        SELECT frame_id, station, path, start_utc, exposure_s, width_px, height_px, size_bytes, modified_ns
+        SELECT frame_id, station, path, start_utc, exposure_s, width_px, height_px, size_bytes, modified_ns,
+            n_video_frames
         FROM frames WHERE station = ? AND start_utc BETWEEN ? AND ? ORDER BY start_utc, frame_id
     """
     return fetch(db, query, [station, first_utc - timedelta(seconds=pad_s), last_utc + timedelta(seconds=pad_s)])

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sposhcat.camera.shutter import Shutter
 from sposhcat.catalogue.rows import Row
 from sposhcat.errors import UnsolvableError
 from sposhcat.reduce.pairing.planes import convergence_deg
@@ -17,7 +18,6 @@ from sposhcat.reduce.trajectory.speed_search import SPEEDS_KMS, Timing, search_s
 from sposhcat.reduce.trajectory.start import first_light
 from sposhcat.reduce.trajectory.track_term import TrackTerm, first_timing
 from sposhcat.reduce.trajectory.view import MARGIN_PX, View
-from sposhcat.sky.shutter import Shutter
 from sposhcat.sky.vectors import Array, norm, unit
 
 MOST_SPANS = 90

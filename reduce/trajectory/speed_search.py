@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sposhcat.camera.shutter import Shutter
 from sposhcat.reduce.trajectory.braking import usual_braking
 from sposhcat.reduce.trajectory.path import STEEPNESS, Path
 from sposhcat.reduce.trajectory.profiles import Profiles
-from sposhcat.sky.shutter import Shutter
 from sposhcat.sky.vectors import Array
 
 SPEEDS_KMS = 8.0, 85.0

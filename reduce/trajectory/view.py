@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
+from sposhcat.camera.shutter import Shutter
 from sposhcat.catalogue.rows import Row
 from sposhcat.reduce.calibration.model import Calibration
 from sposhcat.reduce.detection.line import Line
 from sposhcat.reduce.detection.patch import Patch
 from sposhcat.reduce.trajectory.path import Path
 from sposhcat.sky.earth import SPIN_RAD_S
-from sposhcat.sky.shutter import Shutter
 from sposhcat.sky.vectors import Array, norm, rotation_matrix
 
 MARGIN_PX = 14.0

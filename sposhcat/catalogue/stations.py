@@ -12,7 +12,7 @@ from sposhcat.errors import SposhcatError
 
 ALWAYS = datetime(1900, 1, 1), datetime(2200, 1, 1)
 DEFAULTS = {
-    **dict.fromkeys(("shutter_rpm", "shutter_blades", "saturation_dn", "mask_id")),
+    **dict.fromkeys(("shutter_rpm", "shutter_blades", "saturation_dn", "mask_id", "frame_rate_hz", "readout_fraction")),
     **{"height_datum": "ellipsoid", "shutter_open_share": 0.5, "clock_offset_s": 0.0},
 }
 RANGES = {
@@ -24,6 +24,8 @@ RANGES = {
     "shutter_open_share": (0.05, 0.95, "--shutter-open-share"),
     "clock_offset_s": (-4e7, 4e7, "--clock-offset"),
     "saturation_dn": (0, 1e12, "--saturation"),
+    "frame_rate_hz": (0, 1000, "--frame-rate"),
+    "readout_fraction": (0, 1, "--readout-fraction"),
 }
 
 
@@ -127,7 +129,12 @@ def _checked(setup: dict[str, Any]) -> Row:
         raise SposhcatError("a shutter's breaks depend on its speed; give --shutter-rpm too (SPOSH turns at 250)")
     lon_deg = setup["lon_deg"] - 360 if setup["lon_deg"] > 180 else setup["lon_deg"]
     no_shutter = {} if setup["shutter_rpm"] else {"shutter_rpm": None, "shutter_blades": None}
-    return setup | no_shutter | {"lon_deg": lon_deg, "saturation_dn": setup["saturation_dn"] or None}
+    return (
+        setup
+        | no_shutter
+        | {"lon_deg": lon_deg}
+        | {key: setup[key] or None for key in ("saturation_dn", "frame_rate_hz")}
+    )
 
 
 def _retime(db: Connection, name: str, start: datetime, end: datetime, offset_s: float) -> None:

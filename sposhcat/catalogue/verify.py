@@ -72,7 +72,7 @@ def _checks() -> Iterator[tuple[str, str]]:
 
 
 def frame_problems(
-    store: Store, hash_of: Callable[[str], str], is_frame: Callable[[str], object], progress: Progress
+    store: Store, hash_of: Callable[[str], str], frames_among: Callable[[set[str]], set[str]], progress: Progress
 ) -> Iterator[str]:
     """Reads every frame, a folder at a time. The catalogue is open only briefly."""
 
@@ -100,10 +100,8 @@ def frame_problems(
             for start in range(0, len(frames), 100):
                 yield from filter(None, pool.map(problem, frames[start : start + 100]))
                 progress("verify", done := done + len(frames[start : start + 100]), total)
-            strays = _listing(folder) - skipped - {path for path, _ in frames}
-            yield from (
-                f"{path}: is orphaned, in no row of frames; ingest it" for path in sorted(filter(is_frame, strays))
-            )
+            strays = frames_among(_listing(folder)) - skipped - {path for path, _ in frames}
+            yield from (f"{path}: is orphaned, in no row of frames; ingest it" for path in sorted(strays))
 
 
 def _listing(folder: str) -> set[str]:

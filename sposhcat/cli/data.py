@@ -68,7 +68,8 @@ def import_orbits(
 ) -> None:
     """Add other networks' orbits, and classify them."""
     report = catalogue().import_orbits(files, source)
-    conclude(report, f"{report.added} meteors imported, {report.known} known already")
+    again = f", {report.updated} given their new solution" * bool(report.updated)
+    conclude(report, f"{report.added} meteors imported, {report.known} known already{again}")
 
 
 @app.command()

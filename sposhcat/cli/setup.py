@@ -24,6 +24,11 @@ OpenShare = Annotated[float | None, option("SHARE", "Share of the time that the 
 Datum = Annotated[str | None, option("NAME", "Of the height: ellipsoid (the default) or sea-level.")]
 ClockOffset = Annotated[float | None, option("S", "Seconds by which the station's clock is known to be ahead.")]
 Saturation = Annotated[float | None, option("DN", "Pixel value from which the camera is not linear; 0 to find it.")]
+FrameRate = Annotated[float | None, option("HZ", "A video camera's true frame rate; 0 to take each file's.")]
+Readout = Annotated[
+    float | None,
+    option("FRACTION", "Of a video frame, from its first row to its last: 1 unless given, 0 for a global shutter."),
+]
 Mask = Annotated[str | None, option("IMAGE", "Horizon mask of the frames' size, white for sky; 'none' removes it.")]
 
 
@@ -54,10 +59,13 @@ def add(
     clock_offset: ClockOffset = None,
     saturation: Saturation = None,
     mask: Mask = None,
+    frame_rate: FrameRate = None,
+    readout_fraction: Readout = None,
 ) -> None:
     """Register a station."""
     shutter = {"shutter_rpm": shutter_rpm, "shutter_blades": shutter_blades, "shutter_open_share": shutter_open_share}
-    setup = _setup(mask, **shutter, height_datum=datum, clock_offset_s=clock_offset, saturation_dn=saturation)
+    video = {"frame_rate_hz": frame_rate, "readout_fraction": readout_fraction}
+    setup = _setup(mask, **shutter, **video, height_datum=datum, clock_offset_s=clock_offset, saturation_dn=saturation)
     catalogue().add_station(name, lat, lon, height, **setup)
     say(f"added station {name}")
 
@@ -75,6 +83,8 @@ def set_station(
     clock_offset: ClockOffset = None,
     saturation: Saturation = None,
     mask: Mask = None,
+    frame_rate: FrameRate = None,
+    readout_fraction: Readout = None,
     since: Annotated[str | None, option("DATE", "Only from this night, or this UTC time, on.", "--from")] = None,
     until: Annotated[str | None, option("DATE", "Only up to and including this night, or up to this time.")] = None,
 ) -> None:
@@ -82,8 +92,9 @@ def set_station(
     from sposhcat.studies.selection import parse_when
 
     shutter = {"shutter_rpm": shutter_rpm, "shutter_blades": shutter_blades, "shutter_open_share": shutter_open_share}
+    video = {"frame_rate_hz": frame_rate, "readout_fraction": readout_fraction}
     site = {"lat_deg": lat, "lon_deg": lon, "height_m": height, "height_datum": datum}
-    if not (setup := _setup(mask, **shutter, **site, clock_offset_s=clock_offset, saturation_dn=saturation)):
+    if not (setup := _setup(mask, **shutter, **video, **site, clock_offset_s=clock_offset, saturation_dn=saturation)):
         raise typer.BadParameter("say what to change, such as --height 1630")
     catalogue().set_station(name, parse_when(since) if since else None, parse_when(until) if until else None, **setup)
     say(f"changed station {name}; `sposhcat reduce` redoes what depends on it")

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sposhcat.camera.shutter import Shutter
 from sposhcat.catalogue.rows import Row
 from sposhcat.catalogue.store import Store
 from sposhcat.errors import SposhcatError
+from sposhcat.images.pixels import Pixels
 from sposhcat.progress import Progress
 from sposhcat.reduce.calibration.model import Calibration
 from sposhcat.reduce.detection.line import Line
@@ -16,8 +18,6 @@ from sposhcat.reduce.stage import Outcome
 from sposhcat.simulate.sources import Random
 from sposhcat.simulate.tuning import loaded_blocks, run_trials, search
 from sposhcat.sky.earth import Site
-from sposhcat.sky.pixels import Pixels
-from sposhcat.sky.shutter import Shutter
 from sposhcat.sky.stars import SOLAR_V_I
 from sposhcat.sky.vectors import Array, from_angles
 

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from sposhcat.camera.lens import Camera
+from sposhcat.camera.psf import Psf
+from sposhcat.camera.shutter import Shutter
 from sposhcat.errors import SposhcatError, first_line
 from sposhcat.files import storable
 from sposhcat.ingest.text import whole_text
 from sposhcat.sky.atmosphere import airmass, refract
-from sposhcat.sky.camera import Camera
 from sposhcat.sky.earth import Site
-from sposhcat.sky.psf import Psf
-from sposhcat.sky.shutter import Shutter
 from sposhcat.sky.vectors import Array, enu_from_az_alt, norm, rotation_matrix
 
 DEMO = Path(__file__).with_name("demo.toml")

@@ -1,1 +1,1 @@
-"""Time, Earth frames, the camera model, stars and the ephemeris. Pure functions; no catalogue."""
+"""Time, Earth frames, the atmosphere, stars and the ephemeris. Pure functions; no camera and no catalogue."""

@@ -1,6 +1,6 @@
 """UTC, TT and UT1. Times are naive datetimes in UTC."""
 
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from functools import cache
 from pathlib import Path
 
@@ -24,10 +24,27 @@ def seconds_between(earlier: datetime, later: datetime) -> float:
     return (later - earlier).total_seconds()
 
 
+def tai_less_utc_s(day: date) -> float:
+    """Past the leap-second table, its last value holds."""
+    return float(erfa.ufunc.dat(day.year, day.month, day.day, 0.0)[0])
+
+
 def tt_days(time_utc: datetime) -> float:
-    """Days of TT since J2000. Past the leap-second table, its last value holds."""
-    leap_s, _ = erfa.ufunc.dat(time_utc.year, time_utc.month, time_utc.day, 0.0)
-    return (seconds_between(J2000, time_utc) + float(leap_s) + 32.184) / DAY_S
+    """Days of TT since J2000."""
+    return (seconds_between(J2000, time_utc) + tai_less_utc_s(time_utc) + erfa.TTMTAI) / DAY_S
+
+
+def utc_from(time: datetime, scale: str) -> datetime | None:
+    """From a time scale of the FITS standard 4.0, table 30; None for any other. TDB is TT to within 2 ms."""
+    if scale == "UT1":
+        return after(time, seconds_between(J2000, time) - earth_orientation(time)[0] * DAY_S)
+    since_1977_s, tt = seconds_between(datetime(1977, 1, 1), time), erfa.TTMTAI
+    over_tai_s = {"TAI": 0, "IAT": 0, "GPS": -19, "TT": tt, "TDT": tt, "ET": tt, "TDB": tt}
+    over_tai_s |= {"TCG": tt + erfa.ELG * since_1977_s, "TCB": tt + erfa.ELB * since_1977_s}
+    if scale not in over_tai_s:
+        return None
+    tai = after(time, -over_tai_s[scale])
+    return after(tai, -tai_less_utc_s(after(tai, -tai_less_utc_s(tai))))
 
 
 def earth_orientation(time_utc: datetime) -> tuple[float, float, float]:

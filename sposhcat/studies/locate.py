@@ -10,7 +10,7 @@ from sposhcat.catalogue.rows import Connection, Row, fetch, plain, scalar
 from sposhcat.catalogue.stations import setup_at, setups_of
 from sposhcat.errors import SposhcatError
 from sposhcat.files import storable
-from sposhcat.ingest.images import open_image
+from sposhcat.images.registry import identify
 from sposhcat.reduce.calibration.model import Calibration
 from sposhcat.reduce.stages.loading import calibrations_between
 from sposhcat.sky.earth import Site
@@ -54,7 +54,7 @@ def _frame(db: Connection, name: str) -> Row:
     path = os.path.join(os.path.realpath(os.path.dirname(name)), os.path.basename(name))
     found = fetch(db, "SELECT * FROM frames WHERE path = ? OR frame_id = ?", [path, name])
     try:
-        found = found or fetch(db, "SELECT * FROM frames WHERE frame_id = ?", [open_image(path).frame_id])
+        found = found or fetch(db, "SELECT * FROM frames WHERE frame_id = ?", [identify(path)[0]])
     except SposhcatError as error:
         raise SposhcatError(f"{name}: {error}") from None
     if not found:

@@ -12,8 +12,8 @@ from PIL import Image
 from support import one, write_frames
 
 from sposhcat import SposhcatError
+from sposhcat.images.registry import open_image
 from sposhcat.ingest import frames
-from sposhcat.ingest.images import open_image
 from sposhcat.ingest.stamps import StampOptions, read_stamp
 
 IMAGE = np.random.default_rng(0).integers(0, 60000, (40, 48))

@@ -3,14 +3,14 @@ from datetime import datetime, timedelta
 import numpy as np
 import pytest
 
+from sposhcat.camera.psf import Psf
 from sposhcat.catalogue.packing import pack
+from sposhcat.images.pixels import Pixels
 from sposhcat.reduce.detection.line import Line
 from sposhcat.reduce.detection.measure import measure_block
 from sposhcat.reduce.detection.search import lies_on
 from sposhcat.reduce.detection.work import detect_block
 from sposhcat.reduce.reading import FrameReader
-from sposhcat.sky.pixels import Pixels
-from sposhcat.sky.psf import Psf
 
 SHAPE, NOISE, START = (300, 400), 20.0, datetime(2016, 8, 12)
 

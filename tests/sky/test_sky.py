@@ -13,12 +13,12 @@ from hypothesis import strategies as st
 from skyfield.api import load, load_file
 from skyfield.framelib import ecliptic_J2000_frame
 
+from sposhcat.camera.lens import Camera
+from sposhcat.camera.shutter import Shutter
 from sposhcat.sky.atmosphere import airmass, refract, refraction_rad, unrefract
-from sposhcat.sky.camera import Camera
 from sposhcat.sky.earth import Site
 from sposhcat.sky.ecliptic import from_sun_centred, to_sun_centred
 from sposhcat.sky.ephemeris import solar_longitude_deg
-from sposhcat.sky.shutter import Shutter
 from sposhcat.sky.stars import bundled_stars
 from sposhcat.sky.vectors import enu_from_az_alt, from_angles, great_circle, rotation_matrix, separation_deg, unit
 

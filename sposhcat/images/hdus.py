@@ -1,4 +1,4 @@
-"""Find the image in a FITS file.
+"""Find the images in a FITS file.
 
 Astropy refuses some malformed cards and takes ten times as long over a header as over the pixels, so the headers are
 walked here. It still unpacks tile-compressed images.
@@ -15,12 +15,11 @@ from math import prod
 import numpy as np
 
 from sposhcat.errors import SposhcatError
-from sposhcat.sky.pixels import Pixels
+from sposhcat.images.image import RESTORE, Header
+from sposhcat.images.pixels import Pixels
 from sposhcat.sky.vectors import Array
 
 RECORD = 2880
-Header = dict[str, str]
-"""Values as text. A card's comment stands under its keyword plus a slash."""
 _DTYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
 _CARD = re.compile(r"(?:HIERARCH )?\s*([\w.\- ]+?)\s*=\s*(?:'((?:[^']|'')*)'?|([^/]*))\s*/?(.*)", re.S)
 
@@ -43,30 +42,38 @@ class Hdu:
             return []
         return _axes(self.header, "ZNAXIS" if self.tiled else "NAXIS")
 
+    def require_whole(self, size_bytes: int) -> None:
+        if size_bytes < self.offset + self.n_bytes:
+            raise SposhcatError(f"is cut short, at {size_bytes} of {self.offset + self.n_bytes} bytes; {RESTORE}")
 
-def first_image(content: bytes) -> Hdu | None:
-    """With the primary header's cards under its own."""
+
+def images(content: bytes) -> Iterator[Hdu]:
+    """Each with the primary header's cards under its own."""
     inherited: Header = {}
     for hdu in _hdus(content):
         if len(hdu.axes) >= 2 and min(hdu.axes) > 0:
-            return Hdu(hdu.index, inherited | hdu.header, hdu.offset, hdu.n_bytes)
-        if hdu.index == 0:
+            yield Hdu(hdu.index, inherited | hdu.header, hdu.offset, hdu.n_bytes)
+        elif hdu.index == 0:
             inherited = {key: text for key, text in hdu.header.items() if key not in ("BZERO", "BSCALE", "BLANK")}
-    return None
+
+
+def first_image(content: bytes) -> Hdu | None:
+    return next(images(content), None)
 
 
 def pixels(content: bytes, hdu: Hdu) -> Pixels:
+    """Without the axes of length 1."""
+    shape = [size for size in reversed(hdu.axes) if size > 1]
     if hdu.tiled:
-        return Pixels(_untiled(content, hdu))
-    width, height = hdu.axes[:2]
+        return Pixels(_untiled(content, hdu).reshape(shape))
     dtype = _DTYPES[_integer(hdu.header, "BITPIX")]
-    raw = np.frombuffer(content, dtype, width * height, hdu.offset).reshape(height, width)
-    scale, zero = _number(hdu.header, "BSCALE", 1), _number(hdu.header, "BZERO")
+    raw = np.frombuffer(content, dtype, prod(shape), hdu.offset).reshape(shape)
+    scale, zero = number(hdu.header, "BSCALE", 1), number(hdu.header, "BZERO")
     if raw.itemsize <= 2 and scale == 1 and "BLANK" not in hdu.header:
         return Pixels(raw if raw.itemsize == 2 else raw.astype(np.int16), zero)
     image = raw.astype(float) * scale + zero
     if raw.dtype.kind != "f" and "BLANK" in hdu.header:
-        image[raw == _number(hdu.header, "BLANK")] = np.nan
+        image[raw == number(hdu.header, "BLANK")] = np.nan
     return Pixels(image.astype(np.float32))
 
 
@@ -74,7 +81,7 @@ def _untiled(content: bytes, hdu: Hdu) -> Array:
     from astropy.io import fits
 
     with warnings.catch_warnings(action="ignore"), fits.open(io.BytesIO(content), ignore_missing_end=True) as file:
-        return np.array(file[hdu.index].data, np.float32).reshape(hdu.axes[1], hdu.axes[0])
+        return np.array(file[hdu.index].data, np.float32)
 
 
 def _hdus(content: bytes) -> Iterator[Hdu]:
@@ -113,10 +120,10 @@ def _padded(size: int) -> int:
 
 
 def _integer(header: Header, key: str) -> int:
-    return int(_number(header, key))
+    return int(number(header, key))
 
 
-def _number(header: Header, key: str, default: float = 0) -> float:
+def number(header: Header, key: str, default: float = 0) -> float:
     try:
         value = float(header.get(key, "").upper().replace("D", "E") or default)
     except ValueError:

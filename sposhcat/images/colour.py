@@ -1,0 +1,31 @@
+"""Colour planes and Bayer mosaics as one grey plane: (R + 2 G + B) / 4, on the sensor's own pixels."""
+
+import numpy as np
+
+from sposhcat.sky.vectors import Array
+
+_WEIGHTS = np.array([0.25, 0.5, 0.25], np.float32)
+
+
+def grey(rgb: Array) -> Array:
+    """From rows, columns and colours. A fourth plane is taken for transparency, and left out."""
+    return np.asarray(rgb[..., :3].astype(np.float32) @ _WEIGHTS)
+
+
+def demosaiced(mosaic: Array) -> Array:
+    """The filter (1, 2, 1) / 4 on both axes weighs the colours alike at every pixel, whatever their order."""
+    padded = np.pad(mosaic.astype(np.float32), 1, "reflect")
+    rows = padded[:-2] + 2 * padded[1:-1] + padded[2:]
+    return np.asarray((rows[:, :-2] + 2 * rows[:, 1:-1] + rows[:, 2:]) / 16)
+
+
+def is_mosaic(image: Array) -> bool:
+    """For files that do not say: in each 2 x 2 cell one diagonal, the greens, agrees, and the rest stand apart."""
+    height, width = image.shape
+    top = np.arange(height // 8, 3 * height // 8, max(height // 32, 1)) * 2
+    cells = np.array([image[top + y, x : width - 1 + x : 8] for y in (0, 1) for x in (0, 1)], np.float32).reshape(4, -1)
+    cells -= cells.mean(axis=0)
+    levels = cells.mean(axis=1)
+    spread, noise = np.ptp(levels), np.abs(cells - levels[:, None]).mean()
+    greens_apart = min(abs(levels[0] - levels[3]), abs(levels[1] - levels[2]))
+    return bool(spread > noise * (0.7 + 8 / np.sqrt(cells.shape[1])) and greens_apart < 0.25 * spread)

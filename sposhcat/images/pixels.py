@@ -1,0 +1,64 @@
+"""A frame's pixels in memory."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import xxhash
+
+from sposhcat.sky.vectors import Array
+
+Box = tuple[slice, slice]
+"""Rows and columns."""
+
+
+@dataclass(frozen=True, eq=False)
+class Video:
+    """What is kept of a stretch of video, beside its mean (Gural & Segon 2009)."""
+
+    peak_dn: Array
+    peak_frame: Array
+    """The video frame in which each pixel peaked, from 0."""
+    sigma_dn: Array
+    n_frames: int
+
+
+@dataclass(frozen=True, eq=False)
+class Pixels:
+    """Left as 16-bit integers where the file has them: most frames are only ever binned and thrown away."""
+
+    stored: Array
+    """int16 in either byte order, or float32 with NaN where there is no value. Of a video, the mean."""
+    zero: float = 0.0
+    linear: bool = True
+    """False where the counts may have been through a tone curve, which the stars must then measure."""
+    captions: tuple[Box, ...] = ()
+    """Burnt-in text, which has been painted over with the sky beside it."""
+    video: Video | None = None
+
+    def values(self) -> Array:
+        return np.add(self.stored, self.zero, dtype=np.float32)
+
+    def take(self, flat_index: Array, out: Array) -> None:
+        """NaN under a caption."""
+        np.add(self.stored.take(flat_index), self.zero, out=out, dtype=np.float32)
+        for rows, columns in self.captions:
+            y, x = np.divmod(flat_index, self.stored.shape[1])
+            out[(y >= rows.start) & (y < rows.stop) & (x >= columns.start) & (x < columns.stop)] = np.nan
+
+    @property
+    def is_blank(self) -> bool:
+        """With no value, or the same one, everywhere."""
+        known = self._rows[np.isfinite(self._rows)]
+        return bool(len(known) < 0.02 * self._rows.size or known.min() == known.max())
+
+    @property
+    def digest(self) -> int:
+        """Noise makes it differ between any two exposures, so it is the same only for a frame saved twice."""
+        return xxhash.xxh3_64_intdigest(self._rows.tobytes())
+
+    @cached_property
+    def _rows(self) -> Array:
+        """Sixteen or so, from the middle half: a clock may be burnt into the top or the bottom."""
+        image = self.video.peak_frame if self.video else self.stored
+        return np.ascontiguousarray(image[len(image) // 4 : -len(image) // 4 : max(len(image) // 32, 1)])

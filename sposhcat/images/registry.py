@@ -1,0 +1,118 @@
+"""Open a frame in whichever format it turns out to have, plain or inside gzip or bzip2."""
+
+import bz2
+import gzip
+import importlib
+import io
+import os
+import pkgutil
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from functools import cache
+from typing import Any
+
+import xxhash
+
+from sposhcat.errors import SposhcatError, first_line
+from sposhcat.files import on_disk, signature
+from sposhcat.images import formats
+from sposhcat.images.image import HEAD_BYTES, MAX_BYTES, MAX_PIXELS, RESTORE, Description, Format, ImageFile, refusing
+from sposhcat.images.pixels import Pixels
+
+_CHUNK_BYTES = 1 << 18
+
+
+@cache
+def known_formats() -> list[Format]:
+    names = (f"{formats.__name__}.{module.name}" for module in pkgutil.iter_modules(formats.__path__))
+    return sorted((importlib.import_module(name).FORMAT for name in names), key=lambda found: found.rank)
+
+
+def format_names() -> str:
+    return ", ".join(found.name for found in known_formats())
+
+
+def rank_of_name(name: str) -> int | None:
+    """None unless it is named as a frame."""
+    plain = name[: name.rindex(".")] if name.lower().endswith((".gz", ".bz2")) else name
+    return next((found.rank for found in known_formats() if found.file_name.search(plain)), None)
+
+
+def frames_among(names: Iterable[str]) -> set[str]:
+    """Of one folder's files. Capture programs leave previews and plots beside their frames."""
+    ranks = {name: rank for name in names if (rank := rank_of_name(os.path.basename(name))) is not None}
+    counts = Counter(ranks.values())
+    # A mask or a few darks among a night of JPEGs make no previews of those.
+    previews = {rank for rank in counts if any(4 * counts[lower] >= counts[rank] for lower in counts if lower < rank)}
+    return {name for name, rank in ranks.items() if rank not in previews}
+
+
+def open_image(path: str) -> ImageFile:
+    return _opened(_unpacked(path), path)
+
+
+def identify(path: str) -> tuple[str, Description]:
+    """A whole frame's id, and what it says of itself."""
+    with suppress(OSError), open(on_disk(path), "rb", buffering=0) as file:
+        chunk = memoryview(bytearray(_CHUNK_BYTES))
+        size, size_bytes = file.readinto(chunk), os.fstat(file.fileno()).st_size
+        head = bytes(chunk[: min(size, HEAD_BYTES)])
+        if size_bytes <= MAX_BYTES and (found := _format_of(head)) and (description := found.peek(head, size_bytes)):
+            # Hashed in pieces that stay in the processor's cache, which nearly halves the time.
+            digest = xxhash.xxh3_128(chunk[:size])
+            while size := file.readinto(chunk):
+                digest.update(chunk[:size])
+            return digest.hexdigest(), description
+    image = _opened(content := _unpacked(path), path)
+    if image.packed:
+        image.pixels()
+    return xxhash.xxh3_128_hexdigest(content), image.description
+
+
+def read_frame(frame: Mapping[str, Any]) -> Pixels:
+    """The pixels of a row of `frames`, provided that the file is still the one that was ingested."""
+    image = _opened(content := _unpacked(frame["path"]), frame["path"])
+    touched = signature(frame["path"]) != (frame["size_bytes"], frame["modified_ns"])
+    if touched and xxhash.xxh3_128_hexdigest(content) != frame["frame_id"]:
+        raise SposhcatError(f"has changed since it was ingested; {RESTORE}")
+    return image.pixels()
+
+
+def _format_of(head: bytes) -> Format | None:
+    return next((found for found in known_formats() if found.recognises(head)), None)
+
+
+def _opened(content: bytes, path: str) -> ImageFile:
+    if not content:
+        raise SposhcatError(f"is empty; {RESTORE}")
+    if (found := _format_of(content[:HEAD_BYTES])) is None:
+        raise SposhcatError(f"is no frame ({format_names()}) and no GFE track; leave it out, or convert it")
+    with refusing("cannot be read as an image"):
+        return found.open(content, os.path.basename(path))
+
+
+def _unpacked(path: str) -> bytes:
+    try:
+        with open(on_disk(path), "rb", buffering=0) as file:
+            magic = os.pread(file.fileno(), 3, 0)
+            opener: Any = gzip.open if magic.startswith(b"\x1f\x8b") else bz2.open if magic == b"BZh" else None
+            if not opener and os.fstat(file.fileno()).st_size <= MAX_PIXELS:
+                return file.readall()
+            with refusing("is cut short or damaged"):
+                return _read_within_limit(opener(file) if opener else io.BufferedReader(file))
+    except OSError as error:
+        raise SposhcatError(f"cannot be read ({first_line(error)}); check the disk and the permissions") from error
+
+
+def _read_within_limit(stream: Any) -> bytes:
+    with stream:
+        chunks = [stream.read(HEAD_BYTES)]
+        if (found := _format_of(chunks[0])) is None:
+            return bytes(chunks[0])
+        found.peek(chunks[0], 0)  # Refuses an image past the limit before it is unpacked.
+        while chunk := stream.read(1 << 22):
+            chunks.append(chunk)
+            if len(chunks) << 22 > MAX_BYTES + (1 << 23):
+                raise SposhcatError(f"holds more than the limit of {MAX_BYTES >> 20} MB; keep one frame in a file")
+    return b"".join(chunks)
