@@ -30,7 +30,7 @@ _DERIVED = """
         station || '/' || block_of(start_utc) AS unit, strftime(start_utc, '%Y%m%d-%H%M%S') AS event_id
     FROM frames WHERE epoch(start_utc) % 4 = 0;
     INSERT INTO trails SELECT id, unit, frame_id, station, start_utc, 1.99, 1, 2, 3, 4, 0, 20, 1, 'line', 0, false,
-        'x' FROM made;
+        'x', NULL, NULL, NULL, NULL, NULL, NULL FROM made;
     INSERT INTO measurements BY NAME SELECT id AS detection_id, unit, if(meteor, 'meteor', 'other') AS kind FROM made;
     INSERT INTO event_members SELECT id, event_id, min(id) OVER (PARTITION BY event_id), station, start_utc, start_utc
     FROM made WHERE meteor;

@@ -15,6 +15,7 @@ class FrameReader:
 
     def __init__(self) -> None:
         self.unread: dict[str, tuple[Row, str]] = {}
+        self.left_out: dict[str, tuple[Row, str]] = {}
 
     def read(self, frame: Row) -> Pixels | None:
         try:
@@ -25,9 +26,31 @@ class FrameReader:
 
     def outcome(self, rows: dict[str, list[Row]], status: str = "done") -> Outcome:
         watched = {key: signature(frame["path"]) for key, (frame, _) in self.unread.items()}
-        others = f" ({len(self.unread) - 1} more frames too)" if len(self.unread) > 1 else ""
-        reason = next((f"{frame['path']}: {why}{others}" for frame, why in self.unread.values()), None)
-        return Outcome(rows, status, reason, watched)
+        return Outcome(rows, status, first_of(list(self.unread.values())), watched)
+
+
+def first_of(troubles: list[tuple[Row, str]]) -> str | None:
+    """One line for frames that each have something wrong with them."""
+    others = f" ({len(troubles) - 1} more frames too)" if len(troubles) > 1 else ""
+    return next((f"{frame['path']}: {why}{others}" for frame, why in troubles), None)
+
+
+class Pictures:
+    """Leaves out the frames that hold no picture of their own: blank ones, and repeats of one that was read before."""
+
+    def __init__(self, reader: FrameReader) -> None:
+        self.reader = reader
+        self._first_with: dict[int, Row] = {}
+
+    def read(self, frame: Row) -> Pixels | None:
+        if (pixels := self.reader.read(frame)) is None:
+            return None
+        first = frame if pixels.is_blank else self._first_with.setdefault(pixels.digest, frame)
+        if pixels.is_blank or first["frame_id"] != frame["frame_id"]:
+            why = "is blank" if pixels.is_blank else f"repeats the picture of {first['path']}"
+            self.reader.left_out[frame["frame_id"]] = frame, f"{why}, and was left out"
+            return None
+        return pixels
 
 
 def sky_mask(blob: bytes | None, frame: Row) -> Array | None:

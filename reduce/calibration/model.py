@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sposhcat.camera.lens import LENS_TERMS, N_PARAMETERS, Camera
 from sposhcat.camera.psf import Psf
+from sposhcat.camera.response import Response
+from sposhcat.camera.shapelets import N_FIELD_TERMS, Shapelets
 from sposhcat.catalogue.rows import Row
 from sposhcat.sky.atmosphere import airmass, refract, unrefract
 from sposhcat.sky.earth import Site
@@ -37,6 +40,28 @@ class Calibration:
         held = (r for r in rows if r["station"] == station and r["from_utc"] <= frame_start_utc <= r["until_utc"])
         return next((cls.from_row(row, site) for row in held), None)
 
+    @property
+    def response(self) -> Response:
+        """Taken as linear where it could not be measured; there is then no zero point."""
+        return Response(self.row["gamma"], self.row["gamma_err"]) if self.row["gamma"] else Response()
+
+    @property
+    def is_linear(self) -> bool:
+        """By its format: the counts are a raw sensor's."""
+        return bool(self.row["gamma_err"] == 0)
+
+    @cached_property
+    def shapelets(self) -> Shapelets | None:
+        if self.row["psf_shape"] is None:
+            return None
+        coefficients = np.reshape(self.row["psf_shape"], (N_FIELD_TERMS, -1))
+        return Shapelets(coefficients, self.psf.sigma_px, self.camera.width_px, self.camera.height_px)
+
+    def psf_at(self, source_xy_px: Array, dx_px: Array, dy_px: Array) -> Array:
+        """The image of one source of unit flux, at offsets from it."""
+        values = self.psf.at(np.hypot(dx_px, dy_px), float(self.psf_sigma_px(source_xy_px)))
+        return values + self.shapelets.at(source_xy_px, dx_px, dy_px) if self.shapelets else values
+
     def enu_of(self, xy_px: Array) -> Array:
         """Airless directions."""
         return unrefract(self.camera.unproject(xy_px), self.site.height_m)
@@ -60,7 +85,10 @@ class Calibration:
             return None
         times, levels, errors = zip(*self.row["zero_points"])
         seconds = [seconds_between(time_utc, time) for time in times]
-        return float(np.interp(0, seconds, levels)), float(np.interp(0, seconds, errors))
+        return float(np.interp(0, seconds, levels)), float(
+            # A meteor's counts are about e times a typical star's, and a wrong tone curve carries the error that far.
+            np.hypot(np.interp(0, seconds, errors), 1.086 * self.response.gamma_err)
+        )
 
     def loss_mag(self, enu: Array, v_i: ArrayLike, b_v: ArrayLike | None = None) -> Array:
         """Extinction, vignetting and colour: what is added to V before the zero point applies."""

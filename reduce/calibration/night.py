@@ -8,6 +8,7 @@ from itertools import groupby
 import numpy as np
 
 from sposhcat.reduce.calibration.astrometry import MIN_MATCHES, Fit, View, fit_camera, match, solve_blind, tolerance_for
+from sposhcat.reduce.calibration.stamps import Stamps
 from sposhcat.sky.atmosphere import refract
 from sposhcat.sky.earth import Site
 from sposhcat.sky.stars import Stars
@@ -30,6 +31,10 @@ class Sample:
     sources: Array
     psf: list[float] | None = None
     noise_dn_s: float | None = None
+    linear: bool = True
+    exposure_s: float = 1.0
+    stamps: Stamps | None = None
+    """Of the sources that have an aperture flux, in their order."""
 
 
 @dataclass(frozen=True, eq=False)

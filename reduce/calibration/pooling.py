@@ -1,16 +1,20 @@
 """One calibration from all the samples of a span."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, astuple, dataclass
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from sposhcat.camera.lens import LENS_TERMS
+from sposhcat.camera.psf import Psf
+from sposhcat.camera.response import Response
 from sposhcat.catalogue.rows import Row
 from sposhcat.reduce.calibration.astrometry import Fit, fit_camera, match, tolerance_for
 from sposhcat.reduce.calibration.model import PHOTOMETRIC_TERMS
 from sposhcat.reduce.calibration.night import Sample, Sky
-from sposhcat.reduce.calibration.photometry import Photometry, fit_photometry
+from sposhcat.reduce.calibration.optics import LitStars, Optics, measure_optics
+from sposhcat.reduce.calibration.photometry import Photometry
+from sposhcat.reduce.calibration.stamps import Stamps
 from sposhcat.sky.atmosphere import airmass
 from sposhcat.sky.vectors import Array, az_alt_from_enu, norm
 
@@ -26,9 +30,12 @@ class _Points:
     star: Array
     seen_enu: Array
     sources: Array
+    source_number: Array
 
     def subset(self, index: Array) -> "_Points":
-        return _Points(self.sample[index], self.star[index], self.seen_enu[index], self.sources[index])
+        return _Points(
+            self.sample[index], self.star[index], self.seen_enu[index], self.sources[index], self.source_number[index]
+        )
 
 
 def pooled_rows(fit: Fit, samples: list[Sample], sky: Sky) -> dict[str, list[Row]]:
@@ -38,17 +45,52 @@ def pooled_rows(fit: Fit, samples: list[Sample], sky: Sky) -> dict[str, list[Row
     placed = points.subset(np.unique(np.linspace(0, len(points.star) - 1, MAX_POINTS).astype(int)))
     fit = fit_camera(fit.camera, placed.seen_enu, placed.sources[:, :2], placed.sources[:, 2], slack=3)
     lit = points.subset(points.sources[:, 4] > 0)
-    angle = fit.camera.off_axis_rad(lit.seen_enu)
-    light = fit_photometry(sky.stars.subset(lit.star), lit.sources[:, 4], airmass(lit.seen_enu), angle, lit.sample)
+    linear, shape = all(sample.linear for sample in samples), (fit.camera.height_px, fit.camera.width_px)
+    optics = measure_optics(_lit_stars(lit, fit, samples, sky), Psf(*psf), linear, shape)
+    light = optics.photometry
     stars = _star_rows(fit, placed, lit, light, sky)
-    row = _geometry(fit, len(stars), len(placed.star)) | {"psf": psf, "matched_share": share}
+    row = _geometry(fit, len(stars), len(placed.star)) | _optics_row(optics) | {"matched_share": share}
     row["systematic_px"] = _shared_miss_px(
         np.array([[s[k] for k in ("x_px", "y_px", "dx_px", "dy_px")] for s in stars])
     )
     if light:
         row |= dict(zip(PHOTOMETRIC_TERMS, light.terms), colour_index=light.colour_index, scatter_mag=light.scatter_mag)
-    zero_points = _zero_point_rows(light, samples) if light else []
+    zero_points = _zero_point_rows(light, samples, optics.response) if light and optics.response else []
     return {"calibrations": [row], "zero_points": zero_points, "calibration_stars": stars[:MAX_STARS_KEPT]}
+
+
+def _lit_stars(lit: _Points, fit: Fit, samples: list[Sample], sky: Sky) -> LitStars:
+    geometry = lit.sources[:, :2], airmass(lit.seen_enu), fit.camera.off_axis_rad(lit.seen_enu)
+    exposure_s = np.array([sample.exposure_s for sample in samples])[lit.sample]
+    return LitStars(
+        sky.stars.subset(lit.star),
+        lit.star,
+        lit.sample,
+        *geometry,
+        lit.sources[:, 4],
+        exposure_s,
+        _stamps(lit, samples),
+    )
+
+
+def _stamps(lit: _Points, samples: list[Sample]) -> Stamps | None:
+    parts = []
+    for number in np.unique(lit.sample):
+        if (stamps := samples[number].stamps) is None:
+            return None
+        place = np.cumsum(np.isfinite(samples[number].sources[:, 4])) - 1
+        parts.append(stamps.subset(place[lit.source_number[lit.sample == number]]))
+    return Stamps.joined(parts) if parts else None
+
+
+def _optics_row(optics: Optics) -> Row:
+    shapelets = optics.shape.shapelets
+    row = {
+        "psf": list(astuple(optics.psf)),
+        "psf_shape": shapelets and shapelets.coefficients,
+        "psf_error": optics.shape.error,
+    }
+    return row | (asdict(optics.response) if optics.response else {})
 
 
 def _matched(fit: Fit, samples: list[Sample], sky: Sky, sigma_px: float) -> tuple[_Points, float]:
@@ -59,7 +101,7 @@ def _matched(fit: Fit, samples: list[Sample], sky: Sky, sigma_px: float) -> tupl
         found = match(view, fit.camera, tolerance_for(fit))
         keep = single[up[found.stars]]
         stars, sources = (found.stars[keep], found.sources[keep]) if keep.sum() > 40 else (found.stars, found.sources)
-        parts.append((np.full(len(stars), number), up[stars], view.seen_enu[stars], sample.sources[sources]))
+        parts.append((np.full(len(stars), number), up[stars], view.seen_enu[stars], sample.sources[sources], sources))
         shares.append(found.share)
     return _Points(*map(np.concatenate, zip(*parts))), max(shares)
 
@@ -105,12 +147,17 @@ def _shared_miss_px(stars: Array) -> float:
     return float(np.sqrt(max(np.mean(misses[:, None] * misses[near[:, 1:]]), 0.005**2)))
 
 
-def _zero_point_rows(light: Photometry, samples: list[Sample]) -> list[Row]:
+def _zero_point_rows(light: Photometry, samples: list[Sample], response: Response) -> list[Row]:
     return [
         {
             **{"time_utc": samples[index].time_utc, "zero_point_mag": level, "zero_point_err_mag": error},
-            "limiting_mag": level - light.terms[0] - 2.5 * np.log10(5 * (samples[index].noise_dn_s or np.nan)),
+            "limiting_mag": level - light.terms[0] - 2.5 * np.log10(5 * _linear_noise_dn_s(samples[index], response)),
             "n_stars": count,
         }
         for index, (level, error, count) in light.zero_points.items()
     ]
+
+
+def _linear_noise_dn_s(sample: Sample, response: Response) -> float:
+    slope = float(response.slope(np.median(sample.stamps.sky))) if sample.stamps else 1.0
+    return slope * (sample.noise_dn_s or np.nan)

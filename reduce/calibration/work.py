@@ -1,18 +1,20 @@
 """The work of the stars and calibrate stages."""
 
-from dataclasses import astuple, fields
+from dataclasses import astuple
 from datetime import datetime
 
 import numpy as np
 
-from sposhcat.catalogue.packing import pack, unpack
+from sposhcat.catalogue.packing import pack, rounded, unpack
 from sposhcat.catalogue.rows import Row
 from sposhcat.errors import UnsolvableError
+from sposhcat.images.pixels import Pixels
 from sposhcat.reduce.calibration.astrometry import MIN_MATCHES, Fit
 from sposhcat.reduce.calibration.night import Sample, Sky, Span, last_holding, still_spans
 from sposhcat.reduce.calibration.pooling import pooled_rows
 from sposhcat.reduce.calibration.sources import measure_field
-from sposhcat.reduce.reading import FrameReader, sky_mask
+from sposhcat.reduce.calibration.stamps import Stamps
+from sposhcat.reduce.reading import FrameReader, Pictures, sky_mask
 from sposhcat.reduce.stage import Outcome
 from sposhcat.sky.earth import Site
 from sposhcat.sky.stars import reference_stars
@@ -32,7 +34,7 @@ def measure_block(unit: Row) -> Outcome:
     mask = sky_mask(unit["mask"], frames[0])
     first = _sample(frames, reader, mask, unit["saturation_dn"])
     if first is None:
-        return reader.outcome({}, "waiting")
+        return reader.outcome({}, "waiting" if reader.unread else "done")
     rest = [frame for frame in frames if frame["start_utc"] > first.last_utc]
     last = _sample(rest[::-1], reader, mask, unit["saturation_dn"]) if unit["ends_run"] else None
     return reader.outcome(
@@ -50,9 +52,11 @@ def calibrate_night(unit: Row) -> Outcome:
     if not spans:
         raise UnsolvableError(_why_not(samples, best_share, min_share))
     reader, rows = FrameReader(), dict[str, list[Row]]()
+    last = None
     for index, span in enumerate(spans):
-        if span.fit:
-            first, last = (_edge(spans, index, way, frames, sky, reader) for way in (-1, 1))
+        free = [frame for frame in frames if last is None or frame["start_utc"] > last]
+        if span.fit and free:
+            first, last = _period(spans, index, free, sky, reader)
             name = {"calibration_id": f"{unit['station']}/{first:%Y-%m-%dT%H:%M:%S}"}
             found = pooled_rows(span.fit, span.samples, sky)
             found["calibrations"][0] |= {"station": unit["station"], "from_utc": first, "until_utc": last}
@@ -62,39 +66,64 @@ def calibrate_night(unit: Row) -> Outcome:
 
 
 def _sample(frames: list[Row], reader: FrameReader, mask: Array | None, saturation_dn: float | None) -> Sample | None:
-    """From the first few frames that can be read."""
-    used, total = list[Row](), np.zeros(())
+    """From the first few frames that hold a picture of their own."""
+    used, images, pictures = list[Row](), list[Pixels](), Pictures(reader)
     for frame in frames:
-        if used and (len(used) == STACK_FRAMES or not _stacks_with(used[0], frame)):
+        if used and (len(used) == STACK_FRAMES or not _stacks_with(used[0], frame, images[0].linear)):
             break
-        if pixels := reader.read(frame):
-            total = total + pixels.values() if used else pixels.values()
+        if pixels := pictures.read(frame):
             used.append(frame)
+            images.append(pixels)
     if not used:
         return None
-    field = measure_field(total / len(used), mask, saturation_dn)
-    starts, exposure_s = sorted(frame["start_utc"] for frame in used), used[0]["exposure_s"]
+    field = measure_field(sum(pixels.values() for pixels in images) / np.float32(len(used)), mask, saturation_dn)
+    starts, exposure_s = sorted(frame["start_utc"] for frame in used), float(np.mean([f["exposure_s"] for f in used]))
     middle = after(starts[0], np.mean([seconds_between(starts[0], start) for start in starts]) + exposure_s / 2)
     sources = field.sources / [1, 1, 1, exposure_s, exposure_s]
     psf = list(astuple(field.psf)) if field.psf else None
     noise_dn_s = field.flux_noise and field.flux_noise * np.sqrt(len(used)) / exposure_s
-    return Sample(middle, starts[0], starts[-1], used[0]["width_px"], used[0]["height_px"], sources, psf, noise_dn_s)
+    size = used[0]["width_px"], used[0]["height_px"]
+    return Sample(
+        middle, starts[0], starts[-1], *size, sources, psf, noise_dn_s, images[0].linear, exposure_s, field.stamps
+    )
 
 
-def _stacks_with(first: Row, frame: Row) -> bool:
-    alike = all(frame[key] == first[key] for key in ("width_px", "height_px"))
-    alike &= abs(frame["exposure_s"] / first["exposure_s"] - 1) < 0.01
+def _stacks_with(first: Row, frame: Row, linear: bool) -> bool:
+    """Linear frames of unequal exposure add up to one of their mean exposure; others do not. Video is a stack."""
+    alike = all(frame[key] == first[key] for key in ("width_px", "height_px")) and not first["n_video_frames"]
+    alike &= abs(frame["exposure_s"] / first["exposure_s"] - 1) < (0.5 if linear else 0.01)
     return alike and abs(seconds_between(first["start_utc"], frame["start_utc"])) < STACK_S
 
 
+_COLUMNS = ("time_utc", "first_utc", "last_utc", "width_px", "height_px", "psf", "noise_dn_s")
+
+
 def _sample_row(sample: Sample, station: str) -> Row:
-    row = {field.name: getattr(sample, field.name) for field in fields(sample)}
-    return row | {"station": station, "n_stars": len(sample.sources), "sources": pack(sources=sample.sources)}
+    arrays = {"sources": sample.sources, "exposure_s": np.array(sample.exposure_s)}
+    if stamps := sample.stamps:
+        arrays |= {"centres": stamps.centres, "stamps": rounded(stamps.counts_dn, stamps.noise / 8)}
+    row = {name: getattr(sample, name) for name in (*_COLUMNS, "linear")}
+    return row | {"station": station, "n_stars": len(sample.sources), "sources": pack(**arrays)}
 
 
 def _stored_sample(row: Row) -> Sample:
-    values: Row = {field.name: row[field.name] for field in fields(Sample)} | unpack(row["sources"])
-    return Sample(**values)
+    """Format 1 stored the sources alone."""
+    arrays = unpack(row["sources"])
+    stamps = Stamps.of(arrays["centres"], arrays["stamps"]) if "stamps" in arrays else None
+    more: Row = {
+        "linear": row["linear"] is not False,
+        "exposure_s": float(arrays.get("exposure_s", 1)),
+        "stamps": stamps,
+    }
+    return Sample(sources=arrays["sources"], **{name: row[name] for name in _COLUMNS}, **more)
+
+
+def _period(
+    spans: list[Span], index: int, frames: list[Row], sky: Sky, reader: FrameReader
+) -> tuple[datetime, datetime]:
+    """Of `frames`, which are those that no earlier span has taken: after a small move a frame can fit both."""
+    first, last = (_edge(spans, index, way, frames, sky, reader) for way in (-1, 1))
+    return first, max(first, last)
 
 
 def _edge(spans: list[Span], index: int, way: int, frames: list[Row], sky: Sky, reader: FrameReader) -> datetime:
@@ -105,7 +134,10 @@ def _edge(spans: list[Span], index: int, way: int, frames: list[Row], sky: Sky, 
     # The move may have fallen inside either stack.
     near, far = span.samples[0 if way < 0 else -1], spans[index + way].samples[-1 if way < 0 else 0]
     first, last = min(near.first_utc, far.first_utc), max(near.last_utc, far.last_utc)
-    between = [frame for frame in frames if first <= frame["start_utc"] <= last][::way]
+    # The next span keeps at least its last frame.
+    between = [f for f in frames if first <= f["start_utc"] <= last and (way < 0 or f["start_utc"] < last)][::way]
+    if not between:
+        return frames[0]["start_utc"]
 
     def holds(number: int, fit: Fit | None = span.fit) -> bool:
         sample = _sample(between[number : number + 1], reader, sky.mask, None)

@@ -7,7 +7,7 @@ import numpy as np
 from sposhcat.catalogue.rows import Row
 from sposhcat.reduce.detection.line import Line
 from sposhcat.reduce.detection.movers import Neighbours, longest_chain
-from sposhcat.sky.vectors import norm
+from sposhcat.sky.vectors import Array, norm
 
 FASTEST_TRAFFIC_DEG_S = 2.2
 """The paper's limit. Anything faster must last longer than nearly any fireball to count as an aircraft."""
@@ -15,10 +15,15 @@ FASTEST_SATELLITE_DEG_S = 1.25
 """Overhead, at the height of the ISS."""
 RECURRENCE_SNR = 4.5
 FAINT_SNR = 12.0
+LEAST_SPREAD_SNR = 8.0
+MANY_SPECKS = 8
+BORDER_PX = 3.0
+LONGEST_SLOW_METEOR_S = 3.0
 NO_METEOR = {
     "sharp": "sharper than the stars: a cosmic ray or a flickering pixel",
     "point": "no longer than it is wide: a twinkling star, a glint or a meteor seen head on",
     "diffuse": "much wider than the stars: cloud or stray light",
+    "still": "does not move steadily from one video frame to the next: noise, cloud or a flash",
 }
 
 
@@ -27,20 +32,64 @@ class Looks:
     px_per_deg: float
     width_over_stars: float
     flashes: bool
+    spread_snr: float
+    """Without the trail's two brightest knots, and without the known stars if its background lacks them."""
+    among_stars: bool
+    """Whether its frame had no background but its own sky."""
+    frame_size_px: Array
 
 
 def kind_of(trail: Row, others: Neighbours, looks: Looks) -> tuple[str, str | None]:
     """And the reason, unless it is a meteor."""
     line = Line.from_row(trail)
+    if trail.get("pick_frame"):
+        return _kind_in_video(trail, looks)
     if mover := _mover(trail, line, others, looks):
         return mover
     reason = (
         NO_METEOR.get(trail["shape"])
+        or _made_of_points(trail, others, looks)
+        or _on_the_border(line, looks)
         or _standing_still(trail, line, others)
         or _cloud(trail, line, others, looks)
         or _too_slight(trail, line, others)
     )
     return ("other", reason) if reason else ("meteor", None)
+
+
+def video_speed_deg_s(trail: Row, px_per_deg: float) -> float:
+    return Line.from_row(trail).length / px_per_deg / _video_duration_s(trail)
+
+
+def _video_duration_s(trail: Row) -> float:
+    return float((trail["pick_frame"][-1] - trail["pick_frame"][0] + 1) / trail["video_rate_hz"])
+
+
+def _kind_in_video(trail: Row, looks: Looks) -> tuple[str, str | None]:
+    """Its speed and its duration are measured, so the files around are not needed."""
+    speed_deg_s, duration_s = video_speed_deg_s(trail, looks.px_per_deg), _video_duration_s(trail)
+    lasts = duration_s > (0.9 * trail["exposure_s"] if speed_deg_s > FASTEST_TRAFFIC_DEG_S else LONGEST_SLOW_METEOR_S)
+    if speed_deg_s > 2 * FASTEST_TRAFFIC_DEG_S or (speed_deg_s > FASTEST_SATELLITE_DEG_S and not lasts):
+        return "meteor", None
+    if not lasts:
+        return "other", f"moves at only {speed_deg_s:.1f} deg/s: a satellite's glint, or a meteor seen head on"
+    kind = "aircraft" if looks.flashes or speed_deg_s > FASTEST_SATELLITE_DEG_S else "satellite"
+    return kind, f"moves at {speed_deg_s:.1f} deg/s for {duration_s:.0f} s" + (", and flashes" if looks.flashes else "")
+
+
+def _made_of_points(trail: Row, others: Neighbours, looks: Looks) -> str | None:
+    """Any two points lie on a line, which matters where there are many."""
+    crowded = looks.among_stars or others.specks[trail["frame_id"]] > MANY_SPECKS
+    if crowded and looks.spread_snr < max(LEAST_SPREAD_SNR, 0.15 * min(trail["snr"], 100)):
+        return "stars, hot pixels or specks of noise that happen to line up"
+    return None
+
+
+def _on_the_border(line: Line, looks: Looks) -> str | None:
+    places = np.array([line.start, line.middle, line.end])
+    if np.any(places.max(axis=0) < BORDER_PX) or np.any(places.min(axis=0) > looks.frame_size_px - 1 - BORDER_PX):
+        return "runs along the frame's border, where sensors and codecs leave lines"
+    return None
 
 
 def _mover(trail: Row, line: Line, others: Neighbours, looks: Looks) -> tuple[str, str] | None:
@@ -91,7 +140,7 @@ def _cloud(trail: Row, line: Line, others: Neighbours, looks: Looks) -> str | No
 
 
 def _too_slight(trail: Row, line: Line, others: Neighbours) -> str | None:
-    if line.length < 15 and others.specks[trail["frame_id"]] > 8:
+    if line.length < 15 and others.specks[trail["frame_id"]] > MANY_SPECKS:
         return "a short speck in a frame that is full of them"
     faint = trail["snr"] < FAINT_SNR and (line.length < 35 or trail["recurrence_snr"] > 3)
     if faint or line.length < 6 * trail["sigma_px"] or (line.length < 15 and trail["snr"] < 1.5 * FAINT_SNR):

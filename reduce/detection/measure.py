@@ -6,17 +6,16 @@ from scipy import ndimage
 from sposhcat.catalogue.rows import Row
 from sposhcat.reduce.calibration.model import Calibration
 from sposhcat.reduce.detection.dimming import dimming_mag
-from sposhcat.reduce.detection.kinds import NO_METEOR, Looks, kind_of
+from sposhcat.reduce.detection.kinds import NO_METEOR, Looks, kind_of, video_speed_deg_s
+from sposhcat.reduce.detection.known_stars import without_stars
 from sposhcat.reduce.detection.line import Line
 from sposhcat.reduce.detection.movers import Neighbours
 from sposhcat.reduce.detection.patch import Patch
 from sposhcat.reduce.detection.trace import Profile
+from sposhcat.reduce.detection.windows import ASSUMED_FIELD_DEG
 from sposhcat.reduce.stage import Outcome
 from sposhcat.sky.earth import Site
 from sposhcat.sky.vectors import Array, az_alt_from_enu, great_circle, separation_deg
-
-ASSUMED_FIELD_DEG = 110
-"""Across the frame, for the speeds of movers on a night with no calibration."""
 
 
 def measure_block(unit: Row) -> Outcome:
@@ -50,17 +49,20 @@ def ends_on_sky(trails: list[Row], calibration: Calibration) -> list[Row]:
 def measure_trail(trail: Row, calibration: Calibration | None, chopped: bool, others: Neighbours | None) -> Row:
     """A row of `measurements`, but for the ends. With no others to link it to, the trail is taken for a meteor."""
     row = {"detection_id": trail["detection_id"], "calibration_id": calibration and calibration.row["calibration_id"]}
-    if others and trail["shape"] in ("sharp", "diffuse"):
+    if others and trail["shape"] in ("sharp", "diffuse", "still"):
         return row | {"kind": "other", "reason": NO_METEOR[trail["shape"]]}
     (patch, extras), line = Patch.unpacked(trail["cutout"]), Line.from_row(trail)
-    profile = Profile(patch, line, max(trail["sigma_px"], 0.6))
+    starless = calibration and "holds_stars" in extras and _starless(patch, trail, calibration)
+    profile = Profile(starless or patch, line, max(trail["sigma_px"], 0.6))
     span = profile.between(0, line.length)
     light = (profile.moments[0] / profile.weight * np.sqrt(2 * np.pi) * profile.sigma_px)[span]
     px_per_deg = np.radians(calibration.camera.focal_px) if calibration else extras["frame_size"][0] / ASSUMED_FIELD_DEG
     width = trail["sigma_px"] / float(calibration.psf_sigma_px(line.middle)) if calibration else 1.0
-    kind, reason = (
-        kind_of(trail, others, Looks(px_per_deg, width, _flashes(light, profile, span))) if others else ("meteor", None)
-    )
+    flashes, spread_snr = _flashes(light, profile, span), _spread_snr(profile, span)
+    looks = Looks(px_per_deg, width, flashes, spread_snr, "holds_stars" in extras, extras["frame_size"])
+    if trail.get("pick_frame"):
+        row["speed_deg_s"] = video_speed_deg_s(trail, px_per_deg)
+    kind, reason = kind_of(trail, others, looks) if others else ("meteor", None)
     row |= {"kind": kind, "reason": reason, "flux_dn": light.sum(), "profile_dn": light}
     if kind != "meteor":
         return row
@@ -70,6 +72,21 @@ def measure_trail(trail: Row, calibration: Calibration | None, chopped: bool, ot
     if calibration and "surroundings" in extras:
         row["dimming_mag"] = dimming_mag(extras, calibration, trail["frame_start_utc"], trail["exposure_s"])
     return row
+
+
+def _starless(patch: Patch, trail: Row, calibration: Calibration) -> Patch:
+    return without_stars(
+        patch.linearised(calibration.response), calibration, trail["frame_start_utc"], trail["exposure_s"]
+    )
+
+
+def _spread_snr(profile: Profile, span: slice) -> float:
+    """Without its two brightest knots: any two hot pixels or planets lie on a line."""
+    light, weight, along = profile.moments[0, span].copy(), profile.weight[span].copy(), profile.along[span]
+    for _ in range(2):
+        knot = np.abs(along - along[(light / np.sqrt(weight)).argmax()]) < 1 + 1.5 * profile.sigma_px
+        light[knot], weight[knot] = 0, 1e-30
+    return float(light.sum() / np.sqrt(weight.sum()))
 
 
 def _flashes(light: Array, profile: Profile, span: slice) -> bool:

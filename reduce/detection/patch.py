@@ -4,11 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sposhcat.catalogue.packing import pack, unpack
+from sposhcat.camera.noise import WHITE_SIGMA_RATIO
+from sposhcat.camera.response import Response
+from sposhcat.catalogue.packing import pack, rounded, unpack
 from sposhcat.reduce.detection import patch_kernels
 from sposhcat.reduce.detection.line import Line
 from sposhcat.reduce.detection.window import Window
 from sposhcat.sky.vectors import Array
+
+DEAD_QUARTILES = 9.0
+"""Below the sky; 6 sigma, for Gaussian noise."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,12 +28,18 @@ class Patch:
     def subset(self, keep: Array) -> "Patch":
         return Patch(self.x[keep], self.y[keep], self.light[keep], self.background[keep], self.variance[keep])
 
+    def linearised(self, response: Response) -> "Patch":
+        """The noise is taken at the background's level; the fit learns what the trail's own light adds."""
+        if response.gamma == 1:
+            return self
+        background = response.linear(self.background)
+        light = response.linear(self.light + self.background) - background
+        return Patch(self.x, self.y, light, background, self.variance * response.slope(self.background) ** 2)
+
     def packed(self, **extras: Array) -> bytes:
         noise = np.sqrt(self.variance)
-        step = 2.0 ** np.floor(np.log2(noise.min() / 16))
-        # Digits far below the noise would only fill the disk.
         values = {"light": self.light, "background": self.background, "noise": noise}
-        return pack(x=self.x, y=self.y, **{name: np.rint(v / step) * step for name, v in values.items()}, **extras)
+        return pack(x=self.x, y=self.y, **{name: rounded(v, noise.min() / 16) for name, v in values.items()}, **extras)
 
     @classmethod
     def unpacked(cls, blob: bytes) -> tuple["Patch", dict[str, Array]]:
@@ -40,16 +51,24 @@ class Patch:
 
 def gather(window: Window, line: Line, half_width: float, margin: float) -> Patch | None:
     x, y = line.band(half_width, margin, window.shape)
-    values = window.at(x, y)
-    if window.mask is not None or not np.isfinite(values.sum()):
-        usable = np.isfinite(values).all(axis=0) & (window.mask is None or window.mask[y, x])
-        x, y, values = x[usable], y[usable], np.ascontiguousarray(values[:, usable])
-    if not len(x):
+    counts, light = window.counts_at(x, y)
+    usable = np.isfinite(light) & (window.mask is None or window.mask[y, x])
+    if not usable.any():
         return None
-    columns, rows, light = x.astype(float), y.astype(float), patch_kernels.new_light(values, window.offset)
+    usable &= ~_dead(counts - light, light, usable)
+    x, y, counts, light = x[usable], y[usable], counts[usable], light[usable].astype(float)
+    columns, rows = x.astype(float), y.astype(float)
     along, across = line.coordinates(columns, rows)
     sigma = patch_kernels.level_and_noise(
         light, (along - along.min()).astype(np.int64), np.abs(across) > 0.55 * half_width
     )
-    variance = patch_kernels.variances(x, y, sigma, window.noise, window.weight)
-    return Patch(columns, rows, light, values[0] - light, variance) if sigma else None
+    factor = WHITE_SIGMA_RATIO * window.dn_per_binned * np.sqrt(window.correlation.trail_excess)
+    variance = patch_kernels.variances(x, y, sigma, window.noise, factor, window.weight)
+    return Patch(columns, rows, light, counts - light, variance) if sigma else None
+
+
+def _dead(background: Array, light: Array, usable: Array) -> Array:
+    """Far darker than the sky, as a dead column or a roof is. Left in, each would pass for a gap in the trail."""
+    levels, sizes = np.sort(background[usable][::3]), np.sort(np.abs(light[usable][::3]))
+    low, sky, noise = levels[len(levels) // 4], levels[len(levels) // 2], sizes[len(sizes) // 2]
+    return np.asarray(background < sky - DEAD_QUARTILES * max(sky - low, noise))

@@ -1,6 +1,7 @@
 """The loops over the pixels around one trail, compiled by numba and cached on disk."""
 
 import numpy as np
+from numba import njit
 
 from sposhcat.reduce.detection.kernels import TILE, compiled
 from sposhcat.sky.vectors import Array
@@ -8,15 +9,21 @@ from sposhcat.sky.vectors import Array
 LEVEL_REACH_PX = 15
 
 
-@compiled
-def new_light(values: Array, offset: float) -> Array:
-    """The first row less the mean of the others; of three or more, without their highest and lowest."""
-    count, light = len(values) - 1, np.empty(values.shape[1])
+@njit(cache=True, nogil=True, error_model="numpy")  # Fast maths would assume that there is no NaN.
+def new_light(values: Array, levels: Array, gains: Array) -> Array:
+    """The first row less the mean of the others; of three or more, without their highest and lowest.
+
+    Each row is taken less its level, times its gain. A value of NaN is left out.
+    """
+    light = np.empty(values.shape[1])
     for n in range(len(light)):
-        total, low, high = 0.0, values[1, n], values[1, n]
-        for row in range(1, count + 1):
-            total, low, high = total + values[row, n], min(low, values[row, n]), max(high, values[row, n])
-        light[n] = values[0, n] - offset - (total / count if count < 3 else (total - low - high) / (count - 2))
+        count, total, low, high = 0, 0.0, np.inf, -np.inf
+        for row in range(1, len(values)):
+            value = (values[row, n] - levels[row]) * gains[row]
+            if np.isfinite(value):
+                count, total, low, high = count + 1, total + value, min(low, value), max(high, value)
+        mean = np.nan if count == 0 else total / count if count < 3 else (total - low - high) / (count - 2)
+        light[n] = values[0, n] - levels[0] - mean
     return light
 
 
@@ -53,12 +60,15 @@ def level_and_noise(light: Array, steps: Array, flank: Array) -> float:
 
 
 @compiled
-def variances(x: Array, y: Array, sigma: float, tile_noise: Array, weight: Array) -> Array:
-    """Where neighbours err together, as in compressed video, the shrunk image's noise shows more than a pixel's."""
+def variances(x: Array, y: Array, sigma: float, tile_noise: Array, factor: float, weight: Array) -> Array:
+    """Where neighbours err together, as in compressed video, the binned image's noise shows more than a pixel's.
+
+    `factor` turns that noise into the independent noise that would disturb a trail as much.
+    """
     variance = np.empty(len(x))
     for n in range(len(x)):
         column, row = min(x[n] // 2, weight.shape[1] - 1), min(y[n] // 2, weight.shape[0] - 1)
-        white = tile_noise[row // TILE, column // TILE] * 64 / 20
+        white = tile_noise[row // TILE, column // TILE] * factor
         variance[n] = max(0.93 * white, sigma) ** 2 / max(weight[row, column], 1e-6)
     return variance
 

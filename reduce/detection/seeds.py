@@ -5,13 +5,12 @@ from functools import cache
 
 import numpy as np
 
+from sposhcat.camera.noise import WHITE_CORRELATION, Correlation
 from sposhcat.reduce.detection import kernels
 from sposhcat.reduce.detection.kernels import STRIP, Z_STEPS
 from sposhcat.reduce.detection.line import Line
 from sposhcat.sky.vectors import Array
 
-NEIGHBOUR_CORRELATION = 0.3
-"""Of the noise in adjacent pixels, which the (1, 3, 3, 1) filter of the shrinking gives: 6/20."""
 _MOST_PER_QUADRANT = 3000
 _LENGTHS = 2 ** np.floor(np.log2(np.maximum(np.arange(2 * STRIP), 2)))
 """The length that each sum of length and slant stands for."""
@@ -42,9 +41,10 @@ class Seeds:
         self.snr -= np.maximum(before - kernels.segment_sums(z, self.ends, self.lengths), 0) / self.noise
 
 
-def find_seeds(z: Array, least_snr: float) -> Seeds:
+def find_seeds(z: Array, least_snr: float, correlation: Correlation) -> Seeds:
     """The transform covers an eighth of a turn, so it runs on four mirrorings of the image."""
-    noise, found = _noise_of_sums(), []
+    # A short segment has fewer neighbours for its pixels to err together with.
+    noise, found = _noise_of_sums() * np.sqrt(1 + (correlation.line_excess - 1) * (1 - 1.5 / _LENGTHS)), []
     # A short segment that holds part of a trail has a longer one that holds more, so it need not be as eager.
     limits = np.minimum(least_snr * noise * (1 + 0.6 / _LENGTHS), 32000).astype(np.int16)
     hits = np.empty((_MOST_PER_QUADRANT, 5), np.int64)
@@ -68,5 +68,5 @@ def _in_image(hits: Array, flipped: bool, transposed: bool, height: int) -> Arra
 @cache
 def _noise_of_sums() -> Array:
     """For each length plus slant. A diagonal step meets less of the correlation than a straight one."""
-    length, slant, rho = _LENGTHS, np.maximum(np.arange(2 * STRIP) - _LENGTHS, 0), NEIGHBOUR_CORRELATION
+    length, slant, rho = _LENGTHS, np.maximum(np.arange(2 * STRIP) - _LENGTHS, 0), WHITE_CORRELATION
     return Z_STEPS * np.sqrt(length + 2 * rho * (length - 1 - slant) + 2 * rho**2 * slant)

@@ -202,34 +202,3 @@ def _is_cloud(trail: Trail, ratio: float, doubt: float) -> bool:
 
 def _calm_sigma(patch: Patch) -> float:
     return float(np.percentile(np.abs(patch.light), 30) / 0.385)
-
-
-def recurrence_snr(window: Window, line: Line) -> float:
-    """Light on the same line in the frames around, where a steady mover would be. A meteor may spill into one frame."""
-    small = line.shrunk()
-    others = [n for n in window.neighbours if abs(n - window.index) > 1]
-    length = max(round(small.length), 2)
-    if not others or length > 80:
-        return 0.0
-    steps = np.arange(0.6 * length, 2.5 * length + 6, max(length / 8, 0.5))
-    lags = np.array([(window.run[n]["start_utc"] - window.frame["start_utc"]).total_seconds() for n in others])
-    lags /= np.abs(lags / (np.array(others) - window.index)).min()
-    shifts = np.rint(np.outer(np.concatenate([steps, -steps]), lags)).astype(int)
-    reach = int(np.abs(shifts).max())
-    z, weight = _along(window, Line(small.start, small.end), np.arange(-reach, reach + length), others)
-    sums, weights = (np.cumsum(np.pad(a, ((0, 0), (1, 0))), axis=1) for a in (z, np.tile(weight, (len(others), 1))))
-    rows, first = np.arange(len(others)), shifts + reach
-    light, count = (a[rows, first + length] - a[rows, first] for a in (sums, weights))
-    # Some other trail may cross the line in a frame or two, so the best frames count as no more than the next.
-    z = np.sort(light / np.sqrt(1.6 * count + 1), axis=1)
-    return float(np.max(np.minimum(z, z[:, [max(len(others) - 3, 0)]] + 1).sum(axis=1)) / np.sqrt(len(others)))
-
-
-def _along(window: Window, small: Line, along: Array, others: list[int]) -> tuple[Array, Array]:
-    x, y = np.rint(small.at(along)).astype(int).T
-    inside = (x >= 0) & (x < window.z.shape[1]) & (y >= 0) & (y < window.z.shape[0])
-    x, y = x * inside, y * inside
-    weight = window.weight[y, x] * inside
-    new = np.array([window.shrunk(n)[y, x] for n in others]) - window.background[y, x]
-    new -= np.median(new[:, inside], axis=1, keepdims=True) if inside.any() else 0
-    return np.clip(weight * new / window.noise_at(x, y), -4, 4), weight

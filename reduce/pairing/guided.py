@@ -9,10 +9,11 @@ from sposhcat.catalogue.rows import Row, plain
 from sposhcat.reduce.calibration.model import Calibration
 from sposhcat.reduce.detection.line import Line
 from sposhcat.reduce.detection.measure import ends_on_sky, measure_trail
-from sposhcat.reduce.detection.search import find_trails, lies_on, trail_row
+from sposhcat.reduce.detection.rows import trail_row
+from sposhcat.reduce.detection.search import find_trails, lies_on
 from sposhcat.reduce.detection.seeds import Seeds
 from sposhcat.reduce.detection.window import Window
-from sposhcat.reduce.detection.work import windows
+from sposhcat.reduce.detection.windows import windows
 from sposhcat.reduce.pairing.sightings import Sighting
 from sposhcat.reduce.reading import FrameReader
 from sposhcat.sky.earth import Site, geodetic
@@ -27,7 +28,8 @@ LATE_PENALTY_SNR = 0.8
 def guided_trails(guide: Sighting, camera: Row, unit_row: Row, reader: FrameReader) -> Iterator[Row]:
     """Candidates as rows of `trails` and `measurements` in one. `camera` has a station's frames, setup and mask."""
     settings, site = unit_row["settings"], Site.from_row(camera["setup"])
-    calibration = Calibration.covering(unit_row["calibrations"], camera["station"], guide.start_utc, site)
+    nearest = min(camera["frames"], key=lambda frame: abs(frame["start_utc"] - guide.start_utc))
+    calibration = Calibration.covering(unit_row["calibrations"], camera["station"], nearest["start_utc"], site)
     if calibration is None or not len(allowed_px := _allowed_pixels(guide, calibration)):
         return
     slack_s, exposure_s = settings["pair.max_clock_error_s"], camera["frames"][0]["exposure_s"]

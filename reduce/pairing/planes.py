@@ -76,8 +76,8 @@ def intersect(sightings: list[Sighting]) -> Chord:
 
 
 def intersect_either_way(a: Sighting, b: Sighting) -> tuple[Chord, Sighting]:
-    """With `b` turned to run as `a` does. Only tracks know their direction."""
-    ways = [b] if a.is_track and b.is_track else [b, b.reversed()]
+    """With `b` turned to run as `a` does. Only tracks and video know their direction."""
+    ways = [b] if a.is_timed and b.is_timed else [b, b.reversed()]
     return min(((intersect([a, way]), way) for way in ways), key=lambda found: found[0].chi2)
 
 
@@ -100,7 +100,7 @@ def _side_on(sightings: list[Sighting]) -> list[Sighting]:
 
 def _runs_forward(chord: Chord, sightings: list[Sighting]) -> bool:
     """By a track's times, or else because meteors descend; a grazer that spans two frames goes by their order."""
-    if timed := [np.diff(chord.span_km(s))[0] for s in sightings if s.is_track]:
+    if timed := [np.diff(chord.span_km(s))[0] for s in sightings if s.is_timed]:
         return bool(sum(timed) > 0)
     fall_km = -np.diff(geodetic(chord.ends_km)[2])[0]
     if abs(fall_km) < 0.15 * norm(chord.ends_km[1] - chord.ends_km[0]):

@@ -13,6 +13,10 @@ from sposhcat.sky.timescales import seconds_between
 from sposhcat.sky.vectors import Array, east_north, enu_from_az_alt, from_angles, great_circle, norm, unit
 
 _TRACK_ERROR_RAD = np.radians(0.05)
+LONGEST_HIDDEN_S = 2.0
+"""By a cloud or a tree, between two pieces of one meteor in video."""
+STAMP_JITTER_S = 0.3
+"""Of the starts of consecutive video files; 0.23 s has been seen."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +35,11 @@ class Sighting:
     @property
     def is_track(self) -> bool:
         return "track_id" in self.members[0]
+
+    @property
+    def is_timed(self) -> bool:
+        """Then its ends are in the order of flight."""
+        return self.is_track or bool(self.members[0].get("pick_frame"))
 
     @cached_property
     def site(self) -> Site:
@@ -103,14 +112,32 @@ def continues(chain: Sighting, piece: Sighting) -> bool:
     if chain.station != piece.station or chain.is_track or piece.is_track:
         return False
     first = piece.members[0]
-    if chain.gap_s(piece) > 0.5 * first["exposure_s"] + 0.5:
+    if chain.is_timed != piece.is_timed:
+        return False
+    if chain.gap_s(piece) > (LONGEST_HIDDEN_S if chain.is_timed else 0.5 * first["exposure_s"] + 0.5):
         return False
     along, off = chain.arc_angles_rad(piece.ends_ecef)
+    if chain.is_timed:
+        return _keeps_pace(chain, piece, along, off)
     pixel_rad, lever = _pixel_rad(first), np.abs(2 * along / max(chain.length_rad, 1e-6) - 1)
     gap_rad = max(along.min() - chain.length_rad, -along.max())
     on_arc = np.abs(off) < pixel_rad + 3 * np.hypot(piece.error_rad, chain.error_rad * np.maximum(lever, 1))
     return bool(
         on_arc.all() and -0.5 * piece.length_rad - 8 * pixel_rad < gap_rad < np.radians(4) + 0.3 * chain.length_rad
+    )
+
+
+def _keeps_pace(chain: Sighting, piece: Sighting, along_rad: Array, off_rad: Array) -> bool:
+    """Timing is so strong a test that the piece may lie well off the arc, as a fireball's bloom does."""
+    rate_rad_s = chain.length_rad / seconds_between(chain.start_utc, chain.end_utc)
+    later_s = np.array([seconds_between(chain.start_utc, time) for time in (piece.start_utc, piece.end_utc)])
+    beyond_rad = rate_rad_s * np.abs(later_s - np.clip(later_s, 0, chain.length_rad / rate_rad_s))
+    on_time = (
+        np.abs(along_rad - rate_rad_s * later_s)
+        < rate_rad_s * STAMP_JITTER_S + 0.2 * chain.length_rad + 0.4 * beyond_rad
+    )
+    return bool(
+        along_rad[1] > along_rad[0] and on_time.all() and np.all(np.abs(off_rad) < np.radians(0.5) + 0.05 * beyond_rad)
     )
 
 

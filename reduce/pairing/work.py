@@ -128,5 +128,7 @@ def _inputs(member: Row, unit: Row) -> list[object]:
         "cutout_md5",
     )
     site = Site.from_row(member["setup"])
-    calibration = Calibration.covering(unit["calibrations"], member["station"], member["start_utc"], site)
+    calibration = Calibration.covering(
+        unit["calibrations"], member["station"], member.get("frame_start_utc", member["start_utc"]), site
+    )
     return [*(member.get(key) for key in keys), calibration and calibration.row]

@@ -42,7 +42,8 @@ _CLUSTERS = f"""
         GROUP BY number
     ), by_block AS (
         SELECT block, md5(string_agg(result, ',' ORDER BY result)) AS result FROM (
-            SELECT block, concat_ws('/', result, clock_offset_s, height_datum) AS result
+            SELECT block, concat_ws('/', result, clock_offset_s, height_datum, frame_rate_hz, 'r' || readout_fraction)
+                AS result
             FROM block_setups JOIN {result_of("measure")} USING (unit)
             UNION ALL SELECT block_of(frame_start_utc), detection_id || verdict
             FROM trails JOIN curation ON target_id = detection_id WHERE verdict IS NOT NULL
@@ -106,8 +107,11 @@ def _load_surroundings(db: Connection, units: list[Row], setups: dict[str, list[
     slack = timedelta(seconds=units[0]["settings"]["pair.max_clock_error_s"])
     pad = slack + timedelta(seconds=_BACKGROUND_S)
     span = [units[0]["start_utc"] - pad, max(unit["last_utc"] for unit in units) + pad]
-    query = _TRAILS.format(cutout="CASE WHEN guided THEN cutout END", where="shape != 'sharp' OR verdict = 'accepted'")
-    trails, calibrations = _observations(fetch(db, query, span), setups), loading.calibrations_between(db, *span)
+    query = _TRAILS.format(
+        cutout="CASE WHEN guided THEN cutout END", where="shape NOT IN ('sharp', 'still') OR verdict = 'accepted'"
+    )
+    trails = sorted(_observations(fetch(db, query, span), setups), key=_start)
+    calibrations = loading.calibrations_between(db, *span)
     frames = {
         name: loading.frames_between(db, name, *span) for name in sorted({row["station"] for row in calibrations})
     }
@@ -146,7 +150,8 @@ def _load_solve(db: Connection, units: list[Row]) -> None:
     )
     rows = fetch(db, f"SELECT * FROM tracks WHERE track_id {_AMONG}", [list(owner)])
     for spell in _spells(units):
-        span = [spell[0]["start_utc"], spell[-1]["start_utc"] + timedelta(minutes=3)]
+        # An event in video starts at its first pick, some way into its file.
+        span = [spell[0]["start_utc"] - timedelta(minutes=3), spell[-1]["start_utc"] + timedelta(minutes=3)]
         rows += fetch(db, _TRAILS.format(cutout="cutout", where=f"detection_id {_AMONG}"), [*span, list(owner)])
         calibrations = loading.calibrations_between(db, *span)
         for unit in spell:
@@ -165,7 +170,7 @@ def _load_orbit(db: Connection, units: list[Row]) -> None:
 
 PAIR = Stage(
     name="pair",
-    version=1,
+    version=2,
     plan=_CLUSTERS,
     load=_load_pair,
     work="sposhcat.reduce.pairing.work:pair_cluster",
@@ -176,7 +181,7 @@ PAIR = Stage(
 )
 SOLVE = Stage(
     name="solve",
-    version=1,
+    version=2,
     plan="""
         WITH leads AS (
             SELECT event_id, list((m.station, round(lead_s, 1)) ORDER BY m.station) AS clock_leads

@@ -51,13 +51,26 @@ def names_of_frames(db: Connection, frames: list[Row]) -> list[Row]:
 
 def as_observation(row: Row, setup: Row) -> Row:
     """A trail or a track, with what they have in common: an id, a start, an end and the station's setup."""
+    row = row | {"setup": setup}
     if "track_id" in row:
-        name, span_s = row["track_id"], row["time_s"][-1]
-        start_utc = row["start_utc"] - timedelta(seconds=setup["clock_offset_s"])
+        name, span_s = row["track_id"], [0.0, row["time_s"][-1]]
+        zero_utc = row["start_utc"] - timedelta(seconds=setup["clock_offset_s"])
     else:
-        name, span_s, start_utc = row["detection_id"], row["exposure_s"], row["frame_start_utc"]
-    times = {"start_utc": start_utc, "end_utc": start_utc + timedelta(seconds=span_s)}
-    return row | times | {"observation_id": name, "setup": setup}
+        name, zero_utc = row["detection_id"], row["frame_start_utc"]
+        span_s = [pick_times_s(row)[end] for end in (0, -1)] if row.get("pick_frame") else [0.0, row["exposure_s"]]
+    start_utc, end_utc = (zero_utc + timedelta(seconds=seconds) for seconds in span_s)
+    return row | {"start_utc": start_utc, "end_utc": end_utc, "observation_id": name}
+
+
+def pick_times_s(trail: Row) -> list[float]:
+    """After the file's start. A rolling shutter reads each row a little later than the one above, as RMS has it too."""
+    setup = trail["setup"]
+    readout = 1.0 if setup["readout_fraction"] is None else setup["readout_fraction"]
+    rate_hz = setup["frame_rate_hz"] or trail["video_rate_hz"]
+    return [
+        (frame + readout * y_px / trail["video_rows"]) / rate_hz
+        for frame, y_px in zip(trail["pick_frame"], trail["pick_y_px"])
+    ]
 
 
 def grouped(rows: list[Row], key: str) -> dict[Any, list[Row]]:

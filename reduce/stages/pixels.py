@@ -65,7 +65,7 @@ def _load_measure(db: Connection, units: list[Row]) -> None:
 
 STARS = Stage(
     name="stars",
-    version=1,
+    version=2,
     plan=f"""
         SELECT unit, station, first_utc AS start_utc, last_utc, mask_id, saturation_dn,
             lead(block) OVER by_time IS DISTINCT FROM block + 1 AS ends_run,
@@ -79,7 +79,7 @@ STARS = Stage(
 )
 CALIBRATE = Stage(
     name="calibrate",
-    version=1,
+    version=2,
     plan=f"""
         SELECT night_unit AS unit, station, min(first_utc) AS start_utc, max(last_utc) AS last_utc,
             lat_deg, lon_deg, height_m, arg_min(mask_id, block) AS mask_id, list(b.unit ORDER BY block) AS blocks,
@@ -95,7 +95,7 @@ CALIBRATE = Stage(
 )
 DETECT = Stage(
     name="detect",
-    version=1,
+    version=2,
     plan=f"""
         SELECT unit, station, block, first_utc AS start_utc, last_utc, mask_id,
             concat_ws('/', {_BESIDE.format("digest")}, mask_id, {_BESIDE.format("result")}) AS inputs
@@ -108,7 +108,7 @@ DETECT = Stage(
 )
 MEASURE = Stage(
     name="measure",
-    version=1,
+    version=2,
     plan=f"""
         SELECT b.unit, station, first_utc AS start_utc, last_utc, night_unit, lat_deg, lon_deg, height_m,
             shutter_rpm, shutter_blades, shutter_open_share, saturation_dn,

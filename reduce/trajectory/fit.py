@@ -1,5 +1,6 @@
 """One least-squares fit of a path and a light curve to every station's pixels and tracks."""
 
+from collections.abc import Iterator
 from copy import copy
 from itertools import pairwise
 
@@ -10,6 +11,7 @@ from sposhcat.reduce.trajectory.braking import usual_braking
 from sposhcat.reduce.trajectory.curve import Curve, likeliest_penalty
 from sposhcat.reduce.trajectory.path import BRAKING, N_PATH, SLOWNESS, STEEPNESS, Path
 from sposhcat.reduce.trajectory.pixel_term import CUTS, EDGE, GAINS, SHARE, WIDTH, PixelTerm
+from sposhcat.reduce.trajectory.resampling import extra_covariance
 from sposhcat.reduce.trajectory.start import CLEAR_GAIN_STEP, cuts_km
 from sposhcat.reduce.trajectory.track_term import TrackTerm
 from sposhcat.sky.vectors import Array
@@ -133,6 +135,22 @@ class Fit:
     def covariance(self) -> Array:
         normal = self._state[1] + self._prior()
         return _solved(normal, np.eye(len(normal)))
+
+    def extra_covariance(self) -> Array:
+        """Of the path's values: what the stretches' disagreement adds to `covariance`."""
+        return extra_covariance(self.covariance(), self._state[1] + self._prior(), self._stretches())
+
+    def _stretches(self) -> Iterator[tuple[Array, Array]]:
+        for term, own in zip(self.terms, self._own):
+            residuals, design = term.linearise(self.path, self.light, self.values[own])
+            columns, stretch = np.r_[: self.n_shared, own], term.stretches()
+            for rows in (stretch == number for number in np.unique(stretch)):
+                normal, gradient = np.zeros((len(self.values), len(self.values))), np.zeros(len(self.values))
+                normal[np.ix_(columns, columns)], gradient[columns] = (
+                    design[rows].T @ design[rows],
+                    residuals[rows] @ design[rows],
+                )
+                yield normal, gradient
 
     def _accept(self, values: Array, state: tuple[list[Array], Array, Array]) -> None:
         self.values, self._state, self.path = values, state, self.path.with_values(values[:N_PATH])

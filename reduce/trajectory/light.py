@@ -9,6 +9,8 @@ from sposhcat.reduce.trajectory.curve import Curve
 from sposhcat.reduce.trajectory.path import N_PATH, Path
 from sposhcat.reduce.trajectory.pixel_term import PixelTerm
 from sposhcat.reduce.trajectory.solve import Solution
+from sposhcat.reduce.trajectory.video_light import VideoLight
+from sposhcat.reduce.trajectory.view import View
 from sposhcat.sky.vectors import Array, to_angles
 
 ZERO_MAG_POWER_W = 840.0
@@ -34,7 +36,12 @@ def light_curve(term: PixelTerm, path: Path, time_utc: datetime, step_s: float) 
     middle_s = (first + np.arange(len(error)) + 0.5) * step_s
     s = np.interp(middle_s, time_s, term.s)
     seen = (exposed > 0.5) & (s > 0) & (s < path.length_km) & (np.diag(normal) > 1e-4 * np.diag(normal).max())
-    return _rows(term, path, time_utc, *(values[seen] for values in (middle_s, s, intensity, error)))
+    return _rows(term.view, path, time_utc, *(values[seen] for values in (middle_s, s, intensity, error)))
+
+
+def video_curve(light: VideoLight, path: Path, time_utc: datetime) -> list[Row]:
+    """A step for each video frame."""
+    return _rows(light.view, path, time_utc, path.time_s(light.s_km), light.s_km, light.intensity, light.error)
 
 
 def _step_images(term: PixelTerm, path: Path, steps: Array) -> tuple[Array, Array]:
@@ -60,12 +67,12 @@ def _step_images(term: PixelTerm, path: Path, steps: Array) -> tuple[Array, Arra
 
 
 def _rows(
-    term: PixelTerm, path: Path, time_utc: datetime, time_s: Array, s: Array, intensity: Array, error: Array
+    view: View, path: Path, time_utc: datetime, time_s: Array, s: Array, intensity: Array, error: Array
 ) -> list[Row]:
-    site, position_km = term.view.calibration.site, path.position_km(s)
+    site, position_km = view.calibration.site, path.position_km(s)
     enu = (position_km - site.ecef_km) @ site.ecef_to_enu.T
     ra_deg, dec_deg = to_angles(site.star_icrs_during(enu, time_utc, time_s))
-    if not term.view.zero_point:
+    if not view.zero_point:
         intensity = error = np.full(len(s), np.nan)
     sure = np.where(intensity > 2 * error, intensity, np.nan)
     columns = {"time_s": time_s, "height_km": path.height_km(s), "intensity": intensity, "intensity_err": error}
@@ -75,7 +82,7 @@ def _rows(
         "ra_deg": ra_deg,
         "dec_deg": dec_deg,
     }
-    return [dict(zip(columns, values), station=term.view.first["station"]) for values in zip(*columns.values())]
+    return [dict(zip(columns, values), station=view.first["station"]) for values in zip(*columns.values())]
 
 
 def gains_mag(solution: Solution) -> Array:
@@ -121,12 +128,45 @@ def peak_and_mass(solution: Solution, luminous_efficiency: float) -> Row:
         np.hypot(min(v.zero_point[1] for v in views if v.zero_point), cloud_err_mag),
         intensity * 10 ** (0.4 * cloud_mag),
     )
-    energy_j = ZERO_MAG_POWER_W * np.trapezoid(intensity / (1e3 * path.speed_kms(s)) ** 2, path.time_s(s))
     return {
         "abs_mag": -2.5 * np.log10(intensity[peak]),
         "abs_mag_err": np.sqrt(
             (_MAG_PER_LN * noise) ** 2 + scale_mag**2 + agreeing.var() + _unseen_mag(intensity, s, fit.curve) ** 2
         ),
         "peak_height_km": path.height_km(s[peak]),
-        "mass_kg": 2 * energy_j / luminous_efficiency,
+        "mass_kg": _mass_kg(intensity, s, path, luminous_efficiency),
     }
+
+
+def video_peak_and_mass(lights: list[VideoLight], path: Path, luminous_efficiency: float) -> Row:
+    """From the cameras that saw it brightest, since cloud only dims. Nothing if it saturated beyond measure."""
+    curves = []
+    for view in dict.fromkeys(light.view for light in lights if light.view.zero_point):
+        table = np.hstack([[light.s_km, light.intensity, light.error] for light in lights if light.view is view])
+        curves.append((view, *table[:, np.argsort(table[0])]))
+    if not curves or any(_lost_to_saturation(view, intensity) for view, _, intensity, _ in curves):
+        return {}
+    peaks_mag = np.array([-2.5 * np.log10(np.nanmax(intensity)) for _, _, intensity, _ in curves])
+    view, s, intensity, error = curves[int(peaks_mag.argmin())]
+    s, error, intensity = (
+        values[np.isfinite(intensity)] for values in (s, error, intensity * 10 ** (0.4 * view.dimming_mag))
+    )
+    peak, agreeing = int(intensity.argmax()), peaks_mag[peaks_mag < peaks_mag.min() + 3 * AGREEING_MAG]
+    errors_mag = [_MAG_PER_LN * error[peak] / intensity[peak], (view.zero_point or (0, 0))[1], 0.5 * view.dimming_mag]
+    errors_mag += [np.ptp(agreeing) / 2, 0.3 * (peak in (0, len(s) - 1))]
+    return {
+        "abs_mag": agreeing.mean() - view.dimming_mag,
+        "abs_mag_err": np.linalg.norm(errors_mag),
+        "peak_height_km": path.height_km(s[peak]),
+        "mass_kg": _mass_kg(intensity, s, path, luminous_efficiency),
+    }
+
+
+def _lost_to_saturation(view: View, intensity: Array) -> bool:
+    return bool(np.isnan(intensity).all() or (view.saturates and np.isnan(intensity).sum() > 1))
+
+
+def _mass_kg(intensity: Array, s: Array, path: Path, luminous_efficiency: float) -> float:
+    """From P = -tau v^2 / 2 dm/dt (Ceplecha et al. 1998), neglecting the energy lost to deceleration."""
+    energy_j = ZERO_MAG_POWER_W * np.trapezoid(intensity / (1e3 * path.speed_kms(s)) ** 2, path.time_s(s))
+    return float(2 * energy_j / luminous_efficiency)

@@ -8,13 +8,15 @@ from sposhcat.reduce.trajectory.curve import Curve
 from sposhcat.reduce.trajectory.path import BRAKING, N_PATH, SLOWNESS, STEEPNESS, Path
 from sposhcat.reduce.trajectory.profiles import Profiles
 from sposhcat.reduce.trajectory.render import draw
+from sposhcat.reduce.trajectory.resampling import stretches_of
 from sposhcat.reduce.trajectory.view import View
 from sposhcat.sky.vectors import Array
 
 SHIFTS, WIDTH, GAINS, PHASE, SHARE, EDGE, CUTS = slice(0, 4), 4, slice(5, 9), 9, 10, 11, slice(12, None)
 N_GAINS = 4
 MODEL_ERROR = 0.01
-"""The share of a pixel's light that the flat field and the PSF's true shape may be off by."""
+"""The share of a pixel's light that the flat field and the PSF's true shape are off by at least."""
+SHAPE_STEP_PX = 40
 _EDGE_S = 0.002
 _OUTLIER_SIGMA = 4.0
 
@@ -42,6 +44,8 @@ class PixelTerm:
             view.enu_and_range_km(path.position_km(np.array([0, path.length_km])))[0]
         )
         self._select_pixels()
+        self._select_shapes(view.pixels(position_km))
+        self.model_error = max(MODEL_ERROR, view.calibration.row["psf_error"] or 0)
         timing = [phase or 0, view.shutter.open_share if view.shutter else 1, np.log(_EDGE_S)]
         self.values = np.concatenate([np.zeros(9), timing, np.tile([-1e6, 1e6], len(view.cutouts))])
         self.expected, self.gain_doubts = self.values.copy(), np.full(N_GAINS, 1e-4)
@@ -50,7 +54,7 @@ class PixelTerm:
         self.weight = 1 / self._variance(self.dn_per_photon)
 
     def _select_pixels(self) -> None:
-        self._indexes, self._corners, patches, count = [], [], [], 0
+        self._indexes, self._corners, patches, count, beside = [], [], [], 0, []
         for cutout, nearest in zip(self.view.cutouts, self.profiles.nearest):
             patch, corner = cutout.patch, np.array([cutout.patch.x.min(), cutout.patch.y.min()])
             index = np.full((int(np.ptp(patch.y)) + 1, int(np.ptp(patch.x)) + 1), -1, np.int64)
@@ -59,14 +63,26 @@ class PixelTerm:
                 len(patch.x)
             )
             count += len(patch.x)
+            beside.append(nearest[(nearest >= 0) & ~cutout.saturated])
             self._indexes.append(index)
             self._corners.append(corner)
             patches.append(patch)
         self.light, self.sky_variance = (
             np.concatenate([vars(p)[name] for p in patches]) for name in ("light", "variance")
         )
+        self._beside = np.concatenate(beside)
         sky = np.median(self.view.cutouts[0].patch.background), np.median(self.view.cutouts[0].patch.variance)
         self.usual_dn_per_photon = float(sky[1] / max(sky[0], 5 * np.sqrt(sky[1])))
+
+    def _select_shapes(self, xy_px: Array) -> None:
+        """The PSF's shape changes slowly, so a few tables serve the whole trail."""
+        shapelets, count = self.view.calibration.shapelets, int(np.ptp(xy_px, axis=0).max() / SHAPE_STEP_PX) + 1
+        self._table_of = np.arange(len(xy_px)) * count // len(xy_px)
+        middles = ((np.arange(count) + 0.5) * len(xy_px) / count).astype(int)
+        self._tables = shapelets.tables(xy_px[middles]) if shapelets else np.zeros((0, 1, 1))
+
+    def stretches(self) -> Array:
+        return stretches_of(self._beside, self.model * np.sqrt(self.weight) + 1e-9)
 
     def prior(self) -> Array:
         """The inverse covariance of the values about `expected`."""
@@ -172,7 +188,14 @@ class PixelTerm:
         psf, used = self.view.calibration.psf, gate > 1e-6
         sigma_px = self.sigma_px[used] * np.exp(values[WIDTH])
         halo = np.array([psf.halo_share, psf.halo_ratio])
-        samples = xy[used] - self._corners[number], sigma_px, halo, *(array[used] for array in arrays[:-1])
+        samples = (
+            xy[used] - self._corners[number],
+            sigma_px,
+            halo,
+            self._tables,
+            self._table_of[used],
+            *(array[used] for array in arrays[:-1]),
+        )
         arguments: tuple[Array, ...] = self._indexes[number], *samples, arrays[-1]
         draw(*arguments)
 
@@ -191,10 +214,13 @@ class PixelTerm:
         self.weight = 1 / np.maximum(variance, residuals**2 / _OUTLIER_SIGMA**2)
 
     def _variance(self, dn_per_photon: float | Array) -> Array:
-        return self.sky_variance + dn_per_photon * self.model + (MODEL_ERROR * self.model) ** 2
+        return self.sky_variance + dn_per_photon * self.model + (self.model_error * self.model) ** 2
 
     def misfit(self) -> float:
-        """Reduced chi-square of the lit pixels, against the noise that the sky implies and a 5% error of the model."""
+        """Reduced chi-square of the lit pixels, against the noise that the sky implies and the model's known error.
+
+        That is taken as 5%, or twice what the PSF misses on the stars, which span a smaller range of counts.
+        """
         lit = self.model > np.sqrt(self.sky_variance)
-        variance = self._variance(self.usual_dn_per_photon) + (0.05 * self.model) ** 2
+        variance = self._variance(self.usual_dn_per_photon) + (max(0.05, 2 * self.model_error) * self.model) ** 2
         return float(np.mean(np.minimum((self.light - self.model) ** 2 / variance, 25)[lit])) if lit.any() else 1.0

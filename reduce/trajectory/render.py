@@ -3,6 +3,7 @@
 import numpy as np
 from numba import njit
 
+from sposhcat.camera.shapelets import OVERSAMPLING
 from sposhcat.sky.vectors import Array
 
 
@@ -12,6 +13,8 @@ def draw(
     xy: Array,
     sigma: Array,
     halo: Array,
+    tables: Array,
+    table_of: Array,
     light: Array,
     light_slopes: Array,
     xy_slopes: Array,
@@ -24,6 +27,7 @@ def draw(
     The columns of `out` are the model; its change with the logarithm of the PSF's width; one for each column of
     `light_slopes`; one for each of `xy_slopes`; and then one for each basis function of the light curve. A sample
     touches those from its `first_basis` on, with the weights in `basis`. `halo` is the halo's share and width ratio.
+    `tables`, if there are any, hold what the PSF's true shape adds, and `table_of` says which serves each sample.
     """
     height, width = index.shape
     n_light, n_xy = light_slopes.shape[1], xy_slopes.shape[2]
@@ -46,11 +50,31 @@ def draw(
                     continue
                 core, wing, dx = core_x[x] * core_y, halo_x[x] * halo_y, x - xy[k, 0]
                 value, pull = core + wing, light[k] * (core * core_rate + wing * halo_rate)
-                out[row, 0] += light[k] * value
+                extra, by_x, by_y = _looked_up(tables, table_of[k], dx, dy) if len(tables) else (0.0, 0.0, 0.0)
+                by_x, by_y = pull * dx - light[k] * by_x, pull * dy - light[k] * by_y
                 out[row, 1] += pull * (dx * dx + dy * dy) - 2 * light[k] * value
+                value += extra
+                out[row, 0] += light[k] * value
                 for j in range(n_light):
                     out[row, 2 + j] += light_slopes[k, j] * value
                 for j in range(n_xy):
-                    out[row, 2 + n_light + j] += pull * (dx * xy_slopes[k, 0, j] + dy * xy_slopes[k, 1, j])
+                    out[row, 2 + n_light + j] += by_x * xy_slopes[k, 0, j] + by_y * xy_slopes[k, 1, j]
                 for j in range(basis.shape[1]):
                     out[row, start + j] += basis[k, j] * value
+
+
+@njit(cache=True, fastmath=True, nogil=True, error_model="numpy", inline="always")
+def _looked_up(tables: Array, number: int, dx: float, dy: float) -> tuple[float, float, float]:
+    """The value at an offset from the table's middle, and its gradient, by bilinear interpolation."""
+    side = tables.shape[1]
+    u, v = dx * OVERSAMPLING + side // 2, dy * OVERSAMPLING + side // 2
+    if not (0 <= u < side - 1 and 0 <= v < side - 1):
+        return 0.0, 0.0, 0.0
+    i, j = int(u), int(v)
+    a, b, c, d = tables[number, j, i], tables[number, j, i + 1], tables[number, j + 1, i], tables[number, j + 1, i + 1]
+    upper, lower = a + (u - i) * (b - a), c + (u - i) * (d - c)
+    return (
+        upper + (v - j) * (lower - upper),
+        (b - a + (v - j) * (d - c - b + a)) * OVERSAMPLING,
+        (lower - upper) * OVERSAMPLING,
+    )

@@ -5,15 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sposhcat.camera.shutter import Shutter
-from sposhcat.catalogue.rows import Row
 from sposhcat.errors import UnsolvableError
 from sposhcat.reduce.pairing.planes import convergence_deg
 from sposhcat.reduce.trajectory.braking import settle_braking
 from sposhcat.reduce.trajectory.curve import Curve
+from sposhcat.reduce.trajectory.fireball import measured_points
 from sposhcat.reduce.trajectory.fit import Fit
 from sposhcat.reduce.trajectory.path import BRAKING, N_PATH, SLOWNESS, TILTS, Path
 from sposhcat.reduce.trajectory.pixel_term import PixelTerm
 from sposhcat.reduce.trajectory.profiles import Profiles, profiles_of
+from sposhcat.reduce.trajectory.sight_lines import SightLines, of_video
 from sposhcat.reduce.trajectory.speed_search import SPEEDS_KMS, Timing, search_speed
 from sposhcat.reduce.trajectory.start import first_light
 from sposhcat.reduce.trajectory.track_term import TrackTerm, first_timing
@@ -27,7 +28,11 @@ LEAST_CHI2_GAIN, SURE_CHI2_GAIN = 16.0, 60.0
 FAR_OFF_RAD = 0.03
 MANY_CYCLES = 4.5
 POOR_CHI2 = 2.5
-"""Beyond this the model does not describe the pixels, and errors are widened by the reduced chi-square."""
+"""Beyond this the model does not describe the pixels."""
+FASTEST_BOUND_KMS = 73.5
+"""No body of the solar system meets the Earth faster."""
+INTERSTELLAR_CHI2 = 25.0
+"""By how much a faster alias must fit better, to be believed over one that a meteoroid can have."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,12 +55,35 @@ class Solution:
         return convergence_deg([unit(np.cross(begin_km - site.ecef_km, self.path.direction)) for site in sites])
 
     @property
+    def views(self) -> list[View]:
+        """Whether their pixels were fitted, or points measured in them."""
+        measured = (term.lines.view for term in self.track_terms if term.lines.view)
+        return list(dict.fromkeys([*(term.view for term in self.pixel_terms), *measured]))
+
+    @property
+    def misfit(self) -> float | None:
+        """The worst camera's reduced chi-square."""
+        return max((term.misfit() for term in self.pixel_terms), default=None)
+
+    @property
     def track_terms(self) -> list[TrackTerm]:
         return [term for term in self.fit.terms if isinstance(term, TrackTerm)]
 
 
-def solve(ends_km: Array, views: list[View], tracks: list[Row]) -> Solution:
-    """Starting from the ends of the intersecting planes' line."""
+def solve(ends_km: Array, views: list[View], tracks: list[SightLines]) -> Solution:
+    """Starting from the ends of the intersecting planes' line. Video goes in as the points measured in its frames."""
+    tracks = [*tracks, *(lines for view in views if view.is_video for lines in of_video(view))]
+    stills = [view for view in views if not view.is_video]
+    solution = _fitted(ends_km, stills, tracks)
+    bloomed = [term.view for term in solution.pixel_terms if term.view.saturates and term.misfit() > POOR_CHI2]
+    points = {view: measured_points(view, view.pixels(ends_km[0])) for view in bloomed}
+    if not any(points.values()):
+        return solution
+    stills = [view for view in stills if not points.get(view)]
+    return _fitted(ends_km, stills, [*tracks, *(lines for found in points.values() for lines in found)])
+
+
+def _fitted(ends_km: Array, views: list[View], tracks: list[SightLines]) -> Solution:
     fit, rival = _searched(Path.between(*ends_km), views, tracks)
     # The profiles, and so the search, were taken along the first line. If that was far off, they mislead.
     if views and np.abs(fit.path.values[TILTS]).max() > FAR_OFF_RAD:
@@ -71,6 +99,7 @@ def solve(ends_km: Array, views: list[View], tracks: list[Row]) -> Solution:
     values, covariance = fit.values, fit.covariance()
     if not (np.isfinite(values).all() and np.isfinite(covariance).all()):
         raise UnsolvableError("the fit did not converge; the stations may have seen different meteors")
+    covariance[:N_PATH, :N_PATH] += fit.extra_covariance()
     if fit.timed:
         values, covariance = settle_braking(values, covariance)
         if abs(values[BRAKING] - fit.values[BRAKING]) > 0.03:
@@ -79,8 +108,6 @@ def solve(ends_km: Array, views: list[View], tracks: list[Row]) -> Solution:
     # Near one plane the path rests on matching the stations' light, which
     # has false minima that a linear error cannot see.
     solution.covariance[:N_PATH, :N_PATH] *= 1 + min((6 / max(solution.convergence_deg, 1e-3)) ** 4, 15) * bool(views)
-    if (misfit := max((term.misfit() for term in solution.pixel_terms), default=0)) > POOR_CHI2:
-        solution.covariance[:N_PATH, :N_PATH] *= misfit**2
     return solution
 
 
@@ -105,14 +132,14 @@ def _lit_km(path: Path, views: list[View]) -> Array:
     return np.array([min(places.min(), 0.3 * path.length_km), max(places.max(), 0.7 * path.length_km)])
 
 
-def _searched(path: Path, views: list[View], tracks: list[Row]) -> tuple[Fit, float | None]:
+def _searched(path: Path, views: list[View], tracks: list[SightLines]) -> tuple[Fit, float | None]:
     """The best of the fits from each timing that the coarse search offers, and a rival speed if there is one."""
-    if tracks:
-        path = first_timing([TrackTerm(track, path, N_PATH) for track in tracks], path)
+    if timed := [TrackTerm(track, path, N_PATH) for track in tracks if track.time_s is not None]:
+        path = first_timing(timed, path)
     margin_km = min(MARGIN_PX / max((view.px_per_km(path).mean() for view in views), default=1), 0.6 * path.length_km)
     extent_km = -margin_km, path.length_km + margin_km
     profiles = [profiles_of(view, path, view.samples_km(path, *extent_km)) for view in views]
-    timings = _timings(views, profiles, path, bool(tracks))
+    timings = _timings(views, profiles, path, bool(timed))
     curve = _curve(views, profiles, extent_km, timings[0].slowness_s_km if timings else None) if views else None
     fits = [_started(path, timing, curve, views, profiles, tracks) for timing in timings]
     if not timings or timings[0].gain < SURE_CHI2_GAIN:
@@ -159,7 +186,7 @@ def _started(
     curve: Curve | None,
     views: list[View],
     profiles: list[Profiles],
-    tracks: list[Row],
+    tracks: list[SightLines],
 ) -> Fit:
     path = path.with_timing(timing.slowness_s_km, timing.braking) if timing else path
     phases, cameras, light = iter(timing.phases if timing else ()), [], np.zeros(0)
@@ -167,15 +194,17 @@ def _started(
         for view, profile in zip(views, profiles):
             cameras.append(PixelTerm(view, profile, path, curve, next(phases, None) if view.shutter else None))
         light = first_light(cameras, path, curve)
-    timed = [TrackTerm(track, path, N_PATH + len(light)) for track in tracks]
-    fit = Fit(path, bool(timing or tracks), curve, light, [*cameras, *timed])
+    points = [TrackTerm(track, path, N_PATH + len(light)) for track in tracks]
+    fit = Fit(path, bool(timing) or any(term.timed for term in points), curve, light, [*cameras, *points])
     fit.run(5, 3.0)
     return fit
 
 
 def _best(fits: list[Fit]) -> tuple[Fit, float | None]:
     """Their weights are still the same, so their costs compare."""
-    best, *others = sorted(fits, key=lambda fit: fit.cost)
+    noise = min(fit.noise() for fit in fits)
+    unbound = {fit: fit.path.values[SLOWNESS] < 1 / (1.05 * FASTEST_BOUND_KMS) for fit in fits}
+    best, *others = sorted(fits, key=lambda fit: fit.cost + INTERSTELLAR_CHI2 * noise * unbound[fit])
     speeds = [1 / (fit.path.values[SLOWNESS] * (1 + 0.2 * fit.path.values[BRAKING])) for fit in (best, *others)]
     close = (v for fit, v in zip(others, speeds[1:]) if fit.cost < best.cost + AMBIGUOUS_CHI2 * best.noise())
     return best, next((float(v) for v in close if abs(v / speeds[0] - 1) > 0.04), None)

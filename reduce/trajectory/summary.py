@@ -9,6 +9,8 @@ from sposhcat.catalogue.rows import Row
 from sposhcat.reduce.trajectory.path import BRAKING, N_PATH, Path
 from sposhcat.reduce.trajectory.pixel_term import CUTS, PixelTerm
 from sposhcat.reduce.trajectory.solve import Solution
+from sposhcat.reduce.trajectory.track_term import CLOCK
+from sposhcat.reduce.trajectory.view import View
 from sposhcat.sky.earth import SPIN_RAD_S, geodetic, up_at
 from sposhcat.sky.timescales import after, icrs_to_ecef, seconds_between
 from sposhcat.sky.vectors import Array, norm, to_angles, unit, wrap_deg
@@ -20,23 +22,32 @@ _BEGIN = np.zeros(())
 
 def begin_time(solution: Solution) -> tuple[datetime, float]:
     """And its error. Tracks give it; otherwise it lies where the meteor fits into every station's exposures."""
-    if tracks := solution.track_terms:
-        start_utc = tracks[0].track["start_utc"]
-        times_s = np.array([seconds_between(start_utc, t.track["start_utc"]) + t.values[0] for t in tracks])
+    if clocks := [(t.lines.start_utc, t.values[CLOCK]) for t in solution.track_terms if t.lines.start_utc]:
+        start_utc = clocks[0][0]
+        times_s = np.array([seconds_between(start_utc, zero_utc) + begin_s for zero_utc, begin_s in clocks])
         return after(start_utc, np.median(times_s)), max(float(np.std(times_s) / np.sqrt(len(times_s))), 0.02)
-    start_utc = solution.pixel_terms[0].view.first["start_utc"]
-    earliest, latest = np.transpose([_begin_range_s(term, solution.path, start_utc) for term in solution.pixel_terms])
+    start_utc = solution.views[0].first["start_utc"]
+    ranges_s = [_begin_range_s(term, solution.path, start_utc) for term in solution.pixel_terms]
+    ranges_s = ranges_s or [
+        _exposed_s(view, start_utc, float(solution.path.time_s(np.array(solution.path.length_km))))
+        for view in solution.views
+    ]
+    earliest, latest = np.transpose(ranges_s)
     # Ranges that do not meet show the clocks' disagreement, and the same formula covers it.
     return after(start_utc, (earliest.max() + latest.min()) / 2), max(
         abs(latest.min() - earliest.max()) / np.sqrt(12), 0.02
     )
 
 
+def _exposed_s(view: View, zero_utc: datetime, less_s: float = 0) -> tuple[float, float]:
+    """When its first frame opened, and `less_s` before its last one closed."""
+    first, last = view.cutouts[0].rows[0]["start_utc"], view.cutouts[-1].rows[0]["end_utc"]
+    opened_s, closed_s = (seconds_between(zero_utc, time) - view.clock_lead_s for time in (first, last))
+    return opened_s, closed_s - less_s
+
+
 def _begin_range_s(term: PixelTerm, path: Path, zero_utc: datetime) -> tuple[float, float]:
-    first, last = term.view.cutouts[0].rows[0], term.view.cutouts[-1].rows[0]
-    opened_s, closed_s = (
-        seconds_between(zero_utc, t) - term.view.clock_lead_s for t in (first["start_utc"], last["end_utc"])
-    )
+    first, (opened_s, closed_s) = term.view.first, _exposed_s(term.view, zero_utc)
     if len(term.view.cutouts) > 1:
         exact_s = opened_s + first["exposure_s"] - float(path.time_s(term.values[CUTS][1]))
         return exact_s, exact_s
@@ -51,7 +62,7 @@ def path_row(solution: Solution, time_utc: datetime, time_err_s: float) -> Row:
     ra_deg, dec_deg = to_angles(to_icrs @ -path.direction)
     radiant = _spread(solution, lambda p: wrap_deg(np.subtract(to_angles(to_icrs @ -p.direction), (ra_deg, dec_deg))))
     altitude_rad = np.arcsin(-path.direction @ up_at(path.position_km(_BEGIN)))
-    px_per_km = max((term.view.px_per_km(path).mean() for term in solution.pixel_terms), default=5.0)
+    px_per_km = max((view.px_per_km(path).mean() for view in solution.views), default=5.0)
     height_errs = np.sqrt(
         np.diag(_spread(solution, lambda p: p.height_km(ends_km)))
         + (_END_DOUBT_PX / px_per_km * np.sin(altitude_rad)) ** 2
@@ -85,6 +96,7 @@ def _speeds(solution: Solution, to_icrs: Array, time_err_s: float) -> Row:
     covariance, heading = _spread(solution, state_of) + np.outer(turn, turn), unit(state[3:])
     duration_s = float(path.time_s(ends_km[1]))
     breaks = [np.ptp(path.time_s(t.profiles.spans_km)) / t.shutter.period_s for t in solution.pixel_terms if t.shutter]
+    breaks += [len(t.rays) for t in solution.track_terms if t.timed and not t.lines.start_utc]
     return {
         "v_init_kms": norm(state[3:]),
         "v_init_err_kms": np.sqrt(heading @ covariance[3:, 3:] @ heading),

@@ -1,12 +1,11 @@
-"""One track's part of the fit: how far its timed sight lines miss the path, across it and along it."""
+"""The part of the fit that measured points give: how far their sight lines miss the path, across it and along it."""
 
 import numpy as np
+from scipy.linalg import block_diag
 
-from sposhcat.catalogue.rows import Row
-from sposhcat.reduce.pairing.sightings import track_directions_enu
 from sposhcat.reduce.trajectory.path import BRAKING, N_PATH, SLOWNESS, Path
-from sposhcat.sky.atmosphere import refract
-from sposhcat.sky.earth import Site
+from sposhcat.reduce.trajectory.resampling import stretches_of
+from sposhcat.reduce.trajectory.sight_lines import SightLines
 from sposhcat.sky.vectors import Array, dot, norm, unit
 
 USUAL_ERROR_RAD = np.radians(2 / 60)
@@ -16,26 +15,31 @@ _CALIBRATION_SHARE = 0.5
 _BRAKING_MODEL_ERROR = 0.1
 
 
+CLOCK, ACROSS, ALONG = 0, slice(1, 3), slice(3, 5)
+"""The time of the begin point on the camera's clock in s, and its astrometric errors at each end in rad."""
+N_OWN = 5
+_PATH_NUDGES = np.array([1e-5, 1e-5, 1e-7, 1e-7, 1e-8, 1e-6, 1e-6])
+
+
 class TrackTerm:
-    """Its own values are the time of the begin point on the track's clock, and its error across the path
-    at each end.
-    """
-
-    def __init__(self, track: Row, path: Path, n_shared: int) -> None:
-        self.track, self.n_shared, self.time_s = track, n_shared, np.array(track["time_s"])
-        self.site = Site.from_row(track["setup"])
-        enu = track_directions_enu(track)
-        # The stars' whole refraction was taken off, but a meteor is lifted less.
-        enu = unit(enu + refract(enu, self.site.height_m) - refract(enu, self.site.height_m, 90))
-        self.rays = enu @ self.site.ecef_to_enu
-        self.values, self.expected = np.zeros(3), np.zeros(3)
+    def __init__(self, lines: SightLines, path: Path, n_shared: int) -> None:
+        self.lines, self.n_shared, self.site, self.rays = lines, n_shared, lines.site, lines.rays_ecef
+        self.timed = lines.time_s is not None
+        self.time_s = np.zeros(len(self.rays)) if lines.time_s is None else lines.time_s
+        progress = self.time_s - self.time_s[0] if self.timed else norm(self.rays - self.rays[0])
+        self._ends = np.column_stack([1 - progress / progress.max(), progress / progress.max()])
+        self.values, self.expected = np.zeros(N_OWN), np.zeros(N_OWN)
         self.scatter_rad = np.full(2, USUAL_ERROR_RAD)
-        self.restart(path)
-
-    def restart(self, path: Path) -> None:
         s, _, self._rate_rad_s = self.passes(path)
-        self.values[0] = np.median(self.time_s - path.time_s(s))
-        self.weight = np.full(2 * len(s), (3 * USUAL_ERROR_RAD) ** -2)
+        self.values[CLOCK] = np.median(self.time_s - path.time_s(s))
+        self.weight = np.tile(3 * USUAL_ERROR_RAD * lines.relative_error, 1 + self.timed) ** -2
+
+    def places_km(self, path: Path) -> Array:
+        return self.passes(path)[0]
+
+    def stretches(self) -> Array:
+        count = len(self.rays)
+        return np.tile(stretches_of(np.arange(count), self.weight[:count]), 1 + self.timed)
 
     def passes(self, path: Path) -> tuple[Array, Array, Array]:
         """For each sight line: where along the path it passes, by what angle it misses, and the angular speed there."""
@@ -50,40 +54,38 @@ class TrackTerm:
         return s, dot(self.rays, unit(normal)), path.speed_kms(s) * norm(normal) / dot(offset, offset)
 
     def prior(self) -> Array:
-        return np.diag(np.array([1e3, *[_CALIBRATION_SHARE * self.scatter_rad[0]] * 2]) ** -2.0)
+        covariance = self.lines.end_covariance_rad2
+        if covariance is None:
+            covariance = np.diag(np.repeat([_CALIBRATION_SHARE * self.scatter_rad[0], 0], 2) ** 2)
+        return np.asarray(block_diag(1e-6, np.linalg.inv(covariance + 1e-16 * np.eye(4))))
 
-    def _misses_rad(self, path: Path, values: Array) -> Array:
+    def _residuals_rad(self, path: Path, values: Array) -> Array:
         s, across, _ = self.passes(path)
-        share = self.time_s / self.time_s[-1]
-        late_s = self.time_s - values[0] - path.time_s(s)
-        return np.concatenate([across - values[1] * (1 - share) - values[2] * share, late_s * self._rate_rad_s])
+        along = (self.time_s - values[CLOCK] - path.time_s(s)) * self._rate_rad_s - self._ends @ values[ALONG]
+        return np.concatenate([across - self._ends @ values[ACROSS], along])[: len(self.weight)]
 
     def linearise(self, path: Path, light: Array, values: Array) -> tuple[Array, Array]:
-        misses, design = self._misses_rad(path, values), np.zeros((2 * len(self.rays), self.n_shared + 3))
-        for column, nudge in enumerate(np.diag([1e-5, 1e-5, 1e-7, 1e-7, 1e-8, 1e-6, 1e-6])):
-            design[:, column] = (misses - self._misses_rad(path.with_values(path.values + nudge), values)) / nudge[
-                column
-            ]
-        n, share = len(self.rays), self.time_s / self.time_s[-1]
-        design[n:, -3], design[:n, -2], design[:n, -1] = self._rate_rad_s, 1 - share, share
+        residuals, count = self._residuals_rad(path, values), len(self.rays)
+        shared, own = np.zeros((len(residuals), self.n_shared)), np.zeros((2 * count, N_OWN))
+        for column, nudge in enumerate(np.diag(_PATH_NUDGES)):
+            moved = self._residuals_rad(path.with_values(path.values + nudge), values)
+            shared[:, column] = (residuals - moved) / nudge[column]
+        own[count:, CLOCK], own[:count, ACROSS], own[count:, ALONG] = self._rate_rad_s, self._ends, self._ends
         root = np.sqrt(self.weight)
-        return root * misses, root[:, None] * design
+        return root * residuals, root[:, None] * np.hstack([shared, own[: len(residuals)]])
 
     def reweigh(self, weighted_residuals: Array, path: Path) -> None:
-        misses = (weighted_residuals / np.sqrt(self.weight)).reshape(2, -1)
-        n, limit = misses.shape[1], 3 * 1.4826 * np.median(np.abs(misses), axis=1, keepdims=True)
-        squares = (np.minimum(np.abs(misses), limit) ** 2).sum(axis=1)
-        self.scatter_rad = np.sqrt((squares + 0.25 * USUAL_ERROR_RAD**2) / max(n - 1.5, 1))
+        residuals = (weighted_residuals / np.sqrt(self.weight)).reshape(-1, len(self.rays))
+        sizes = np.abs(residuals) / self.lines.relative_error
+        limit = 3 * 1.4826 * np.median(sizes, axis=1, keepdims=True)
+        squares = (np.minimum(sizes, limit) ** 2).sum(axis=1)
+        self.scatter_rad[: len(sizes)] = np.sqrt((squares + 0.25 * USUAL_ERROR_RAD**2) / max(len(self.rays) - 1.5, 1))
         s, _, self._rate_rad_s = self.passes(path)
         # One exponential is no law of a fireball's end, so the points that have slowed most say little of its entry.
         lag_s = path.values[BRAKING] * path.time_slopes(s)[:, BRAKING - SLOWNESS]
-        doubt = np.array(
-            [
-                np.full(n, self.scatter_rad[0]),
-                np.hypot(self.scatter_rad[1], _BRAKING_MODEL_ERROR * lag_s * self._rate_rad_s),
-            ]
-        )
-        self.weight = (1 / np.maximum(doubt, np.abs(misses) / 2.5) ** 2).ravel()
+        sigma = np.outer(self.scatter_rad, self.lines.relative_error)
+        sigma[1] = np.hypot(sigma[1], _BRAKING_MODEL_ERROR * lag_s * self._rate_rad_s)
+        self.weight = (1 / np.maximum(sigma[: len(sizes)], np.abs(residuals) / 2.5) ** 2).ravel()
 
 
 def first_timing(terms: list[TrackTerm], path: Path) -> Path:

@@ -5,9 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
+from sposhcat.camera.saturation import even_level_dn, uneven_level_dn, with_bleeding
 from sposhcat.camera.shutter import Shutter
 from sposhcat.catalogue.rows import Row
 from sposhcat.reduce.calibration.model import Calibration
+from sposhcat.reduce.detection.known_stars import without_stars
 from sposhcat.reduce.detection.line import Line
 from sposhcat.reduce.detection.patch import Patch
 from sposhcat.reduce.trajectory.path import Path
@@ -18,6 +20,8 @@ MARGIN_PX = 14.0
 """The model runs this far past the ends that were detected, to take in the light that was too faint to trace."""
 SAMPLE_PX = 0.7
 MOST_SAMPLES = 3000
+FEWEST_TO_BLEED = 12
+"""Saturated pixels. Only a raw sensor's are its full wells; a picture is clipped well below those."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,13 +31,21 @@ class Cutout:
     rows: list[Row]
     patch: Patch
     saturated: Array
+    peak_frame: Array
+    """In video, the frame in which each pixel peaked; otherwise 0."""
 
     @classmethod
-    def of(cls, rows: list[Row]) -> "Cutout":
-        patches = [Patch.unpacked(row["cutout"])[0] for row in rows]
+    def of(cls, rows: list[Row], calibration: Calibration) -> "Cutout":
+        """In linear counts, and without stars."""
+        patches, extras = zip(*(Patch.unpacked(row["cutout"]) for row in rows))
         patch = Patch(*(np.concatenate([vars(p)[name] for p in patches]) for name in vars(patches[0])))
-        patch = patch.subset(np.unique(patch.y * 65536 + patch.x, return_index=True)[1])
-        return cls(rows, patch, _saturated(patch, rows[0]["setup"]["saturation_dn"]))
+        peak_frame = np.concatenate([more.get("peak_frame", 0 * p.x) for p, more in zip(patches, extras)])
+        once = np.unique(patch.y * 65536 + patch.x, return_index=True)[1]
+        patch = patch.subset(once)
+        saturated, patch = _saturated(patch, rows, calibration), patch.linearised(calibration.response)
+        if "holds_stars" in extras[0]:
+            patch = without_stars(patch, calibration, rows[0]["frame_start_utc"], rows[0]["exposure_s"])
+        return cls(rows, patch, saturated, peak_frame[once])
 
     @property
     def saturates_itself(self) -> bool:
@@ -45,18 +57,20 @@ class Cutout:
         return np.array([end for row in self.rows for end in (Line.from_row(row).start, Line.from_row(row).end)])
 
 
-def _saturated(patch: Patch, saturation_dn: float | None) -> Array:
-    """If the level is not known, it shows as several pixels at the same top value, or as one at a power of two."""
-    raw, sigma = patch.light + patch.background, np.sqrt(patch.variance.min())
-    if saturation_dn is None:
-        top = raw.max()
-        flat = (
-            np.count_nonzero(raw > top - 0.15 * sigma) > 2
-            or abs(np.log2(abs(top) + 1).round() - np.log2(abs(top) + 1)) < 1e-3
-        )
-        saturation_dn = top if flat and patch.light.max() > 15 * sigma else np.inf
+def _saturated(patch: Patch, rows: list[Row], calibration: Calibration) -> Array:
+    counts_dn, noise_dn = patch.light + patch.background, float(np.sqrt(patch.variance.min()))
+    level_dn = rows[0]["setup"]["saturation_dn"] or even_level_dn(
+        counts_dn, patch.light, noise_dn, calibration.is_linear
+    )
     # Noise lifts some pixels over the limit and not others; those left would read low.
-    return np.asarray(raw > 0.97 * saturation_dn)
+    saturated = counts_dn > 0.97 * (level_dn or np.inf)
+    if not saturated.any():
+        line, linear = Line.from_row(max(rows, key=lambda row: row["snr"])), patch.linearised(calibration.response)
+        (along, across), sigma_px = line.coordinates(patch.x, patch.y), float(calibration.psf_sigma_px(line.middle))
+        level_dn = uneven_level_dn(along, across / sigma_px, linear.light, np.sqrt(linear.variance.min()), sigma_px)
+        saturated = linear.light > (level_dn or np.inf)
+    spills = saturated.sum() > FEWEST_TO_BLEED and calibration.is_linear
+    return with_bleeding(saturated, patch.x, patch.y) if spills else saturated
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +88,15 @@ class View:
 
     @property
     def shutter(self) -> Shutter | None:
-        return Shutter.from_row(self.first["setup"])
+        return None if self.is_video else Shutter.from_row(self.first["setup"])
+
+    @property
+    def is_video(self) -> bool:
+        return bool(self.first["pick_frame"])
+
+    @property
+    def saturates(self) -> bool:
+        return any(cutout.saturates_itself for cutout in self.cutouts)
 
     @property
     def snr(self) -> float:
@@ -90,11 +112,11 @@ class View:
         return self.calibration.zero_point_at(self.first["start_utc"])
 
     @cached_property
-    def _to_enu(self) -> Array:
+    def ecef_to_enu(self) -> Array:
         return self.calibration.site.ecef_to_enu @ rotation_matrix(-SPIN_RAD_S * self.clock_lead_s)
 
     def enu_and_range_km(self, position_km: Array) -> tuple[Array, Array]:
-        offset = (position_km - self.calibration.site.ecef_km) @ self._to_enu.T
+        offset = (position_km - self.calibration.site.ecef_km) @ self.ecef_to_enu.T
         range_km = norm(offset)
         return offset / range_km[..., None], range_km
 

@@ -30,6 +30,12 @@ class Psf:
 
         return (1 - self.halo_share) * gaussian(sigma_px) + self.halo_share * gaussian(self.halo_ratio * sigma_px)
 
+    def at(self, radius_px: Array, sigma_px: float) -> Array:
+        core, halo = (
+            np.exp(-0.5 * (radius_px / s) ** 2) / (2 * np.pi * s**2) for s in (sigma_px, self.halo_ratio * sigma_px)
+        )
+        return np.asarray((1 - self.halo_share) * core + self.halo_share * halo)
+
     def enclosed(self, radius_px: float, sigma_px: Array) -> Array:
         """The share of a source's light inside a circle."""
         core, halo = (np.exp(-0.5 * (radius_px / s) ** 2) for s in (sigma_px, self.halo_ratio * sigma_px))

@@ -17,6 +17,12 @@ def pack(**arrays: Any) -> bytes:
     return zlib.compress(b"".join([header, b"\n", *planes]), 1)
 
 
+def rounded(values: Array, finest: float) -> Array:
+    """To a power of two no larger than `finest`. Digits far below the noise would only fill the disk."""
+    step = 2.0 ** np.floor(np.log2(finest))
+    return np.rint(values / step) * step
+
+
 def unpack(blob: bytes) -> dict[str, Array]:
     header, _, body = zlib.decompress(blob).partition(b"\n")
     arrays, offset = {}, 0

@@ -46,19 +46,28 @@ class Pixels:
             y, x = np.divmod(flat_index, self.stored.shape[1])
             out[(y >= rows.start) & (y < rows.stop) & (x >= columns.start) & (x < columns.stop)] = np.nan
 
-    @property
+    @cached_property
     def is_blank(self) -> bool:
         """With no value, or the same one, everywhere."""
         known = self._rows[np.isfinite(self._rows)]
         return bool(len(known) < 0.02 * self._rows.size or known.min() == known.max())
 
     @property
+    def level(self) -> float:
+        """The mean counts of the middle half."""
+        rows = self._rows.astype(np.float32)
+        return float(rows[np.isfinite(rows)].mean()) + self.zero
+
+    @property
     def digest(self) -> int:
         """Noise makes it differ between any two exposures, so it is the same only for a frame saved twice."""
-        return xxhash.xxh3_64_intdigest(self._rows.tobytes())
+        return xxhash.xxh3_64_intdigest((_middle_rows(self.video.peak_frame) if self.video else self._rows).tobytes())
 
     @cached_property
     def _rows(self) -> Array:
-        """Sixteen or so, from the middle half: a clock may be burnt into the top or the bottom."""
-        image = self.video.peak_frame if self.video else self.stored
-        return np.ascontiguousarray(image[len(image) // 4 : -len(image) // 4 : max(len(image) // 32, 1)])
+        return _middle_rows(self.stored)
+
+
+def _middle_rows(image: Array) -> Array:
+    """Sixteen or so, from the middle half: a clock may be burnt into the top or the bottom."""
+    return np.ascontiguousarray(image[len(image) // 4 : -len(image) // 4 : max(len(image) // 32, 1)])

@@ -1,0 +1,87 @@
+"""Small images around stars."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from photutils.aperture import CircularAperture
+
+from sposhcat.camera.psf import Psf
+from sposhcat.camera.response import Response
+from sposhcat.sky.vectors import Array, robust_sigma
+
+APERTURE_SIGMAS = 2.8
+"""The aperture's radius: it holds 98% of a Gaussian core."""
+
+
+@dataclass(frozen=True, eq=False)
+class Stamps:
+    """Each less its local sky."""
+
+    columns: Array
+    rows: Array
+    light: Array
+    sky: Array
+
+    @classmethod
+    def cut(cls, image: Array, peaks: Array, reach: int) -> "Stamps":
+        """Of the peaks that are far enough from the edge."""
+        peaks = peaks[np.all((peaks >= reach) & (peaks < np.array(image.shape[::-1]) - reach), axis=1)]
+        columns, rows = (peaks[:, axis, None] + np.arange(-reach, reach + 1) for axis in (0, 1))
+        return cls.of(peaks, image[rows[:, :, None], columns[:, None, :]])
+
+    @classmethod
+    def of(cls, centres: Array, counts_dn: Array) -> "Stamps":
+        reach = counts_dn.shape[1] // 2
+        columns, rows = (centres[:, axis, None] + np.arange(-reach, reach + 1) for axis in (0, 1))
+        rim = np.hstack([counts_dn[:, 0], counts_dn[:, -1], counts_dn[:, 1:-1, 0], counts_dn[:, 1:-1, -1]])
+        # The mean of the middle half: on 8-bit pixels a median would be out by up to half a count.
+        sky = np.sort(rim, axis=1)[:, rim.shape[1] // 4 : -rim.shape[1] // 4].mean(axis=1)
+        return cls(columns, rows, counts_dn - sky[:, None, None], sky)
+
+    @classmethod
+    def joined(cls, parts: list["Stamps"]) -> "Stamps":
+        """Trimmed to the size of the smallest."""
+        side = min(part.light.shape[1] for part in parts)
+        middles = [slice((part.light.shape[1] - side) // 2, (part.light.shape[1] + side) // 2) for part in parts]
+        trimmed = [(p.columns[:, m], p.rows[:, m], p.light[:, m, m], p.sky) for p, m in zip(parts, middles)]
+        return cls(*map(np.concatenate, zip(*trimmed)))
+
+    def subset(self, index: Array | slice) -> "Stamps":
+        return Stamps(self.columns[index], self.rows[index], self.light[index], self.sky[index])
+
+    def linearised(self, response: Response) -> "Stamps":
+        sky = response.linear(self.sky)
+        return replace(self, light=response.linear(self.counts_dn) - sky[:, None, None], sky=sky)
+
+    @property
+    def counts_dn(self) -> Array:
+        return self.light + self.sky[:, None, None]
+
+    @property
+    def centres(self) -> Array:
+        return np.column_stack([self.columns.mean(axis=1), self.rows.mean(axis=1)])
+
+    @property
+    def noise(self) -> float:
+        """Rounding alone gives whole counts a noise of 0.29, which a median can miss."""
+        return max(robust_sigma(self.light[:, 0]), 0.5 * float(np.abs(self.light[:, 0]).mean()), 1e-12)
+
+    @property
+    def peak(self) -> Array:
+        middle = self.light.shape[1] // 2
+        return self.light[:, middle, middle]
+
+    @property
+    def beside_peak(self) -> Array:
+        """Light beside the peak over the peak's, along the axis where that is less: near 0 for a hot pixel."""
+        m, light = self.light.shape[1] // 2, self.light
+        beside = np.minimum(light[:, m, m - 1] + light[:, m, m + 1], light[:, m - 1, m] + light[:, m + 1, m])
+        return beside / np.maximum(2 * self.peak, 1e-20)
+
+    def aperture_flux(self, xy_px: Array, psf: Psf, shape: tuple[int, ...]) -> Array:
+        """With the light outside the aperture added back."""
+        count, side = self.light.shape[:2]
+        radius_px = min(max(2.0, APERTURE_SIGMAS * psf.sigma_px), side // 2 - 1)
+        in_strip = xy_px - np.column_stack([self.columns[:, 0], self.rows[:, 0] - side * np.arange(count)])
+        flux = CircularAperture(in_strip, radius_px).do_photometry(self.light.reshape(-1, side))[0]
+        return flux / psf.enclosed(radius_px, psf.sigma_at(xy_px, shape[1], shape[0]))

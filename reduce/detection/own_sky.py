@@ -1,0 +1,66 @@
+"""What one binned image shows of its own sky: the glow, and the round things on it."""
+
+import numpy as np
+from scipy import ndimage
+from scipy.spatial import KDTree
+from skimage.transform import resize
+
+from sposhcat.sky.vectors import Array, norm
+
+_CELL, _CELLS = 4, 5
+"""The sky is the median over so many cells of so many binned pixels: 40 px, over twice the width of a fireball."""
+LEAST_PEAK_SIGMA = 3.5
+LONGEST_ROUND_DASHES = 6.0
+"""In binned pixels from one dash to the next. Dashes further apart are too long to look round."""
+
+
+def smooth_sky(binned: Array) -> Array:
+    """Medians ignore stars and trails, and follow the edge of a roof or a cloud without overshooting it."""
+    padded = np.pad(binned, [(0, -side % _CELL) for side in binned.shape], "edge")
+    rows, columns = (side // _CELL for side in padded.shape)
+    cells = np.sort(padded.reshape(rows, _CELL, columns, _CELL).transpose(0, 2, 1, 3).reshape(rows, columns, -1))
+    coarse = ndimage.median_filter(cells[..., 6:10].mean(axis=-1), _CELLS, mode="nearest")
+    return np.asarray(resize(coarse, padded.shape, order=1, mode="edge")[: len(binned), : binned.shape[1]], np.float32)
+
+
+def at_full_size(binned: Array, x: Array, y: Array) -> Array:
+    return ndimage.map_coordinates(binned, [(y - 0.5) / 2, (x - 0.5) / 2], order=1, mode="nearest")
+
+
+def round_sources(z: Array) -> Array:
+    """A rough image of the stars, planets and hot pixels in an image of significance. A row of dashes is not in it."""
+    peaks = np.argwhere((z > LEAST_PEAK_SIGMA) & (z == ndimage.maximum_filter(z, 3)))
+    height = z[tuple(peaks.T)]
+    (near, near_unevenness), (far, far_unevenness) = (_ring(z, peaks, radius) for radius in (1.8, 3.5))
+    # A trail runs on to two sides, but a star's light falls off alike all round, however wide it is.
+    keep = (near_unevenness < 0.33 * height + 1) & (far_unevenness < 0.33 * height + 1) & (far < 0.7 * height)
+    keep[keep] = ~_in_a_row(peaks[keep], height[keep])
+    image = np.zeros(z.shape, np.float32)
+    for wide, sigma in ((near < 0.3 * height, 1.0), (near >= 0.3 * height, 1.8)):
+        points = np.zeros(z.shape, np.float32)
+        points[tuple(peaks[keep & wide].T)] = height[keep & wide] * 2 * np.pi * sigma**2
+        image += ndimage.gaussian_filter(points, sigma)
+    return image
+
+
+def _ring(z: Array, peaks: Array, radius: float) -> tuple[Array, Array]:
+    """Around each peak: the mean, and the spread between the means of opposite places."""
+    angles = np.arange(12) * np.pi / 6
+    places = peaks.T[:, :, None] + radius * np.array([np.sin(angles), np.cos(angles)])[:, None]
+    values = ndimage.map_coordinates(z, places, order=1, mode="nearest").reshape(len(peaks), 2, 6).mean(axis=1)
+    return values.mean(axis=1), np.ptp(values, axis=1)
+
+
+def _in_a_row(peaks: Array, height: Array) -> Array:
+    """One of three that are evenly spaced on a line, and of like height."""
+    found = np.zeros(len(peaks), bool)
+    if len(peaks) > 2:
+        tree = KDTree(peaks)
+        first, second = np.vstack(
+            [(pairs := tree.query_pairs(LONGEST_ROUND_DASHES, output_type="ndarray")), pairs[:, ::-1]]
+        ).T
+        third = tree.query(2 * peaks[second] - peaks[first])[1]
+        trio = np.array([first, second, third])
+        even = (norm(peaks[third] - 2 * peaks[second] + peaks[first]) < 1.5) & (third != second)
+        found[trio[:, even & (height[trio].max(axis=0) < 3 * height[trio].min(axis=0))]] = True
+    return found

@@ -1,0 +1,79 @@
+"""Measured points along a meteor, as directions from one camera: from a track, video, or a fireball's trail."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+
+import numpy as np
+
+from sposhcat.catalogue.rows import Row
+from sposhcat.errors import UnsolvableError
+from sposhcat.reduce.detection.line import Line
+from sposhcat.reduce.pairing.sightings import track_directions_enu
+from sposhcat.reduce.stages.loading import pick_times_s
+from sposhcat.reduce.trajectory.view import View
+from sposhcat.sky.atmosphere import refract
+from sposhcat.sky.earth import Site
+from sposhcat.sky.vectors import Array, norm, unit
+
+USUAL_HEIGHT_KM = 90.0
+"""For the refraction alone, which a meteor's true height changes by arcseconds."""
+
+
+@dataclass(frozen=True, eq=False)
+class SightLines:
+    observation: Row
+    site: Site
+    rays_ecef: Array
+    """In their order along the trail."""
+    time_s: Array | None
+    """None for points that place the trail but do not time it."""
+    start_utc: datetime | None
+    """When `time_s` is 0. None where only the intervals are known, as of a shutter's breaks."""
+    relative_error: Array
+    """Of each point, against a typical one."""
+    end_covariance_rad2: Array | None = None
+    """Of the calibration: across the trail at each end, then along it at each end. None if it is not known."""
+    view: View | None = None
+    """The pixels that they were measured in."""
+    xy_px: Array = field(default_factory=lambda: np.empty((0, 2)))
+
+
+def of_track(track: Row) -> SightLines:
+    site, time_s = Site.from_row(track["setup"]), np.array(track["time_s"])
+    rays = _lowered(track_directions_enu(track), site) @ site.ecef_to_enu
+    return SightLines(track, site, rays, time_s, track["start_utc"], np.ones(len(time_s)))
+
+
+def of_video(view: View) -> list[SightLines]:
+    """One for each file, with a clock of its own: the stamps of two files can be a quarter of a second out of step."""
+    found = []
+    for cutout in view.cutouts:
+        picks = [
+            np.column_stack([pick_times_s(r), r["pick_x_px"], r["pick_y_px"], r["pick_err_px"]]) for r in cutout.rows
+        ]
+        table = np.vstack(picks)[np.argsort(np.vstack(picks)[:, 0])]
+        found.append(of_pixels(view, table[:, 1:3], table[:, 3], table[:, 0], cutout.rows[0]["frame_start_utc"]))
+    return found
+
+
+def of_pixels(
+    view: View, xy_px: Array, error_px: Array, time_s: Array | None, start_utc: datetime | None
+) -> SightLines:
+    calibration = view.calibration
+    enu = calibration.enu_of(xy_px)
+    if not np.isfinite(enu).all():
+        raise UnsolvableError(f"the trail at {view.first['station']} runs off the part of the frame that is calibrated")
+    chord = Line(xy_px[0], xy_px[-1])
+    to_rad = np.vstack([np.kron(np.eye(2), axis) for axis in chord.axes[::-1]]) * norm(enu[-1] - enu[0]) / chord.length
+    covariance = to_rad @ calibration.place_covariance_px2(enu[[0, -1]]) @ to_rad.T
+    # The sign of "across" in the image is not that on the sky, so the two kinds of error are taken as independent.
+    covariance *= np.kron(np.eye(2), np.ones((2, 2)))
+    rays = _lowered(enu, calibration.site) @ view.ecef_to_enu
+    return SightLines(
+        view.first, calibration.site, rays, time_s, start_utc, error_px / np.median(error_px), covariance, view, xy_px
+    )
+
+
+def _lowered(enu: Array, site: Site) -> Array:
+    """The stars' whole refraction was taken off, but a meteor is lifted less."""
+    return unit(enu + refract(enu, site.height_m) - refract(enu, site.height_m, USUAL_HEIGHT_KM))
