@@ -6,7 +6,7 @@ import numpy as np
 
 from sposhcat.catalogue.rows import Row
 from sposhcat.reduce.detection.line import Line
-from sposhcat.reduce.detection.movers import Neighbours, longest_chain
+from sposhcat.reduce.detection.movers import Neighbours, longest_chain, resumes
 from sposhcat.sky.vectors import Array, norm
 
 FASTEST_TRAFFIC_DEG_S = 2.2
@@ -17,6 +17,8 @@ RECURRENCE_SNR = 4.5
 FAINT_SNR = 12.0
 LEAST_SPREAD_SNR = 8.0
 MANY_SPECKS = 8
+LONG_EXPOSURE_S = 8.0
+GLARING_SNR = 1000.0
 BORDER_PX = 3.0
 LONGEST_SLOW_METEOR_S = 3.0
 NO_METEOR = {
@@ -44,12 +46,13 @@ def kind_of(trail: Row, others: Neighbours, looks: Looks) -> tuple[str, str | No
     line = Line.from_row(trail)
     if trail.get("pick_frame"):
         return _kind_in_video(trail, looks)
-    if mover := _mover(trail, line, others, looks):
+    if mover := _mover(trail, line, others, looks) or _runs_on(trail, line, others, looks):
         return mover
     reason = (
         NO_METEOR.get(trail["shape"])
         or _made_of_points(trail, others, looks)
         or _on_the_border(line, looks)
+        or _glare(trail, line, others)
         or _standing_still(trail, line, others)
         or _cloud(trail, line, others, looks)
         or _too_slight(trail, line, others)
@@ -108,6 +111,30 @@ def _mover(trail: Row, line: Line, others: Neighbours, looks: Looks) -> tuple[st
     kind = "aircraft" if looks.flashes or speed_deg_s > FASTEST_SATELLITE_DEG_S else "satellite"
     where = f"through {n_frames} other frames" if n_frames >= 3 else "faintly through the frames around"
     return kind, f"moves on at {speed_deg_s:.1f} deg/s {where}" + (", and flashes" if looks.flashes else "")
+
+
+def _runs_on(trail: Row, line: Line, others: Neighbours, looks: Looks) -> tuple[str, str] | None:
+    """In long exposures a satellite crosses the sky in too few frames for a chain."""
+    speed_deg_s = line.length / trail["exposure_s"] / looks.px_per_deg
+    if (
+        trail["exposure_s"] < LONG_EXPOSURE_S
+        or speed_deg_s > 2 * FASTEST_TRAFFIC_DEG_S
+        or not resumes(trail, line, others)
+    ):
+        return None
+    kind = "aircraft" if looks.flashes or speed_deg_s > FASTEST_SATELLITE_DEG_S else "satellite"
+    return kind, f"moves on at {speed_deg_s:.1f} deg/s in the next frame or the last"
+
+
+def _glare(trail: Row, line: Line, others: Neighbours) -> str | None:
+    for index in np.flatnonzero((others.lags_s(trail) == 0) & (others.snr > max(GLARING_SNR, trail["snr"]))):
+        bright = Line.from_row(others.rows[index])
+        along, across = bright.coordinates(*line.at(np.linspace(0, line.length, 20)).T)
+        near = np.hypot(across, along - np.clip(along, 0, bright.length)).min() < 10 * others.rows[index]["sigma_px"]
+        in_one_column = abs(line.end[0] - line.start[0]) < 1 + 0.01 * line.length
+        if near and (in_one_column or (trail["snr"] < others.snr[index] / 50 and np.abs(across).max() > 4)):
+            return "glare or spilt charge beside a far brighter trail"
+    return None
 
 
 def _standing_still(trail: Row, line: Line, others: Neighbours) -> str | None:

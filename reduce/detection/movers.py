@@ -13,6 +13,7 @@ from sposhcat.sky.vectors import Array, norm
 LINK_FRAMES = 13
 SHORT_PX = 12
 """A trail shorter than this says little of its direction."""
+LONGEST_METEOR_PAUSE_S = 2.0
 LONGEST_DARK_FRAMES = 5
 """A tumbling satellite or a distant strobe may vanish for this long."""
 
@@ -86,3 +87,21 @@ def _unbroken(lags_s: Array, exposure_s: float) -> int:
     times = np.unique(np.append(lags_s, 0))
     pieces = np.cumsum(np.diff(times, prepend=times[0]) > (LONGEST_DARK_FRAMES + 0.3) * max(exposure_s, 1.0))
     return int(np.count_nonzero(pieces == pieces[times == 0])) - 1
+
+
+def resumes(trail: Row, line: Line, others: Neighbours) -> bool:
+    """Whether a like trail in the frame before or after takes up this one's course, after the pause between them.
+
+    With no pause a meteor could do the same, and then it must go on to both sides.
+    """
+    lags_s, sides = others.lags_s(trail), set()
+    alike = (others.lengths > line.length / 3) & (others.lengths < 3 * line.length) & (others.snr > trail["snr"] / 8)
+    for index in np.flatnonzero(alike & (lags_s != 0) & (np.abs(lags_s) < 2.5 * trail["exposure_s"])):
+        other, pause_s = Line.from_row(others.rows[index]), abs(lags_s[index]) - trail["exposure_s"]
+        along, across = Line(line.start, line.end).coordinates(*np.array([other.start, other.end]).T)
+        beyond = np.abs(along - line.length / 2) - line.length / 2
+        expected = max(line.length, other.length) * pause_s / trail["exposure_s"]
+        on_course = np.all(np.abs(across) < 3 + 0.2 * np.abs(beyond)) and np.ptp(beyond) > 0.9 * other.length
+        if on_course and 0.3 * expected - 5 < beyond.min() < 1.5 * expected + 0.3 * line.length:
+            sides |= {-1, 1} if pause_s > LONGEST_METEOR_PAUSE_S else {np.sign(lags_s[index])}
+    return len(sides) == 2

@@ -11,7 +11,7 @@ from sposhcat.reduce.detection.trace import Trail
 from sposhcat.sky.vectors import Array
 
 FEWEST_PICKS = 4
-LIT_SIGMA = 1.5
+LIT_SIGMA, LEAST_PICK_SNR = 1.5, 4.0
 LEAST_AGREEMENT = 0.3
 """The fraction of the trail's light that must keep time with one steady motion, beyond what chance would."""
 MOST_IN_STEP_BESIDE = 0.2
@@ -111,24 +111,30 @@ def _centroids(pixels: _Lit, motion: Polynomial, sigma_px: float) -> Array:
     step_px = motion.deriv()(pixels.frame)
     near = np.abs(pixels.along - motion(pixels.frame)) < _reach_px(step_px, sigma_px) + sigma_px
     near &= np.abs(pixels.frame - np.mean(motion.domain)) < 0.8 * np.ptp(motion.domain) + LONGEST_GAP_FRAMES
-    rows = []
-    for frame in np.unique(pixels.frame[near]):
-        own = near & (pixels.frame == frame)
-        light, snr, step = pixels.light[own], float(np.sqrt(pixels.z[own] @ pixels.z[own])), step_px[own][0]
-        # Evenly along a long dash, or its brighter end would pull the centre; by the light across it.
-        along = np.average(pixels.along[own], weights=np.minimum(light, 0.5 * light.max()))
-        count = light.sum() ** 2 / (light @ light)
-        size_px = np.hypot(sigma_px, step / np.sqrt(12))
-        if snr > 4:
-            rows.append(
-                [
-                    frame,
-                    along,
-                    np.average(pixels.across[own], weights=light),
-                    size_px * np.hypot(1.5 / snr, 0.5 / np.sqrt(count)),
-                ]
-            )
-    return np.reshape(rows, (-1, 4))
+    frames = [
+        k
+        for k in np.unique(pixels.frame[near])
+        if np.sum(pixels.z[near & (pixels.frame == k)] ** 2) > LEAST_PICK_SNR**2
+    ]
+    if len(frames) < FEWEST_PICKS:
+        return np.empty((0, 4))
+    owners = [near & (pixels.frame == frame) for frame in frames]
+    growth = np.gradient(np.log([pixels.light[own].sum() for own in owners]), motion(np.array(frames)))
+    steps_px, growth = motion.deriv()(np.array(frames)), np.clip(np.nan_to_num(growth), -0.5 / sigma_px, 0.5 / sigma_px)
+    return np.array([_centroid(pixels, *more, sigma_px) for more in zip(owners, steps_px, growth)])
+
+
+def _centroid(pixels: _Lit, own: Array, step_px: float, growth_per_px: float, sigma_px: float) -> list[float]:
+    """Growing light pulls a dash's centroid forward, and makes each pixel peak later, by sigma^2 times the growth."""
+    light, along, snr = pixels.light[own], pixels.along[own], float(np.sqrt(pixels.z[own] @ pixels.z[own]))
+    # Where the dash is short, the pixels' blur leaves too little of a frame's light to show its growth.
+    growth_per_px *= min(abs(step_px) / (3 * sigma_px), 1) ** 2
+    levelled = light * np.exp(np.clip(-growth_per_px * (along - along.mean()), -1, 1))
+    middle = np.average(along, weights=levelled) + sigma_px**2 * growth_per_px
+    error_px = np.hypot(sigma_px, step_px / np.sqrt(12)) * np.hypot(
+        1.5 / snr, 0.5 * np.sqrt(light @ light) / light.sum()
+    )
+    return [pixels.frame[own][0], middle, np.average(pixels.across[own], weights=light), error_px]
 
 
 def _connected(table: Array, length_px: float) -> Array:

@@ -25,7 +25,7 @@ def trail_row(window: Window, psf: Psf, trail: Trail) -> Row:
     """But for its id."""
     frame, sigma_px = window.frame, psf_sigma_px(window, psf, trail.line)
     row = {key: frame[key] for key in ("frame_id", "station", "exposure_s")} | {"frame_start_utc": frame["start_utc"]}
-    shape = shape_of(trail, sigma_px)
+    shape = shape_of(trail, sigma_px, window.correlation.blur_px)
     if isinstance(window, VideoWindow):
         # Steady motion from frame to frame is better evidence than any shape.
         if picks := pick_frames(trail, window.peak_frames(trail.patch.x, trail.patch.y), window.flashes, sigma_px):
@@ -50,6 +50,10 @@ def _cutout(window: Window, trail: Trail, sigma_px: float, shape: str, recurrenc
         extras |= _surroundings(window, trail.line)
     if isinstance(window, VideoWindow):
         extras["peak_frame"] = window.peak_frames(patch.x, patch.y)
+        # A flash lifts the sky far more than noise does, and in other frames than the meteor's.
+        extras["lift_dn"] = np.array(
+            min(np.median(window.lift_dn(patch.x, patch.y)), 4 * np.sqrt(patch.variance.min()))
+        )
     if isinstance(window, LoneWindow):
         patch, extras["holds_stars"] = _with_even_noise(patch), np.ones(())
     return patch.packed(**extras)

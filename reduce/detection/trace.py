@@ -12,6 +12,7 @@ from sposhcat.reduce.detection.window import Window
 from sposhcat.sky.vectors import Array
 
 MAX_SIGMA_PX = 6.0
+COSMIC_RAY_SIGMA_PX = 0.6
 _BIN_CAP_SIGMA = 3.0
 """No pixel of length counts for more towards the trail's extent, so that a star or a flare cannot stretch it."""
 
@@ -101,9 +102,16 @@ class Profile:
         return Line(first, last, float((middle - first) @ chord.axes[1])), float(np.abs(step).sum())
 
 
+def _narrowness(sigma_px: float, psf_sigma_px: float, blur_px: float) -> float:
+    """A width over the stars', both without the camera's own smoothing, which widens a cosmic ray too."""
+    blur_px2 = min(blur_px**2, 0.55 * psf_sigma_px**2)
+    return float(np.sqrt(max(sigma_px**2 - blur_px2, 0) / (psf_sigma_px**2 - blur_px2)))
+
+
 def trace(window: Window, seed: Line, psf_sigma_px: float, least_snr: float, known: list[Trail]) -> Trail | None:
     if ray := _cosmic_ray(window, seed, psf_sigma_px, known):
         return ray
+    blur_px = window.correlation.blur_px
     line, sigma_px, patch, knotted = seed, psf_sigma_px, None, False
     for step in range(12):
         if not (patch := patch or _patch(window, line, sigma_px, 1.4 * _margin(line), known)):
@@ -116,7 +124,11 @@ def trace(window: Window, seed: Line, psf_sigma_px: float, least_snr: float, kno
         if (along := profile.lone_knot(span)) is not None:
             knot = _knot(patch, line.at(along), psf_sigma_px)
             # It may be one dash of a chopped trail that the seed met at an angle, so look once along its own axis.
-            if knotted or knot.extent_px < 3 or (knot.sigma_px < 0.6 * psf_sigma_px and knot.extent_px < 12):
+            if (
+                knotted
+                or knot.extent_px < 3
+                or (_narrowness(knot.sigma_px, psf_sigma_px, blur_px) < 0.6 and knot.extent_px < 12)
+            ):
                 return knot
             line, patch, knotted, trail = knot.line, None, True, knot
             continue
@@ -129,13 +141,13 @@ def trace(window: Window, seed: Line, psf_sigma_px: float, least_snr: float, kno
             patch = None
         elif step and shift_px < 0.2 * sigma_px:
             break
-    return _unless_cosmic_ray(trail, profile.line.at(profile.brightest(span)), psf_sigma_px)
+    return _unless_cosmic_ray(trail, profile.line.at(profile.brightest(span)), psf_sigma_px, blur_px)
 
 
-def _unless_cosmic_ray(trail: Trail, brightest_px: Array, psf_sigma_px: float) -> Trail:
+def _unless_cosmic_ray(trail: Trail, brightest_px: Array, psf_sigma_px: float, blur_px: float) -> Trail:
     """A line that crosses a cosmic ray at an angle gathers some of its light, and looks as wide as a meteor."""
     knot = _knot(trail.patch, brightest_px, psf_sigma_px) if trail.line.length < 80 else trail
-    return knot if knot.snr > trail.snr and knot.sigma_px < 0.6 * psf_sigma_px else trail
+    return knot if knot.snr > trail.snr and _narrowness(knot.sigma_px, psf_sigma_px, blur_px) < 0.6 else trail
 
 
 def _knot(patch: Patch, centre: Array, psf_sigma_px: float) -> Trail:
@@ -173,9 +185,12 @@ def _patch(window: Window, line: Line, sigma_px: float, margin_px: float, known:
     return patch
 
 
-def shape_of(trail: Trail, psf_sigma_px: float) -> str:
+def shape_of(trail: Trail, psf_sigma_px: float, blur_px: float) -> str:
     ratio, doubt = trail.sigma_px / psf_sigma_px, 2.5 / trail.snr
-    if ratio < (0.72 if trail.line.length < 25 else 0.72 - doubt):
+    if trail.line.length < 25 and _narrowness(trail.sigma_px, psf_sigma_px, blur_px) < 0.72:
+        return "sharp"
+    # Stars drift and bloat, so a meteor can be narrower than they are. A long cosmic ray is one pixel wide.
+    if ratio < 0.72 - doubt and trail.sigma_px < COSMIC_RAY_SIGMA_PX:
         return "sharp"
     if (
         trail.extent_px < max(3.0 * psf_sigma_px, 1.5 * trail.sigma_px) * (1 + 3 * doubt)

@@ -40,10 +40,14 @@ class VideoWindow(Window):
     def counts_at(self, x: Array, y: Array) -> tuple[Array, Array]:
         counts = np.empty(len(x), np.float32)
         self._peak.take(y * self.shape[1] + x, counts)
-        return counts, counts - self._mean[y, x] - at_full_size(self.background, x, y)
+        return counts, counts - self._mean[y, x] - self.lift_dn(x, y)
 
     def stars_at(self, x: Array, y: Array) -> Array:
         return self._binned_mean[y, x]
+
+    def lift_dn(self, x: Array, y: Array) -> Array:
+        """Of the peak over the mean, by noise alone. It is part of the background, but not of a pixel that was lit."""
+        return at_full_size(self.background, x, y)
 
     def peak_frames(self, x: Array, y: Array) -> Array:
         return self._video.peak_frame[y.astype(int), x.astype(int)]

@@ -132,13 +132,11 @@ def _keeps_pace(chain: Sighting, piece: Sighting, along_rad: Array, off_rad: Arr
     rate_rad_s = chain.length_rad / seconds_between(chain.start_utc, chain.end_utc)
     later_s = np.array([seconds_between(chain.start_utc, time) for time in (piece.start_utc, piece.end_utc)])
     beyond_rad = rate_rad_s * np.abs(later_s - np.clip(later_s, 0, chain.length_rad / rate_rad_s))
-    on_time = (
-        np.abs(along_rad - rate_rad_s * later_s)
-        < rate_rad_s * STAMP_JITTER_S + 0.2 * chain.length_rad + 0.4 * beyond_rad
-    )
-    return bool(
-        along_rad[1] > along_rad[0] and on_time.all() and np.all(np.abs(off_rad) < np.radians(0.5) + 0.05 * beyond_rad)
-    )
+    jitter_s = STAMP_JITTER_S * (piece.members[0]["frame_id"] not in {row["frame_id"] for row in chain.members})
+    slack_rad = rate_rad_s * (jitter_s + 0.04) + 0.1 * chain.length_rad + 0.25 * beyond_rad
+    pace = np.diff(along_rad)[0] / np.diff(later_s)[0] / rate_rad_s
+    on_time = 0.5 < pace < 1.5 and np.all(np.abs(along_rad - rate_rad_s * later_s) < slack_rad)
+    return bool(on_time and np.all(np.abs(off_rad) < np.radians(0.5) + 0.05 * beyond_rad))
 
 
 def joined(chain: Sighting, piece: Sighting) -> Sighting:

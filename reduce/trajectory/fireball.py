@@ -17,7 +17,7 @@ FEWEST_POINTS = 3
 BREAK_DEPTH = 0.2
 """In the logarithm of the light summed across the trail. Blooming fills a break in, but leaves a waist."""
 EVEN_SPACING = 0.2
-"""Two intervals between breaks that differ by more than this fraction are not both one period."""
+"""Two intervals that differ by more than this fraction are not both half a period."""
 
 
 def measured_points(view: View, begin_px: Array) -> list[SightLines]:
@@ -33,9 +33,9 @@ def measured_points(view: View, begin_px: Array) -> list[SightLines]:
             # The wider the trail, the less surely its middle is the meteor's.
             error_px = np.hypot(1 + 10 / snr, np.sqrt(np.maximum(light, 0) / np.median(light[lit])))
             found.append(of_pixels(view, line.at(along[some], across[some]), error_px[some], None, None))
-            for run in _runs_of_breaks(along, light, snr) if view.shutter else ():
+            for run in _runs_of_half_periods(along, light, snr) if view.shutter else ():
                 xy_px = line.at(run, np.interp(run, along[lit], across[lit]))
-                time_s = np.arange(len(run)) * view.shutter.period_s if view.shutter else None
+                time_s = np.arange(len(run)) * view.shutter.period_s / 2 if view.shutter else None
                 found.append(of_pixels(view, xy_px, np.ones(len(run)), time_s, None))
     return found
 
@@ -62,13 +62,20 @@ def _cross_sections(patch: Patch, line: Line) -> tuple[Array, Array, Array, Arra
     return np.arange(len(total), dtype=float), centre, total, total / np.sqrt(summed(patch.variance[inside]) + 1e-30)
 
 
-def _runs_of_breaks(along: Array, light: Array, snr: Array) -> list[Array]:
+def _runs_of_half_periods(along: Array, light: Array, snr: Array) -> list[Array]:
+    """The middles of breaks and dashes in turn. Growing light shifts the two in opposite senses, which then cancel."""
     from scipy.signal import find_peaks
 
-    darkness = -np.log(np.maximum(light, 0) + LEAST_SNR * np.median(np.abs(light / np.where(snr, snr, 1))))
-    _, found = find_peaks(darkness, prominence=BREAK_DEPTH, width=0)
-    places = along[0] + (found["left_ips"] + found["right_ips"]) / 2
+    level = np.log(np.maximum(light, 0) + LEAST_SNR * np.median(np.abs(light / np.where(snr, snr, 1))))
+    breaks = find_peaks(-level, prominence=BREAK_DEPTH)[0]
+    if len(breaks) < 2:
+        return []
+    dashes = np.array([a + level[a:b].argmax() for a, b in pairwise([0, *breaks, len(level)])])
+    level -= (np.interp(along, along[dashes], level[dashes]) + np.interp(along, along[breaks], level[breaks])) / 2
+    extremes = np.sort(np.concatenate([dashes, breaks]))
+    steps = np.array([a + np.argmax(level[a:b] * level[a + 1 : b + 1] <= 0) for a, b in pairwise(extremes) if b > a])
+    edges = along[steps] + np.clip(level[steps] / (level[steps] - level[steps + 1]), 0, 1)
+    places = (edges[1:] + edges[:-1]) / 2
     uneven = np.flatnonzero(np.abs(np.diff(np.log(np.diff(places)))) > EVEN_SPACING)
-    # A run ends at the last break of its even intervals, and the odd interval is left out.
-    edges = [0, *(uneven + 1), len(places) - 1]
-    return [places[first : last + 1] for first, last in pairwise(edges) if last - first >= FEWEST_POINTS]
+    runs = [places[first : last + 1] for first, last in pairwise([0, *(uneven + 1), len(places) - 1])]
+    return [run for run in runs if len(run) >= FEWEST_POINTS]

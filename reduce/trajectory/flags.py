@@ -13,7 +13,6 @@ from sposhcat.reduce.trajectory.view import View
 LOW_CONVERGENCE_DEG = 10.0
 FEW_BREAKS = 3
 LARGE_ERR_DEG, LARGE_SPEED_ERR_SHARE = 1.0, 0.05
-POOR_TRACK_DEG = 0.25
 
 
 def judge(solution: Solution, row: Row) -> Row:
@@ -32,7 +31,7 @@ def _doubts(solution: Solution, row: Row) -> Iterator[str]:
         yield "faster than any body of the solar system"
     if solution.rival_speed_kms:
         yield f"ambiguous speed: {solution.rival_speed_kms:.1f} km/s fits too"
-    scattered = any(np.degrees(term.scatter_rad[0]) > POOR_TRACK_DEG for term in solution.track_terms)
+    scattered = any(term.scattered for term in solution.track_terms)
     if (row["reduced_chi2"] or 0) > POOR_CHI2 or scattered:
         yield "poor fit"
     if row["radiant_alt_deg"] < 2 + 2 * row["dec_app_err_deg"] and not _has_clock(solution):

@@ -18,6 +18,8 @@ ZERO_MAG_POWER_W = 840.0
 USUAL_STEP_S = 0.02
 MOST_STEPS = 600
 AGREEING_MAG = 0.2
+SATURATED_ERR_MAG = 0.25
+"""Of a peak that every camera saw only in the wings of its PSF."""
 _MAG_PER_LN = 2.5 / np.log(10)
 
 
@@ -124,6 +126,8 @@ def peak_and_mass(solution: Solution, luminous_efficiency: float) -> Row:
     dimmings = np.array([view.dimming_mag for view in views])
     cloud_mag, agreeing = max((dimmings - gains + gains.min()).min(), 0), gains[gains < gains.min() + AGREEING_MAG]
     cloud_err_mag = 0.5 * dimmings[gains.argmin()] + 0.15 * (np.ptp(gains) > 2 * AGREEING_MAG)
+    if all(view.saturates for view in views):
+        cloud_err_mag = np.hypot(cloud_err_mag, SATURATED_ERR_MAG)
     scale_mag, intensity = (
         np.hypot(min(v.zero_point[1] for v in views if v.zero_point), cloud_err_mag),
         intensity * 10 ** (0.4 * cloud_mag),
@@ -143,14 +147,13 @@ def video_peak_and_mass(lights: list[VideoLight], path: Path, luminous_efficienc
     curves = []
     for view in dict.fromkeys(light.view for light in lights if light.view.zero_point):
         table = np.hstack([[light.s_km, light.intensity, light.error] for light in lights if light.view is view])
-        curves.append((view, *table[:, np.argsort(table[0])]))
-    if not curves or any(_lost_to_saturation(view, intensity) for view, _, intensity, _ in curves):
+        table = table[:, table[1] > 0]
+        curves += [(view, *table[:, np.argsort(table[0])])] * bool(table.size)
+    if not curves or any(np.isinf(intensity).any() for _, _, intensity, _ in curves):
         return {}
-    peaks_mag = np.array([-2.5 * np.log10(np.nanmax(intensity)) for _, _, intensity, _ in curves])
+    peaks_mag = np.array([-2.5 * np.log10(intensity.max()) for _, _, intensity, _ in curves])
     view, s, intensity, error = curves[int(peaks_mag.argmin())]
-    s, error, intensity = (
-        values[np.isfinite(intensity)] for values in (s, error, intensity * 10 ** (0.4 * view.dimming_mag))
-    )
+    intensity, error = (values * 10 ** (0.4 * view.dimming_mag) for values in (intensity, error))
     peak, agreeing = int(intensity.argmax()), peaks_mag[peaks_mag < peaks_mag.min() + 3 * AGREEING_MAG]
     errors_mag = [_MAG_PER_LN * error[peak] / intensity[peak], (view.zero_point or (0, 0))[1], 0.5 * view.dimming_mag]
     errors_mag += [np.ptp(agreeing) / 2, 0.3 * (peak in (0, len(s) - 1))]
@@ -160,10 +163,6 @@ def video_peak_and_mass(lights: list[VideoLight], path: Path, luminous_efficienc
         "peak_height_km": path.height_km(s[peak]),
         "mass_kg": _mass_kg(intensity, s, path, luminous_efficiency),
     }
-
-
-def _lost_to_saturation(view: View, intensity: Array) -> bool:
-    return bool(np.isnan(intensity).all() or (view.saturates and np.isnan(intensity).sum() > 1))
 
 
 def _mass_kg(intensity: Array, s: Array, path: Path, luminous_efficiency: float) -> float:

@@ -76,11 +76,16 @@ def solve(ends_km: Array, views: list[View], tracks: list[SightLines]) -> Soluti
     stills = [view for view in views if not view.is_video]
     solution = _fitted(ends_km, stills, tracks)
     bloomed = [term.view for term in solution.pixel_terms if term.view.saturates and term.misfit() > POOR_CHI2]
-    points = {view: measured_points(view, view.pixels(ends_km[0])) for view in bloomed}
-    if not any(points.values()):
+    if not bloomed:
         return solution
-    stills = [view for view in stills if not points.get(view)]
-    return _fitted(ends_km, stills, [*tracks, *(lines for found in points.values() for lines in found)])
+    # One saturated view that stays as pixels gives a magnitude, but may be too sure of itself to yield to points.
+    for chosen in (bloomed, [view for view in stills if view.saturates]):
+        points = {view: measured_points(view, view.pixels(ends_km[0])) for view in chosen}
+        rest = [view for view in stills if not points.get(view)]
+        other = _fitted(ends_km, rest, [*tracks, *(lines for found in points.values() for lines in found)])
+        if other.fit.timed >= solution.fit.timed and not any(term.scattered for term in other.track_terms):
+            return other
+    return solution
 
 
 def _fitted(ends_km: Array, views: list[View], tracks: list[SightLines]) -> Solution:

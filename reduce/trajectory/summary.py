@@ -96,7 +96,8 @@ def _speeds(solution: Solution, to_icrs: Array, time_err_s: float) -> Row:
     covariance, heading = _spread(solution, state_of) + np.outer(turn, turn), unit(state[3:])
     duration_s = float(path.time_s(ends_km[1]))
     breaks = [np.ptp(path.time_s(t.profiles.spans_km)) / t.shutter.period_s for t in solution.pixel_terms if t.shutter]
-    breaks += [len(t.rays) for t in solution.track_terms if t.timed and not t.lines.start_utc]
+    if measured := sum(len(t.rays) + 1 for t in solution.track_terms if t.timed and not t.lines.start_utc) // 2:
+        breaks.append(measured)
     return {
         "v_init_kms": norm(state[3:]),
         "v_init_err_kms": np.sqrt(heading @ covariance[3:, 3:] @ heading),

@@ -15,6 +15,9 @@ _CALIBRATION_SHARE = 0.5
 _BRAKING_MODEL_ERROR = 0.1
 
 
+POOR_TRACK_DEG = 0.25
+POOR_POINTS_PX = 1.5, 3.0
+"""Across and along; five times what real video gives."""
 CLOCK, ACROSS, ALONG = 0, slice(1, 3), slice(3, 5)
 """The time of the begin point on the camera's clock in s, and its astrometric errors at each end in rad."""
 N_OWN = 5
@@ -32,10 +35,18 @@ class TrackTerm:
         self.scatter_rad = np.full(2, USUAL_ERROR_RAD)
         s, _, self._rate_rad_s = self.passes(path)
         self.values[CLOCK] = np.median(self.time_s - path.time_s(s))
-        self.weight = np.tile(3 * USUAL_ERROR_RAD * lines.relative_error, 1 + self.timed) ** -2
+        self.weight = (3 * USUAL_ERROR_RAD * lines.relative_error[: 1 + self.timed].ravel()) ** -2
 
     def places_km(self, path: Path) -> Array:
         return self.passes(path)[0]
+
+    @property
+    def scattered(self) -> bool:
+        """By more than any camera measures: the points are not all of this one meteor."""
+        if self.lines.view is None:
+            return bool(np.degrees(self.scatter_rad[0]) > POOR_TRACK_DEG)
+        scatter_px = self.scatter_rad * self.lines.view.calibration.camera.focal_px
+        return bool(np.any((scatter_px > POOR_POINTS_PX)[: 1 + self.timed]))
 
     def stretches(self) -> Array:
         count = len(self.rays)
@@ -76,14 +87,14 @@ class TrackTerm:
 
     def reweigh(self, weighted_residuals: Array, path: Path) -> None:
         residuals = (weighted_residuals / np.sqrt(self.weight)).reshape(-1, len(self.rays))
-        sizes = np.abs(residuals) / self.lines.relative_error
+        sizes = np.abs(residuals) / self.lines.relative_error[: len(residuals)]
         limit = 3 * 1.4826 * np.median(sizes, axis=1, keepdims=True)
         squares = (np.minimum(sizes, limit) ** 2).sum(axis=1)
         self.scatter_rad[: len(sizes)] = np.sqrt((squares + 0.25 * USUAL_ERROR_RAD**2) / max(len(self.rays) - 1.5, 1))
         s, _, self._rate_rad_s = self.passes(path)
         # One exponential is no law of a fireball's end, so the points that have slowed most say little of its entry.
         lag_s = path.values[BRAKING] * path.time_slopes(s)[:, BRAKING - SLOWNESS]
-        sigma = np.outer(self.scatter_rad, self.lines.relative_error)
+        sigma = self.scatter_rad[:, None] * self.lines.relative_error
         sigma[1] = np.hypot(sigma[1], _BRAKING_MODEL_ERROR * lag_s * self._rate_rad_s)
         self.weight = (1 / np.maximum(sigma[: len(sizes)], np.abs(residuals) / 2.5) ** 2).ravel()
 

@@ -9,15 +9,15 @@ from sposhcat.reduce.trajectory.track_term import TrackTerm
 from sposhcat.reduce.trajectory.view import Cutout, View
 from sposhcat.sky.vectors import Array, norm
 
-MODEL_ERROR, SATURATED_ERROR = 0.1, 0.35
+MODEL_ERROR, SATURATED_ERROR = 0.1, 0.4
 """As fractions of the light. Compression and the PSF limit the first; the second rests on the PSF's wings alone."""
-MOST_SATURATED = 0.85
+MOST_SATURATED = 0.95
 """Of a frame's light. Beyond it the pixels that are left say nothing, and the frame has no magnitude."""
 
 
 @dataclass(frozen=True, eq=False)
 class VideoLight:
-    """A value for each frame; NaN where it is too saturated to tell."""
+    """A value for each frame; infinite where it is too saturated to tell, NaN where no pixel tells."""
 
     view: View
     s_km: Array
@@ -54,7 +54,9 @@ def _counts(view: View, cutout: Cutout, frame: int, middle_px: Array, step_px: A
     model = view.calibration.psf_at(middle_px, from_samples[..., 0], from_samples[..., 1]).mean(axis=0)
     usable, light = ~cutout.saturated[own], patch.light[own]
     lost = 1 - model[usable].sum() / model.sum() if model.sum() > 0 else 1.0
-    if lost > MOST_SATURATED or model[usable].sum() < 0.01:
+    if not usable.all() and (lost > MOST_SATURATED or model[usable].sum() < 0.01):
+        return np.inf, np.nan
+    if model[usable].sum() < 0.01:
         return np.nan, np.nan
     counts = max(light[usable].sum() / model[usable].sum(), light.sum())
     noise = np.sqrt(patch.variance[own][usable].sum()) / model[usable].sum()

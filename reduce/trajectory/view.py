@@ -1,6 +1,6 @@
 """One camera's cut-outs of a meteor, and where a path falls in them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -41,7 +41,8 @@ class Cutout:
         patch = Patch(*(np.concatenate([vars(p)[name] for p in patches]) for name in vars(patches[0])))
         peak_frame = np.concatenate([more.get("peak_frame", 0 * p.x) for p, more in zip(patches, extras)])
         once = np.unique(patch.y * 65536 + patch.x, return_index=True)[1]
-        patch = patch.subset(once)
+        patch, lift_dn = patch.subset(once), float(extras[0].get("lift_dn", 0))
+        patch = replace(patch, light=patch.light + lift_dn, background=patch.background - lift_dn)
         saturated, patch = _saturated(patch, rows, calibration), patch.linearised(calibration.response)
         if "holds_stars" in extras[0]:
             patch = without_stars(patch, calibration, rows[0]["frame_start_utc"], rows[0]["exposure_s"])

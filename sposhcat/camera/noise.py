@@ -28,6 +28,11 @@ class Correlation:
         return cls(excess if excess > _LEAST_EXCESS else 1.0)
 
     @property
+    def blur_px(self) -> float:
+        """The sigma of the Gaussian that would have smoothed the noise so. The binning filter's variance is 3/4."""
+        return float(np.sqrt(0.75 * (self.line_excess**2 - 1)))
+
+    @property
     def trail_excess(self) -> float:
         """The same for a trail's matched filter, which is also wider across than a binned pixel, by about half."""
         return float(self.line_excess**1.5)

@@ -1,14 +1,15 @@
 """What users otherwise find months later: wrong clocks, stations that never pair, and nights that found nothing."""
 
 from collections.abc import Iterator
-from datetime import timedelta
+from datetime import datetime, time, timedelta
 
 import numpy as np
 
 from sposhcat.catalogue.rows import Connection, Row, fetch, fetch_arrays
 from sposhcat.catalogue.stations import all_setups, setup_at
+from sposhcat.reduce.pairing.planes import SHORTEST_BASELINE_KM
 from sposhcat.sky.earth import Site
-from sposhcat.sky.vectors import Array
+from sposhcat.sky.vectors import Array, norm
 
 DAYLIGHT_SUN_DEG = -2.0
 FEWEST_TO_EXPECT_A_PAIR = 5
@@ -34,7 +35,20 @@ def alerts(db: Connection, nights: list[Row]) -> Iterator[str]:
                 "if that is odd, check the mask and detect.threshold_snr"
             )
     yield from _clock_leads(db)
-    yield from _unpaired(db, nights)
+    yield from _unknown_responses(db)
+    yield from _unpaired(db, nights, setups)
+
+
+def _unknown_responses(db: Connection) -> Iterator[str]:
+    query = """
+        SELECT night_of(from_utc, lon_deg), station FROM calibrations JOIN stations ON name = station
+        GROUP BY ALL HAVING count(gamma) = 0 ORDER BY ALL
+    """
+    for night, station in db.execute(query).fetchall():
+        yield (
+            f"{night} {station}: gives no magnitudes, since its stars do not measure its tone curve; positions are "
+            "not affected. For magnitudes save raw frames, or turn off sharpening and noise reduction"
+        )
 
 
 def _clock_leads(db: Connection) -> Iterator[str]:
@@ -52,7 +66,7 @@ def _clock_leads(db: Connection) -> Iterator[str]:
         )
 
 
-def _unpaired(db: Connection, nights: list[Row]) -> Iterator[str]:
+def _unpaired(db: Connection, nights: list[Row], setups: dict[str, list[Row]]) -> Iterator[str]:
     for row in nights:
         if (
             row["pending"]
@@ -61,6 +75,12 @@ def _unpaired(db: Connection, nights: list[Row]) -> Iterator[str]:
         ):
             continue
         others = [o for o in nights if o["night"] == row["night"] and o is not row and o["meteors"] + o["tracks"]]
+        beside = [
+            o["station"] for o in others if norm(_place_km(o, setups) - _place_km(row, setups)) <= SHORTEST_BASELINE_KM
+        ]
+        others = [o for o in others if o["station"] not in beside]
+        if beside and not others:
+            continue  # Cameras at one site have no baseline, and are not expected to pair.
         offsets = [(other["station"], _offset_s(_times_s(db, row), _times_s(db, other))) for other in others]
         if found := next(((name, s) for name, s in offsets if s is not None and abs(s) > _COINCIDENCE_S), None):
             yield (
@@ -76,6 +96,11 @@ def _unpaired(db: Connection, nights: list[Row]) -> Iterator[str]:
                 f"{row['night']} {row['station']}: {'hardly ever' if row['events'] else 'never'} pairs, "
                 f"with {row['meteors'] + row['tracks']} meteors; {cause}"
             )
+
+
+def _place_km(night: Row, setups: dict[str, list[Row]]) -> Array:
+    midnight_utc = datetime.combine(night["night"], time.max)
+    return Site.from_row(setup_at(setups[night["station"]], night["first_utc"] or midnight_utc)).ecef_km
 
 
 def _times_s(db: Connection, night: Row) -> Array:
