@@ -35,7 +35,7 @@ class Looks:
     width_over_stars: float
     flashes: bool
     spread_snr: float
-    """Without the trail's two brightest knots, and without the known stars if its background lacks them."""
+    """Without the trail's few brightest knots, and without the known stars if its background lacks them."""
     among_stars: bool
     """Whether its frame had no background but its own sky."""
     frame_size_px: Array

@@ -17,6 +17,8 @@ from sposhcat.reduce.stage import Outcome
 from sposhcat.sky.earth import Site
 from sposhcat.sky.vectors import Array, az_alt_from_enu, great_circle, separation_deg
 
+KNOT_EVERY_PX = 30
+
 
 def measure_block(unit: Row) -> Outcome:
     site, others, trails = (
@@ -81,9 +83,9 @@ def _starless(patch: Patch, trail: Row, calibration: Calibration) -> Patch:
 
 
 def _spread_snr(profile: Profile, span: slice) -> float:
-    """Without its two brightest knots: any two hot pixels or planets lie on a line."""
+    """Without its few brightest knots: any two hot pixels lie on a line, and a long line meets more."""
     light, weight, along = profile.moments[0, span].copy(), profile.weight[span].copy(), profile.along[span]
-    for _ in range(2):
+    for _ in range(2 + len(along) // KNOT_EVERY_PX):
         knot = np.abs(along - along[(light / np.sqrt(weight)).argmax()]) < 1 + 1.5 * profile.sigma_px
         light[knot], weight[knot] = 0, 1e-30
     return float(light.sum() / np.sqrt(weight.sum()))

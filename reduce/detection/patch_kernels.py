@@ -7,6 +7,8 @@ from sposhcat.reduce.detection.kernels import TILE, compiled
 from sposhcat.sky.vectors import Array
 
 LEVEL_REACH_PX = 15
+WINGS = 0.04
+"""So much of a trail's light may lie on its flanks. That is not sky, and is left in."""
 
 
 @njit(cache=True, nogil=True, error_model="numpy")  # Fast maths would assume that there is no NaN.
@@ -45,16 +47,20 @@ def level_and_noise(light: Array, steps: Array, flank: Array) -> float:
     for n in range(len(light)):
         clipped += min(abs(light[n] - middle), 3 * size) * flank[n] / count
     sigma, totals, counts = max(1.27 * clipped, 1e-12), np.zeros(n_steps + 1), np.zeros(n_steps + 1)
+    inner = np.zeros(n_steps + 1)
     for n in range(len(light)):
+        inner[steps[n] + 1] += light[n] * (not flank[n])
         totals[steps[n] + 1] += min(max(light[n], middle - 3 * sigma), middle + 3 * sigma) * flank[n]
         counts[steps[n] + 1] += flank[n]
     for step in range(n_steps):
         totals[step + 1] += totals[step]
         counts[step + 1] += counts[step]
+        inner[step + 1] += inner[step]
     for n in range(len(light)):
         first, last = max(steps[n] - LEVEL_REACH_PX, 0), min(steps[n] + LEVEL_REACH_PX + 1, n_steps)
         weight = counts[last] - counts[first] + 1
         mean = (totals[last] - totals[first]) / weight
+        mean -= min(max(mean, 0.0), max(WINGS * (inner[last] - inner[first]) / weight, 0.0))
         light[n] -= mean * max(1 - 4 * sigma**2 / (weight * mean**2 + 1e-30), 0.0)
     return sigma
 

@@ -11,7 +11,7 @@ from sposhcat.reduce.detection.trace import Trail
 from sposhcat.sky.vectors import Array
 
 FEWEST_PICKS = 4
-LIT_SIGMA, LEAST_PICK_SNR = 1.5, 4.0
+LIT_SIGMA, LEAST_PICK_SNR = 1.0, 3.0
 LEAST_AGREEMENT = 0.3
 """The fraction of the trail's light that must keep time with one steady motion, beyond what chance would."""
 MOST_IN_STEP_BESIDE = 0.2

@@ -16,11 +16,16 @@ from sposhcat.sky.vectors import Array
 
 PEAK_SCATTER = 0.39
 """The standard deviation of the largest of 256 normal values, over theirs."""
+SEED_CLIP_SIGMA = 3.5
+"""The codec leaves hundreds of bright blotches. Clipped, they no longer outrank a faint line among the seeds."""
 FLASH_EXCESS = 8.0
 """Times its share of the pixels peak in a flash. A codec's key frames reach 6."""
 
 
 class VideoWindow(Window):
+    threshold_factor = 0.8
+    """A trail must also keep time, which noise does not."""
+
     def __init__(self, frame: Row, pixels: Pixels, video: Video, mask: Array | None) -> None:
         super().__init__(frame, mask)
         self.n_frames, self._video, self._mean = video.n_frames, video, pixels.values()
@@ -36,6 +41,7 @@ class VideoWindow(Window):
         stars = np.maximum(self._binned_mean - smooth_sky(self._binned_mean), 0)
         self.weight[:] = self._sky / (1 + (TWINKLE * stars / (2 * level_and_noise(excess, self.background)[1])) ** 2)
         self._standardise(excess, _least_noise(video.sigma_dn))
+        np.minimum(self.z, int(SEED_CLIP_SIGMA * kernels.Z_STEPS), out=self.z)
 
     def counts_at(self, x: Array, y: Array) -> tuple[Array, Array]:
         counts = np.empty(len(x), np.float32)

@@ -10,6 +10,7 @@ from sposhcat.reduce.stages import loading
 
 _BACKGROUND_S = 30
 """Frames this far beyond the clocks' slack are the background of a guided search."""
+_LONGEST_EXPOSURE = timedelta(minutes=16)
 _AMONG = "IN (SELECT unnest(?::VARCHAR[]))"
 _TRAILS = """
     SELECT t.* EXCLUDE (unit) REPLACE ({cutout} AS cutout), md5(cutout) AS cutout_md5,
@@ -151,7 +152,7 @@ def _load_solve(db: Connection, units: list[Row]) -> None:
     rows = fetch(db, f"SELECT * FROM tracks WHERE track_id {_AMONG}", [list(owner)])
     for spell in _spells(units):
         # An event in video starts at its first pick, some way into its file.
-        span = [spell[0]["start_utc"] - timedelta(minutes=3), spell[-1]["start_utc"] + timedelta(minutes=3)]
+        span = [spell[0]["start_utc"] - timedelta(minutes=3), spell[-1]["start_utc"] + _LONGEST_EXPOSURE]
         rows += fetch(db, _TRAILS.format(cutout="cutout", where=f"detection_id {_AMONG}"), [*span, list(owner)])
         calibrations = loading.calibrations_between(db, *span)
         for unit in spell:

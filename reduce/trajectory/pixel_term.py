@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import ndimage
 
 from sposhcat.reduce.trajectory.curve import Curve
 from sposhcat.reduce.trajectory.path import BRAKING, N_PATH, SLOWNESS, STEEPNESS, Path
@@ -16,6 +17,8 @@ SHIFTS, WIDTH, GAINS, PHASE, SHARE, EDGE, CUTS = slice(0, 4), 4, slice(5, 9), 9,
 N_GAINS = 4
 MODEL_ERROR = 0.01
 """The share of a pixel's light that the flat field and the PSF's true shape are off by at least."""
+BRIGHTER_THAN_STARS = 1.5
+"""By this factor the PSF may miss a trail more than the fainter stars that it was measured on."""
 SHAPE_STEP_PX = 40
 _EDGE_S = 0.002
 _OUTLIER_SIGMA = 4.0
@@ -219,8 +222,12 @@ class PixelTerm:
     def misfit(self) -> float:
         """Reduced chi-square of the lit pixels, against the noise that the sky implies and the model's known error.
 
-        That is taken as 5%, or twice what the PSF misses on the stars, which span a smaller range of counts.
+        That is 5% of each pixel; and of the ridge beside it, the fraction by which the PSF misses on the stars. Tone
+        curves and compression move light about within a trail's width, and do so to stars too.
         """
-        lit = self.model > np.sqrt(self.sky_variance)
-        variance = self._variance(self.usual_dn_per_photon) + (max(0.05, 2 * self.model_error) * self.model) ** 2
+        lit, ridge = self.model > np.sqrt(self.sky_variance), np.zeros(len(self.s))
+        np.maximum.at(ridge, self._beside, self.model)
+        ridge = ndimage.maximum_filter1d(ridge, int(4 * self.profiles.blur_km.mean() / self.step_km) | 1)[self._beside]
+        variance = self._variance(self.usual_dn_per_photon) + (0.05 * self.model) ** 2
+        variance += (BRIGHTER_THAN_STARS * (self.model_error - MODEL_ERROR) * ridge) ** 2
         return float(np.mean(np.minimum((self.light - self.model) ** 2 / variance, 25)[lit])) if lit.any() else 1.0

@@ -65,11 +65,13 @@ def _saturated(patch: Patch, rows: list[Row], calibration: Calibration) -> Array
     )
     # Noise lifts some pixels over the limit and not others; those left would read low.
     saturated = counts_dn > 0.97 * (level_dn or np.inf)
-    if not saturated.any():
+    if not rows[0]["setup"]["saturation_dn"]:
         line, linear = Line.from_row(max(rows, key=lambda row: row["snr"])), patch.linearised(calibration.response)
         (along, across), sigma_px = line.coordinates(patch.x, patch.y), float(calibration.psf_sigma_px(line.middle))
         level_dn = uneven_level_dn(along, across / sigma_px, linear.light, np.sqrt(linear.variance.min()), sigma_px)
-        saturated = linear.light > (level_dn or np.inf)
+        blunted = linear.light > (level_dn or np.inf)
+        # An even limit explains the plateau unless most of that lies below it.
+        saturated = saturated | blunted if blunted.sum() > 3 * saturated.sum() else saturated
     spills = saturated.sum() > FEWEST_TO_BLEED and calibration.is_linear
     return with_bleeding(saturated, patch.x, patch.y) if spills else saturated
 
