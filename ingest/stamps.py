@@ -102,7 +102,7 @@ def _readable(header: Mapping[str, str], keys: tuple[str, ...], pattern: str | N
 
 def _from_key(header: Mapping[str, str], key: str, pattern: str | None) -> _Written | None:
     if key in ("TSTART", "TSTOP") and not parse_with(header[key], pattern):
-        return (time := _from_reference(header, key)) and _Written(time, key, key)
+        return _Written(time, key, key) if (time := _from_reference(header, key)) else None
     alone = parse_with(header[key], pattern) or from_day_number(header[key])
     alone = alone or (parse_with(header[key], None) if key not in DATE_KEYS else None)
     # Some software pads a bare date with midnight and keeps the time in a second card.
@@ -112,7 +112,7 @@ def _from_key(header: Mapping[str, str], key: str, pattern: str | None) -> _Writ
     clock = next((name for name in clocks if re.fullmatch(CLOCK, header.get(name, ""), re.I)), None)
     if clock and day and (joined := parse_with(f"{day} {header[clock]}", None if alone else pattern)):
         return _Written(joined, key, f"{key} and {clock}")
-    return alone and _Written(alone, key, header.get(f"{key}/from", key))
+    return _Written(alone, key, header.get(f"{key}/from", key)) if alone else None
 
 
 def _from_reference(header: Mapping[str, str], key: str) -> datetime | None:
@@ -154,12 +154,12 @@ def _unusable(key: str, text: str) -> SposhcatError:
 
 def _span_s(header: Mapping[str, str], pattern: str | None) -> float | None:
     start = next(_readable(header, MOMENT_KEYS["start"] + USUAL_KEYS, pattern), None)
-    return start and _until_end_s(start, header, pattern)
+    return _until_end_s(start, header, pattern) if start else None
 
 
 def _until_end_s(written: _Written, header: Mapping[str, str], pattern: str | None) -> float | None:
     end = next(_readable(header, MOMENT_KEYS["end"], pattern), None)
-    return end and (end.time.replace(tzinfo=None) - written.time.replace(tzinfo=None)).total_seconds()
+    return (end.time.replace(tzinfo=None) - written.time.replace(tzinfo=None)).total_seconds() if end else None
 
 
 def _moment(written: _Written, header: Mapping[str, str], seconds: float, options: StampOptions) -> str:

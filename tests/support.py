@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 from astropy.io import fits
+from PIL import ExifTags, Image, ImageDraw, ImageFont
 
 from sposhcat import Catalogue
 from sposhcat.simulate.night import ingest_night
@@ -101,6 +102,24 @@ def write_frames(folder, count, first=datetime(2016, 8, 12, 22), size=32, seed=0
         header = fits.Header({"DATE-OBS": (first + timedelta(seconds=2 * number)).isoformat(), "EXPTIME": 2.0})
         fits.writeto(path, rng.normal(500, 20, (size, size)).astype(np.uint16), header)
     return paths
+
+
+def write_ff(folder, start, *planes):
+    """The planes are the peak, its frame, the mean and the standard deviation."""
+    path = folder / f"FF_XX0001_{start:%Y%m%d_%H%M%S}_{start.microsecond // 1000:03d}_0000256.fits"
+    names = ("MAXPIXEL", "MAXFRAME", "AVEPIXEL", "STDPIXEL")
+    images = [fits.ImageHDU(plane.astype(np.uint8), name=name) for name, plane in zip(names, planes)]
+    fits.HDUList([fits.PrimaryHDU(header=fits.Header({"NFRAMES": 256, "FPS": 25.0})), *images]).writeto(path)
+    return path
+
+
+def write_jpeg(path, grey, start, exposure_s, zone=None, caption=""):
+    image, exif, tag = Image.fromarray(np.rint(grey).astype(np.uint8)).convert("RGB"), Image.Exif(), ExifTags.Base
+    ImageDraw.Draw(image).text((12, 12), caption, font=ImageFont.load_default(18), fill="white")
+    tags = {tag.DateTimeOriginal: f"{start:%Y:%m:%d %H:%M:%S}", tag.SubsecTimeOriginal: f"{start:%f}"[:3]}
+    tags |= {tag.ExposureTime: exposure_s} | ({tag.OffsetTimeOriginal: zone} if zone else {})
+    exif.get_ifd(ExifTags.IFD.Exif).update(tags)
+    image.save(path, quality=90, exif=exif)
 
 
 GMN_NAMES = (

@@ -59,7 +59,7 @@ def measure_optics(lit: LitStars, psf: Psf, linear: bool, shape: tuple[int, int]
         rate_dn_s = stamps.aperture_flux(lit.xy_px, psf, shape) / lit.exposure_s
     some = np.unique(np.linspace(0, len(lit.number) - 1, MOST_PSF_PIXELS // stamps.light[0].size).astype(int))
     measured = fit_psf_shape(stamps.subset(some), lit.xy_px[some], lit.number[some], psf, shape)
-    return Optics(response, psf, measured, response and _photometry(lit, rate_dn_s))
+    return Optics(response, psf, measured, _photometry(lit, rate_dn_s) if response else None)
 
 
 def _photometry(lit: LitStars, rate_dn_s: Array) -> Photometry | None:

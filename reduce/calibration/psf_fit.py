@@ -1,7 +1,7 @@
 """Measure the PSF on the stars: first a round one, then whatever shape that leaves over.
 
 Photutils' EPSFBuilder makes one PSF for one place. A grid of them needs more stars than a wide field has, and each
-takes 1 to 2 s against 0.1 s for the whole field here. A test holds that the two agree.
+takes 1 s against 0.1 s for the whole field here. A test holds that the two agree.
 """
 
 from dataclasses import dataclass
@@ -68,7 +68,7 @@ def fit_psf_shape(stamps: Stamps, xy: Array, star: Array, psf: Psf, shape: tuple
     prior_width = min(_PRIOR_WIDTHS, key=lambda width: stars.cost(held_out(width)))
     if stars.cost(held_out(prior_width)) > (1 - LEAST_GAIN) * stars.cost(stars.round):
         return PsfShape(None, stars.model_error(stars.round))
-    coefficients = _solved(*(sum(parts) for parts in zip(*equations)), prior_width)
+    coefficients = _solved(equations[0][0] + equations[1][0], equations[0][1] + equations[1][1], prior_width)
     return PsfShape(Shapelets(coefficients, psf.sigma_px, shape[1], shape[0]), stars.model_error(held_out(prior_width)))
 
 

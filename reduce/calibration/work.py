@@ -76,7 +76,7 @@ def _sample(frames: list[Row], reader: FrameReader, mask: Array | None, saturati
             images.append(pixels)
     if not used:
         return None
-    field = measure_field(sum(pixels.values() for pixels in images) / np.float32(len(used)), mask, saturation_dn)
+    field = measure_field(np.mean([pixels.values() for pixels in images], axis=0), mask, saturation_dn)
     starts, exposure_s = sorted(frame["start_utc"] for frame in used), float(np.mean([f["exposure_s"] for f in used]))
     middle = after(starts[0], np.mean([seconds_between(starts[0], start) for start in starts]) + exposure_s / 2)
     sources = field.sources / [1, 1, 1, exposure_s, exposure_s]

@@ -44,8 +44,6 @@ class Looks:
 def kind_of(trail: Row, others: Neighbours, looks: Looks) -> tuple[str, str | None]:
     """And the reason, unless it is a meteor."""
     line = Line.from_row(trail)
-    if trail.get("pick_frame"):
-        return _kind_in_video(trail, looks)
     if mover := _mover(trail, line, others, looks) or _runs_on(trail, line, others, looks):
         return mover
     reason = (
@@ -68,7 +66,7 @@ def _video_duration_s(trail: Row) -> float:
     return float((trail["pick_frame"][-1] - trail["pick_frame"][0] + 1) / trail["video_rate_hz"])
 
 
-def _kind_in_video(trail: Row, looks: Looks) -> tuple[str, str | None]:
+def kind_in_video(trail: Row, looks: Looks) -> tuple[str, str | None]:
     """Its speed and its duration are measured, so the files around are not needed."""
     speed_deg_s, duration_s = video_speed_deg_s(trail, looks.px_per_deg), _video_duration_s(trail)
     lasts = duration_s > (0.9 * trail["exposure_s"] if speed_deg_s > FASTEST_TRAFFIC_DEG_S else LONGEST_SLOW_METEOR_S)

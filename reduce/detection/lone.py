@@ -80,10 +80,10 @@ class LoneSearch:
         self._splits = {f["frame_id"]: self._split(f) for f in sorted(nearest, key=lambda f: f["start_utc"])}
         others = [split for name, split in self._splits.items() if split and name != frame["frame_id"]]
         own = self._splits[frame["frame_id"]]
-        return own and LoneWindow(frame, own, others, mask)
+        return LoneWindow(frame, own, others, mask) if own else None
 
     def _split(self, frame: Row) -> _Split | None:
         if frame["frame_id"] in self._splits:
             return self._splits[frame["frame_id"]]
         pixels = self.pictures.read(frame)
-        return pixels and _Split.of(pixels)
+        return _Split.of(pixels) if pixels else None

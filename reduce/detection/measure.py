@@ -6,7 +6,7 @@ from scipy import ndimage
 from sposhcat.catalogue.rows import Row
 from sposhcat.reduce.calibration.model import Calibration
 from sposhcat.reduce.detection.dimming import dimming_mag
-from sposhcat.reduce.detection.kinds import NO_METEOR, Looks, kind_of, video_speed_deg_s
+from sposhcat.reduce.detection.kinds import NO_METEOR, Looks, kind_in_video, kind_of, video_speed_deg_s
 from sposhcat.reduce.detection.known_stars import without_stars
 from sposhcat.reduce.detection.line import Line
 from sposhcat.reduce.detection.movers import Neighbours
@@ -49,7 +49,7 @@ def ends_on_sky(trails: list[Row], calibration: Calibration) -> list[Row]:
 
 
 def measure_trail(trail: Row, calibration: Calibration | None, chopped: bool, others: Neighbours | None) -> Row:
-    """A row of `measurements`, but for the ends. With no others to link it to, the trail is taken for a meteor."""
+    """A row of `measurements`, but for the ends. With no others to link it to, a still is taken for a meteor."""
     row = {"detection_id": trail["detection_id"], "calibration_id": calibration and calibration.row["calibration_id"]}
     if others and trail["shape"] in ("sharp", "diffuse", "still"):
         return row | {"kind": "other", "reason": NO_METEOR[trail["shape"]]}
@@ -62,9 +62,11 @@ def measure_trail(trail: Row, calibration: Calibration | None, chopped: bool, ot
     width = trail["sigma_px"] / float(calibration.psf_sigma_px(line.middle)) if calibration else 1.0
     flashes, spread_snr = _flashes(light, profile, span), _spread_snr(profile, span)
     looks = Looks(px_per_deg, width, flashes, spread_snr, "holds_stars" in extras, extras["frame_size"])
+    kind, reason = "meteor", None
     if trail.get("pick_frame"):
-        row["speed_deg_s"] = video_speed_deg_s(trail, px_per_deg)
-    kind, reason = kind_of(trail, others, looks) if others else ("meteor", None)
+        row["speed_deg_s"], (kind, reason) = video_speed_deg_s(trail, px_per_deg), kind_in_video(trail, looks)
+    elif others:
+        kind, reason = kind_of(trail, others, looks)
     row |= {"kind": kind, "reason": reason, "flux_dn": light.sum(), "profile_dn": light}
     if kind != "meteor":
         return row

@@ -9,6 +9,8 @@ from sposhcat.sky.vectors import Array, norm
 
 _CELL, _CELLS = 4, 5
 """The sky is the median over so many cells of so many binned pixels: 40 px, over twice the width of a fireball."""
+MOST_UNEVENNESS = 0.22
+"""Of the ring around a round source, over its height. A trail three times as long as it is wide has 0.4."""
 LEAST_PEAK_SIGMA = 3.5
 LONGEST_ROUND_DASHES = 6.0
 """In binned pixels from one dash to the next. Dashes further apart are too long to look round."""
@@ -33,7 +35,7 @@ def round_sources(z: Array) -> Array:
     height = z[tuple(peaks.T)]
     (near, near_unevenness), (far, far_unevenness) = (_ring(z, peaks, radius) for radius in (1.8, 3.5))
     # A trail runs on to two sides, but a star's light falls off alike all round, however wide it is.
-    keep = (near_unevenness < 0.33 * height + 1) & (far_unevenness < 0.33 * height + 1) & (far < 0.7 * height)
+    keep = (np.maximum(near_unevenness, far_unevenness) < MOST_UNEVENNESS * height + 1.4) & (far < 0.7 * height)
     keep[keep] = ~_in_a_row(peaks[keep], height[keep])
     image = np.zeros(z.shape, np.float32)
     for wide, sigma in ((near < 0.3 * height, 1.0), (near >= 0.3 * height, 1.8)):

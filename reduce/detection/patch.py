@@ -53,9 +53,14 @@ def gather(window: Window, line: Line, half_width: float, margin: float) -> Patc
     x, y = line.band(half_width, margin, window.shape)
     counts, light = window.counts_at(x, y)
     usable = np.isfinite(light) & (window.mask is None or window.mask[y, x])
+    # Smoothing, demosaicing and codecs have no neighbours to go by at the border, and invent them.
+    if border_px := min(round(3 * window.correlation.blur_px), 3):
+        usable &= (
+            np.minimum(np.minimum(x, window.shape[1] - 1 - x), np.minimum(y, window.shape[0] - 1 - y)) >= border_px
+        )
     if not usable.any():
         return None
-    usable &= ~_dead(counts - light, light, usable)
+    usable &= ~_dead(np.minimum(counts, counts - light), light, usable)
     x, y, counts, light = x[usable], y[usable], counts[usable], light[usable].astype(float)
     columns, rows = x.astype(float), y.astype(float)
     along, across = line.coordinates(columns, rows)
@@ -67,8 +72,8 @@ def gather(window: Window, line: Line, half_width: float, margin: float) -> Patc
     return Patch(columns, rows, light, counts - light, variance) if sigma else None
 
 
-def _dead(background: Array, light: Array, usable: Array) -> Array:
+def _dead(darkest_dn: Array, light: Array, usable: Array) -> Array:
     """Far darker than the sky, as a dead column or a roof is. Left in, each would pass for a gap in the trail."""
-    levels, sizes = np.sort(background[usable][::3]), np.sort(np.abs(light[usable][::3]))
+    levels, sizes = np.sort(darkest_dn[usable][::3]), np.sort(np.abs(light[usable][::3]))
     low, sky, noise = levels[len(levels) // 4], levels[len(levels) // 2], sizes[len(sizes) // 2]
-    return np.asarray(background < sky - DEAD_QUARTILES * max(sky - low, noise))
+    return np.asarray(darkest_dn < sky - DEAD_QUARTILES * max(sky - low, noise))

@@ -15,8 +15,8 @@ LIT_SIGMA, LEAST_PICK_SNR = 1.0, 3.0
 LEAST_AGREEMENT = 0.3
 """The fraction of the trail's light that must keep time with one steady motion, beyond what chance would."""
 MOST_IN_STEP_BESIDE = 0.2
-LONGEST_GAP_FRAMES = 4
-"""Beyond the traced ends, a pick must follow on within this many frames."""
+LONGEST_GAP = 4
+"""Beyond the traced ends, a pick must follow on within this many frames, or pixels."""
 _TRIALS = 300
 
 
@@ -110,7 +110,7 @@ def _centroids(pixels: _Lit, motion: Polynomial, sigma_px: float) -> Array:
     """Rows of frame, along, across and error, from the pixels that peaked in each frame near where they should."""
     step_px = motion.deriv()(pixels.frame)
     near = np.abs(pixels.along - motion(pixels.frame)) < _reach_px(step_px, sigma_px) + sigma_px
-    near &= np.abs(pixels.frame - np.mean(motion.domain)) < 0.8 * np.ptp(motion.domain) + LONGEST_GAP_FRAMES
+    near &= np.abs(pixels.frame - np.mean(motion.domain)) < 0.8 * np.ptp(motion.domain) + LONGEST_GAP
     frames = [
         k
         for k in np.unique(pixels.frame[near])
@@ -139,7 +139,7 @@ def _centroid(pixels: _Lit, own: Array, step_px: float, growth_per_px: float, si
 
 def _connected(table: Array, length_px: float) -> Array:
     """Without the picks beyond the traced ends that are too far from the rest to be more than chance."""
-    piece = np.cumsum(np.diff(table[:, 0], prepend=0) > LONGEST_GAP_FRAMES)
+    piece = np.cumsum(np.all(np.abs(np.diff(table[:, :2], axis=0, prepend=0)) > LONGEST_GAP, axis=1))
     inside = (table[:, 1] > 0) & (table[:, 1] < length_px)
     return table[np.isin(piece, piece[inside]) & (np.bincount(piece)[piece] > 1)]
 

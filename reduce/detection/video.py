@@ -23,7 +23,7 @@ FLASH_EXCESS = 8.0
 
 
 class VideoWindow(Window):
-    threshold_factor = 0.8
+    threshold_factor = 0.9
     """A trail must also keep time, which noise does not."""
 
     def __init__(self, frame: Row, pixels: Pixels, video: Video, mask: Array | None) -> None:

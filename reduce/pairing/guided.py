@@ -42,7 +42,9 @@ def guided_trails(guide: Sighting, camera: Row, unit_row: Row, reader: FrameRead
             measured = measure_trail(
                 row | {"detection_id": None}, calibration, bool(camera["setup"]["shutter_rpm"]), None
             )
-            measured |= ends_on_sky([row], calibration)[0]
+            if measured["kind"] in ("aircraft", "satellite"):
+                continue
+            measured |= {"kind": "meteor", "reason": None} | ends_on_sky([row], calibration)[0]
             yield {key: plain(value) for key, value in (row | measured).items()} | {
                 "guided": True,
                 "cutout_md5": md5(row["cutout"], usedforsecurity=False).hexdigest(),

@@ -129,6 +129,6 @@ def _inputs(member: Row, unit: Row) -> list[object]:
     )
     site = Site.from_row(member["setup"])
     calibration = Calibration.covering(
-        unit["calibrations"], member["station"], member.get("frame_start_utc", member["start_utc"]), site
+        unit["calibrations"], member["station"], member.get("frame_start_utc") or member["start_utc"], site
     )
     return [*(member.get(key) for key in keys), calibration and calibration.row]

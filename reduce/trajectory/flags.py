@@ -8,6 +8,7 @@ from sposhcat.catalogue.rows import Row
 from sposhcat.reduce.trajectory.light import AGREEING_MAG, gains_mag
 from sposhcat.reduce.trajectory.pixel_term import GAINS, PixelTerm
 from sposhcat.reduce.trajectory.solve import FASTEST_BOUND_KMS, POOR_CHI2, Solution
+from sposhcat.reduce.trajectory.summary import convergence_err_deg
 from sposhcat.reduce.trajectory.view import View
 
 LOW_CONVERGENCE_DEG = 10.0
@@ -22,7 +23,8 @@ def judge(solution: Solution, row: Row) -> Row:
 
 
 def _doubts(solution: Solution, row: Row) -> Iterator[str]:
-    if row["convergence_deg"] < LOW_CONVERGENCE_DEG:
+    # Noise that opens the angle also makes the errors look smaller, so the angle must be surely wide enough.
+    if row["convergence_deg"] - 2 * convergence_err_deg(solution) < LOW_CONVERGENCE_DEG:
         yield "low convergence"
     if not solution.fit.timed:
         shuttered = any(view.shutter for view in solution.views)

@@ -9,7 +9,7 @@ from sposhcat.reduce.trajectory.curve import Curve
 from sposhcat.reduce.trajectory.path import N_PATH, Path
 from sposhcat.reduce.trajectory.pixel_term import PixelTerm
 from sposhcat.reduce.trajectory.solve import Solution
-from sposhcat.reduce.trajectory.video_light import VideoLight
+from sposhcat.reduce.trajectory.video_light import VideoLight, joined_light
 from sposhcat.reduce.trajectory.view import View
 from sposhcat.sky.vectors import Array, to_angles
 
@@ -144,16 +144,15 @@ def peak_and_mass(solution: Solution, luminous_efficiency: float) -> Row:
 
 def video_peak_and_mass(lights: list[VideoLight], path: Path, luminous_efficiency: float) -> Row:
     """From the cameras that saw it brightest, since cloud only dims. Nothing if it saturated beyond measure."""
-    curves = []
-    for view in dict.fromkeys(light.view for light in lights if light.view.zero_point):
-        table = np.hstack([[light.s_km, light.intensity, light.error] for light in lights if light.view is view])
-        table = table[:, table[1] > 0]
-        curves += [(view, *table[:, np.argsort(table[0])])] * bool(table.size)
-    if not curves or any(np.isinf(intensity).any() for _, _, intensity, _ in curves):
+    views = dict.fromkeys(light.view for light in lights if light.view.zero_point)
+    curves = [joined_light([light for light in lights if light.view is view]) for view in views]
+    curves = [curve for curve in curves if len(curve.s_km)]
+    if not curves or any(np.isinf(curve.intensity).any() for curve in curves):
         return {}
-    peaks_mag = np.array([-2.5 * np.log10(intensity.max()) for _, _, intensity, _ in curves])
-    view, s, intensity, error = curves[int(peaks_mag.argmin())]
-    intensity, error = (values * 10 ** (0.4 * view.dimming_mag) for values in (intensity, error))
+    peaks_mag = np.array([-2.5 * np.log10(curve.intensity.max()) for curve in curves])
+    best = curves[int(peaks_mag.argmin())]
+    view, s, clearing = best.view, best.s_km, 10 ** (0.4 * best.view.dimming_mag)
+    intensity, error = best.intensity * clearing, best.error * clearing
     peak, agreeing = int(intensity.argmax()), peaks_mag[peaks_mag < peaks_mag.min() + 3 * AGREEING_MAG]
     errors_mag = [_MAG_PER_LN * error[peak] / intensity[peak], (view.zero_point or (0, 0))[1], 0.5 * view.dimming_mag]
     errors_mag += [np.ptp(agreeing) / 2, 0.3 * (peak in (0, len(s) - 1))]

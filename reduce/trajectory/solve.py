@@ -50,9 +50,12 @@ class Solution:
 
     @property
     def convergence_deg(self) -> float:
+        return self.convergence_of(self.path)
+
+    def convergence_of(self, path: Path) -> float:
         sites = [term.view.calibration.site for term in self.pixel_terms] + [term.site for term in self.track_terms]
-        begin_km = self.path.position_km(np.zeros(()))
-        return convergence_deg([unit(np.cross(begin_km - site.ecef_km, self.path.direction)) for site in sites])
+        begin_km = path.position_km(np.zeros(()))
+        return convergence_deg([unit(np.cross(begin_km - site.ecef_km, path.direction)) for site in sites])
 
     @property
     def views(self) -> list[View]:

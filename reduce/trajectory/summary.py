@@ -81,6 +81,10 @@ def path_row(solution: Solution, time_utc: datetime, time_err_s: float) -> Row:
     return row | (_speeds(solution, to_icrs, time_err_s) if solution.fit.timed else {})
 
 
+def convergence_err_deg(solution: Solution) -> float:
+    return float(np.sqrt(_spread(solution, lambda path: np.array([solution.convergence_of(path)]))[0, 0]))
+
+
 def _speeds(solution: Solution, to_icrs: Array, time_err_s: float) -> Row:
     def state_of(path: Path) -> Array:
         position_km = path.position_km(_BEGIN)

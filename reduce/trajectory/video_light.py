@@ -44,6 +44,13 @@ def video_light(term: TrackTerm, path: Path) -> VideoLight | None:
     return VideoLight(view, s_km, counts / response, error / response)
 
 
+def joined_light(lights: list[VideoLight]) -> VideoLight:
+    """One camera's files in order, without the frames that give no light."""
+    table = np.hstack([[light.s_km, light.intensity, light.error] for light in lights])
+    table = table[:, table[1] > 0]
+    return VideoLight(lights[0].view, *table[:, np.argsort(table[0])])
+
+
 def _counts(view: View, cutout: Cutout, frame: int, middle_px: Array, step_px: Array) -> tuple[float, float]:
     """The PSF, drawn out over the frame's dash, is scaled to the pixels: some of its light peaked in other frames."""
     patch, sigma_px = cutout.patch, float(view.calibration.psf_sigma_px(middle_px))

@@ -17,6 +17,9 @@ class Response:
     def linear(self, counts_dn: Array) -> Array:
         return counts_dn if self.gamma == 1 else np.maximum(counts_dn, 0) ** self.gamma
 
+    def counts_dn(self, linear: Array) -> Array:
+        return linear if self.gamma == 1 else np.maximum(linear, 0) ** (1 / self.gamma)
+
     def slope(self, counts_dn: Array) -> Array:
         """Of `linear`. Noise goes by it."""
         return self.gamma * np.maximum(counts_dn, 1) ** (self.gamma - 1)

@@ -10,6 +10,8 @@ FLAT_WIDTH_SIGMAS = 2.8
 """A trail's width at three quarters of its height. A Gaussian has 1.5, and a lens far out of focus 2.6."""
 CORE_DEFICIT = 0.85
 """By this factor the ridge of the brightest part may fall short of what its flanks imply."""
+WIDEST_USUAL = 0.75
+"""With no fainter part to compare with: the ridge over the flanks of a trail a fifth wider than the stars."""
 UNEVEN_LEVEL = 0.75
 """Of the plateau's height. A flat field, or wells of unequal depth, put some pixels' limits that low."""
 PICTURE_WHITE_DN = 245.0
@@ -41,7 +43,7 @@ def uneven_level_dn(
     width_px = np.count_nonzero(top[bins] & (light_dn > 0.75 * height)) / (_BIN_PX * top.sum())
     middling = (peaks > 0.15 * height) & (peaks < 0.6 * height)
     bright, usual = (_core_over_flank(across_sigmas[part[bins]], light_dn[part[bins]]) for part in (top, middling))
-    blunted = bright < CORE_DEFICIT * usual and bright < CORE_DEFICIT
+    blunted = bright < CORE_DEFICIT * (min(usual, 1) if np.isfinite(usual) else WIDEST_USUAL)
     return UNEVEN_LEVEL * height if blunted or width_px > max(FLAT_WIDTH_SIGMAS * sigma_px, 2.6) else None
 
 

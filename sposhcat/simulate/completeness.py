@@ -1,6 +1,6 @@
 """How faint a meteor the detector finds, by planting synthetic ones in a user's own frames. No file is changed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -53,7 +53,9 @@ class _PlantingReader(FrameReader):
         light = trail.calibration.psf.render(
             trail.xy, trail.counts, trail.calibration.psf_sigma_px(trail.xy), pixels.stored.shape
         )
-        return Pixels(pixels.values() + light.astype(np.float32))
+        response = trail.calibration.response
+        counts_dn = response.counts_dn(response.linear(pixels.values()) + light)
+        return replace(pixels, stored=counts_dn.astype(np.float32), zero=0.0)
 
 
 def completeness(store: Store, station: str | None, n_blocks: int, jobs: int | None, progress: Progress) -> list[Row]:
@@ -66,7 +68,10 @@ def completeness(store: Store, station: str | None, n_blocks: int, jobs: int | N
                 "JOIN calibrations USING (calibration_id) GROUP BY 1"
             ).fetchall()
         )
-    if not units:
+    stills = [unit for unit in units if not any(frame["n_video_frames"] for frame in unit["frames"])]
+    if units and not stills:
+        raise SposhcatError("meteors can be planted only in still frames, and these are video; check --station")
+    if not (units := stills):
         raise SposhcatError(
             "no frames have a photometric calibration; check --station, and run `sposhcat reduce` first"
         )

@@ -86,8 +86,9 @@ def sweep(
 def _blocks_holding(db: Connection, marks: list[Row]) -> list[str]:
     query = """
         SELECT DISTINCT unit FROM block_setups b
+        JOIN (SELECT station, max(exposure_s) AS longest_s FROM frames GROUP BY station) USING (station)
         JOIN (SELECT unnest(?::VARCHAR[]) AS station, unnest(?::TIMESTAMP[]) AS time_utc) m
-        ON b.station = m.station AND block IN (block_of(time_utc), block_of(time_utc - INTERVAL 3 SECOND))
+        ON b.station = m.station AND block BETWEEN block_of(time_utc - to_seconds(1 + longest_s)) AND block_of(time_utc)
     """
     return [
         unit
@@ -137,9 +138,9 @@ def timed_search(unit: Row) -> Outcome:
 
 
 def _holds(unit: Row, mark: Row) -> bool:
+    end_utc = unit["last_utc"] + timedelta(seconds=2 + max(frame["exposure_s"] for frame in unit["frames"]))
     return bool(
-        unit["station"] == mark["station"]
-        and unit["start_utc"] <= mark["time_utc"] + timedelta(seconds=1) <= unit["last_utc"] + timedelta(seconds=4)
+        unit["station"] == mark["station"] and unit["start_utc"] <= mark["time_utc"] + timedelta(seconds=1) <= end_utc
     )
 
 

@@ -105,7 +105,9 @@ def _place_km(night: Row, setups: dict[str, list[Row]]) -> Array:
 
 def _times_s(db: Connection, night: Row) -> Array:
     query = """
-        SELECT DISTINCT epoch(frame_start_utc) + exposure_s / 2 AS time_s FROM detections
+        SELECT DISTINCT epoch(frame_start_utc)
+            + coalesce(list_avg(pick_frame) / video_rate_hz, exposure_s / 2) AS time_s
+        FROM detections JOIN (SELECT detection_id, pick_frame, video_rate_hz FROM trails) USING (detection_id)
         WHERE kind = 'meteor' AND station = ? AND frame_start_utc BETWEEN ? AND ? LIMIT 2000
     """
     if not night["frames"]:

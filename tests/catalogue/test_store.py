@@ -1,4 +1,5 @@
 import gzip
+import json
 import shutil
 from pathlib import Path
 
@@ -55,6 +56,30 @@ def test_each_format_opens_whole(sample, reduced):
     assert one(reduced, "SELECT count(*) FROM meteors") == before["events"] + before["imported_meteors"] > 0
 
 
+@pytest.mark.parametrize("form", ["file", "dump"])
+def test_format_1_keeps_its_ids_reviews_and_results_with_its_frames_offline(form):
+    Path("old.duckdb").write_bytes(gzip.decompress(RELEASED[0].read_bytes()))
+    query = "SELECT event_id, shower, verdict, notes, v_geo_kms, v_geo_err_kms FROM meteors ORDER BY 1"
+    with duckdb.connect("old.duckdb", read_only=True) as db:
+        before, trails = (
+            db.execute(query).fetchall(),
+            db.execute("SELECT detection_id FROM trails ORDER BY 1").fetchall(),
+        )
+        Path("dump").mkdir()
+        for name in table_names(db):
+            db.execute(f"COPY {name} TO 'dump/{name}.parquet'")
+        tables = {n: {"file": f"{n}.parquet", "rows": db.sql(f"FROM {n}").shape[0]} for n in table_names(db)}
+    Path("dump/manifest.json").write_text(json.dumps({"format_version": 1, "tables": tables}))
+    catalogue = Catalogue("old.duckdb") if form == "file" else Catalogue.restore("dump", "new.duckdb")
+    assert [tuple(row.values()) for row in catalogue.sql(query)] == before
+    catalogue.reduce(jobs=1)
+    after = [tuple(row.values()) for row in catalogue.sql(query)]
+    assert [row[:4] for row in after] == [row[:4] for row in before]
+    assert all(abs(new[4] - old[4]) < old[5] for new, old in zip(after, before))
+    assert [(row["detection_id"],) for row in catalogue.sql("SELECT detection_id FROM trails ORDER BY 1")] == trails
+    assert catalogue.verify() == []
+
+
 def test_a_migration_backs_up_first(reduced, monkeypatch):
     before = row_counts(reduced.path)
     with_migration(monkeypatch, "ALTER TABLE frames ADD COLUMN gain DOUBLE;")
@@ -77,7 +102,7 @@ def test_other_files_are_refused_untouched(kind, empty, cli):
         empty.path.write_text("notes" * (kind == "text"))
     else:
         with duckdb.connect(empty.path) as db:
-            db.execute("UPDATE migrations SET version = 99" if kind == "newer" else "DROP TABLE migrations")
+            db.execute("UPDATE migrations SET version = version + 99" if kind == "newer" else "DROP TABLE migrations")
     before = empty.path.read_bytes()
     for words in (["init"], ["reduce"], ["sql", "--write", "DELETE FROM frames"]):
         assert ("newer than" if kind == "newer" else "no sposhcat catalogue") in cli(*words, status=1).err

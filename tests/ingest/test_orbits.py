@@ -73,3 +73,55 @@ def test_bad_rows_and_files_are_named_and_the_rest_go_in(empty, cli):
     ):
         assert words in printed
     assert one(empty, "SELECT count(*) FROM meteors") == 2
+
+
+def test_a_meteor_that_was_solved_again_keeps_its_id_and_its_review(empty, cli):
+    Path("a.txt").write_text(text := gmn_text(3), newline="")
+    fields = text.split("\n\r")[4].split(";")
+    Path("b.txt").write_text(text.replace(f";{fields[10]};", ";58.12345;"), newline="")
+    empty.import_orbits("a.txt")
+    empty.review(name := one(empty, "SELECT event_id FROM meteors WHERE published_id = 'id1'"), "note", "kept")
+    assert "2 known already, 1 given their new solution" in cli("import", "b.txt").err
+    assert empty.sql("SELECT v_geo_kms, notes FROM meteors WHERE event_id = ?", [name]) == [
+        {"v_geo_kms": 58.12345, "notes": "kept"}
+    ]
+    assert (empty.import_orbits("b.txt").known, one(empty, "SELECT count(*) FROM meteors")) == (3, 3)
+
+
+def test_the_names_of_gmns_web_service(empty):
+    Path("a.csv").write_text(
+        "unique_trajectory_identifier,beginning_julian_date,beginning_utc_time,iau_code,sol_lon_deg,rageo_deg,sigma,"
+        "decgeo_deg,sigma_1,vgeo_km_s,sigma_4\n"
+        "x1,2459803.54166898,2022-08-12 01:00:00.200000,PER,139.1,47,0.3,58,0.2,59,0.4\n"
+    )
+    empty.import_orbits("a.csv")
+    (row,) = empty.sql("SELECT source, time_utc, published_shower, dec_geo_err_deg, v_geo_err_kms FROM meteors")
+    assert tuple(row.values()) == ("gmn", datetime(2022, 8, 12, 1, 0, 0, 200000), "PER", 0.2, 0.4)
+
+
+def test_ufoorbits_errors_and_provisional_showers(empty):
+    Path("a.csv").write_text(
+        "_mjd,_sol,_ra_t,_dc_t,_vg,_stream,_dct_sd,_vg_sd\n59803.041667,139,47,58,59,_sm_101,0.2,-1\n"
+    )
+    empty.import_orbits("a.csv")
+    (row,) = empty.sql("SELECT published_shower, dec_geo_err_deg, v_geo_err_kms FROM meteors")
+    assert tuple(row.values()) == ("SM_101", 0.2, None)
+
+
+@pytest.mark.parametrize(
+    ("column", "value", "flag"),
+    [
+        ("_vg", 120, "faster than"),
+        ("_vg", 0, "no orbit"),
+        ("_e", -0.2, "no orbit"),
+        ("_q", 1.4, "no orbit"),
+        ("_incl", 200, "no orbit"),
+        ("_H1", 900, "unusual height"),
+        ("_sol", 200, "not that of the date"),
+    ],
+)
+def test_an_impossible_orbit_is_kept_and_poor(column, value, flag, empty):
+    row = {"_mjd": 59803.041667, "_sol": 139, "_ra_t": 47, "_dc_t": 58, "_vg": 59} | {column: value}
+    Path("a.csv").write_text(",".join(row) + "\n" + ",".join(map(str, row.values())))
+    empty.import_orbits("a.csv")
+    assert flag in one(empty, "SELECT flags FROM meteors WHERE quality = 'poor'")

@@ -43,15 +43,15 @@ def trail(start, end, snr, bow=0.0, dash_px=None):
     return image * snr * NOISE / np.sqrt((image**2).sum())
 
 
-def found(images, mask=None, shutter_rpm=None):
-    common = {"station": "a", "exposure_s": 2.0, "width_px": SHAPE[1], "height_px": SHAPE[0]}
+def found(images, mask=None, shutter_rpm=None, psf=None):
+    common = {"station": "a", "exposure_s": 2.0, "width_px": SHAPE[1], "height_px": SHAPE[0], "n_video_frames": None}
     frames = [common | {"frame_id": str(n), "start_utc": START + timedelta(seconds=2 * n)} for n in range(len(images))]
     unit = {
         "frames": frames,
         "start_utc": START,
         "last_utc": frames[-1]["start_utc"],
         "mask": mask,
-        "psf": None,
+        "psf": psf,
         "names": [],
     }
     unit |= {
@@ -131,6 +131,12 @@ def test_cosmic_rays_are_sharp():
     images[3, 100, 100] += 900
     images[7, np.arange(200, 214), np.arange(50, 78, 2) // 2] += 600
     assert [(row["kind"], "cosmic ray" in row["reason"]) for row in found(images)] == [("other", True)] * 2
+
+
+def test_a_long_trail_narrower_than_bloated_stars_is_no_cosmic_ray():
+    images = sky()
+    images[5] += trail((50, 60), (200, 110), 200)
+    assert [row["frame_id"] for row in meteors(images, psf=[1.6, 0, 0, 2])] == ["5"]
 
 
 def test_a_mask_hides_the_horizon():

@@ -24,7 +24,7 @@ def test_the_injected_meteors_come_back_within_their_errors(night):
     found = np.abs(pulls(night.catalogue, night.truth))
     assert len(found) >= 5
     assert found.max() < 4.5 and 0.3 < np.median(found) < 1.2
-    assert one(night.catalogue, "SELECT median(v_geo_err_kms) FROM meteors") < 0.4
+    assert one(night.catalogue, "SELECT median(v_geo_err_kms) FROM meteors WHERE quality = 'good'") < 0.3
     assert one(night.catalogue, "SELECT count(*) FROM meteors") == sum(
         map(bool, found_rows(night.catalogue, night.truth))
     )
