@@ -14,6 +14,8 @@ from sposhcat.reduce.detection.window import Window
 SEED_SHARE = 0.74
 """The transform's segments have fixed ends and lengths, so the best of them may hold only half of a trail."""
 MOST_SEEDS = 30
+"""For each million pixels."""
+LONG_PX = 32
 GAUSSIAN_SNR = 5.2
 """What the strongest few of a frame's millions of segments reach by chance."""
 
@@ -34,14 +36,20 @@ def find_trails(
         if not any(trail.line.length > 16 for trail in trails[before:]):
             break
     weak = sum(trail.snr < 5 * least_snr for trail in trails)
-    least_snr *= _clutter(window) if weak > 4 and not screen else 1
-    return [trail for trail in trails if trail.snr >= least_snr]
+    if weak <= 4 or screen:
+        return trails
+    short, long = (least_snr * _clutter(window, shortest) for shortest in (0, LONG_PX // 2))
+    return [trail for trail in trails if trail.snr >= (long if trail.line.length > 2 * LONG_PX else short)]
 
 
-def _clutter(window: Window) -> float:
-    """How much stronger the dark streaks are than Gaussian noise makes them. Bright ones by chance are no rarer."""
+def _clutter(window: Window, shortest: int) -> float:
+    """How much stronger the dark streaks are than Gaussian noise makes them. Bright ones by chance are no rarer.
+
+    `shortest` is in binned pixels. Blotches, as JPEG leaves around stars, are no rivals of a long trail.
+    """
     dark = -window.z
     seeds, strength = find_seeds(dark, GAUSSIAN_SNR, window.correlation), GAUSSIAN_SNR
+    seeds.snr[seeds.lengths < shortest] = 0
     # The third strongest, in case a frame of the background holds a trail or two.
     for _ in range(3):
         strength = float(seeds.snr.max(initial=0))
@@ -51,7 +59,7 @@ def _clutter(window: Window) -> float:
 
 
 def _traced(window: Window, seeds: Seeds, psf: Psf, least_snr: float, known: list[Trail]) -> Iterator[Trail]:
-    for _ in range(MOST_SEEDS):
+    for _ in range(MOST_SEEDS * max(window.z.size >> 18, 1)):
         if (seed := seeds.take_best(SEED_SHARE * min(least_snr, 10))) is None:
             return
         trail = trace(window, seed, psf_sigma_px(window, psf, seed), least_snr, known)

@@ -136,7 +136,7 @@ def _keeps_pace(chain: Sighting, piece: Sighting, along_rad: Array, off_rad: Arr
     slack_rad = rate_rad_s * (jitter_s + 0.04) + 0.1 * chain.length_rad + 0.25 * beyond_rad
     pace = np.diff(along_rad)[0] / np.diff(later_s)[0] / rate_rad_s
     on_time = 0.5 < pace < 1.5 and np.all(np.abs(along_rad - rate_rad_s * later_s) < slack_rad)
-    return bool(on_time and np.all(np.abs(off_rad) < np.radians(0.5) + 0.05 * beyond_rad))
+    return bool(on_time and np.all(np.abs(off_rad) < np.radians(1.0) + 0.1 * beyond_rad))
 
 
 def joined(chain: Sighting, piece: Sighting) -> Sighting:
