@@ -20,8 +20,8 @@ from sposhcat.ingest import text
 from sposhcat.ingest.orbit_formats import REQUIRED, TEXT_COLUMNS, Layout, layout_of
 from sposhcat.ingest.report import IngestReport
 from sposhcat.progress import Progress
-from sposhcat.reduce.classify import INPUTS
-from sposhcat.reduce.stages.classify import Classifier
+from sposhcat.reduce.classify.stage import Classifier
+from sposhcat.reduce.classify.work import INPUTS
 from sposhcat.sky.vectors import Array
 
 PARSE_ROWS, COMMIT_ROWS = 5000, 100_000

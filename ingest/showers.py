@@ -8,7 +8,7 @@ import numpy as np
 from sposhcat.catalogue.rows import Row
 from sposhcat.errors import SposhcatError
 from sposhcat.ingest import text
-from sposhcat.reduce.classify import LEAST_SPEED_SPREAD, LEAST_SPREAD_DEG, USUAL_HALF_WIDTH_DEG
+from sposhcat.reduce.classify.work import LEAST_SPEED_SPREAD, LEAST_SPREAD_DEG, USUAL_HALF_WIDTH_DEG
 from sposhcat.sky.ecliptic import from_sun_centred, sun_centred_drift, to_sun_centred
 from sposhcat.sky.vectors import Array, from_angles, separation_deg, wrap_deg
 

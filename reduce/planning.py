@@ -5,7 +5,7 @@ import json
 from sposhcat.catalogue.rows import Connection, Row, fetch
 from sposhcat.catalogue.settings import Settings
 from sposhcat.files import signature
-from sposhcat.reduce.stage import Stage
+from sposhcat.reduce.core.stage import Stage
 from sposhcat.reduce.stages import events, pixels
 
 STAGES = (pixels.STARS, pixels.CALIBRATE, pixels.DETECT, pixels.MEASURE, events.PAIR, events.SOLVE, events.ORBIT)

@@ -7,16 +7,16 @@ from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
 
-from sposhcat import __version__
 from sposhcat.catalogue.blocks import rebuild_blocks
 from sposhcat.catalogue.rows import Connection, Row, fetch, insert, now_utc, scalar
 from sposhcat.catalogue.settings import Settings, read_settings
 from sposhcat.catalogue.store import Store
 from sposhcat.progress import Progress
+from sposhcat.reduce.classify.stage import classify_stale
+from sposhcat.reduce.core.stage import Outcome, Stage
+from sposhcat.reduce.core.workers import Workers
 from sposhcat.reduce.planning import STAGES, stale_units
-from sposhcat.reduce.stage import Outcome, Stage
-from sposhcat.reduce.stages.classify import classify_stale
-from sposhcat.reduce.workers import Workers
+from sposhcat.version import __version__
 
 COMMIT_EVERY_S = 5.0
 _KEPT_FOR_GOOD = ("detection_names", "event_names")

@@ -4,11 +4,11 @@ import os
 from typing import TYPE_CHECKING, Any
 
 from sposhcat.errors import SposhcatError
+from sposhcat.version import __version__
 
 if TYPE_CHECKING:
     from sposhcat.api import Catalogue
 
-__version__ = "0.1.0"
 __all__ = ["Catalogue", "SposhcatError", "__version__"]
 
 # Python started inside a checkout finds this folder first, and there schema/, ingest/ and reduce/ lie beside it.

@@ -8,7 +8,7 @@ from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sposhcat.catalogue import reviews, settings, showers, stations
+from sposhcat.catalogue import places, reviews, settings, showers, stations
 from sposhcat.catalogue.query import plain_sql_errors, run_query
 from sposhcat.catalogue.rows import Parameters, Row, insert_arrow
 from sposhcat.catalogue.store import Store, new_catalogue
@@ -154,7 +154,7 @@ class Catalogue:
         self, code: str, ra_deg: float, dec_deg: float, v_geo_kms: float, peak_sol_lon_deg: float, **more: Any
     ) -> None:
         """`more` are other columns of `showers`. By default it lasts 10 deg and keeps its place against the Sun."""
-        from sposhcat.reduce.classify import usual_shower
+        from sposhcat.reduce.classify.work import usual_shower
 
         row = usual_shower(ra_deg, dec_deg, v_geo_kms, peak_sol_lon_deg) | {
             k: v for k, v in more.items() if v is not None
@@ -253,14 +253,13 @@ class Catalogue:
 
     def verify(self, hashes: bool = False) -> list[str]:
         """A line for each problem. With `hashes`, every frame is read."""
-        from sposhcat.catalogue.places import follow_catalogue
         from sposhcat.catalogue.verify import frame_problems, row_problems
         from sposhcat.images.registry import frames_among, identify
 
         with self._store.read() as db:
             problems = list(row_problems(db))
         if hashes:
-            follow_catalogue(self._store)
+            self._store.follow_move()
             problems += frame_problems(self._store, lambda path: identify(path)[0], frames_among, self._progress)
         return problems
 
@@ -275,9 +274,8 @@ class Catalogue:
 
     def relocate(self, old: str | Path, new: str | Path) -> tuple[int, int]:
         """Returns how many frames were followed to the new folder, and how many are not there."""
-        from sposhcat.catalogue.places import relocate
-
-        return relocate(self._store, Path(old), Path(new))
+        with self._store.job(), self._store.write() as db:
+            return places.relocate(db, Path(old), Path(new))
 
     def remove(
         self, station: str | None = None, night: date | None = None, source: str | None = None, really: bool = False
@@ -292,7 +290,7 @@ class Catalogue:
             return remove(db, station, night, source, True)
 
     def _classify(self) -> None:
-        from sposhcat.reduce.stages.classify import classify_stale
+        from sposhcat.reduce.classify.stage import classify_stale
 
         classify_stale(self._store, self._progress)
 

@@ -5,8 +5,8 @@ from datetime import datetime, timedelta
 
 from sposhcat.catalogue.rows import Connection, Row, fetch
 from sposhcat.catalogue.stations import all_setups, setup_at
-from sposhcat.reduce.stage import Stage, result_of
-from sposhcat.reduce.stages import loading
+from sposhcat.reduce.core import loading
+from sposhcat.reduce.core.stage import Stage, result_of
 
 _BACKGROUND_S = 30
 """Frames this far beyond the clocks' slack are the background of a guided search."""
@@ -174,7 +174,7 @@ PAIR = Stage(
     version=2,
     plan=_CLUSTERS,
     load=_load_pair,
-    work="sposhcat.reduce.pairing.work:pair_cluster",
+    work="sposhcat.reduce.pair.work:pair_cluster",
     tables=("events", "event_members", "trails", "measurements"),
     settings=("pair.max_clock_error_s", "pair.guided_threshold_snr"),
     load_together=100,
@@ -196,7 +196,7 @@ SOLVE = Stage(
         FROM events LEFT JOIN leads USING (event_id)
     """,
     load=_load_solve,
-    work="sposhcat.reduce.trajectory.work:solve_event",
+    work="sposhcat.reduce.solve.work:solve_event",
     tables=("trajectories", "light_curves"),
     settings=("light.step_s", "light.meteor_v_i", "light.luminous_efficiency"),
     load_together=100,
@@ -210,7 +210,7 @@ ORBIT = Stage(
         FROM trajectories JOIN {result_of("solve")} USING (unit) WHERE v_init_kms IS NOT NULL
     """,
     load=_load_orbit,
-    work="sposhcat.reduce.orbit:orbit_of_event",
+    work="sposhcat.reduce.orbit.work:orbit_of_event",
     tables=("orbits",),
     load_together=1000,
     send_together=10,

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from datetime import timedelta
 
 from sposhcat.catalogue.rows import Connection, Row, fetch
-from sposhcat.reduce.stage import Stage, result_of
-from sposhcat.reduce.stages import loading
+from sposhcat.reduce.core import loading
+from sposhcat.reduce.core.stage import Stage, result_of
 
 NEIGHBOURHOOD_S = 180
 """Frames this far outside a block may serve as its background, so a block depends on the two beside it."""
@@ -74,7 +74,7 @@ STARS = Stage(
         FROM block_setups {_BY_TIME}
     """,
     load=_load_stars,
-    work="sposhcat.reduce.calibration.work:measure_block",
+    work="sposhcat.reduce.calibrate.work:measure_block",
     tables=("star_samples",),
 )
 CALIBRATE = Stage(
@@ -88,7 +88,7 @@ CALIBRATE = Stage(
         WHERE result IS NOT NULL GROUP BY night_unit, station, lat_deg, lon_deg, height_m
     """,
     load=_load_calibrate,
-    work="sposhcat.reduce.calibration.work:calibrate_night",
+    work="sposhcat.reduce.calibrate.work:calibrate_night",
     tables=("calibrations", "zero_points", "calibration_stars"),
     settings=("calibrate.min_matched_share",),
     load_together=1,
@@ -102,7 +102,7 @@ DETECT = Stage(
         FROM block_setups LEFT JOIN {result_of("stars")} USING (unit) {_BY_TIME}
     """,
     load=_load_detect,
-    work="sposhcat.reduce.detection.work:detect_block",
+    work="sposhcat.reduce.detect.work:detect_block",
     tables=("trails",),
     settings=("detect.threshold_snr",),
 )
@@ -119,7 +119,7 @@ MEASURE = Stage(
         WHERE d.result IS NOT NULL {_BY_TIME}
     """,
     load=_load_measure,
-    work="sposhcat.reduce.detection.measure:measure_block",
+    work="sposhcat.reduce.measure.work:measure_block",
     tables=("measurements",),
     send_together=2,
 )

@@ -8,11 +8,12 @@ from urllib.parse import quote
 import duckdb
 import pyarrow.parquet as pq
 
-from sposhcat import __version__, schema
+from sposhcat import schema
 from sposhcat.catalogue import migrate
 from sposhcat.catalogue.rows import quoted, scalar, table_names
 from sposhcat.catalogue.store import Store, new_catalogue
 from sposhcat.errors import SposhcatError, first_line
+from sposhcat.version import __version__
 
 
 def dump(store: Store, folder: Path) -> None:

@@ -3,8 +3,9 @@
 import re
 from collections.abc import Iterator
 
-from sposhcat import __version__, schema
+from sposhcat import schema
 from sposhcat.catalogue.rows import Connection, literal, now_utc, scalar, table_names
+from sposhcat.version import __version__
 
 
 def latest_version() -> int:

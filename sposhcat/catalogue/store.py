@@ -9,7 +9,7 @@ from typing import Any
 
 import duckdb
 
-from sposhcat.catalogue import migrate
+from sposhcat.catalogue import migrate, places
 from sposhcat.catalogue.rows import Connection, literal, scalar
 from sposhcat.errors import BusyError, SposhcatError, first_line
 from sposhcat.files import written_whole
@@ -53,8 +53,6 @@ class Store:
         """Keep other long writers out while this one opens and closes the file between its batches."""
         from filelock import FileLock, Timeout
 
-        from sposhcat.catalogue.places import follow_catalogue
-
         self._require_duckdb_file()
         lock, usual_wait_s = FileLock(f"{self.path}.lock", timeout=SECOND_JOB_WAIT_S), self.wait_s
         try:
@@ -62,12 +60,20 @@ class Store:
         except Timeout:
             raise BusyError(f"{self.path}: another sposhcat is writing to it; try again when that has ended") from None
         try:
-            follow_catalogue(self)
+            self.follow_move()
             self.wait_s = JOB_WAIT_S
             yield
         finally:
             self.wait_s = usual_wait_s
             lock.release()
+
+    def follow_move(self) -> None:
+        """If the file has moved, point it at the frames that moved along."""
+        with self.read() as db:
+            moves = places.moved_folders(db, self.path)
+        if moves is not None:
+            with self.write() as db:
+                places.settle(db, self.path, moves)
 
     def backup(self, target: Path) -> None:
         """A consistent copy, which appears only once it is whole."""

@@ -8,9 +8,9 @@ from typing import Annotated
 
 import typer
 
-from sposhcat import __version__
 from sposhcat.cli import archive, data, review, setup, simulation, studies, terminal
 from sposhcat.errors import SposhcatError, explained
+from sposhcat.version import __version__
 
 app = terminal.group("Archive and reduce double-station meteor frames. New here? Try `sposhcat demo`.")
 for module in (setup, data, studies, review, archive, simulation):

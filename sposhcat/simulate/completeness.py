@@ -4,17 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sposhcat.camera.calibration import Calibration
 from sposhcat.camera.shutter import Shutter
 from sposhcat.catalogue.rows import Row
 from sposhcat.catalogue.store import Store
 from sposhcat.errors import SposhcatError
 from sposhcat.images.pixels import Pixels
 from sposhcat.progress import Progress
-from sposhcat.reduce.calibration.model import Calibration
-from sposhcat.reduce.detection.line import Line
-from sposhcat.reduce.detection.search import lies_on
-from sposhcat.reduce.reading import FrameReader, sky_mask
-from sposhcat.reduce.stage import Outcome
+from sposhcat.reduce.core.reading import FrameReader, sky_mask
+from sposhcat.reduce.core.stage import Outcome
+from sposhcat.reduce.detect.line import Line
+from sposhcat.reduce.detect.search import lies_on
 from sposhcat.simulate.sources import Random
 from sposhcat.simulate.tuning import loaded_blocks, run_trials, search
 from sposhcat.sky.earth import Site

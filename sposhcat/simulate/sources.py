@@ -9,9 +9,9 @@ import numpy as np
 from sposhcat.catalogue.rows import Row, plain
 from sposhcat.catalogue.showers import bundled_shower
 from sposhcat.errors import SposhcatError
-from sposhcat.reduce.classify import sun_centred_radiant
-from sposhcat.reduce.orbit import QUANTITIES, analytic_quantities, incoming_velocity_kms
-from sposhcat.reduce.pairing.planes import convergence_deg
+from sposhcat.reduce.classify.work import sun_centred_radiant
+from sposhcat.reduce.orbit.work import QUANTITIES, analytic_quantities, incoming_velocity_kms
+from sposhcat.reduce.pair.planes import convergence_deg
 from sposhcat.simulate.scene import Scene, Station
 from sposhcat.sky.earth import GM_EARTH_KM3_S2, SPIN_RAD_S, Site, ecef_km, geodetic, gravity_kms2, up_at
 from sposhcat.sky.ecliptic import from_sun_centred

@@ -11,14 +11,15 @@ from sposhcat.catalogue.stations import setups_of
 from sposhcat.catalogue.store import Store
 from sposhcat.errors import SposhcatError
 from sposhcat.progress import Progress
-from sposhcat.reduce.detection.line import Line
-from sposhcat.reduce.detection.measure import measure_block
-from sposhcat.reduce.detection.search import lies_on
-from sposhcat.reduce.detection.work import detect_block
-from sposhcat.reduce.reading import FrameReader
-from sposhcat.reduce.stage import Outcome
-from sposhcat.reduce.stages import loading, pixels
-from sposhcat.reduce.workers import Workers
+from sposhcat.reduce.core import loading
+from sposhcat.reduce.core.reading import FrameReader
+from sposhcat.reduce.core.stage import Outcome
+from sposhcat.reduce.core.workers import Workers
+from sposhcat.reduce.detect.line import Line
+from sposhcat.reduce.detect.search import lies_on
+from sposhcat.reduce.detect.work import detect_block
+from sposhcat.reduce.measure.work import measure_block
+from sposhcat.reduce.stages import pixels
 
 KEY = "detect.threshold_snr"
 THRESHOLDS = (6.0, 6.5, 7.0, 7.5, 8.5, 10.0, 13.0, 18.0)

@@ -7,7 +7,7 @@ import numpy as np
 
 from sposhcat.catalogue.rows import Connection, Row, fetch, fetch_arrays
 from sposhcat.catalogue.stations import all_setups, setup_at
-from sposhcat.reduce.pairing.planes import SHORTEST_BASELINE_KM
+from sposhcat.reduce.pair.planes import SHORTEST_BASELINE_KM
 from sposhcat.sky.earth import Site
 from sposhcat.sky.vectors import Array, norm
 

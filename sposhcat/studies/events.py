@@ -8,7 +8,7 @@ import numpy as np
 from sposhcat.catalogue.packing import unpack
 from sposhcat.catalogue.rows import Connection, Row, fetch
 from sposhcat.errors import SposhcatError
-from sposhcat.reduce.detection.line import Line
+from sposhcat.reduce.detect.line import Line
 from sposhcat.sky.vectors import Array
 from sposhcat.studies.formats import cell, with_error
 

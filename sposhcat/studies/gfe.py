@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 from astropy.table import Table
 
-from sposhcat import __version__
 from sposhcat.catalogue.rows import Connection, Row, fetch
 from sposhcat.catalogue.stations import all_setups, setup_at
 from sposhcat.errors import SposhcatError
@@ -15,6 +14,7 @@ from sposhcat.sky.earth import Site
 from sposhcat.sky.timescales import after
 from sposhcat.sky.vectors import az_alt_from_enu, from_angles
 from sposhcat.studies.export import check_target
+from sposhcat.version import __version__
 
 _LINES = """
     SELECT station, time_utc AS start_utc, list(time_s ORDER BY time_s) AS time_s, list(ra_deg ORDER BY time_s) AS

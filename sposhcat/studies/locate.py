@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
+from sposhcat.camera.calibration import Calibration
 from sposhcat.catalogue.rows import Connection, Row, fetch, plain, scalar
 from sposhcat.catalogue.stations import setup_at, setups_of
 from sposhcat.errors import SposhcatError
 from sposhcat.files import storable
 from sposhcat.images.registry import identify
-from sposhcat.reduce.calibration.model import Calibration
-from sposhcat.reduce.stages.loading import calibrations_between
+from sposhcat.reduce.core.loading import calibrations_between
 from sposhcat.sky.earth import Site
 from sposhcat.sky.timescales import after
 from sposhcat.sky.vectors import az_alt_from_enu, to_angles

@@ -7,8 +7,8 @@ import numpy as np
 from sposhcat.catalogue.rows import Connection, Row, fetch, fetch_arrays
 from sposhcat.catalogue.settings import Settings, check_setting, read_settings
 from sposhcat.errors import SposhcatError
-from sposhcat.reduce.classify import INPUTS, classify
-from sposhcat.reduce.stages.classify import Classifier
+from sposhcat.reduce.classify.stage import Classifier
+from sposhcat.reduce.classify.work import INPUTS, classify
 from sposhcat.sky.vectors import Array, east_north, from_angles
 from sposhcat.studies.selection import Selection
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from sposhcat.catalogue.reviews import LOST_REVIEWS
 from sposhcat.catalogue.rows import Connection, Row, fetch
 from sposhcat.catalogue.settings import read_settings
+from sposhcat.reduce.classify.stage import count_stale
 from sposhcat.reduce.planning import STAGES, stale_query
-from sposhcat.reduce.stages.classify import count_stale
 from sposhcat.studies.alerts import alerts
 
 _NIGHT = "night_of({0}, (SELECT lon_deg FROM stations WHERE name = station))"

@@ -1,18 +1,34 @@
 """What the browser's six screens share."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar, cast
+from typing import ClassVar, Protocol, cast
 
 from rich.text import Text
 from textual.binding import Binding, BindingType
 from textual.containers import Container
 
 from sposhcat.studies.formats import printable
+from sposhcat.studies.selection import Selection
 from sposhcat.tui.dialogs import Ask
+from sposhcat.tui.jobs import Jobs
 from sposhcat.tui.tables import Table
 
-if TYPE_CHECKING:
-    from sposhcat.tui.app import Browser
+
+class Host(Protocol):
+    """What a pane may ask of the browser."""
+
+    jobs: Jobs
+    filters: dict[str, str]
+    selection: Selection
+
+    @property
+    def filter_words(self) -> str: ...
+
+    def set_filters(self, typed: dict[str, str]) -> None: ...
+
+    def catalogue_changed(self) -> None: ...
+
+    def action_screen(self, name: str) -> None: ...
 
 
 def lines(texts: list[str], style: str = "") -> Text:
@@ -25,8 +41,8 @@ class Pane(Container):
     stale = True
 
     @property
-    def browser(self) -> "Browser":
-        return cast("Browser", self.app)
+    def browser(self) -> Host:
+        return cast(Host, self.app)
 
     def reload(self) -> None:
         """Ask for what it shows again, keeping the cursor."""

@@ -10,10 +10,10 @@ from scipy import ndimage
 from sposhcat.camera.defects import mended
 from sposhcat.camera.noise import Correlation
 from sposhcat.camera.saturation import uneven_level_dn, with_bleeding
-from sposhcat.reduce.calibration.psf_fit import fit_psf_shape
-from sposhcat.reduce.calibration.response_fit import fit_response
-from sposhcat.reduce.calibration.sources import measure_field
-from sposhcat.reduce.detection.kernels import shrunk
+from sposhcat.images.binning import shrunk
+from sposhcat.reduce.calibrate.psf_shape import fit_psf_shape
+from sposhcat.reduce.calibrate.response_fit import fit_response
+from sposhcat.reduce.stars.sources import measure_field
 
 SIDE = 600
 DY, DX = np.mgrid[-6:7, -6:7].astype(float)

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sposhcat.catalogue.settings import defaults
-from sposhcat.reduce.classify import INPUTS, classify, usual_shower
+from sposhcat.reduce.classify.work import INPUTS, classify, usual_shower
 from sposhcat.sky.ecliptic import from_sun_centred, to_sun_centred
 
 

@@ -6,11 +6,11 @@ import pytest
 from sposhcat.camera.psf import Psf
 from sposhcat.catalogue.packing import pack
 from sposhcat.images.pixels import Pixels
-from sposhcat.reduce.detection.line import Line
-from sposhcat.reduce.detection.measure import measure_block
-from sposhcat.reduce.detection.search import lies_on
-from sposhcat.reduce.detection.work import detect_block
-from sposhcat.reduce.reading import FrameReader
+from sposhcat.reduce.core.reading import FrameReader
+from sposhcat.reduce.detect.line import Line
+from sposhcat.reduce.detect.search import lies_on
+from sposhcat.reduce.detect.work import detect_block
+from sposhcat.reduce.measure.work import measure_block
 
 SHAPE, NOISE, START = (300, 400), 20.0, datetime(2016, 8, 12)
 

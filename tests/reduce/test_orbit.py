@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from sposhcat.errors import UnsolvableError
-from sposhcat.reduce.orbit import QUANTITIES, analytic_quantities, orbit_row
+from sposhcat.reduce.orbit.work import QUANTITIES, analytic_quantities, orbit_row
 from sposhcat.sky.earth import SPIN_RAD_S, ecef_km
 from sposhcat.sky.ephemeris import EARTH, ephemeris_time_s, heliocentric_state
 from sposhcat.sky.timescales import icrs_to_ecef, tt_days

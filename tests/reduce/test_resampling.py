@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from sposhcat.reduce.trajectory.path import N_PATH
-from sposhcat.reduce.trajectory.resampling import extra_covariance
+from sposhcat.reduce.solve.path import N_PATH
+from sposhcat.reduce.solve.resampling import extra_covariance
 
 N = 800
 DESIGN = np.cos(np.outer(np.linspace(0, 16 * np.pi, N), 1 + np.arange(N_PATH)) / 9)

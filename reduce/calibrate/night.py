@@ -1,0 +1,107 @@
+"""Divide a night into spans in which the camera stood still."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import groupby
+
+import numpy as np
+
+from sposhcat.reduce.calibrate.astrometry import MIN_MATCHES, Fit, View, fit_camera, match, solve_blind, tolerance_for
+from sposhcat.reduce.stars.stamps import Stamps
+from sposhcat.sky.atmosphere import refract
+from sposhcat.sky.earth import Site
+from sposhcat.sky.stars import Stars
+from sposhcat.sky.vectors import Array, norm
+
+MOVED_PX = 0.2
+"""A turn of the camera that shifts the stars by more than this, and significantly, starts a new calibration."""
+BLIND_TRIES_PER_HOUR = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The sources in a short stack of frames. Fluxes are per second."""
+
+    time_utc: datetime
+    first_utc: datetime
+    last_utc: datetime
+    width_px: int
+    height_px: int
+    sources: Array
+    psf: list[float] | None = None
+    noise_dn_s: float | None = None
+    linear: bool = True
+    exposure_s: float = 1.0
+    stamps: Stamps | None = None
+    """Of the sources that have an aperture flux, in their order."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sky:
+    site: Site
+    stars: Stars
+    icrs: Array
+    mask: Array | None
+    min_share: float
+
+    def view(self, sample: Sample) -> tuple[View, Array]:
+        """With the place in `stars` of each star that is up."""
+        enu = self.site.star_enu(self.icrs[: max(12 * len(sample.sources), 16000)], sample.time_utc)
+        up = np.flatnonzero(enu[:, 2] > np.sin(np.radians(4)))
+        xy_px, error_px, seen = sample.sources[:, :2], sample.sources[:, 2], refract(enu[up], self.site.height_m)
+        return View(xy_px, error_px, seen, sample.width_px, sample.height_px, self.mask), up
+
+    def holds(self, fit: Fit, sample: Sample) -> bool:
+        """Whether the sample's stars are where the fit puts them."""
+        camera = fit.camera
+        if len(sample.sources) < MIN_MATCHES or (camera.width_px, camera.height_px) != (
+            sample.width_px,
+            sample.height_px,
+        ):
+            return False
+        view, _ = self.view(sample)
+        found = match(view, camera, tolerance_for(fit))
+        # Part of the sky is enough to confirm a camera that is already known.
+        if not found.convincing(self.min_share / 2):
+            return False
+        enu, sources = view.seen_enu[found.stars[:400]], found.sources[:400]
+        turned = fit_camera(camera, enu, view.xy_px[sources], view.error_px[sources], n_free=3)
+        shift_px = np.median(norm(turned.camera.project(enu) - camera.project(enu)))
+        return bool(shift_px < max(MOVED_PX, 4 * camera.focal_px * np.sqrt(np.trace(turned.covariance))))
+
+
+@dataclass(frozen=True, eq=False)
+class Span:
+    fit: Fit | None
+    """None for a clear sky that fits no camera."""
+    samples: list[Sample]
+
+
+def still_spans(samples: list[Sample], sky: Sky) -> tuple[list[Span], float]:
+    """In order of time, leaving out the cloudy samples; and the best share of stars that any blind try matched."""
+    fits: dict[Sample, Fit] = {}
+    failed: list[datetime] = []
+    best_share = 0.0
+    for seed in sorted(samples, key=lambda sample: -len(sample.sources)):
+        tries = sum(abs((time - seed.time_utc).total_seconds()) < 1800 for time in failed)
+        if seed in fits or len(seed.sources) < MIN_MATCHES or tries >= BLIND_TRIES_PER_HOUR:
+            continue
+        fit, share = solve_blind(sky.view(seed)[0], sky.min_share)
+        best_share = max(best_share, share)
+        if fit is None:
+            failed.append(seed.time_utc)
+        else:
+            fits |= {s: fit for s in samples if s is seed or (s not in fits and sky.holds(fit, s))}
+    rich = 0.5 * (np.median([len(sample.sources) for sample in fits]) if fits else np.inf)
+    telling = [sample for sample in samples if sample in fits or len(sample.sources) > rich]
+    return [Span(fit, list(run)) for fit, run in groupby(telling, fits.get)], best_share
+
+
+def last_holding(count: int, holds: Callable[[int], bool]) -> int:
+    """By bisection, the last of `count` items before they stop holding; -1 if none holds."""
+    good, bad = -1, count
+    while bad - good > 1:
+        middle = (good + bad) // 2
+        good, bad = (middle, bad) if holds(middle) else (good, middle)
+    return good

@@ -1,1 +1,0 @@
-"""Stars in frames, and the camera's geometry and photometry from them."""

@@ -1,0 +1,1 @@
+"""Which shower each meteor belongs to."""

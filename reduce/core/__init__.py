@@ -1,0 +1,1 @@
+"""What all stages share: their shape, their outcomes, and the reading of rows and frames."""

@@ -1,0 +1,163 @@
+"""Where the work runs: in this process, in a pool of processes, or on a Dask cluster."""
+
+import gc
+import importlib
+import os
+import signal
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from contextlib import ExitStack
+from functools import cache
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+from sposhcat.catalogue.rows import Row
+from sposhcat.errors import SposhcatError, UnsolvableError, first_line
+from sposhcat.reduce.core.stage import Outcome
+from sposhcat.version import __version__
+
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+_KEEP_HEAP = {"MALLOC_TRIM_THRESHOLD_": str(1 << 27), "MALLOC_MMAP_THRESHOLD_": str(1 << 25)}
+"""Otherwise glibc hands each frame's memory back to the system, and pays to get it again for the next."""
+_DIED = "its worker died twice, perhaps for lack of memory; run `sposhcat reduce` again, with fewer --jobs"
+
+
+def perform(work: str, units: list[Row], version: str = __version__) -> list[Outcome]:
+    """Runs in the worker."""
+    import numpy as np
+
+    if version != __version__:
+        raise SposhcatError(f"a worker has sposhcat {__version__}, not {version}; install the same on every machine")
+    module, name = work.split(":")
+    function = getattr(importlib.import_module(module), name)
+    # Threads in the linear algebra would fight the other workers, and change the last digits.
+    with _thread_pools(module).limit(limits=1), np.errstate(all="ignore"):
+        return [_guarded(function, unit) for unit in units]
+
+
+def _guarded(function: Callable[[Row], Outcome], unit: Row) -> Outcome:
+    try:
+        return function(unit)
+    except UnsolvableError as error:
+        return Outcome(status="failed", reason=str(error))
+    except Exception as error:
+        if os.environ.get("SPOSHCAT_DEBUG"):
+            raise
+        # One unit's fault must neither end the run nor cost the rows that it gave before.
+        return Outcome(status="waiting", reason=f"unexpected {type(error).__name__}: {first_line(error)}")
+
+
+@cache
+def _thread_pools(module: str) -> ThreadpoolController:
+    """Looked for once for each stage, whose imports may have loaded another."""
+    return ThreadpoolController()
+
+
+def _start_worker(parent: int) -> None:
+    def end_with_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    # At its usual pace the collector spends a fifth of the imports' time on modules that will never be freed.
+    gc.set_threshold(200_000, 20, 20)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=end_with_parent, daemon=True).start()
+
+
+class _Inline(Executor):
+    def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        future.set_result(fn(*args, **kwargs))
+        return future
+
+
+class Workers:
+    """Starts nothing until there is work."""
+
+    def __init__(self, jobs: int | None = None, scheduler: str | None = None) -> None:
+        self.jobs, self.scheduler = jobs, scheduler
+        self._executor: Executor | None = None
+        self._slots = 1
+        self._cleanup = ExitStack()
+
+    def close(self) -> None:
+        self._cleanup.close()
+        self._executor = None
+
+    def run(self, work: str, parcels: Iterator[list[Row]]) -> Iterator[tuple[Row, Outcome]]:
+        """Each unit with its outcome, as they finish. Only a few parcels are in memory at a time."""
+        running: dict[Future[list[Outcome]], list[Row]] = {}
+        lost: deque[Row] = deque()
+        while True:
+            while len(running) < 2 * self._slots and not lost and (parcel := next(parcels, None)):
+                running[self._submit(work, parcel)] = parcel
+            if not running and not lost:
+                return
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                parcel = running.pop(future)
+                if _worker_died(future):
+                    lost.extend(parcel)
+                else:
+                    yield from zip(parcel, future.result())
+            if lost and not running:
+                yield from self._one_by_one(work, lost)
+
+    def _one_by_one(self, work: str, lost: deque[Row]) -> Iterator[tuple[Row, Outcome]]:
+        """Alone, a unit that kills its worker takes no other with it."""
+        while lost:
+            unit = lost.popleft()
+            future = self._submit(work, [unit])
+            yield unit, Outcome(status="waiting", reason=_DIED) if _worker_died(future) else future.result()[0]
+
+    def _submit(self, work: str, parcel: list[Row]) -> Future[list[Outcome]]:
+        try:
+            return self._started().submit(perform, work, parcel, __version__)
+        except BrokenExecutor:
+            self.close()
+            return self._started().submit(perform, work, parcel, __version__)
+
+    def _started(self) -> Executor:
+        if self._executor is None:
+            self._executor = self._cluster(self.scheduler) if self.scheduler else self._pool()
+        return self._executor
+
+    def _pool(self) -> Executor:
+        import loky
+
+        self._slots = self.jobs or loky.cpu_count()
+        if self._slots == 1:
+            return _Inline()
+        pool = loky.ProcessPoolExecutor(
+            self._slots, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD | _KEEP_HEAP
+        )
+        self._cleanup.callback(pool.shutdown, kill_workers=True)
+        return pool
+
+    def _cluster(self, address: str) -> Executor:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise SposhcatError("--scheduler needs Dask; install it with pip install 'sposhcat[cluster]'") from None
+        try:
+            client = self._cleanup.enter_context(Client(address, timeout=10, set_as_default=False))
+            client.wait_for_workers(1, timeout=60)
+        except (OSError, ValueError) as error:
+            raise SposhcatError(
+                f"{address}: no Dask cluster answers ({first_line(error)}); check that it runs"
+            ) from None
+        self._slots = self.jobs or max(sum(client.nthreads().values()), 2)
+        return client.get_executor(pure=False)
+
+
+def _worker_died(future: Future[Any]) -> bool:
+    if future.cancelled():
+        raise SposhcatError("the cluster has gone; start it again and repeat `sposhcat reduce`, which will carry on")
+    error = future.exception()
+    return isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker"

@@ -1,0 +1,1 @@
+"""The trails in each frame, with their pixels."""

@@ -1,0 +1,71 @@
+"""A traced trail as a row of `trails`, with its pixels."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sposhcat.camera.psf import Psf
+from sposhcat.catalogue.packing import rounded
+from sposhcat.catalogue.rows import Row
+from sposhcat.reduce.detect.line import Line
+from sposhcat.reduce.detect.lone import LoneWindow
+from sposhcat.reduce.detect.patch import Patch
+from sposhcat.reduce.detect.picks import pick_frames
+from sposhcat.reduce.detect.search import psf_sigma_px
+from sposhcat.reduce.detect.trace import Trail, shape_of
+from sposhcat.reduce.detect.video import VideoWindow
+from sposhcat.reduce.detect.window import Window
+from sposhcat.sky.vectors import Array
+
+SURROUNDINGS_PX = 32
+"""The stars this near to a trail show whether cloud dimmed it."""
+
+
+def trail_row(window: Window, psf: Psf, trail: Trail) -> Row:
+    """But for its id."""
+    frame, sigma_px = window.frame, psf_sigma_px(window, psf, trail.line)
+    row = {key: frame[key] for key in ("frame_id", "station", "exposure_s")} | {"frame_start_utc": frame["start_utc"]}
+    shape = shape_of(trail, sigma_px, window.correlation.blur_px)
+    if isinstance(window, VideoWindow):
+        # Steady motion from frame to frame is better evidence than any shape.
+        if picks := pick_frames(trail, window.peak_frames(trail.patch.x, trail.patch.y), window.flashes, sigma_px):
+            trail, shape = replace(trail, line=picks.line), "line"
+            row |= picks.as_row(window.n_frames / frame["exposure_s"]) | {"video_rows": window.shape[0]}
+        else:
+            shape = "still"
+    recurrence = window.recurrence_snr(trail.line) if shape == "line" else 0.0
+    row |= trail.line.as_row() | {"snr": trail.snr, "sigma_px": trail.sigma_px, "shape": shape}
+    cutout = _cutout(window, trail, max(sigma_px, trail.sigma_px), shape, recurrence)
+    return row | {"recurrence_snr": recurrence, "guided": False, "cutout": cutout}
+
+
+def _cutout(window: Window, trail: Trail, sigma_px: float, shape: str, recurrence: float) -> bytes:
+    """With room to fit a meteor in, if it may be one or a part of one."""
+    may_be_meteor = shape in ("line", "point") and recurrence < 8
+    along, across = trail.line.coordinates(trail.patch.x, trail.patch.y)
+    margin = max(25, 0.3 * trail.line.length) if may_be_meteor else 6
+    keep = (np.abs(across) < max(5.5, 5 * sigma_px)) & (along > -margin) & (along < trail.line.length + margin)
+    patch, extras = trail.patch.subset(keep), {"frame_size": np.array(window.shape[::-1])}
+    if may_be_meteor and shape == "line":
+        extras |= _surroundings(window, trail.line)
+    if isinstance(window, VideoWindow):
+        extras["peak_frame"] = window.peak_frames(patch.x, patch.y)
+        # A flash lifts the sky far more than noise does, and in other frames than the meteor's.
+        extras["lift_dn"] = np.array(
+            min(np.median(window.lift_dn(patch.x, patch.y)), 4 * np.sqrt(patch.variance.min()))
+        )
+    if isinstance(window, LoneWindow):
+        patch, extras["holds_stars"] = _with_even_noise(patch), np.ones(())
+    return patch.packed(**extras)
+
+
+def _with_even_noise(patch: Patch) -> Patch:
+    """The search gave no weight to whatever was round, a flare included. Later stages know where the stars are."""
+    return replace(patch, variance=np.minimum(patch.variance, 2 * np.percentile(patch.variance, 30)))
+
+
+def _surroundings(window: Window, line: Line) -> dict[str, Array]:
+    x, y = line.shrunk().band(SURROUNDINGS_PX / 2, SURROUNDINGS_PX / 2, window.z.shape)
+    box = np.full((np.ptp(y) + 1, np.ptp(x) + 1), np.nan)
+    box[y - y.min(), x - x.min()] = rounded(window.stars_at(x, y), window.noise.min() * window.dn_per_binned / 8)
+    return {"surroundings": box, "surroundings_corner": np.array([x.min(), y.min()])}

@@ -1,0 +1,191 @@
+"""The loops that touch every pixel of every frame, compiled by numba and cached on disk."""
+
+import numpy as np
+
+from sposhcat.images.compiled import compiled
+from sposhcat.sky.vectors import Array
+
+TILE = 8
+Z_STEPS = 16
+"""Significance is held as int16 in steps of 1/16 sigma, which doubles the speed of the line search."""
+Z_CLIP = 6
+STRIP = 64
+"""The longest segment that is summed, in shrunk pixels. Beyond it a wide lens bends a trail off the line."""
+_F = np.float32
+
+
+@compiled
+def trimmed_mean(ring: Array, slots: Array, out: Array, lowest: Array) -> None:
+    """Of at least three images, without each pixel's highest and lowest value."""
+    height, width = out.shape
+    high, share = np.empty(width, _F), _F(1 / (len(slots) - 2))
+    for y in range(height):
+        total, low, first = out[y], lowest[y], ring[slots[0], y]
+        for x in range(width):
+            total[x] = low[x] = high[x] = first[x]
+        for index in range(1, len(slots)):
+            row = ring[slots[index], y]
+            for x in range(width):
+                total[x] += row[x]
+                low[x], high[x] = min(low[x], row[x]), max(high[x], row[x])
+        for x in range(width):
+            total[x] = (total[x] - low[x] - high[x]) * share
+
+
+@compiled
+def trimmed_mean_of_seven(ring: Array, slots: Array, out: Array, lowest: Array) -> None:
+    """The usual case, in one pass."""
+    for y in range(len(out)):
+        a, b, c, d = ring[slots[0], y], ring[slots[1], y], ring[slots[2], y], ring[slots[3], y]
+        e, f, g, total, low = ring[slots[4], y], ring[slots[5], y], ring[slots[6], y], out[y], lowest[y]
+        for x in range(len(total)):
+            least = min(min(min(a[x], b[x]), min(c[x], d[x])), min(min(e[x], f[x]), g[x]))
+            most = max(max(max(a[x], b[x]), max(c[x], d[x])), max(max(e[x], f[x]), g[x]))
+            total[x], low[x] = (a[x] + b[x] + c[x] + d[x] + e[x] + f[x] + g[x] - least - most) * _F(0.2), least
+
+
+@compiled
+def calm_weights(background: Array, lowest: Array, sky: Array, limits: Array, out: Array) -> None:
+    """1 on calm sky. Less on a star, which may twinkle, and where the frames around differ by more than their noise.
+
+    The limits are a star's excess and a fall below the background that each halve the weight, and the usual fall.
+    """
+    height, width = out.shape
+    per_excess, per_fall, usual_fall = _F(1 / limits[0]), _F(1 / limits[1]), _F(limits[2])
+    for y in range(height):
+        here, above, below = background[y], background[max(y - 3, 0)], background[min(y + 3, height - 1)]
+        row, allowed, low = out[y], sky[y], lowest[y]
+        for x in range(width):
+            excess = max(here[x] - min(above[x], below[x]), _F(0)) * per_excess
+            fall = max(here[x] - low[x] - usual_fall, _F(0)) * per_fall
+            row[x] = _F(allowed[x]) / (_F(1) + excess * excess + fall * fall)
+
+
+@compiled
+def tile_sums(
+    image: Array, background: Array, weight: Array, offset: np.float32, limit: np.float32, sums: Array
+) -> None:
+    """Down each run of TILE rows: the weighted, clipped difference and the weight."""
+    height, width = image.shape
+    for y in range(height):
+        total, count, here, behind, w = sums[0, y // TILE], sums[1, y // TILE], image[y], background[y], weight[y]
+        for x in range(width):
+            total[x] += w[x] * min(max(here[x] - behind[x] - offset, -limit), limit)
+            count[x] += w[x]
+
+
+@compiled
+def widened(tiles: Array, width: int) -> Array:
+    """Each row of tiles interpolated to a value for each column."""
+    rows, columns = tiles.shape
+    wide = np.empty((rows, width), _F)
+    for x in range(width):
+        place = min(max((x + 0.5) / TILE - 0.5, 0.0), columns - 1.0)
+        left, right, share = int(place), min(int(place) + 1, columns - 1), _F(place - int(place))
+        for y in range(rows):
+            wide[y, x] = tiles[y, left] + share * (tiles[y, right] - tiles[y, left])
+    return wide
+
+
+@compiled
+def level_out(image: Array, background: Array, weight: Array, tile_levels: Array, out: Array, sizes: Array) -> None:
+    """The weighted difference less its local level, and its negative part summed down each run of TILE rows."""
+    height, width = image.shape
+    levels = widened(tile_levels, width)
+    for y in range(height):
+        place = min(max((y + 0.5) / TILE - 0.5, 0.0), len(levels) - 1.0)
+        upper, lower, share = levels[int(place)], levels[min(int(place) + 1, len(levels) - 1)], _F(place - int(place))
+        row, size, here, behind, w = out[y], sizes[y // TILE], image[y], background[y], weight[y]
+        for x in range(width):
+            row[x] = w[x] * (here[x] - behind[x] - upper[x] - share * (lower[x] - upper[x]))
+            size[x] -= min(row[x], _F(0))
+
+
+@compiled
+def quantise(residual: Array, scales: Array, out: Array) -> None:
+    height, width = residual.shape
+    limit = _F(Z_CLIP * Z_STEPS)
+    for y in range(height):
+        row, here, scale = out[y], residual[y], scales[y // TILE]
+        for x in range(width):
+            row[x] = np.int16(np.int32(min(max(here[x] * scale[x], -limit), limit)))
+
+
+@compiled
+def requantise(image: Array, background: Array, offset: np.float32, weight: Array, scales: Array, out: Array) -> None:
+    """All of the above in one pass, for a frame under the same calm sky."""
+    limit = _F(Z_CLIP * Z_STEPS)
+    for y in range(len(out)):
+        row, here, behind, w, scale = out[y], image[y], background[y], weight[y], scales[y // TILE]
+        for x in range(len(row)):
+            row[x] = np.int16(np.int32(min(max((here[x] - behind[x] - offset) * w[x] * scale[x], -limit), limit)))
+
+
+@compiled
+def transposed(z: Array) -> Array:
+    height, width = z.shape
+    out = np.empty((width, height), z.dtype)
+    for top in range(0, height - height % 4, 4):
+        a, b, c, d = z[top], z[top + 1], z[top + 2], z[top + 3]
+        for x in range(width):
+            out[x, top], out[x, top + 1], out[x, top + 2], out[x, top + 3] = a[x], b[x], c[x], d[x]
+    for y in range(height - height % 4, height):
+        for x in range(width):
+            out[x, y] = z[y, x]
+    return out
+
+
+@compiled
+def search_lines(z: Array, flipped: bool, limits: Array, buffers: Array, found: Array) -> int:
+    """The dyadic Hough transform: sums along every segment of 2 to STRIP rows that slants right by up to 45 degrees.
+
+    Each sum is two sums of half the length. A row of sums whose best passes its limit writes that one to `found`, as
+    first row, first column, length, slant and sum. Returns their number. If flipped, rows count from the last.
+    """
+    height, width = z.shape
+    count = 0
+    for top in range(0, height, STRIP):
+        source, target = buffers[0], buffers[1]
+        for y in range(STRIP):
+            row = source[y]
+            for x in range(len(row)):
+                row[x] = 0
+            if top + y < height:
+                inner, line = row[STRIP:], z[height - 1 - top - y if flipped else top + y]
+                for x in range(width):
+                    inner[x] = line[x]
+        length = 2
+        while length <= STRIP:
+            for index in range(STRIP):
+                slant = index % length
+                first = index - slant
+                upper, row = source[first + slant // 2], target[index]
+                lower = source[first + length // 2 + slant // 2, (slant + 1) // 2 :]
+                best = np.int16(0)
+                for x in range(width + STRIP):
+                    row[x] = np.int16(upper[x] + lower[x])
+                    best = max(best, row[x])
+                if best > limits[length + slant] and count < len(found):
+                    column = 0
+                    while row[column] != best:
+                        column += 1
+                    hit = found[count]
+                    hit[0], hit[1], hit[2], hit[3], hit[4] = top + first, column - STRIP, length, slant, best
+                    count += 1
+            source, target = target, source
+            length *= 2
+    return count
+
+
+@compiled
+def segment_sums(z: Array, ends: Array, lengths: Array) -> Array:
+    """Along straight segments, each given as x1, y1, x2, y2 and a number of steps."""
+    sums = np.zeros(len(ends))
+    for n in range(len(ends)):
+        for step in range(lengths[n]):
+            share = step / (lengths[n] - 1)
+            x = int(ends[n, 0] + share * (ends[n, 2] - ends[n, 0]) + 0.5)
+            y = int(ends[n, 1] + share * (ends[n, 3] - ends[n, 1]) + 0.5)
+            if 0 <= x < z.shape[1] and 0 <= y < z.shape[0]:
+                sums[n] += z[y, x]
+    return sums

@@ -1,0 +1,90 @@
+"""A frame with no other close to it in time is searched against its own sky."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from sposhcat.camera.defects import mended
+from sposhcat.catalogue.rows import Row
+from sposhcat.images.binning import shrunk
+from sposhcat.images.pixels import Pixels
+from sposhcat.reduce.core.reading import Pictures
+from sposhcat.reduce.detect import kernels
+from sposhcat.reduce.detect.own_sky import at_full_size, round_sources, smooth_sky
+from sposhcat.reduce.detect.window import Window, level_and_noise
+from sposhcat.sky.vectors import Array
+
+FIXED_SIGMA = 2.5
+"""What stands out by this much in the same place in two other frames is fixed: a lamp, a wire or a hot pixel."""
+EDGE_REACH = 1.5
+"""In binned pixels: the smooth sky may misplace an edge by this much."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Split:
+    """A frame, and its binned image as sky and the rest."""
+
+    pixels: Pixels
+    sky: Array
+    excess: Array
+    sigma: float
+
+    @classmethod
+    def of(cls, pixels: Pixels) -> "_Split":
+        binned = shrunk(mended(pixels.values()))
+        sky = smooth_sky(binned)
+        return cls(pixels, sky, binned - sky, level_and_noise(binned, sky)[1])
+
+
+class LoneWindow(Window):
+    threshold_factor = 1.2
+    """Stars too faint to pick out make chance lines stronger than noise alone does."""
+
+    def __init__(self, frame: Row, own: _Split, others: list[_Split], mask: Array | None) -> None:
+        super().__init__(frame, mask)
+        self._own = own
+        self.background[:] = own.sky
+        slope = np.hypot(*np.gradient(own.sky)) / own.sigma
+        self.weight[:] = self._sky / (1 + np.maximum(EDGE_REACH * ndimage.maximum_filter(slope, 5) - 0.5, 0) ** 2)
+        self._standardise(own.sky + own.excess)
+        noise = kernels.widened(self.noise, own.sky.shape[1]).repeat(kernels.TILE, axis=0)[: len(own.sky)]
+        unwanted = round_sources(own.excess / noise)
+        if len(others) > 1:
+            fixed = np.minimum(*(other.excess for other in others)) / noise
+            unwanted += ndimage.maximum_filter(np.where(fixed > FIXED_SIGMA, fixed, 0), 2)
+        self.weight /= 1 + unwanted**2
+        self._standardise(own.sky + own.excess)
+
+    def counts_at(self, x: Array, y: Array) -> tuple[Array, Array]:
+        counts = np.empty(len(x), np.float32)
+        self._own.pixels.take(y * self.shape[1] + x, counts)
+        return counts, counts - at_full_size(self._own.sky, x, y)
+
+    def stars_at(self, x: Array, y: Array) -> Array:
+        return np.asarray(self._own.sky[y, x] + self._own.excess[y, x])
+
+
+class LoneSearch:
+    """Frames too far off to share the stars still show what is fixed, so the nearest two are kept at hand."""
+
+    def __init__(self, frames: list[Row], pictures: Pictures) -> None:
+        self.frames, self.pictures = frames, pictures
+        self._splits: dict[str, _Split | None] = {}
+
+    def window(self, frame: Row, mask: Array | None) -> LoneWindow | None:
+        alike = [
+            f for f in self.frames if all(f[key] == frame[key] for key in ("width_px", "height_px", "n_video_frames"))
+        ]
+        nearest = sorted(alike, key=lambda other: abs(other["start_utc"] - frame["start_utc"]))[:3]
+        # In order of time, so that of two frames with one picture the later is the repeat.
+        self._splits = {f["frame_id"]: self._split(f) for f in sorted(nearest, key=lambda f: f["start_utc"])}
+        others = [split for name, split in self._splits.items() if split and name != frame["frame_id"]]
+        own = self._splits[frame["frame_id"]]
+        return LoneWindow(frame, own, others, mask) if own else None
+
+    def _split(self, frame: Row) -> _Split | None:
+        if frame["frame_id"] in self._splits:
+            return self._splits[frame["frame_id"]]
+        pixels = self.pictures.read(frame)
+        return _Split.of(pixels) if pixels else None

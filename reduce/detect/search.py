@@ -1,0 +1,99 @@
+"""All the trails in a window's frame, and their ids."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from sposhcat.camera.psf import Psf
+from sposhcat.catalogue.rows import Row
+from sposhcat.reduce.detect.line import Line
+from sposhcat.reduce.detect.seeds import Seeds, find_seeds
+from sposhcat.reduce.detect.trace import Trail, trace
+from sposhcat.reduce.detect.window import Window
+
+SEED_SHARE = 0.74
+"""The transform's segments have fixed ends and lengths, so the best of them may hold only half of a trail."""
+MOST_SEEDS = 30
+"""For each million pixels."""
+LONG_PX = 32
+GAUSSIAN_SNR = 5.2
+"""What the strongest few of a frame's millions of segments reach by chance."""
+
+
+def find_trails(
+    window: Window, psf: Psf, least_snr: float, screen: Callable[[Seeds], None] | None = None
+) -> list[Trail]:
+    """Strongest first. `screen` may rule seeds out before they are traced."""
+    trails, least_snr = list[Trail](), least_snr * window.threshold_factor
+    # A row of the transform gives only its best segment, so a long trail can hide a parallel one until it is erased.
+    for _ in range(3):
+        seeds = find_seeds(window.z, SEED_SHARE * min(least_snr, 10), window.correlation)
+        if screen:
+            screen(seeds)
+        before = len(trails)
+        for trail in _traced(window, seeds, psf, least_snr, trails):
+            trails.append(trail)
+        if not any(trail.line.length > 16 for trail in trails[before:]):
+            break
+    weak = sum(trail.snr < 5 * least_snr for trail in trails)
+    if weak <= 4 or screen:
+        return trails
+    short, long = (least_snr * _clutter(window, shortest) for shortest in (0, LONG_PX // 2))
+    return [trail for trail in trails if trail.snr >= (long if trail.line.length > 2 * LONG_PX else short)]
+
+
+def _clutter(window: Window, shortest: int) -> float:
+    """How much stronger the dark streaks are than Gaussian noise makes them. Bright ones by chance are no rarer.
+
+    `shortest` is in binned pixels. Blotches, as JPEG leaves around stars, are no rivals of a long trail.
+    """
+    dark = -window.z
+    seeds, strength = find_seeds(dark, GAUSSIAN_SNR, window.correlation), GAUSSIAN_SNR
+    seeds.snr[seeds.lengths < shortest] = 0
+    # The third strongest, in case a frame of the background holds a trail or two.
+    for _ in range(3):
+        strength = float(seeds.snr.max(initial=0))
+        if seed := seeds.take_best(GAUSSIAN_SNR):
+            seeds.erase(dark, seed, 8)
+    return max(strength / GAUSSIAN_SNR, 1.0) ** 2
+
+
+def _traced(window: Window, seeds: Seeds, psf: Psf, least_snr: float, known: list[Trail]) -> Iterator[Trail]:
+    for _ in range(MOST_SEEDS * max(window.z.size >> 18, 1)):
+        if (seed := seeds.take_best(SEED_SHARE * min(least_snr, 10))) is None:
+            return
+        trail = trace(window, seed, psf_sigma_px(window, psf, seed), least_snr, known)
+        if not (trail and trail.snr >= least_snr and lies_on(trail.line, *seed.middle)):
+            seeds.erase(window.z, seed, 3)
+        if trail and trail.snr >= least_snr:
+            seeds.erase(window.z, trail.line, trail.half_width_px + 2)
+            yield trail
+
+
+def psf_sigma_px(window: Window, psf: Psf, line: Line) -> float:
+    return max(float(psf.sigma_at(line.middle, window.shape[1], window.shape[0])), 0.6)
+
+
+def named(rows: list[Row], earlier_names: list[Row], in_use: set[str], mark: str = "") -> list[Row]:
+    """Give one frame's trails their ids, and return the names that are new. A trail found again keeps its id."""
+    new: list[Row] = []
+    for row in rows:
+        line = Line.from_row(row)
+        free = [
+            name
+            for name in earlier_names
+            if name["detection_id"] not in in_use and lies_on(line, name["x_px"], name["y_px"])
+        ]
+        if not free:
+            stem = f"{row['frame_id'][:16]}-{mark}"
+            number = sum(name["detection_id"].removeprefix(stem).isdigit() for name in earlier_names + new) + 1
+            place = {"frame_id": row["frame_id"], "x_px": line.middle[0], "y_px": line.middle[1]}
+            new.append(place | {"detection_id": f"{stem}{number}"})
+        row["detection_id"] = (free[0] if free else new[-1])["detection_id"]
+        in_use.add(row["detection_id"])
+    return new
+
+
+def lies_on(line: Line, x_px: float, y_px: float, beside_px: float = 3, beyond_px: float = 3) -> bool:
+    along, across = line.coordinates(np.array(x_px), np.array(y_px))
+    return bool(abs(across) < beside_px and -beyond_px < along < line.length + beyond_px)

@@ -1,0 +1,156 @@
+"""A window of frames that slides through a run: each frame's background is the frames around it."""
+
+import numpy as np
+
+from sposhcat.catalogue.rows import Row
+from sposhcat.images.binning import shrunk
+from sposhcat.images.pixels import Pixels
+from sposhcat.reduce.core.reading import Pictures
+from sposhcat.reduce.detect import kernels, patch_kernels
+from sposhcat.reduce.detect.kernels import TILE
+from sposhcat.reduce.detect.line import Line
+from sposhcat.reduce.detect.window import TWINKLE, Window, level_and_noise
+from sposhcat.sky.vectors import Array
+
+MEMORY_BYTES = 500e6
+SHARED_FRAMES, SHARED_WINDOW = 4, 9
+"""So many frames share one background for the quick search, if the window is full. Tracing has its own."""
+CALM_GROUPS = 4
+"""While the sky stays calm, its noise is mapped only once for this many backgrounds."""
+_F = np.float32
+
+
+class SlidingWindow(Window):
+    """Each frame is read once and each buffer reused.
+
+    The binned frames are held less their mean level, and scaled to the exposure of the first that was read.
+    """
+
+    def __init__(self, run: list[Row], pictures: Pictures, mask: Array | None) -> None:
+        super().__init__(run[0], mask)
+        self.run, self.pictures = run, pictures
+        self.size = min(int(np.clip(MEMORY_BYTES // (6 * self.shape[0] * self.shape[1]), 3, 9)), len(run))
+        # Odd rows between the images keep their pixels from sharing the same lines of the processor's cache.
+        self.ring = np.empty((self.size, len(self.z) + 3, self.z.shape[1]), _F)
+        self._loaded: dict[int, Pixels | None] = {}
+        self._levels: dict[int, float] = {}
+        self._gains: dict[int, float] = {}
+        self._group, self._calm_size = -1, 0.0
+        self.index, self.neighbours = 0, list[int]()
+
+    @property
+    def pixels(self) -> Pixels | None:
+        return self._loaded[self.index]
+
+    def move_to(self, index: int) -> bool:
+        """Fill `z` with the frame's significance. False if it, or every frame beside it, holds no picture."""
+        first = min(max(index - self.size // 2, 0), len(self.run) - self.size)
+        wanted = range(first, first + self.size)
+        self._loaded = {number: self._loaded[number] for number in wanted if number in self._loaded}
+        self._loaded |= {number: self._load(number) for number in wanted if number not in self._loaded}
+        self.index, self.neighbours = index, [n for n in wanted if n != index and self._loaded[n]]
+        self.frame = self.run[index]
+        if not (self._loaded[index] and self.neighbours):
+            return False
+        self.dn_per_binned = self._gains[index]
+        if self.size < SHARED_WINDOW or index // SHARED_FRAMES != self._group:
+            self._renew_background()
+        if not self._standardise_calm():
+            self._calm_size = _mean_size(self.z) if self._standardise(self.shrunk(index)) else 0.0
+        return True
+
+    def shrunk(self, index: int) -> Array:
+        return self.ring[index % self.size, : len(self.z)]
+
+    def counts_at(self, x: Array, y: Array) -> tuple[Array, Array]:
+        frames = (self.index, *self.neighbours)
+        flat, values = y * self.shape[1] + x, np.empty((len(frames), len(x)), _F)
+        for row, number in zip(values, frames):
+            if pixels := self._loaded[number]:
+                pixels.take(flat, row)
+        levels, gains = np.array([(self._levels[n], self.dn_per_binned / self._gains[n]) for n in frames]).T
+        return values[0], patch_kernels.new_light(values, levels, gains)
+
+    def stars_at(self, x: Array, y: Array) -> Array:
+        return np.asarray(self.background[y, x] * self.dn_per_binned + self._levels[self.index])
+
+    def recurrence_snr(self, line: Line) -> float:
+        """Light where a steady mover on this line would be in the frames around. A meteor may spill into one."""
+        small = line.shrunk()
+        others = [n for n in self.neighbours if abs(n - self.index) > 1]
+        length = max(round(small.length), 2)
+        if not others or length > 80:
+            return 0.0
+        steps = np.arange(0.6 * length, 2.5 * length + 6, max(length / 8, 0.5))
+        lags = np.array([(self.run[n]["start_utc"] - self.frame["start_utc"]).total_seconds() for n in others])
+        lags /= np.abs(lags / (np.array(others) - self.index)).min()
+        shifts = np.rint(np.outer(np.concatenate([steps, -steps]), lags)).astype(int)
+        reach = int(np.abs(shifts).max())
+        z, weight = self._along(Line(small.start, small.end), np.arange(-reach, reach + length), others)
+        sums, weights = (np.cumsum(np.pad(a, ((0, 0), (1, 0))), axis=1) for a in (z, np.tile(weight, (len(others), 1))))
+        rows, first = np.arange(len(others)), shifts + reach
+        light, count = (a[rows, first + length] - a[rows, first] for a in (sums, weights))
+        # Some other trail may cross the line in a frame or two, so the best frames count as no more than the next.
+        z = np.sort(light / np.sqrt(1.6 * count + 1), axis=1)
+        return float(np.max(np.minimum(z, z[:, [max(len(others) - 3, 0)]] + 1).sum(axis=1)) / np.sqrt(len(others)))
+
+    def _along(self, small: Line, along: Array, others: list[int]) -> tuple[Array, Array]:
+        x, y = np.rint(small.at(along)).astype(int).T
+        inside = (x >= 0) & (x < self.z.shape[1]) & (y >= 0) & (y < self.z.shape[0])
+        x, y = x * inside, y * inside
+        weight = self.weight[y, x] * inside
+        new = np.array([self.shrunk(n)[y, x] for n in others]) - self.background[y, x]
+        new -= np.median(new[:, inside], axis=1, keepdims=True) if inside.any() else 0
+        return np.clip(weight * new / self.noise[y // TILE, x // TILE], -4, 4), weight
+
+    def _load(self, index: int) -> Pixels | None:
+        if pixels := self.pictures.read(self.run[index]):
+            level = self._levels[index] = pixels.level
+            gain = self._gains[index] = self._gain(index, pixels)
+            binned = shrunk(pixels.stored, self.shrunk(index), pixels.zero - level)
+            if gain != 1:
+                binned /= _F(gain)
+        return pixels
+
+    def _gain(self, index: int, pixels: Pixels) -> float:
+        """Under a tone curve the counts do not follow the exposure, but stars and sky still grow alike."""
+        first = next(iter(self._levels))
+        ratio = float(self.run[index]["exposure_s"] / self.run[first]["exposure_s"])
+        if pixels.linear or ratio == 1 or min(self._levels[index], self._levels[first]) <= 0:
+            return ratio
+        return self._levels[index] / self._levels[first]
+
+    def _renew_background(self) -> None:
+        """Without each pixel's extremes, so that a bright meteor leaves no shadow in the frames around.
+
+        That also lets a few frames share one background, of which they are themselves a part.
+        """
+        shared = [n for n, pixels in self._loaded.items() if pixels and n >= min(self.index, len(self.run) - 5) - 2]
+        sharing = len(shared) >= 6
+        frames = shared if sharing else self.neighbours
+        self._group = self.index // SHARED_FRAMES if sharing else -1
+        if self._group % CALM_GROUPS == 0 or len(frames) != 7:
+            self._calm_size = 0.0
+        slots = np.array(frames) % self.size
+        if len(slots) < 3:
+            self.background[:] = self._residual[:] = self.ring[slots, : len(self.z)].mean(axis=0)
+        else:
+            average = kernels.trimmed_mean_of_seven if len(slots) == 7 else kernels.trimmed_mean
+            average(self.ring, slots, self.background, self._residual)
+        _, sigma = level_and_noise(self.shrunk(self.index), self.background)
+        # Twilight or a flickering lamp moves the whole frame, and makes no one pixel less trustworthy.
+        usual_fall = float(np.median(self.background[3::23, 3::17] - self._residual[3::23, 3::17])) + 1.35 * sigma
+        limits = np.array([1.1 * sigma / TWINKLE, 1.1 * sigma, usual_fall])
+        kernels.calm_weights(self.background, self._residual, self._sky, limits, self.weight)
+
+    def _standardise_calm(self) -> bool:
+        """With the noise of the frame before. False if the sky was restless then, or is noisier now."""
+        if not self._calm_size:
+            return False
+        offset = _F(np.mean(self.shrunk(self.index)[::16] - self.background[::16]))
+        kernels.requantise(self.shrunk(self.index), self.background, offset, self.weight, self._scales, self.z)
+        return abs(_mean_size(self.z) / self._calm_size - 1) < 0.06
+
+
+def _mean_size(z: Array) -> float:
+    return float(np.abs(z[::32]).sum(dtype=np.int32))

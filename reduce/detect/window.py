@@ -1,0 +1,106 @@
+"""One frame against its background, as the search sees it: the significance of what is new in it."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from scipy import ndimage
+
+from sposhcat.camera.noise import Correlation
+from sposhcat.catalogue.rows import Row
+from sposhcat.reduce.detect import kernels
+from sposhcat.reduce.detect.kernels import TILE, Z_STEPS
+from sposhcat.reduce.detect.line import Line
+from sposhcat.sky.vectors import Array
+
+TWINKLE = 0.2
+"""The fraction of a star's light that may change from frame to frame, by scintillation, drift or thin cloud."""
+_F = np.float32
+
+
+class Window(ABC):
+    """The search works on binned images, of half the size. Each kind of window has its own source of background."""
+
+    threshold_factor = 1.0
+    """By which a trail must be stronger here than the setting asks."""
+
+    def __init__(self, frame: Row, mask: Array | None) -> None:
+        self.frame, self.mask, self.shape = frame, mask, (frame["height_px"], frame["width_px"])
+        height, width = self.shape[0] // 2, self.shape[1] // 2
+        self.background, self.weight, self._residual = (
+            image[:height] for image in np.empty((3, height + 5, width), _F)
+        )
+        self.z = np.empty((height, width), np.int16)
+        self._sky = np.ones((height, width), np.uint8)
+        if mask is not None:
+            self._sky &= mask[: 2 * height : 2, : 2 * width : 2]
+        self._sums = np.empty((3, -(-height // TILE), width), _F)
+        self._scales = np.empty(0, _F)
+        self.noise, self.correlation = np.ones((1, 1), _F), Correlation()
+        self.dn_per_binned = 1.0
+        """The frame's counts for each unit of `background` and `noise`."""
+
+    @abstractmethod
+    def counts_at(self, x: Array, y: Array) -> tuple[Array, Array]:
+        """Of full-size pixels: the counts, and the part of them that is new. NaN where either is not known."""
+
+    @abstractmethod
+    def stars_at(self, x: Array, y: Array) -> Array:
+        """The counts of binned pixels in an image that shows the stars."""
+
+    def recurrence_snr(self, line: Line) -> float:
+        """Of a steady mover on this line in the frames around."""
+        return 0.0
+
+    def _standardise(self, image: Array, least_noise: Array | None = None) -> bool:
+        """Fill `z`. Returns whether the sky is calm."""
+        offset, sigma = level_and_noise(image, self.background)
+        self._sums[:] = 0
+        kernels.tile_sums(image, self.background, self.weight, _F(offset), _F(4 * sigma), self._sums)
+        total, count = _tiles(self._sums[0]), _tiles(self._sums[1])
+        patchiness = _blurred(total) / (_blurred(count) + 1)
+        kernels.level_out(image, self.background, self.weight, offset + patchiness, self._residual, self._sums[2])
+        self.noise = _tile_noise(_tiles(self._sums[2]), count, sigma)
+        if least_noise is not None:
+            self.noise = np.maximum(self.noise, least_noise).astype(_F)
+        self._scales = kernels.widened(_F(Z_STEPS) / self.noise, self.z.shape[1])
+        kernels.quantise(self._residual, self._scales, self.z)
+        banded = _remove_banding(self.z)
+        self.correlation = Correlation.of(self.z, 2.5 * Z_STEPS)
+        restless = np.abs(patchiness) > 0.3 * self.correlation.line_excess * self.noise
+        return bool(not banded and np.count_nonzero(restless) < 0.005 * patchiness.size)
+
+
+def level_and_noise(image: Array, background: Array) -> tuple[float, float]:
+    differences = (image[3::11, 3::7] - background[3::11, 3::7]).ravel()
+    # Masked or saturated areas never change, and would pass for a quiet sky.
+    changing = np.sort(differences[differences != 0])
+    if len(changing) < 10:
+        return 0.0, 1.0
+    low, middle, high = (float(changing[int(share * len(changing))]) for share in (0.25, 0.5, 0.75))
+    return middle, max((high - low) / 1.349, 1e-3 * abs(middle), 1e-12)
+
+
+def _tiles(strips: Array) -> Array:
+    return np.add.reduceat(strips, np.arange(0, strips.shape[1], TILE), axis=1)
+
+
+def _blurred(tiles: Array) -> Array:
+    return ndimage.correlate(tiles, np.outer([0.25, 0.5, 0.25], [0.25, 0.5, 0.25]), mode="nearest")
+
+
+def _tile_noise(negative: Array, count: Array, sigma: float) -> Array:
+    """From the negative residuals, to which a trail adds nothing. A restless tile answers for itself."""
+    own = (np.sqrt(2 * np.pi) * negative + sigma) / (count + 1)
+    around = ndimage.uniform_filter(np.minimum(own, 4 * sigma), 7, mode="nearest")
+    return np.maximum(np.maximum(around, own / 2), 0.3 * sigma).astype(_F)
+
+
+def _remove_banding(z: Array) -> bool:
+    """Many sensors shift whole rows or columns from frame to frame, and each would pass for a trail."""
+    banded = False
+    for view in (z, z.T):
+        sums = np.sort(np.abs(view[::16].sum(axis=1, dtype=np.int32)))
+        if sums[len(sums) // 2] > 1.5 * Z_STEPS * np.sqrt(view.shape[1]):
+            view -= np.rint(view.mean(axis=1, keepdims=True)).astype(np.int16)
+            banded = True
+    return banded

@@ -1,1 +1,0 @@
-"""Trails in frames, and what made them."""

@@ -1,0 +1,1 @@
+"""What each trail is, and where it lies on the sky."""

@@ -1,0 +1,173 @@
+"""What a trail is, and why. A doubtful one is set aside here; another station's meteor can still claim it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sposhcat.catalogue.rows import Row
+from sposhcat.reduce.detect.line import Line
+from sposhcat.reduce.measure.movers import Neighbours, longest_chain, resumes
+from sposhcat.sky.vectors import Array, norm
+
+FASTEST_TRAFFIC_DEG_S = 2.2
+"""The paper's limit. Anything faster must last longer than nearly any fireball to count as an aircraft."""
+FASTEST_SATELLITE_DEG_S = 1.25
+"""Overhead, at the height of the ISS."""
+RECURRENCE_SNR = 4.5
+FAINT_SNR = 12.0
+LEAST_SPREAD_SNR = 8.0
+MANY_SPECKS = 8
+LONG_EXPOSURE_S = 8.0
+GLARING_SNR = 1000.0
+BORDER_PX = 3.0
+LONGEST_SLOW_METEOR_S = 3.0
+NO_METEOR = {
+    "sharp": "sharper than the stars: a cosmic ray or a flickering pixel",
+    "point": "no longer than it is wide: a twinkling star, a glint or a meteor seen head on",
+    "diffuse": "much wider than the stars: cloud or stray light",
+    "still": "does not move steadily from one video frame to the next: noise, cloud or a flash",
+}
+
+
+@dataclass(frozen=True)
+class Looks:
+    px_per_deg: float
+    width_over_stars: float
+    flashes: bool
+    spread_snr: float
+    """Without the trail's few brightest knots, and without the known stars if its background lacks them."""
+    among_stars: bool
+    """Whether its frame had no background but its own sky."""
+    frame_size_px: Array
+
+
+def kind_of(trail: Row, others: Neighbours, looks: Looks) -> tuple[str, str | None]:
+    """And the reason, unless it is a meteor."""
+    line = Line.from_row(trail)
+    if mover := _mover(trail, line, others, looks) or _runs_on(trail, line, others, looks):
+        return mover
+    reason = (
+        NO_METEOR.get(trail["shape"])
+        or _made_of_points(trail, others, looks)
+        or _on_the_border(line, looks)
+        or _glare(trail, line, others)
+        or _standing_still(trail, line, others)
+        or _cloud(trail, line, others, looks)
+        or _too_slight(trail, line, others)
+    )
+    return ("other", reason) if reason else ("meteor", None)
+
+
+def video_speed_deg_s(trail: Row, px_per_deg: float) -> float:
+    return Line.from_row(trail).length / px_per_deg / _video_duration_s(trail)
+
+
+def _video_duration_s(trail: Row) -> float:
+    return float((trail["pick_frame"][-1] - trail["pick_frame"][0] + 1) / trail["video_rate_hz"])
+
+
+def kind_in_video(trail: Row, looks: Looks) -> tuple[str, str | None]:
+    """Its speed and its duration are measured, so the files around are not needed."""
+    speed_deg_s, duration_s = video_speed_deg_s(trail, looks.px_per_deg), _video_duration_s(trail)
+    lasts = duration_s > (0.9 * trail["exposure_s"] if speed_deg_s > FASTEST_TRAFFIC_DEG_S else LONGEST_SLOW_METEOR_S)
+    if speed_deg_s > 2 * FASTEST_TRAFFIC_DEG_S or (speed_deg_s > FASTEST_SATELLITE_DEG_S and not lasts):
+        return "meteor", None
+    if not lasts:
+        return "other", f"moves at only {speed_deg_s:.1f} deg/s: a satellite's glint, or a meteor seen head on"
+    kind = "aircraft" if looks.flashes or speed_deg_s > FASTEST_SATELLITE_DEG_S else "satellite"
+    return kind, f"moves at {speed_deg_s:.1f} deg/s for {duration_s:.0f} s" + (", and flashes" if looks.flashes else "")
+
+
+def _made_of_points(trail: Row, others: Neighbours, looks: Looks) -> str | None:
+    """Any two points lie on a line, which matters where there are many."""
+    crowded = looks.among_stars or others.specks[trail["frame_id"]] > MANY_SPECKS
+    if crowded and looks.spread_snr < max(LEAST_SPREAD_SNR, 0.15 * min(trail["snr"], 100)):
+        return "stars, hot pixels or specks of noise that happen to line up"
+    return None
+
+
+def _on_the_border(line: Line, looks: Looks) -> str | None:
+    places = np.array([line.start, line.middle, line.end])
+    if np.any(places.max(axis=0) < BORDER_PX) or np.any(places.min(axis=0) > looks.frame_size_px - 1 - BORDER_PX):
+        return "runs along the frame's border, where sensors and codecs leave lines"
+    return None
+
+
+def _mover(trail: Row, line: Line, others: Neighbours, looks: Looks) -> tuple[str, str] | None:
+    n_frames, speed_px_s = longest_chain(trail, line, others)
+    speed_deg_s = (speed_px_s or line.length / trail["exposure_s"]) / looks.px_per_deg
+    # Something that bright and steady would have been detected in the frames around too.
+    recurs = trail["recurrence_snr"] > max(RECURRENCE_SNR, 0.3 * trail["snr"]) or (
+        n_frames == 2 and trail["recurrence_snr"] > RECURRENCE_SNR
+    )
+    if speed_deg_s > FASTEST_TRAFFIC_DEG_S:
+        moves_on = n_frames >= 7 or (n_frames >= 4 and speed_deg_s < 2 * FASTEST_TRAFFIC_DEG_S)
+    else:
+        moves_on = n_frames >= 3 or recurs
+    if not moves_on:
+        return None
+    kind = "aircraft" if looks.flashes or speed_deg_s > FASTEST_SATELLITE_DEG_S else "satellite"
+    where = f"through {n_frames} other frames" if n_frames >= 3 else "faintly through the frames around"
+    return kind, f"moves on at {speed_deg_s:.1f} deg/s {where}" + (", and flashes" if looks.flashes else "")
+
+
+def _runs_on(trail: Row, line: Line, others: Neighbours, looks: Looks) -> tuple[str, str] | None:
+    """In long exposures a satellite crosses the sky in too few frames for a chain."""
+    speed_deg_s = line.length / trail["exposure_s"] / looks.px_per_deg
+    if (
+        trail["exposure_s"] < LONG_EXPOSURE_S
+        or speed_deg_s > 2 * FASTEST_TRAFFIC_DEG_S
+        or not resumes(trail, line, others)
+    ):
+        return None
+    kind = "aircraft" if looks.flashes or speed_deg_s > FASTEST_SATELLITE_DEG_S else "satellite"
+    return kind, f"moves on at {speed_deg_s:.1f} deg/s in the next frame or the last"
+
+
+def _glare(trail: Row, line: Line, others: Neighbours) -> str | None:
+    for index in np.flatnonzero((others.lags_s(trail) == 0) & (others.snr > max(GLARING_SNR, trail["snr"]))):
+        bright = Line.from_row(others.rows[index])
+        along, across = bright.coordinates(*line.at(np.linspace(0, line.length, 20)).T)
+        near = np.hypot(across, along - np.clip(along, 0, bright.length)).min() < 10 * others.rows[index]["sigma_px"]
+        in_one_column = abs(line.end[0] - line.start[0]) < 1 + 0.01 * line.length
+        if near and (in_one_column or (trail["snr"] < others.snr[index] / 50 and np.abs(across).max() > 4)):
+            return "glare or spilt charge beside a far brighter trail"
+    return None
+
+
+def _standing_still(trail: Row, line: Line, others: Neighbours) -> str | None:
+    lags_s, (along, across) = others.lags_s(trail), line.coordinates(*others.middles.T)
+    here = (np.abs(across) < 3) & (np.abs(along - line.length / 2) < line.length / 2) & (lags_s != 0)
+    if len(set(lags_s[here & (others.lengths > 0.4 * line.length)])) >= 4 and trail["snr"] < 3 * others.snr[here].max():
+        return "comes again in the same place: a lamp, a wire or a fault of the sensor"
+    close = (norm(others.middles - line.middle) < 8 + 2 * np.abs(lags_s)) & (lags_s != 0) & (np.abs(lags_s) < 13)
+    if (line.length < 35 or trail["snr"] < FAINT_SNR) and len(
+        set(lags_s[close & (others.snr > trail["snr"] / 3)])
+    ) >= 3:
+        return "one of a slow procession: a distant satellite or aircraft"
+    for index in np.flatnonzero((lags_s < 0) & (lags_s > -20) & (others.snr > 5 * trail["snr"])):
+        bright = Line.from_row(others.rows[index])
+        along, across = bright.coordinates(*np.array([line.start, line.end]).T)
+        if np.all(np.abs(across) < 4) and along.min() > -3 and along.max() < bright.length - 8:
+            return "the afterglow of a brighter trail"
+    return None
+
+
+def _cloud(trail: Row, line: Line, others: Neighbours, looks: Looks) -> str | None:
+    lags_s = np.abs(others.lags_s(trail))
+    near = norm(others.middles - line.middle) < 15 + line.length / 2 + 2 * lags_s
+    beside = np.any(others.diffuse & near & (lags_s < 25)) or np.count_nonzero(others.diffuse & (lags_s == 0)) > 3
+    cloudy = np.count_nonzero(others.diffuse & (lags_s < 120)) >= 3
+    soft = looks.width_over_stars > 1.15 and trail["snr"] < 2 * FAINT_SNR
+    if (beside and trail["snr"] < 1.3 * FAINT_SNR) or (cloudy and (soft or trail["snr"] < 0.85 * FAINT_SNR)):
+        return "faint, and among streaks of moving cloud"
+    return None
+
+
+def _too_slight(trail: Row, line: Line, others: Neighbours) -> str | None:
+    if line.length < 15 and others.specks[trail["frame_id"]] > MANY_SPECKS:
+        return "a short speck in a frame that is full of them"
+    faint = trail["snr"] < FAINT_SNR and (line.length < 35 or trail["recurrence_snr"] > 3)
+    if faint or line.length < 6 * trail["sigma_px"] or (line.length < 15 and trail["snr"] < 1.5 * FAINT_SNR):
+        return "too faint or short to tell from a distant aircraft or a satellite's glint"
+    return None

@@ -1,0 +1,1 @@
+"""From a path through the air, the orbit about the Sun."""

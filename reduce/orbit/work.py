@@ -1,0 +1,116 @@
+"""From a meteoroid's state in the atmosphere to its geocentric radiant and its orbit about the Sun."""
+
+from datetime import datetime
+
+import numpy as np
+import spiceypy
+
+from sposhcat.catalogue.rows import Row
+from sposhcat.errors import UnsolvableError
+from sposhcat.reduce.core.stage import Outcome
+from sposhcat.sky import ephemeris
+from sposhcat.sky.earth import GM_EARTH_KM3_S2
+from sposhcat.sky.ecliptic import ICRS_TO_ECLIPTIC
+from sposhcat.sky.ephemeris import AU_KM, EARTH, GM_MOON_KM3_S2, GM_SUN_KM3_S2, MOON, heliocentric_state
+from sposhcat.sky.timescales import DAY_S
+from sposhcat.sky.vectors import Array, norm, to_angles, unit, wrap_deg
+
+QUANTITIES = (
+    *(("ra_geo", "_deg"), ("dec_geo", "_deg"), ("v_geo", "_kms"), ("v_helio", "_kms"), ("inv_a", "_per_au")),
+    *(("q", "_au"), ("e", ""), ("i", "_deg"), ("peri", "_deg"), ("node", "_deg"), ("tisserand", "")),
+)
+FAR_KM = 0.1 * AU_KM
+"""Here the Earth's pull has under 0.001 km/s left to give at 35 km/s."""
+JUPITER_A_AU = 5.2029
+_ANGLES = np.array([suffix == "_deg" for _, suffix in QUANTITIES])
+
+
+def orbit_of_event(unit_row: Row) -> Outcome:
+    path = unit_row["trajectory"]
+    row = orbit_row(np.array(path["state"]), np.reshape(path["covariance"], (6, 6)), path["time_utc"])
+    return Outcome({"orbits": [row | {"event_id": path["event_id"]}]})
+
+
+def orbit_row(state: Array, covariance: Array, time_utc: datetime) -> Row:
+    """A row of `orbits`, from a geocentric J2000 position in km and velocity in km/s."""
+    et_s = ephemeris.ephemeris_time_s(time_utc)
+    earth, incoming = heliocentric_state(EARTH, et_s), incoming_velocity_kms(state)
+    unperturbed = without_earth_and_moon(state, et_s, float(norm(incoming)))
+    # The two methods differ by metres a second. More means a close pass of the Moon, or a barely unbound path.
+    disagreement_kms = norm(unperturbed[3:] - earth[3:] - incoming)
+    if disagreement_kms > 0.02 + 0.15 * norm(incoming):
+        raise UnsolvableError(f"integration and zenith attraction differ by {disagreement_kms:.2f} km/s: no sure orbit")
+    values = quantities(unperturbed, earth)
+    slopes = _slopes(state, earth)
+    spread = slopes @ covariance @ slopes.T
+    row: Row = {"sol_lon_deg": ephemeris.solar_longitude_deg(time_utc), "covariance": spread}
+    for (name, suffix), value, error in zip(QUANTITIES, values, np.sqrt(np.diag(spread))):
+        row |= {name + suffix: value, f"{name}_err{suffix}": error}
+    return row | {"a_au": 1 / row["inv_a_per_au"], "a_err_au": row["inv_a_err_per_au"] / row["inv_a_per_au"] ** 2}
+
+
+def incoming_velocity_kms(state: Array) -> Array:
+    """Far from a lone Earth: the speed less escape, and the direction less the zenith attraction."""
+    up, speed = unit(state[:3]), norm(state[3:])
+    left = speed**2 - 2 * GM_EARTH_KM3_S2 / norm(state[:3])
+    if left <= 0:
+        raise UnsolvableError(f"{speed:.2f} km/s is below the speed of escape: it orbited the Earth, or had slowed")
+    radiant = -state[3:] / speed
+    zenith = np.arccos(np.clip(radiant @ up, -1, 1))
+    zenith += 2 * np.arctan((speed - np.sqrt(left)) / (speed + np.sqrt(left)) * np.tan(zenith / 2))
+    level = radiant - up * (radiant @ up)
+    return np.asarray(-np.sqrt(left) * (up * np.cos(zenith) + level / np.maximum(norm(level), 1e-15) * np.sin(zenith)))
+
+
+def without_earth_and_moon(state: Array, et_s: float, v_geo_kms: float) -> Array:
+    """The paper's two integrations: back under Sun, Earth and Moon, then forward under the Sun. Heliocentric."""
+    near_s, far_s = norm(state[:3]) / norm(state[3:]), min(FAR_KM / v_geo_kms, 60 * DAY_S)
+    # Steps grow with the distance, as the Earth's pull fades.
+    times_s = -near_s * np.expm1(np.linspace(0, np.log1p(far_s / near_s), 49))
+    bodies = _bodies(et_s)
+    for now_s, step_s in zip(times_s, np.diff(times_s)):
+        middle, following = _bodies(et_s + now_s + step_s / 2), _bodies(et_s + now_s + step_s)
+        k1 = _rate(state, bodies)
+        k2 = _rate(state + k1 * (step_s / 2), middle)
+        k3 = _rate(state + k2 * (step_s / 2), middle)
+        state, bodies = state + (k1 + 2 * (k2 + k3) + _rate(state + k3 * step_s, following)) * (step_s / 6), following
+    return np.asarray(spiceypy.prop2b(GM_SUN_KM3_S2, state + heliocentric_state(EARTH, et_s - far_s), far_s))
+
+
+def _bodies(et_s: float) -> tuple[Array, Array]:
+    """Geocentric places of Earth, Sun and Moon; and the acceleration of the Earth itself."""
+    earth, moon = heliocentric_state(EARTH, et_s)[:3], heliocentric_state(MOON, et_s)[:3]
+    places = np.array([np.zeros(3), -earth, moon - earth])
+    return places, _GM[1:] / norm(places[1:]) ** 3 @ places[1:]
+
+
+_GM = np.array([GM_EARTH_KM3_S2, GM_SUN_KM3_S2, GM_MOON_KM3_S2])
+
+
+def _rate(state: Array, bodies: tuple[Array, Array]) -> Array:
+    towards = bodies[0] - state[:3]
+    return np.concatenate([state[3:], _GM * (towards * towards).sum(axis=1) ** -1.5 @ towards - bodies[1]])
+
+
+def quantities(heliocentric: Array, earth: Array) -> Array:
+    """The values of QUANTITIES."""
+    geocentric = heliocentric[3:] - earth[3:]
+    ecliptic = (heliocentric.reshape(2, 3) @ ICRS_TO_ECLIPTIC.T).ravel()
+    q_km, e, inclination, node, peri = spiceypy.oscelt(ecliptic, 0.0, GM_SUN_KM3_S2)[:5]
+    q_au = q_km / AU_KM
+    tisserand = JUPITER_A_AU * (1 - e) / q_au + 2 * np.cos(inclination) * np.sqrt(q_au * (1 + e) / JUPITER_A_AU)
+    speeds = norm(geocentric), norm(heliocentric[3:])
+    angles = np.degrees([inclination, peri, node])
+    return np.array([*to_angles(-geocentric), *speeds, (1 - e) / q_au, q_au, e, *angles, tisserand])
+
+
+def analytic_quantities(state: Array, earth: Array) -> Array:
+    return quantities(earth + np.concatenate([state[:3], incoming_velocity_kms(state)]), earth)
+
+
+def _slopes(state: Array, earth: Array) -> Array:
+    """From the analytic solution, which is smooth and quick, and more than close enough for errors."""
+    steps = np.diag([1e-2] * 3 + [1e-5] * 3)
+    base = analytic_quantities(state, earth)
+    changes = np.array([analytic_quantities(state + step, earth) - base for step in steps])
+    return np.where(_ANGLES, wrap_deg(changes), changes).T / np.diag(steps)

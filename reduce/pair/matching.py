@@ -1,0 +1,71 @@
+"""Group sightings into events, by time and geometry."""
+
+from itertools import combinations
+
+import numpy as np
+
+from sposhcat.reduce.pair.planes import (
+    SHORTEST_BASELINE_KM,
+    baseline_km,
+    common_chord,
+    convergence_deg,
+    intersect_either_way,
+)
+from sposhcat.reduce.pair.sightings import Sighting
+from sposhcat.sky.vectors import dot, unit
+
+MAX_COST = 13.0
+LOWEST_KM, HIGHEST_KM = 12.0, 200.0
+USUAL_TOP_KM, TOP_SPREAD_KM = 100.0, 18.0
+
+
+def pair_cost(a: Sighting, b: Sighting, max_clock_error_s: float) -> float:
+    """Like a chi-square: small for the same stretch of path at a meteor's height, infinite for the impossible."""
+    gap_s = a.gap_s(b)
+    if a.station == b.station or gap_s > max_clock_error_s or baseline_km(a, b) <= SHORTEST_BASELINE_KM:
+        return np.inf
+    chord, b = intersect_either_way(a, b)
+    if any(np.any(dot(chord.ends_km - s.site.ecef_km, s.ends_ecef) <= 0) for s in (a, b)):
+        return np.inf
+    spans = np.sort([chord.span_km(a), chord.span_km(b)], axis=1)
+    heights, overlap_km = chord.heights_km(spans.ravel()), spans[:, 1].min() - spans[:, 0].max()
+    shorter_km = max(np.ptp(spans, axis=1).min(), 2.0)
+    if heights.min() < LOWEST_KM or heights.max() > HIGHEST_KM or overlap_km < -0.5 * shorter_km:
+        return np.inf
+    # One station may miss a part, but rarely will each miss what the other saw.
+    stretch = 5 * (1 - min(overlap_km / shorter_km, 1)) + 2 * (1 - max(overlap_km, 0) / max(np.ptp(spans), 1e-3))
+    height = ((heights.max() - USUAL_TOP_KM) / TOP_SPREAD_KM) ** 2
+    return float(0.4 * chord.chi2 + stretch + height + 2 * gap_s / max(max_clock_error_s, 1))
+
+
+def group(sightings: list[Sighting], max_clock_error_s: float) -> list[list[Sighting]]:
+    """The best matches first. A sighting that matches none is a group of one."""
+    ordered = sorted(sightings, key=lambda s: (s.start_utc, s.members[0]["observation_id"]))
+    matches = []
+    for i, a in enumerate(ordered):
+        for j in range(i + 1, len(ordered)):
+            if a.gap_s(ordered[j]) > max_clock_error_s:
+                break
+            if (cost := pair_cost(a, ordered[j], max_clock_error_s)) < MAX_COST:
+                matches.append((cost, i, j))
+    groups = {sighting: [sighting] for sighting in ordered}
+    for _, i, j in sorted(matches):
+        first, second = groups[ordered[i]], groups[ordered[j]]
+        if first is not second and _one_meteor(first + second):
+            first += second
+            groups |= dict.fromkeys(second, first)
+    return list({id(members): members for members in groups.values()}.values())
+
+
+def _one_meteor(sightings: list[Sighting]) -> bool:
+    """Any two planes meet in a line, so a third station is the first real check."""
+    twice = [(a, b) for a, b in combinations(sightings, 2) if a.station == b.station]
+    if any(not a.is_track or convergence_deg([a.pole, b.pole]) > 2 for a, b in twice):
+        return False
+    if len(sightings) == 2:
+        return True
+    chord = common_chord(sightings)
+    poles = [unit(np.cross(chord.ends_km[0] - s.site.ecef_km, chord.direction)) for s in sightings]
+    return all(
+        np.abs(s.ends_ecef @ pole).max() < np.radians(0.7) + 4 * s.error_rad for s, pole in zip(sightings, poles)
+    )

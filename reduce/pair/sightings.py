@@ -1,0 +1,148 @@
+"""One station's view of one meteor: the two ends of an arc on its sky."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import cached_property
+
+import numpy as np
+
+from sposhcat.catalogue.rows import Row
+from sposhcat.reduce.detect.line import Line
+from sposhcat.sky.earth import Site
+from sposhcat.sky.timescales import seconds_between
+from sposhcat.sky.vectors import Array, east_north, enu_from_az_alt, from_angles, great_circle, norm, unit
+
+_TRACK_ERROR_RAD = np.radians(0.05)
+LONGEST_HIDDEN_S = 2.0
+"""By a cloud or a tree, between two pieces of one meteor in video."""
+STAMP_JITTER_S = 0.3
+"""Of the starts of consecutive video files; 0.23 s has been seen."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sighting:
+    """Its members are rows of trails or a row of `tracks`, each with `observation_id`, `setup`, start and end."""
+
+    members: tuple[Row, ...]
+    ends_ecef: Array
+    error_rad: float
+    """Of each end, across the arc."""
+
+    @property
+    def station(self) -> str:
+        return str(self.members[0]["station"])
+
+    @property
+    def is_track(self) -> bool:
+        return "track_id" in self.members[0]
+
+    @property
+    def is_timed(self) -> bool:
+        """Then its ends are in the order of flight."""
+        return self.is_track or bool(self.members[0].get("pick_frame"))
+
+    @cached_property
+    def site(self) -> Site:
+        return Site.from_row(self.members[0]["setup"])
+
+    @property
+    def start_utc(self) -> datetime:
+        return min(member["start_utc"] for member in self.members)
+
+    @property
+    def end_utc(self) -> datetime:
+        return max(member["end_utc"] for member in self.members)
+
+    @cached_property
+    def pole(self) -> Array:
+        pole = np.cross(*self.ends_ecef)
+        return unit(pole) if norm(pole) > 1e-9 else east_north(self.ends_ecef[0])[0]
+
+    @cached_property
+    def length_rad(self) -> float:
+        return float(2 * np.arcsin(norm(self.ends_ecef[1] - self.ends_ecef[0]) / 2))
+
+    def reversed(self) -> "Sighting":
+        return replace(self, ends_ecef=self.ends_ecef[::-1])
+
+    def arc_angles_rad(self, directions: Array) -> tuple[Array, Array]:
+        """Along the arc from its first end, and off it."""
+        first = self.ends_ecef[0]
+        return np.arctan2(directions @ np.cross(self.pole, first), directions @ first), directions @ self.pole
+
+    def gap_s(self, other: "Sighting") -> float:
+        return max(seconds_between(self.end_utc, other.start_utc), seconds_between(other.end_utc, self.start_utc), 0)
+
+
+def track_directions_enu(track: Row) -> Array:
+    """Airless, as for stars."""
+    icrs = from_angles(track["ra_deg"], track["dec_deg"])
+    return Site.from_row(track["setup"]).star_enu_during(icrs, track["start_utc"], np.array(track["time_s"]))
+
+
+def sighting_of(observation: Row) -> Sighting:
+    to_ecef = Site.from_row(observation["setup"]).ecef_to_enu
+    if "track_id" in observation:
+        directions = track_directions_enu(observation) @ to_ecef
+        pole, _ = great_circle(directions, np.ones(len(directions)))
+        ends = directions[[0, -1]]
+        return Sighting((observation,), unit(ends - np.outer(ends @ pole, pole)), _TRACK_ERROR_RAD)
+    az_deg, alt_deg = ([observation[f"{name}{end}_deg"] for end in "12"] for name in ("az", "alt"))
+    error_px = np.hypot(0.15, 4 * observation["sigma_px"] / observation["snr"])
+    return Sighting((observation,), enu_from_az_alt(az_deg, alt_deg) @ to_ecef, error_px * _pixel_rad(observation))
+
+
+def _pixel_rad(trail: Row) -> float:
+    return max(float(np.radians(trail["length_deg"]) / Line.from_row(trail).length), 1e-5)
+
+
+def chained(sightings: list[Sighting]) -> list[Sighting]:
+    """Join the pieces of a meteor that ran over into the next frame, or that cloud cut in two."""
+    chains: list[Sighting] = []
+    for piece in sorted(sightings, key=lambda sighting: -sighting.length_rad):
+        index = next((i for i, chain in enumerate(chains) if continues(chain, piece)), None)
+        if index is None:
+            chains.append(piece)
+        else:
+            chains[index] = joined(chains[index], piece)
+    return chains
+
+
+def continues(chain: Sighting, piece: Sighting) -> bool:
+    if chain.station != piece.station or chain.is_track or piece.is_track:
+        return False
+    first = piece.members[0]
+    if chain.is_timed != piece.is_timed:
+        return False
+    if chain.gap_s(piece) > (LONGEST_HIDDEN_S if chain.is_timed else 0.5 * first["exposure_s"] + 0.5):
+        return False
+    along, off = chain.arc_angles_rad(piece.ends_ecef)
+    if chain.is_timed:
+        return _keeps_pace(chain, piece, along, off)
+    pixel_rad, lever = _pixel_rad(first), np.abs(2 * along / max(chain.length_rad, 1e-6) - 1)
+    gap_rad = max(along.min() - chain.length_rad, -along.max())
+    on_arc = np.abs(off) < pixel_rad + 3 * np.hypot(piece.error_rad, chain.error_rad * np.maximum(lever, 1))
+    return bool(
+        on_arc.all() and -0.5 * piece.length_rad - 8 * pixel_rad < gap_rad < np.radians(4) + 0.3 * chain.length_rad
+    )
+
+
+def _keeps_pace(chain: Sighting, piece: Sighting, along_rad: Array, off_rad: Array) -> bool:
+    """Timing is so strong a test that the piece may lie well off the arc, as a fireball's bloom does."""
+    rate_rad_s = chain.length_rad / seconds_between(chain.start_utc, chain.end_utc)
+    later_s = np.array([seconds_between(chain.start_utc, time) for time in (piece.start_utc, piece.end_utc)])
+    beyond_rad = rate_rad_s * np.abs(later_s - np.clip(later_s, 0, chain.length_rad / rate_rad_s))
+    jitter_s = STAMP_JITTER_S * (piece.members[0]["frame_id"] not in {row["frame_id"] for row in chain.members})
+    slack_rad = rate_rad_s * (jitter_s + 0.04) + 0.1 * chain.length_rad + 0.25 * beyond_rad
+    pace = np.diff(along_rad)[0] / np.diff(later_s)[0] / rate_rad_s
+    on_time = 0.5 < pace < 1.5 and np.all(np.abs(along_rad - rate_rad_s * later_s) < slack_rad)
+    return bool(on_time and np.all(np.abs(off_rad) < np.radians(1.0) + 0.1 * beyond_rad))
+
+
+def joined(chain: Sighting, piece: Sighting) -> Sighting:
+    ends = np.vstack([chain.ends_ecef, piece.ends_ecef])
+    pole, _ = great_circle(ends, np.repeat([chain.error_rad**-2, piece.error_rad**-2], 2))
+    along, _ = chain.arc_angles_rad(ends)
+    outer = ends[[along.argmin(), along.argmax()]]
+    members = sorted(chain.members + piece.members, key=lambda row: (row["start_utc"], row["observation_id"]))
+    return Sighting(tuple(members), unit(outer - np.outer(outer @ pole, pole)), min(chain.error_rad, piece.error_rad))

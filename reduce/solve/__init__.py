@@ -1,0 +1,1 @@
+"""From an event's observations, its path, speed and light."""

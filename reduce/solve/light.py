@@ -1,0 +1,170 @@
+"""Brightness: each station's light curve in equal steps of time, and the peak and the mass from them all."""
+
+from datetime import datetime
+
+import numpy as np
+
+from sposhcat.catalogue.rows import Row
+from sposhcat.reduce.solve.curve import Curve
+from sposhcat.reduce.solve.path import N_PATH, Path
+from sposhcat.reduce.solve.pixel_term import PixelTerm
+from sposhcat.reduce.solve.solution import Solution
+from sposhcat.reduce.solve.video_light import VideoLight, joined_light
+from sposhcat.reduce.solve.view import View
+from sposhcat.sky.vectors import Array, to_angles
+
+ZERO_MAG_POWER_W = 840.0
+"""Radiated by a meteor of absolute magnitude 0; a convention that goes with the luminous efficiency."""
+USUAL_STEP_S = 0.02
+MOST_STEPS = 600
+AGREEING_MAG = 0.2
+SATURATED_ERR_MAG = 0.25
+"""Of a peak that every camera saw only in the wings of its PSF."""
+_MAG_PER_LN = 2.5 / np.log(10)
+
+
+def light_curve(term: PixelTerm, path: Path, time_utc: datetime, step_s: float) -> list[Row]:
+    """Deconvolved from this camera's pixels alone, by linear least squares. A step of 0 is chosen to suit the PSF."""
+    time_s, speed_kms = path.time_s(term.s), path.speed_kms(term.s)
+    blur_s = float(np.median(term.profiles.blur_km / speed_kms))
+    step_s = max(step_s or USUAL_STEP_S * np.ceil(2.2 * blur_s / USUAL_STEP_S), np.ptp(time_s) / MOST_STEPS)
+    steps = np.floor(time_s / step_s).astype(np.int64)
+    first, steps = steps[0], steps - steps[0]
+    design, exposed = _step_images(term, path, steps)
+    normal = (design.T * term.weight) @ design
+    # Far too weak to bias a step that was seen; it only keeps the unseen ones finite.
+    covariance = np.linalg.inv(normal + 1e-7 * np.diag(normal).max() * np.eye(len(normal)) + 1e-300)
+    intensity, error = covariance @ ((term.weight * term.light) @ design), np.sqrt(np.diag(covariance))
+    middle_s = (first + np.arange(len(error)) + 0.5) * step_s
+    s = np.interp(middle_s, time_s, term.s)
+    seen = (exposed > 0.5) & (s > 0) & (s < path.length_km) & (np.diag(normal) > 1e-4 * np.diag(normal).max())
+    return _rows(term.view, path, time_utc, *(values[seen] for values in (middle_s, s, intensity, error)))
+
+
+def video_curve(light: VideoLight, path: Path, time_utc: datetime) -> list[Row]:
+    """A step for each video frame."""
+    return _rows(light.view, path, time_utc, path.time_s(light.s_km), light.s_km, light.intensity, light.error)
+
+
+def _step_images(term: PixelTerm, path: Path, steps: Array) -> tuple[Array, Array]:
+    """The image of unit intensity in each step, and the share of each step in which the camera was open."""
+    xy, _ = term.pixels(path, term.values)
+    chop, (opened, still) = term.transmission(path, term.values)[:, 0], term.gates(term.values)
+    out, zeros = np.zeros((len(term.light), 3 + steps[-1])), np.zeros(len(steps))
+    for number, gate in enumerate(opened * still):
+        counts = gate * chop * term.response / path.speed_kms(term.s)
+        term.draw(
+            number,
+            xy,
+            term.values,
+            gate,
+            zeros,
+            np.zeros((len(xy), 0)),
+            np.zeros((len(xy), 2, 0)),
+            steps,
+            counts[:, None],
+            out,
+        )
+    return out[:, 2:], np.bincount(steps, chop * (opened * still).sum(axis=0)) / np.maximum(np.bincount(steps), 1)
+
+
+def _rows(
+    view: View, path: Path, time_utc: datetime, time_s: Array, s: Array, intensity: Array, error: Array
+) -> list[Row]:
+    site, position_km = view.calibration.site, path.position_km(s)
+    enu = (position_km - site.ecef_km) @ site.ecef_to_enu.T
+    ra_deg, dec_deg = to_angles(site.star_icrs_during(enu, time_utc, time_s))
+    if not view.zero_point:
+        intensity = error = np.full(len(s), np.nan)
+    sure = np.where(intensity > 2 * error, intensity, np.nan)
+    columns = {"time_s": time_s, "height_km": path.height_km(s), "intensity": intensity, "intensity_err": error}
+    columns |= {
+        "abs_mag": -2.5 * np.log10(sure),
+        "abs_mag_err": _MAG_PER_LN * error / sure,
+        "ra_deg": ra_deg,
+        "dec_deg": dec_deg,
+    }
+    return [dict(zip(columns, values), station=view.first["station"]) for values in zip(*columns.values())]
+
+
+def gains_mag(solution: Solution) -> Array:
+    """How much fainter than the shared curve each camera with a zero point sees the meteor."""
+    return np.array([-_MAG_PER_LN * t.lit_gain() for t in solution.pixel_terms if t.view.zero_point])
+
+
+def _clearest_gain(solution: Solution, s: Array) -> Array:
+    """Cameras that agree share the scale; one that is much fainter there is behind cloud."""
+    terms = [term for term in solution.pixel_terms if term.view.zero_point]
+    gains = np.array([np.interp(s, term.s, np.log(term.gain(term.values))) for term in terms])
+    seen = np.array([(s >= term.profiles.spans_km.min()) & (s <= term.profiles.spans_km.max()) for term in terms])
+    seen &= np.array([term.view.snr for term in terms])[:, None] > min(30, 0.9 * max(term.view.snr for term in terms))
+    shortfall = np.where(seen, gains, -np.inf).max(axis=0) - gains
+    weight = np.where(seen, np.exp(-((_MAG_PER_LN * shortfall / AGREEING_MAG) ** 4)), 0) + 1e-9
+    return np.exp(np.average(gains, axis=0, weights=weight))
+
+
+def _unseen_mag(intensity: Array, s: Array, curve: Curve) -> float:
+    """How much higher the true peak may be: a flare as narrow as the knots is blunted, and one at an end was cut."""
+    peak, knot_km = int(intensity.argmax()), curve.knots_km[1] - curve.knots_km[0]
+    blunted = np.average(intensity, weights=np.exp(-0.5 * ((s - s[peak]) / (0.8 * knot_km)) ** 2))
+    at_an_end = min(peak, len(s) - 1 - peak) < 0.1 * len(s)
+    return float(np.hypot(0.02 + 0.3 * at_an_end, _MAG_PER_LN * (1 - blunted / intensity[peak])))
+
+
+def peak_and_mass(solution: Solution, luminous_efficiency: float) -> Row:
+    fit, path, gains = solution.fit, solution.path, gains_mag(solution)
+    if not (fit.curve and fit.timed and len(gains)):
+        return {}
+    s = np.linspace(0, path.length_km, 600)
+    matrix = fit.curve.matrix(s) * (path.speed_kms(s) * _clearest_gain(solution, s))[:, None]
+    intensity = matrix @ fit.light
+    peak = int(intensity.argmax())
+    noise = np.sqrt(matrix[peak] @ solution.covariance[N_PATH:, N_PATH:] @ matrix[peak]) / intensity[peak]
+    views = [term.view for term in solution.pixel_terms if term.view.zero_point]
+    # Stars beside a trail may be under thicker cloud than the trail, so the
+    # least correction that any camera asks is made.
+    dimmings = np.array([view.dimming_mag for view in views])
+    cloud_mag, agreeing = max((dimmings - gains + gains.min()).min(), 0), gains[gains < gains.min() + AGREEING_MAG]
+    cloud_err_mag = 0.5 * dimmings[gains.argmin()] + 0.15 * (np.ptp(gains) > 2 * AGREEING_MAG)
+    if all(view.saturates for view in views):
+        cloud_err_mag = np.hypot(cloud_err_mag, SATURATED_ERR_MAG)
+    scale_mag, intensity = (
+        np.hypot(min(v.zero_point[1] for v in views if v.zero_point), cloud_err_mag),
+        intensity * 10 ** (0.4 * cloud_mag),
+    )
+    return {
+        "abs_mag": -2.5 * np.log10(intensity[peak]),
+        "abs_mag_err": np.sqrt(
+            (_MAG_PER_LN * noise) ** 2 + scale_mag**2 + agreeing.var() + _unseen_mag(intensity, s, fit.curve) ** 2
+        ),
+        "peak_height_km": path.height_km(s[peak]),
+        "mass_kg": _mass_kg(intensity, s, path, luminous_efficiency),
+    }
+
+
+def video_peak_and_mass(lights: list[VideoLight], path: Path, luminous_efficiency: float) -> Row:
+    """From the cameras that saw it brightest, since cloud only dims. Nothing if it saturated beyond measure."""
+    views = dict.fromkeys(light.view for light in lights if light.view.zero_point)
+    curves = [joined_light([light for light in lights if light.view is view]) for view in views]
+    curves = [curve for curve in curves if len(curve.s_km)]
+    if not curves or any(np.isinf(curve.intensity).any() for curve in curves):
+        return {}
+    peaks_mag = np.array([-2.5 * np.log10(curve.intensity.max()) for curve in curves])
+    best = curves[int(peaks_mag.argmin())]
+    view, s, clearing = best.view, best.s_km, 10 ** (0.4 * best.view.dimming_mag)
+    intensity, error = best.intensity * clearing, best.error * clearing
+    peak, agreeing = int(intensity.argmax()), peaks_mag[peaks_mag < peaks_mag.min() + 3 * AGREEING_MAG]
+    errors_mag = [_MAG_PER_LN * error[peak] / intensity[peak], (view.zero_point or (0, 0))[1], 0.5 * view.dimming_mag]
+    errors_mag += [np.ptp(agreeing) / 2, 0.3 * (peak in (0, len(s) - 1))]
+    return {
+        "abs_mag": agreeing.mean() - view.dimming_mag,
+        "abs_mag_err": np.linalg.norm(errors_mag),
+        "peak_height_km": path.height_km(s[peak]),
+        "mass_kg": _mass_kg(intensity, s, path, luminous_efficiency),
+    }
+
+
+def _mass_kg(intensity: Array, s: Array, path: Path, luminous_efficiency: float) -> float:
+    """From P = -tau v^2 / 2 dm/dt (Ceplecha et al. 1998), neglecting the energy lost to deceleration."""
+    energy_j = ZERO_MAG_POWER_W * np.trapezoid(intensity / (1e3 * path.speed_kms(s)) ** 2, path.time_s(s))
+    return float(2 * energy_j / luminous_efficiency)

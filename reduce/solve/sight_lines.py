@@ -1,0 +1,96 @@
+"""Measured points along a meteor, as directions from one camera: from a track, video, or a fireball's trail."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+
+import numpy as np
+
+from sposhcat.catalogue.rows import Row
+from sposhcat.errors import UnsolvableError
+from sposhcat.reduce.core.loading import pick_times_s
+from sposhcat.reduce.detect.line import Line
+from sposhcat.reduce.pair.sightings import track_directions_enu
+from sposhcat.reduce.solve.view import View
+from sposhcat.sky.atmosphere import refract
+from sposhcat.sky.earth import Site
+from sposhcat.sky.vectors import Array, norm, unit
+
+USUAL_HEIGHT_KM = 90.0
+"""For the refraction alone, which a meteor's true height changes by arcseconds."""
+POINT_BIAS_SIGMAS = 0.04, 0.15
+"""Across and along, in widths of the PSF: what uneven light leaves in all the points near one end alike."""
+
+
+@dataclass(frozen=True, eq=False)
+class SightLines:
+    observation: Row
+    site: Site
+    rays_ecef: Array
+    """In their order along the trail."""
+    time_s: Array | None
+    """None for points that place the trail but do not time it."""
+    start_utc: datetime | None
+    """When `time_s` is 0. None where only the intervals are known, as of a shutter's breaks."""
+    relative_error: Array
+    """Of each point against a typical one: a row across the trail, and a row along it."""
+    end_covariance_rad2: Array | None = None
+    """Of the calibration: across the trail at each end, then along it at each end. None if it is not known."""
+    view: View | None = None
+    """The pixels that they were measured in."""
+    xy_px: Array = field(default_factory=lambda: np.empty((0, 2)))
+
+
+def of_track(track: Row) -> SightLines:
+    site, time_s = Site.from_row(track["setup"]), np.array(track["time_s"])
+    rays = _lowered(track_directions_enu(track), site) @ site.ecef_to_enu
+    return SightLines(track, site, rays, time_s, track["start_utc"], np.ones((2, len(time_s))))
+
+
+def of_video(view: View) -> list[SightLines]:
+    """One for each file, with a clock of its own: the stamps of two files can be a quarter of a second out of step."""
+    found = []
+    for cutout in view.cutouts:
+        picks = [
+            np.column_stack([pick_times_s(r), r["pick_x_px"], r["pick_y_px"], r["pick_err_px"]]) for r in cutout.rows
+        ]
+        table = np.vstack(picks)[np.argsort(np.vstack(picks)[:, 0])]
+        # The meteor began and ended within its outermost frames, whose light may lie to one side.
+        outermost = np.isin(np.arange(len(table)), [0, len(table) - 1]) * np.median(
+            norm(np.diff(table[:, 1:3], axis=0))
+        )
+        error_px = np.array([table[:, 3], np.hypot(table[:, 3], outermost / np.sqrt(12))])
+        found.append(of_pixels(view, table[:, 1:3], error_px, table[:, 0], cutout.rows[0]["frame_start_utc"]))
+    return found
+
+
+def of_pixels(
+    view: View, xy_px: Array, error_px: Array, time_s: Array | None, start_utc: datetime | None
+) -> SightLines:
+    calibration = view.calibration
+    enu = calibration.enu_of(xy_px)
+    if not np.isfinite(enu).all():
+        raise UnsolvableError(f"the trail at {view.first['station']} runs off the part of the frame that is calibrated")
+    chord = Line(xy_px[0], xy_px[-1])
+    turn = np.vstack([np.kron(np.eye(2), axis) for axis in chord.axes[::-1]])
+    covariance = turn @ calibration.place_covariance_px2(enu[[0, -1]]) @ turn.T
+    covariance += np.diag(np.repeat(POINT_BIAS_SIGMAS, 2) * calibration.psf.sigma_px) ** 2
+    covariance *= (norm(enu[-1] - enu[0]) / chord.length) ** 2
+    # The sign of "across" in the image is not that on the sky, so the two kinds of error are taken as independent.
+    covariance *= np.kron(np.eye(2), np.ones((2, 2)))
+    rays = _lowered(enu, calibration.site) @ view.ecef_to_enu
+    return SightLines(
+        view.first,
+        calibration.site,
+        rays,
+        time_s,
+        start_utc,
+        np.broadcast_to(error_px / np.median(error_px), (2, len(rays))),
+        covariance,
+        view,
+        xy_px,
+    )
+
+
+def _lowered(enu: Array, site: Site) -> Array:
+    """The stars' whole refraction was taken off, but a meteor is lifted less."""
+    return unit(enu + refract(enu, site.height_m) - refract(enu, site.height_m, USUAL_HEIGHT_KM))

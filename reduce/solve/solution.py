@@ -1,0 +1,218 @@
+"""From an event's observations to its fitted path."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sposhcat.camera.shutter import Shutter
+from sposhcat.errors import UnsolvableError
+from sposhcat.reduce.pair.planes import convergence_deg
+from sposhcat.reduce.solve.curve import Curve
+from sposhcat.reduce.solve.deceleration import settle_braking
+from sposhcat.reduce.solve.fireball import measured_points
+from sposhcat.reduce.solve.fit import Fit
+from sposhcat.reduce.solve.path import BRAKING, N_PATH, SLOWNESS, TILTS, Path
+from sposhcat.reduce.solve.pixel_term import PixelTerm
+from sposhcat.reduce.solve.profiles import Profiles, profiles_of
+from sposhcat.reduce.solve.sight_lines import SightLines, of_video
+from sposhcat.reduce.solve.speed_search import SPEEDS_KMS, Timing, search_speed
+from sposhcat.reduce.solve.start import first_light
+from sposhcat.reduce.solve.track_term import TrackTerm, first_timing
+from sposhcat.reduce.solve.view import MARGIN_PX, View
+from sposhcat.sky.vectors import Array, norm, unit
+
+MOST_SPANS = 90
+AMBIGUOUS_CHI2 = 9.0
+LEAST_CHI2_GAIN, SURE_CHI2_GAIN = 16.0, 60.0
+"""By how much breaks must lower the chi-square: below the first, noise does as well at one of the speeds tried."""
+FAR_OFF_RAD = 0.03
+MANY_CYCLES = 4.5
+POOR_CHI2 = 2.5
+"""Beyond this the model does not describe the pixels."""
+FASTEST_BOUND_KMS = 73.5
+"""No body of the solar system meets the Earth faster."""
+INTERSTELLAR_CHI2 = 25.0
+"""By how much a faster alias must fit better, to be believed over one that a meteoroid can have."""
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    fit: Fit
+    path: Path
+    covariance: Array
+    """Of the path's values, then the light curve's."""
+    rival_speed_kms: float | None
+    """Another speed that fits the breaks nearly as well."""
+
+    @property
+    def pixel_terms(self) -> list[PixelTerm]:
+        return [term for term in self.fit.terms if isinstance(term, PixelTerm)]
+
+    @property
+    def convergence_deg(self) -> float:
+        return self.convergence_of(self.path)
+
+    def convergence_of(self, path: Path) -> float:
+        sites = [term.view.calibration.site for term in self.pixel_terms] + [term.site for term in self.track_terms]
+        begin_km = path.position_km(np.zeros(()))
+        return convergence_deg([unit(np.cross(begin_km - site.ecef_km, path.direction)) for site in sites])
+
+    @property
+    def views(self) -> list[View]:
+        """Whether their pixels were fitted, or points measured in them."""
+        measured = (term.lines.view for term in self.track_terms if term.lines.view)
+        return list(dict.fromkeys([*(term.view for term in self.pixel_terms), *measured]))
+
+    @property
+    def misfit(self) -> float | None:
+        """The worst camera's reduced chi-square."""
+        return max((term.misfit() for term in self.pixel_terms), default=None)
+
+    @property
+    def track_terms(self) -> list[TrackTerm]:
+        return [term for term in self.fit.terms if isinstance(term, TrackTerm)]
+
+
+def solve(ends_km: Array, views: list[View], tracks: list[SightLines]) -> Solution:
+    """Starting from the ends of the intersecting planes' line. Video goes in as the points measured in its frames."""
+    tracks = [*tracks, *(lines for view in views if view.is_video for lines in of_video(view))]
+    stills = [view for view in views if not view.is_video]
+    solution = _fitted(ends_km, stills, tracks)
+    bloomed = [term.view for term in solution.pixel_terms if term.view.saturates and term.misfit() > POOR_CHI2]
+    if not bloomed:
+        return solution
+    # One saturated view that stays as pixels gives a magnitude, but may be too sure of itself to yield to points.
+    for chosen in (bloomed, [view for view in stills if view.saturates]):
+        points = {view: measured_points(view, view.pixels(ends_km[0])) for view in chosen}
+        rest = [view for view in stills if not points.get(view)]
+        other = _fitted(ends_km, rest, [*tracks, *(lines for found in points.values() for lines in found)])
+        if other.fit.timed >= solution.fit.timed and not any(term.scattered for term in other.track_terms):
+            return other
+    return solution
+
+
+def _fitted(ends_km: Array, views: list[View], tracks: list[SightLines]) -> Solution:
+    fit, rival = _searched(Path.between(*ends_km), views, tracks)
+    # The profiles, and so the search, were taken along the first line. If that was far off, they mislead.
+    if views and np.abs(fit.path.values[TILTS]).max() > FAR_OFF_RAD:
+        fit, rival = _searched(Path.between(*fit.path.position_km(_lit_km(fit.path, views))), views, tracks)
+    if views:
+        fit.recut()
+        fit = _with_likelier_cuts(fit)
+        fit.judge_gains()
+    for _ in range(6 if tracks else 2):
+        fit.relearn()
+        if fit.run(8, 0.15) <= 1 and not tracks:
+            break
+    values, covariance = fit.values, fit.covariance()
+    if not (np.isfinite(values).all() and np.isfinite(covariance).all()):
+        raise UnsolvableError("the fit did not converge; the stations may have seen different meteors")
+    covariance[:N_PATH, :N_PATH] += fit.extra_covariance()
+    if fit.timed:
+        values, covariance = settle_braking(values, covariance)
+        if abs(values[BRAKING] - fit.values[BRAKING]) > 0.03:
+            values = fit.held_at_braking(values)
+    solution = Solution(fit, fit.path.with_values(values[:N_PATH]), covariance[: fit.n_shared, : fit.n_shared], rival)
+    # Near one plane the path rests on matching the stations' light, which
+    # has false minima that a linear error cannot see.
+    solution.covariance[:N_PATH, :N_PATH] *= 1 + min((6 / max(solution.convergence_deg, 1e-3)) ** 4, 15) * bool(views)
+    return solution
+
+
+def _with_likelier_cuts(fit: Fit) -> Fit:
+    """With few dashes the others cannot vouch for the length of the last, so its edge is not relied on."""
+    if (other := fit.cut_through_dashes()) is None:
+        return fit
+    chopped = [(term.profiles, term.shutter) for term in fit.terms if isinstance(term, PixelTerm) and term.shutter]
+    few = _n_cycles(fit.path.values[SLOWNESS], chopped) < 3
+    return other if other.cost < fit.cost + (2 if few else -4) else fit
+
+
+def _lit_km(path: Path, views: list[View]) -> Array:
+    s = np.linspace(-path.length_km, 2 * path.length_km, 600)
+    side_on = [
+        view for view in views if view.px_per_km(path).mean() > 0.3 * max(v.px_per_km(path).mean() for v in views)
+    ]
+    ends = [(view, np.vstack([cutout.ends_px for cutout in view.cutouts])) for view in side_on]
+    places = np.concatenate(
+        [s[norm(view.pixels(path.position_km(s)) - xy[:, None]).argmin(axis=1)] for view, xy in ends]
+    )
+    return np.array([min(places.min(), 0.3 * path.length_km), max(places.max(), 0.7 * path.length_km)])
+
+
+def _searched(path: Path, views: list[View], tracks: list[SightLines]) -> tuple[Fit, float | None]:
+    """The best of the fits from each timing that the coarse search offers, and a rival speed if there is one."""
+    if timed := [TrackTerm(track, path, N_PATH) for track in tracks if track.time_s is not None]:
+        path = first_timing(timed, path)
+    margin_km = min(MARGIN_PX / max((view.px_per_km(path).mean() for view in views), default=1), 0.6 * path.length_km)
+    extent_km = -margin_km, path.length_km + margin_km
+    profiles = [profiles_of(view, path, view.samples_km(path, *extent_km)) for view in views]
+    timings = _timings(views, profiles, path, bool(timed))
+    curve = _curve(views, profiles, extent_km, timings[0].slowness_s_km if timings else None) if views else None
+    fits = [_started(path, timing, curve, views, profiles, tracks) for timing in timings]
+    if not timings or timings[0].gain < SURE_CHI2_GAIN:
+        unchopped = _started(path, None, curve, views, profiles, tracks)
+        fits = [fit for fit in fits if fit.cost < unchopped.cost - LEAST_CHI2_GAIN] or [unchopped]
+    return _best(fits)
+
+
+def _timings(views: list[View], profiles: list[Profiles], path: Path, roughly_known: bool) -> list[Timing]:
+    """Breaks too few, faint or close to stand out by themselves may still show against an unchopped view."""
+    chopped = [(profile, view.shutter) for view, profile in zip(views, profiles) if view.shutter]
+    whole = [
+        profile for view, profile in sorted(zip(views, profiles), key=lambda pair: -pair[0].snr) if not view.shutter
+    ]
+    speeds_kms = (0.8 / path.values[SLOWNESS], 1.25 / path.values[SLOWNESS]) if roughly_known else SPEEDS_KMS
+    found = search_speed(chopped, path, speeds_kms) if chopped else []
+    plain = (
+        bool(found) and found[0].gain > 3 * SURE_CHI2_GAIN and _n_cycles(found[0].mean_slowness, chopped) > MANY_CYCLES
+    )
+    if chopped and whole and not plain:
+        guided = search_speed(chopped, path, speeds_kms, whole[0])[:2]
+        others = [t for t in found if all(abs(t.mean_slowness / g.mean_slowness - 1) > 0.06 for g in guided)]
+        # Only the search by itself can vouch for breaks: against another view, cloud would pass for them.
+        found = [replace(timing, gain=found[0].gain if found else 0) for timing in guided + others[:2]]
+    return found
+
+
+def _n_cycles(slowness_s_km: float, chopped: list[tuple[Profiles, Shutter]]) -> float:
+    return max(float(np.ptp(profile.spans_km)) * slowness_s_km / shutter.period_s for profile, shutter in chopped)
+
+
+def _curve(
+    views: list[View], profiles: list[Profiles], extent_km: tuple[float, float], slowness: float | None
+) -> Curve:
+    """Knots close enough for a flare, where the meteor is bright enough to show one and the PSF allows."""
+    knot_s = 0.014 if max(view.snr for view in views) > 100 else 0.03
+    knot_km = max(knot_s / (slowness or 1 / 35), 1.8 * min(profile.blur_km.mean() for profile in profiles))
+    return Curve(*extent_km, int(np.clip((extent_km[1] - extent_km[0]) / knot_km, 6, MOST_SPANS)))
+
+
+def _started(
+    path: Path,
+    timing: Timing | None,
+    curve: Curve | None,
+    views: list[View],
+    profiles: list[Profiles],
+    tracks: list[SightLines],
+) -> Fit:
+    path = path.with_timing(timing.slowness_s_km, timing.braking) if timing else path
+    phases, cameras, light = iter(timing.phases if timing else ()), [], np.zeros(0)
+    if curve:
+        for view, profile in zip(views, profiles):
+            cameras.append(PixelTerm(view, profile, path, curve, next(phases, None) if view.shutter else None))
+        light = first_light(cameras, path, curve)
+    points = [TrackTerm(track, path, N_PATH + len(light)) for track in tracks]
+    fit = Fit(path, bool(timing) or any(term.timed for term in points), curve, light, [*cameras, *points])
+    fit.run(5, 3.0)
+    return fit
+
+
+def _best(fits: list[Fit]) -> tuple[Fit, float | None]:
+    """Their weights are still the same, so their costs compare."""
+    noise = min(fit.noise() for fit in fits)
+    unbound = {fit: fit.path.values[SLOWNESS] < 1 / (1.05 * FASTEST_BOUND_KMS) for fit in fits}
+    best, *others = sorted(fits, key=lambda fit: fit.cost + INTERSTELLAR_CHI2 * noise * unbound[fit])
+    speeds = [1 / (fit.path.values[SLOWNESS] * (1 + 0.2 * fit.path.values[BRAKING])) for fit in (best, *others)]
+    close = (v for fit, v in zip(others, speeds[1:]) if fit.cost < best.cost + AMBIGUOUS_CHI2 * best.noise())
+    return best, next((float(v) for v in close if abs(v / speeds[0] - 1) > 0.04), None)

@@ -1,0 +1,130 @@
+"""The coarse search over speed, braking and the shutter's phase. A chopped trail has aliases that trap a local fit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sposhcat.camera.shutter import Shutter
+from sposhcat.reduce.solve.deceleration import usual_braking
+from sposhcat.reduce.solve.path import STEEPNESS, Path
+from sposhcat.reduce.solve.profiles import Profiles
+from sposhcat.sky.vectors import Array
+
+SPEEDS_KMS = 8.0, 85.0
+RIVAL_CHI2 = 14.0
+_SHAPE_DOUBT = 0.3
+"""A light curve departs from its running mean by about this share, however bright it is."""
+_GUIDED_DOUBT = 0.05
+
+
+@dataclass(frozen=True)
+class Timing:
+    slowness_s_km: float
+    braking: float
+    phases: tuple[float, ...]
+    """Of each shutter at the begin point, in cycles."""
+    chi2: float
+    gain: float
+    """By how much the breaks lower the chi-square."""
+
+    @property
+    def mean_slowness(self) -> float:
+        return self.slowness_s_km * (1 + 0.2 * self.braking)
+
+
+class _Trail:
+    def __init__(self, profiles: Profiles, shutter: Shutter, whole: Profiles | None) -> None:
+        light, weight = profiles.merged()
+        known = weight > 0
+        inside = slice(*np.flatnonzero(known)[[0, -1]] + [0, 1]) if known.any() else slice(0, 1)
+        self.s, self.blur_km, self.shutter = profiles.s[inside], profiles.blur_km[inside], shutter
+        self.light = np.interp(self.s, profiles.s[known], light[known]) if known.any() else light[inside]
+        self.step_km = profiles.s[1] - profiles.s[0]
+        self.total = np.concatenate([[0], np.cumsum(self.light)])
+        level = np.maximum(self._running_mean(np.full((1, len(self.s)), len(self.s) / 5))[0], np.abs(self.light) / 2)
+        self.weight = weight[inside] / (1 + weight[inside] * ((_GUIDED_DOUBT if whole else _SHAPE_DOUBT) * level) ** 2)
+        self.guide = self._guide(whole) if whole else None
+
+    def _guide(self, whole: Profiles) -> Array:
+        """Another camera's unchopped light, as this one would see it on average."""
+        light, weight = whole.merged()
+        extra_km = np.sqrt(
+            max(self.blur_km.mean() ** 2 - whole.blur_km.mean() ** 2, 0) + 0.3 * whole.blur_km.mean() ** 2
+        )
+        kernel = np.exp(-0.5 * np.minimum(np.subtract.outer(self.s, whole.s) / extra_km, 12) ** 2) * (weight > 0)
+        guide = kernel @ light / (kernel.sum(axis=1) + 1e-6)
+        return np.asarray(guide * (self.weight @ (guide * self.light)) / (self.weight @ guide**2 + 1e-30))
+
+    def _running_mean(self, width: Array) -> Array:
+        size = len(self.s)
+        width = np.clip(width, 1, size)
+        first = np.clip(np.arange(size) + 0.5 - width / 2, 0, size - width)
+        edges = np.arange(size + 1)
+        return np.asarray((np.interp(first + width, edges, self.total) - np.interp(first, edges, self.total)) / width)
+
+    def score(self, path: Path, slowness: Array, braking: Array) -> Array:
+        """Rows of chi-square, gain and phase for each trial. The mean over one period is the light without breaks."""
+        rate = np.exp(path.values[STEEPNESS]) / path.length_km
+        growth = np.exp(np.minimum(rate * (self.s - path.length_km), 3))
+        per_km = slowness[:, None] / self.shutter.period_s
+        cycles = per_km * (self.s + braking[:, None] * (growth - np.exp(-rate * path.length_km)) / rate)
+        per_km = per_km * (1 + braking[:, None] * growth)
+        level = self._running_mean(1 / (per_km * self.step_km)) if self.guide is None else self.guide + 0 * cycles
+        ripple = self.light - level
+        pull, turn = (
+            (self.weight * np.maximum(level, 0) * ripple).astype(np.float32),
+            (2 * np.pi * cycles).astype(np.float32),
+        )
+        phase = -np.arctan2((pull * np.sin(turn)).sum(axis=1), (pull * np.cos(turn)).sum(axis=1)) / (2 * np.pi)
+        edge = self.blur_km * per_km
+        chop = self.shutter.transmission(
+            (cycles + phase[:, None]).astype(np.float32), np.minimum(edge, 0.3).astype(np.float32)
+        )
+        chop = (chop / self.shutter.open_share - 1) * np.exp(-20 * np.maximum(edge**2 - 0.09, 0))
+        chi2 = (ripple - np.maximum(level, 0) * chop) ** 2 @ self.weight
+        freedom = 2 * np.ptp(cycles, axis=1) * (self.guide is None)
+        return np.array([chi2 + freedom, ripple**2 @ self.weight - chi2, phase])
+
+
+def search_speed(
+    chopped: list[tuple[Profiles, Shutter]], path: Path, speeds_kms: tuple[float, float], whole: Profiles | None = None
+) -> list[Timing]:
+    """The best timing and its close rivals; none if the trails show no breaks.
+
+    `whole` is an unchopped view to compare with.
+    """
+    trails = [_Trail(*pair, whole) for pair in chopped]
+    cycles_per_slowness = max(max(np.ptp(t.s), 0.5) / t.shutter.period_s for t in trails)
+    finest = max(t.shutter.period_s / ((2.2 if whole else 2.6) * t.blur_km.min()) for t in trails)
+    step = 0.12 / cycles_per_slowness
+    slowness = np.arange(1 / speeds_kms[1], min(1 / speeds_kms[0], finest), step)
+    if len(slowness) < 2:
+        return []
+    chi2, gain = np.hstack(
+        [_scores(trails, path, part, 0 * part)[:2] for part in np.array_split(slowness, len(slowness) // 200 + 1)]
+    )
+    dips = np.flatnonzero((chi2 <= np.append(np.inf, chi2[:-1])) & (chi2 < np.append(chi2[1:], np.inf)) & (gain > 0))
+    chosen = {*dips[np.argsort(chi2[dips])[:2]], *dips[np.argsort(-gain[dips])[:2]]}
+    found = sorted((_refined(trails, path, slowness[i], step) for i in sorted(chosen)), key=lambda timing: timing.chi2)
+    kept: list[Timing] = []
+    for timing in (timing for timing in found if timing.gain > 4):
+        apart = all(abs(timing.mean_slowness - other.mean_slowness) > 4 * step for other in kept)
+        if apart and (not kept or timing.chi2 < 1.25 * kept[0].chi2 + RIVAL_CHI2):
+            kept.append(timing)
+    return kept[:3]
+
+
+def _scores(trails: list[_Trail], path: Path, slowness: Array, braking: Array) -> Array:
+    each = np.array([trail.score(path, slowness, braking) for trail in trails])
+    return np.vstack([each[:, :2].sum(axis=0), each[:, 2]])
+
+
+def _refined(trails: list[_Trail], path: Path, slowness: float, step: float) -> Timing:
+    """Braking bends the run of the breaks, and matters once the bend is a good part of a cycle."""
+    braking_step = max(8 * step / slowness, 0.02)
+    brakings = np.arange(0, min(0.7, 8.5 * braking_step, 4 * usual_braking(1 / slowness)), braking_step)
+    mean, braking = (grid.ravel() for grid in np.meshgrid(slowness + step * np.arange(-3, 3.1), brakings))
+    trial = np.maximum(mean, step) / (1 + 0.2 * braking)
+    scores = _scores(trails, path, trial, braking)
+    best = int(np.argmin(scores[0] + 3 * (braking > 0) + (braking / 0.3) ** 2))
+    return Timing(trial[best], braking[best], tuple(scores[2:, best]), scores[0, best], scores[1, best])

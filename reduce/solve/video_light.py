@@ -1,0 +1,70 @@
+"""A meteor's light in each frame of video, from the pixels that peaked in that frame."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sposhcat.reduce.solve.path import Path
+from sposhcat.reduce.solve.track_term import TrackTerm
+from sposhcat.reduce.solve.view import Cutout, View
+from sposhcat.sky.vectors import Array, norm
+
+MODEL_ERROR, SATURATED_ERROR = 0.1, 0.4
+"""As fractions of the light. Compression and the PSF limit the first; the second rests on the PSF's wings alone."""
+MOST_SATURATED = 0.95
+"""Of a frame's light. Beyond it the pixels that are left say nothing, and the frame has no magnitude."""
+
+
+@dataclass(frozen=True, eq=False)
+class VideoLight:
+    """A value for each frame; infinite where it is too saturated to tell, NaN where no pixel tells."""
+
+    view: View
+    s_km: Array
+    intensity: Array
+    """With absolute magnitude 0 as 1."""
+    error: Array
+
+
+def video_light(term: TrackTerm, path: Path) -> VideoLight | None:
+    view = term.lines.view
+    if view is None or term.lines.start_utc is None:
+        return None
+    cutout = next(c for c in view.cutouts if c.rows[0]["frame_start_utc"] == term.lines.start_utc)
+    row, frames = cutout.rows[0], np.sort(np.concatenate([row["pick_frame"] for row in cutout.rows]))
+    s_km = term.places_km(path)
+    reach_km = path.speed_kms(s_km) / row["video_rate_hz"]
+    dashes_px = view.pixels(path.position_km(s_km[:, None] + reach_km[:, None] * [-0.5, 0.5]))
+    picks_px = term.lines.xy_px
+    counts, error = np.transpose(
+        [_counts(view, cutout, frame, xy, dash[1] - dash[0]) for frame, xy, dash in zip(frames, picks_px, dashes_px)]
+    )
+    # The zero point is that of stars in the file's mean frame, per second of the whole file.
+    response = view.response_dn_s(path.position_km(s_km)) * row["exposure_s"]
+    return VideoLight(view, s_km, counts / response, error / response)
+
+
+def joined_light(lights: list[VideoLight]) -> VideoLight:
+    """One camera's files in order, without the frames that give no light."""
+    table = np.hstack([[light.s_km, light.intensity, light.error] for light in lights])
+    table = table[:, table[1] > 0]
+    return VideoLight(lights[0].view, *table[:, np.argsort(table[0])])
+
+
+def _counts(view: View, cutout: Cutout, frame: int, middle_px: Array, step_px: Array) -> tuple[float, float]:
+    """The PSF, drawn out over the frame's dash, is scaled to the pixels: some of its light peaked in other frames."""
+    patch, sigma_px = cutout.patch, float(view.calibration.psf_sigma_px(middle_px))
+    offsets = np.column_stack([patch.x, patch.y]) - middle_px
+    own = (cutout.peak_frame == frame) & (norm(offsets) < norm(step_px) / 2 + 5 * sigma_px)
+    count = int(norm(step_px) / sigma_px) + 1
+    from_samples = offsets[own] - np.multiply.outer((np.arange(count) + 0.5) / count - 0.5, step_px)[:, None]
+    model = view.calibration.psf_at(middle_px, from_samples[..., 0], from_samples[..., 1]).mean(axis=0)
+    usable, light = ~cutout.saturated[own], patch.light[own]
+    lost = 1 - model[usable].sum() / model.sum() if model.sum() > 0 else 1.0
+    if not usable.all() and (lost > MOST_SATURATED or model[usable].sum() < 0.01):
+        return np.inf, np.nan
+    if model[usable].sum() < 0.01:
+        return np.nan, np.nan
+    counts = max(light[usable].sum() / model[usable].sum(), light.sum())
+    noise = np.sqrt(patch.variance[own][usable].sum()) / model[usable].sum()
+    return counts, float(np.hypot(noise, counts * (MODEL_ERROR + SATURATED_ERROR * lost)))

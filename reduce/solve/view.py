@@ -1,0 +1,146 @@
+"""One camera's cut-outs of a meteor, and where a path falls in them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from sposhcat.camera.calibration import Calibration
+from sposhcat.camera.saturation import even_level_dn, uneven_level_dn, with_bleeding
+from sposhcat.camera.shutter import Shutter
+from sposhcat.catalogue.rows import Row
+from sposhcat.reduce.detect.line import Line
+from sposhcat.reduce.detect.patch import Patch
+from sposhcat.reduce.measure.known_stars import without_stars
+from sposhcat.reduce.solve.path import Path
+from sposhcat.sky.earth import SPIN_RAD_S
+from sposhcat.sky.vectors import Array, norm, rotation_matrix
+
+MARGIN_PX = 14.0
+"""The model runs this far past the ends that were detected, to take in the light that was too faint to trace."""
+SAMPLE_PX = 0.7
+MOST_SAMPLES = 3000
+FEWEST_TO_BLEED = 12
+"""Saturated pixels. Only a raw sensor's are its full wells; a picture is clipped well below those."""
+
+
+@dataclass(frozen=True, eq=False)
+class Cutout:
+    """The pixels of one frame."""
+
+    rows: list[Row]
+    patch: Patch
+    saturated: Array
+    peak_frame: Array
+    """In video, the frame in which each pixel peaked; otherwise 0."""
+
+    @classmethod
+    def of(cls, rows: list[Row], calibration: Calibration) -> "Cutout":
+        """In linear counts, and without stars."""
+        patches, extras = zip(*(Patch.unpacked(row["cutout"]) for row in rows))
+        patch = Patch(*(np.concatenate([vars(p)[name] for p in patches]) for name in vars(patches[0])))
+        peak_frame = np.concatenate([more.get("peak_frame", 0 * p.x) for p, more in zip(patches, extras)])
+        once = np.unique(patch.y * 65536 + patch.x, return_index=True)[1]
+        patch, lift_dn = patch.subset(once), float(extras[0].get("lift_dn", 0))
+        patch = replace(patch, light=patch.light + lift_dn, background=patch.background - lift_dn)
+        saturated, patch = _saturated(patch, rows, calibration), patch.linearised(calibration.response)
+        if "holds_stars" in extras[0]:
+            patch = without_stars(patch, calibration, rows[0]["frame_start_utc"], rows[0]["exposure_s"])
+        return cls(rows, patch, saturated, peak_frame[once])
+
+    @property
+    def saturates_itself(self) -> bool:
+        """Rather than only crossing a saturated star."""
+        return bool(np.any(self.saturated & (self.patch.light > 0.3 * (self.patch.light + self.patch.background))))
+
+    @property
+    def ends_px(self) -> Array:
+        return np.array([end for row in self.rows for end in (Line.from_row(row).start, Line.from_row(row).end)])
+
+
+def _saturated(patch: Patch, rows: list[Row], calibration: Calibration) -> Array:
+    counts_dn, noise_dn = patch.light + patch.background, float(np.sqrt(patch.variance.min()))
+    level_dn = rows[0]["setup"]["saturation_dn"] or even_level_dn(
+        counts_dn, patch.light, noise_dn, calibration.is_linear
+    )
+    # Noise lifts some pixels over the limit and not others; those left would read low.
+    saturated = counts_dn > 0.97 * (level_dn or np.inf)
+    if not rows[0]["setup"]["saturation_dn"]:
+        line, linear = Line.from_row(max(rows, key=lambda row: row["snr"])), patch.linearised(calibration.response)
+        (along, across), sigma_px = line.coordinates(patch.x, patch.y), float(calibration.psf_sigma_px(line.middle))
+        level_dn = uneven_level_dn(along, across / sigma_px, linear.light, np.sqrt(linear.variance.min()), sigma_px)
+        blunted = linear.light > (level_dn or np.inf)
+        # An even limit explains the plateau unless most of that lies below it.
+        saturated = saturated | blunted if blunted.sum() > 3 * saturated.sum() else saturated
+    spills = saturated.sum() > FEWEST_TO_BLEED and calibration.is_linear
+    return with_bleeding(saturated, patch.x, patch.y) if spills else saturated
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    calibration: Calibration
+    cutouts: list[Cutout]
+    """In order of time."""
+    clock_lead_s: float
+    """Over the time that the event is given. A wrong clock turns the calibration by the Earth's spin."""
+    v_i: float
+
+    @property
+    def first(self) -> Row:
+        return self.cutouts[0].rows[0]
+
+    @property
+    def shutter(self) -> Shutter | None:
+        return None if self.is_video else Shutter.from_row(self.first["setup"])
+
+    @property
+    def is_video(self) -> bool:
+        return bool(self.first["pick_frame"])
+
+    @property
+    def saturates(self) -> bool:
+        return any(cutout.saturates_itself for cutout in self.cutouts)
+
+    @property
+    def snr(self) -> float:
+        return float(np.sqrt(sum(row["snr"] ** 2 for cutout in self.cutouts for row in cutout.rows)))
+
+    @property
+    def dimming_mag(self) -> float:
+        known = [row["dimming_mag"] for c in self.cutouts for row in c.rows if row["dimming_mag"] is not None]
+        return float(np.mean(known)) if known else 0.0
+
+    @cached_property
+    def zero_point(self) -> tuple[float, float] | None:
+        return self.calibration.zero_point_at(self.first["start_utc"])
+
+    @cached_property
+    def ecef_to_enu(self) -> Array:
+        return self.calibration.site.ecef_to_enu @ rotation_matrix(-SPIN_RAD_S * self.clock_lead_s)
+
+    def enu_and_range_km(self, position_km: Array) -> tuple[Array, Array]:
+        offset = (position_km - self.calibration.site.ecef_km) @ self.ecef_to_enu.T
+        range_km = norm(offset)
+        return offset / range_km[..., None], range_km
+
+    def pixels(self, position_km: Array) -> Array:
+        enu, range_km = self.enu_and_range_km(position_km)
+        return self.calibration.pixels_of(enu, range_km * enu[..., 2])
+
+    def response_dn_s(self, position_km: Array) -> Array:
+        """Counts a second from absolute magnitude 0 with the shutter open.
+
+        The stars were seen for only a share of the time.
+        """
+        enu, range_km = self.enu_and_range_km(position_km)
+        mag = self.zero_point[0] - self.calibration.loss_mag(enu, self.v_i) if self.zero_point else 12.0
+        return np.asarray(10 ** (0.4 * mag) * (100 / range_km) ** 2 / (self.shutter.open_share if self.shutter else 1))
+
+    def px_per_km(self, path: Path) -> Array:
+        return (
+            norm(np.diff(self.pixels(path.position_km(np.linspace(0, path.length_km, 9))), axis=0)) * 8 / path.length_km
+        )
+
+    def samples_km(self, path: Path, first_km: float, last_km: float) -> Array:
+        count = int(np.clip((last_km - first_km) * self.px_per_km(path).max() / SAMPLE_PX, 120, MOST_SAMPLES))
+        return first_km + (np.arange(count) + 0.5) * (last_km - first_km) / count

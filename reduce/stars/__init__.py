@@ -1,0 +1,1 @@
+"""The stars in short stacks of frames."""

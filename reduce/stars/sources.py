@@ -1,0 +1,135 @@
+"""Find the stars in an image, and measure their places, their light and their shape."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from photutils.detection import find_peaks
+from scipy import ndimage
+
+from sposhcat.camera.defects import mended
+from sposhcat.camera.psf import Psf
+from sposhcat.images.binning import shrunk
+from sposhcat.reduce.stars.round_psf import fit_round_psf
+from sposhcat.reduce.stars.stamps import Stamps
+from sposhcat.sky.vectors import Array
+
+MAX_SOURCES = 1500
+N_APERTURES = 200
+MOST_STAMP_PIXELS = 100_000
+"""Of one sample, which is stored; wide stars make for fewer stamps."""
+THRESHOLD_SIGMA = 5.0
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    sources: Array
+    """Brightest first: x, y, position error, rough flux, and aperture flux or NaN."""
+    psf: Psf | None
+    flux_noise: float | None
+    """The error of a faint star's flux."""
+    stamps: Stamps | None = None
+    """Of the sources that have an aperture flux, in their order."""
+
+
+def measure_field(image: Array, sky_mask: Array | None = None, saturation_dn: float | None = None) -> Field:
+    known = np.isfinite(image)
+    image = image if known.all() else np.where(known, image, np.median(image[known]) if known.any() else 0)
+    image = mended(image)
+    peaks = _peaks(image, sky_mask)
+    ceiling = min(saturation_dn or np.inf, image.max() - 0.1 * (image.max() - np.median(image[::16, ::16])))
+    sigma_px = _typical_width(Stamps.cut(image, peaks[:500], 7), ceiling)
+    if sigma_px is None:
+        return Field(np.empty((0, 5)), None, None)
+    stamps = Stamps.cut(image, peaks, max(4, int(np.ceil(4 * sigma_px))))
+    stamps = stamps.subset((stamps.peak > 0) & (stamps.beside_peak > 0.3 * np.exp(-0.5 / sigma_px**2)))
+    xy, flux, starlike = _centroids(stamps, sigma_px)
+    order = np.flatnonzero(starlike)[np.argsort(-flux[starlike], kind="stable")]
+    if len(order) < 5:
+        return Field(np.empty((0, 5)), None, None)
+    stamps, xy, flux = stamps.subset(order), xy[order], flux[order]
+    flux_noise = stamps.noise * np.sqrt(4 * np.pi) * sigma_px
+    unsaturated = np.flatnonzero(stamps.peak + stamps.sky < ceiling)
+    psf = fit_round_psf(stamps.subset(unsaturated[:60]), xy[unsaturated[:60]], sigma_px, image.shape)
+    reach = int(np.ceil(max(5, 7 * psf.sigma_px)))
+    centres = stamps.centres.astype(int)
+    inside = np.all((centres >= reach) & (centres < np.array(image.shape[::-1]) - reach), axis=1)
+    lit = unsaturated[inside[unsaturated]][: min(N_APERTURES, MOST_STAMP_PIXELS // (2 * reach + 1) ** 2)]
+    aperture, wide = np.full(len(xy), np.nan), Stamps.cut(image, centres[lit], reach) if len(lit) else None
+    if wide:
+        aperture[lit] = wide.aperture_flux(xy[lit], psf, image.shape)
+    sources = np.column_stack([xy, 1.5 * sigma_px * flux_noise / flux, flux, aperture])
+    return Field(sources, psf, float(flux_noise), wide)
+
+
+def _peaks(image: Array, sky_mask: Array | None) -> Array:
+    """Column and row of each source's brightest pixel, the strongest source first."""
+    step = 2 if min(image.shape) >= 1000 else 1
+    smooth = shrunk(image) if step == 2 else ndimage.gaussian_filter(image, 0.9)
+    contrast = smooth - ndimage.uniform_filter(smooth, 7 if step == 2 else 9)
+    with warnings.catch_warnings(action="ignore"):
+        table = find_peaks(contrast, THRESHOLD_SIGMA * _noise_map(contrast), box_size=3, n_peaks=MAX_SOURCES)
+    if table is None:
+        return np.empty((0, 2), int)
+    order = np.argsort(-np.asarray(table["peak_value"]), kind="stable")
+    rough = step * np.column_stack([table["x_peak"], table["y_peak"]])[order]
+    offsets = np.stack(np.meshgrid(*[np.arange(-1, step + 1)] * 2), axis=-1).reshape(-1, 2)
+    near = np.clip(rough[:, None] + offsets, 0, np.array(image.shape[::-1]) - 1)
+    peaks = near[np.arange(len(near)), image[near[..., 1], near[..., 0]].argmax(axis=1)]
+    peaks = peaks[np.sort(np.unique(peaks[:, 1] * image.shape[1] + peaks[:, 0], return_index=True)[1])]
+    return peaks if sky_mask is None else peaks[sky_mask[peaks[:, 1], peaks[:, 0]]]
+
+
+def _noise_map(contrast: Array) -> Array:
+    tile = min(32, *contrast.shape)
+    rows, columns = (side // tile for side in contrast.shape)
+    tiles = contrast[: rows * tile, : columns * tile].reshape(rows, tile, columns, tile)[:, ::2, :, ::2]
+    sigma = 1.4826 * np.median(np.abs(tiles.transpose(0, 2, 1, 3).reshape(rows, columns, -1)), axis=-1)
+    # A tile half outside the image circle would otherwise look quiet.
+    sigma = np.maximum(sigma, max(0.7 * np.percentile(sigma, 60), 1e-6 * np.abs(contrast).max(), 1e-20))
+    row, column = (np.minimum(np.arange(side) // tile, n - 1) for side, n in zip(contrast.shape, sigma.shape))
+    return sigma[row][:, column]
+
+
+def _typical_width(stamps: Stamps, ceiling: float) -> float | None:
+    stamps = stamps.subset((stamps.peak > 0) & (stamps.peak + stamps.sky < ceiling))
+    stamps = stamps.subset(np.flatnonzero(stamps.beside_peak > 0.12)[:150])
+    if len(stamps.sky) < 3:
+        return None
+    # Among clouds the strongest peaks are mostly their wisps, so those much wider than the narrowest are left out.
+    stamps = stamps.subset(np.argsort(stamps.beside_peak, kind="stable")[: max(3, _n_starlike(stamps.beside_peak))])
+    sigma_px = 1.2
+    for _ in range(4):
+        _, _, spread = _windowed(stamps, sigma_px)
+        sigma_px = float(np.clip(np.sqrt(np.median(np.abs(np.nan_to_num(spread.sum(axis=1))))), 0.5, 3.5))
+    return sigma_px
+
+
+def _n_starlike(beside_peak: Array) -> int:
+    return int(np.count_nonzero(beside_peak < np.percentile(beside_peak, 15) + 0.3))
+
+
+def _windowed(stamps: Stamps, sigma_px: float) -> tuple[Array, Array, Array]:
+    """Centre, flux and variance along x and y under a Gaussian window that follows the centre."""
+    grid = np.stack([stamps.columns, stamps.rows], axis=1).astype(float)
+    start = grid.mean(axis=2)
+    xy = start
+    for _ in range(5):
+        offset = grid - xy[:, :, None]
+        window = np.exp(-0.5 * (offset / sigma_px) ** 2)
+        sums = [
+            np.einsum("nyx,ny->nx", stamps.light, window[:, 1]),
+            np.einsum("nyx,nx->ny", stamps.light, window[:, 0]),
+        ]
+        profile = np.stack(sums, axis=1) * window
+        total = np.maximum(profile.sum(axis=2), 1e-20)
+        xy = np.clip(xy + 2 * (profile * offset).sum(axis=2) / total, start - 3, start + 3)
+    return xy, 2 * total[:, 0], (profile * offset**2).sum(axis=2) / total
+
+
+def _centroids(stamps: Stamps, sigma_px: float) -> tuple[Array, Array, Array]:
+    xy, flux, spread = _windowed(stamps, sigma_px)
+    start = stamps.centres
+    # Under a window of its own width a star has half its variance; an edge or a trail has all of it along one axis.
+    compact = np.all((spread > 0.1 * sigma_px**2) & (spread < 0.92 * sigma_px**2), axis=1)
+    return xy, flux, compact & (flux > 1e-10) & (np.abs(xy - start).max(axis=1) < 2.5)

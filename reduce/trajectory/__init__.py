@@ -1,1 +1,0 @@
-"""From several stations' sightings to one path through the air."""

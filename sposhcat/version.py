@@ -1,0 +1,3 @@
+"""In a module of its own, so that any layer can import it."""
+
+__version__ = "0.1.0"
