@@ -14,7 +14,8 @@ from sposhcat import Catalogue
 from sposhcat.catalogue.blocks import rebuild_blocks
 from sposhcat.catalogue.rows import Connection
 from sposhcat.catalogue.settings import defaults
-from sposhcat.reduce.planning import STAGES, stale_query
+from sposhcat.reduce.core.planning import stale_query
+from sposhcat.reduce.pipeline import STAGES
 from sposhcat.simulate.night import ingest_night, simulate
 from sposhcat.simulate.scene import read_scene
 
@@ -29,9 +30,10 @@ _DERIVED = """
     CREATE TEMP TABLE made AS SELECT *, frame_id[:16] || '-1' AS id, epoch(start_utc) % 40 = 0 AS meteor,
         station || '/' || block_of(start_utc) AS unit, strftime(start_utc, '%Y%m%d-%H%M%S') AS event_id
     FROM frames WHERE epoch(start_utc) % 4 = 0;
-    INSERT INTO trails SELECT id, unit, frame_id, station, start_utc, 1.99, 1, 2, 3, 4, 0, 20, 1, 'line', 0, false,
-        'x', NULL, NULL, NULL, NULL, NULL, NULL FROM made;
-    INSERT INTO measurements BY NAME SELECT id AS detection_id, unit, if(meteor, 'meteor', 'other') AS kind FROM made;
+    INSERT INTO direct_trails SELECT id, unit, frame_id, station, start_utc, 1.99, 1, 2, 3, 4, 0, 20, 1, 'line', 0,
+        false, 'x', NULL, NULL, NULL, NULL, NULL, NULL FROM made;
+    INSERT INTO direct_measurements BY NAME
+    SELECT id AS detection_id, unit, if(meteor, 'meteor', 'other') AS kind FROM made;
     INSERT INTO event_members SELECT id, event_id, min(id) OVER (PARTITION BY event_id), station, start_utc, start_utc
     FROM made WHERE meteor;
     INSERT INTO events SELECT event_id, unit, start_utc, 2, 'north, south', md5(event_id) FROM event_members
@@ -55,10 +57,10 @@ def fill(db: Connection, sample: Path, n_frames: int) -> None:
     rebuild_blocks(db)
     db.execute(_DERIVED)
     for stage in STAGES:
-        query, parameters = stale_query(db, stage, defaults())
+        query, parameters = stale_query(stage, defaults())
         db.execute(
-            f"INSERT INTO work SELECT '{stage.name}', unit, fingerprint, 'done', NULL, station, start_utc, "
-            f"NULL, 0 FROM ({query})",
+            "INSERT INTO work BY NAME SELECT $stage AS stage, unit, fingerprint, 'done' AS status, station, start_utc, "
+            f"0 AS run_id FROM ({query})",
             parameters,
         )
 

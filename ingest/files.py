@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from sposhcat.catalogue.rows import Row, insert
+from sposhcat.catalogue.setups import Setups
 from sposhcat.catalogue.stations import setups_of
 from sposhcat.catalogue.store import Store
 from sposhcat.errors import SposhcatError, first_line
@@ -119,8 +120,9 @@ def _rehearse(
     rows = [_describe_track(path) for path in tracks]
     if frames and station is not None:
         with store.read() as db:
-            setups = setups_of(db, station)
-        rows += describe_frames(frames, setups, options, progress)
+            setups_of(db, station)
+            setups = Setups(db)
+        rows += describe_frames(frames, station, setups, options, progress)
     report.refused += [f"{row['path']}: {row['reason']}" for row in rows if "reason" in row]
     report.understood = [{key: row.get(key) for key in _SHOWN} for row in rows if "reason" not in row]
 

@@ -8,7 +8,8 @@ from itertools import islice
 
 from sposhcat.catalogue.blocks import refresh_blocks
 from sposhcat.catalogue.rows import Connection, Row, fetch, insert
-from sposhcat.catalogue.stations import setup_at, setups_of
+from sposhcat.catalogue.setups import Setups
+from sposhcat.catalogue.stations import setups_of
 from sposhcat.catalogue.store import Store
 from sposhcat.errors import SposhcatError
 from sposhcat.files import signature
@@ -31,34 +32,37 @@ def ingest_frames(
     restamp: bool,
 ) -> None:
     with store.read() as db:
-        setups = setups_of(db, station)
+        setups_of(db, station)
+        setups = Setups(db)
         fresh = paths if restamp else _changed(db, paths, station)
     report.known += len(paths) - len(fresh)
-    described = describe_frames(fresh, setups, options, progress)
+    described = describe_frames(fresh, station, setups, options, progress)
     while batch := list(islice(described, BATCH_FILES)):
         with store.write() as db:
             _Batch(db, station, batch, report, restamp).store()
 
 
-def describe_frames(paths: list[str], setups: list[Row], options: StampOptions, progress: Progress) -> Iterator[Row]:
+def describe_frames(
+    paths: list[str], station: str, setups: Setups, options: StampOptions, progress: Progress
+) -> Iterator[Row]:
     """A row of `frames` for each file, in order; a file that is refused has a `reason`."""
     with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
         for start in range(0, len(paths), 200):
             progress("read frames", start, len(paths))
-            yield from pool.map(lambda path: _describe(path, setups, options), paths[start : start + 200])
+            yield from pool.map(lambda path: _describe(path, station, setups, options), paths[start : start + 200])
     if paths:
         progress("read frames", len(paths), len(paths))
 
 
-def _describe(path: str, setups: list[Row], options: StampOptions) -> Row:
-    row: Row = dict(zip(_FILE_COLUMNS, (path, *(signature(path) or (None, None)))), station=setups[0]["station"])
+def _describe(path: str, station: str, setups: Setups, options: StampOptions) -> Row:
+    row: Row = dict(zip(_FILE_COLUMNS, (path, *(signature(path) or (None, None)))), station=station)
     try:
         row["frame_id"], image = identify(path)
         row |= {"width_px": image.width_px, "height_px": image.height_px, "n_video_frames": image.n_video_frames}
         stamp = read_stamp(image.header, path, options)
     except SposhcatError as error:
         return row | {"reason": str(error)}
-    offset = timedelta(seconds=setup_at(setups, stamp.start_utc)["clock_offset_s"])
+    offset = timedelta(seconds=setups.at(station, stamp.start_utc).clock_offset_s)
     times = {"stamp_utc": stamp.start_utc, "start_utc": stamp.start_utc - offset}
     return row | times | {"exposure_s": stamp.exposure_s, "time_from": stamp.source}
 

@@ -1,8 +1,8 @@
 """A user's list of meteors seen in the frames: CSV with station and time_utc, and optionally x_px and y_px."""
 
-from datetime import UTC
+from dataclasses import dataclass
+from datetime import UTC, datetime
 
-from sposhcat.catalogue.rows import Row
 from sposhcat.errors import SposhcatError
 from sposhcat.ingest import text
 from sposhcat.ingest.times import parse_time
@@ -10,7 +10,18 @@ from sposhcat.ingest.times import parse_time
 _FIX = "it needs a header with station and time_utc, and may have x_px and y_px"
 
 
-def read_meteor_list(path: str) -> list[Row]:
+@dataclass(frozen=True)
+class Mark:
+    """Where and when a trail is known to be."""
+
+    station: str
+    time_utc: datetime
+    x_px: float | None
+    y_px: float | None
+    verdict: str = "accepted"
+
+
+def read_meteor_list(path: str) -> list[Mark]:
     """One bad line refuses the list: a meteor left out would count against the detector."""
     try:
         lines = [(number, line) for number, line in text.numbered_lines(path) if line.strip(',;\t|"')]
@@ -34,7 +45,7 @@ def _names(line: str) -> list[str]:
     return [name.strip(" #").lower() for name in text.split(line, text.delimiter_of(line))]
 
 
-def _meteor(number: int, row: dict[str, str]) -> Row:
+def _meteor(number: int, row: dict[str, str]) -> Mark:
     try:
         time, x_px, y_px = (
             parse_time(row.get("time_utc", "")),
@@ -46,4 +57,4 @@ def _meteor(number: int, row: dict[str, str]) -> Row:
     if time is None or not row.get("station") or (x_px is None) != (y_px is None):
         raise SposhcatError(f"line {number} cannot be read; write it like north,2016-08-12T00:30:14.5,512,300")
     time_utc = time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time
-    return {"station": row["station"], "time_utc": time_utc, "x_px": x_px, "y_px": y_px}
+    return Mark(row["station"], time_utc, x_px, y_px)

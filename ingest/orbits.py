@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from operator import itemgetter
 from pathlib import Path
@@ -20,8 +20,6 @@ from sposhcat.ingest import text
 from sposhcat.ingest.orbit_formats import REQUIRED, TEXT_COLUMNS, Layout, layout_of
 from sposhcat.ingest.report import IngestReport
 from sposhcat.progress import Progress
-from sposhcat.reduce.classify.stage import Classifier
-from sposhcat.reduce.classify.work import INPUTS
 from sposhcat.sky.vectors import Array
 
 PARSE_ROWS, COMMIT_ROWS = 5000, 100_000
@@ -61,16 +59,18 @@ _REPLACE = """
 """
 
 
-def import_orbits(store: Store, paths: Sequence[str | Path], source: str | None, progress: Progress) -> IngestReport:
+def import_orbits(
+    store: Store, paths: Sequence[str | Path], source: str | None, classified: Callable[[Any], Any], progress: Progress
+) -> IngestReport:
+    """`classified` adds the shower columns to an Arrow table of meteors."""
     if source is not None and source.strip().lower() in ("", "sposhcat"):
         raise SposhcatError(f"--source {source!r} is kept for events reduced here; give the network's name")
     report = IngestReport()
     with store.job():
-        with store.read() as db:
-            classifier = Classifier.of(db)
         for path in map(storable, paths):
             try:
-                for layout, table in _batches(path, classifier, report, progress):
+                for layout, table in _batches(path, report, progress):
+                    table = classified(table)
                     with store.write() as db:
                         added, updated = _store(db, table, layout, source, path)
                     report.added, report.updated = report.added + added, report.updated + updated
@@ -97,15 +97,13 @@ def _store(db: Connection, table: Any, layout: Layout, source: str | None, path:
     return int(scalar(db, "INSERT INTO imported_meteors BY NAME FROM arrived")), updated
 
 
-def _batches(
-    path: str, classifier: Classifier, report: IngestReport, progress: Progress
-) -> Iterator[tuple[Layout, Any]]:
+def _batches(path: str, report: IngestReport, progress: Progress) -> Iterator[tuple[Layout, Any]]:
     held: list[Any] = []
     current, read = None, 0
     try:
         for layout, lines in _parcels(path):
             if current and held and (layout != current or sum(map(len, held)) >= COMMIT_ROWS):
-                yield current, _classified(pa.concat_tables(held), classifier)
+                yield current, pa.concat_tables(held)
                 held = []
             table, faults = _parsed(layout, lines)
             report.refused += [
@@ -119,7 +117,7 @@ def _batches(
     if current is None:
         raise _FileError("has a header but no meteors; check that it was saved whole")
     progress("import MB", 1, 1)
-    yield current, _classified(pa.concat_tables(held), classifier)
+    yield current, pa.concat_tables(held)
 
 
 def _parcels(path: str) -> Iterator[tuple[Layout, list[tuple[int, str]]]]:
@@ -244,11 +242,3 @@ def _calendar_times(cells: dict[str, Any], values: dict[str, Array], count: int)
             "timedelta64[us]"
         )
     return times
-
-
-def _classified(table: Any, classifier: Classifier) -> Any:
-    unknown = np.full(len(table), np.nan)
-    meteors = {name: table[name].to_numpy() if name in table.column_names else unknown for name in INPUTS}
-    for name, column in classifier.columns(meteors).items():
-        table = table.append_column(name, column)
-    return table

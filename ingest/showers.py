@@ -8,8 +8,8 @@ import numpy as np
 from sposhcat.catalogue.rows import Row
 from sposhcat.errors import SposhcatError
 from sposhcat.ingest import text
-from sposhcat.reduce.classify.work import LEAST_SPEED_SPREAD, LEAST_SPREAD_DEG, USUAL_HALF_WIDTH_DEG
 from sposhcat.sky.ecliptic import from_sun_centred, sun_centred_drift, to_sun_centred
+from sposhcat.sky.showers import LEAST_SPREAD_DEG, USUAL_HALF_WIDTH_DEG, least_speed_spread_kms
 from sposhcat.sky.vectors import Array, from_angles, separation_deg, wrap_deg
 
 _NUMBERS = {"begin": 8, "end": 9, "peak": 10, "ra": 11, "dec": 12, "ra_drift": 13, "dec_drift": 14, "v": 15, "n": 28}
@@ -107,9 +107,7 @@ def _merged(solutions: list[Row]) -> Row:
         "dec_drift": 100 * (dec[1] - dec[0]),
     }
     row |= {"v_geo_kms": speed, "radiant_spread_deg": np.hypot(LEAST_SPREAD_DEG, min(scatter_deg, 2))}
-    row["speed_spread_kms"] = np.hypot(
-        max(LEAST_SPEED_SPREAD * speed, 0.8), _median(np.abs(column["v"] - speed), weight)
-    )
+    row["speed_spread_kms"] = np.hypot(least_speed_spread_kms(speed), _median(np.abs(column["v"] - speed), weight))
     row |= _activity(column, weight, peak) | {name: round(float(value), 2) for name, value in row.items()}
     # One solution's whole orbit, since medians of the elements would belong to none.
     orbit = solutions[

@@ -5,9 +5,9 @@ from datetime import timedelta
 
 from sposhcat.catalogue import stations
 from sposhcat.catalogue.rows import Connection, Row, insert, scalar
+from sposhcat.catalogue.setups import Setups
 from sposhcat.errors import SposhcatError
 from sposhcat.ingest.gfe import MAX_DURATION_S, Track, place_name
-from sposhcat.sky.earth import Site
 from sposhcat.sky.vectors import norm
 
 SAME_SITE_KM = 0.1
@@ -48,12 +48,13 @@ def _register_site(db: Connection, track: Track) -> None:
         raise SposhcatError(
             f"puts {track.station!r} {apart_km:.1f} km from where its frames are taken; give its camera_id another name"
         )
-    return stations.set_station(db, track.station, place, *span)
+    stations.set_station(db, track.station, place, *span)
+    return None
 
 
 def _distance_km(db: Connection, track: Track) -> float:
     """From where a station of its name stood then."""
-    known = Site.from_row(stations.setup_at(stations.setups_of(db, track.station), track.start_utc))
+    known = Setups(db).at(track.station, track.start_utc).site
     return float(norm(known.ecef_km - track.site.ecef_km))
 
 

@@ -6,20 +6,24 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
+from typing import Any
 
 from sposhcat.catalogue.blocks import rebuild_blocks
-from sposhcat.catalogue.rows import Connection, Row, fetch, insert, now_utc, scalar
+from sposhcat.catalogue.rows import Connection, insert, now_utc, scalar
 from sposhcat.catalogue.settings import Settings, read_settings
 from sposhcat.catalogue.store import Store
 from sposhcat.progress import Progress
 from sposhcat.reduce.classify.stage import classify_stale
-from sposhcat.reduce.core.stage import Outcome, Stage
+from sposhcat.reduce.core import ledger
+from sposhcat.reduce.core.outcomes import Done, Rejected, Waiting
+from sposhcat.reduce.core.planning import Planned, load_inputs, stale_tasks
+from sposhcat.reduce.core.sources import Task
+from sposhcat.reduce.core.stage import Input, Stage
 from sposhcat.reduce.core.workers import Workers
-from sposhcat.reduce.planning import STAGES, stale_units
+from sposhcat.reduce.pipeline import STAGES
 from sposhcat.version import __version__
 
 COMMIT_EVERY_S = 5.0
-_KEPT_FOR_GOOD = ("detection_names", "event_names")
 
 
 @dataclass(frozen=True)
@@ -49,7 +53,7 @@ def _forget_fingerprints(db: Connection) -> None:
     """The rows stay until they are replaced, in case their frames are offline."""
     rebuild_blocks(db)
     db.execute("UPDATE work SET fingerprint = 'redo'")
-    for table in {table for stage in STAGES for table in stage.tables}:
+    for table in (table for stage in STAGES if stage.successor_within for table in stage.tables):
         db.execute(f"DELETE FROM {table} WHERE unit NOT IN (SELECT unit FROM work)")
 
 
@@ -58,70 +62,45 @@ class _Run:
         self.store, self.workers, self.progress = store, workers, progress
         with store.read() as db:
             self.settings: Settings = read_settings(db)
-            run_id = scalar(db, "SELECT coalesce(max(run_id), 0) + 1 FROM runs")
-        self.record = {"run_id": run_id, "started_utc": now_utc(), "software_version": __version__}
+            self.run_id: int = scalar(db, "SELECT coalesce(max(run_id), 0) + 1 FROM runs")
+        self.row = {"run_id": self.run_id, "started_utc": now_utc(), "software_version": __version__}
 
-    def stage(self, stage: Stage) -> StageReport:
-        started, counts = time.perf_counter(), Counter[str]()
+    def stage(self, stage: Stage[Any, Any]) -> StageReport:
+        started, counts, waiting = time.perf_counter(), Counter[type](), list[Task]()
         with self.store.read() as db:
-            stale, vanished = stale_units(db, stage, self.settings)
-        for batch in self._batches(stage, stale):
-            counts.update(outcome.status for _, outcome in batch)
+            stale, vanished = stale_tasks(db, stage, self.settings)
+        if stale and (stage.follow or any(plan.back_as_stored for plan in stale)):
             with self.store.write() as db:
-                self._commit(db, stage, batch)
-        # Last, so that a row which passes from one unit to another is never missing in between.
-        if vanished:
+                ledger.prepare(db, stage, stale, self.run_id)
+        for batch in self._batches(stage, [plan for plan in stale if not plan.back_as_stored]):
+            counts.update(type(outcome) for _, outcome in batch)
+            waiting += [plan.task for plan, outcome in batch if isinstance(outcome, Waiting)]
             with self.store.write() as db:
-                _delete(db, stage, vanished)
-        return StageReport(
-            stage.name, counts["done"], counts["failed"], counts["waiting"], time.perf_counter() - started
-        )
+                insert(db, "runs", [self.row | {"settings": json.dumps(self.settings)}], "OR IGNORE")
+                ledger.commit(db, stage, batch, self.run_id)
+        # Last, so that a row which passes from one task to another is never missing in between.
+        if vanished or (stale and stage.tidy):
+            with self.store.write() as db:
+                ledger.retire(db, stage, vanished, waiting)
+                if stage.tidy:
+                    stage.tidy(db)
+        return StageReport(stage.name, counts[Done], counts[Rejected], counts[Waiting], time.perf_counter() - started)
 
-    def _batches(self, stage: Stage, stale: list[Row]) -> Iterator[list[tuple[Row, Outcome]]]:
+    def _batches(self, stage: Stage[Any, Any], stale: list[Planned]) -> Iterator[ledger.Batch]:
         if not stale:
             return
         self.progress(stage.name, 0, len(stale))
         batch, due = [], time.monotonic() + COMMIT_EVERY_S
-        for done, (unit, outcome) in enumerate(self.workers.run(stage.work, self._parcels(stage, stale)), 1):
-            batch.append(({key: unit[key] for key in ("unit", "fingerprint", "station", "start_utc")}, outcome))
+        for done, ended in enumerate(self.workers.run(stage.work, self._parcels(stage, stale)), 1):
+            batch.append(ended)
             self.progress(stage.name, done, len(stale))
             if done == len(stale) or time.monotonic() > due:
                 yield batch
                 batch, due = [], time.monotonic() + COMMIT_EVERY_S
 
-    def _parcels(self, stage: Stage, stale: list[Row]) -> Iterator[list[Row]]:
+    def _parcels(self, stage: Stage[Input, Any], stale: list[Planned]) -> Iterator[list[tuple[Planned, Input]]]:
         for start in range(0, len(stale), stage.load_together):
-            units = [unit | {"settings": self.settings} for unit in stale[start : start + stage.load_together]]
+            plans = stale[start : start + stage.load_together]
             with self.store.read() as db:
-                stage.load(db, units)
-            yield from (units[i : i + stage.send_together] for i in range(0, len(units), stage.send_together))
-
-    def _commit(self, db: Connection, stage: Stage, batch: list[tuple[Row, Outcome]]) -> None:
-        insert(db, "runs", [self.record | {"settings": json.dumps(self.settings)}], "OR IGNORE")
-        settled = [(unit, outcome) for unit, outcome in batch if outcome.status != "waiting"]
-        _delete(db, stage, [unit["unit"] for unit, _ in settled])
-        for table in stage.tables:
-            rows = [row | {"unit": unit["unit"]} for unit, outcome in settled for row in outcome.rows.get(table, [])]
-            insert(db, table, rows, "OR REPLACE" if _has_key(db, table) else "")
-        for table in _KEPT_FOR_GOOD:
-            insert(db, table, [row for _, outcome in settled for row in outcome.rows.get(table, [])], "OR IGNORE")
-        insert(db, "work", [self._work_row(db, stage, unit, outcome) for unit, outcome in batch], "OR REPLACE")
-
-    def _work_row(self, db: Connection, stage: Stage, unit: Row, outcome: Outcome) -> Row:
-        watched = json.dumps(outcome.watched, sort_keys=True) if outcome.watched else None
-        row = unit | {"stage": stage.name, "status": outcome.status, "reason": outcome.reason, "watched": watched}
-        row["run_id"] = self.record["run_id"]
-        if outcome.status == "waiting":
-            query = "SELECT fingerprint, watched, run_id FROM work WHERE stage = ? AND unit = ?"
-            row |= next(iter(fetch(db, query, [stage.name, unit["unit"]])), {"fingerprint": None, "watched": None})
-        return row
-
-
-def _delete(db: Connection, stage: Stage, units: list[str]) -> None:
-    for table in stage.tables:
-        db.execute(f"DELETE FROM {table} WHERE unit IN (SELECT unnest(?::VARCHAR[]))", [units])
-    db.execute("DELETE FROM work WHERE stage = ? AND unit IN (SELECT unnest(?::VARCHAR[]))", [stage.name, units])
-
-
-def _has_key(db: Connection, table: str) -> bool:
-    return bool(scalar(db, "SELECT has_primary_key FROM duckdb_tables() WHERE table_name = ?", [table]))
+                jobs = list(zip(plans, load_inputs(db, stage, plans)))
+            yield from (jobs[i : i + stage.send_together] for i in range(0, len(jobs), stage.send_together))

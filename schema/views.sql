@@ -9,12 +9,20 @@ QUALIFY from_utc = max(from_utc) OVER (PARTITION BY station);
 CREATE OR REPLACE VIEW block_setups AS -- Each block of frames with its night and the station's setup then.
 SELECT
     b.*,
-    b.station || '/' || b.block AS unit, -- Unit of work on these frames
+    concat_ws('/', b.station, b.block, nullif(b.part, 0)) AS unit, -- Unit of work on these frames
     night_of(b.first_utc, s.lon_deg) AS night, -- Date on which the night began
     concat_ws('/', b.station, night_of(b.first_utc, s.lon_deg), s.lat_deg, s.lon_deg, s.height_m) AS night_unit, -- Unit of work that calibrates them
     s.* EXCLUDE (station, from_utc, until_utc)
 FROM blocks b
 JOIN station_setups s ON s.station = b.station AND b.first_utc >= s.from_utc AND b.first_utc < s.until_utc;
+
+CREATE OR REPLACE VIEW trails AS -- What the detector found in each frame, by itself or guided, with its pixels.
+SELECT * FROM direct_trails
+UNION ALL SELECT * FROM guided_trails ANTI JOIN direct_trails USING (detection_id);
+
+CREATE OR REPLACE VIEW measurements AS -- What each trail is, and where it lies on the sky.
+SELECT * FROM direct_measurements
+UNION ALL SELECT * FROM guided_measurements ANTI JOIN direct_measurements USING (detection_id);
 
 CREATE OR REPLACE VIEW curation AS -- The reviews in force for each event or detection.
 SELECT
@@ -35,7 +43,7 @@ SELECT
     CASE WHEN c.verdict = 'rejected' THEN coalesce(m.reason, 'rejected in review')
         WHEN c.verdict IS NULL AND e.event_id IS NULL THEN m.reason END AS reason,
     t.x1_px, t.y1_px, t.x2_px, t.y2_px, t.snr, t.sigma_px, t.guided, t.exposure_s, t.frame_id,
-    m.* EXCLUDE (detection_id, unit, kind, reason),
+    m.* EXCLUDE (detection_id, unit, kind, reason, reason_code),
     e.event_id, c.verdict, c.notes
 FROM trails t
 JOIN measurements m USING (detection_id)

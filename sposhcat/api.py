@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from dataclasses import asdict
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -66,7 +67,12 @@ class Catalogue:
     def set_station(self, name: str, since: date | None = None, until: date | None = None, **setup: Any) -> None:
         """For all time, or for the nights or times given."""
         with self._store.job(), self._store.write() as db:
-            stations.set_station(db, name, _setup(db, setup), since, until)
+            changes = _setup(db, setup)
+            period = stations.set_station(db, name, changes, since, until)
+            if changes.get("mask_id"):
+                from sposhcat.catalogue.masks import check_mask_fits
+
+                check_mask_fits(db, changes["mask_id"], storable(setup.get("mask") or "the mask"), name, *period)
 
     def settings(self) -> dict[str, float]:
         with self._store.read() as db:
@@ -134,8 +140,11 @@ class Catalogue:
 
     def import_orbits(self, paths: Paths, source: str | None = None) -> IngestReport:
         from sposhcat.ingest.orbits import import_orbits
+        from sposhcat.reduce.classify.stage import Classifier
 
-        return import_orbits(self._store, _listed(paths), source, self._progress)
+        with self._store.read() as db:
+            classifier = Classifier.of(db)
+        return import_orbits(self._store, _listed(paths), source, classifier.classified, self._progress)
 
     def import_showers(self, path: str | Path) -> IngestReport:
         from sposhcat.ingest.report import IngestReport
@@ -154,13 +163,11 @@ class Catalogue:
         self, code: str, ra_deg: float, dec_deg: float, v_geo_kms: float, peak_sol_lon_deg: float, **more: Any
     ) -> None:
         """`more` are other columns of `showers`. By default it lasts 10 deg and keeps its place against the Sun."""
-        from sposhcat.reduce.classify.work import usual_shower
+        from sposhcat.sky.showers import Shower
 
-        row = usual_shower(ra_deg, dec_deg, v_geo_kms, peak_sol_lon_deg) | {
-            k: v for k, v in more.items() if v is not None
-        }
+        usual = asdict(Shower.usual(code.strip().upper(), ra_deg, dec_deg, v_geo_kms, peak_sol_lon_deg))
         with self._store.write() as db:
-            showers.define(db, row | {"code": code.strip().upper()})
+            showers.define(db, usual | {key: value for key, value in more.items() if value is not None})
         self._classify()
 
     def remove_shower(self, code: str) -> None:
@@ -237,13 +244,19 @@ class Catalogue:
         thresholds: Sequence[float] | None = None,
         weights: Sequence[float] | None = None,
         jobs: int | None = None,
+        detector: str = "matched",
+        votes: Sequence[float] | None = None,
     ) -> list[Row]:
-        """Found, false, time and q_md at each threshold, against a list of meteors or else the reviews."""
+        """Found, false, time and q_md at each threshold, against a list of meteors or else the reviews.
+
+        `detector` is matched, hough or both. The Hough detector's thresholds are its `votes`.
+        """
         from sposhcat.ingest.meteor_list import read_meteor_list
-        from sposhcat.simulate.tuning import PAPER_WEIGHTS, THRESHOLDS, sweep
+        from sposhcat.simulate.tuning import PAPER_WEIGHTS, detectors, sweep
 
         listed = read_meteor_list(storable(meteors)) if meteors else None
-        return sweep(self._store, listed, thresholds or THRESHOLDS, weights or PAPER_WEIGHTS, jobs, self._progress)
+        tried = detectors(detector, thresholds, votes)
+        return sweep(self._store, listed, tried, weights or PAPER_WEIGHTS, jobs, self._progress)
 
     def completeness(self, station: str | None = None, n_blocks: int = 6, jobs: int | None = None) -> list[Row]:
         """The share found of synthetic meteors planted in the frames, by station and magnitude."""

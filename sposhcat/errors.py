@@ -1,5 +1,23 @@
 """Failures that a user can act on. Each message is one line: the cause, then the fix."""
 
+from enum import StrEnum
+
+
+class Reason(StrEnum):
+    """Why a task gave no result, or not a whole one. Logic goes by this, never by the words of a message."""
+
+    UNREAD = "unread"
+    LEFT_OUT = "left_out"
+    WRONG_MASK = "wrong_mask"
+    WORKER_DIED = "worker_died"
+    FAULT = "fault"
+    NO_STARS = "no_stars"
+    NO_PATTERN = "no_pattern"
+    UNCALIBRATED = "uncalibrated"
+    NO_PATH = "no_path"
+    NO_ORBIT = "no_orbit"
+    NO_EPHEMERIS = "no_ephemeris"
+
 
 class SposhcatError(Exception):
     """A request or an input was refused."""
@@ -9,8 +27,20 @@ class BusyError(SposhcatError):
     """Another process holds the catalogue."""
 
 
-class UnsolvableError(SposhcatError):
-    """The data do not determine a result. This is an outcome to record, not a fault."""
+class ReasonedError(SposhcatError):
+    """It ends a task, and is recorded as its outcome."""
+
+    def __init__(self, message: str, reason: Reason = Reason.FAULT) -> None:
+        super().__init__(message)
+        self.reason = reason
+
+
+class UnsolvableError(ReasonedError):
+    """The data do not determine a result."""
+
+
+class SetupError(ReasonedError):
+    """A station's set-up does not suit its frames. Nothing is known about the data until a person mends it."""
 
 
 def first_line(error: BaseException) -> str:

@@ -8,7 +8,7 @@ from itertools import groupby
 import numpy as np
 
 from sposhcat.reduce.calibrate.astrometry import MIN_MATCHES, Fit, View, fit_camera, match, solve_blind, tolerance_for
-from sposhcat.reduce.stars.stamps import Stamps
+from sposhcat.reduce.stars.records import ERROR_PX, XY_PX, Sample
 from sposhcat.sky.atmosphere import refract
 from sposhcat.sky.earth import Site
 from sposhcat.sky.stars import Stars
@@ -17,24 +17,6 @@ from sposhcat.sky.vectors import Array, norm
 MOVED_PX = 0.2
 """A turn of the camera that shifts the stars by more than this, and significantly, starts a new calibration."""
 BLIND_TRIES_PER_HOUR = 3
-
-
-@dataclass(frozen=True, eq=False)
-class Sample:
-    """The sources in a short stack of frames. Fluxes are per second."""
-
-    time_utc: datetime
-    first_utc: datetime
-    last_utc: datetime
-    width_px: int
-    height_px: int
-    sources: Array
-    psf: list[float] | None = None
-    noise_dn_s: float | None = None
-    linear: bool = True
-    exposure_s: float = 1.0
-    stamps: Stamps | None = None
-    """Of the sources that have an aperture flux, in their order."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,8 +31,13 @@ class Sky:
         """With the place in `stars` of each star that is up."""
         enu = self.site.star_enu(self.icrs[: max(12 * len(sample.sources), 16000)], sample.time_utc)
         up = np.flatnonzero(enu[:, 2] > np.sin(np.radians(4)))
-        xy_px, error_px, seen = sample.sources[:, :2], sample.sources[:, 2], refract(enu[up], self.site.height_m)
-        return View(xy_px, error_px, seen, sample.width_px, sample.height_px, self.mask), up
+        xy_px, error_px, seen = (
+            sample.sources[:, XY_PX],
+            sample.sources[:, ERROR_PX],
+            refract(enu[up], self.site.height_m),
+        )
+        mask = self.mask if self.mask is not None and self.mask.shape == (sample.height_px, sample.width_px) else None
+        return View(xy_px, error_px, seen, sample.width_px, sample.height_px, mask), up
 
     def holds(self, fit: Fit, sample: Sample) -> bool:
         """Whether the sample's stars are where the fit puts them."""

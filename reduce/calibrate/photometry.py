@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sposhcat.camera.calibration import MOST_COLOUR_MAG, Losses
 from sposhcat.sky.stars import SOLAR_V_I, Stars, b_v_from_v_i
 from sposhcat.sky.vectors import Array, robust_sigma
 
@@ -14,12 +15,9 @@ _PRIOR, _PRIOR_DOUBT = np.array([0.25, 0.0, 0.0, 0.0]), np.array([0.12, 0.5, 0.3
 
 @dataclass(frozen=True, eq=False)
 class Photometry:
-    terms: Array
-    """Extinction, the two vignetting terms and the colour term."""
-    colour_index: str
+    losses: Losses
     zero_points: dict[int, tuple[float, float, int]]
     """For each sample with enough stars: the zero point, its error and the number of stars."""
-    scatter_mag: float
     misses_mag: Array
     """Calibrated less catalogue V of each measurement."""
 
@@ -32,10 +30,17 @@ def fit_photometry(
         return None
     fits: list[Photometry] = []
     for name, colour in (("V-I", stars.v_i - SOLAR_V_I), ("B-V", stars.b_v - b_v_from_v_i(SOLAR_V_I))):
-        design = np.column_stack([airmass, off_axis_rad**2, off_axis_rad**4, np.clip(np.nan_to_num(colour), -1.5, 1.5)])
+        design = np.column_stack(
+            [
+                airmass,
+                off_axis_rad**2,
+                off_axis_rad**4,
+                np.clip(np.nan_to_num(colour), -MOST_COLOUR_MAG, MOST_COLOUR_MAG),
+            ]
+        )
         if np.isfinite(colour).any() or not fits:
             fits.append(_fit(stars.v_mag + 2.5 * np.log10(rate_dn_s), design, sample, name))
-    return min(fits, key=lambda fit: fit.scatter_mag)
+    return min(fits, key=lambda fit: fit.losses.scatter_mag)
 
 
 def _fit(star_zero_points: Array, design: Array, sample: Array, colour_index: str) -> Photometry:
@@ -55,4 +60,5 @@ def _fit(star_zero_points: Array, design: Array, sample: Array, colour_index: st
         int(index): (levels[index], robust_sigma(misses[sample == index]) / np.sqrt(counts[index]), int(counts[index]))
         for index in np.flatnonzero(counts >= MIN_STARS)
     }
-    return Photometry(terms, colour_index, zero_points, scatter, misses)
+    extinction, second, fourth, colour_term = terms
+    return Photometry(Losses(extinction, second, fourth, colour_term, colour_index, scatter), zero_points, misses)

@@ -1,13 +1,18 @@
 """The classify stage. Its fingerprint stands in each row, since a million imported meteors are no units of work."""
 
 from dataclasses import dataclass
-from hashlib import md5
 from typing import Any
 
-from sposhcat.catalogue.rows import Connection, Row, fetch, fetch_arrays, scalar
+import numpy as np
+
+from sposhcat.catalogue.records import as_row, digest, fetch_as, from_row
+from sposhcat.catalogue.rows import Connection, scalar
 from sposhcat.catalogue.settings import Settings, read_settings
 from sposhcat.catalogue.store import Store
 from sposhcat.progress import Progress
+from sposhcat.reduce.classify.records import INPUTS, Limits, Radiants
+from sposhcat.reduce.classify.work import classify
+from sposhcat.sky.showers import Shower
 
 VERSION = 1
 TABLES = ("orbits", "imported_meteors")
@@ -16,29 +21,31 @@ BATCH_ROWS = 250_000
 
 @dataclass(frozen=True)
 class Classifier:
-    showers: list[Row]
-    settings: Settings
+    """All that a meteor's shower depends on, but for the meteor."""
+
+    showers: list[Shower]
+    limits: Limits
 
     @classmethod
     def of(cls, db: Connection, changes: Settings | None = None) -> "Classifier":
-        settings = {key: value for key, value in read_settings(db).items() if key.startswith("classify.")}
-        return cls(fetch(db, "SELECT * FROM showers ORDER BY code"), settings | (changes or {}))
+        settings = {key.removeprefix("classify."): float(v) for key, v in (read_settings(db) | (changes or {})).items()}
+        return cls(fetch_as(Shower, db, "FROM showers ORDER BY code"), from_row(Limits, settings))
 
     @property
     def fingerprint(self) -> str:
-        limits = {key: float(value) for key, value in self.settings.items()}
-        return md5(repr((VERSION, self.showers, limits)).encode(), usedforsecurity=False).hexdigest()[:12]
+        return digest(VERSION, self)[:12]
 
-    def columns(self, meteors: dict[str, Any]) -> dict[str, Any]:
-        """As Arrow arrays."""
+    def classified(self, table: Any) -> Any:
+        """An Arrow table of meteors, with the shower columns added."""
         import pyarrow as pa
 
-        from sposhcat.reduce.classify.work import classify
-
-        found = classify(meteors, self.showers, self.settings)
-        found["classified_with"] = [self.fingerprint] * len(found["auto_shower"])  # type: ignore[assignment]
-        kinds = {name: pa.float64() if name.endswith("distance") else pa.string() for name in found}
-        return {name: pa.array(values, kinds[name], from_pandas=True) for name, values in found.items()}
+        unknown = np.full(len(table), np.nan)
+        meteors = Radiants(*(table[name].to_numpy() if name in table.column_names else unknown for name in INPUTS))
+        found = as_row(classify(meteors, self.showers, self.limits))
+        for name, values in (found | {"classified_with": [self.fingerprint] * len(table)}).items():
+            kind = pa.float64() if name.endswith("distance") else pa.string()
+            table = table.append_column(name, pa.array(values, kind, from_pandas=True))
+        return table
 
 
 def count_stale(db: Connection) -> int:
@@ -61,17 +68,13 @@ def classify_stale(store: Store, progress: Progress) -> int:
 
 
 def _classify_batch(db: Connection, table: str, classifier: Classifier) -> int:
-    import pyarrow as pa
-
-    from sposhcat.reduce.classify.work import INPUTS
-
     query = f"SELECT rowid AS number, {', '.join(INPUTS)} FROM {table} WHERE classified_with IS DISTINCT FROM ? LIMIT ?"
-    meteors = fetch_arrays(db, query, [classifier.fingerprint, BATCH_ROWS])
-    if not len(meteors["number"]):
+    meteors = db.sql(query, params=[classifier.fingerprint, BATCH_ROWS]).to_arrow_table()
+    if not len(meteors):
         return 0
-    columns = classifier.columns(meteors)
-    db.register("found", pa.table(columns | {"number": meteors["number"]}))
-    changes = ", ".join(f"{name} = found.{name}" for name in columns)
+    found = classifier.classified(meteors).drop_columns(list(INPUTS))
+    db.register("found", found)
+    changes = ", ".join(f"{name} = found.{name}" for name in found.column_names if name != "number")
     db.execute(f"UPDATE {table} SET {changes} FROM found WHERE {table}.rowid = found.number")
     db.unregister("found")
-    return len(meteors["number"])
+    return len(meteors)

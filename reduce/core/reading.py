@@ -1,38 +1,31 @@
-"""Frames and masks as a worker reads them."""
+"""Frames as a worker reads them."""
 
-from sposhcat.catalogue.packing import unpack
-from sposhcat.catalogue.rows import Row
-from sposhcat.errors import SposhcatError, UnsolvableError
-from sposhcat.files import signature
+from sposhcat.errors import Reason, SposhcatError
+from sposhcat.images.frame import Frame
 from sposhcat.images.pixels import Pixels
 from sposhcat.images.registry import read_frame
-from sposhcat.reduce.core.stage import Outcome
-from sposhcat.sky.vectors import Array
+from sposhcat.reduce.core.outcomes import Done, Result, Trouble, Waiting, one_line
 
 
 class FrameReader:
     """Goes on past a frame that cannot be read, and remembers it."""
 
     def __init__(self) -> None:
-        self.unread: dict[str, tuple[Row, str]] = {}
-        self.left_out: dict[str, tuple[Row, str]] = {}
+        self.unread: dict[Frame, Trouble] = {}
+        self.left_out: dict[Frame, Trouble] = {}
 
-    def read(self, frame: Row) -> Pixels | None:
+    def read(self, frame: Frame) -> Pixels | None:
         try:
             return read_frame(frame)
         except SposhcatError as error:
-            self.unread[frame["frame_id"]] = frame, str(error)
+            self.unread[frame] = Trouble(frame, str(error))
             return None
 
-    def outcome(self, rows: dict[str, list[Row]], status: str = "done") -> Outcome:
-        watched = {key: signature(frame["path"]) for key, (frame, _) in self.unread.items()}
-        return Outcome(rows, status, first_of(list(self.unread.values())), watched)
+    def done(self, result: Result) -> Done[Result]:
+        return Done(result, list(self.unread.values()))
 
-
-def first_of(troubles: list[tuple[Row, str]]) -> str | None:
-    """One line for frames that each have something wrong with them."""
-    others = f" ({len(troubles) - 1} more frames too)" if len(troubles) > 1 else ""
-    return next((f"{frame['path']}: {why}{others}" for frame, why in troubles), None)
+    def waiting(self) -> Waiting:
+        return Waiting(Reason.UNREAD, one_line(list(self.unread.values())))
 
 
 class Pictures:
@@ -40,27 +33,14 @@ class Pictures:
 
     def __init__(self, reader: FrameReader) -> None:
         self.reader = reader
-        self._first_with: dict[int, Row] = {}
+        self._first_with: dict[int, Frame] = {}
 
-    def read(self, frame: Row) -> Pixels | None:
+    def read(self, frame: Frame) -> Pixels | None:
         if (pixels := self.reader.read(frame)) is None:
             return None
         first = frame if pixels.is_blank else self._first_with.setdefault(pixels.digest, frame)
-        if pixels.is_blank or first["frame_id"] != frame["frame_id"]:
-            why = "is blank" if pixels.is_blank else f"repeats the picture of {first['path']}"
-            self.reader.left_out[frame["frame_id"]] = frame, f"{why}, and was left out"
+        if pixels.is_blank or first != frame:
+            why = "is blank" if pixels.is_blank else f"repeats the picture of {first.path}"
+            self.reader.left_out[frame] = Trouble(frame, f"{why}, and was left out")
             return None
         return pixels
-
-
-def sky_mask(blob: bytes | None, frame: Row) -> Array | None:
-    """True where there is sky."""
-    if blob is None:
-        return None
-    mask = unpack(blob)["sky"] > 0
-    if mask.shape != (frame["height_px"], frame["width_px"]):
-        raise UnsolvableError(
-            f"the mask has {mask.shape[1]} x {mask.shape[0]} pixels and the frames {frame['width_px']} x "
-            f"{frame['height_px']}; give one that fits with `sposhcat station set --mask`"
-        )
-    return mask

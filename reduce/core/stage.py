@@ -1,39 +1,82 @@
 """What a stage is."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any, Generic, TypeVar
 
-from sposhcat.catalogue.rows import Connection, Row
+from sposhcat.catalogue.records import as_row
+from sposhcat.catalogue.rows import Connection, Row, among, insert, scalar
+from sposhcat.reduce.core.outcomes import Done, Outcome, Result
+from sposhcat.reduce.core.sources import Source, Task
 
-
-@dataclass
-class Outcome:
-    rows: dict[str, list[Row]] = field(default_factory=dict)
-    status: str = "done"
-    """Rows are replaced when done or failed; while waiting, the old ones stay."""
-    reason: str | None = None
-    watched: dict[str, Any] = field(default_factory=dict)
-    """The signature of each frame that could not be read."""
+Input = TypeVar("Input")
+Work = Callable[[], Callable[[Input], Outcome[Result]]]
+"""Imports a pure function and returns it. Planning never calls it, and so loads no scipy and no numba."""
+Finished = Sequence[tuple[Task, Done[Result]]]
 
 
 @dataclass(frozen=True)
-class Stage:
+class Stage(Generic[Input, Result]):
     name: str
     version: int
     """Raise it when the results change, and every catalogue redoes the stage."""
     plan: str
-    """SQL giving each unit's `unit`, `station`, `start_utc`, and its `inputs` as text."""
-    load: Callable[[Connection, list[Row]], None]
-    """Adds to each planned unit all that the work needs."""
-    work: str
-    """`module:function`, from a loaded unit to an Outcome. By name, so that planning imports no science."""
+    """SQL with a row for each task: `unit`, `station`, `first_utc`, `last_utc`, and what the stamps need."""
+    given: Input
+    """The input record, with a source in each field."""
+    work: Work[Input, Result]
     tables: tuple[str, ...]
-    settings: tuple[str, ...] = ()
+    """Those of its own whose rows go when their task is rejected or vanishes. No other stage writes to them."""
+    store: Callable[[Connection, Finished[Result]], None]
+    """Replaces the rows of tasks that are done."""
+    follow: Callable[[Connection, list[Task]], int] | None = None
+    """For rows that only the pixels can rebuild: hands them on to whichever of these tasks now holds their frames."""
+    tidy: Callable[[Connection], None] | None = None
+    """Runs once the stage has changed anything."""
+    successor_within: timedelta | None = timedelta(minutes=3)
+    """A task that has vanished keeps its rows while one this near to it waits. None if `follow` hands them all on."""
     load_together: int = 20
     send_together: int = 1
 
+    @property
+    def sources(self) -> dict[str, Source]:
+        return as_row(self.given)
 
-def result_of(stage: str) -> str:
-    """SQL for each unit of an earlier stage, with a `result` that changes whenever its rows may have."""
-    return f"(SELECT unit, fingerprint || coalesce(watched, '') AS result FROM work WHERE stage = '{stage}')"
+    def load(self, db: Connection, tasks: list[Task], stamps: list[Row]) -> list[Input]:
+        record: Any = type(self.given)
+        columns = [source.load(db, tasks, [row[name] for row in stamps]) for name, source in self.sources.items()]
+        return [record(**dict(zip(self.sources, values))) for values in zip(*columns, strict=True)]
+
+
+def replace_rows(
+    db: Connection, table: str, finished: Finished[Result], rows_of: Callable[[Result], list[Row]]
+) -> None:
+    delete_rows(db, table, [task.name for task, _ in finished])
+    add_rows(db, table, finished, rows_of)
+
+
+def replace_event_rows(
+    db: Connection, table: str, finished: Finished[Result], rows_of: Callable[[Result], list[Row]]
+) -> None:
+    """For a stage whose tasks are events."""
+    delete_rows(db, table, [task.name for task, _ in finished])
+    named = [(row, task.name) for task, done in finished for row in rows_of(done.result)]
+    insert(
+        db, table, [row | {"unit": name, "event_id": name} for row, name in named], "OR REPLACE" * _is_keyed(db, table)
+    )
+
+
+def _is_keyed(db: Connection, table: str) -> bool:
+    return bool(scalar(db, "SELECT has_primary_key FROM duckdb_tables() WHERE table_name = ?", [table]))
+
+
+def add_rows(db: Connection, table: str, finished: Finished[Result], rows_of: Callable[[Result], list[Row]]) -> None:
+    """A row that another task held passes to this one."""
+    rows = [row | {"unit": task.name} for task, done in finished for row in rows_of(done.result)]
+    insert(db, table, rows, "OR REPLACE" * _is_keyed(db, table))
+
+
+def delete_rows(db: Connection, table: str, names: list[str]) -> None:
+    if names:
+        db.execute(f"DELETE FROM {table} WHERE {among('unit')}", [names])

@@ -1,12 +1,10 @@
 """Where the work runs: in this process, in a pool of processes, or on a Dask cluster."""
 
 import gc
-import importlib
 import os
 import signal
 import threading
 import time
-from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from contextlib import ExitStack
@@ -15,9 +13,10 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-from sposhcat.catalogue.rows import Row
-from sposhcat.errors import SposhcatError, UnsolvableError, first_line
-from sposhcat.reduce.core.stage import Outcome
+from sposhcat.catalogue.rows import Key
+from sposhcat.errors import Reason, SetupError, SposhcatError, UnsolvableError, first_line
+from sposhcat.reduce.core.outcomes import Outcome, Rejected, Result, Waiting
+from sposhcat.reduce.core.stage import Input, Work
 from sposhcat.version import __version__
 
 _ONE_THREAD = dict.fromkeys(
@@ -28,29 +27,30 @@ _KEEP_HEAP = {"MALLOC_TRIM_THRESHOLD_": str(1 << 27), "MALLOC_MMAP_THRESHOLD_": 
 _DIED = "its worker died twice, perhaps for lack of memory; run `sposhcat reduce` again, with fewer --jobs"
 
 
-def perform(work: str, units: list[Row], version: str = __version__) -> list[Outcome]:
+def perform(work: Work[Input, Result], inputs: list[Input], version: str = __version__) -> list[Outcome[Result]]:
     """Runs in the worker."""
     import numpy as np
 
     if version != __version__:
         raise SposhcatError(f"a worker has sposhcat {__version__}, not {version}; install the same on every machine")
-    module, name = work.split(":")
-    function = getattr(importlib.import_module(module), name)
+    function = work()
     # Threads in the linear algebra would fight the other workers, and change the last digits.
-    with _thread_pools(module).limit(limits=1), np.errstate(all="ignore"):
-        return [_guarded(function, unit) for unit in units]
+    with _thread_pools(function.__module__).limit(limits=1), np.errstate(all="ignore"):
+        return [_guarded(function, given) for given in inputs]
 
 
-def _guarded(function: Callable[[Row], Outcome], unit: Row) -> Outcome:
+def _guarded(function: Callable[[Input], Outcome[Result]], given: Input) -> Outcome[Result]:
     try:
-        return function(unit)
+        return function(given)
     except UnsolvableError as error:
-        return Outcome(status="failed", reason=str(error))
+        return Rejected(error.reason, str(error))
+    except SetupError as error:
+        return Waiting(error.reason, str(error))
     except Exception as error:
         if os.environ.get("SPOSHCAT_DEBUG"):
             raise
-        # One unit's fault must neither end the run nor cost the rows that it gave before.
-        return Outcome(status="waiting", reason=f"unexpected {type(error).__name__}: {first_line(error)}")
+        # One task's fault must neither end the run nor cost the rows that it gave before.
+        return Waiting(Reason.FAULT, f"unexpected {type(error).__name__}: {first_line(error)}")
 
 
 @cache
@@ -91,37 +91,38 @@ class Workers:
         self._cleanup.close()
         self._executor = None
 
-    def run(self, work: str, parcels: Iterator[list[Row]]) -> Iterator[tuple[Row, Outcome]]:
-        """Each unit with its outcome, as they finish. Only a few parcels are in memory at a time."""
-        running: dict[Future[list[Outcome]], list[Row]] = {}
-        lost: deque[Row] = deque()
+    def run(
+        self, work: Work[Input, Result], parcels: Iterator[list[tuple[Key, Input]]]
+    ) -> Iterator[tuple[Key, Outcome[Result]]]:
+        """Each input's key with its outcome, as they finish. Only a few parcels are in memory at a time."""
+        running: dict[Future[list[Outcome[Result]]], list[tuple[Key, Input]]] = {}
+        lost: list[tuple[Key, Input]] = []
         while True:
             while len(running) < 2 * self._slots and not lost and (parcel := next(parcels, None)):
-                running[self._submit(work, parcel)] = parcel
+                running[self._submit(work, [given for _, given in parcel])] = parcel
             if not running and not lost:
                 return
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 parcel = running.pop(future)
                 if _worker_died(future):
-                    lost.extend(parcel)
+                    lost += parcel
                 else:
-                    yield from zip(parcel, future.result())
+                    yield from zip((key for key, _ in parcel), future.result())
             if lost and not running:
-                yield from self._one_by_one(work, lost)
+                yield from ((key, self._alone(work, given)) for key, given in lost)
+                lost = []
 
-    def _one_by_one(self, work: str, lost: deque[Row]) -> Iterator[tuple[Row, Outcome]]:
-        """Alone, a unit that kills its worker takes no other with it."""
-        while lost:
-            unit = lost.popleft()
-            future = self._submit(work, [unit])
-            yield unit, Outcome(status="waiting", reason=_DIED) if _worker_died(future) else future.result()[0]
+    def _alone(self, work: Work[Input, Result], given: Input) -> Outcome[Result]:
+        """So that a task which kills its worker takes no other with it."""
+        future = self._submit(work, [given])
+        return Waiting(Reason.WORKER_DIED, _DIED) if _worker_died(future) else future.result()[0]
 
-    def _submit(self, work: str, parcel: list[Row]) -> Future[list[Outcome]]:
+    def _submit(self, work: Work[Input, Result], inputs: list[Input]) -> Future[list[Outcome[Result]]]:
         try:
-            return self._started().submit(perform, work, parcel, __version__)
+            return self._started().submit(perform, work, inputs, __version__)
         except BrokenExecutor:
             self.close()
-            return self._started().submit(perform, work, parcel, __version__)
+            return self._started().submit(perform, work, inputs, __version__)
 
     def _started(self) -> Executor:
         if self._executor is None:

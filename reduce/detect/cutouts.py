@@ -1,4 +1,4 @@
-"""A traced trail as a row of `trails`, with its pixels."""
+"""A traced trail as it is stored, with its pixels."""
 
 from dataclasses import replace
 
@@ -6,13 +6,14 @@ import numpy as np
 
 from sposhcat.camera.psf import Psf
 from sposhcat.catalogue.packing import rounded
-from sposhcat.catalogue.rows import Row
+from sposhcat.images.frame import Frame
 from sposhcat.reduce.detect.line import Line
 from sposhcat.reduce.detect.lone import LoneWindow
 from sposhcat.reduce.detect.patch import Patch
-from sposhcat.reduce.detect.picks import pick_frames
+from sposhcat.reduce.detect.picks import Picks, pick_frames
+from sposhcat.reduce.detect.records import Trail
 from sposhcat.reduce.detect.search import psf_sigma_px
-from sposhcat.reduce.detect.trace import Trail, shape_of
+from sposhcat.reduce.detect.trace import Traced, shape_of
 from sposhcat.reduce.detect.video import VideoWindow
 from sposhcat.reduce.detect.window import Window
 from sposhcat.sky.vectors import Array
@@ -21,25 +22,39 @@ SURROUNDINGS_PX = 32
 """The stars this near to a trail show whether cloud dimmed it."""
 
 
-def trail_row(window: Window, psf: Psf, trail: Trail) -> Row:
+def trail_of(window: Window, psf: Psf, trail: Traced) -> Trail:
     """But for its id."""
     frame, sigma_px = window.frame, psf_sigma_px(window, psf, trail.line)
-    row = {key: frame[key] for key in ("frame_id", "station", "exposure_s")} | {"frame_start_utc": frame["start_utc"]}
-    shape = shape_of(trail, sigma_px, window.correlation.blur_px)
+    shape, picks = shape_of(trail, sigma_px, window.correlation.blur_px), None
     if isinstance(window, VideoWindow):
         # Steady motion from frame to frame is better evidence than any shape.
-        if picks := pick_frames(trail, window.peak_frames(trail.patch.x, trail.patch.y), window.flashes, sigma_px):
-            trail, shape = replace(trail, line=picks.line), "line"
-            row |= picks.as_row(window.n_frames / frame["exposure_s"]) | {"video_rows": window.shape[0]}
-        else:
-            shape = "still"
+        picks = pick_frames(trail, window.peak_frames(trail.patch.x, trail.patch.y), window.flashes, sigma_px)
+        trail, shape = (replace(trail, line=picks.line), "line") if picks else (trail, "still")
     recurrence = window.recurrence_snr(trail.line) if shape == "line" else 0.0
-    row |= trail.line.as_row() | {"snr": trail.snr, "sigma_px": trail.sigma_px, "shape": shape}
-    cutout = _cutout(window, trail, max(sigma_px, trail.sigma_px), shape, recurrence)
-    return row | {"recurrence_snr": recurrence, "guided": False, "cutout": cutout}
+    (x1_px, y1_px), (x2_px, y2_px) = trail.line.start.tolist(), trail.line.end.tolist()
+    found = Trail(
+        frame_id=frame.frame_id, station=frame.station, frame_start_utc=frame.start_utc, exposure_s=frame.exposure_s,
+        x1_px=x1_px, y1_px=y1_px, x2_px=x2_px, y2_px=y2_px, bow_px=trail.line.bow,
+        snr=trail.snr, sigma_px=trail.sigma_px, shape=shape, recurrence_snr=recurrence,
+        cutout=_cutout(window, trail, max(sigma_px, trail.sigma_px), shape, recurrence),
+    )  # fmt: skip
+    return _with_picks(found, picks, frame) if picks else found
 
 
-def _cutout(window: Window, trail: Trail, sigma_px: float, shape: str, recurrence: float) -> bytes:
+def _with_picks(trail: Trail, picks: Picks, frame: Frame) -> Trail:
+    x_px, y_px = picks.xy_px.T.tolist()
+    return replace(
+        trail,
+        video_rate_hz=(frame.n_video_frames or 0) / frame.exposure_s,
+        video_rows=frame.height_px,
+        pick_frame=picks.frame.tolist(),
+        pick_x_px=x_px,
+        pick_y_px=y_px,
+        pick_err_px=picks.error_px.tolist(),
+    )
+
+
+def _cutout(window: Window, trail: Traced, sigma_px: float, shape: str, recurrence: float) -> bytes:
     """With room to fit a meteor in, if it may be one or a part of one."""
     may_be_meteor = shape in ("line", "point") and recurrence < 8
     along, across = trail.line.coordinates(trail.patch.x, trail.patch.y)

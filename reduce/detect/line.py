@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sposhcat.catalogue.rows import Row
 from sposhcat.sky.vectors import Array
 
 
@@ -17,13 +16,6 @@ class Line:
     start: Array
     end: Array
     bow: float = 0.0
-
-    @classmethod
-    def from_row(cls, row: Row) -> "Line":
-        return cls(np.array([row["x1_px"], row["y1_px"]]), np.array([row["x2_px"], row["y2_px"]]), row["bow_px"])
-
-    def as_row(self) -> Row:
-        return dict(zip(("x1_px", "y1_px", "x2_px", "y2_px", "bow_px"), (*self.start, *self.end, self.bow)))
 
     @cached_property
     def length(self) -> float:
@@ -50,6 +42,10 @@ class Line:
         along = dx * cos + dy * sin
         across = dy * cos - dx * sin
         return along, across - self._bulge(along) if self.bow else across
+
+    def passes(self, x_px: float, y_px: float, beside_px: float = 3, beyond_px: float = 3) -> bool:
+        along, across = self.coordinates(np.array(x_px), np.array(y_px))
+        return bool(abs(across) < beside_px and -beyond_px < along < self.length + beyond_px)
 
     def band(self, half_width: float, margin: float, shape: tuple[int, ...]) -> tuple[Array, Array]:
         """Columns and rows of the image's pixels beside the line and up to `margin` past its ends."""

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import ndimage
 
 from sposhcat.camera.defects import mended
-from sposhcat.catalogue.rows import Row
 from sposhcat.images.binning import shrunk
+from sposhcat.images.frame import Frame
 from sposhcat.images.pixels import Pixels
 from sposhcat.reduce.core.reading import Pictures
 from sposhcat.reduce.detect import kernels
@@ -41,7 +41,7 @@ class LoneWindow(Window):
     threshold_factor = 1.2
     """Stars too faint to pick out make chance lines stronger than noise alone does."""
 
-    def __init__(self, frame: Row, own: _Split, others: list[_Split], mask: Array | None) -> None:
+    def __init__(self, frame: Frame, own: _Split, others: list[_Split], mask: Array | None) -> None:
         super().__init__(frame, mask)
         self._own = own
         self.background[:] = own.sky
@@ -68,23 +68,21 @@ class LoneWindow(Window):
 class LoneSearch:
     """Frames too far off to share the stars still show what is fixed, so the nearest two are kept at hand."""
 
-    def __init__(self, frames: list[Row], pictures: Pictures) -> None:
+    def __init__(self, frames: list[Frame], pictures: Pictures) -> None:
         self.frames, self.pictures = frames, pictures
         self._splits: dict[str, _Split | None] = {}
 
-    def window(self, frame: Row, mask: Array | None) -> LoneWindow | None:
-        alike = [
-            f for f in self.frames if all(f[key] == frame[key] for key in ("width_px", "height_px", "n_video_frames"))
-        ]
-        nearest = sorted(alike, key=lambda other: abs(other["start_utc"] - frame["start_utc"]))[:3]
+    def window(self, frame: Frame, mask: Array | None) -> LoneWindow | None:
+        alike = [f for f in self.frames if f.is_like(frame)]
+        nearest = sorted(alike, key=lambda other: abs(other.start_utc - frame.start_utc))[:3]
         # In order of time, so that of two frames with one picture the later is the repeat.
-        self._splits = {f["frame_id"]: self._split(f) for f in sorted(nearest, key=lambda f: f["start_utc"])}
-        others = [split for name, split in self._splits.items() if split and name != frame["frame_id"]]
-        own = self._splits[frame["frame_id"]]
+        self._splits = {f.frame_id: self._split(f) for f in sorted(nearest, key=lambda f: f.start_utc)}
+        others = [split for name, split in self._splits.items() if split and name != frame.frame_id]
+        own = self._splits[frame.frame_id]
         return LoneWindow(frame, own, others, mask) if own else None
 
-    def _split(self, frame: Row) -> _Split | None:
-        if frame["frame_id"] in self._splits:
-            return self._splits[frame["frame_id"]]
+    def _split(self, frame: Frame) -> _Split | None:
+        if frame.frame_id in self._splits:
+            return self._splits[frame.frame_id]
         pixels = self.pictures.read(frame)
         return _Split.of(pixels) if pixels else None

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from sposhcat.catalogue.rows import Row
 from sposhcat.reduce.detect.line import Line
-from sposhcat.reduce.detect.trace import Trail
+from sposhcat.reduce.detect.trace import Traced
 from sposhcat.sky.vectors import Array
 
 FEWEST_PICKS = 4
@@ -28,11 +27,6 @@ class Picks:
     line: Line
     """From where it began to where it ended."""
 
-    def as_row(self, rate_hz: float) -> Row:
-        columns = {"pick_frame": self.frame, "pick_x_px": self.xy_px[:, 0], "pick_y_px": self.xy_px[:, 1]}
-        columns["pick_err_px"] = self.error_px
-        return {name: values.tolist() for name, values in columns.items()} | {"video_rate_hz": rate_hz}
-
 
 @dataclass(frozen=True, eq=False)
 class _Lit:
@@ -45,7 +39,7 @@ class _Lit:
     z: Array
 
 
-def pick_frames(trail: Trail, peak_frame: Array, flashes: Array, psf_sigma_px: float) -> Picks | None:
+def pick_frames(trail: Traced, peak_frame: Array, flashes: Array, psf_sigma_px: float) -> Picks | None:
     """None unless the trail was drawn by one thing that moved steadily along it."""
     patch, sigma_px = trail.patch, max(trail.sigma_px, psf_sigma_px)
     along, across = trail.line.coordinates(patch.x, patch.y)

@@ -2,13 +2,10 @@
 
 from collections.abc import Callable, Iterator
 
-import numpy as np
-
-from sposhcat.camera.psf import Psf
-from sposhcat.catalogue.rows import Row
+from sposhcat.camera.psf import NARROWEST_SIGMA_PX, Psf
 from sposhcat.reduce.detect.line import Line
 from sposhcat.reduce.detect.seeds import Seeds, find_seeds
-from sposhcat.reduce.detect.trace import Trail, trace
+from sposhcat.reduce.detect.trace import Traced, trace
 from sposhcat.reduce.detect.window import Window
 
 SEED_SHARE = 0.74
@@ -22,9 +19,9 @@ GAUSSIAN_SNR = 5.2
 
 def find_trails(
     window: Window, psf: Psf, least_snr: float, screen: Callable[[Seeds], None] | None = None
-) -> list[Trail]:
+) -> list[Traced]:
     """Strongest first. `screen` may rule seeds out before they are traced."""
-    trails, least_snr = list[Trail](), least_snr * window.threshold_factor
+    trails, least_snr = list[Traced](), least_snr * window.threshold_factor
     # A row of the transform gives only its best segment, so a long trail can hide a parallel one until it is erased.
     for _ in range(3):
         seeds = find_seeds(window.z, SEED_SHARE * min(least_snr, 10), window.correlation)
@@ -58,12 +55,12 @@ def _clutter(window: Window, shortest: int) -> float:
     return max(strength / GAUSSIAN_SNR, 1.0) ** 2
 
 
-def _traced(window: Window, seeds: Seeds, psf: Psf, least_snr: float, known: list[Trail]) -> Iterator[Trail]:
+def _traced(window: Window, seeds: Seeds, psf: Psf, least_snr: float, known: list[Traced]) -> Iterator[Traced]:
     for _ in range(MOST_SEEDS * max(window.z.size >> 18, 1)):
         if (seed := seeds.take_best(SEED_SHARE * min(least_snr, 10))) is None:
             return
         trail = trace(window, seed, psf_sigma_px(window, psf, seed), least_snr, known)
-        if not (trail and trail.snr >= least_snr and lies_on(trail.line, *seed.middle)):
+        if not (trail and trail.snr >= least_snr and trail.line.passes(*seed.middle)):
             seeds.erase(window.z, seed, 3)
         if trail and trail.snr >= least_snr:
             seeds.erase(window.z, trail.line, trail.half_width_px + 2)
@@ -71,29 +68,4 @@ def _traced(window: Window, seeds: Seeds, psf: Psf, least_snr: float, known: lis
 
 
 def psf_sigma_px(window: Window, psf: Psf, line: Line) -> float:
-    return max(float(psf.sigma_at(line.middle, window.shape[1], window.shape[0])), 0.6)
-
-
-def named(rows: list[Row], earlier_names: list[Row], in_use: set[str], mark: str = "") -> list[Row]:
-    """Give one frame's trails their ids, and return the names that are new. A trail found again keeps its id."""
-    new: list[Row] = []
-    for row in rows:
-        line = Line.from_row(row)
-        free = [
-            name
-            for name in earlier_names
-            if name["detection_id"] not in in_use and lies_on(line, name["x_px"], name["y_px"])
-        ]
-        if not free:
-            stem = f"{row['frame_id'][:16]}-{mark}"
-            number = sum(name["detection_id"].removeprefix(stem).isdigit() for name in earlier_names + new) + 1
-            place = {"frame_id": row["frame_id"], "x_px": line.middle[0], "y_px": line.middle[1]}
-            new.append(place | {"detection_id": f"{stem}{number}"})
-        row["detection_id"] = (free[0] if free else new[-1])["detection_id"]
-        in_use.add(row["detection_id"])
-    return new
-
-
-def lies_on(line: Line, x_px: float, y_px: float, beside_px: float = 3, beyond_px: float = 3) -> bool:
-    along, across = line.coordinates(np.array(x_px), np.array(y_px))
-    return bool(abs(across) < beside_px and -beyond_px < along < line.length + beyond_px)
+    return max(float(psf.sigma_at(line.middle, window.shape[1], window.shape[0])), NARROWEST_SIGMA_PX)

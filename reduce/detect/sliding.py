@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sposhcat.catalogue.rows import Row
 from sposhcat.images.binning import shrunk
+from sposhcat.images.frame import Frame
 from sposhcat.images.pixels import Pixels
 from sposhcat.reduce.core.reading import Pictures
 from sposhcat.reduce.detect import kernels, patch_kernels
@@ -26,7 +26,7 @@ class SlidingWindow(Window):
     The binned frames are held less their mean level, and scaled to the exposure of the first that was read.
     """
 
-    def __init__(self, run: list[Row], pictures: Pictures, mask: Array | None) -> None:
+    def __init__(self, run: list[Frame], pictures: Pictures, mask: Array | None) -> None:
         super().__init__(run[0], mask)
         self.run, self.pictures = run, pictures
         self.size = min(int(np.clip(MEMORY_BYTES // (6 * self.shape[0] * self.shape[1]), 3, 9)), len(run))
@@ -71,6 +71,12 @@ class SlidingWindow(Window):
         levels, gains = np.array([(self._levels[n], self.dn_per_binned / self._gains[n]) for n in frames]).T
         return values[0], patch_kernels.new_light(values, levels, gains)
 
+    def difference_dn(self) -> Array:
+        """Against the two nearest frames alone, as the paper has it."""
+        numbers = self.index, *sorted(self.neighbours, key=lambda number: abs(number - self.index))[:2]
+        own, *beside = (pixels.values() / self._gains[n] for n in numbers if (pixels := self._loaded[n]))
+        return np.asarray((own - sum(beside) / len(beside)) * self.dn_per_binned)
+
     def stars_at(self, x: Array, y: Array) -> Array:
         return np.asarray(self.background[y, x] * self.dn_per_binned + self._levels[self.index])
 
@@ -82,7 +88,7 @@ class SlidingWindow(Window):
         if not others or length > 80:
             return 0.0
         steps = np.arange(0.6 * length, 2.5 * length + 6, max(length / 8, 0.5))
-        lags = np.array([(self.run[n]["start_utc"] - self.frame["start_utc"]).total_seconds() for n in others])
+        lags = np.array([(self.run[n].start_utc - self.frame.start_utc).total_seconds() for n in others])
         lags /= np.abs(lags / (np.array(others) - self.index)).min()
         shifts = np.rint(np.outer(np.concatenate([steps, -steps]), lags)).astype(int)
         reach = int(np.abs(shifts).max())
@@ -115,7 +121,7 @@ class SlidingWindow(Window):
     def _gain(self, index: int, pixels: Pixels) -> float:
         """Under a tone curve the counts do not follow the exposure, but stars and sky still grow alike."""
         first = next(iter(self._levels))
-        ratio = float(self.run[index]["exposure_s"] / self.run[first]["exposure_s"])
+        ratio = float(self.run[index].exposure_s / self.run[first].exposure_s)
         if pixels.linear or ratio == 1 or min(self._levels[index], self._levels[first]) <= 0:
             return ratio
         return self._levels[index] / self._levels[first]

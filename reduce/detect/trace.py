@@ -18,7 +18,7 @@ _BIN_CAP_SIGMA = 3.0
 
 
 @dataclass(frozen=True, eq=False)
-class Trail:
+class Traced:
     line: Line
     snr: float
     sigma_px: float
@@ -108,7 +108,7 @@ def _narrowness(sigma_px: float, psf_sigma_px: float, blur_px: float) -> float:
     return float(np.sqrt(max(sigma_px**2 - blur_px2, 0) / (psf_sigma_px**2 - blur_px2)))
 
 
-def trace(window: Window, seed: Line, psf_sigma_px: float, least_snr: float, known: list[Trail]) -> Trail | None:
+def trace(window: Window, seed: Line, psf_sigma_px: float, least_snr: float, known: list[Traced]) -> Traced | None:
     if ray := _cosmic_ray(window, seed, psf_sigma_px, known):
         return ray
     blur_px = window.correlation.blur_px
@@ -134,7 +134,7 @@ def trace(window: Window, seed: Line, psf_sigma_px: float, least_snr: float, kno
             continue
         grown = span.stop - span.start > line.length + 6
         line, shift_px = profile.refitted(span)
-        trail = Trail(line, snr, width_px, profile.extent_px(span), patch)
+        trail = Traced(line, snr, width_px, profile.extent_px(span), patch)
         widened = snr > 30 and width_px > 1.4 * sigma_px and sigma_px < MAX_SIGMA_PX
         sigma_px = min(width_px, MAX_SIGMA_PX) if widened else sigma_px
         if widened or (grown and min(span.start, len(profile.along) - span.stop) < 0.8 * _margin(line)):
@@ -144,13 +144,13 @@ def trace(window: Window, seed: Line, psf_sigma_px: float, least_snr: float, kno
     return _unless_cosmic_ray(trail, profile.line.at(profile.brightest(span)), psf_sigma_px, blur_px)
 
 
-def _unless_cosmic_ray(trail: Trail, brightest_px: Array, psf_sigma_px: float, blur_px: float) -> Trail:
+def _unless_cosmic_ray(trail: Traced, brightest_px: Array, psf_sigma_px: float, blur_px: float) -> Traced:
     """A line that crosses a cosmic ray at an angle gathers some of its light, and looks as wide as a meteor."""
     knot = _knot(trail.patch, brightest_px, psf_sigma_px) if trail.line.length < 80 else trail
     return knot if knot.snr > trail.snr and _narrowness(knot.sigma_px, psf_sigma_px, blur_px) < 0.6 else trail
 
 
-def _knot(patch: Patch, centre: Array, psf_sigma_px: float) -> Trail:
+def _knot(patch: Patch, centre: Array, psf_sigma_px: float) -> Traced:
     """A short trail has no ridge to follow. Its moments, under a window that adapts to them, give its shape."""
     floor, state = (0.5 * psf_sigma_px) ** 2, np.array([*centre, 3 * psf_sigma_px**2, 3 * psf_sigma_px**2, 0.0])
     snr = patch_kernels.adaptive_moments(patch.x, patch.y, patch.light, patch.variance, state, floor)
@@ -158,10 +158,10 @@ def _knot(patch: Patch, centre: Array, psf_sigma_px: float) -> Trail:
     along, across = (np.hypot(state[2:4], floor) + state[2:4] - floor) / 2
     extent_px = float(np.sqrt(12 * (along - across)))
     half = np.array([np.cos(state[4]), np.sin(state[4])]) * max(extent_px, 1.0) / 2
-    return Trail(Line(state[:2] - half, state[:2] + half), snr, float(np.sqrt(across)), extent_px, patch)
+    return Traced(Line(state[:2] - half, state[:2] + half), snr, float(np.sqrt(across)), extent_px, patch)
 
 
-def _cosmic_ray(window: Window, seed: Line, psf_sigma_px: float, known: list[Trail]) -> Trail | None:
+def _cosmic_ray(window: Window, seed: Line, psf_sigma_px: float, known: list[Traced]) -> Traced | None:
     """Most seeds are these, and a small patch settles them."""
     if seed.length > 11 or not (patch := _patch(window, seed, psf_sigma_px, 7, known)):
         return None
@@ -174,7 +174,7 @@ def _margin(line: Line) -> float:
     return min(max(26.0, 0.5 * line.length), 80.0)
 
 
-def _patch(window: Window, line: Line, sigma_px: float, margin_px: float, known: list[Trail]) -> Patch | None:
+def _patch(window: Window, line: Line, sigma_px: float, margin_px: float, known: list[Traced]) -> Patch | None:
     patch = gather(window, line, max(9.0, 8 * sigma_px), margin_px)
     for trail in known:
         if patch:
@@ -185,7 +185,7 @@ def _patch(window: Window, line: Line, sigma_px: float, margin_px: float, known:
     return patch
 
 
-def shape_of(trail: Trail, psf_sigma_px: float, blur_px: float) -> str:
+def shape_of(trail: Traced, psf_sigma_px: float, blur_px: float) -> str:
     ratio, doubt = trail.sigma_px / psf_sigma_px, 2.5 / trail.snr
     if trail.line.length < 25 and _narrowness(trail.sigma_px, psf_sigma_px, blur_px) < 0.72:
         return "sharp"
@@ -200,7 +200,7 @@ def shape_of(trail: Trail, psf_sigma_px: float, blur_px: float) -> str:
     return "diffuse" if ratio > 1.1 and _is_cloud(trail, ratio, doubt) else "line"
 
 
-def _is_cloud(trail: Trail, ratio: float, doubt: float) -> bool:
+def _is_cloud(trail: Traced, ratio: float, doubt: float) -> bool:
     """A fireball is wide too, but bright. A cloud's moving edge leaves a faint ridge, in an uneven background."""
     patch, line = trail.patch, trail.line
     along, across = line.coordinates(patch.x, patch.y)

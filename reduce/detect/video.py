@@ -6,8 +6,8 @@ import numpy as np
 from scipy import ndimage
 
 from sposhcat.camera.noise import WHITE_SIGMA_RATIO
-from sposhcat.catalogue.rows import Row
 from sposhcat.images.binning import shrunk
+from sposhcat.images.frame import Frame
 from sposhcat.images.pixels import Pixels, Video
 from sposhcat.reduce.detect import kernels
 from sposhcat.reduce.detect.kernels import TILE
@@ -27,7 +27,7 @@ class VideoWindow(Window):
     threshold_factor = 0.9
     """A trail must also keep time, which noise does not."""
 
-    def __init__(self, frame: Row, pixels: Pixels, video: Video, mask: Array | None) -> None:
+    def __init__(self, frame: Frame, pixels: Pixels, video: Video, mask: Array | None) -> None:
         super().__init__(frame, mask)
         self.n_frames, self._video, self._mean = video.n_frames, video, pixels.values()
         counts = np.bincount(

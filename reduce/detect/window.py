@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from sposhcat.camera.noise import Correlation
-from sposhcat.catalogue.rows import Row
+from sposhcat.images.frame import Frame
 from sposhcat.reduce.detect import kernels
 from sposhcat.reduce.detect.kernels import TILE, Z_STEPS
 from sposhcat.reduce.detect.line import Line
@@ -23,8 +23,8 @@ class Window(ABC):
     threshold_factor = 1.0
     """By which a trail must be stronger here than the setting asks."""
 
-    def __init__(self, frame: Row, mask: Array | None) -> None:
-        self.frame, self.mask, self.shape = frame, mask, (frame["height_px"], frame["width_px"])
+    def __init__(self, frame: Frame, mask: Array | None) -> None:
+        self.frame, self.mask, self.shape = frame, mask, frame.shape
         height, width = self.shape[0] // 2, self.shape[1] // 2
         self.background, self.weight, self._residual = (
             image[:height] for image in np.empty((3, height + 5, width), _F)
@@ -46,6 +46,11 @@ class Window(ABC):
     @abstractmethod
     def stars_at(self, x: Array, y: Array) -> Array:
         """The counts of binned pixels in an image that shows the stars."""
+
+    def difference_dn(self) -> Array:
+        """All that is new in the frame, at full size."""
+        y, x = np.indices(self.shape).reshape(2, -1)
+        return self.counts_at(x, y)[1].reshape(self.shape)
 
     def recurrence_snr(self, line: Line) -> float:
         """Of a steady mover on this line in the frames around."""

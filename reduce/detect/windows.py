@@ -5,8 +5,9 @@ from datetime import datetime
 
 import numpy as np
 
-from sposhcat.catalogue.rows import Row
-from sposhcat.reduce.core.reading import FrameReader, Pictures, sky_mask
+from sposhcat.catalogue.masks import Mask, sky_of
+from sposhcat.images.frame import Frame
+from sposhcat.reduce.core.reading import FrameReader, Pictures
 from sposhcat.reduce.detect.lone import LoneSearch
 from sposhcat.reduce.detect.sliding import SlidingWindow
 from sposhcat.reduce.detect.video import VideoWindow
@@ -24,19 +25,19 @@ MOST_EXPOSURE_RATIO = 2.0
 
 
 def windows(
-    frames: list[Row], first_utc: datetime, last_utc: datetime, reader: FrameReader, mask_blob: bytes | None
+    frames: list[Frame], first_utc: datetime, last_utc: datetime, reader: FrameReader, mask: Mask | None
 ) -> Iterator[Window]:
     """A window on each frame of a span that holds a picture. The other frames serve as background."""
     pictures = Pictures(reader)
     lone = LoneSearch(frames, pictures)
     for run in runs_of(frames):
-        if wanted := [index for index, frame in enumerate(run) if first_utc <= frame["start_utc"] <= last_utc]:
-            yield from _of_run(run, wanted, pictures, lone, sky_mask(mask_blob, run[0]))
+        if wanted := [index for index, frame in enumerate(run) if first_utc <= frame.start_utc <= last_utc]:
+            yield from _of_run(run, wanted, pictures, lone, sky_of(mask, run[0].shape))
 
 
-def runs_of(frames: list[Row]) -> Iterator[list[Row]]:
+def runs_of(frames: list[Frame]) -> Iterator[list[Frame]]:
     """Frames that can serve as each other's background."""
-    run: list[Row] = []
+    run: list[Frame] = []
     for frame in frames:
         if run and not _follows(run[-1], frame):
             yield run
@@ -46,19 +47,19 @@ def runs_of(frames: list[Row]) -> Iterator[list[Row]]:
         yield run
 
 
-def _follows(before: Row, frame: Row) -> bool:
-    if any(frame[key] != before[key] for key in ("width_px", "height_px", "n_video_frames")):
+def _follows(before: Frame, frame: Frame) -> bool:
+    if not frame.is_like(before):
         return False
-    drift_px_s = SPIN_RAD_S[2] * max(frame["width_px"], frame["height_px"]) / np.radians(ASSUMED_FIELD_DEG)
-    close = seconds_between(before["start_utc"], frame["start_utc"]) <= max(MOST_DRIFT_PX / drift_px_s, ALWAYS_CLOSE_S)
-    alike = 1 / MOST_EXPOSURE_RATIO < frame["exposure_s"] / before["exposure_s"] < MOST_EXPOSURE_RATIO
-    return bool(close and alike and not frame["n_video_frames"])
+    drift_px_s = SPIN_RAD_S[2] * max(frame.width_px, frame.height_px) / np.radians(ASSUMED_FIELD_DEG)
+    close = seconds_between(before.start_utc, frame.start_utc) <= max(MOST_DRIFT_PX / drift_px_s, ALWAYS_CLOSE_S)
+    alike = 1 / MOST_EXPOSURE_RATIO < frame.exposure_s / before.exposure_s < MOST_EXPOSURE_RATIO
+    return bool(close and alike and not frame.n_video_frames)
 
 
 def _of_run(
-    run: list[Row], wanted: list[int], pictures: Pictures, lone: LoneSearch, mask: Array | None
+    run: list[Frame], wanted: list[int], pictures: Pictures, lone: LoneSearch, mask: Array | None
 ) -> Iterator[Window]:
-    if run[0]["n_video_frames"]:
+    if run[0].n_video_frames:
         if (pixels := pictures.read(run[0])) and pixels.video:
             yield VideoWindow(run[0], pixels, pixels.video, mask)
         return

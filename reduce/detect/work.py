@@ -1,35 +1,37 @@
 """The work of the detect stage."""
 
-from sposhcat.camera.psf import Psf
-from sposhcat.catalogue.rows import Row
-from sposhcat.reduce.core.loading import grouped
-from sposhcat.reduce.core.reading import FrameReader, first_of
-from sposhcat.reduce.core.stage import Outcome
-from sposhcat.reduce.detect.cutouts import trail_row
-from sposhcat.reduce.detect.search import find_trails, named
+from sposhcat.catalogue.rows import grouped
+from sposhcat.reduce.core.outcomes import Done, Outcome
+from sposhcat.reduce.core.reading import FrameReader
+from sposhcat.reduce.detect.cutouts import trail_of
+from sposhcat.reduce.detect.naming import named
+from sposhcat.reduce.detect.records import Detected, DetectInput
+from sposhcat.reduce.detect.search import find_trails
+from sposhcat.reduce.detect.trace import Traced
+from sposhcat.reduce.detect.window import Window
 from sposhcat.reduce.detect.windows import windows
 
 LEAST_STILL_SNR = 25.0
+"""Compressed video is full of blotches. Nobody could want those that neither move nor stand out."""
 
 
-def detect_block(unit: Row, reader: FrameReader | None = None) -> Outcome:
-    reader, psf, names = reader or FrameReader(), Psf(*unit["psf"] or ()), grouped(unit["names"], "frame_id")
-    rows: dict[str, list[Row]] = {"trails": [], "detection_names": []}
-    searched = set()
-    for window in windows(unit["frames"], unit["start_utc"], unit["last_utc"], reader, unit["mask"]):
-        found = find_trails(window, psf, unit["settings"]["detect.threshold_snr"])
-        trails = [trail_row(window, psf, trail) for trail in found]
-        # Compressed video is full of blotches. Nobody could want those that neither move nor stand out.
-        trails = [row for row in trails if row["shape"] != "still" or row["snr"] > LEAST_STILL_SNR]
-        rows["detection_names"] += named(trails, names.get(window.frame["frame_id"], []), set())
-        rows["trails"] += trails
-        searched.add(window.frame["frame_id"])
-    # With the disk away, the trails that were found before must not be lost.
-    if reader.unread and (not searched or unit["frames_with_trails"] - searched):
-        return reader.outcome({}, "waiting")
-    outcome = reader.outcome(rows)
-    own = [
-        found for found in reader.left_out.values() if unit["start_utc"] <= found[0]["start_utc"] <= unit["last_utc"]
-    ]
-    outcome.reason = outcome.reason or first_of(own)
-    return outcome
+def detect_block(given: DetectInput, reader: FrameReader | None = None) -> Outcome[Detected]:
+    reader, names, found = reader or FrameReader(), grouped(given.names, lambda name: name.frame_id), Detected([], [])
+    for window in windows(given.frames, given.first_utc, given.last_utc, reader, given.mask):
+        trails = [trail_of(window, given.psf, traced) for traced in _search(window, given)]
+        trails = [trail for trail in trails if trail.shape != "still" or trail.snr > LEAST_STILL_SNR]
+        trails, new_names = named(trails, names.get(window.frame.frame_id, []), set())
+        found.trails.extend(trails)
+        found.new_names.extend(new_names)
+    own = [frame for frame in given.frames if given.first_utc <= frame.start_utc <= given.last_utc]
+    if all(frame in reader.unread for frame in own):
+        return reader.waiting()
+    return Done(found, list(reader.unread.values()), [reader.left_out[f] for f in own if f in reader.left_out])
+
+
+def _search(window: Window, given: DetectInput) -> list[Traced]:
+    if given.hough_votes:
+        from sposhcat.reduce.detect.hough import hough_trails
+
+        return hough_trails(window, given.psf, given.hough_votes)
+    return find_trails(window, given.psf, given.threshold_snr)

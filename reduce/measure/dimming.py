@@ -40,7 +40,7 @@ def dimming_mag(
     # Cloud never makes a pixel darker than the sky beside it; a dead column or a twig does.
     usable = stamps.min(axis=(1, 2)) > sky - DEAD_SIGMA * sigma
     usable &= expected > LEAST_STAR_SNR * noise * (not calibration.is_linear)
-    scatter = max(LEAST_STAR_SCATTER, calibration.row["scatter_mag"])
+    scatter = max(LEAST_STAR_SCATTER, calibration.losses.scatter_mag)
     weight = usable / ((noise / expected) ** 2 + scatter**2)
     if weight.sum() < 0.25**-2:
         return None

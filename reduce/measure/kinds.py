@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sposhcat.catalogue.rows import Row
 from sposhcat.reduce.detect.line import Line
+from sposhcat.reduce.detect.records import Trail
 from sposhcat.reduce.measure.movers import Neighbours, longest_chain, resumes
+from sposhcat.reduce.measure.records import AFTERGLOW, Judgement
 from sposhcat.sky.vectors import Array, norm
 
 FASTEST_TRAFFIC_DEG_S = 2.2
@@ -26,6 +27,15 @@ NO_METEOR = {
     "point": "no longer than it is wide: a twinkling star, a glint or a meteor seen head on",
     "diffuse": "much wider than the stars: cloud or stray light",
     "still": "does not move steadily from one video frame to the next: noise, cloud or a flash",
+    "lined_up": "stars, hot pixels or specks of noise that happen to line up",
+    "border": "runs along the frame's border, where sensors and codecs leave lines",
+    "glare": "glare or spilt charge beside a far brighter trail",
+    "fixed": "comes again in the same place: a lamp, a wire or a fault of the sensor",
+    "procession": "one of a slow procession: a distant satellite or aircraft",
+    AFTERGLOW: "the afterglow of a brighter trail",
+    "cloud": "faint, and among streaks of moving cloud",
+    "speck": "a short speck in a frame that is full of them",
+    "slight": "too faint or short to tell from a distant aircraft or a satellite's glint",
 }
 
 
@@ -41,13 +51,27 @@ class Looks:
     frame_size_px: Array
 
 
-def kind_of(trail: Row, others: Neighbours, looks: Looks) -> tuple[str, str | None]:
-    """And the reason, unless it is a meteor."""
-    line = Line.from_row(trail)
+def judge(trail: Trail, others: Neighbours | None, looks: Looks) -> Judgement:
+    if trail.pick_frame:
+        return _in_video(trail, looks)
+    return _in_stills(trail, others, looks) if others else Judgement()
+
+
+def no_meteor(code: str) -> Judgement:
+    return Judgement("other", code, NO_METEOR[code])
+
+
+def _traffic(speed_deg_s: float, looks: Looks, reason: str) -> Judgement:
+    kind = "aircraft" if looks.flashes or speed_deg_s > FASTEST_SATELLITE_DEG_S else "satellite"
+    return Judgement(kind, "moves_on", reason + (", and flashes" if looks.flashes else ""))
+
+
+def _in_stills(trail: Trail, others: Neighbours, looks: Looks) -> Judgement:
+    line = trail.line
     if mover := _mover(trail, line, others, looks) or _runs_on(trail, line, others, looks):
         return mover
-    reason = (
-        NO_METEOR.get(trail["shape"])
+    code = (
+        (trail.shape if trail.shape in NO_METEOR else None)
         or _made_of_points(trail, others, looks)
         or _on_the_border(line, looks)
         or _glare(trail, line, others)
@@ -55,50 +79,51 @@ def kind_of(trail: Row, others: Neighbours, looks: Looks) -> tuple[str, str | No
         or _cloud(trail, line, others, looks)
         or _too_slight(trail, line, others)
     )
-    return ("other", reason) if reason else ("meteor", None)
+    return no_meteor(code) if code else Judgement()
 
 
-def video_speed_deg_s(trail: Row, px_per_deg: float) -> float:
-    return Line.from_row(trail).length / px_per_deg / _video_duration_s(trail)
+def video_speed_deg_s(trail: Trail, px_per_deg: float) -> float:
+    return trail.line.length / px_per_deg / _video_duration_s(trail)
 
 
-def _video_duration_s(trail: Row) -> float:
-    return float((trail["pick_frame"][-1] - trail["pick_frame"][0] + 1) / trail["video_rate_hz"])
+def _video_duration_s(trail: Trail) -> float:
+    return float((trail.pick_frame[-1] - trail.pick_frame[0] + 1) / trail.video_rate_hz)
 
 
-def kind_in_video(trail: Row, looks: Looks) -> tuple[str, str | None]:
+def _in_video(trail: Trail, looks: Looks) -> Judgement:
     """Its speed and its duration are measured, so the files around are not needed."""
     speed_deg_s, duration_s = video_speed_deg_s(trail, looks.px_per_deg), _video_duration_s(trail)
-    lasts = duration_s > (0.9 * trail["exposure_s"] if speed_deg_s > FASTEST_TRAFFIC_DEG_S else LONGEST_SLOW_METEOR_S)
+    lasts = duration_s > (0.9 * trail.exposure_s if speed_deg_s > FASTEST_TRAFFIC_DEG_S else LONGEST_SLOW_METEOR_S)
     if speed_deg_s > 2 * FASTEST_TRAFFIC_DEG_S or (speed_deg_s > FASTEST_SATELLITE_DEG_S and not lasts):
-        return "meteor", None
+        return Judgement()
     if not lasts:
-        return "other", f"moves at only {speed_deg_s:.1f} deg/s: a satellite's glint, or a meteor seen head on"
-    kind = "aircraft" if looks.flashes or speed_deg_s > FASTEST_SATELLITE_DEG_S else "satellite"
-    return kind, f"moves at {speed_deg_s:.1f} deg/s for {duration_s:.0f} s" + (", and flashes" if looks.flashes else "")
+        return Judgement(
+            "other", "slow", f"moves at only {speed_deg_s:.1f} deg/s: a satellite's glint, or a meteor seen head on"
+        )
+    return _traffic(speed_deg_s, looks, f"moves at {speed_deg_s:.1f} deg/s for {duration_s:.0f} s")
 
 
-def _made_of_points(trail: Row, others: Neighbours, looks: Looks) -> str | None:
+def _made_of_points(trail: Trail, others: Neighbours, looks: Looks) -> str | None:
     """Any two points lie on a line, which matters where there are many."""
-    crowded = looks.among_stars or others.specks[trail["frame_id"]] > MANY_SPECKS
-    if crowded and looks.spread_snr < max(LEAST_SPREAD_SNR, 0.15 * min(trail["snr"], 100)):
-        return "stars, hot pixels or specks of noise that happen to line up"
+    crowded = looks.among_stars or others.specks[trail.frame_id] > MANY_SPECKS
+    if crowded and looks.spread_snr < max(LEAST_SPREAD_SNR, 0.15 * min(trail.snr, 100)):
+        return "lined_up"
     return None
 
 
 def _on_the_border(line: Line, looks: Looks) -> str | None:
     places = np.array([line.start, line.middle, line.end])
     if np.any(places.max(axis=0) < BORDER_PX) or np.any(places.min(axis=0) > looks.frame_size_px - 1 - BORDER_PX):
-        return "runs along the frame's border, where sensors and codecs leave lines"
+        return "border"
     return None
 
 
-def _mover(trail: Row, line: Line, others: Neighbours, looks: Looks) -> tuple[str, str] | None:
+def _mover(trail: Trail, line: Line, others: Neighbours, looks: Looks) -> Judgement | None:
     n_frames, speed_px_s = longest_chain(trail, line, others)
-    speed_deg_s = (speed_px_s or line.length / trail["exposure_s"]) / looks.px_per_deg
+    speed_deg_s = (speed_px_s or line.length / trail.exposure_s) / looks.px_per_deg
     # Something that bright and steady would have been detected in the frames around too.
-    recurs = trail["recurrence_snr"] > max(RECURRENCE_SNR, 0.3 * trail["snr"]) or (
-        n_frames == 2 and trail["recurrence_snr"] > RECURRENCE_SNR
+    recurs = trail.recurrence_snr > max(RECURRENCE_SNR, 0.3 * trail.snr) or (
+        n_frames == 2 and trail.recurrence_snr > RECURRENCE_SNR
     )
     if speed_deg_s > FASTEST_TRAFFIC_DEG_S:
         moves_on = n_frames >= 7 or (n_frames >= 4 and speed_deg_s < 2 * FASTEST_TRAFFIC_DEG_S)
@@ -106,68 +131,64 @@ def _mover(trail: Row, line: Line, others: Neighbours, looks: Looks) -> tuple[st
         moves_on = n_frames >= 3 or recurs
     if not moves_on:
         return None
-    kind = "aircraft" if looks.flashes or speed_deg_s > FASTEST_SATELLITE_DEG_S else "satellite"
     where = f"through {n_frames} other frames" if n_frames >= 3 else "faintly through the frames around"
-    return kind, f"moves on at {speed_deg_s:.1f} deg/s {where}" + (", and flashes" if looks.flashes else "")
+    return _traffic(speed_deg_s, looks, f"moves on at {speed_deg_s:.1f} deg/s {where}")
 
 
-def _runs_on(trail: Row, line: Line, others: Neighbours, looks: Looks) -> tuple[str, str] | None:
+def _runs_on(trail: Trail, line: Line, others: Neighbours, looks: Looks) -> Judgement | None:
     """In long exposures a satellite crosses the sky in too few frames for a chain."""
-    speed_deg_s = line.length / trail["exposure_s"] / looks.px_per_deg
+    speed_deg_s = line.length / trail.exposure_s / looks.px_per_deg
     if (
-        trail["exposure_s"] < LONG_EXPOSURE_S
+        trail.exposure_s < LONG_EXPOSURE_S
         or speed_deg_s > 2 * FASTEST_TRAFFIC_DEG_S
         or not resumes(trail, line, others)
     ):
         return None
-    kind = "aircraft" if looks.flashes or speed_deg_s > FASTEST_SATELLITE_DEG_S else "satellite"
-    return kind, f"moves on at {speed_deg_s:.1f} deg/s in the next frame or the last"
+    return _traffic(speed_deg_s, looks, f"moves on at {speed_deg_s:.1f} deg/s in the next frame or the last")
 
 
-def _glare(trail: Row, line: Line, others: Neighbours) -> str | None:
-    for index in np.flatnonzero((others.lags_s(trail) == 0) & (others.snr > max(GLARING_SNR, trail["snr"]))):
-        bright = Line.from_row(others.rows[index])
+def _glare(trail: Trail, line: Line, others: Neighbours) -> str | None:
+    for index in np.flatnonzero((others.lags_s(trail) == 0) & (others.snr > max(GLARING_SNR, trail.snr))):
+        bright = others.trails[index].line
         along, across = bright.coordinates(*line.at(np.linspace(0, line.length, 20)).T)
-        near = np.hypot(across, along - np.clip(along, 0, bright.length)).min() < 10 * others.rows[index]["sigma_px"]
+        near = np.hypot(across, along - np.clip(along, 0, bright.length)).min() < 10 * others.trails[index].sigma_px
         in_one_column = abs(line.end[0] - line.start[0]) < 1 + 0.01 * line.length
-        if near and (in_one_column or (trail["snr"] < others.snr[index] / 50 and np.abs(across).max() > 4)):
-            return "glare or spilt charge beside a far brighter trail"
+        if near and (in_one_column or (trail.snr < others.snr[index] / 50 and np.abs(across).max() > 4)):
+            return "glare"
     return None
 
 
-def _standing_still(trail: Row, line: Line, others: Neighbours) -> str | None:
+def _standing_still(trail: Trail, line: Line, others: Neighbours) -> str | None:
     lags_s, (along, across) = others.lags_s(trail), line.coordinates(*others.middles.T)
     here = (np.abs(across) < 3) & (np.abs(along - line.length / 2) < line.length / 2) & (lags_s != 0)
-    if len(set(lags_s[here & (others.lengths > 0.4 * line.length)])) >= 4 and trail["snr"] < 3 * others.snr[here].max():
-        return "comes again in the same place: a lamp, a wire or a fault of the sensor"
+    if len(set(lags_s[here & (others.lengths > 0.4 * line.length)])) >= 4 and trail.snr < 3 * others.snr[here].max():
+        return "fixed"
     close = (norm(others.middles - line.middle) < 8 + 2 * np.abs(lags_s)) & (lags_s != 0) & (np.abs(lags_s) < 13)
-    if (line.length < 35 or trail["snr"] < FAINT_SNR) and len(
-        set(lags_s[close & (others.snr > trail["snr"] / 3)])
-    ) >= 3:
-        return "one of a slow procession: a distant satellite or aircraft"
-    for index in np.flatnonzero((lags_s < 0) & (lags_s > -20) & (others.snr > 5 * trail["snr"])):
-        bright = Line.from_row(others.rows[index])
+    if (line.length < 35 or trail.snr < FAINT_SNR) and len(set(lags_s[close & (others.snr > trail.snr / 3)])) >= 3:
+        return "procession"
+    for index in np.flatnonzero((lags_s < 0) & (lags_s > -20) & (others.snr > 5 * trail.snr)):
+        bright = others.trails[index].line
         along, across = bright.coordinates(*np.array([line.start, line.end]).T)
         if np.all(np.abs(across) < 4) and along.min() > -3 and along.max() < bright.length - 8:
-            return "the afterglow of a brighter trail"
+            return AFTERGLOW
     return None
 
 
-def _cloud(trail: Row, line: Line, others: Neighbours, looks: Looks) -> str | None:
+def _cloud(trail: Trail, line: Line, others: Neighbours, looks: Looks) -> str | None:
     lags_s = np.abs(others.lags_s(trail))
     near = norm(others.middles - line.middle) < 15 + line.length / 2 + 2 * lags_s
     beside = np.any(others.diffuse & near & (lags_s < 25)) or np.count_nonzero(others.diffuse & (lags_s == 0)) > 3
     cloudy = np.count_nonzero(others.diffuse & (lags_s < 120)) >= 3
-    soft = looks.width_over_stars > 1.15 and trail["snr"] < 2 * FAINT_SNR
-    if (beside and trail["snr"] < 1.3 * FAINT_SNR) or (cloudy and (soft or trail["snr"] < 0.85 * FAINT_SNR)):
-        return "faint, and among streaks of moving cloud"
+    soft = looks.width_over_stars > 1.15 and trail.snr < 2 * FAINT_SNR
+    if (beside and trail.snr < 1.3 * FAINT_SNR) or (cloudy and (soft or trail.snr < 0.85 * FAINT_SNR)):
+        return "cloud"
     return None
 
 
-def _too_slight(trail: Row, line: Line, others: Neighbours) -> str | None:
-    if line.length < 15 and others.specks[trail["frame_id"]] > MANY_SPECKS:
-        return "a short speck in a frame that is full of them"
-    faint = trail["snr"] < FAINT_SNR and (line.length < 35 or trail["recurrence_snr"] > 3)
-    if faint or line.length < 6 * trail["sigma_px"] or (line.length < 15 and trail["snr"] < 1.5 * FAINT_SNR):
-        return "too faint or short to tell from a distant aircraft or a satellite's glint"
+def _too_slight(trail: Trail, line: Line, others: Neighbours) -> str | None:
+    if line.length < 15 and others.specks[trail.frame_id] > MANY_SPECKS:
+        return "speck"
+    faint = trail.snr < FAINT_SNR and (line.length < 35 or trail.recurrence_snr > 3)
+    if faint or line.length < 6 * trail.sigma_px or (line.length < 15 and trail.snr < 1.5 * FAINT_SNR):
+        return "slight"
     return None

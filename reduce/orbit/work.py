@@ -3,11 +3,10 @@
 from datetime import datetime
 
 import numpy as np
-import spiceypy
 
-from sposhcat.catalogue.rows import Row
-from sposhcat.errors import UnsolvableError
-from sposhcat.reduce.core.stage import Outcome
+from sposhcat.errors import Reason, UnsolvableError
+from sposhcat.reduce.core.outcomes import Done
+from sposhcat.reduce.orbit.records import QUANTITIES, Orbit, OrbitInput
 from sposhcat.sky import ephemeris
 from sposhcat.sky.earth import GM_EARTH_KM3_S2
 from sposhcat.sky.ecliptic import ICRS_TO_ECLIPTIC
@@ -15,38 +14,31 @@ from sposhcat.sky.ephemeris import AU_KM, EARTH, GM_MOON_KM3_S2, GM_SUN_KM3_S2, 
 from sposhcat.sky.timescales import DAY_S
 from sposhcat.sky.vectors import Array, norm, to_angles, unit, wrap_deg
 
-QUANTITIES = (
-    *(("ra_geo", "_deg"), ("dec_geo", "_deg"), ("v_geo", "_kms"), ("v_helio", "_kms"), ("inv_a", "_per_au")),
-    *(("q", "_au"), ("e", ""), ("i", "_deg"), ("peri", "_deg"), ("node", "_deg"), ("tisserand", "")),
-)
 FAR_KM = 0.1 * AU_KM
 """Here the Earth's pull has under 0.001 km/s left to give at 35 km/s."""
 JUPITER_A_AU = 5.2029
 _ANGLES = np.array([suffix == "_deg" for _, suffix in QUANTITIES])
 
 
-def orbit_of_event(unit_row: Row) -> Outcome:
-    path = unit_row["trajectory"]
-    row = orbit_row(np.array(path["state"]), np.reshape(path["covariance"], (6, 6)), path["time_utc"])
-    return Outcome({"orbits": [row | {"event_id": path["event_id"]}]})
+def orbit_of_event(given: OrbitInput) -> Done[Orbit]:
+    return Done(orbit_of(given.entry.state, given.entry.covariance, given.time_utc))
 
 
-def orbit_row(state: Array, covariance: Array, time_utc: datetime) -> Row:
-    """A row of `orbits`, from a geocentric J2000 position in km and velocity in km/s."""
+def orbit_of(state: Array, covariance: Array, time_utc: datetime) -> Orbit:
+    """From a geocentric J2000 position in km and velocity in km/s (Margonis et al. 2018, sect. 3.4)."""
     et_s = ephemeris.ephemeris_time_s(time_utc)
     earth, incoming = heliocentric_state(EARTH, et_s), incoming_velocity_kms(state)
     unperturbed = without_earth_and_moon(state, et_s, float(norm(incoming)))
     # The two methods differ by metres a second. More means a close pass of the Moon, or a barely unbound path.
     disagreement_kms = norm(unperturbed[3:] - earth[3:] - incoming)
     if disagreement_kms > 0.02 + 0.15 * norm(incoming):
-        raise UnsolvableError(f"integration and zenith attraction differ by {disagreement_kms:.2f} km/s: no sure orbit")
-    values = quantities(unperturbed, earth)
-    slopes = _slopes(state, earth)
-    spread = slopes @ covariance @ slopes.T
-    row: Row = {"sol_lon_deg": ephemeris.solar_longitude_deg(time_utc), "covariance": spread}
-    for (name, suffix), value, error in zip(QUANTITIES, values, np.sqrt(np.diag(spread))):
-        row |= {name + suffix: value, f"{name}_err{suffix}": error}
-    return row | {"a_au": 1 / row["inv_a_per_au"], "a_err_au": row["inv_a_err_per_au"] / row["inv_a_per_au"] ** 2}
+        raise UnsolvableError(
+            f"integration and zenith attraction differ by {disagreement_kms:.2f} km/s: no sure orbit", Reason.NO_ORBIT
+        )
+    jacobian = _slopes(state, earth)
+    return Orbit(
+        ephemeris.solar_longitude_deg(time_utc), quantities(unperturbed, earth), jacobian @ covariance @ jacobian.T
+    )
 
 
 def incoming_velocity_kms(state: Array) -> Array:
@@ -54,7 +46,9 @@ def incoming_velocity_kms(state: Array) -> Array:
     up, speed = unit(state[:3]), norm(state[3:])
     left = speed**2 - 2 * GM_EARTH_KM3_S2 / norm(state[:3])
     if left <= 0:
-        raise UnsolvableError(f"{speed:.2f} km/s is below the speed of escape: it orbited the Earth, or had slowed")
+        raise UnsolvableError(
+            f"{speed:.2f} km/s is below the speed of escape: it orbited the Earth, or had slowed", Reason.NO_ORBIT
+        )
     radiant = -state[3:] / speed
     zenith = np.arccos(np.clip(radiant @ up, -1, 1))
     zenith += 2 * np.arctan((speed - np.sqrt(left)) / (speed + np.sqrt(left)) * np.tan(zenith / 2))
@@ -74,7 +68,7 @@ def without_earth_and_moon(state: Array, et_s: float, v_geo_kms: float) -> Array
         k2 = _rate(state + k1 * (step_s / 2), middle)
         k3 = _rate(state + k2 * (step_s / 2), middle)
         state, bodies = state + (k1 + 2 * (k2 + k3) + _rate(state + k3 * step_s, following)) * (step_s / 6), following
-    return np.asarray(spiceypy.prop2b(GM_SUN_KM3_S2, state + heliocentric_state(EARTH, et_s - far_s), far_s))
+    return ephemeris.under_the_sun_alone(state + heliocentric_state(EARTH, et_s - far_s), far_s)
 
 
 def _bodies(et_s: float) -> tuple[Array, Array]:
@@ -96,7 +90,7 @@ def quantities(heliocentric: Array, earth: Array) -> Array:
     """The values of QUANTITIES."""
     geocentric = heliocentric[3:] - earth[3:]
     ecliptic = (heliocentric.reshape(2, 3) @ ICRS_TO_ECLIPTIC.T).ravel()
-    q_km, e, inclination, node, peri = spiceypy.oscelt(ecliptic, 0.0, GM_SUN_KM3_S2)[:5]
+    q_km, e, inclination, node, peri = ephemeris.conic_elements(ecliptic)
     q_au = q_km / AU_KM
     tisserand = JUPITER_A_AU * (1 - e) / q_au + 2 * np.cos(inclination) * np.sqrt(q_au * (1 + e) / JUPITER_A_AU)
     speeds = norm(geocentric), norm(heliocentric[3:])

@@ -1,65 +1,90 @@
 """Search one station's frames deeper, where another station's meteor allows it to be."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from hashlib import md5
 
 import numpy as np
 
-from sposhcat.camera.calibration import Calibration
-from sposhcat.catalogue.rows import Row, plain
+from sposhcat.camera.calibration import Calibration, covering
+from sposhcat.catalogue.records import as_row
+from sposhcat.catalogue.setups import Setup
+from sposhcat.errors import SetupError
 from sposhcat.reduce.core.reading import FrameReader
-from sposhcat.reduce.detect.cutouts import trail_row
-from sposhcat.reduce.detect.line import Line
-from sposhcat.reduce.detect.search import find_trails, lies_on
+from sposhcat.reduce.detect.cutouts import trail_of
+from sposhcat.reduce.detect.records import Trail
+from sposhcat.reduce.detect.search import find_trails
 from sposhcat.reduce.detect.seeds import Seeds
-from sposhcat.reduce.detect.window import Window
 from sposhcat.reduce.detect.windows import windows
+from sposhcat.reduce.measure.records import Judgement
 from sposhcat.reduce.measure.work import ends_on_sky, measure_trail
+from sposhcat.reduce.pair.records import Detection, Guided, PairInput, Watch
 from sposhcat.reduce.pair.sightings import Sighting
-from sposhcat.sky.earth import Site, geodetic
+from sposhcat.sky.earth import geodetic
 from sposhcat.sky.timescales import after, seconds_between
 from sposhcat.sky.vectors import Array, norm, unit
 
 HEIGHTS_KM = np.linspace(72, 128, 29)
 LATE_PENALTY_SNR = 0.8
 """Added to the threshold in frames that could hold the meteor only if a clock is wrong."""
+MOST_RECURRENCE_SNR = 4.0
+"""A candidate that shows in the frames around by more is a satellite or an aircraft."""
 
 
-def guided_trails(guide: Sighting, camera: Row, unit_row: Row, reader: FrameReader) -> Iterator[Row]:
-    """Candidates as rows of `trails` and `measurements` in one. `camera` has a station's frames, setup and mask."""
-    settings, site = unit_row["settings"], Site.from_row(camera["setup"])
-    nearest = min(camera["frames"], key=lambda frame: abs(frame["start_utc"] - guide.start_utc))
-    calibration = Calibration.covering(unit_row["calibrations"], camera["station"], nearest["start_utc"], site)
+def guided_search(
+    guide: Sighting, watch: Watch, given: PairInput, reader: FrameReader
+) -> Iterator[tuple[Detection, Guided]]:
+    """Candidates, still without their ids. Where frames cannot be read, what an earlier search found in them stands."""
+    nearest = min(watch.frames, key=lambda frame: abs(frame.start_utc - guide.start_utc))
+    calibration = covering(watch.calibrations, nearest.station, nearest.start_utc)
     if calibration is None or not len(allowed_px := _allowed_pixels(guide, calibration)):
         return
-    slack_s, exposure_s = settings["pair.max_clock_error_s"], camera["frames"][0]["exposure_s"]
+    try:
+        trails = list(_searched(guide, watch, calibration, _screen(allowed_px), given, reader))
+        away = {frame.frame_id for frame in watch.frames if frame in reader.unread}
+    except SetupError:  # The detect stage reports it.
+        trails, away = [], {frame.frame_id for frame in watch.frames}
+    for trail in trails + [trail for trail in given.earlier.trails if trail.frame_id in away]:
+        if found := _measured(trail, watch.setup, calibration):
+            yield found
+
+
+def _searched(
+    guide: Sighting,
+    watch: Watch,
+    calibration: Calibration,
+    screen: Callable[[Seeds], None],
+    given: PairInput,
+    reader: FrameReader,
+) -> Iterator[Trail]:
+    slack_s, exposure_s = given.max_clock_error_s, watch.frames[0].exposure_s
     first_utc, last_utc = after(guide.start_utc, -slack_s - exposure_s), after(guide.end_utc, slack_s)
-    for window in windows(camera["frames"], first_utc, last_utc, reader, camera["mask"]):
-        start_utc = window.frame["start_utc"]
+    for window in windows(watch.frames, first_utc, last_utc, reader, watch.mask):
+        start_utc = window.frame.start_utc
         on_time = seconds_between(start_utc, guide.start_utc) < exposure_s and start_utc < guide.end_utc
-        least_snr = settings["pair.guided_threshold_snr"] + (0 if on_time else LATE_PENALTY_SNR)
-        for row in _new_trails(window, calibration, least_snr, _screen(allowed_px), unit_row["trails"]):
-            measured = measure_trail(
-                row | {"detection_id": None}, calibration, bool(camera["setup"]["shutter_rpm"]), None
-            )
-            if measured["kind"] in ("aircraft", "satellite"):
-                continue
-            measured |= {"kind": "meteor", "reason": None} | ends_on_sky([row], calibration)[0]
-            yield {key: plain(value) for key, value in (row | measured).items()} | {
-                "guided": True,
-                "cutout_md5": md5(row["cutout"], usedforsecurity=False).hexdigest(),
-            }
+        least_snr = given.guided_threshold_snr + (0 if on_time else LATE_PENALTY_SNR)
+        known = [found.line for found in given.detections if found.frame_id == window.frame.frame_id]
+        for traced in find_trails(window, calibration.psf, least_snr, screen):
+            if not any(line.passes(*traced.line.middle) or traced.line.passes(*line.middle) for line in known):
+                trail = trail_of(window, calibration.psf, traced)
+                if trail.shape == "line" and trail.recurrence_snr < MOST_RECURRENCE_SNR:
+                    yield replace(trail, guided=True)
 
 
-def _new_trails(
-    window: Window, calibration: Calibration, least_snr: float, screen: Callable[[Seeds], None], known: list[Row]
-) -> Iterator[Row]:
-    lines = [Line.from_row(row) for row in known if row["frame_id"] == window.frame["frame_id"] and not row["guided"]]
-    for trail in find_trails(window, calibration.psf, least_snr, screen):
-        if not any(lies_on(line, *trail.line.middle) or lies_on(trail.line, *line.middle) for line in lines):
-            row = trail_row(window, calibration.psf, trail)
-            if row["shape"] == "line" and row["recurrence_snr"] < 4:
-                yield row
+def _measured(trail: Trail, setup: Setup, calibration: Calibration) -> tuple[Detection, Guided] | None:
+    found, (ends,) = measure_trail(trail, calibration, bool(setup.shutter), None), ends_on_sky([trail], calibration)
+    if ends is None or found.judgement.kind in ("aircraft", "satellite"):
+        return None
+    detection = Detection(
+        **as_row(trail),
+        judgement=Judgement(),
+        ends=ends,
+        dimming_mag=found.dimming_mag,
+        setup=setup,
+        calibration=calibration,
+        cutout_md5=md5(trail.cutout, usedforsecurity=False).hexdigest(),
+    )
+    return detection, Guided(trail, replace(found, judgement=Judgement(), ends=ends))
 
 
 def _allowed_pixels(guide: Sighting, calibration: Calibration) -> Array:

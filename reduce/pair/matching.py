@@ -40,7 +40,7 @@ def pair_cost(a: Sighting, b: Sighting, max_clock_error_s: float) -> float:
 
 def group(sightings: list[Sighting], max_clock_error_s: float) -> list[list[Sighting]]:
     """The best matches first. A sighting that matches none is a group of one."""
-    ordered = sorted(sightings, key=lambda s: (s.start_utc, s.members[0]["observation_id"]))
+    ordered = sorted(sightings, key=lambda s: (s.start_utc, s.members[0].observation_id))
     matches = []
     for i, a in enumerate(ordered):
         for j in range(i + 1, len(ordered)):

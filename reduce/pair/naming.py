@@ -1,27 +1,44 @@
-"""Event ids: made from the observations, and kept when those change."""
+"""Event ids: made from the observations, and kept for as long as they show the same meteor."""
 
-from hashlib import md5
+from collections.abc import Collection
+from dataclasses import dataclass
+from itertools import count
 
-from sposhcat.catalogue.rows import Row
-
-
-def event_id(members: list[Row], earlier: dict[str, set[str]]) -> str:
-    """`earlier` has, for each id that was given, those of its observations that still exist.
-
-    An id goes to the event that holds most of them, or half with the first, so no two events can both claim it.
-    """
-    own = {member["observation_id"] for member in members}
-    claims = [
-        (-len(own & held), name)
-        for name, held in earlier.items()
-        if 2 * len(own & held) + (min(held) in own) > len(held)
-    ]
-    if claims:
-        return min(claims)[1]
-    first = min(members, key=lambda member: (member["start_utc"], member["observation_id"]))
-    names = (f"{first['start_utc']:%Y%m%d-%H%M%S}-{digest(first['observation_id'], salt)[:4]}" for salt in range(99))
-    return next(name for name in names if name not in earlier)
+from sposhcat.catalogue.records import digest
+from sposhcat.reduce.pair.records import Event, Member
 
 
-def digest(*values: object) -> str:
-    return md5(repr(values).encode(), usedforsecurity=False).hexdigest()
+@dataclass
+class Namer:
+    given: dict[str, set[str]]
+    """For each id that was ever given, those of its observations that still exist."""
+    live: dict[str, Collection[str]]
+    """The observations of the events that hold an id now."""
+    taken: set[str]
+
+    def name(self, event: Event) -> str:
+        own = {member.observation_id for member in event.members}
+        claims = [(-len(own & held), name) for name, held in self.given.items() if self._is_heir(event, own, name)]
+        fresh = (f"{stem_of(event)}-{digest(_first(event).observation_id, salt)[:4]}" for salt in count())
+        name = min(claims)[1] if claims else next(name for name in fresh if name not in self.taken)
+        self.live[name] = own
+        self.taken.add(name)
+        return name
+
+    def _is_heir(self, event: Event, own: set[str], name: str) -> bool:
+        """An id, and with it a person's verdict, goes to the event that holds most of its observations.
+
+        Those must come from two stations: one trail with a new partner has another path, and is another meteor.
+        """
+        held = self.given[name]
+        if 2 * len(own & held) + (min(held) in own) <= len(held) or own.isdisjoint(self.live.get(name, own)):
+            return False
+        return len({member.station for member in event.members if member.observation_id in held}) > 1
+
+
+def stem_of(event: Event) -> str:
+    return f"{_first(event).start_utc:%Y%m%d-%H%M%S}"
+
+
+def _first(event: Event) -> Member:
+    return min(event.members, key=lambda member: (member.start_utc, member.observation_id))

@@ -104,7 +104,7 @@ def _runs_forward(chord: Chord, sightings: list[Sighting]) -> bool:
         return bool(sum(timed) > 0)
     fall_km = -np.diff(geodetic(chord.ends_km)[2])[0]
     if abs(fall_km) < 0.15 * norm(chord.ends_km[1] - chord.ends_km[0]):
-        for s in (s for s in sightings if s.members[0]["start_utc"] < s.members[-1]["start_utc"]):
+        for s in (s for s in sightings if s.members[0].start_utc < s.members[-1].start_utc):
             first, last = (chord.span_km(sighting_of(s.members[index])).mean() for index in (0, -1))
             return bool(last > first)
     return bool(fall_km > 0)

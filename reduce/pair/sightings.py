@@ -6,8 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sposhcat.catalogue.rows import Row
-from sposhcat.reduce.detect.line import Line
+from sposhcat.reduce.pair.records import Detection, Observation, Track
 from sposhcat.sky.earth import Site
 from sposhcat.sky.timescales import seconds_between
 from sposhcat.sky.vectors import Array, east_north, enu_from_az_alt, from_angles, great_circle, norm, unit
@@ -21,37 +20,40 @@ STAMP_JITTER_S = 0.3
 
 @dataclass(frozen=True, eq=False)
 class Sighting:
-    """Its members are rows of trails or a row of `tracks`, each with `observation_id`, `setup`, start and end."""
-
-    members: tuple[Row, ...]
+    members: tuple[Observation, ...]
+    """Pieces of one trail, or one track."""
     ends_ecef: Array
     error_rad: float
     """Of each end, across the arc."""
 
     @property
     def station(self) -> str:
-        return str(self.members[0]["station"])
+        return self.members[0].station
+
+    @property
+    def detections(self) -> list[Detection]:
+        return [member for member in self.members if isinstance(member, Detection)]
 
     @property
     def is_track(self) -> bool:
-        return "track_id" in self.members[0]
+        return isinstance(self.members[0], Track)
 
     @property
     def is_timed(self) -> bool:
         """Then its ends are in the order of flight."""
-        return self.is_track or bool(self.members[0].get("pick_frame"))
+        return self.is_track or bool(self.detections[0].pick_frame)
 
     @cached_property
     def site(self) -> Site:
-        return Site.from_row(self.members[0]["setup"])
+        return self.members[0].setup.site
 
     @property
     def start_utc(self) -> datetime:
-        return min(member["start_utc"] for member in self.members)
+        return min(member.start_utc for member in self.members)
 
     @property
     def end_utc(self) -> datetime:
-        return max(member["end_utc"] for member in self.members)
+        return max(member.end_utc for member in self.members)
 
     @cached_property
     def pole(self) -> Array:
@@ -74,26 +76,27 @@ class Sighting:
         return max(seconds_between(self.end_utc, other.start_utc), seconds_between(other.end_utc, self.start_utc), 0)
 
 
-def track_directions_enu(track: Row) -> Array:
+def track_directions_enu(track: Track) -> Array:
     """Airless, as for stars."""
-    icrs = from_angles(track["ra_deg"], track["dec_deg"])
-    return Site.from_row(track["setup"]).star_enu_during(icrs, track["start_utc"], np.array(track["time_s"]))
+    icrs = from_angles(track.ra_deg, track.dec_deg)
+    return track.setup.site.star_enu_during(icrs, track.start_utc, np.array(track.time_s))
 
 
-def sighting_of(observation: Row) -> Sighting:
-    to_ecef = Site.from_row(observation["setup"]).ecef_to_enu
-    if "track_id" in observation:
+def sighting_of(observation: Observation) -> Sighting:
+    to_ecef = observation.setup.site.ecef_to_enu
+    if isinstance(observation, Track):
         directions = track_directions_enu(observation) @ to_ecef
         pole, _ = great_circle(directions, np.ones(len(directions)))
         ends = directions[[0, -1]]
         return Sighting((observation,), unit(ends - np.outer(ends @ pole, pole)), _TRACK_ERROR_RAD)
-    az_deg, alt_deg = ([observation[f"{name}{end}_deg"] for end in "12"] for name in ("az", "alt"))
-    error_px = np.hypot(0.15, 4 * observation["sigma_px"] / observation["snr"])
+    seen = observation.ends
+    az_deg, alt_deg = (seen.az1_deg, seen.az2_deg), (seen.alt1_deg, seen.alt2_deg)
+    error_px = np.hypot(0.15, 4 * observation.sigma_px / observation.snr)
     return Sighting((observation,), enu_from_az_alt(az_deg, alt_deg) @ to_ecef, error_px * _pixel_rad(observation))
 
 
-def _pixel_rad(trail: Row) -> float:
-    return max(float(np.radians(trail["length_deg"]) / Line.from_row(trail).length), 1e-5)
+def _pixel_rad(trail: Detection) -> float:
+    return max(float(np.radians(trail.ends.length_deg) / trail.line.length), 1e-5)
 
 
 def chained(sightings: list[Sighting]) -> list[Sighting]:
@@ -111,10 +114,10 @@ def chained(sightings: list[Sighting]) -> list[Sighting]:
 def continues(chain: Sighting, piece: Sighting) -> bool:
     if chain.station != piece.station or chain.is_track or piece.is_track:
         return False
-    first = piece.members[0]
+    first = piece.detections[0]
     if chain.is_timed != piece.is_timed:
         return False
-    if chain.gap_s(piece) > (LONGEST_HIDDEN_S if chain.is_timed else 0.5 * first["exposure_s"] + 0.5):
+    if chain.gap_s(piece) > (LONGEST_HIDDEN_S if chain.is_timed else 0.5 * first.exposure_s + 0.5):
         return False
     along, off = chain.arc_angles_rad(piece.ends_ecef)
     if chain.is_timed:
@@ -132,7 +135,7 @@ def _keeps_pace(chain: Sighting, piece: Sighting, along_rad: Array, off_rad: Arr
     rate_rad_s = chain.length_rad / seconds_between(chain.start_utc, chain.end_utc)
     later_s = np.array([seconds_between(chain.start_utc, time) for time in (piece.start_utc, piece.end_utc)])
     beyond_rad = rate_rad_s * np.abs(later_s - np.clip(later_s, 0, chain.length_rad / rate_rad_s))
-    jitter_s = STAMP_JITTER_S * (piece.members[0]["frame_id"] not in {row["frame_id"] for row in chain.members})
+    jitter_s = STAMP_JITTER_S * (piece.detections[0].frame_id not in {found.frame_id for found in chain.detections})
     slack_rad = rate_rad_s * (jitter_s + 0.04) + 0.1 * chain.length_rad + 0.25 * beyond_rad
     pace = np.diff(along_rad)[0] / np.diff(later_s)[0] / rate_rad_s
     on_time = 0.5 < pace < 1.5 and np.all(np.abs(along_rad - rate_rad_s * later_s) < slack_rad)
@@ -144,5 +147,5 @@ def joined(chain: Sighting, piece: Sighting) -> Sighting:
     pole, _ = great_circle(ends, np.repeat([chain.error_rad**-2, piece.error_rad**-2], 2))
     along, _ = chain.arc_angles_rad(ends)
     outer = ends[[along.argmin(), along.argmax()]]
-    members = sorted(chain.members + piece.members, key=lambda row: (row["start_utc"], row["observation_id"]))
+    members = sorted(chain.members + piece.members, key=lambda found: (found.start_utc, found.observation_id))
     return Sighting(tuple(members), unit(outer - np.outer(outer @ pole, pole)), min(chain.error_rad, piece.error_rad))

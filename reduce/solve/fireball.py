@@ -24,7 +24,7 @@ def measured_points(view: View, begin_px: Array) -> list[SightLines]:
     """The middle line of each trail, and each unbroken run of its breaks. `begin_px` tells which way it flew."""
     found = []
     for cutout in view.cutouts:
-        for line in (_from(Line.from_row(row), begin_px) for row in cutout.rows):
+        for line in (_from(trail.line, begin_px) for trail in cutout.trails):
             along, across, light, snr = _cross_sections(cutout.patch, line)
             lit = snr > LEAST_SNR
             some = np.flatnonzero(lit)[:: int(STEP_PX)]

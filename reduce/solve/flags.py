@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sposhcat.catalogue.rows import Row
 from sposhcat.reduce.solve.light import AGREEING_MAG, gains_mag
 from sposhcat.reduce.solve.pixel_term import GAINS, PixelTerm
+from sposhcat.reduce.solve.records import Quality, Trajectory
 from sposhcat.reduce.solve.solution import FASTEST_BOUND_KMS, POOR_CHI2, Solution
 from sposhcat.reduce.solve.summary import convergence_err_deg
 from sposhcat.reduce.solve.view import View
@@ -16,52 +16,56 @@ FEW_BREAKS = 3
 LARGE_ERR_DEG, LARGE_SPEED_ERR_SHARE = 1.0, 0.05
 
 
-def judge(solution: Solution, row: Row) -> Row:
-    """`quality` and `flags`: poor if the radiant or the speed is in doubt, fair with any other flag."""
-    grave, mild = list(_doubts(solution, row)), list(dict.fromkeys(_limits(solution, row)))
-    return {"quality": "poor" if grave else "fair" if mild else "good", "flags": "; ".join(grave + mild) or None}
+def judge(solution: Solution, trajectory: Trajectory) -> Quality:
+    """Poor if the radiant or the speed is in doubt, fair with any other flag."""
+    grave, mild = list(_doubts(solution, trajectory)), list(dict.fromkeys(_limits(solution, trajectory)))
+    return Quality("poor" if grave else "fair" if mild else "good", "; ".join(grave + mild) or None, solution.misfit)
 
 
-def _doubts(solution: Solution, row: Row) -> Iterator[str]:
+def _doubts(solution: Solution, trajectory: Trajectory) -> Iterator[str]:
+    geometry, speeds = trajectory.geometry, trajectory.speeds
     # Noise that opens the angle also makes the errors look smaller, so the angle must be surely wide enough.
-    if row["convergence_deg"] - 2 * convergence_err_deg(solution) < LOW_CONVERGENCE_DEG:
+    if geometry.convergence_deg - 2 * convergence_err_deg(solution) < LOW_CONVERGENCE_DEG:
         yield "low convergence"
-    if not solution.fit.timed:
+    if not speeds:
         shuttered = any(view.shutter for view in solution.views)
         yield "no speed: the trail shows no breaks" if shuttered else "no speed: no station has a shutter"
-    elif row["v_init_kms"] > FASTEST_BOUND_KMS + 3 * row["v_init_err_kms"]:
+    elif speeds.v_init_kms > FASTEST_BOUND_KMS + 3 * speeds.v_init_err_kms:
         yield "faster than any body of the solar system"
     if solution.rival_speed_kms:
         yield f"ambiguous speed: {solution.rival_speed_kms:.1f} km/s fits too"
     scattered = any(term.scattered for term in solution.track_terms)
-    if (row["reduced_chi2"] or 0) > POOR_CHI2 or scattered:
+    if (solution.misfit or 0) > POOR_CHI2 or scattered:
         yield "poor fit"
-    if row["radiant_alt_deg"] < 2 + 2 * row["dec_app_err_deg"] and not _has_clock(solution):
+    if geometry.radiant_alt_deg < 2 + 2 * geometry.dec_app_err_deg and not _has_clock(solution):
         yield "nearly level, so it may have flown the other way"
-    if not 45 < row["begin_height_km"] < min(160, row["end_height_km"] + 75):
+    if not 45 < trajectory.begin.height_km < min(160, trajectory.end.height_km + 75):
         yield "unusual height"
 
 
-def _limits(solution: Solution, row: Row) -> Iterator[str]:
-    if row.get("n_breaks") is not None and row["n_breaks"] < FEW_BREAKS and not _has_clock(solution):
+def _limits(solution: Solution, trajectory: Trajectory) -> Iterator[str]:
+    geometry, speeds = trajectory.geometry, trajectory.speeds
+    if speeds and speeds.n_breaks is not None and speeds.n_breaks < FEW_BREAKS and not _has_clock(solution):
         yield "few breaks"
-    radiant_err_deg = np.hypot(row["ra_app_err_deg"] * np.cos(np.radians(row["dec_app_deg"])), row["dec_app_err_deg"])
-    if radiant_err_deg > LARGE_ERR_DEG or row.get("v_init_err_kms", 0) > LARGE_SPEED_ERR_SHARE * row.get(
-        "v_init_kms", 1
+    radiant_err_deg = np.hypot(
+        geometry.ra_app_err_deg * np.cos(np.radians(geometry.dec_app_deg)), geometry.dec_app_err_deg
+    )
+    if radiant_err_deg > LARGE_ERR_DEG or (
+        speeds and speeds.v_init_err_kms > LARGE_SPEED_ERR_SHARE * speeds.v_init_kms
     ):
         yield "large errors"
     gains = gains_mag(solution)
     if len(gains) and np.ptp(gains) > 2 * AGREEING_MAG + 5 / min(term.view.snr for term in solution.pixel_terms):
         yield f"stations differ by {np.ptp(gains):.1f} mag, as under cloud"
     observations = [view.first for view in solution.views] + [term.lines.observation for term in solution.track_terms]
-    if len({row["setup"]["height_datum"] for row in observations}) > 1:
+    if len({found.setup.height_datum for found in observations}) > 1:
         yield "the stations' heights are in different datums"
     fitted = {term.view: term for term in solution.pixel_terms}
     for view in solution.views:
-        yield from (f"{words} at {view.first['station']}" for words in _camera_limits(view, fitted.get(view)))
+        yield from (f"{words} at {view.first.station}" for words in _camera_limits(view, fitted.get(view)))
     if (
         solution.fit.timed
-        and "abs_mag" not in row
+        and not trajectory.brightness
         and any(view.saturates and view.zero_point for view in solution.views)
     ):
         yield "no magnitude: too saturated"
@@ -82,7 +86,7 @@ def _camera_limits(view: View, term: PixelTerm | None) -> Iterator[str]:
     if view.dimming_mag or (term and np.ptp(term.values[GAINS]) > 0.7 and view.snr > 30):
         yield "dimmed or cut by cloud"
     if not view.zero_point:
-        unknown = view.calibration.row["gamma"] is None
+        unknown = view.calibration.measured_response is None
         yield "no magnitudes: the stars could not measure the tone curve" if unknown else "no photometric calibration"
-    if view.first["guided"]:
+    if view.first.guided:
         yield "found only by the guided search"

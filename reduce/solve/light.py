@@ -4,13 +4,14 @@ from datetime import datetime
 
 import numpy as np
 
-from sposhcat.catalogue.rows import Row
 from sposhcat.reduce.solve.curve import Curve
 from sposhcat.reduce.solve.path import N_PATH, Path
 from sposhcat.reduce.solve.pixel_term import PixelTerm
+from sposhcat.reduce.solve.records import Brightness, LightStep
 from sposhcat.reduce.solve.solution import Solution
 from sposhcat.reduce.solve.video_light import VideoLight, joined_light
 from sposhcat.reduce.solve.view import View
+from sposhcat.sky.stars import MAG_PER_LN
 from sposhcat.sky.vectors import Array, to_angles
 
 ZERO_MAG_POWER_W = 840.0
@@ -20,10 +21,9 @@ MOST_STEPS = 600
 AGREEING_MAG = 0.2
 SATURATED_ERR_MAG = 0.25
 """Of a peak that every camera saw only in the wings of its PSF."""
-_MAG_PER_LN = 2.5 / np.log(10)
 
 
-def light_curve(term: PixelTerm, path: Path, time_utc: datetime, step_s: float) -> list[Row]:
+def light_curve(term: PixelTerm, path: Path, time_utc: datetime, step_s: float) -> list[LightStep]:
     """Deconvolved from this camera's pixels alone, by linear least squares. A step of 0 is chosen to suit the PSF."""
     time_s, speed_kms = path.time_s(term.s), path.speed_kms(term.s)
     blur_s = float(np.median(term.profiles.blur_km / speed_kms))
@@ -38,12 +38,12 @@ def light_curve(term: PixelTerm, path: Path, time_utc: datetime, step_s: float) 
     middle_s = (first + np.arange(len(error)) + 0.5) * step_s
     s = np.interp(middle_s, time_s, term.s)
     seen = (exposed > 0.5) & (s > 0) & (s < path.length_km) & (np.diag(normal) > 1e-4 * np.diag(normal).max())
-    return _rows(term.view, path, time_utc, *(values[seen] for values in (middle_s, s, intensity, error)))
+    return _steps(term.view, path, time_utc, *(values[seen] for values in (middle_s, s, intensity, error)))
 
 
-def video_curve(light: VideoLight, path: Path, time_utc: datetime) -> list[Row]:
+def video_curve(light: VideoLight, path: Path, time_utc: datetime) -> list[LightStep]:
     """A step for each video frame."""
-    return _rows(light.view, path, time_utc, path.time_s(light.s_km), light.s_km, light.intensity, light.error)
+    return _steps(light.view, path, time_utc, path.time_s(light.s_km), light.s_km, light.intensity, light.error)
 
 
 def _step_images(term: PixelTerm, path: Path, steps: Array) -> tuple[Array, Array]:
@@ -68,28 +68,23 @@ def _step_images(term: PixelTerm, path: Path, steps: Array) -> tuple[Array, Arra
     return out[:, 2:], np.bincount(steps, chop * (opened * still).sum(axis=0)) / np.maximum(np.bincount(steps), 1)
 
 
-def _rows(
+def _steps(
     view: View, path: Path, time_utc: datetime, time_s: Array, s: Array, intensity: Array, error: Array
-) -> list[Row]:
+) -> list[LightStep]:
     site, position_km = view.calibration.site, path.position_km(s)
     enu = (position_km - site.ecef_km) @ site.ecef_to_enu.T
     ra_deg, dec_deg = to_angles(site.star_icrs_during(enu, time_utc, time_s))
     if not view.zero_point:
         intensity = error = np.full(len(s), np.nan)
     sure = np.where(intensity > 2 * error, intensity, np.nan)
-    columns = {"time_s": time_s, "height_km": path.height_km(s), "intensity": intensity, "intensity_err": error}
-    columns |= {
-        "abs_mag": -2.5 * np.log10(sure),
-        "abs_mag_err": _MAG_PER_LN * error / sure,
-        "ra_deg": ra_deg,
-        "dec_deg": dec_deg,
-    }
-    return [dict(zip(columns, values), station=view.first["station"]) for values in zip(*columns.values())]
+    magnitudes = -2.5 * np.log10(sure), MAG_PER_LN * error / sure
+    table = np.column_stack([time_s, path.height_km(s), intensity, error, *magnitudes, ra_deg, dec_deg])
+    return [LightStep(view.first.station, *values) for values in table.tolist()]
 
 
 def gains_mag(solution: Solution) -> Array:
     """How much fainter than the shared curve each camera with a zero point sees the meteor."""
-    return np.array([-_MAG_PER_LN * t.lit_gain() for t in solution.pixel_terms if t.view.zero_point])
+    return np.array([-MAG_PER_LN * t.lit_gain() for t in solution.pixel_terms if t.view.zero_point])
 
 
 def _clearest_gain(solution: Solution, s: Array) -> Array:
@@ -99,7 +94,7 @@ def _clearest_gain(solution: Solution, s: Array) -> Array:
     seen = np.array([(s >= term.profiles.spans_km.min()) & (s <= term.profiles.spans_km.max()) for term in terms])
     seen &= np.array([term.view.snr for term in terms])[:, None] > min(30, 0.9 * max(term.view.snr for term in terms))
     shortfall = np.where(seen, gains, -np.inf).max(axis=0) - gains
-    weight = np.where(seen, np.exp(-((_MAG_PER_LN * shortfall / AGREEING_MAG) ** 4)), 0) + 1e-9
+    weight = np.where(seen, np.exp(-((MAG_PER_LN * shortfall / AGREEING_MAG) ** 4)), 0) + 1e-9
     return np.exp(np.average(gains, axis=0, weights=weight))
 
 
@@ -108,13 +103,13 @@ def _unseen_mag(intensity: Array, s: Array, curve: Curve) -> float:
     peak, knot_km = int(intensity.argmax()), curve.knots_km[1] - curve.knots_km[0]
     blunted = np.average(intensity, weights=np.exp(-0.5 * ((s - s[peak]) / (0.8 * knot_km)) ** 2))
     at_an_end = min(peak, len(s) - 1 - peak) < 0.1 * len(s)
-    return float(np.hypot(0.02 + 0.3 * at_an_end, _MAG_PER_LN * (1 - blunted / intensity[peak])))
+    return float(np.hypot(0.02 + 0.3 * at_an_end, MAG_PER_LN * (1 - blunted / intensity[peak])))
 
 
-def peak_and_mass(solution: Solution, luminous_efficiency: float) -> Row:
+def peak_and_mass(solution: Solution, luminous_efficiency: float) -> Brightness | None:
     fit, path, gains = solution.fit, solution.path, gains_mag(solution)
     if not (fit.curve and fit.timed and len(gains)):
-        return {}
+        return None
     s = np.linspace(0, path.length_km, 600)
     matrix = fit.curve.matrix(s) * (path.speed_kms(s) * _clearest_gain(solution, s))[:, None]
     intensity = matrix @ fit.light
@@ -132,36 +127,36 @@ def peak_and_mass(solution: Solution, luminous_efficiency: float) -> Row:
         np.hypot(min(v.zero_point[1] for v in views if v.zero_point), cloud_err_mag),
         intensity * 10 ** (0.4 * cloud_mag),
     )
-    return {
-        "abs_mag": -2.5 * np.log10(intensity[peak]),
-        "abs_mag_err": np.sqrt(
-            (_MAG_PER_LN * noise) ** 2 + scale_mag**2 + agreeing.var() + _unseen_mag(intensity, s, fit.curve) ** 2
+    return Brightness(
+        abs_mag=-2.5 * np.log10(intensity[peak]),
+        abs_mag_err=np.sqrt(
+            (MAG_PER_LN * noise) ** 2 + scale_mag**2 + agreeing.var() + _unseen_mag(intensity, s, fit.curve) ** 2
         ),
-        "peak_height_km": path.height_km(s[peak]),
-        "mass_kg": _mass_kg(intensity, s, path, luminous_efficiency),
-    }
+        peak_height_km=float(path.height_km(s[peak])),
+        mass_kg=_mass_kg(intensity, s, path, luminous_efficiency),
+    )
 
 
-def video_peak_and_mass(lights: list[VideoLight], path: Path, luminous_efficiency: float) -> Row:
+def video_peak_and_mass(lights: list[VideoLight], path: Path, luminous_efficiency: float) -> Brightness | None:
     """From the cameras that saw it brightest, since cloud only dims. Nothing if it saturated beyond measure."""
     views = dict.fromkeys(light.view for light in lights if light.view.zero_point)
     curves = [joined_light([light for light in lights if light.view is view]) for view in views]
     curves = [curve for curve in curves if len(curve.s_km)]
     if not curves or any(np.isinf(curve.intensity).any() for curve in curves):
-        return {}
+        return None
     peaks_mag = np.array([-2.5 * np.log10(curve.intensity.max()) for curve in curves])
     best = curves[int(peaks_mag.argmin())]
     view, s, clearing = best.view, best.s_km, 10 ** (0.4 * best.view.dimming_mag)
     intensity, error = best.intensity * clearing, best.error * clearing
     peak, agreeing = int(intensity.argmax()), peaks_mag[peaks_mag < peaks_mag.min() + 3 * AGREEING_MAG]
-    errors_mag = [_MAG_PER_LN * error[peak] / intensity[peak], (view.zero_point or (0, 0))[1], 0.5 * view.dimming_mag]
+    errors_mag = [MAG_PER_LN * error[peak] / intensity[peak], (view.zero_point or (0, 0))[1], 0.5 * view.dimming_mag]
     errors_mag += [np.ptp(agreeing) / 2, 0.3 * (peak in (0, len(s) - 1))]
-    return {
-        "abs_mag": agreeing.mean() - view.dimming_mag,
-        "abs_mag_err": np.linalg.norm(errors_mag),
-        "peak_height_km": path.height_km(s[peak]),
-        "mass_kg": _mass_kg(intensity, s, path, luminous_efficiency),
-    }
+    return Brightness(
+        abs_mag=agreeing.mean() - view.dimming_mag,
+        abs_mag_err=float(np.linalg.norm(errors_mag)),
+        peak_height_km=float(path.height_km(s[peak])),
+        mass_kg=_mass_kg(intensity, s, path, luminous_efficiency),
+    )
 
 
 def _mass_kg(intensity: Array, s: Array, path: Path, luminous_efficiency: float) -> float:

@@ -48,7 +48,7 @@ class PixelTerm:
         )
         self._select_pixels()
         self._select_shapes(view.pixels(position_km))
-        self.model_error = max(MODEL_ERROR, view.calibration.row["psf_error"] or 0)
+        self.model_error = max(MODEL_ERROR, view.calibration.psf_error)
         timing = [phase or 0, view.shutter.open_share if view.shutter else 1, np.log(_EDGE_S)]
         self.values = np.concatenate([np.zeros(9), timing, np.tile([-1e6, 1e6], len(view.cutouts))])
         self.expected, self.gain_doubts = self.values.copy(), np.full(N_GAINS, 1e-4)

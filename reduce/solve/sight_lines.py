@@ -5,10 +5,9 @@ from datetime import datetime
 
 import numpy as np
 
-from sposhcat.catalogue.rows import Row
-from sposhcat.errors import UnsolvableError
-from sposhcat.reduce.core.loading import pick_times_s
+from sposhcat.errors import Reason, UnsolvableError
 from sposhcat.reduce.detect.line import Line
+from sposhcat.reduce.pair.records import Observation, Track
 from sposhcat.reduce.pair.sightings import track_directions_enu
 from sposhcat.reduce.solve.view import View
 from sposhcat.sky.atmosphere import refract
@@ -23,7 +22,7 @@ POINT_BIAS_SIGMAS = 0.04, 0.15
 
 @dataclass(frozen=True, eq=False)
 class SightLines:
-    observation: Row
+    observation: Observation
     site: Site
     rays_ecef: Array
     """In their order along the trail."""
@@ -40,26 +39,24 @@ class SightLines:
     xy_px: Array = field(default_factory=lambda: np.empty((0, 2)))
 
 
-def of_track(track: Row) -> SightLines:
-    site, time_s = Site.from_row(track["setup"]), np.array(track["time_s"])
+def of_track(track: Track) -> SightLines:
+    site, time_s = track.setup.site, np.array(track.time_s)
     rays = _lowered(track_directions_enu(track), site) @ site.ecef_to_enu
-    return SightLines(track, site, rays, time_s, track["start_utc"], np.ones((2, len(time_s))))
+    return SightLines(track, site, rays, time_s, track.start_utc, np.ones((2, len(time_s))))
 
 
 def of_video(view: View) -> list[SightLines]:
     """One for each file, with a clock of its own: the stamps of two files can be a quarter of a second out of step."""
     found = []
     for cutout in view.cutouts:
-        picks = [
-            np.column_stack([pick_times_s(r), r["pick_x_px"], r["pick_y_px"], r["pick_err_px"]]) for r in cutout.rows
-        ]
+        picks = [np.column_stack([r.pick_times_s, r.pick_x_px, r.pick_y_px, r.pick_err_px]) for r in cutout.trails]
         table = np.vstack(picks)[np.argsort(np.vstack(picks)[:, 0])]
         # The meteor began and ended within its outermost frames, whose light may lie to one side.
         outermost = np.isin(np.arange(len(table)), [0, len(table) - 1]) * np.median(
             norm(np.diff(table[:, 1:3], axis=0))
         )
         error_px = np.array([table[:, 3], np.hypot(table[:, 3], outermost / np.sqrt(12))])
-        found.append(of_pixels(view, table[:, 1:3], error_px, table[:, 0], cutout.rows[0]["frame_start_utc"]))
+        found.append(of_pixels(view, table[:, 1:3], error_px, table[:, 0], cutout.trails[0].frame_start_utc))
     return found
 
 
@@ -69,7 +66,9 @@ def of_pixels(
     calibration = view.calibration
     enu = calibration.enu_of(xy_px)
     if not np.isfinite(enu).all():
-        raise UnsolvableError(f"the trail at {view.first['station']} runs off the part of the frame that is calibrated")
+        raise UnsolvableError(
+            f"the trail at {view.first.station} runs off the part of the frame that is calibrated", Reason.NO_PATH
+        )
     chord = Line(xy_px[0], xy_px[-1])
     turn = np.vstack([np.kron(np.eye(2), axis) for axis in chord.axes[::-1]])
     covariance = turn @ calibration.place_covariance_px2(enu[[0, -1]]) @ turn.T

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sposhcat.camera.shutter import Shutter
-from sposhcat.errors import UnsolvableError
+from sposhcat.errors import Reason, UnsolvableError
 from sposhcat.reduce.pair.planes import convergence_deg
 from sposhcat.reduce.solve.curve import Curve
 from sposhcat.reduce.solve.deceleration import settle_braking
@@ -106,7 +106,7 @@ def _fitted(ends_km: Array, views: list[View], tracks: list[SightLines]) -> Solu
             break
     values, covariance = fit.values, fit.covariance()
     if not (np.isfinite(values).all() and np.isfinite(covariance).all()):
-        raise UnsolvableError("the fit did not converge; the stations may have seen different meteors")
+        raise UnsolvableError("the fit did not converge; the stations may have seen different meteors", Reason.NO_PATH)
     covariance[:N_PATH, :N_PATH] += fit.extra_covariance()
     if fit.timed:
         values, covariance = settle_braking(values, covariance)

@@ -101,7 +101,7 @@ def _junction_km(strand: _Strand, savings: Array, number: int) -> tuple[float, f
     closing, opening = np.cumsum(savings[number, ::-1])[::-1], np.cumsum(savings[number + 1])
     between = (s >= min(spans[number].mean(), spans[number + 1].mean())) & (s <= spans[number + 1].mean() + s[1] - s[0])
     gap_km = (
-        max(seconds_between(cutouts[number].rows[0]["end_utc"], cutouts[number + 1].rows[0]["start_utc"]), 0)
+        max(seconds_between(cutouts[number].trails[0].end_utc, cutouts[number + 1].trails[0].start_utc), 0)
         * strand.speed_kms
     )
     linked = np.where(between, closing + np.interp(s + gap_km, s, opening), -np.inf)

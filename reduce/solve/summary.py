@@ -1,13 +1,13 @@
-"""The numbers of a fitted path, with their errors: a row of `trajectories`."""
+"""The numbers of a fitted path, with their errors."""
 
 from collections.abc import Callable
 from datetime import datetime
 
 import numpy as np
 
-from sposhcat.catalogue.rows import Row
 from sposhcat.reduce.solve.path import BRAKING, N_PATH, Path
 from sposhcat.reduce.solve.pixel_term import CUTS, PixelTerm
+from sposhcat.reduce.solve.records import Brightness, Geometry, Point, Speeds, Trajectory
 from sposhcat.reduce.solve.solution import Solution
 from sposhcat.reduce.solve.track_term import CLOCK
 from sposhcat.reduce.solve.view import View
@@ -17,6 +17,8 @@ from sposhcat.sky.vectors import Array, norm, to_angles, unit, wrap_deg
 
 _END_DOUBT_PX = 3.0
 """Where the light fades into the noise is known no better."""
+_USUAL_PX_PER_KM = 5.0
+"""For tracks, which have no pixels: a camera of 7 arcminutes a pixel at 100 km."""
 _BEGIN = np.zeros(())
 
 
@@ -26,7 +28,7 @@ def begin_time(solution: Solution) -> tuple[datetime, float]:
         start_utc = clocks[0][0]
         times_s = np.array([seconds_between(start_utc, zero_utc) + begin_s for zero_utc, begin_s in clocks])
         return after(start_utc, np.median(times_s)), max(float(np.std(times_s) / np.sqrt(len(times_s))), 0.02)
-    start_utc = solution.views[0].first["start_utc"]
+    start_utc = solution.views[0].first.start_utc
     ranges_s = [_begin_range_s(term, solution.path, start_utc) for term in solution.pixel_terms]
     ranges_s = ranges_s or [
         _exposed_s(view, start_utc, float(solution.path.time_s(np.array(solution.path.length_km))))
@@ -41,51 +43,56 @@ def begin_time(solution: Solution) -> tuple[datetime, float]:
 
 def _exposed_s(view: View, zero_utc: datetime, less_s: float = 0) -> tuple[float, float]:
     """When its first frame opened, and `less_s` before its last one closed."""
-    first, last = view.cutouts[0].rows[0]["start_utc"], view.cutouts[-1].rows[0]["end_utc"]
-    opened_s, closed_s = (seconds_between(zero_utc, time) - view.clock_lead_s for time in (first, last))
+    first, last = view.cutouts[0].trails[0].start_utc, view.cutouts[-1].trails[0].end_utc
+    opened_s, closed_s = (seconds_between(zero_utc, time) - view.clock_offset_s for time in (first, last))
     return opened_s, closed_s - less_s
 
 
 def _begin_range_s(term: PixelTerm, path: Path, zero_utc: datetime) -> tuple[float, float]:
     first, (opened_s, closed_s) = term.view.first, _exposed_s(term.view, zero_utc)
     if len(term.view.cutouts) > 1:
-        exact_s = opened_s + first["exposure_s"] - float(path.time_s(term.values[CUTS][1]))
+        exact_s = opened_s + first.exposure_s - float(path.time_s(term.values[CUTS][1]))
         return exact_s, exact_s
     seen_s = path.time_s(np.array([term.profiles.spans_km.min(), term.profiles.spans_km.max()]))
     return opened_s - seen_s[0], closed_s - seen_s[1]
 
 
-def path_row(solution: Solution, time_utc: datetime, time_err_s: float) -> Row:
+def trajectory_of(
+    solution: Solution, time_utc: datetime, time_err_s: float, brightness: Brightness | None
+) -> Trajectory:
     path, to_icrs = solution.path, icrs_to_ecef(time_utc).T
-    ends_km = np.array([0, path.length_km])
-    lat_deg, lon_deg, height_km = geodetic(path.position_km(ends_km))
-    ra_deg, dec_deg = to_angles(to_icrs @ -path.direction)
+    ra_deg, dec_deg = map(float, to_angles(to_icrs @ -path.direction))
     radiant = _spread(solution, lambda p: wrap_deg(np.subtract(to_angles(to_icrs @ -p.direction), (ra_deg, dec_deg))))
     altitude_rad = np.arcsin(-path.direction @ up_at(path.position_km(_BEGIN)))
-    px_per_km = max((view.px_per_km(path).mean() for view in solution.views), default=5.0)
-    height_errs = np.sqrt(
-        np.diag(_spread(solution, lambda p: p.height_km(ends_km)))
-        + (_END_DOUBT_PX / px_per_km * np.sin(altitude_rad)) ** 2
+    geometry = Geometry(
+        time_utc=time_utc,
+        time_err_s=time_err_s,
+        convergence_deg=solution.convergence_deg,
+        ra_app_deg=ra_deg,
+        dec_app_deg=dec_deg,
+        ra_app_err_deg=np.sqrt(radiant[0, 0]),
+        dec_app_err_deg=np.sqrt(radiant[1, 1]),
+        radiant_alt_deg=np.degrees(altitude_rad),
+        length_km=float(norm(path.position_km(np.array(path.length_km)) - path.position_km(_BEGIN))),
     )
-    row = {"time_utc": time_utc, "time_err_s": time_err_s, "ra_app_deg": ra_deg, "dec_app_deg": dec_deg}
-    row |= {
-        "ra_app_err_deg": np.sqrt(radiant[0, 0]),
-        "dec_app_err_deg": np.sqrt(radiant[1, 1]),
-        "radiant_alt_deg": np.degrees(altitude_rad),
-    }
-    row["convergence_deg"] = solution.convergence_deg
-    row["length_km"] = norm(np.diff(path.position_km(ends_km), axis=0))[0]
-    for index, end in enumerate(("begin", "end")):
-        row |= {f"{end}_lat_deg": lat_deg[index], f"{end}_lon_deg": lon_deg[index]}
-        row |= {f"{end}_height_km": height_km[index], f"{end}_height_err_km": height_errs[index]}
-    return row | (_speeds(solution, to_icrs, time_err_s) if solution.fit.timed else {})
+    begin, end = _ends(solution, altitude_rad)
+    speeds = _speeds(solution, to_icrs, time_err_s) if solution.fit.timed else None
+    return Trajectory(geometry, begin, end, speeds, brightness)
+
+
+def _ends(solution: Solution, radiant_alt_rad: float) -> list[Point]:
+    path, ends_km = solution.path, np.array([0, solution.path.length_km])
+    px_per_km = max((view.px_per_km(path).mean() for view in solution.views), default=_USUAL_PX_PER_KM)
+    fading_km = _END_DOUBT_PX / px_per_km * np.sin(radiant_alt_rad)
+    errors_km = np.sqrt(np.diag(_spread(solution, lambda p: p.height_km(ends_km))) + fading_km**2)
+    return [Point(*values) for values in zip(*geodetic(path.position_km(ends_km)), errors_km)]
 
 
 def convergence_err_deg(solution: Solution) -> float:
     return float(np.sqrt(_spread(solution, lambda path: np.array([solution.convergence_of(path)]))[0, 0]))
 
 
-def _speeds(solution: Solution, to_icrs: Array, time_err_s: float) -> Row:
+def _speeds(solution: Solution, to_icrs: Array, time_err_s: float) -> Speeds:
     def state_of(path: Path) -> Array:
         position_km = path.position_km(_BEGIN)
         velocity_kms = path.direction * path.speed_kms(_BEGIN) + np.cross(SPIN_RAD_S, position_km)
@@ -102,17 +109,17 @@ def _speeds(solution: Solution, to_icrs: Array, time_err_s: float) -> Row:
     breaks = [np.ptp(path.time_s(t.profiles.spans_km)) / t.shutter.period_s for t in solution.pixel_terms if t.shutter]
     if measured := sum(len(t.rays) + 1 for t in solution.track_terms if t.timed and not t.lines.start_utc) // 2:
         breaks.append(measured)
-    return {
-        "v_init_kms": norm(state[3:]),
-        "v_init_err_kms": np.sqrt(heading @ covariance[3:, 3:] @ heading),
-        "v_avg_kms": mean_speed(path)[0],
-        "v_avg_err_kms": np.sqrt(_spread(solution, mean_speed)[0, 0]),
-        "v_end_kms": float(path.speed_kms(ends_km[1])) if path.values[BRAKING] else None,
-        "duration_s": duration_s,
-        "n_breaks": int(max(breaks)) if breaks else None,
-        "state": state,
-        "covariance": covariance,
-    }
+    return Speeds(
+        v_init_kms=float(norm(state[3:])),
+        v_init_err_kms=float(np.sqrt(heading @ covariance[3:, 3:] @ heading)),
+        v_avg_kms=mean_speed(path)[0],
+        v_avg_err_kms=np.sqrt(_spread(solution, mean_speed)[0, 0]),
+        v_end_kms=float(path.speed_kms(ends_km[1])) if path.values[BRAKING] else None,
+        duration_s=duration_s,
+        n_breaks=int(max(breaks)) if breaks else None,
+        state=state,
+        covariance=covariance,
+    )
 
 
 def _spread(solution: Solution, quantity: Callable[[Path], Array]) -> Array:

@@ -30,17 +30,17 @@ def video_light(term: TrackTerm, path: Path) -> VideoLight | None:
     view = term.lines.view
     if view is None or term.lines.start_utc is None:
         return None
-    cutout = next(c for c in view.cutouts if c.rows[0]["frame_start_utc"] == term.lines.start_utc)
-    row, frames = cutout.rows[0], np.sort(np.concatenate([row["pick_frame"] for row in cutout.rows]))
+    cutout = next(c for c in view.cutouts if c.trails[0].frame_start_utc == term.lines.start_utc)
+    trail, frames = cutout.trails[0], np.sort(np.concatenate([trail.pick_frame for trail in cutout.trails]))
     s_km = term.places_km(path)
-    reach_km = path.speed_kms(s_km) / row["video_rate_hz"]
+    reach_km = path.speed_kms(s_km) / trail.video_rate_hz
     dashes_px = view.pixels(path.position_km(s_km[:, None] + reach_km[:, None] * [-0.5, 0.5]))
     picks_px = term.lines.xy_px
     counts, error = np.transpose(
         [_counts(view, cutout, frame, xy, dash[1] - dash[0]) for frame, xy, dash in zip(frames, picks_px, dashes_px)]
     )
     # The zero point is that of stars in the file's mean frame, per second of the whole file.
-    response = view.response_dn_s(path.position_km(s_km)) * row["exposure_s"]
+    response = view.response_dn_s(path.position_km(s_km)) * trail.exposure_s
     return VideoLight(view, s_km, counts / response, error / response)
 
 

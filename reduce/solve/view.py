@@ -8,10 +8,9 @@ import numpy as np
 from sposhcat.camera.calibration import Calibration
 from sposhcat.camera.saturation import even_level_dn, uneven_level_dn, with_bleeding
 from sposhcat.camera.shutter import Shutter
-from sposhcat.catalogue.rows import Row
-from sposhcat.reduce.detect.line import Line
 from sposhcat.reduce.detect.patch import Patch
 from sposhcat.reduce.measure.known_stars import without_stars
+from sposhcat.reduce.pair.records import Detection
 from sposhcat.reduce.solve.path import Path
 from sposhcat.sky.earth import SPIN_RAD_S
 from sposhcat.sky.vectors import Array, norm, rotation_matrix
@@ -28,25 +27,25 @@ FEWEST_TO_BLEED = 12
 class Cutout:
     """The pixels of one frame."""
 
-    rows: list[Row]
+    trails: list[Detection]
     patch: Patch
     saturated: Array
     peak_frame: Array
     """In video, the frame in which each pixel peaked; otherwise 0."""
 
     @classmethod
-    def of(cls, rows: list[Row], calibration: Calibration) -> "Cutout":
+    def of(cls, trails: list[Detection], calibration: Calibration) -> "Cutout":
         """In linear counts, and without stars."""
-        patches, extras = zip(*(Patch.unpacked(row["cutout"]) for row in rows))
+        patches, extras = zip(*(Patch.unpacked(trail.cutout) for trail in trails))
         patch = Patch(*(np.concatenate([vars(p)[name] for p in patches]) for name in vars(patches[0])))
         peak_frame = np.concatenate([more.get("peak_frame", 0 * p.x) for p, more in zip(patches, extras)])
         once = np.unique(patch.y * 65536 + patch.x, return_index=True)[1]
         patch, lift_dn = patch.subset(once), float(extras[0].get("lift_dn", 0))
         patch = replace(patch, light=patch.light + lift_dn, background=patch.background - lift_dn)
-        saturated, patch = _saturated(patch, rows, calibration), patch.linearised(calibration.response)
+        saturated, patch = _saturated(patch, trails, calibration), patch.linearised(calibration.response)
         if "holds_stars" in extras[0]:
-            patch = without_stars(patch, calibration, rows[0]["frame_start_utc"], rows[0]["exposure_s"])
-        return cls(rows, patch, saturated, peak_frame[once])
+            patch = without_stars(patch, calibration, trails[0].frame_start_utc, trails[0].exposure_s)
+        return cls(trails, patch, saturated, peak_frame[once])
 
     @property
     def saturates_itself(self) -> bool:
@@ -55,18 +54,16 @@ class Cutout:
 
     @property
     def ends_px(self) -> Array:
-        return np.array([end for row in self.rows for end in (Line.from_row(row).start, Line.from_row(row).end)])
+        return np.array([end for trail in self.trails for end in (trail.line.start, trail.line.end)])
 
 
-def _saturated(patch: Patch, rows: list[Row], calibration: Calibration) -> Array:
+def _saturated(patch: Patch, trails: list[Detection], calibration: Calibration) -> Array:
     counts_dn, noise_dn = patch.light + patch.background, float(np.sqrt(patch.variance.min()))
-    level_dn = rows[0]["setup"]["saturation_dn"] or even_level_dn(
-        counts_dn, patch.light, noise_dn, calibration.is_linear
-    )
+    level_dn = trails[0].setup.saturation_dn or even_level_dn(counts_dn, patch.light, noise_dn, calibration.is_linear)
     # Noise lifts some pixels over the limit and not others; those left would read low.
     saturated = counts_dn > 0.97 * (level_dn or np.inf)
-    if not rows[0]["setup"]["saturation_dn"]:
-        line, linear = Line.from_row(max(rows, key=lambda row: row["snr"])), patch.linearised(calibration.response)
+    if not trails[0].setup.saturation_dn:
+        line, linear = max(trails, key=lambda trail: trail.snr).line, patch.linearised(calibration.response)
         (along, across), sigma_px = line.coordinates(patch.x, patch.y), float(calibration.psf_sigma_px(line.middle))
         level_dn = uneven_level_dn(along, across / sigma_px, linear.light, np.sqrt(linear.variance.min()), sigma_px)
         blunted = linear.light > (level_dn or np.inf)
@@ -81,21 +78,21 @@ class View:
     calibration: Calibration
     cutouts: list[Cutout]
     """In order of time."""
-    clock_lead_s: float
+    clock_offset_s: float
     """Over the time that the event is given. A wrong clock turns the calibration by the Earth's spin."""
     v_i: float
 
     @property
-    def first(self) -> Row:
-        return self.cutouts[0].rows[0]
+    def first(self) -> Detection:
+        return self.cutouts[0].trails[0]
 
     @property
     def shutter(self) -> Shutter | None:
-        return None if self.is_video else Shutter.from_row(self.first["setup"])
+        return None if self.is_video else self.first.setup.shutter
 
     @property
     def is_video(self) -> bool:
-        return bool(self.first["pick_frame"])
+        return bool(self.first.pick_frame)
 
     @property
     def saturates(self) -> bool:
@@ -103,20 +100,20 @@ class View:
 
     @property
     def snr(self) -> float:
-        return float(np.sqrt(sum(row["snr"] ** 2 for cutout in self.cutouts for row in cutout.rows)))
+        return float(np.sqrt(sum(trail.snr**2 for cutout in self.cutouts for trail in cutout.trails)))
 
     @property
     def dimming_mag(self) -> float:
-        known = [row["dimming_mag"] for c in self.cutouts for row in c.rows if row["dimming_mag"] is not None]
+        known = [trail.dimming_mag for c in self.cutouts for trail in c.trails if trail.dimming_mag is not None]
         return float(np.mean(known)) if known else 0.0
 
     @cached_property
     def zero_point(self) -> tuple[float, float] | None:
-        return self.calibration.zero_point_at(self.first["start_utc"])
+        return self.calibration.zero_point_at(self.first.start_utc)
 
     @cached_property
     def ecef_to_enu(self) -> Array:
-        return self.calibration.site.ecef_to_enu @ rotation_matrix(-SPIN_RAD_S * self.clock_lead_s)
+        return self.calibration.site.ecef_to_enu @ rotation_matrix(-SPIN_RAD_S * self.clock_offset_s)
 
     def enu_and_range_km(self, position_km: Array) -> tuple[Array, Array]:
         offset = (position_km - self.calibration.site.ecef_km) @ self.ecef_to_enu.T

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from photutils.aperture import CircularAperture
 
 from sposhcat.camera.psf import Psf
 from sposhcat.camera.response import Response
@@ -80,6 +79,8 @@ class Stamps:
 
     def aperture_flux(self, xy_px: Array, psf: Psf, shape: tuple[int, ...]) -> Array:
         """With the light outside the aperture added back."""
+        from photutils.aperture import CircularAperture  # Planning imports this file, and must stay quick.
+
         count, side = self.light.shape[:2]
         radius_px = min(max(2.0, APERTURE_SIGMAS * psf.sigma_px), side // 2 - 1)
         in_strip = xy_px - np.column_stack([self.columns[:, 0], self.rows[:, 0] - side * np.arange(count)])

@@ -1,61 +1,76 @@
-"""A stored calibration, ready to use."""
+"""All that the stars have shown of a camera, ready to use."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sposhcat.camera.lens import LENS_TERMS, N_PARAMETERS, Camera
+from sposhcat.camera.lens import N_PARAMETERS, Camera
 from sposhcat.camera.psf import Psf
 from sposhcat.camera.response import Response
-from sposhcat.camera.shapelets import N_FIELD_TERMS, Shapelets
-from sposhcat.catalogue.rows import Row
+from sposhcat.camera.shapelets import Shapelets
 from sposhcat.sky.atmosphere import airmass, refract, unrefract
 from sposhcat.sky.earth import Site
-from sposhcat.sky.stars import SOLAR_V_I, b_v_from_v_i
+from sposhcat.sky.stars import MAG_PER_LN, SOLAR_V_I, b_v_from_v_i
 from sposhcat.sky.timescales import seconds_between
 from sposhcat.sky.vectors import Array
 
-PHOTOMETRIC_TERMS = ("extinction_mag", "vignetting_1_mag", "vignetting_2_mag", "colour_term")
+MOST_COLOUR_MAG = 1.5
+"""From the Sun's. The colour term is a straight line, which the few redder stars do not follow."""
+
+
+@dataclass(frozen=True)
+class Losses:
+    """What takes light from a source before the zero point applies (Margonis et al. 2018, sect. 3.5)."""
+
+    extinction_mag: float = 0.0
+    vignetting_1_mag: float = 0.0
+    vignetting_2_mag: float = 0.0
+    colour_term: float = 0.0
+    colour_index: str = "V-I"
+    scatter_mag: float = 0.0
+
+
+@dataclass(frozen=True)
+class ZeroPoint:
+    time_utc: datetime
+    zero_point_mag: float
+    zero_point_err_mag: float
+    limiting_mag: float | None = None
+    n_stars: int = 0
 
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    row: Row
+    """It holds for the frames that start from `from_utc` to `until_utc`, both included."""
+
+    calibration_id: str
+    station: str
+    from_utc: datetime
+    until_utc: datetime
     site: Site
     camera: Camera
+    covariance: Array
+    """Of the values of `Camera.adjusted`."""
+    systematic_px: float
     psf: Psf
-
-    @classmethod
-    def from_row(cls, row: Row, site: Site) -> "Calibration":
-        lens = np.array([row[term] for term in LENS_TERMS])
-        camera = Camera(np.reshape(row["rotation"], (3, 3)), lens, row["mirrored"], row["width_px"], row["height_px"])
-        return cls(row, site, camera, Psf(*row["psf"]))
-
-    @classmethod
-    def covering(cls, rows: Sequence[Row], station: str, frame_start_utc: datetime, site: Site) -> "Calibration | None":
-        held = (r for r in rows if r["station"] == station and r["from_utc"] <= frame_start_utc <= r["until_utc"])
-        return next((cls.from_row(row, site) for row in held), None)
+    shapelets: Shapelets | None = None
+    psf_error: float = 0.0
+    measured_response: Response | None = None
+    """None if the stars could not measure it. There is then no zero point."""
+    losses: Losses = Losses()
+    zero_points: Sequence[ZeroPoint] = ()
 
     @property
     def response(self) -> Response:
-        """Taken as linear where it could not be measured; there is then no zero point."""
-        return Response(self.row["gamma"], self.row["gamma_err"]) if self.row["gamma"] else Response()
+        return self.measured_response or Response()
 
     @property
     def is_linear(self) -> bool:
         """By its format: the counts are a raw sensor's."""
-        return bool(self.row["gamma_err"] == 0)
-
-    @cached_property
-    def shapelets(self) -> Shapelets | None:
-        if self.row["psf_shape"] is None:
-            return None
-        coefficients = np.reshape(self.row["psf_shape"], (N_FIELD_TERMS, -1))
-        return Shapelets(coefficients, self.psf.sigma_px, self.camera.width_px, self.camera.height_px)
+        return self.measured_response is not None and self.measured_response.gamma_err == 0
 
     def psf_at(self, source_xy_px: Array, dx_px: Array, dy_px: Array) -> Array:
         """The image of one source of unit flux, at offsets from it."""
@@ -75,29 +90,33 @@ class Calibration:
     def place_covariance_px2(self, enu: Array) -> Array:
         """Of the pixels of a few directions, as x, y, x, y and so on."""
         slopes = self.camera.jacobian(enu).reshape(-1, N_PARAMETERS)
-        fitted = slopes @ np.reshape(self.row["covariance"], (N_PARAMETERS, N_PARAMETERS)) @ slopes.T
+        fitted = slopes @ self.covariance @ slopes.T
         shared = np.kron(0.5 + 0.5 * np.eye(len(enu)), np.eye(2))
-        return np.asarray(fitted + self.row["systematic_px"] ** 2 * shared)
+        return np.asarray(fitted + self.systematic_px**2 * shared)
 
     def zero_point_at(self, time_utc: datetime) -> tuple[float, float] | None:
         """And its error."""
-        if not self.row.get("zero_points"):
+        if not self.zero_points:
             return None
-        times, levels, errors = zip(*self.row["zero_points"])
-        seconds = [seconds_between(time_utc, time) for time in times]
-        return float(np.interp(0, seconds, levels)), float(
-            # A meteor's counts are about e times a typical star's, and a wrong tone curve carries the error that far.
-            np.hypot(np.interp(0, seconds, errors), 1.086 * self.response.gamma_err)
-        )
+        seconds = [seconds_between(time_utc, point.time_utc) for point in self.zero_points]
+        level_mag = np.interp(0, seconds, [point.zero_point_mag for point in self.zero_points])
+        error_mag = np.interp(0, seconds, [point.zero_point_err_mag for point in self.zero_points])
+        # A meteor's counts are about e times a typical star's, and a wrong tone curve carries the error that far.
+        return float(level_mag), float(np.hypot(error_mag, MAG_PER_LN * self.response.gamma_err))
 
     def loss_mag(self, enu: Array, v_i: ArrayLike, b_v: ArrayLike | None = None) -> Array:
         """Extinction, vignetting and colour: what is added to V before the zero point applies."""
-        extinction, second, fourth, colour_term = (self.row[term] for term in PHOTOMETRIC_TERMS)
-        colour = np.subtract(v_i, SOLAR_V_I)
-        if self.row["colour_index"] == "B-V":
-            colour = np.subtract(
-                b_v_from_v_i(float(np.asarray(v_i).mean())) if b_v is None else b_v, b_v_from_v_i(SOLAR_V_I)
-            )
+        losses, colour = self.losses, np.subtract(v_i, SOLAR_V_I)
+        if losses.colour_index == "B-V":
+            b_v = b_v_from_v_i(float(np.asarray(v_i).mean())) if b_v is None else b_v
+            colour = np.subtract(b_v, b_v_from_v_i(SOLAR_V_I))
         angle2 = self.camera.off_axis_rad(enu) ** 2
-        colour_mag = colour_term * np.clip(np.nan_to_num(colour), -1.5, 1.5)
-        return extinction * airmass(enu) + angle2 * (second + fourth * angle2) + colour_mag
+        vignetting_mag = angle2 * (losses.vignetting_1_mag + losses.vignetting_2_mag * angle2)
+        colour_mag = losses.colour_term * np.clip(np.nan_to_num(colour), -MOST_COLOUR_MAG, MOST_COLOUR_MAG)
+        return losses.extinction_mag * airmass(enu) + vignetting_mag + colour_mag
+
+
+def covering(calibrations: Sequence[Calibration], station: str, frame_start_utc: datetime) -> Calibration | None:
+    return next(
+        (c for c in calibrations if c.station == station and c.from_utc <= frame_start_utc <= c.until_utc), None
+    )

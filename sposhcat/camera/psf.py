@@ -6,6 +6,9 @@ import numpy as np
 
 from sposhcat.sky.vectors import Array
 
+NARROWEST_SIGMA_PX = 0.6
+"""Of a template. A narrower one would fall between the pixels."""
+
 
 @dataclass(frozen=True)
 class Psf:

@@ -1,8 +1,6 @@
 """The rotating shutter."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,12 +14,6 @@ class Shutter:
 
     period_s: float
     open_share: float = 0.5
-
-    @classmethod
-    def from_row(cls, setup: Mapping[str, Any]) -> "Shutter | None":
-        if not setup["shutter_rpm"]:
-            return None
-        return cls(60 / (setup["shutter_rpm"] * setup["shutter_blades"]), setup["shutter_open_share"])
 
     def transmission(self, cycles: Array, edge_cycles: ArrayLike) -> Array:
         """Open around whole numbers of cycles, with edges blurred over about `edge_cycles` (1 sigma)."""

@@ -7,9 +7,11 @@ from sposhcat.catalogue.rows import Connection
 BLOCK_S = 180
 """As in the block_of macro."""
 BLOCKS_OF_FRAMES = """
-    SELECT station, block_of(start_utc) AS block, count(*), min(start_utc), max(start_utc),
-        md5(string_agg(concat_ws('/', frame_id, epoch_us(start_utc), exposure_s), ',' ORDER BY start_utc, frame_id))
-    FROM frames WHERE {} GROUP BY ALL ORDER BY station, block
+    SELECT station, block, count(*), min(start_utc), max(start_utc),
+        md5(string_agg(concat_ws('/', frame_id, epoch_us(start_utc), exposure_s), ',' ORDER BY start_utc, frame_id)),
+        row_number() OVER (PARTITION BY station, block ORDER BY from_utc) - 1 AS part
+    FROM (SELECT *, block_of(start_utc) AS block FROM frames WHERE {}) JOIN station_setups USING (station)
+    WHERE start_utc >= from_utc AND start_utc < until_utc GROUP BY station, block, from_utc ORDER BY station, block
 """
 
 
@@ -18,7 +20,7 @@ def block_start(block: int) -> datetime:
 
 
 def refresh_blocks(db: Connection, station: str, first_utc: datetime, last_utc: datetime) -> None:
-    """After frames in this span were added, removed or retimed."""
+    """After frames in this span were added, removed or retimed, or a setup began or ceased to begin in it."""
     first, last = (int((time - block_start(0)).total_seconds() // BLOCK_S) for time in (first_utc, last_utc))
     db.execute("DELETE FROM blocks WHERE station = ? AND block BETWEEN ? AND ?", [station, first, last])
     query = BLOCKS_OF_FRAMES.format("station = ? AND start_utc >= ? AND start_utc < ?")

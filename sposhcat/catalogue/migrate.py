@@ -29,12 +29,12 @@ def migrate(db: Connection, up_to: int | None = None) -> None:
             db.execute("INSERT INTO migrations VALUES (?, ?, ?, ?)", record)
     if up_to in (None, latest_version()):
         _run_with_comments(db, schema.overlay_sql())
-        db.execute(";".join(_inherited_comments(db, schema.overlay_sql())))
 
 
 def _run_with_comments(db: Connection, sql: str) -> None:
     db.execute(sql)
     db.execute(";".join(_comment(*remark) for remark in schema.remarks(sql)) or "SELECT 1")
+    db.execute(";".join(_inherited_comments(db, sql)) or "SELECT 1")
 
 
 def _comment(kind: str, relation: str, column: str | None, text: str) -> str:
@@ -45,8 +45,8 @@ def _comment(kind: str, relation: str, column: str | None, text: str) -> str:
 def _inherited_comments(db: Connection, sql: str) -> Iterator[str]:
     query = "SELECT table_name, column_name, comment FROM duckdb_columns() WHERE database_name = current_database()"
     comments = {(table, column): text for table, column, text in db.execute(query).fetchall()}
-    for view, body in re.findall(r"VIEW (\w+) AS(.*?);$", sql, re.S | re.M):
+    for kind, view, body in re.findall(r"(VIEW|TABLE) (\w+) AS(.*?);$", sql, re.S | re.M):
         sources = re.findall(r"(?:FROM|JOIN) (\w+)", body)
         for column in [c for (table, c), text in comments.items() if table == view and not text]:
             comments[view, column] = next(comments[s, column] for s in sources if comments.get((s, column)))
-            yield _comment("VIEW", view, column, comments[view, column])
+            yield _comment(kind, view, column, comments[view, column])

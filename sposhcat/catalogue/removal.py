@@ -12,9 +12,11 @@ _CHOSEN = """
         AND night_of({time}, lon_deg) = coalesce($night, night_of({time}, lon_deg))
 """
 _BY_UNIT = (
-    *("star_samples", "calibrations", "zero_points", "calibration_stars", "trails", "measurements"),
+    *("calibrations", "zero_points", "calibration_stars", "direct_measurements"),
     *("events", "event_members", "trajectories", "light_curves", "orbits", "work"),
 )
+_BY_FRAME = "star_samples", "direct_trails", "guided_trails", "frames"
+"""Only the pixels could rebuild these, and after a change of clock their units hold other frames than they did."""
 
 
 def remove(db: Connection, station: str | None, night: date | None, source: str | None, really: bool) -> dict[str, int]:
@@ -48,10 +50,10 @@ def _remove_observed(db: Connection, station: str | None, night: date | None, re
     if really:
         for table in _BY_UNIT:
             db.execute(f"DELETE FROM {table} WHERE unit IN (FROM gone_units)")
-        db.execute(
-            "DELETE FROM frames WHERE frame_id IN (FROM gone_frames); DELETE FROM tracks "
-            "WHERE track_id IN (FROM gone_tracks)"
-        )
+        for table in _BY_FRAME:
+            db.execute(f"DELETE FROM {table} WHERE frame_id IN (FROM gone_frames)")
+        db.execute("DELETE FROM guided_measurements WHERE detection_id IN (FROM gone_observations)")
+        db.execute("DELETE FROM tracks WHERE track_id IN (FROM gone_tracks)")
         db.execute("DELETE FROM blocks WHERE (station, block) IN (SELECT (station, block) FROM gone_blocks)")
         db.execute("DELETE FROM skipped_files WHERE copy_of IN (FROM gone_frames)")
         for table in ("station_setups", "skipped_files") if night is None else ():
@@ -63,7 +65,8 @@ def _mark(db: Connection, choice: dict[str, object]) -> None:
     """A cluster of pairing that loses anything goes whole, with its events; the next `reduce` restores the rest."""
     chosen = "station = coalesce($station, station) AND night = coalesce($night, night)"
     db.execute(
-        f"CREATE TEMP TABLE gone_blocks AS SELECT station, block, unit, night_unit FROM block_setups WHERE {chosen}",
+        "CREATE TEMP TABLE gone_blocks AS SELECT station, block, unit, night_unit FROM block_setups "
+        f"WHERE (station, block) IN (SELECT (station, block) FROM block_setups WHERE {chosen})",
         choice,
     )
     db.execute(

@@ -12,6 +12,17 @@ LOST_REVIEWS = """
         AND target_id NOT IN (SELECT event_id FROM imported_meteors SEMI JOIN reviews ON event_id = target_id)
     ORDER BY target_id
 """
+OUTGROWN_REVIEWS = """
+    SELECT target_id, list_filter(observations, lambda name: name NOT IN members) AS departed FROM (
+        SELECT target_id, arg_max(observations, review_id) AS observations FROM reviews
+        WHERE NOT undone AND field != 'note' GROUP BY target_id
+    ) JOIN curation USING (target_id) JOIN (
+        SELECT event_id AS target_id, list(observation_id) AS members FROM event_members
+        WHERE event_id IN (SELECT target_id FROM reviews) GROUP BY event_id
+    ) USING (target_id)
+    WHERE coalesce(verdict, shower_override) IS NOT NULL AND NOT list_has_all(members, observations) ORDER BY target_id
+"""
+"""Events that have lost an observation since a person judged them."""
 
 
 def add_review(db: Connection, target_id: str, field: str, value: str | None) -> int:
@@ -26,7 +37,11 @@ def add_review(db: Connection, target_id: str, field: str, value: str | None) ->
     elif field == "note" and not (value or "").strip():
         raise SposhcatError("the note is empty; give it some text")
     review_id = scalar(db, "SELECT coalesce(max(review_id), 0) + 1 FROM reviews")
-    db.execute("INSERT INTO reviews VALUES (?, ?, ?, ?, ?, false)", [review_id, target_id, field, value, now_utc()])
+    members = "SELECT list(observation_id ORDER BY observation_id) FROM event_members WHERE event_id = $2"
+    db.execute(
+        f"INSERT INTO reviews VALUES ($1, $2, $3, $4, $5, false, ({members}))",
+        [review_id, target_id, field, value, now_utc()],
+    )
     return int(review_id)
 
 

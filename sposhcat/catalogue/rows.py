@@ -1,15 +1,17 @@
 """Rows in and out of DuckDB."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, TypeVar
 
 import duckdb
 
 Connection = duckdb.DuckDBPyConnection
 Row = dict[str, Any]
 Parameters = Sequence[Any] | Mapping[str, Any] | None
+Item = TypeVar("Item")
+Key = TypeVar("Key")
 
 
 def now_utc() -> datetime:
@@ -58,6 +60,18 @@ def plain(value: Any) -> Any:
     if hasattr(value, "tolist"):
         value = value.ravel().tolist() if value.ndim else value.item()
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def among(column: str, parameter: str = "?") -> str:
+    """SQL for whether a column is in a list of texts that is bound as one parameter."""
+    return f"{column} IN (SELECT unnest({parameter}::VARCHAR[]))"
+
+
+def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
+    groups: dict[Key, list[Item]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
+    return groups
 
 
 def quoted(identifier: str) -> str:

@@ -1,7 +1,6 @@
 """Stations, and how each was set up through time."""
 
 import re
-from collections.abc import Sequence
 from datetime import date, datetime, timedelta
 from itertools import pairwise
 from typing import Any
@@ -56,19 +55,6 @@ def setups_of(db: Connection, name: str) -> list[Row]:
     return setups
 
 
-def all_setups(db: Connection) -> dict[str, list[Row]]:
-    setups: dict[str, list[Row]] = {}
-    for row in fetch(db, "SELECT * FROM station_setups ORDER BY station, from_utc"):
-        setups.setdefault(row["station"], []).append(row)
-    return setups
-
-
-def setup_at(setups: Sequence[Row], time_utc: datetime) -> Row:
-    """The setup in force, without the period's bounds, which are no input to any result."""
-    setup = next((row for row in setups if time_utc < row["until_utc"]), setups[-1])
-    return {key: value for key, value in setup.items() if not key.endswith("_utc")}
-
-
 def add_station(db: Connection, name: str, values: Row) -> None:
     if not name.strip() or not name.isprintable():
         raise SposhcatError(f"{name!r} cannot name a station; use printable characters")
@@ -78,8 +64,10 @@ def add_station(db: Connection, name: str, values: Row) -> None:
     insert(db, "station_setups", [_checked(DEFAULTS | values | period)])
 
 
-def set_station(db: Connection, name: str, changes: Row, since: date | None = None, until: date | None = None) -> None:
-    """Change the given values over a period, or for all time. A bare date stands for the whole night that it begins."""
+def set_station(
+    db: Connection, name: str, changes: Row, since: date | None = None, until: date | None = None
+) -> tuple[datetime, datetime]:
+    """Change the given values over a period, which is returned. A bare date stands for the night that it begins."""
     setups = setups_of(db, name)
     lon_deg = (setups[-1] | changes)["lon_deg"]
     start = _instant(since, lon_deg, 0) if since else ALWAYS[0]
@@ -92,6 +80,9 @@ def set_station(db: Connection, name: str, changes: Row, since: date | None = No
     insert(db, "station_setups", _merged(changed))
     if "clock_offset_s" in changes:
         _retime(db, name, start, end, changes["clock_offset_s"])
+    for boundary in {piece["from_utc"] for piece in pieces[1:]}:
+        refresh_blocks(db, name, boundary, boundary)
+    return start, end
 
 
 def _instant(when: date, lon_deg: float, nights_on: int) -> datetime:
@@ -110,7 +101,7 @@ def _split(setup: Row, *cuts: datetime) -> list[Row]:
 def _merged(setups: list[Row]) -> list[Row]:
     merged = setups[:1]
     for setup in setups[1:]:
-        if setup_at([setup], ALWAYS[0]) == setup_at(merged[-1:], ALWAYS[0]):
+        if all(value == merged[-1][key] for key, value in setup.items() if not key.endswith("_utc")):
             merged[-1] = merged[-1] | {"until_utc": setup["until_utc"]}
         else:
             merged.append(setup)

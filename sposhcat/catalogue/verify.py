@@ -25,7 +25,7 @@ _PARENTS = (
     ("light_curves", "event_id", "trajectories"),
     ("orbits", "event_id", "trajectories"),
 )
-_OWNED = ("star_samples", "calibrations", "trails", "measurements", "events", "trajectories", "orbits")
+_OWNED = ("star_samples", "calibrations", "direct_trails", "direct_measurements", "events", "trajectories", "orbits")
 _REDO = "`sposhcat reduce --redo` rebuilds derived rows; otherwise go back to a backup"
 
 

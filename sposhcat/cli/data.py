@@ -108,7 +108,9 @@ def status(style: FormatOption = Format.table) -> None:
     for row in state.problems:
         where = " ".join(str(row[key]) for key in ("night", "station", "stage") if row[key])
         times = f" (x{row['units']})" * (row["units"] > 1)
-        lines.append(f"{row['status']}: {where}{times}: {row['reason']}")
+        # A meteor with no orbit is a result. Anything else here is trouble.
+        trouble = row["status"] != "failed" or row["stage"] not in ("solve", "orbit")
+        lines.append(f"{'warning: ' * trouble}{row['status']}: {where}{times}: {row['reason']}")
     lines += [f"warning: {line}" for line in state.warnings]
     if not (lines or state.nights):
         lines = ["the catalogue is empty; fill it with `sposhcat station add` and `ingest`, or with `import`"]

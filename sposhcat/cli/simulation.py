@@ -35,10 +35,14 @@ def _check_plot(target: Path | None) -> None:
         check_suffix(target)
 
 
+def _show(rows: list[dict[str, Any]], style: str) -> None:
+    show(rounded(rows, 3) if style == "table" else rows, style)
+
+
 def _report(
     rows: list[dict[str, Any]], style: str, target: Path | None, draw: Callable[[Any, Any], None], data: Any
 ) -> None:
-    show(rounded(rows, 3) if style == "table" else rows, style)
+    _show(rows, style)
     if target:
         from sposhcat.studies.plots import figure_file
 
@@ -104,7 +108,7 @@ def validate(
     from sposhcat.simulate.validation import validate
 
     rows = list(validate(_numbers(mags, "-5,-3,-1"), meteors, seed or 0, jobs, Bar()))
-    show(rounded(rows, 3) if style == "table" else rows, style)
+    _show(rows, style)
     say(
         "ra, dec (deg), v (km/s) and mag are median deviations from the truth; each _err is the median propagated error"
     )
@@ -156,6 +160,8 @@ def tune(
         str | None, option("FILE", "CSV of station, time_utc and optionally x_px, y_px; else the reviews.")
     ] = None,
     thresholds: Annotated[str | None, option("LIST", "Signal-to-noise ratios to try, like 6,7.5,10.")] = None,
+    detector: Annotated[str, option("NAME", "matched (ours), hough (the paper's) or both.")] = "matched",
+    votes: Annotated[str | None, option("LIST", "Thresholds to try for hough, like 15,23,35.")] = None,
     weights: Annotated[
         str, option("LIST", "Of found, false and time in q_md; 0.6,0.3,0.1 unless given.")
     ] = "0.6,0.3,0.1",
@@ -173,12 +179,14 @@ def tune(
 ) -> None:
     """Sweep the detection threshold against known meteors, or measure completeness."""
     from sposhcat.simulate import figures
+    from sposhcat.simulate.tuning import Detector
 
     _check_plot(plot)
     if completeness:
-        if save or meteors or thresholds:
+        if save or meteors or thresholds or votes or detector != "matched":
             raise SposhcatError(
-                "--completeness measures the threshold in force; leave out --save, --meteors and --thresholds"
+                "--completeness measures the detector in force; "
+                "leave out --save, --meteors, --detector, --votes and --thresholds"
             )
         rows = catalogue().completeness(station, blocks, jobs)
         return _report(rows, style, plot, figures.draw_completeness, rows)
@@ -187,11 +195,13 @@ def tune(
         sorted(set(_numbers(thresholds, "6,7.5,10"))) if thresholds else None,
         _numbers(weights, "0.6,0.3,0.1", 3),
         jobs,
+        detector,
+        sorted(set(_numbers(votes, "15,23,35"))) if votes else None,
     )
     _report(rows, style, plot, figures.draw_sweep, rows)
-    best = max(rows, key=lambda row: row["q_md"])["threshold"]
+    best = max(rows, key=lambda row: row["q_md"])
     if save:
-        catalogue().configure({"detect.threshold_snr": best})
-    return say(
-        f"the best threshold is {best:g}; " + ("saved, and `sposhcat reduce` applies it" if save else "--save keeps it")
-    )
+        catalogue().configure(Detector(best["detector"], best["threshold"]).settings)
+    which = "" if detector == "matched" else f" for the {best['detector']} detector"
+    after = "saved, and `sposhcat reduce` applies it" if save else "--save keeps it"
+    return say(f"the best threshold is {best['threshold']:g}{which}; {after}")

@@ -7,7 +7,7 @@ import io
 import os
 import pkgutil
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
 from typing import Any
@@ -17,6 +17,7 @@ import xxhash
 from sposhcat.errors import SposhcatError, first_line
 from sposhcat.files import on_disk, signature
 from sposhcat.images import formats
+from sposhcat.images.frame import Frame
 from sposhcat.images.image import HEAD_BYTES, MAX_BYTES, MAX_PIXELS, RESTORE, Description, Format, ImageFile, refusing
 from sposhcat.images.pixels import Pixels
 
@@ -70,11 +71,11 @@ def identify(path: str) -> tuple[str, Description]:
     return xxhash.xxh3_128_hexdigest(content), image.description
 
 
-def read_frame(frame: Mapping[str, Any]) -> Pixels:
-    """The pixels of a row of `frames`, provided that the file is still the one that was ingested."""
-    image = _opened(content := _unpacked(frame["path"]), frame["path"])
-    touched = signature(frame["path"]) != (frame["size_bytes"], frame["modified_ns"])
-    if touched and xxhash.xxh3_128_hexdigest(content) != frame["frame_id"]:
+def read_frame(frame: Frame) -> Pixels:
+    """Provided that the file is still the one that was ingested."""
+    image = _opened(content := _unpacked(frame.path), frame.path)
+    touched = signature(frame.path) != (frame.size_bytes, frame.modified_ns)
+    if touched and xxhash.xxh3_128_hexdigest(content) != frame.frame_id:
         raise SposhcatError(f"has changed since it was ingested; {RESTORE}")
     return image.pixels()
 

@@ -4,20 +4,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sposhcat.camera.calibration import Calibration
-from sposhcat.camera.shutter import Shutter
+from sposhcat.camera.calibration import Calibration, covering
+from sposhcat.catalogue.masks import sky_of
+from sposhcat.catalogue.records import digest
 from sposhcat.catalogue.rows import Row
 from sposhcat.catalogue.store import Store
 from sposhcat.errors import SposhcatError
+from sposhcat.images.frame import Frame
 from sposhcat.images.pixels import Pixels
 from sposhcat.progress import Progress
-from sposhcat.reduce.core.reading import FrameReader, sky_mask
-from sposhcat.reduce.core.stage import Outcome
+from sposhcat.reduce.core.outcomes import Done
+from sposhcat.reduce.core.reading import FrameReader
 from sposhcat.reduce.detect.line import Line
-from sposhcat.reduce.detect.search import lies_on
 from sposhcat.simulate.sources import Random
-from sposhcat.simulate.tuning import loaded_blocks, run_trials, search
-from sposhcat.sky.earth import Site
+from sposhcat.simulate.trials import Block, load_blocks, meteors_in, run_trials
 from sposhcat.sky.stars import SOLAR_V_I
 from sposhcat.sky.vectors import Array, from_angles
 
@@ -41,13 +41,19 @@ class _Planted:
     calibration: Calibration
 
 
+@dataclass(frozen=True)
+class _Trial:
+    block: Block
+    limit_mag: float
+
+
 class _PlantingReader(FrameReader):
     def __init__(self, planted: dict[str, _Planted]) -> None:
         super().__init__()
         self.planted = planted
 
-    def read(self, frame: Row) -> Pixels | None:
-        pixels, trail = super().read(frame), self.planted.get(frame["frame_id"])
+    def read(self, frame: Frame) -> Pixels | None:
+        pixels, trail = super().read(frame), self.planted.get(frame.frame_id)
         if pixels is None or trail is None:
             return pixels
         light = trail.calibration.psf.render(
@@ -61,58 +67,51 @@ class _PlantingReader(FrameReader):
 def completeness(store: Store, station: str | None, n_blocks: int, jobs: int | None, progress: Progress) -> list[Row]:
     """For each station and peak apparent magnitude above the atmosphere: how many were planted and found."""
     with store.read() as db:
-        units = loaded_blocks(db, [name for (name,) in db.execute(_BLOCKS, [station, n_blocks]).fetchall()])
+        blocks = load_blocks(db, [name for (name,) in db.execute(_BLOCKS, [station, n_blocks]).fetchall()])
         limits = dict(
             db.execute(
                 "SELECT station, median(limiting_mag) FROM zero_points "
                 "JOIN calibrations USING (calibration_id) GROUP BY 1"
             ).fetchall()
         )
-    stills = [unit for unit in units if not any(frame["n_video_frames"] for frame in unit["frames"])]
-    if units and not stills:
+    stills = [block for block in blocks if not any(frame.n_video_frames for frame in block.given.frames)]
+    if blocks and not stills:
         raise SposhcatError("meteors can be planted only in still frames, and these are video; check --station")
-    if not (units := stills):
+    if not stills:
         raise SposhcatError(
             "no frames have a photometric calibration; check --station, and run `sposhcat reduce` first"
         )
-    trials = [unit | {"limit_mag": round((limits[unit["station"]] or 6) / BIN_MAG) * BIN_MAG} for unit in units]
+    trials = [_Trial(block, round((limits[block.task.station] or 6) / BIN_MAG) * BIN_MAG) for block in stills]
     tally: dict[tuple[str, float], list[bool]] = {}
-    for unit, outcome in run_trials("sposhcat.simulate.completeness:plant_and_search", trials, jobs, progress):
-        for row in outcome.rows["planted"]:
-            tally.setdefault((unit["station"], row["mag"]), []).append(row["found"])
+    for trial, planted in run_trials(lambda: _plant_and_search, trials, jobs, progress):
+        for mag, found in planted:
+            tally.setdefault((trial.block.task.station, mag), []).append(found)
     names = "station", "mag", "planted", "found", "share"
     return [
         dict(zip(names, (*key, len(hits), sum(hits), sum(hits) / len(hits)))) for key, hits in sorted(tally.items())
     ]
 
 
-def plant_and_search(unit: Row) -> Outcome:
-    rng, site = np.random.default_rng(unit["block"]), Site.from_row(unit)
-    planted = {}
-    for frame in (frame for frame in unit["frames"] if unit["start_utc"] <= frame["start_utc"] <= unit["last_utc"]):
-        calibration = Calibration.covering(unit["calibrations"], unit["station"], frame["start_utc"], site)
-        if calibration and calibration.row["zero_points"] and (trail := _trail(unit, frame, calibration, rng)):
-            planted[frame["frame_id"]] = trail
-    outcome = search(unit, _PlantingReader(planted))
-    lines = [(row["frame_id"], Line.from_row(row)) for row in outcome.rows.get("meteors", [])]
-    outcome.rows["planted"] = [
-        {
-            "mag": trail.mag,
-            "found": any(
-                name == key and lies_on(Line(trail.xy[0], trail.xy[-1]), *line.middle) for name, line in lines
-            ),
-        }
-        for key, trail in planted.items()
-    ]
-    return outcome
+def _plant_and_search(trial: _Trial) -> Done[list[tuple[float, bool]]]:
+    """Each planted meteor's magnitude, and whether it was found."""
+    block, planted = trial.block, dict[str, _Planted]()
+    rng = np.random.default_rng(int(digest(block.task.name), 16))
+    for frame in (frame for frame in block.given.frames if block.task.holds(frame.start_utc)):
+        calibration = covering(block.calibrations, frame.station, frame.start_utc)
+        if calibration and calibration.zero_points and (trail := _trail(trial, frame, calibration, rng)):
+            planted[frame.frame_id] = trail
+    meteors = meteors_in(block, _PlantingReader(planted))
+
+    def is_found(frame_id: str, course: Line) -> bool:
+        return any(meteor.frame_id == frame_id and course.passes(*meteor.line.middle) for meteor in meteors)
+
+    return Done([(trail.mag, is_found(key, Line(trail.xy[0], trail.xy[-1]))) for key, trail in planted.items()])
 
 
-def _trail(unit: Row, frame: Row, calibration: Calibration, rng: Random) -> _Planted | None:
-    mask, shutter, camera = sky_mask(unit["mask"], frame), Shutter.from_row(unit), calibration.camera
-    mag, duration_s = (
-        unit["limit_mag"] - float(rng.choice(_MAGS_UNDER_LIMIT)),
-        min(rng.uniform(*DURATIONS_S), frame["exposure_s"]),
-    )
+def _trail(trial: _Trial, frame: Frame, calibration: Calibration, rng: Random) -> _Planted | None:
+    mask, shutter, camera = sky_of(trial.block.given.mask, frame.shape), trial.block.setup.shutter, calibration.camera
+    mag = trial.limit_mag - float(rng.choice(_MAGS_UNDER_LIMIT))
+    duration_s = min(rng.uniform(*DURATIONS_S), frame.exposure_s)
     age_s = np.linspace(-0.5, 0.5, 400) * duration_s
     for _ in range(30):
         velocity = from_angles(rng.uniform(0, 360), 0)[:2] * np.radians(rng.uniform(*SPEEDS_DEG_S)) * camera.focal_px
@@ -122,7 +121,7 @@ def _trail(unit: Row, frame: Row, calibration: Calibration, rng: Random) -> _Pla
         if (
             clear
             and np.all(enu[:, 2] > np.sin(np.radians(LOWEST_DEG)))
-            and (zero_point := calibration.zero_point_at(frame["start_utc"]))
+            and (zero_point := calibration.zero_point_at(frame.start_utc))
         ):
             rate = 10 ** (0.4 * (zero_point[0] - mag - calibration.loss_mag(enu[1], SOLAR_V_I)))
             chop = (

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from sposhcat.catalogue.rows import Row
+from sposhcat.catalogue.rows import Row, grouped
 from sposhcat.simulate.planning import Forecast
 
 
@@ -31,21 +31,21 @@ def draw_plan(figure: Figure, forecasts: list[Forecast]) -> None:
 
 
 def draw_sweep(figure: Figure, rows: list[Row]) -> None:
-    figure.set_size_inches(6, 6.5)
-    shares, minutes, quality = figure.subplots(3, sharex=True, height_ratios=[2, 1, 1.5])
-    column = {name: [row[name] for row in rows] for name in rows[0]}
-    for axes, name, label in (
-        (shares, "found_pct", "found"),
-        (shares, "false_pct", "false"),
-        (minutes, "minutes", ""),
-        (quality, "q_md", ""),
-    ):
-        axes.plot(column["threshold"], column[name], "o-", label=label)
-    quality.axvline(column["threshold"][int(np.argmax(column["q_md"]))], color="grey", linestyle=":")
-    shares.set(ylabel="%")
-    shares.legend()
-    minutes.set(ylabel="CPU minutes", ylim=(0, None))
-    quality.set(xlabel="Threshold (signal-to-noise ratio)", ylabel="q_md")
+    sweeps = grouped(rows, lambda row: str(row["detector"]))
+    figure.set_size_inches(6 if len(sweeps) == 1 else 9, 6.5)
+    grid = figure.subplots(3, len(sweeps), sharex="col", sharey="row", squeeze=False, height_ratios=[2, 1, 1.5])
+    for (detector, own), (percent, minutes, quality) in zip(sweeps.items(), grid.T):
+        column = {name: [row[name] for row in own] for name in own[0]}
+        percent.plot(column["threshold"], column["found_pct"], "o-", label="found")
+        percent.plot(column["threshold"], column["false_pct"], "o-", label="false")
+        minutes.plot(column["threshold"], column["minutes"], "o-")
+        quality.plot(column["threshold"], column["q_md"], "o-")
+        quality.axvline(column["threshold"][int(np.argmax(column["q_md"]))], color="grey", linestyle=":")
+        quality.set(xlabel="Hough votes" if detector == "hough" else "Threshold (signal-to-noise ratio)")
+    for axes, label in zip(grid[:, 0], ("%", "CPU minutes", "q_md")):
+        axes.set(ylabel=label)
+    grid[0, 0].legend()
+    grid[1, 0].set_ylim(0, 1.1 * max(row["minutes"] for row in rows))
 
 
 def draw_completeness(figure: Figure, rows: list[Row]) -> None:

@@ -1,34 +1,31 @@
 """Sweep the detector's threshold against known meteors, as the paper does."""
 
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import closing
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from datetime import timedelta
 
-from sposhcat.catalogue.rows import Connection, Row, fetch
-from sposhcat.catalogue.settings import check_setting, read_settings
+from sposhcat.catalogue.records import as_row, fetch_as
+from sposhcat.catalogue.rows import Connection, Row
+from sposhcat.catalogue.settings import check_setting
 from sposhcat.catalogue.stations import setups_of
 from sposhcat.catalogue.store import Store
 from sposhcat.errors import SposhcatError
+from sposhcat.ingest.meteor_list import Mark
 from sposhcat.progress import Progress
-from sposhcat.reduce.core import loading
-from sposhcat.reduce.core.reading import FrameReader
-from sposhcat.reduce.core.stage import Outcome
-from sposhcat.reduce.core.workers import Workers
-from sposhcat.reduce.detect.line import Line
-from sposhcat.reduce.detect.search import lies_on
-from sposhcat.reduce.detect.work import detect_block
-from sposhcat.reduce.measure.work import measure_block
-from sposhcat.reduce.stages import pixels
+from sposhcat.reduce.core.outcomes import Done
+from sposhcat.reduce.detect.records import Trail
+from sposhcat.simulate.trials import Block, load_blocks, meteors_in, run_trials
 
-KEY = "detect.threshold_snr"
 THRESHOLDS = (6.0, 6.5, 7.0, 7.5, 8.5, 10.0, 13.0, 18.0)
+VOTES = (10.0, 15.0, 23.0, 35.0, 50.0)
+"""Around the 23 that the paper chose."""
 PAPER_WEIGHTS = 0.6, 0.3, 0.1
 _PAPER_MINUTES = 8
 _REVIEWED = """
     SELECT station, frame_start_utc + to_seconds(exposure_s / 2) AS time_utc, (x1_px + x2_px) / 2 AS x_px,
         (y1_px + y2_px) / 2 AS y_px,
-        coalesce(d.verdict, c.verdict) AS verdict
+        coalesce(d.verdict, c.verdict, 'paired') AS verdict
     FROM detections d LEFT JOIN curation c ON target_id = event_id
     WHERE coalesce(d.verdict, c.verdict, event_id) IS NOT NULL
 """
@@ -41,127 +38,126 @@ def quality(found_pct: float, false_pct: float, minutes: float, weights: Sequenc
     )
 
 
+@dataclass(frozen=True)
+class Detector:
+    """With its threshold: a signal-to-noise ratio for ours, and a number of votes for the paper's."""
+
+    detector: str
+    threshold: float
+
+    @property
+    def settings(self) -> dict[str, float | None]:
+        if self.detector == "hough":
+            return {"detect.hough_votes": self.threshold}
+        return {"detect.threshold_snr": self.threshold, "detect.hough_votes": None}
+
+    def on(self, block: Block) -> Block:
+        if self.detector == "hough":
+            return replace(block, given=replace(block.given, hough_votes=self.threshold))
+        return replace(block, given=replace(block.given, threshold_snr=self.threshold, hough_votes=0))
+
+
+@dataclass(frozen=True)
+class _Trial:
+    detector: Detector
+    block: Block
+
+
+@dataclass(frozen=True)
+class _Search:
+    meteors: list[Trail]
+    cpu_s: float
+
+
+def detectors(choice: str, thresholds: Sequence[float] | None, votes: Sequence[float] | None) -> list[Detector]:
+    if choice not in ("matched", "hough", "both"):
+        raise SposhcatError(f"{choice}: no such detector; give matched, hough or both")
+    if (thresholds and choice == "hough") or (votes and choice == "matched"):
+        raise SposhcatError("--thresholds is for the matched detector and --votes for hough; add --detector both")
+    if votes and min(votes) < 1:
+        raise SposhcatError("give --votes of 1 or more, like 15,23,35")
+    found = [Detector("matched", value) for value in thresholds or THRESHOLDS if choice != "hough"]
+    found += [Detector("hough", value) for value in votes or VOTES if choice != "matched"]
+    for key, value in (pair for detector in found for pair in detector.settings.items()):
+        check_setting(key, value)
+    return found
+
+
 def sweep(
     store: Store,
-    listed: list[Row] | None,
-    thresholds: Sequence[float],
+    listed: list[Mark] | None,
+    tried: Sequence[Detector],
     weights: Sequence[float],
     jobs: int | None,
     progress: Progress,
 ) -> list[Row]:
-    """On the blocks of frames that hold a known meteor or a verdict.
-
-    Without a list, the accepted detections are known.
-    """
+    """On the blocks of frames that hold a known meteor or a verdict. Without a list, the accepted ones are known."""
     if len(weights) != 3 or min(weights) < 0 or 100 * weights[0] <= _PAPER_MINUTES * weights[2]:
         raise SposhcatError("give three --weights for found, false and time, like 0.6,0.3,0.1")
-    for threshold in thresholds:
-        check_setting(KEY, threshold)
     with store.read() as db:
-        marks = fetch(db, _REVIEWED) if listed is None else [row | {"verdict": "accepted"} for row in listed]
-        for station in {mark["station"] for mark in marks}:
+        marks = fetch_as(Mark, db, _REVIEWED) if listed is None else listed
+        for station in {mark.station for mark in marks}:
             setups_of(db, station)
-        units = loaded_blocks(db, _blocks_holding(db, [mark for mark in marks if mark["verdict"]]))
-    known = [mark for mark in marks if mark["verdict"] == "accepted" and any(_holds(unit, mark) for unit in units)]
+        blocks = load_blocks(db, _blocks_holding(db, [mark for mark in marks if mark.verdict != "paired"]))
+    known = [mark for mark in marks if mark.verdict == "accepted" and any(_holds(block, mark) for block in blocks)]
     if not known:
         raise SposhcatError(
             "no known meteor falls in the frames; accept some with `sposhcat review accept`, "
             "or check the --meteors list"
         )
-    rows, trials = [], [unit | {"settings": {KEY: threshold}} for threshold in thresholds for unit in units]
-    results = list(run_trials("sposhcat.simulate.tuning:timed_search", trials, jobs, progress))
-    for threshold in thresholds:
-        outcomes = [outcome.rows for unit, outcome in results if unit["settings"][KEY] == threshold]
-        row = _scored(
-            [trail for o in outcomes for trail in o["meteors"]], known, [m for m in marks if m["verdict"] is None]
-        )
-        row["minutes"] = sum(o["timing"][0]["seconds"] for o in outcomes) / 60
-        rows.append(
-            {"threshold": threshold}
-            | row
-            | {"q_md": quality(row["found_pct"], row["false_pct"], row["minutes"], weights)}
-        )
+    trials = [_Trial(detector, detector.on(block)) for detector in tried for block in blocks]
+    results, rows = list(run_trials(lambda: _timed_search, trials, jobs, progress)), []
+    for detector in tried:
+        searches = [search for trial, search in results if trial.detector == detector]
+        meteors, minutes = [t for s in searches for t in s.meteors], sum(s.cpu_s for s in searches) / 60
+        score = _scored(meteors, known, [mark for mark in marks if mark.verdict == "paired"])
+        q_md = quality(score.found_pct, score.false_pct, minutes, weights)
+        rows.append({"threshold": detector.threshold} | as_row(score) | {"minutes": minutes, "q_md": q_md})
+        rows[-1]["detector"] = detector.detector
     return rows
 
 
-def _blocks_holding(db: Connection, marks: list[Row]) -> list[str]:
+def _blocks_holding(db: Connection, marks: list[Mark]) -> list[str]:
     query = """
         SELECT DISTINCT unit FROM block_setups b
         JOIN (SELECT station, max(exposure_s) AS longest_s FROM frames GROUP BY station) USING (station)
         JOIN (SELECT unnest(?::VARCHAR[]) AS station, unnest(?::TIMESTAMP[]) AS time_utc) m
         ON b.station = m.station AND block BETWEEN block_of(time_utc - to_seconds(1 + longest_s)) AND block_of(time_utc)
     """
-    return [
-        unit
-        for (unit,) in db.execute(query, [[m["station"] for m in marks], [m["time_utc"] for m in marks]]).fetchall()
-    ]
+    return [unit for (unit,) in db.execute(query, [[m.station for m in marks], [m.time_utc for m in marks]]).fetchall()]
 
 
-def loaded_blocks(db: Connection, names: list[str]) -> list[Row]:
-    """Each with all that detecting and measuring need."""
-    query = (
-        "SELECT *, first_utc AS start_utc FROM block_setups WHERE unit IN (SELECT unnest(?::VARCHAR[])) "
-        "ORDER BY block, station"
-    )
-    units: list[Row] = [unit | {"settings": read_settings(db)} for unit in fetch(db, query, [names])]
-    pixels.DETECT.load(db, units)
-    return [
-        unit | {"calibrations": loading.calibrations_between(db, unit["start_utc"], unit["last_utc"])} for unit in units
-    ]
-
-
-def run_trials(work: str, units: list[Row], jobs: int | None, progress: Progress) -> Iterator[tuple[Row, Outcome]]:
-    with closing(Workers(jobs)) as workers:
-        for done, (unit, outcome) in enumerate(workers.run(work, ([unit] for unit in units)), 1):
-            if outcome.status != "done":
-                raise SposhcatError(f"{outcome.reason}; tuning needs the raw frames")
-            progress("tune", done, len(units))
-            yield unit, outcome
-
-
-def search(unit: Row, reader: FrameReader | None = None) -> Outcome:
-    """The meteors that the detect and measure stages find in a block."""
-    detected = detect_block(unit, reader)
-    if detected.status != "done":
-        return detected
-    trails = detected.rows["trails"]
-    kinds = measure_block(unit | {"trails": trails}).rows["measurements"]
-    return Outcome(
-        {"meteors": [trail | {"cutout": None} for trail, row in zip(trails, kinds) if row["kind"] == "meteor"]}
-    )
-
-
-def timed_search(unit: Row) -> Outcome:
+def _timed_search(trial: _Trial) -> Done[_Search]:
     started = time.process_time()
-    outcome = search(unit)
-    outcome.rows["timing"] = [{"seconds": time.process_time() - started}]
-    return outcome
+    return Done(_Search(meteors_in(trial.block), time.process_time() - started))
 
 
-def _holds(unit: Row, mark: Row) -> bool:
-    end_utc = unit["last_utc"] + timedelta(seconds=2 + max(frame["exposure_s"] for frame in unit["frames"]))
-    return bool(
-        unit["station"] == mark["station"] and unit["start_utc"] <= mark["time_utc"] + timedelta(seconds=1) <= end_utc
-    )
+def _holds(block: Block, mark: Mark) -> bool:
+    task, slack = block.task, timedelta(seconds=1)
+    end_utc = task.last_utc + timedelta(seconds=max(frame.exposure_s for frame in block.given.frames))
+    return task.station == mark.station and task.first_utc - slack <= mark.time_utc <= end_utc + slack
 
 
-def _matches(trail: Row, mark: Row) -> bool:
+def _matches(trail: Trail, mark: Mark) -> bool:
     """A listed time may be a second out, and the meteor may have run over from or into the next frame."""
-    late_s = (mark["time_utc"] - trail["frame_start_utc"]).total_seconds()
-    if trail["station"] != mark["station"] or not -1.5 <= late_s <= trail["exposure_s"] + 1.5:
+    late_s = (mark.time_utc - trail.frame_start_utc).total_seconds()
+    if trail.station != mark.station or not -1.5 <= late_s <= trail.exposure_s + 1.5:
         return False
-    return mark["x_px"] is None or lies_on(Line.from_row(trail), mark["x_px"], mark["y_px"], 8, 60)
+    return mark.x_px is None or mark.y_px is None or trail.line.passes(mark.x_px, mark.y_px, beside_px=8, beyond_px=60)
 
 
-def _scored(trails: list[Row], known: list[Row], paired: list[Row]) -> Row:
+@dataclass(frozen=True)
+class _Score:
+    known: int
+    found: int
+    false: int
+    found_pct: float
+    false_pct: float
+
+
+def _scored(trails: list[Trail], known: list[Mark], paired: list[Mark]) -> _Score:
     """A detection that nobody judged is not held false if another station confirms it."""
     found = sum(any(_matches(trail, mark) for trail in trails) for mark in known)
     true = sum(any(_matches(trail, mark) for mark in known) for trail in trails)
     false = sum(not any(_matches(trail, mark) for mark in known + paired) for trail in trails)
-    return {
-        "known": len(known),
-        "found": found,
-        "false": false,
-        "found_pct": 100 * found / len(known),
-        "false_pct": 100 * false / max(true + false, 1),
-    }
+    return _Score(len(known), found, false, 100 * found / len(known), 100 * false / max(true + false, 1))

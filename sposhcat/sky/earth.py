@@ -1,10 +1,8 @@
 """Places on the WGS84 ellipsoid, and what an observer there sees."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
-from typing import Any
 
 import erfa
 import numpy as np
@@ -42,10 +40,6 @@ class Site:
     lat_deg: float
     lon_deg: float
     height_m: float
-
-    @classmethod
-    def from_row(cls, row: Mapping[str, Any]) -> "Site":
-        return cls(row["lat_deg"], row["lon_deg"], row["height_m"])
 
     @cached_property
     def ecef_km(self) -> Array:

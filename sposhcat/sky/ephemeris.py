@@ -1,5 +1,6 @@
 """Sun, Earth and Moon from DE421, through SPICE."""
 
+import threading
 from datetime import datetime
 from functools import cache
 from importlib.resources import files
@@ -7,7 +8,7 @@ from importlib.resources import files
 import numpy as np
 import spiceypy
 
-from sposhcat.errors import UnsolvableError
+from sposhcat.errors import Reason, UnsolvableError
 from sposhcat.sky.ecliptic import ICRS_TO_ECLIPTIC
 from sposhcat.sky.timescales import DAY_S, tt_days
 from sposhcat.sky.vectors import Array, to_angles
@@ -16,19 +17,40 @@ AU_KM = 149597870.7
 GM_SUN_KM3_S2 = 132712440041.94
 GM_MOON_KM3_S2 = 4902.8
 SUN, EARTH, MOON = 10, 399, 301
+_SPICE = threading.Lock()
+"""CSPICE keeps its buffers and its call stack in globals, and a Dask worker runs several threads. Use it only here."""
+
+
+def is_covered(time_utc: datetime) -> bool:
+    """With two months to spare, for integrating back."""
+    return 1901 <= time_utc.year <= 2052
 
 
 def ephemeris_time_s(time_utc: datetime) -> float:
     """TT stands in for TDB; they differ by under 2 ms."""
-    if not 1901 <= time_utc.year <= 2052:
-        raise UnsolvableError(f"the DE421 ephemeris does not cover {time_utc.year}; check the station's clock")
+    if not is_covered(time_utc):
+        why = f"the DE421 ephemeris does not cover {time_utc.year}; check the station's clock"
+        raise UnsolvableError(why, Reason.NO_EPHEMERIS)
     return tt_days(time_utc) * DAY_S
 
 
 def heliocentric_state(body: int, et_s: float) -> Array:
     """Position in km and velocity in km/s, on J2000 equatorial axes."""
-    _load_kernel()
-    return np.asarray(spiceypy.spkgeo(body, et_s, "J2000", SUN)[0])
+    with _SPICE:
+        _load_kernel()
+        return np.asarray(spiceypy.spkgeo(body, et_s, "J2000", SUN)[0])
+
+
+def under_the_sun_alone(state: Array, later_s: float) -> Array:
+    """A heliocentric state, carried along its conic."""
+    with _SPICE:
+        return np.asarray(spiceypy.prop2b(GM_SUN_KM3_S2, state, later_s))
+
+
+def conic_elements(state: Array) -> Array:
+    """Of a heliocentric state, on its own axes: q in km, e, then inclination, node and perihelion in radians."""
+    with _SPICE:
+        return np.asarray(spiceypy.oscelt(state, 0.0, GM_SUN_KM3_S2)[:5])
 
 
 def solar_longitude_deg(time_utc: datetime) -> float:

@@ -13,6 +13,8 @@ from sposhcat.sky.timescales import tt_days
 from sposhcat.sky.vectors import Array, east_north, from_angles, unit
 
 FAINTEST_MAG = 8.0
+MAG_PER_LN = 2.5 / np.log(10)
+"""Magnitudes in a factor of e."""
 SOLAR_V_I = 0.65
 """The colour at which the photometric colour term vanishes."""
 
@@ -46,11 +48,6 @@ class Stars:
 def v_from_hp(hp_mag: Array, b_v: Array) -> Array:
     """Harmanec (1998). The cubic runs away for very red stars, so their colour is capped."""
     return hp_mag + np.polyval([0.0157, 0.1110, -0.2964, 0.0072], np.clip(b_v, -0.3, 1.6))
-
-
-def reference_stars(fetched: dict[str, Array] | None) -> Stars:
-    """A catalogue's own stars if it has any, else the bundled ones."""
-    return Stars.from_columns(fetched) if fetched else bundled_stars()
 
 
 @cache

@@ -6,9 +6,8 @@ from datetime import datetime, time, timedelta
 import numpy as np
 
 from sposhcat.catalogue.rows import Connection, Row, fetch, fetch_arrays
-from sposhcat.catalogue.stations import all_setups, setup_at
+from sposhcat.catalogue.setups import Setups
 from sposhcat.reduce.pair.planes import SHORTEST_BASELINE_KM
-from sposhcat.sky.earth import Site
 from sposhcat.sky.vectors import Array, norm
 
 DAYLIGHT_SUN_DEG = -2.0
@@ -17,10 +16,10 @@ _COINCIDENCE_S, _LARGEST_OFFSET_S = 4.0, 15 * 3600
 
 
 def alerts(db: Connection, nights: list[Row]) -> Iterator[str]:
-    setups = all_setups(db)
+    setups = Setups(db)
     for row in (row for row in nights if row["frames"]):
         site, where = (
-            Site.from_row(setup_at(setups[row["station"]], row["first_utc"])),
+            setups.at(row["station"], row["first_utc"]).site,
             f"{row['night']} {row['station']}",
         )
         # A night turns at noon, so its first and last frames are its lightest.
@@ -66,7 +65,7 @@ def _clock_leads(db: Connection) -> Iterator[str]:
         )
 
 
-def _unpaired(db: Connection, nights: list[Row], setups: dict[str, list[Row]]) -> Iterator[str]:
+def _unpaired(db: Connection, nights: list[Row], setups: Setups) -> Iterator[str]:
     for row in nights:
         if (
             row["pending"]
@@ -98,9 +97,9 @@ def _unpaired(db: Connection, nights: list[Row], setups: dict[str, list[Row]]) -
             )
 
 
-def _place_km(night: Row, setups: dict[str, list[Row]]) -> Array:
+def _place_km(night: Row, setups: Setups) -> Array:
     midnight_utc = datetime.combine(night["night"], time.max)
-    return Site.from_row(setup_at(setups[night["station"]], night["first_utc"] or midnight_utc)).ecef_km
+    return setups.at(night["station"], night["first_utc"] or midnight_utc).site.ecef_km
 
 
 def _times_s(db: Connection, night: Row) -> Array:

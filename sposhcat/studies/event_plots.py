@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from sposhcat.catalogue.rows import Connection
-from sposhcat.catalogue.stations import all_setups, setup_at
+from sposhcat.catalogue.setups import Setups
 from sposhcat.errors import SposhcatError
 from sposhcat.sky.vectors import Array, from_angles, rotation_matrix, wrap_deg
 from sposhcat.studies.events import Event, light_series
@@ -26,7 +26,7 @@ def light_curves(figure: Figure, db: Connection, event: Event) -> None:
 
 
 def ground_track(figure: Figure, db: Connection, event: Event) -> None:
-    meteor, axes, setups = event.meteor, figure.subplots(), all_setups(db)
+    meteor, axes, setups = event.meteor, figure.subplots(), Setups(db)
     if meteor["begin_lat_deg"] is None or meteor["end_lat_deg"] is None:
         raise SposhcatError(f"{meteor['event_id']}: has no trajectory; `sposhcat show` says why")
 
@@ -35,8 +35,8 @@ def ground_track(figure: Figure, db: Connection, event: Event) -> None:
 
     begin, end = (place(meteor[f"{name}_lon_deg"], meteor[f"{name}_lat_deg"]) for name in ("begin", "end"))
     for name in sorted({row["station"] for row in event.observations}):
-        setup = setup_at(setups[name], meteor["time_utc"])
-        site = place(setup["lon_deg"], setup["lat_deg"])
+        setup = setups.at(name, meteor["time_utc"])
+        site = place(setup.lon_deg, setup.lat_deg)
         axes.fill(*zip(site, begin, end), alpha=0.15)
         axes.plot(*site, "^", markersize=8, label=f" {name}")
     heights = " to ".join(

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from sposhcat.catalogue.packing import unpack
-from sposhcat.catalogue.rows import Connection, Row, fetch
+from sposhcat.catalogue.records import fetch_as
+from sposhcat.catalogue.rows import Connection, Row, fetch, grouped
 from sposhcat.errors import SposhcatError
-from sposhcat.reduce.detect.line import Line
+from sposhcat.reduce.detect.records import Trail
 from sposhcat.sky.vectors import Array
 from sposhcat.studies.formats import cell, with_error
 
@@ -147,33 +148,26 @@ def light_series(found: Event) -> dict[str, Array]:
 def trail_strips(db: Connection, detection_ids: list[str]) -> dict[str, Array]:
     """Each station's trail, turned to lie along the rows, in units of the noise. Its frames are added together."""
     query = "SELECT * FROM trails WHERE detection_id IN (SELECT unnest(?::VARCHAR[])) ORDER BY station, snr DESC"
-    stations: dict[str, list[Row]] = {}
-    for row in fetch(db, query, [detection_ids]):
-        stations.setdefault(row["station"], []).append(row)
-    return {station: _strip(rows) for station, rows in stations.items()}
+    stations = grouped(fetch_as(Trail, db, query, [detection_ids]), lambda trail: trail.station)
+    return {station: _strip(trails) for station, trails in stations.items()}
 
 
-def _strip(trails: list[Row]) -> Array:
-    line = max(map(Line.from_row, trails), key=lambda line: line.length)
-    ends = np.array([[row["x1_px"], row["y1_px"], row["x2_px"], row["y2_px"]] for row in trails]).reshape(-1, 2)
+def _strip(trails: list[Trail]) -> Array:
+    from scipy import ndimage
+
+    line = max((trail.line for trail in trails), key=lambda line: line.length)
+    ends = np.array([end for trail in trails for end in (trail.line.start, trail.line.end)])
     along, _ = line.coordinates(*ends.T)
     grid = np.meshgrid(
-        np.arange(along.min() - 6, along.max() + 6), np.arange(-3.5, 4) * max(trails[0]["sigma_px"] / 1.2, 1)
+        np.arange(along.min() - 6, along.max() + 6), np.arange(-3.5, 4) * max(trails[0].sigma_px / 1.2, 1)
     )
     xy, strip = line.at(*grid), np.zeros(grid[0].shape)
-    for row in trails:
-        pixels = unpack(row["cutout"])
+    for trail in trails:
+        pixels = unpack(trail.cutout)
         corner = np.array([pixels["x"].min(), pixels["y"].min()]) - 1
         image = np.zeros((int(np.ptp(pixels["y"])) + 4, int(np.ptp(pixels["x"])) + 4))
         image[(pixels["y"] - corner[1]).astype(int), (pixels["x"] - corner[0]).astype(int)] = (
             pixels["light"] / pixels["noise"].min()
         )
-        strip += _bilinear(image, np.clip(xy - corner, 0, np.array(image.shape[::-1]) - 1.001))
+        strip += ndimage.map_coordinates(image, np.moveaxis(xy - corner, -1, 0)[::-1], order=1, mode="nearest")
     return strip
-
-
-def _bilinear(image: Array, xy: Array) -> Array:
-    (x, y), (dx, dy) = np.moveaxis(xy.astype(int), -1, 0), np.moveaxis(xy % 1, -1, 0)
-    return np.asarray(
-        sum(image[y + j, x + i] * np.abs(1 - i - dx) * np.abs(1 - j - dy) for i in (0, 1) for j in (0, 1))
-    )

@@ -7,10 +7,9 @@ import numpy as np
 from astropy.table import Table
 
 from sposhcat.catalogue.rows import Connection, Row, fetch
-from sposhcat.catalogue.stations import all_setups, setup_at
+from sposhcat.catalogue.setups import Setup, Setups
 from sposhcat.errors import SposhcatError
 from sposhcat.files import written_whole
-from sposhcat.sky.earth import Site
 from sposhcat.sky.timescales import after
 from sposhcat.sky.vectors import az_alt_from_enu, from_angles
 from sposhcat.studies.export import check_target
@@ -29,7 +28,7 @@ _LINES = """
 
 
 def export_gfe(db: Connection, event_id: str, folder: Path) -> list[Path]:
-    tracks, setups, paths = fetch(db, _LINES, [event_id]), all_setups(db), list[Path]()
+    tracks, setups, paths = fetch(db, _LINES, [event_id]), Setups(db), list[Path]()
     if not tracks:
         raise SposhcatError(
             f"{event_id}: has no timed sight lines; give the id of an event that was reduced here and has a speed"
@@ -40,14 +39,14 @@ def export_gfe(db: Connection, event_id: str, folder: Path) -> list[Path]:
         paths.append(folder / f"{stem}{f'_{len(paths)}' * (folder / f'{stem}.ecsv' in paths)}.ecsv")
         check_target(db, paths[-1])
         with written_whole(paths[-1]) as partial:
-            _table(track, setup_at(setups[track["station"]], track["start_utc"])).write(
+            _table(track, setups.at(track["station"], track["start_utc"])).write(
                 partial, format="ascii.ecsv", delimiter=","
             )
     return paths
 
 
-def _table(track: Row, setup: Row) -> Table:
-    site, time_s = Site.from_row(setup), np.array(track["time_s"])
+def _table(track: Row, setup: Setup) -> Table:
+    site, time_s = setup.site, np.array(track["time_s"])
     az_deg, alt_deg = az_alt_from_enu(
         site.star_enu_during(from_angles(track["ra_deg"], track["dec_deg"]), track["start_utc"], time_s)
     )
@@ -61,7 +60,7 @@ def _table(track: Row, setup: Row) -> Table:
     }
     meta: Row = {"obs_latitude": site.lat_deg, "obs_longitude": site.lon_deg, "obs_elevation": site.height_m}
     meta |= {
-        "obs_elevation_datum": setup["height_datum"],
+        "obs_elevation_datum": setup.height_datum,
         "origin": f"sposhcat {__version__}",
         "camera_id": track["station"],
     }

@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from sposhcat.camera.calibration import Calibration
-from sposhcat.catalogue.rows import Connection, Row, fetch, plain, scalar
-from sposhcat.catalogue.stations import setup_at, setups_of
+from sposhcat.camera.calibration import covering
+from sposhcat.catalogue.calibrations import calibrations_between
+from sposhcat.catalogue.records import fetch_as
+from sposhcat.catalogue.rows import Connection, Row, plain, scalar
 from sposhcat.errors import SposhcatError
 from sposhcat.files import storable
+from sposhcat.images.frame import Frame
 from sposhcat.images.registry import identify
-from sposhcat.reduce.core.loading import calibrations_between
-from sposhcat.sky.earth import Site
 from sposhcat.sky.timescales import after
 from sposhcat.sky.vectors import az_alt_from_enu, to_angles
 
@@ -21,40 +21,32 @@ from sposhcat.sky.vectors import az_alt_from_enu, to_angles
 def locate(db: Connection, name: str | Path, pixels: Sequence[tuple[float, float]]) -> list[Row]:
     """Airless directions at the middle of the exposure; None where the lens model has none."""
     frame = _frame(db, storable(name))
-    if (calibration := calibration_of(db, frame)) is None:
+    calibrations = calibrations_between(db, frame.start_utc, frame.start_utc)
+    if (calibration := covering(calibrations, frame.station, frame.start_utc)) is None:
         query = (
             "SELECT reason FROM work JOIN block_setups b ON work.unit = night_unit WHERE b.station = ? "
             "AND block = block_of(?)"
         )
-        why = (
-            scalar(db, query, [frame["station"], frame["start_utc"]])
-            or "run `sposhcat reduce`, and see `sposhcat status`"
-        )
+        why = scalar(db, query, [frame.station, frame.start_utc]) or "run `sposhcat reduce`, and see `sposhcat status`"
         raise SposhcatError(f"{name}: has no calibration; {why}")
     xy = np.array(pixels, float).reshape(-1, 2)
     if not (inside := calibration.camera.contains(xy, -1)).all():
         x, y = xy[~inside][0]
         raise SposhcatError(
-            f"pixel {x:g},{y:g} lies outside the {frame['width_px']} x {frame['height_px']} frame; give X,Y from 0"
+            f"pixel {x:g},{y:g} lies outside the {frame.width_px} x {frame.height_px} frame; give X,Y from 0"
         )
     enu = calibration.enu_of(xy)
-    icrs = calibration.site.star_icrs(enu, after(frame["start_utc"], frame["exposure_s"] / 2))
+    icrs = calibration.site.star_icrs(enu, after(frame.start_utc, frame.exposure_s / 2))
     rows = zip(*az_alt_from_enu(enu), *to_angles(icrs), *xy.T)
     return [dict(zip(("az_deg", "alt_deg", "ra_deg", "dec_deg", "x_px", "y_px"), map(plain, row))) for row in rows]
 
 
-def calibration_of(db: Connection, frame: Row) -> Calibration | None:
-    site = Site.from_row(setup_at(setups_of(db, frame["station"]), frame["start_utc"]))
-    rows = calibrations_between(db, frame["start_utc"], frame["start_utc"])
-    return Calibration.covering(rows, frame["station"], frame["start_utc"], site)
-
-
-def _frame(db: Connection, name: str) -> Row:
+def _frame(db: Connection, name: str) -> Frame:
     """By its path or its id; or by its content, if it is a copy or has moved."""
     path = os.path.join(os.path.realpath(os.path.dirname(name)), os.path.basename(name))
-    found = fetch(db, "SELECT * FROM frames WHERE path = ? OR frame_id = ?", [path, name])
+    found = fetch_as(Frame, db, "FROM frames WHERE path = ? OR frame_id = ?", [path, name])
     try:
-        found = found or fetch(db, "SELECT * FROM frames WHERE frame_id = ?", [identify(path)[0]])
+        found = found or fetch_as(Frame, db, "FROM frames WHERE frame_id = ?", [identify(path)[0]])
     except SposhcatError as error:
         raise SposhcatError(f"{name}: {error}") from None
     if not found:

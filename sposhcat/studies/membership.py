@@ -4,11 +4,13 @@ from collections import Counter
 
 import numpy as np
 
+from sposhcat.catalogue.records import from_row
 from sposhcat.catalogue.rows import Connection, Row, fetch, fetch_arrays
 from sposhcat.catalogue.settings import Settings, check_setting, read_settings
 from sposhcat.errors import SposhcatError
+from sposhcat.reduce.classify.records import INPUTS, Radiants
 from sposhcat.reduce.classify.stage import Classifier
-from sposhcat.reduce.classify.work import INPUTS, classify
+from sposhcat.reduce.classify.work import classify
 from sposhcat.sky.vectors import Array, east_north, from_angles
 from sposhcat.studies.selection import Selection
 
@@ -53,9 +55,9 @@ def preview(db: Connection, changes: Settings) -> list[Row]:
         WHERE v_geo_kms IS NOT NULL AND shower_override IS NULL AND verdict IS DISTINCT FROM 'rejected'
     """
     meteors, classifier = fetch_arrays(db, query), Classifier.of(db, changes)
-    found = classify(meteors, classifier.showers, classifier.settings)
-    moved = np.flatnonzero(found["auto_shower"] != meteors["auto_shower"])
-    columns = meteors["event_id"], meteors["auto_shower"], found["auto_shower"], np.round(found["shower_distance"], 2)
+    found = classify(from_row(Radiants, meteors), classifier.showers, classifier.limits)
+    moved = np.flatnonzero(found.auto_shower != meteors["auto_shower"])
+    columns = meteors["event_id"], meteors["auto_shower"], found.auto_shower, np.round(found.shower_distance, 2)
     rows = zip(*(column[moved].tolist() for column in columns))
     return [dict(zip(("event_id", "leaves", "joins", "distance"), row)) for row in sorted(rows)]
 

@@ -1,13 +1,15 @@
 """The state of each night and station, and what about it should worry its keeper."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 
-from sposhcat.catalogue.reviews import LOST_REVIEWS
+from sposhcat.catalogue.reviews import LOST_REVIEWS, OUTGROWN_REVIEWS
 from sposhcat.catalogue.rows import Connection, Row, fetch
 from sposhcat.catalogue.settings import read_settings
 from sposhcat.reduce.classify.stage import count_stale
-from sposhcat.reduce.planning import STAGES, stale_query
+from sposhcat.reduce.core.planning import stale_query
+from sposhcat.reduce.pipeline import STAGES
 from sposhcat.studies.alerts import alerts
 
 _NIGHT = "night_of({0}, (SELECT lon_deg FROM stations WHERE name = station))"
@@ -71,24 +73,32 @@ def status(db: Connection) -> Status:
     for row in nights:
         for name, counts in (("pending", pending), ("failed", failed)):
             row[name] = counts[row["night"], row["station"]] + counts[row["night"], None]
-    lost = [
-        f"the review of {row['target_id']} ({row['verdict'] or 'a note or a shower'}) is kept, "
-        "but its event or detection has gone"
-        for row in fetch(db, LOST_REVIEWS)
-    ]
     query = (
         "SELECT 'sposhcat', count(*) FROM events UNION ALL (SELECT source, count(*) FROM imported_meteors "
         "GROUP BY 1 ORDER BY 1)"
     )
     sources = {name: count for name, count in db.execute(query).fetchall() if count}
-    return Status(nights, problems, [*alerts(db, nights), *lost], sources, pending.total() + count_stale(db))
+    return Status(
+        nights, problems, [*alerts(db, nights), *_review_warnings(db)], sources, pending.total() + count_stale(db)
+    )
+
+
+def _review_warnings(db: Connection) -> Iterator[str]:
+    for row in fetch(db, LOST_REVIEWS):
+        what = row["verdict"] or "a note or a shower"
+        yield f"the review of {row['target_id']} ({what}) is kept, but its event or detection has gone"
+    for row in fetch(db, OUTGROWN_REVIEWS):
+        yield (
+            f"{row['target_id']} was reviewed with {', '.join(row['departed'])}, which it no longer holds; "
+            "look at it, and review it again"
+        )
 
 
 def _pending(db: Connection) -> Counter[tuple[object, object]]:
     """By night and station; work on events has no station."""
     pending, settings = Counter[tuple[object, object]](), read_settings(db)
     for stage in STAGES:
-        query, parameters = stale_query(db, stage, settings)
+        query, parameters = stale_query(stage, settings)
         rows = db.execute(f"SELECT {_WORK_NIGHT}, station, count(*) FROM ({query}) GROUP BY ALL", parameters).fetchall()
         pending.update({(night, station): count for night, station, count in rows})
     return pending

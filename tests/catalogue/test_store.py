@@ -15,13 +15,9 @@ from sposhcat.catalogue.rows import table_names
 RELEASED = sorted((Path(__file__).parent / "released").glob("v*.duckdb.gz"))
 
 
-def row_counts(path):
+def row_counts(path, names=None):
     with duckdb.connect(path, read_only=True) as db:
-        return {
-            name: db.execute(f"SELECT count(*) FROM {name}").fetchall()[0][0]
-            for name in table_names(db)
-            if name != "migrations"
-        }
+        return {name: db.sql(f"FROM {name}").shape[0] for name in names or table_names(db) if name != "migrations"}
 
 
 def with_migration(monkeypatch, sql):
@@ -40,10 +36,14 @@ def test_every_column_has_a_comment_and_every_unit_in_a_name_is_stated(empty):
     assert wrong == []
 
 
-def test_every_released_format_has_a_sample():
-    assert {f"v{version}.duckdb.gz" for version in range(1, migrate.latest_version())} <= {
-        path.name for path in RELEASED
-    }
+@pytest.mark.parametrize("version", [1])
+def test_every_released_format_has_a_sample(version):
+    Path("old.duckdb").write_bytes(gzip.decompress(RELEASED[version - 1].read_bytes()))
+    with duckdb.connect("old.duckdb", read_only=True) as db:
+        assert migrate.stored_version(db) == version
+    counts = row_counts("old.duckdb")
+    assert all(counts[name] for name in ("frames", "trails", "orbits", "imported_meteors", "reviews"))
+    assert len(RELEASED) >= migrate.latest_version() - 1
 
 
 @pytest.mark.parametrize("sample", [*RELEASED, None], ids=lambda sample: sample.name if sample else "current")
@@ -52,7 +52,7 @@ def test_each_format_opens_whole(sample, reduced):
         reduced.path.write_bytes(gzip.decompress(sample.read_bytes()))
     before = row_counts(reduced.path)
     assert Catalogue(reduced.path).verify() == []
-    assert before.items() <= row_counts(reduced.path).items()
+    assert row_counts(reduced.path, list(before)) == before
     assert one(reduced, "SELECT count(*) FROM meteors") == before["events"] + before["imported_meteors"] > 0
 
 

@@ -3,15 +3,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sposhcat.catalogue.settings import defaults
-from sposhcat.reduce.classify.work import INPUTS, classify, usual_shower
+from sposhcat.reduce.classify.records import Limits, Radiants
+from sposhcat.reduce.classify.work import classify
 from sposhcat.sky.ecliptic import from_sun_centred, to_sun_centred
+from sposhcat.sky.showers import Shower
 
 
 def classified(showers, *values):
-    return {
-        key: column[0]
-        for key, column in classify(dict(zip(INPUTS, np.array(values, float)[:, None])), showers, defaults()).items()
-    }
+    limits = Limits(**{key.split(".")[1]: value for key, value in defaults().items() if key.startswith("classify.")})
+    found = classify(Radiants(*np.array(values, float)[:, None]), showers, limits)
+    return {key: column[0] for key, column in vars(found).items()}
 
 
 @given(
@@ -22,7 +23,7 @@ def classified(showers, *values):
 )
 def test_a_member_follows_the_drift_across_zero(ra, dec, peak, later):
     shower, radiant = (
-        usual_shower(ra, dec, 40, peak) | {"code": "AAA"},
+        Shower.usual("AAA", ra, dec, 40, peak),
         from_sun_centred(*to_sun_centred(ra, dec, peak), peak + later),
     )
     found = classified([shower], (peak + later) % 360, *radiant, 40, 0.1, 0.1, 0.1)
@@ -31,7 +32,7 @@ def test_a_member_follows_the_drift_across_zero(ra, dec, peak, later):
 
 
 def test_the_runner_up_and_the_meteors_own_errors():
-    showers = [usual_shower(10, dec, 40, 100) | {"code": code} for code, dec in (("FAR", 40), ("ONE", 20), ("TWO", 30))]
+    showers = [Shower.usual(code, 10, dec, 40, 100) for code, dec in (("FAR", 40), ("ONE", 20), ("TWO", 30))]
     sharp, rough = (classified(showers, 100, 10, 15, 40, error, error, 0.1) for error in (0.01, 1.5))
     assert (sharp["auto_shower"], sharp["nearest_shower"], sharp["runner_up"]) == (None, "ONE", "TWO")
     assert np.allclose([sharp["shower_distance"], sharp["runner_up_distance"]], [5, 15], atol=0.01)

@@ -4,12 +4,16 @@ import numpy as np
 import pytest
 
 from sposhcat.camera.psf import Psf
+from sposhcat.catalogue.masks import Mask
 from sposhcat.catalogue.packing import pack
+from sposhcat.images.frame import Frame
 from sposhcat.images.pixels import Pixels
 from sposhcat.reduce.core.reading import FrameReader
 from sposhcat.reduce.detect.line import Line
-from sposhcat.reduce.detect.search import lies_on
+from sposhcat.reduce.detect.records import DetectInput
 from sposhcat.reduce.detect.work import detect_block
+from sposhcat.reduce.measure.records import MeasureInput
+from sposhcat.reduce.measure.stage import measurement_row
 from sposhcat.reduce.measure.work import measure_block
 
 SHAPE, NOISE, START = (300, 400), 20.0, datetime(2016, 8, 12)
@@ -21,7 +25,7 @@ class Images(FrameReader):
         self.images = images
 
     def read(self, frame):
-        return Pixels(self.images[int(frame["frame_id"])].astype(np.float32))
+        return Pixels(self.images[int(frame.frame_id)].astype(np.float32))
 
 
 def sky(count=12, seed=0):
@@ -43,27 +47,12 @@ def trail(start, end, snr, bow=0.0, dash_px=None):
     return image * snr * NOISE / np.sqrt((image**2).sum())
 
 
-def found(images, mask=None, shutter_rpm=None, psf=None):
-    common = {"station": "a", "exposure_s": 2.0, "width_px": SHAPE[1], "height_px": SHAPE[0], "n_video_frames": None}
-    frames = [common | {"frame_id": str(n), "start_utc": START + timedelta(seconds=2 * n)} for n in range(len(images))]
-    unit = {
-        "frames": frames,
-        "start_utc": START,
-        "last_utc": frames[-1]["start_utc"],
-        "mask": mask,
-        "psf": psf,
-        "names": [],
-    }
-    unit |= {
-        "settings": {"detect.threshold_snr": 7.5},
-        "lat_deg": 0,
-        "lon_deg": 0,
-        "height_m": 0,
-        "calibrations": [],
-        "shutter_rpm": shutter_rpm,
-    }
-    trails = detect_block(unit, Images(images)).rows["trails"]
-    return [a | b for a, b in zip(trails, measure_block(unit | {"trails": trails}).rows["measurements"])]
+def found(images, mask=None, chopped=False, psf=None, votes=0):
+    frames = [Frame(str(n), "a", START + timedelta(seconds=2 * n), 2.0, *SHAPE[::-1]) for n in range(len(images))]
+    given = DetectInput(START, frames[-1].start_utc, frames, mask, psf or Psf(), 7.5, votes, [])
+    trails = detect_block(given, Images(images)).result.trails
+    measured = measure_block(MeasureInput(trails, [], chopped)).result
+    return [vars(a) | {"line": a.line} | measurement_row(b) for a, b in zip(trails, measured)]
 
 
 def meteors(images, **options):
@@ -92,9 +81,9 @@ def test_trails_are_found_with_their_ends(frame, start, end, snr, bow, dash_px):
     images = sky()
     images[frame] += trail(start, end, snr, bow, dash_px)
     (row,) = meteors(images)
-    line, true = Line.from_row(row), Line(np.array(start, float), np.array(end, float), bow)
+    line, true = row["line"], Line(np.array(start, float), np.array(end, float), bow)
     assert row["frame_id"] == str(frame)
-    assert lies_on(true, *line.middle, 1) and line.length == pytest.approx(
+    assert true.passes(*line.middle, 1) and line.length == pytest.approx(
         true.length, abs=16 if snr > 50 else 0.4 * true.length
     )
 
@@ -111,7 +100,7 @@ def test_several_meteors_in_one_frame_and_their_breaks():
     images[4] += (
         trail((50, 50), (210, 50), 200, dash_px=8) + trail((50, 90), (200, 92), 30) + trail((100, 20), (140, 200), 80)
     )
-    rows = meteors(images, shutter_rpm=250)
+    rows = meteors(images, chopped=True)
     assert len(rows) == 3
     assert max(rows, key=lambda row: row["snr"])["break_spacing_px"] == pytest.approx(16, rel=0.05)
 
@@ -136,11 +125,23 @@ def test_cosmic_rays_are_sharp():
 def test_a_long_trail_narrower_than_bloated_stars_is_no_cosmic_ray():
     images = sky()
     images[5] += trail((50, 60), (200, 110), 200)
-    assert [row["frame_id"] for row in meteors(images, psf=[1.6, 0, 0, 2])] == ["5"]
+    assert [row["frame_id"] for row in meteors(images, psf=Psf(1.6, 0, 0, 2))] == ["5"]
 
 
 def test_a_mask_hides_the_horizon():
     images = sky()
     images[5] += trail((50, 260), (200, 270), 90) + trail((50, 60), (200, 70), 90)
-    (row,) = meteors(images, mask=pack(sky=np.indices(SHAPE)[0] < 220))
+    (row,) = meteors(images, mask=Mask(pack(sky=np.indices(SHAPE)[0] < 220)))
     assert row["y1_px"] < 100
+
+
+def test_the_papers_detector_counts_pixels_on_a_line():
+    images = sky()
+    images[3] += trail((50, 60), (150, 130), 120)
+    images[6] += trail((300, 50), (290, 170), 120, dash_px=8)
+    images[9] += trail((200, 100), (209, 106), 120)
+    long, chopped = meteors(images, votes=23)
+    assert (long["frame_id"], chopped["frame_id"]) == ("3", "6")
+    assert long["line"].middle == pytest.approx([100, 95], abs=2)
+    assert "9" in [row["frame_id"] for row in meteors(images, votes=10)]
+    assert meteors(images, votes=200) == []

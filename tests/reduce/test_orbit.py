@@ -5,7 +5,9 @@ import numpy as np
 import pytest
 
 from sposhcat.errors import UnsolvableError
-from sposhcat.reduce.orbit.work import QUANTITIES, analytic_quantities, orbit_row
+from sposhcat.reduce.orbit import stage
+from sposhcat.reduce.orbit.records import QUANTITIES
+from sposhcat.reduce.orbit.work import analytic_quantities, orbit_of
 from sposhcat.sky.earth import SPIN_RAD_S, ecef_km
 from sposhcat.sky.ephemeris import EARTH, ephemeris_time_s, heliocentric_state
 from sposhcat.sky.timescales import icrs_to_ecef, tt_days
@@ -22,6 +24,10 @@ GMN = [
      (228.11826, -16.49214, 64.80847, 344.206337, 0.510874, 0.847666, 177.012034, 273.229214, 344.173959)),
 ]  # fmt: skip
 EXACT = np.zeros((6, 6))
+
+
+def orbit_row(*entry):
+    return stage.orbit_row(orbit_of(*entry))
 
 
 def entry(stamp, ra, dec, speed, *place):

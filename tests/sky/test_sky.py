@@ -14,7 +14,7 @@ from skyfield.api import load, load_file
 from skyfield.framelib import ecliptic_J2000_frame
 
 from sposhcat.camera.lens import Camera
-from sposhcat.camera.shutter import Shutter
+from sposhcat.catalogue.setups import Setup
 from sposhcat.sky.atmosphere import airmass, refract, refraction_rad, unrefract
 from sposhcat.sky.earth import Site
 from sposhcat.sky.ecliptic import from_sun_centred, to_sun_centred
@@ -76,7 +76,7 @@ def test_sun_centred_coordinates_can_be_undone(ra, dec, sol_lon):
 
 
 def test_the_papers_shutter_is_open_half_of_each_120_ms():
-    shutter = Shutter.from_row({"shutter_rpm": 250, "shutter_blades": 2, "shutter_open_share": 0.5})
+    shutter = Setup("a", 0, 0, 0, shutter_rpm=250, shutter_blades=2).shutter
     assert shutter.period_s == pytest.approx(0.12)
     assert shutter.transmission(np.linspace(0, 1, 1000), 0.02).mean() == pytest.approx(0.5, abs=0.002)
 

@@ -1,0 +1,71 @@
+"""Store what tasks gave, and note each one's outcome in `work`. This alone decides when stored rows may go."""
+
+import json
+from collections.abc import Sequence
+from datetime import timedelta
+from typing import Any
+
+from sposhcat.catalogue.rows import Connection, Row, among, fetch, insert
+from sposhcat.reduce.core.outcomes import Done, Outcome, Rejected, Waiting
+from sposhcat.reduce.core.planning import Planned, Vanished
+from sposhcat.reduce.core.sources import Task
+from sposhcat.reduce.core.stage import Stage, delete_rows
+
+STATUS = {Done: "done", Rejected: "failed", Waiting: "waiting"}
+Batch = Sequence[tuple[Planned, Outcome[Any]]]
+
+
+def prepare(db: Connection, stage: Stage[Any, Any], stale: list[Planned], run_id: int) -> None:
+    """Before any task runs, rows follow their frames, so that none is left with a task that has vanished."""
+    if stage.follow and stage.follow(db, [plan.task for plan in stale]):
+        insert(db, "work", [_row(stage, plan.task, run_id) | {"status": "waiting"} for plan in stale], "OR IGNORE")
+    db.execute(
+        f"UPDATE work SET status = 'done', reason = NULL, reason_code = NULL WHERE stage = ? AND {among('unit')}",
+        [stage.name, [plan.task.name for plan in stale if plan.back_as_stored]],
+    )
+
+
+def commit(db: Connection, stage: Stage[Any, Any], batch: Batch, run_id: int) -> None:
+    for table in stage.tables:
+        delete_rows(db, table, [plan.task.name for plan, outcome in batch if isinstance(outcome, Rejected)])
+    if finished := [(plan.task, outcome) for plan, outcome in batch if isinstance(outcome, Done)]:
+        stage.store(db, finished)
+    stored = _stored(db, stage, [plan.task.name for plan, outcome in batch if isinstance(outcome, Waiting)])
+    rows = []
+    for plan, outcome in batch:
+        row = _row(stage, plan.task, run_id) | {"status": STATUS[type(outcome)], "reason": outcome.message}
+        row |= {"reason_code": outcome.reason and outcome.reason.value, "fingerprint": None, "watched": None}
+        rows.append(row | (stored.get(plan.task.name, {}) if isinstance(outcome, Waiting) else _behind(plan, outcome)))
+    insert(db, "work", rows, "OR REPLACE")
+
+
+def retire(db: Connection, stage: Stage[Any, Any], vanished: list[Vanished], waiting: list[Task]) -> None:
+    """Drop the tasks that have vanished, but not one whose successor has yet to give a result."""
+
+    def is_awaited(old: Vanished, near: timedelta) -> bool:
+        return any(
+            t.station == old.station and t.first_utc - near <= old.first_utc <= t.last_utc + near for t in waiting
+        )
+
+    names = [old.name for old in vanished if not (stage.successor_within and is_awaited(old, stage.successor_within))]
+    for table in stage.tables:
+        delete_rows(db, table, names)
+    db.execute(f"DELETE FROM work WHERE stage = ? AND {among('unit')}", [stage.name, names])
+
+
+def _row(stage: Stage[Any, Any], task: Task, run_id: int) -> Row:
+    place = {"station": task.station or None, "start_utc": task.first_utc}
+    return {"stage": stage.name, "unit": task.name, "run_id": run_id} | place
+
+
+def _behind(plan: Planned, outcome: Done[Any] | Rejected) -> Row:
+    unread = sorted(trouble.frame.frame_id for trouble in outcome.unread) if isinstance(outcome, Done) else []
+    return {"fingerprint": plan.fingerprint, "watched": json.dumps(unread) if unread else None}
+
+
+def _stored(db: Connection, stage: Stage[Any, Any], names: list[str]) -> dict[str, Row]:
+    """What is behind the rows that waiting tasks keep. One that had failed has none, and must be computed again."""
+    query = f"""
+        SELECT unit, fingerprint, watched, run_id FROM work WHERE stage = ? AND status != 'failed' AND {among("unit")}
+    """
+    return {row["unit"]: row for row in fetch(db, query, [stage.name, names])} if names else {}

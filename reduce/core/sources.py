@@ -1,0 +1,82 @@
+"""Where each field of a stage's input comes from.
+
+A stage declares its input once, as its own input record with a source in each field. The planner hashes the sources'
+stamps into the fingerprint, and the loader fills the record from the same sources. So nothing is read without being
+fingerprinted. Each function here is typed as the value that it stands for, which lets mypy check the declaration.
+
+A stamp is SQL over a row of the stage's plan. It must change whenever the value would, and be cheap: ids and hashes
+that are stored already, never pixels.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, TypeVar, cast
+
+from sposhcat.catalogue.rows import Connection
+
+Value = TypeVar("Value")
+
+
+@dataclass(frozen=True)
+class Task:
+    """One piece of a stage's work. All of its fields are in the fingerprint."""
+
+    name: str
+    """Stored in the `unit` column of its rows."""
+    station: str
+    """Empty for work that joins the stations."""
+    first_utc: datetime
+    last_utc: datetime
+
+    def holds(self, time_utc: datetime) -> bool:
+        return self.first_utc <= time_utc <= self.last_utc
+
+
+Loader = Callable[[Connection, list[Task], list[Any]], Sequence[Value]]
+"""From tasks in order of time and their stamps, a value for each."""
+
+
+@dataclass(frozen=True)
+class Source:
+    stamp: str
+    load: Loader[Any]
+
+
+def planned(sql: str) -> Any:
+    """A value that the plan itself gives, and which is its own stamp."""
+    return Source(sql, lambda _db, _tasks, stamps: stamps)
+
+
+def setting(key: str) -> float:
+    """A plan can use it too, as $group_name."""
+    return cast(float, planned(f"${key.replace('.', '_')}::DOUBLE"))
+
+
+def loaded(stamp: str, load: Callable[[Connection, Task, Any], Value]) -> Value:
+    """Rows that are read for each task. The loader is given the task and the stamp, and nothing else of the plan."""
+    return loaded_together(stamp, lambda db, tasks, stamps: [load(db, *pair) for pair in zip(tasks, stamps)])
+
+
+def loaded_together(stamp: str, load: Loader[Value]) -> Value:
+    """As `loaded`, with one query for many tasks."""
+    return cast(Value, Source(stamp, load))
+
+
+def remembered(load: Callable[[Connection, list[Task]], Sequence[Value]]) -> Value:
+    """What the stage itself stored before: the ids that it gave, or results to stand in for frames that are away.
+
+    It has no stamp, or each run would make the next one stale.
+    """
+    return loaded_together("NULL", lambda db, tasks, _stamps: load(db, tasks))
+
+
+def results_of(stage: str) -> str:
+    """SQL for an earlier stage's tasks, each with a `result` that changes whenever it has been computed anew."""
+    return f"(SELECT unit, status, concat(fingerprint, watched) AS result FROM work WHERE stage = '{stage}')"
+
+
+def with_neighbours(stamp: str) -> str:
+    """In a plan over `block_setups`: the stamp of a block and of those on either side."""
+    window = "PARTITION BY station ORDER BY block RANGE BETWEEN 1 PRECEDING AND 1 FOLLOWING"
+    return f"bit_xor(md5_number_lower(concat(unit, {stamp}))) OVER ({window})"

@@ -1,0 +1,76 @@
+"""What the detect stage takes and gives."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+
+import numpy as np
+
+from sposhcat.camera.psf import Psf
+from sposhcat.catalogue.masks import Mask
+from sposhcat.images.frame import Frame
+from sposhcat.reduce.detect.line import Line
+
+
+@dataclass(frozen=True)
+class Name:
+    """Where a detection id was given."""
+
+    detection_id: str
+    frame_id: str
+    x_px: float
+    y_px: float
+
+
+@dataclass(frozen=True)
+class DetectInput:
+    first_utc: datetime
+    last_utc: datetime
+    frames: list[Frame]
+    """Those outside the span serve as background."""
+    mask: Mask | None
+    psf: Psf
+    threshold_snr: float
+    hough_votes: float
+    """Not 0 to search with the paper's detector."""
+    names: list[Name]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Trail:
+    """A row of `trails`."""
+
+    detection_id: str = ""
+    frame_id: str
+    station: str
+    frame_start_utc: datetime
+    exposure_s: float
+    x1_px: float
+    y1_px: float
+    x2_px: float
+    y2_px: float
+    bow_px: float
+    snr: float
+    sigma_px: float
+    shape: str
+    recurrence_snr: float
+    guided: bool = False
+    cutout: bytes = b""
+    """Empty where the work at hand needs no pixels."""
+    video_rate_hz: float = 0.0
+    video_rows: int = 0
+    pick_frame: Sequence[int] = ()
+    pick_x_px: Sequence[float] = ()
+    pick_y_px: Sequence[float] = ()
+    pick_err_px: Sequence[float] = ()
+
+    @cached_property
+    def line(self) -> Line:
+        return Line(np.array([self.x1_px, self.y1_px]), np.array([self.x2_px, self.y2_px]), self.bow_px)
+
+
+@dataclass(frozen=True)
+class Detected:
+    trails: list[Trail]
+    new_names: list[Name]

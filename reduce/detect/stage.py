@@ -1,0 +1,103 @@
+"""The detect stage: a task for each block of frames."""
+
+from collections.abc import Callable
+from typing import Any
+
+from sposhcat.camera.psf import Psf
+from sposhcat.catalogue.records import as_row, from_row
+from sposhcat.catalogue.rows import Connection, Row, among, fetch, grouped, insert, scalar
+from sposhcat.images.frame import Frame
+from sposhcat.reduce.core.loading import FRAMES_OF_TASKS, MASK, NEIGHBOURHOOD, by_spell, frames_between, span_of
+from sposhcat.reduce.core.outcomes import Outcome
+from sposhcat.reduce.core.sources import (
+    Task,
+    loaded,
+    loaded_together,
+    planned,
+    remembered,
+    results_of,
+    setting,
+    with_neighbours,
+)
+from sposhcat.reduce.core.stage import Finished, Stage, add_rows
+from sposhcat.reduce.detect.records import Detected, DetectInput, Name, Trail
+
+_PLAN = f"""
+    SELECT b.*, {with_neighbours("digest")} AS frames,
+        CASE WHEN lag(block) OVER by_time >= block - 1
+            THEN lag({{unit: unit, result: result}}) OVER by_time END AS before,
+        {{unit: unit, result: result}} AS own
+    FROM block_setups b LEFT JOIN {results_of("stars")} USING (unit)
+    WINDOW by_time AS (PARTITION BY station ORDER BY block, part)
+"""
+
+
+def trail_row(trail: Trail) -> Row:
+    return {name: None if name.startswith(("video_", "pick_")) and not v else v for name, v in as_row(trail).items()}
+
+
+def _frames(db: Connection, task: Task, _stamp: Any) -> list[Frame]:
+    return frames_between(db, task.station, task.first_utc - NEIGHBOURHOOD, task.last_utc + NEIGHBOURHOOD)
+
+
+def _psfs(db: Connection, _tasks: list[Task], stamps: list[Any]) -> list[Psf]:
+    """From a block's own stars, or else from those of the block before."""
+    choices = [[block["unit"] for block in stamp if block] for stamp in stamps]
+    query = (
+        f"SELECT unit, arg_min(psf, time_utc) FROM star_samples WHERE {among('unit')} AND psf IS NOT NULL GROUP BY 1"
+    )
+    found = dict(db.execute(query, [[name for names in choices for name in names]]).fetchall())
+    return [next((Psf(*found[name]) for name in names if name in found), Psf()) for names in choices]
+
+
+def _names(db: Connection, tasks: list[Task]) -> list[list[Name]]:
+    query = f"FROM detection_names JOIN {FRAMES_OF_TASKS} USING (frame_id) ORDER BY detection_id"
+    rows = grouped(fetch(db, query, span_of(tasks)), lambda row: str(row["unit"]))
+    return [[from_row(Name, row) for row in rows.get(task.name, [])] for task in tasks]
+
+
+def _store(db: Connection, finished: Finished[Detected]) -> None:
+    """The trails of a frame that could not be read stay."""
+    kept = [task.name + trouble.frame.frame_id for task, done in finished for trouble in done.unread]
+    statement = f"DELETE FROM direct_trails WHERE {among('unit')} AND NOT {among('concat(unit, frame_id)')}"
+    db.execute(statement, [[task.name for task, _ in finished], kept])
+    add_rows(db, "direct_trails", finished, lambda found: list(map(trail_row, found.trails)))
+    insert(db, "detection_names", [as_row(name) for _, done in finished for name in done.result.new_names], "OR IGNORE")
+
+
+def _follow(db: Connection, tasks: list[Task]) -> int:
+    statement = f"""
+        UPDATE direct_trails t
+        SET unit = f.unit, station = f.station, frame_start_utc = start_utc, exposure_s = f.exposure_s
+        FROM {FRAMES_OF_TASKS} f WHERE t.frame_id = f.frame_id
+            AND (t.unit != f.unit OR frame_start_utc != start_utc OR t.exposure_s != f.exposure_s)
+    """
+    return int(scalar(db, statement, span_of(tasks)))
+
+
+def _work() -> Callable[[DetectInput], Outcome[Detected]]:
+    from sposhcat.reduce.detect.work import detect_block
+
+    return detect_block
+
+
+DETECT = Stage(
+    name="detect",
+    version=2,
+    plan=_PLAN,
+    given=DetectInput(
+        first_utc=planned("first_utc"),
+        last_utc=planned("last_utc"),
+        frames=loaded("frames", _frames),
+        mask=MASK,
+        psf=loaded_together("[own, before]", _psfs),
+        threshold_snr=setting("detect.threshold_snr"),
+        hough_votes=setting("detect.hough_votes"),
+        names=remembered(by_spell(_names)),
+    ),
+    work=_work,
+    tables=("direct_trails",),
+    store=_store,
+    follow=_follow,
+    successor_within=None,
+)

@@ -1,0 +1,60 @@
+"""What the measure stage takes and gives."""
+
+from dataclasses import dataclass
+
+from sposhcat.camera.calibration import Calibration
+from sposhcat.reduce.detect.records import Trail
+from sposhcat.sky.vectors import Array
+
+AFTERGLOW = "afterglow"
+
+
+@dataclass(frozen=True)
+class MeasureInput:
+    trails: list[Trail]
+    """The block's own have their cutouts. Those of the minutes around it show what moves on."""
+    calibrations: list[Calibration]
+    chopped: bool
+
+
+@dataclass(frozen=True)
+class Judgement:
+    kind: str = "meteor"
+    reason_code: str | None = None
+    reason: str | None = None
+
+
+@dataclass(frozen=True)
+class Ends:
+    """Above the atmosphere, as for stars."""
+
+    az1_deg: float
+    az2_deg: float
+    alt1_deg: float
+    alt2_deg: float
+    length_deg: float
+
+
+@dataclass(frozen=True)
+class Breaks:
+    break_spacing_px: float
+    n_breaks: int
+
+
+@dataclass(frozen=True, eq=False)
+class Circle:
+    pole_enu: Array
+    pole_covariance: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    detection_id: str
+    judgement: Judgement
+    calibration_id: str | None
+    ends: Ends | None = None
+    profile_dn: Array | None = None
+    speed_deg_s: float | None = None
+    breaks: Breaks | None = None
+    circle: Circle | None = None
+    dimming_mag: float | None = None

@@ -1,0 +1,67 @@
+"""The measure stage: a task for each block of frames. It reads stored pixels, never a frame."""
+
+from collections.abc import Callable
+from typing import Any
+
+from sposhcat.camera.calibration import Calibration
+from sposhcat.catalogue.calibrations import calibrations_where
+from sposhcat.catalogue.records import as_row, fetch_as
+from sposhcat.catalogue.rows import Connection, Row
+from sposhcat.reduce.core.loading import NEIGHBOURHOOD
+from sposhcat.reduce.core.outcomes import Outcome
+from sposhcat.reduce.core.sources import Task, loaded, loaded_together, planned, results_of, with_neighbours
+from sposhcat.reduce.core.stage import Finished, Stage, replace_rows
+from sposhcat.reduce.detect.records import Trail
+from sposhcat.reduce.measure.records import MeasureInput, Measurement
+
+_PLAN = f"""
+    SELECT b.*, {with_neighbours("concat(digest, result)")} AS trails, {{unit: night_unit, result: calibrated}} AS night
+    FROM (SELECT * EXCLUDE (night) FROM block_setups) b JOIN {results_of("detect")} USING (unit)
+    LEFT JOIN (SELECT unit AS night_unit, result AS calibrated FROM {results_of("calibrate")}) USING (night_unit)
+"""
+
+
+def measurement_row(found: Measurement) -> Row:
+    row = as_row(found)
+    row |= as_row(*(row.pop(name) for name in ("judgement", "ends", "breaks", "circle")))
+    return row | {"flux_dn": None if found.profile_dn is None else found.profile_dn.sum()}
+
+
+def _trails(db: Connection, task: Task, _stamp: Any) -> list[Trail]:
+    query = """
+        SELECT * REPLACE (CASE WHEN unit = ? THEN cutout END AS cutout) FROM direct_trails
+        WHERE station = ? AND frame_start_utc BETWEEN ? AND ? ORDER BY frame_start_utc, detection_id
+    """
+    span = task.first_utc - NEIGHBOURHOOD, task.last_utc + NEIGHBOURHOOD
+    return fetch_as(Trail, db, query, [task.name, task.station, *span])
+
+
+def _calibrations(db: Connection, _tasks: list[Task], nights: list[Any]) -> list[list[Calibration]]:
+    found = {name: calibrations_where(db, "unit = ?", [name]) for name in {night["unit"] for night in nights}}
+    return [found[night["unit"]] for night in nights]
+
+
+def _store(db: Connection, finished: Finished[list[Measurement]]) -> None:
+    replace_rows(db, "direct_measurements", finished, lambda found: list(map(measurement_row, found)))
+
+
+def _work() -> Callable[[MeasureInput], Outcome[list[Measurement]]]:
+    from sposhcat.reduce.measure.work import measure_block
+
+    return measure_block
+
+
+MEASURE = Stage(
+    name="measure",
+    version=2,
+    plan=_PLAN,
+    given=MeasureInput(
+        trails=loaded("trails", _trails),
+        calibrations=loaded_together("night", _calibrations),
+        chopped=planned("shutter_rpm IS NOT NULL"),
+    ),
+    work=_work,
+    tables=("direct_measurements",),
+    store=_store,
+    send_together=2,
+)

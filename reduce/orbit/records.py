@@ -1,0 +1,34 @@
+"""What the orbit stage takes and gives."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from sposhcat.sky.vectors import Array
+
+QUANTITIES = (
+    *(("ra_geo", "_deg"), ("dec_geo", "_deg"), ("v_geo", "_kms"), ("v_helio", "_kms"), ("inv_a", "_per_au")),
+    *(("q", "_au"), ("e", ""), ("i", "_deg"), ("peri", "_deg"), ("node", "_deg"), ("tisserand", "")),
+)
+"""The stem and the unit of each one's column."""
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """At the begin point: the geocentric J2000 position in km and velocity in km/s."""
+
+    state: Array
+    covariance: Array
+
+
+@dataclass(frozen=True)
+class OrbitInput:
+    time_utc: datetime
+    entry: Entry
+
+
+@dataclass(frozen=True, eq=False)
+class Orbit:
+    sol_lon_deg: float
+    values: Array
+    """Of QUANTITIES."""
+    covariance: Array

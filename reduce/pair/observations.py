@@ -1,0 +1,63 @@
+"""Load observations, for pairing and for solving alike."""
+
+from datetime import datetime
+
+from sposhcat.catalogue.calibrations import calibrations_where
+from sposhcat.catalogue.records import from_row
+from sposhcat.catalogue.rows import Connection, among, fetch
+from sposhcat.catalogue.setups import Setups
+from sposhcat.reduce.measure.records import Ends, Judgement
+from sposhcat.reduce.pair.records import Detection, Track
+from sposhcat.sky.timescales import after
+
+_DETECTIONS = """
+    SELECT t.* EXCLUDE (unit) REPLACE ({cutout} AS cutout), md5(cutout) AS cutout_md5, verdict,
+        m.* EXCLUDE (detection_id, unit, profile_dn)
+    FROM (FROM {trails} WHERE frame_start_utc BETWEEN ? AND ?) t JOIN {measurements} m USING (detection_id)
+    LEFT JOIN curation ON target_id = detection_id
+    WHERE az1_deg IS NOT NULL AND ({condition}) ORDER BY frame_start_utc, detection_id
+"""
+
+
+def detections_between(db: Connection, first_utc: datetime, last_utc: datetime) -> list[Detection]:
+    """Those that could be a part of a meteor, without their pixels. The guided ones are left out."""
+    condition = "shape NOT IN ('sharp', 'still') OR verdict = 'accepted'"
+    query = _DETECTIONS.format(
+        cutout="NULL", trails="direct_trails", measurements="direct_measurements", condition=condition
+    )
+    return _detections(db, query, [first_utc, last_utc])
+
+
+def detections_named(db: Connection, names: list[str], first_utc: datetime, last_utc: datetime) -> list[Detection]:
+    """With their pixels. The span only spares reading the rest of the archive."""
+    query = _DETECTIONS.format(
+        cutout="cutout", trails="trails", measurements="measurements", condition=among("detection_id")
+    )
+    return _detections(db, query, [first_utc, last_utc, names])
+
+
+def _detections(db: Connection, query: str, parameters: list[object]) -> list[Detection]:
+    rows, setups = fetch(db, query, parameters), Setups(db)
+    used = calibrations_where(db, among("calibration_id"), [list({row["calibration_id"] for row in rows})])
+    calibrations = {calibration.calibration_id: calibration for calibration in used}
+    return [
+        from_row(
+            Detection,
+            row,
+            judgement=from_row(Judgement, row),
+            ends=from_row(Ends, row),
+            setup=setups.at(row["station"], row["frame_start_utc"]),
+            calibration=calibrations[row["calibration_id"]],
+        )
+        for row in rows
+        if row["calibration_id"] in calibrations
+    ]
+
+
+def tracks_named(db: Connection, names: list[str]) -> list[Track]:
+    setups, tracks = Setups(db), []
+    for row in fetch(db, f"FROM tracks WHERE {among('track_id')} ORDER BY track_id", [names]):
+        setup = setups.at(row["station"], row["start_utc"])
+        start_utc = after(row["start_utc"], -setup.clock_offset_s)
+        tracks.append(from_row(Track, row, observation_id=row["track_id"], start_utc=start_utc, setup=setup))
+    return tracks

@@ -1,0 +1,127 @@
+"""What the pair stage takes and gives."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+
+from sposhcat.camera.calibration import Calibration
+from sposhcat.catalogue.masks import Mask
+from sposhcat.catalogue.setups import Setup
+from sposhcat.images.frame import Frame
+from sposhcat.reduce.detect.records import Name, Trail
+from sposhcat.reduce.measure.records import Ends, Judgement, Measurement
+from sposhcat.sky.timescales import after
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Detection(Trail):
+    """A trail that has a place on the sky."""
+
+    judgement: Judgement
+    ends: Ends
+    dimming_mag: float | None = None
+    verdict: str | None = None
+    setup: Setup
+    calibration: Calibration
+    cutout_md5: str = ""
+
+    @property
+    def observation_id(self) -> str:
+        return self.detection_id
+
+    @cached_property
+    def start_utc(self) -> datetime:
+        return after(self.frame_start_utc, self.pick_times_s[0] if self.pick_frame else 0)
+
+    @cached_property
+    def end_utc(self) -> datetime:
+        return after(self.frame_start_utc, self.pick_times_s[-1] if self.pick_frame else self.exposure_s)
+
+    @property
+    def pick_times_s(self) -> list[float]:
+        """After the file's start. A rolling shutter reads each row a little later than the one above."""
+        rate_hz, readout = self.setup.frame_rate_hz or self.video_rate_hz, self.setup.readout_fraction
+        return [(frame + readout * y / self.video_rows) / rate_hz for frame, y in zip(self.pick_frame, self.pick_y_px)]
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """Timed sight lines from another network's camera."""
+
+    observation_id: str
+    station: str
+    start_utc: datetime
+    """Less the known clock offset."""
+    time_s: Sequence[float]
+    ra_deg: Sequence[float]
+    dec_deg: Sequence[float]
+    setup: Setup
+
+    @property
+    def end_utc(self) -> datetime:
+        return after(self.start_utc, self.time_s[-1])
+
+
+Observation = Detection | Track
+
+
+@dataclass(frozen=True)
+class Watch:
+    """What one station was recording around a cluster."""
+
+    setup: Setup
+    frames: list[Frame]
+    mask: Mask | None
+    calibrations: list[Calibration]
+
+
+@dataclass(frozen=True)
+class EarlierSearches:
+    trails: list[Trail]
+    """They stand in for frames that cannot be read."""
+    names: list[Name]
+
+
+@dataclass(frozen=True)
+class PairInput:
+    members: list[str]
+    """The ids of a cluster: meteors that follow each other within the clocks' slack."""
+    detections: list[Detection]
+    """With all else that was seen around them."""
+    tracks: list[Track]
+    watches: list[Watch]
+    rejected: set[str]
+    max_clock_error_s: float
+    guided_threshold_snr: float
+    earlier: EarlierSearches
+
+
+@dataclass(frozen=True)
+class Member:
+    observation_id: str
+    station: str
+    start_utc: datetime
+    end_utc: datetime
+
+
+@dataclass(frozen=True)
+class Event:
+    """It gets its id when it is stored."""
+
+    members: list[Member]
+    digest: str
+    """Of all that its solution takes from the observations."""
+
+
+@dataclass(frozen=True)
+class Guided:
+    trail: Trail
+    measurement: Measurement
+
+
+@dataclass(frozen=True)
+class Paired:
+    events: list[Event]
+    guided: list[Guided]
+    new_names: list[Name]

@@ -1,0 +1,147 @@
+"""The pair stage: a task for each cluster of meteors that are close in time."""
+
+from collections.abc import Callable
+from datetime import datetime
+from typing import Any
+
+from sposhcat.catalogue.calibrations import calibrations_between
+from sposhcat.catalogue.masks import mask_by_id
+from sposhcat.catalogue.records import fetch_as, from_row
+from sposhcat.catalogue.rows import Connection, fetch, grouped
+from sposhcat.catalogue.setups import Setups
+from sposhcat.reduce.core.loading import by_spell, frames_between
+from sposhcat.reduce.core.outcomes import Outcome
+from sposhcat.reduce.core.sources import Task, loaded_together, planned, remembered, results_of, setting
+from sposhcat.reduce.core.stage import Stage
+from sposhcat.reduce.detect.records import Name, Trail
+from sposhcat.reduce.pair.observations import detections_between, tracks_named
+from sposhcat.reduce.pair.records import Detection, EarlierSearches, Paired, PairInput, Track, Watch
+from sposhcat.reduce.pair.storing import retime_guided, store, sweep_guided
+
+BACKGROUND_S = 30
+"""Frames this far beyond the clocks' slack are the background of a guided search."""
+_SLACK = "to_seconds($pair_max_clock_error_s::DOUBLE)"
+_PAD = f"({_SLACK} + INTERVAL {BACKGROUND_S} SECOND)"
+_PLAN = f"""
+    WITH seen AS (
+        SELECT detection_id AS id, frame_start_utc AS start_utc, start_utc + to_seconds(exposure_s) AS end_utc,
+            '' AS setup
+        FROM direct_trails WHERE detection_id IN (
+            SELECT detection_id FROM direct_measurements WHERE kind = 'meteor'
+            UNION ALL SELECT target_id FROM curation WHERE verdict = 'accepted'
+        )
+        UNION ALL
+        SELECT track_id, start_utc - to_seconds(clock_offset_s), start_utc + to_seconds(time_s[-1] - clock_offset_s),
+            concat_ws('/', lat_deg, lon_deg, height_m, height_datum, clock_offset_s)
+        FROM tracks JOIN station_setups USING (station) WHERE start_utc >= from_utc AND start_utc < until_utc
+    ), opened AS (
+        SELECT *, coalesce(start_utc > {_SLACK} + max(end_utc)
+            OVER (ORDER BY start_utc, id ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING), true) AS opens
+        FROM seen
+    ), clusters AS (
+        SELECT first(id ORDER BY start_utc, id) AS unit, min(start_utc) - {_PAD} AS first_utc,
+            max(end_utc) + {_PAD} AS last_utc, list(id ORDER BY id) AS members,
+            string_agg(setup, '' ORDER BY id) AS setups
+        FROM (SELECT *, sum(opens::INT) OVER (ORDER BY start_utc, id ROWS UNBOUNDED PRECEDING) AS number FROM opened)
+        GROUP BY number
+    ), by_block AS (
+        SELECT block, bit_xor(md5_number_lower(stamp)) AS stamp FROM (
+            SELECT block, concat(b::VARCHAR, result) AS stamp
+            FROM block_setups b LEFT JOIN {results_of("measure")} USING (unit)
+            UNION ALL SELECT block_of(frame_start_utc), detection_id || verdict
+            FROM trails JOIN curation ON target_id = detection_id WHERE verdict IS NOT NULL
+        ) GROUP BY block
+    ), touched AS (
+        SELECT unit, bit_xor(stamp) AS around
+        FROM (SELECT unit, unnest(range(block_of(first_utc), block_of(last_utc) + 1)) AS block FROM clusters)
+        JOIN by_block USING (block) GROUP BY unit
+    )
+    SELECT *, NULL::VARCHAR AS station FROM clusters LEFT JOIN touched USING (unit)
+"""
+"""A task's span is its cluster's and the surroundings. `around` stands for all that any station has in that span."""
+
+
+def _span(tasks: list[Task]) -> tuple[datetime, datetime]:
+    return tasks[0].first_utc, max(task.last_utc for task in tasks)
+
+
+def _detections(db: Connection, tasks: list[Task]) -> list[list[Detection]]:
+    found = sorted(detections_between(db, *_span(tasks)), key=lambda detection: detection.start_utc)
+    return [[detection for detection in found if task.holds(detection.frame_start_utc)] for task in tasks]
+
+
+def _tracks(db: Connection, _tasks: list[Task], stamps: list[Any]) -> list[list[Track]]:
+    found = tracks_named(db, [name for stamp in stamps for name in stamp["members"]])
+    return [[track for track in found if track.observation_id in stamp["members"]] for stamp in stamps]
+
+
+def _watches(db: Connection, tasks: list[Task]) -> list[list[Watch]]:
+    """One for each setup of each station that has a calibration."""
+    setups, calibrations, watches = Setups(db), calibrations_between(db, *_span(tasks)), [list[Watch]() for _ in tasks]
+    for station in sorted({calibration.station for calibration in calibrations}):
+        frames = frames_between(db, station, *_span(tasks))
+        for task, own in zip(tasks, watches):
+            near = [frame for frame in frames if task.holds(frame.start_utc)]
+            held = [
+                c
+                for c in calibrations
+                if c.station == station and c.from_utc <= task.last_utc and task.first_utc <= c.until_utc
+            ]
+            for setup, some in grouped(near, lambda frame: setups.at(frame.station, frame.start_utc)).items():
+                own.append(Watch(setup, some, mask_by_id(db, setup.mask_id), held))
+    return watches
+
+
+def _rejected(db: Connection, tasks: list[Task]) -> list[set[str]]:
+    query = """
+        SELECT detection_id, frame_start_utc FROM trails JOIN curation ON target_id = detection_id
+        WHERE verdict = 'rejected' AND frame_start_utc BETWEEN ? AND ?
+    """
+    found = db.execute(query, _span(tasks)).fetchall()
+    return [{name for name, time_utc in found if task.holds(time_utc)} for task in tasks]
+
+
+def _earlier(db: Connection, tasks: list[Task]) -> list[EarlierSearches]:
+    trails = fetch_as(Trail, db, "FROM guided_trails WHERE frame_start_utc BETWEEN ? AND ? ORDER BY 1", _span(tasks))
+    query = """
+        SELECT n.*, start_utc FROM detection_names n JOIN frames USING (frame_id)
+        WHERE start_utc BETWEEN ? AND ? ORDER BY detection_id
+    """
+    names = [(row["start_utc"], from_row(Name, row)) for row in fetch(db, query, _span(tasks))]
+    return [
+        EarlierSearches(
+            [trail for trail in trails if task.holds(trail.frame_start_utc)],
+            [name for time_utc, name in names if task.holds(time_utc)],
+        )
+        for task in tasks
+    ]
+
+
+def _work() -> Callable[[PairInput], Outcome[Paired]]:
+    from sposhcat.reduce.pair.work import pair_cluster
+
+    return pair_cluster
+
+
+PAIR = Stage(
+    name="pair",
+    version=2,
+    plan=_PLAN,
+    given=PairInput(
+        members=planned("members"),
+        detections=loaded_together("around", by_spell(_detections)),
+        tracks=loaded_together("{members: members, setups: setups}", _tracks),
+        watches=loaded_together("around", by_spell(_watches)),
+        rejected=loaded_together("around", by_spell(_rejected)),
+        max_clock_error_s=setting("pair.max_clock_error_s"),
+        guided_threshold_snr=setting("pair.guided_threshold_snr"),
+        earlier=remembered(by_spell(_earlier)),
+    ),
+    work=_work,
+    tables=("events", "event_members"),
+    store=store,
+    follow=retime_guided,
+    tidy=sweep_guided,
+    load_together=100,
+    send_together=2,
+)

@@ -1,0 +1,14 @@
+"""The stages, in the order in which they run. Classification follows them, with its fingerprint in each row."""
+
+from typing import Any
+
+from sposhcat.reduce.calibrate.stage import CALIBRATE
+from sposhcat.reduce.core.stage import Stage
+from sposhcat.reduce.detect.stage import DETECT
+from sposhcat.reduce.measure.stage import MEASURE
+from sposhcat.reduce.orbit.stage import ORBIT
+from sposhcat.reduce.pair.stage import PAIR
+from sposhcat.reduce.solve.stage import SOLVE
+from sposhcat.reduce.stars.stage import STARS
+
+STAGES: tuple[Stage[Any, Any], ...] = (STARS, CALIBRATE, DETECT, MEASURE, PAIR, SOLVE, ORBIT)

@@ -1,0 +1,101 @@
+"""What the solve stage takes and gives. The results' fields are columns of `trajectories`, and errors are 1 sigma."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from sposhcat.reduce.pair.records import Detection, Track
+from sposhcat.sky.vectors import Array
+
+
+@dataclass(frozen=True)
+class SolveInput:
+    detections: list[Detection]
+    tracks: list[Track]
+    clock_offsets_s: dict[str, float]
+    """Of the stations whose clocks ran steadily ahead of the others that night."""
+    light_step_s: float
+    meteor_v_i: float
+    luminous_efficiency: float
+
+
+@dataclass(frozen=True)
+class Geometry:
+    time_utc: datetime
+    time_err_s: float
+    convergence_deg: float
+    ra_app_deg: float
+    dec_app_deg: float
+    ra_app_err_deg: float
+    dec_app_err_deg: float
+    radiant_alt_deg: float
+    length_km: float
+
+
+@dataclass(frozen=True)
+class Point:
+    """Its columns begin with begin_ or end_."""
+
+    lat_deg: float
+    lon_deg: float
+    height_km: float
+    height_err_km: float
+
+
+@dataclass(frozen=True, eq=False)
+class Speeds:
+    v_init_kms: float
+    v_init_err_kms: float
+    v_avg_kms: float
+    v_avg_err_kms: float
+    v_end_kms: float | None
+    duration_s: float
+    n_breaks: int | None
+    state: Array
+    covariance: Array
+
+
+@dataclass(frozen=True)
+class Brightness:
+    abs_mag: float
+    abs_mag_err: float
+    peak_height_km: float
+    mass_kg: float
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    geometry: Geometry
+    begin: Point
+    end: Point
+    speeds: Speeds | None
+    brightness: Brightness | None
+
+
+@dataclass(frozen=True)
+class Quality:
+    quality: str
+    flags: str | None
+    reduced_chi2: float | None
+
+
+@dataclass(frozen=True)
+class LightStep:
+    """A row of `light_curves`."""
+
+    station: str
+    time_s: float
+    height_km: float
+    intensity: float
+    intensity_err: float
+    abs_mag: float
+    abs_mag_err: float
+    ra_deg: float
+    dec_deg: float
+
+
+@dataclass(frozen=True)
+class Solved:
+    trajectory: Trajectory
+    quality: Quality
+    sol_lon_deg: float | None
+    light_curves: list[LightStep]

@@ -1,0 +1,84 @@
+"""The solve stage: a task for each event."""
+
+from collections.abc import Callable
+from datetime import timedelta
+from typing import Any
+
+from sposhcat.catalogue.records import as_row
+from sposhcat.catalogue.rows import Connection, Row, among, grouped
+from sposhcat.reduce.core.loading import by_spell
+from sposhcat.reduce.core.outcomes import Outcome
+from sposhcat.reduce.core.sources import Task, loaded, loaded_together, setting
+from sposhcat.reduce.core.stage import Finished, Stage, replace_event_rows
+from sposhcat.reduce.pair.observations import detections_named, tracks_named
+from sposhcat.reduce.pair.records import Detection, Track
+from sposhcat.reduce.solve.records import Solved, SolveInput
+
+_BEFORE, _AFTER = timedelta(minutes=3), timedelta(minutes=16)
+"""An event in video starts some way into its file, and the longest exposure that ingest takes is 15 minutes."""
+_PLAN = """
+    WITH offsets AS (
+        SELECT event_id, list((m.station, round(lead_s, 1)) ORDER BY m.station) AS clock_offsets
+        FROM (SELECT event_id, station, min(start_utc) AS start_utc FROM event_members GROUP BY ALL) m
+        JOIN stations s ON s.name = m.station
+        JOIN clock_leads c ON c.station = m.station AND c.night = night_of(start_utc, lon_deg) AND significant
+        GROUP BY event_id
+    )
+    SELECT event_id AS unit, NULL::VARCHAR AS station, time_utc AS first_utc, time_utc AS last_utc,
+        digest, clock_offsets
+    FROM events LEFT JOIN offsets USING (event_id)
+"""
+
+
+def _events_of_members(db: Connection, tasks: list[Task]) -> dict[str, str]:
+    query = f"SELECT observation_id, event_id FROM event_members WHERE {among('event_id')}"
+    return dict(db.execute(query, [[task.name for task in tasks]]).fetchall())
+
+
+def _detections(db: Connection, tasks: list[Task]) -> list[list[Detection]]:
+    event_of = _events_of_members(db, tasks)
+    found = detections_named(db, list(event_of), tasks[0].first_utc - _BEFORE, tasks[-1].first_utc + _AFTER)
+    events = grouped(sorted(found, key=lambda d: d.detection_id), lambda detection: event_of[detection.detection_id])
+    return [events.get(task.name, []) for task in tasks]
+
+
+def _tracks(db: Connection, tasks: list[Task], _stamps: Any) -> list[list[Track]]:
+    event_of = _events_of_members(db, tasks)
+    events = grouped(tracks_named(db, list(event_of)), lambda track: event_of[track.observation_id])
+    return [events.get(task.name, []) for task in tasks]
+
+
+def _row(solved: Solved) -> Row:
+    path = solved.trajectory
+    row = as_row(path.geometry, path.speeds, path.brightness, solved.quality) | {"sol_lon_deg": solved.sol_lon_deg}
+    return row | {f"{end}_{name}": v for end in ("begin", "end") for name, v in as_row(getattr(path, end)).items()}
+
+
+def _store(db: Connection, finished: Finished[Solved]) -> None:
+    replace_event_rows(db, "trajectories", finished, lambda solved: [_row(solved)])
+    replace_event_rows(db, "light_curves", finished, lambda solved: list(map(as_row, solved.light_curves)))
+
+
+def _work() -> Callable[[SolveInput], Outcome[Solved]]:
+    from sposhcat.reduce.solve.work import solve_event
+
+    return solve_event
+
+
+SOLVE = Stage(
+    name="solve",
+    version=2,
+    plan=_PLAN,
+    given=SolveInput(
+        detections=loaded_together("digest", by_spell(_detections)),
+        tracks=loaded_together("digest", _tracks),
+        clock_offsets_s=loaded("clock_offsets", lambda _db, _task, offsets: dict(offsets or ())),
+        light_step_s=setting("light.step_s"),
+        meteor_v_i=setting("light.meteor_v_i"),
+        luminous_efficiency=setting("light.luminous_efficiency"),
+    ),
+    work=_work,
+    tables=("trajectories", "light_curves"),
+    store=_store,
+    load_together=100,
+)

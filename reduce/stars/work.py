@@ -1,0 +1,78 @@
+"""The work of the stars stage."""
+
+import numpy as np
+
+from sposhcat.catalogue.masks import sky_of
+from sposhcat.images.frame import Frame
+from sposhcat.images.pixels import Pixels
+from sposhcat.reduce.core.outcomes import Done, Outcome
+from sposhcat.reduce.core.reading import FrameReader, Pictures
+from sposhcat.reduce.stars.records import APERTURE_FLUX, ROUGH_FLUX, Sample, StarsInput
+from sposhcat.reduce.stars.sources import measure_field
+from sposhcat.sky.timescales import after, seconds_between
+from sposhcat.sky.vectors import Array
+
+STACK_FRAMES = 5
+STACK_S = 12.0
+"""The sky turns by 3 arcminutes in this time, well under the width of a star."""
+
+
+def sample_block(given: StarsInput) -> Outcome[list[Sample]]:
+    """A sample at the start of every other block; and at a run's start and end, so that no move goes unnoticed."""
+    reader, frames = FrameReader(), given.frames
+    if not (given.sampled or given.ends_run):
+        # A change of clock has handed it another block's samples, which may be all that is left of the stars.
+        return reader.waiting() if given.holds_samples and not any(map(reader.read, frames)) else Done([])
+    mask = sky_of(given.mask, frames[0].shape)
+    first = sample_of(frames, reader, mask, given.saturation_dn)
+    if first is None:
+        return reader.waiting() if reader.unread else Done([])
+    rest = [frame for frame in frames if frame.start_utc > first.last_utc]
+    last = sample_of(rest[::-1], reader, mask, given.saturation_dn) if given.ends_run else None
+    return reader.done([sample for sample in (first, last) if sample])
+
+
+def sample_of(
+    frames: list[Frame], reader: FrameReader, mask: Array | None, saturation_dn: float | None
+) -> Sample | None:
+    """From the first few frames that hold a picture of their own."""
+    used, images = _stack(frames, Pictures(reader))
+    if not used:
+        return None
+    mask = mask if mask is not None and mask.shape == used[0].shape else None
+    field = measure_field(np.mean([pixels.values() for pixels in images], axis=0), mask, saturation_dn)
+    first, exposure_s = min(used, key=lambda frame: frame.start_utc), float(np.mean([f.exposure_s for f in used]))
+    later_s = np.mean([seconds_between(first.start_utc, frame.start_utc) for frame in used])
+    field.sources[:, [ROUGH_FLUX, APERTURE_FLUX]] /= exposure_s
+    return Sample(
+        first.frame_id,
+        after(first.start_utc, later_s + exposure_s / 2),
+        first.start_utc,
+        max(frame.start_utc for frame in used),
+        first.width_px,
+        first.height_px,
+        field.sources,
+        field.psf,
+        field.flux_noise and field.flux_noise * np.sqrt(len(used)) / exposure_s,
+        images[0].linear,
+        exposure_s,
+        field.stamps,
+    )
+
+
+def _stack(frames: list[Frame], pictures: Pictures) -> tuple[list[Frame], list[Pixels]]:
+    used, images = list[Frame](), list[Pixels]()
+    for frame in frames:
+        if used and (len(used) == STACK_FRAMES or not _stacks_with(used[0], frame, images[0].linear)):
+            break
+        if pixels := pictures.read(frame):
+            used.append(frame)
+            images.append(pixels)
+    return used, images
+
+
+def _stacks_with(first: Frame, frame: Frame, linear: bool) -> bool:
+    """Linear frames of unequal exposure add up to one of their mean exposure; others do not. Video is a stack."""
+    alike = frame.is_like(first) and not first.n_video_frames
+    alike &= abs(frame.exposure_s / first.exposure_s - 1) < (0.5 if linear else 0.01)
+    return alike and abs(seconds_between(first.start_utc, frame.start_utc)) < STACK_S

@@ -1,0 +1,45 @@
+"""Records to and from rows. A record's fields are named as its table's columns."""
+
+from dataclasses import MISSING, fields, is_dataclass
+from functools import cache
+from hashlib import md5
+from typing import Any, TypeVar
+
+from sposhcat.catalogue.rows import Connection, Parameters, Row, fetch
+
+Record = TypeVar("Record")
+
+
+@cache
+def _names(kind: Any) -> dict[str, bool]:
+    """With whether each field has a default."""
+    return {field.name: field.default is not MISSING for field in fields(kind)}
+
+
+def from_row(kind: type[Record], row: Row, **more: Any) -> Record:
+    """NULL leaves a field at its default. Columns that the record has no field for are passed over."""
+    names = _names(kind)  # type: ignore[arg-type]
+    known = {name: value for name, value in row.items() if name in names and not (value is None and names[name])}
+    return kind(**known | more)
+
+
+def fetch_as(kind: type[Record], db: Connection, query: str, parameters: Parameters = None) -> list[Record]:
+    return [from_row(kind, row) for row in fetch(db, query, parameters)]
+
+
+def as_row(*records: Any) -> Row:
+    """The fields of records side by side. None stands for a record that is not known."""
+    return {name: getattr(record, name) for record in records if record for name in _names(record.__class__)}
+
+
+def digest(*values: Any) -> str:
+    """Changes with any field of the records among the values, however deep."""
+    return md5(repr(tuple(map(_spelled_out, values))).encode(), usedforsecurity=False).hexdigest()
+
+
+def _spelled_out(value: Any) -> Any:
+    if is_dataclass(value):
+        return [_spelled_out(field) for field in as_row(value).values()]
+    if isinstance(value, list | tuple):
+        return [_spelled_out(item) for item in value]
+    return value.tolist() if hasattr(value, "tolist") else value

@@ -1,0 +1,51 @@
+"""A station's site and camera at one time, as the science needs them."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+
+from sposhcat.camera.shutter import Shutter
+from sposhcat.catalogue.records import from_row
+from sposhcat.catalogue.rows import Connection, fetch, grouped
+from sposhcat.sky.earth import Site
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A row of `station_setups` without its period, whose bounds are no input to any result."""
+
+    station: str
+    lat_deg: float
+    lon_deg: float
+    height_m: float
+    height_datum: str = "ellipsoid"
+    shutter_rpm: float = 0.0
+    shutter_blades: int = 0
+    shutter_open_share: float = 0.5
+    clock_offset_s: float = 0.0
+    saturation_dn: float | None = None
+    mask_id: str | None = None
+    frame_rate_hz: float | None = None
+    readout_fraction: float = 1.0
+
+    @cached_property
+    def site(self) -> Site:
+        return Site(self.lat_deg, self.lon_deg, self.height_m)
+
+    @property
+    def shutter(self) -> Shutter | None:
+        if not self.shutter_rpm:
+            return None
+        return Shutter(60 / (self.shutter_rpm * self.shutter_blades), self.shutter_open_share)
+
+
+class Setups:
+    """Of every station, through time."""
+
+    def __init__(self, db: Connection) -> None:
+        rows = grouped(fetch(db, "FROM station_setups ORDER BY from_utc"), lambda row: str(row["station"]))
+        self._periods = {name: [(row["until_utc"], from_row(Setup, row)) for row in own] for name, own in rows.items()}
+
+    def at(self, station: str, time_utc: datetime) -> Setup:
+        periods = self._periods[station]
+        return next((setup for until_utc, setup in periods if time_utc < until_utc), periods[-1][1])

@@ -1,0 +1,66 @@
+"""A shower's radiant, and how it moves through its activity."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sposhcat.sky.ecliptic import from_sun_centred, sun_centred_drift, to_sun_centred
+from sposhcat.sky.vectors import Array, wrap_deg
+
+USUAL_HALF_WIDTH_DEG = 5.0
+"""Of a shower's activity in solar longitude, where none is given."""
+LEAST_SPREAD_DEG, LEAST_SPEED_SPREAD_FRACTION, LEAST_SPEED_SPREAD_KMS = 1.0, 0.035, 0.8
+"""The IAU states no spreads. With these floors, 3 sigma is 3 deg or a tenth of the speed."""
+FASTEST_DRIFT = 20.0
+"""In degrees for each degree. Near the pole a radiant's right ascension changes without bound."""
+
+
+@dataclass(frozen=True)
+class Shower:
+    """The columns of `showers` that say who belongs."""
+
+    code: str
+    begin_sol_lon_deg: float
+    peak_sol_lon_deg: float
+    end_sol_lon_deg: float
+    ra_deg: float
+    dec_deg: float
+    ra_drift: float
+    dec_drift: float
+    v_geo_kms: float
+    radiant_spread_deg: float
+    speed_spread_kms: float
+
+    @classmethod
+    def usual(cls, code: str, ra_deg: float, dec_deg: float, v_geo_kms: float, peak_sol_lon_deg: float) -> "Shower":
+        """For a radiant of which no more is known: it keeps its place against the Sun."""
+        step_deg = 0.1
+        moved = from_sun_centred(*to_sun_centred(ra_deg, dec_deg, peak_sol_lon_deg), peak_sol_lon_deg + step_deg)
+        return cls(
+            code,
+            (peak_sol_lon_deg - USUAL_HALF_WIDTH_DEG) % 360,
+            peak_sol_lon_deg,
+            (peak_sol_lon_deg + USUAL_HALF_WIDTH_DEG) % 360,
+            ra_deg,
+            dec_deg,
+            float(np.clip(wrap_deg(moved[0] - ra_deg) / step_deg, -FASTEST_DRIFT, FASTEST_DRIFT)),
+            float((moved[1] - dec_deg) / step_deg),
+            v_geo_kms,
+            LEAST_SPREAD_DEG,
+            least_speed_spread_kms(v_geo_kms),
+        )
+
+    def sun_centred_radiant(self, sol_lon_deg: Array) -> tuple[Array, Array]:
+        peak = self.ra_deg, self.dec_deg, self.peak_sol_lon_deg
+        (lon_deg, lat_deg), later_deg = to_sun_centred(*peak), wrap_deg(sol_lon_deg - self.peak_sol_lon_deg)
+        lon_drift, lat_drift = sun_centred_drift(*peak, self.ra_drift, self.dec_drift)
+        return lon_deg + lon_drift * later_deg, lat_deg + lat_drift * later_deg
+
+    def is_active(self, sol_lon_deg: Array, margin_deg: float) -> Array:
+        width_deg = self.end_sol_lon_deg - self.begin_sol_lon_deg
+        width_deg += 360 * (width_deg < 0)
+        return np.asarray((sol_lon_deg - self.begin_sol_lon_deg + margin_deg) % 360 <= width_deg + 2 * margin_deg)
+
+
+def least_speed_spread_kms(v_geo_kms: float) -> float:
+    return max(LEAST_SPEED_SPREAD_FRACTION * v_geo_kms, LEAST_SPEED_SPREAD_KMS)
