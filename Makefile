@@ -26,5 +26,6 @@ docs: $(READY)
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install -q -e ".[dev]"
+	$(BIN)/pip install -q --no-deps --upgrade --target .venv/oldest-client duckdb==1.4.0
 	$(BIN)/python -m compileall -q sposhcat schema ingest reduce
 	touch $@

@@ -1,4 +1,8 @@
-"""Global Fireball Exchange files, by version 1.2 of that standard: one camera's timed sight lines of one meteor."""
+"""Global Fireball Exchange files, by version 1.2 of that standard: one camera's timed sight lines of one meteor.
+
+Astropy's ECSV reader takes all 54 real files that were tried, but not one that a spreadsheet has padded, and it cannot
+name the line of a bad time or angle. A test holds this reader to it.
+"""
 
 import re
 from collections.abc import Mapping

@@ -29,7 +29,7 @@ MOMENT_KEYS = {
 }
 """These say which moment of the exposure they mark. DATE-OBS and its like only usually mark the start."""
 USUAL_KEYS = (*DATE_KEYS, "MJD-OBS", "MJD_OBS", "JD", "JD-OBS", "JD_OBS", "MJD")
-STAMP_SHARES = {"start": 0.0, "middle": 0.5, "end": 1.0}
+STAMP_FRACTIONS = {"start": 0.0, "middle": 0.5, "end": 1.0}
 _FIX = "name a keyword with --time-key, or take the time from the file's name with --name-pattern"
 
 
@@ -45,7 +45,7 @@ class StampOptions:
     exposure_s: float | None = None
 
     def __post_init__(self) -> None:
-        if self.stamp_at not in STAMP_SHARES:
+        if self.stamp_at not in STAMP_FRACTIONS:
             raise SposhcatError(f"--stamp-at {self.stamp_at} is unknown; give start, middle or end")
         if self.exposure_s is not None and not 0 < self.exposure_s <= 3600:
             raise SposhcatError(f"--exposure {self.exposure_s:g} is out of range; give seconds, up to 3600")
@@ -77,7 +77,7 @@ def read_stamp(header: Mapping[str, str], path: str, options: StampOptions) -> S
             f"{written.source} gives the year {written.time.year}; name the right keyword with --time-key"
         )
     seconds = options.exposure_s or exposure_s(header, lambda: _span_s(header, options.time_format))
-    before_s = STAMP_SHARES[_moment(written, header, seconds, options)] * seconds
+    before_s = STAMP_FRACTIONS[_moment(written, header, seconds, options)] * seconds
     return Stamp(_in_utc(written, header, options) - timedelta(seconds=before_s), seconds, written.source)
 
 
@@ -168,8 +168,8 @@ def _moment(written: _Written, header: Mapping[str, str], seconds: float, option
     if options.stamp_at != "start" or defined or not written.key:
         return options.stamp_at if options.stamp_at != "start" else defined or "start"
     if (left_s := _until_end_s(written, header, options.time_format)) is not None:
-        for moment, share in STAMP_SHARES.items():
-            if abs(left_s / seconds - (1 - share)) < 0.02:
+        for moment, fraction in STAMP_FRACTIONS.items():
+            if abs(left_s / seconds - (1 - fraction)) < 0.02:
                 return moment
     comment = header.get(f"{written.key}/", "").lower()
     patterns = {"start": r"\b(start|begin)", "middle": r"\b(mid|cent(re|er))", "end": r"\b(end|stop)\b"}

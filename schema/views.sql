@@ -52,7 +52,7 @@ LEFT JOIN curation c ON c.target_id = t.detection_id;
 
 CREATE OR REPLACE VIEW clock_leads AS -- How far each station's clock ran ahead of the others in a night, from the frames that hold its events.
 SELECT
-    night, -- Date on which the night began
+    night_of(event_utc, event_lon_deg) AS night, -- Date on which the night began
     station, -- Station name
     count(*) AS n_events, -- Number of events
     avg(lead_s) AS lead_s, -- Mean lead over the other stations [s]
@@ -60,7 +60,7 @@ SELECT
     count(*) >= 4 AND abs(avg(lead_s)) > greatest(0.5, 3.5 * lead_err_s) AS significant -- Whether it is beyond chance
 FROM (
     SELECT
-        station, span_s, night_of(min(start_utc) OVER event, avg(lon_deg) OVER event) AS night,
+        station, span_s, min(start_utc) OVER event AS event_utc, avg(lon_deg) OVER event AS event_lon_deg,
         middle_s - (sum(middle_s) OVER event - middle_s) / (count(*) OVER event - 1) AS lead_s
     FROM (
         SELECT

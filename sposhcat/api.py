@@ -252,15 +252,15 @@ class Catalogue:
         `detector` is matched, hough or both. The Hough detector's thresholds are its `votes`.
         """
         from sposhcat.ingest.meteor_list import read_meteor_list
-        from sposhcat.simulate.tuning import PAPER_WEIGHTS, detectors, sweep
+        from sposhcat.studies.tuning import PAPER_WEIGHTS, detectors, sweep
 
         listed = read_meteor_list(storable(meteors)) if meteors else None
         tried = detectors(detector, thresholds, votes)
         return sweep(self._store, listed, tried, weights or PAPER_WEIGHTS, jobs, self._progress)
 
     def completeness(self, station: str | None = None, n_blocks: int = 6, jobs: int | None = None) -> list[Row]:
-        """The share found of synthetic meteors planted in the frames, by station and magnitude."""
-        from sposhcat.simulate.completeness import completeness
+        """The fraction found of synthetic meteors planted in the frames, by station and magnitude."""
+        from sposhcat.studies.completeness import completeness
 
         return completeness(self._store, station, n_blocks, jobs, self._progress)
 

@@ -56,6 +56,15 @@ def reduced(night):
 
 
 @pytest.fixture
+def own(night, tmp_path):
+    """A reduced catalogue with frames of its own, in disk/."""
+    shutil.copytree(night.folder, "disk/frames")
+    catalogue = Catalogue(shutil.copy(night.catalogue.path, "disk/sposh.duckdb"))
+    assert catalogue.relocate(night.folder, "disk/frames") == (60, 0)
+    return catalogue
+
+
+@pytest.fixture
 def mixed(reduced, tmp_path):
     """The night, and 300 imported meteors of which 240 are Perseids."""
     (tmp_path / "gmn.txt").write_text(gmn_text(300), newline="")

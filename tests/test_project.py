@@ -1,6 +1,8 @@
 import ast
 import re
+from graphlib import CycleError, TopologicalSorter
 
+import pytest
 import typer
 from support import ROOT
 
@@ -9,42 +11,76 @@ from sposhcat.catalogue.reference import markdown
 from sposhcat.catalogue.settings import SETTINGS
 from sposhcat.cli.main import app
 
-LAYERS = {
-    "schema": 0,
-    "catalogue": 1,
-    "sky": 0,
-    "camera": 1,
-    "images": 1,
-    "ingest": 2,
-    "reduce": 2,
-    "studies": 3,
-    "simulate": 3,
-    "api": 3,
-    "cli": 4,
-    "tui": 4,
-}
+LAYERS = (
+    ("version", "errors", "progress", "files", "sky", "schema"),
+    ("camera", "images", "catalogue"),
+    ("ingest", "reduce"),
+    ("studies",),
+    ("api", "__init__"),
+    ("simulate",),
+    ("tui", "cli"),
+)
 DOCS = "\n".join(path.read_text() for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")))
 
 
-def imports():
-    for path in (path for top in ("sposhcat", "schema", "ingest", "reduce") for path in (ROOT / top).rglob("*.py")):
-        own = next(part for part in path.relative_to(ROOT).with_suffix("").parts if part != "sposhcat")
-        for node in ast.walk(ast.parse(path.read_text())):
+SOURCES = {
+    tuple(part for part in path.relative_to(ROOT).with_suffix("").parts if part != "sposhcat"): path.read_text()
+    for top in ("sposhcat", "schema", "ingest", "reduce")
+    for path in (ROOT / top).rglob("*.py")
+}
+
+
+def imports(sources=SOURCES):
+    """Those inside functions too."""
+    for own, text in sources.items():
+        for node in ast.walk(ast.parse(text)):
             if isinstance(node, ast.Import | ast.ImportFrom):
-                yield from (
-                    (own, f"{getattr(node, 'module', None) or ''}.{alias.name}".strip(".").split("."), path)
-                    for alias in node.names
-                )
+                for alias in node.names:
+                    yield own, tuple(f"{getattr(node, 'module', None) or ''}.{alias.name}".strip(".").split("."))
+
+
+def links(sources=SOURCES):
+    """From each file to the files of ours that it imports."""
+    for own, (top, *name) in imports(sources):
+        if top == "sposhcat":
+            choices = tuple(name), (*name, "__init__"), tuple(name[:-1]), (*name[:-1], "__init__")
+            yield own, next(choice for choice in choices if choice in sources)
+
+
+def check_no_cycle(sources):
+    """Among the files, nor among the folders of any one level."""
+    for depth in range(1, max(map(len, sources)) + 1):
+        sorter = TopologicalSorter()
+        for own, used in links(sources):
+            if own[:depth] != used[:depth]:
+                sorter.add(own[:depth], used[:depth])
+        sorter.prepare()
 
 
 def test_imports_point_one_way():
-    ours = [(own, name[1], path) for own, name, path in imports() if name[0] == "sposhcat" and own != "__init__"]
-    assert len(ours) > 300
-    assert [(path, used) for own, used, path in ours if LAYERS.get(used, 0) > LAYERS.get(own, 0)] == []
+    level = {name: number for number, names in enumerate(LAYERS) for name in names}
+    assert len(list(links())) > 300
+    assert [(own, used) for own, used in links() if level[used[0]] > level[own[0]]] == []
+    assert [(own, used) for own, used in links() if {own[0], used[0]} == {"ingest", "reduce"}] == []
+    check_no_cycle(SOURCES)
 
 
-def test_only_the_browser_imports_textual():
-    assert {own for own, name, _ in imports() if name[0].startswith("textual")} == {"tui"}
+@pytest.mark.parametrize(
+    ("file", "line"),
+    [
+        (("catalogue", "places"), "from sposhcat.catalogue.store import Store"),
+        (("tui", "pane"), "def late():\n    from sposhcat.tui import app"),
+        (("reduce", "detect", "line"), "import sposhcat.reduce.measure.dimming"),
+    ],
+)
+def test_a_cycle_would_be_caught(file, line):
+    with pytest.raises(CycleError):
+        check_no_cycle(SOURCES | {file: line})
+
+
+def test_only_the_browser_imports_textual_and_only_the_ephemeris_spice():
+    assert {own[0] for own, name in imports() if name[0].startswith("textual")} == {"tui"}
+    assert {own for own, name in imports() if name[0] == "spiceypy"} == {("sky", "ephemeris")}
 
 
 def commands(command, words=()):

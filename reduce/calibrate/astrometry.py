@@ -11,8 +11,24 @@ from sposhcat.reduce.calibrate.quads import Guess, SkyIndex, guesses
 from sposhcat.sky.vectors import Array, norm, robust_sigma
 
 MIN_MATCHES = 16
-_DISTORTION_DOUBT = np.array([0.12, 0.04, 0.015, 0.002, 0.002, 0.01, 0.003])
+"""Two coordinates each, for a camera of 13 parameters."""
+CENTRE_SIGMA_FRACTION = 0.08
+"""The prior on how far the optical axis lies from the frame's middle, over its shorter side."""
+_DISTORTION_SIGMA = np.array([0.12, 0.04, 0.015, 0.002, 0.002, 0.01, 0.003])
+"""Priors on the last seven LENS_TERMS. The radial ones allow the projections of usual wide lenses."""
 _LOWEST_EXPECTED = np.sin(np.radians(15))
+"""Haze and hills hide lower stars, which are not held against a fit."""
+OUTLIER_VARIANCES = 12.0
+"""A star whose squared residual is this many variances has half its weight, as in a Cauchy loss."""
+LEAST_FLOOR_PX = 0.02
+"""No centroid is better, since pixels differ in their response."""
+TOLERANCE_PX = 1.0, 2.5
+"""Within which a source matches a star: four median residuals, but between these."""
+WORST_RESIDUAL_PX = 1.0
+"""The median, of a fit that is believed."""
+MOST_CHANCE_MATCHES = 0.25
+"""A star is taken while fewer unrelated sources than this are expected within its error circle."""
+MOST_SOURCES = 800
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +61,7 @@ class View:
 class Fit:
     camera: Camera
     covariance: Array
-    misses_px: Array
+    residuals_px: Array
     floor_px: float
     """The scatter, per axis, that the sources' own errors do not explain."""
 
@@ -54,41 +70,41 @@ class Fit:
 class Matches:
     stars: Array
     sources: Array
-    share: float
+    fraction: float
     """Of the brightest expected stars, beyond what chance would match."""
 
-    def convincing(self, min_share: float) -> bool:
-        return len(self.stars) >= MIN_MATCHES and self.share >= min_share
+    def convincing(self, min_fraction: float) -> bool:
+        return len(self.stars) >= MIN_MATCHES and self.fraction >= min_fraction
 
 
 def fit_camera(
     camera: Camera, seen_enu: Array, xy_px: Array, error_px: Array, n_free: int = N_PARAMETERS, slack: float = 1.0
 ) -> Fit:
     """Robust least squares. A prior on the lens, widened by `slack`, keeps a fit to few stars sane."""
-    side_px = min(camera.width_px, camera.height_px)
-    doubt = np.concatenate([[1, 1, 1, camera.focal_px, 0.08 * side_px, 0.08 * side_px], _DISTORTION_DOUBT])
-    doubt = slack * doubt[:n_free]
+    centre_px = CENTRE_SIGMA_FRACTION * min(camera.width_px, camera.height_px)
+    sigmas = np.concatenate([[1, 1, 1, camera.focal_px, centre_px, centre_px], _DISTORTION_SIGMA])
+    sigmas = slack * sigmas[:n_free]
     expected = np.zeros(N_PARAMETERS)
     expected[4:6] = (camera.width_px - 1) / 2, (camera.height_px - 1) / 2
     for iteration in range(4):
         if iteration < 2:
-            slopes = (camera.jacobian(seen_enu, n_free) * doubt).reshape(-1, n_free)
-        misses = xy_px - camera.project(seen_enu)
-        floor_px = _floor_px(misses, error_px)
+            jacobian = (camera.jacobian(seen_enu, n_free) * sigmas).reshape(-1, n_free)
+        residuals = xy_px - camera.project(seen_enu)
+        floor_px = _floor_px(residuals, error_px)
         variance = error_px**2 + floor_px**2
-        weight = np.repeat(1 / (variance + (misses**2).sum(axis=1) / 12), 2)
-        covariance = np.linalg.inv(slopes.T @ (slopes * weight[:, None]) + np.eye(n_free))
-        astray = np.concatenate([np.zeros(4), camera.lens[1:] - expected[4:]])[:n_free] / doubt
-        step = doubt * (covariance @ (slopes.T @ (weight * misses.ravel()) - astray))
+        weight = np.repeat(1 / (variance + (residuals**2).sum(axis=1) / OUTLIER_VARIANCES), 2)
+        covariance = np.linalg.inv(jacobian.T @ (jacobian * weight[:, None]) + np.eye(n_free))
+        astray = np.concatenate([np.zeros(4), camera.lens[1:] - expected[4:]])[:n_free] / sigmas
+        step = sigmas * (covariance @ (jacobian.T @ (weight * residuals.ravel()) - astray))
         camera = camera.adjusted(np.pad(step, (0, N_PARAMETERS - n_free)))
-    misses = xy_px - camera.project(seen_enu)
-    return Fit(camera, covariance * np.outer(doubt, doubt), misses, _floor_px(misses, error_px))
+    residuals = xy_px - camera.project(seen_enu)
+    return Fit(camera, covariance * np.outer(sigmas, sigmas), residuals, _floor_px(residuals, error_px))
 
 
-def _floor_px(misses_px: Array, error_px: Array) -> float:
-    """A fit to few stars passes through them all, so its small misses are not believed."""
-    unexplained = robust_sigma(misses_px) ** 2 - np.median(error_px) ** 2
-    return float(np.sqrt(max(unexplained, 0.02**2, (3 / len(misses_px)) ** 2)))
+def _floor_px(residuals_px: Array, error_px: Array) -> float:
+    """A fit to few stars passes through them all, so its small residuals are not believed."""
+    unexplained = robust_sigma(residuals_px) ** 2 - np.median(error_px) ** 2
+    return float(np.sqrt(max(unexplained, LEAST_FLOOR_PX**2, (3 / len(residuals_px)) ** 2)))
 
 
 def match(view: View, camera: Camera, tolerance_px: float) -> Matches:
@@ -96,26 +112,26 @@ def match(view: View, camera: Camera, tolerance_px: float) -> Matches:
     distance, sources = view.tree.query(xy_px, distance_upper_bound=tolerance_px)
     expected = np.flatnonzero(view.seen_enu[stars, 2] > _LOWEST_EXPECTED)[: int(np.clip(len(view.xy_px) / 3, 25, 150))]
     chance = np.isfinite(view.tree.query(xy_px + 5 * tolerance_px, distance_upper_bound=tolerance_px)[0]).sum()
-    share = np.isfinite(distance[expected]).sum() / max(len(expected), 1) - chance / max(len(stars), 1)
-    return Matches(*_one_to_one(stars, sources, np.isfinite(distance)), max(float(share), 0.0))
+    fraction = np.isfinite(distance[expected]).sum() / max(len(expected), 1) - chance / max(len(stars), 1)
+    return Matches(*_one_to_one(stars, sources, np.isfinite(distance)), max(float(fraction), 0.0))
 
 
 def tolerance_for(fit: Fit) -> float:
-    return float(np.clip(4 * np.median(norm(fit.misses_px)), 1.0, 2.5))
+    return float(np.clip(4 * np.median(norm(fit.residuals_px)), *TOLERANCE_PX))
 
 
-def solve_blind(view: View, min_share: float) -> tuple[Fit | None, float]:
-    """The camera, from nothing but the sources, if one is convincing; and the best share of stars matched."""
-    best_share = 0.0
+def solve_blind(view: View, min_fraction: float) -> tuple[Fit | None, float]:
+    """The camera, from nothing but the sources, if one is convincing; and the best fraction of stars matched."""
+    best_fraction = 0.0
     if len(view.xy_px) < MIN_MATCHES:
-        return None, best_share
+        return None, best_fraction
     for guess in guesses(view.xy_px, SkyIndex(view.seen_enu), view.width_px, view.height_px):
         if fit := _grow(view, guess):
             matches = match(view, fit.camera, tolerance_for(fit))
-            best_share = max(best_share, matches.share)
-            if matches.convincing(min_share) and np.median(norm(fit.misses_px)) < 1.0:
-                return fit, matches.share
-    return None, best_share
+            best_fraction = max(best_fraction, matches.fraction)
+            if matches.convincing(min_fraction) and np.median(norm(fit.residuals_px)) < WORST_RESIDUAL_PX:
+                return fit, matches.fraction
+    return None, best_fraction
 
 
 def _grow(view: View, guess: Guess) -> Fit | None:
@@ -127,18 +143,18 @@ def _grow(view: View, guess: Guess) -> Fit | None:
         near, xy_px = view.in_field(camera, int(1.5 * depth))
         if len(near) < 4:
             return None
-        slopes = camera.jacobian(view.seen_enu[near])
-        variance = np.einsum("nai,ij,naj->n", slopes, fit.covariance, slopes, optimize=True) / 2
-        radius_px = 3 * np.sqrt(variance + robust_sigma(fit.misses_px) ** 2 + 0.3**2)
-        safe = np.pi * radius_px**2 * depth < 0.25 * view.width_px * view.height_px
+        jacobian = camera.jacobian(view.seen_enu[near])
+        variance = np.einsum("nai,ij,naj->n", jacobian, fit.covariance, jacobian, optimize=True) / 2
+        radius_px = 3 * np.sqrt(variance + robust_sigma(fit.residuals_px) ** 2 + 0.3**2)
+        safe = np.pi * radius_px**2 * depth < MOST_CHANCE_MATCHES * view.width_px * view.height_px
         distance, found = KDTree(view.xy_px[:depth]).query(xy_px)
         stars, sources = _one_to_one(near, found, safe & (distance < radius_px))
         if len(stars) < max(5, 0.1 * safe.sum()):
             return None
         if len(stars) <= 1.1 * before or safe.mean() > 0.9:
-            if depth >= min(len(view.xy_px), 800) and len(stars) <= 1.03 * before:
+            if depth >= min(len(view.xy_px), MOST_SOURCES) and len(stars) <= 1.03 * before:
                 break
-            depth = min(2 * depth, max(depth, 800))
+            depth = min(2 * depth, max(depth, MOST_SOURCES))
     return fit_camera(camera, view.seen_enu[stars], view.xy_px[sources], view.error_px[sources], slack=3)
 
 

@@ -17,6 +17,8 @@ from sposhcat.sky.vectors import Array, norm
 MOVED_PX = 0.2
 """A turn of the camera that shifts the stars by more than this, and significantly, starts a new calibration."""
 BLIND_TRIES_PER_HOUR = 3
+LOWEST_STAR_DEG = 4.0
+"""Lower down the weather changes the refraction by more than a wide lens can measure."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,12 +27,12 @@ class Sky:
     stars: Stars
     icrs: Array
     mask: Array | None
-    min_share: float
+    min_fraction: float
 
     def view(self, sample: Sample) -> tuple[View, Array]:
         """With the place in `stars` of each star that is up."""
         enu = self.site.star_enu(self.icrs[: max(12 * len(sample.sources), 16000)], sample.time_utc)
-        up = np.flatnonzero(enu[:, 2] > np.sin(np.radians(4)))
+        up = np.flatnonzero(enu[:, 2] > np.sin(np.radians(LOWEST_STAR_DEG)))
         xy_px, error_px, seen = (
             sample.sources[:, XY_PX],
             sample.sources[:, ERROR_PX],
@@ -50,7 +52,7 @@ class Sky:
         view, _ = self.view(sample)
         found = match(view, camera, tolerance_for(fit))
         # Part of the sky is enough to confirm a camera that is already known.
-        if not found.convincing(self.min_share / 2):
+        if not found.convincing(self.min_fraction / 2):
             return False
         enu, sources = view.seen_enu[found.stars[:400]], found.sources[:400]
         turned = fit_camera(camera, enu, view.xy_px[sources], view.error_px[sources], n_free=3)
@@ -66,23 +68,23 @@ class Span:
 
 
 def still_spans(samples: list[Sample], sky: Sky) -> tuple[list[Span], float]:
-    """In order of time, leaving out the cloudy samples; and the best share of stars that any blind try matched."""
+    """In order of time, leaving out the cloudy samples; and the best fraction of stars that any blind try matched."""
     fits: dict[Sample, Fit] = {}
     failed: list[datetime] = []
-    best_share = 0.0
+    best_fraction = 0.0
     for seed in sorted(samples, key=lambda sample: -len(sample.sources)):
         tries = sum(abs((time - seed.time_utc).total_seconds()) < 1800 for time in failed)
         if seed in fits or len(seed.sources) < MIN_MATCHES or tries >= BLIND_TRIES_PER_HOUR:
             continue
-        fit, share = solve_blind(sky.view(seed)[0], sky.min_share)
-        best_share = max(best_share, share)
+        fit, fraction = solve_blind(sky.view(seed)[0], sky.min_fraction)
+        best_fraction = max(best_fraction, fraction)
         if fit is None:
             failed.append(seed.time_utc)
         else:
             fits |= {s: fit for s in samples if s is seed or (s not in fits and sky.holds(fit, s))}
     rich = 0.5 * (np.median([len(sample.sources) for sample in fits]) if fits else np.inf)
     telling = [sample for sample in samples if sample in fits or len(sample.sources) > rich]
-    return [Span(fit, list(run)) for fit, run in groupby(telling, fits.get)], best_share
+    return [Span(fit, list(run)) for fit, run in groupby(telling, fits.get)], best_fraction
 
 
 def last_holding(count: int, holds: Callable[[int], bool]) -> int:

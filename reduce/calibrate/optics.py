@@ -71,7 +71,7 @@ def _photometry(lit: LitStars, rate_dn_s: Array) -> Photometry | None:
 def _response(lit: LitStars, stamps: Stamps, psf: Psf, shape: tuple[int, int]) -> Response | None:
     def residuals_mag(response: Response) -> Array | None:
         fit = _photometry(lit, stamps.linearised(response).aperture_flux(lit.xy_px, psf, shape) / lit.exposure_s)
-        return None if fit is None else fit.misses_mag[complete]
+        return None if fit is None else fit.residuals_mag[complete]
 
     # Near the limit a star is among the lit ones only if chance made it brighter, which would pass for a curve.
     complete = lit.stars.v_mag <= np.percentile(lit.stars.v_mag, 75)

@@ -1,4 +1,7 @@
-"""From counts to V: a zero point for each sample, and extinction, vignetting and colour for them all."""
+"""From counts to V: a zero point for each sample, and extinction, vignetting and colour for them all.
+
+V + 2.5 log10(counts a second) = zero point - the losses (Margonis et al. 2018, sect. 3.5).
+"""
 
 from dataclasses import dataclass
 
@@ -9,8 +12,14 @@ from sposhcat.sky.stars import SOLAR_V_I, Stars, b_v_from_v_i
 from sposhcat.sky.vectors import Array, robust_sigma
 
 MIN_STARS = 6
-# Looking up, extinction and vignetting both grow from the middle. The priors split them; only their sum matters.
-_PRIOR, _PRIOR_DOUBT = np.array([0.25, 0.0, 0.0, 0.0]), np.array([0.12, 0.5, 0.3, 0.5])
+_PRIOR, _PRIOR_SIGMA = np.array([0.25, 0.0, 0.0, 0.0]), np.array([0.12, 0.5, 0.3, 0.5])
+"""In mag: extinction an airmass (as in V at a fair site), vignetting a rad^2 and a rad^4, and the colour term.
+
+Looking up, extinction and vignetting both grow from the middle. The priors split them; only their sum matters.
+"""
+FIRST_SCATTER_MAG, LEAST_SCATTER_MAG = 0.3, 0.005
+FAINT_OUTLIER_SIGMAS, BRIGHT_OUTLIER_SIGMAS = 2.0, 3.0
+"""Where a star has half its weight. Cloud only dims, so faint outliers lose theirs sooner."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +27,7 @@ class Photometry:
     losses: Losses
     zero_points: dict[int, tuple[float, float, int]]
     """For each sample with enough stars: the zero point, its error and the number of stars."""
-    misses_mag: Array
+    residuals_mag: Array
     """Calibrated less catalogue V of each measurement."""
 
 
@@ -44,21 +53,25 @@ def fit_photometry(
 
 
 def _fit(star_zero_points: Array, design: Array, sample: Array, colour_index: str) -> Photometry:
-    terms, weight = _PRIOR, np.full(len(sample), 1 / 0.3**2)
+    terms, weight = _PRIOR, np.full(len(sample), FIRST_SCATTER_MAG**-2)
     for _ in range(8):
         total = np.maximum(np.bincount(sample, weight), 1e-12)
         means = np.column_stack([np.bincount(sample, weight * x) / total for x in (*design.T, star_zero_points)])
         x, y = design - means[sample, :4], star_zero_points - means[sample, 4]
-        normal = x.T @ (x * weight[:, None]) + np.diag(_PRIOR_DOUBT**-2.0)
-        terms = np.linalg.solve(normal, _PRIOR / _PRIOR_DOUBT**2 - x.T @ (weight * y))
-        misses = -(y + x @ terms)
-        scatter = max(robust_sigma(misses), 0.005)
-        # Cloud only dims, so faint outliers lose their weight sooner than bright ones.
-        weight = 1 / (scatter**2 * (1 + (misses / (np.where(misses > 0, 2.0, 3.0) * scatter)) ** 4))
+        normal = x.T @ (x * weight[:, None]) + np.diag(_PRIOR_SIGMA**-2.0)
+        terms = np.linalg.solve(normal, _PRIOR / _PRIOR_SIGMA**2 - x.T @ (weight * y))
+        residuals = -(y + x @ terms)
+        scatter = max(robust_sigma(residuals), LEAST_SCATTER_MAG)
+        limit = np.where(residuals > 0, FAINT_OUTLIER_SIGMAS, BRIGHT_OUTLIER_SIGMAS) * scatter
+        weight = 1 / (scatter**2 * (1 + (residuals / limit) ** 4))
     levels, counts = means[:, 4] + means[:, :4] @ terms, np.bincount(sample)
     zero_points = {
-        int(index): (levels[index], robust_sigma(misses[sample == index]) / np.sqrt(counts[index]), int(counts[index]))
+        int(index): (
+            levels[index],
+            robust_sigma(residuals[sample == index]) / np.sqrt(counts[index]),
+            int(counts[index]),
+        )
         for index in np.flatnonzero(counts >= MIN_STARS)
     }
     extinction, second, fourth, colour_term = terms
-    return Photometry(Losses(extinction, second, fourth, colour_term, colour_index, scatter), zero_points, misses)
+    return Photometry(Losses(extinction, second, fourth, colour_term, colour_index, scatter), zero_points, residuals)

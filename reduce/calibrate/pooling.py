@@ -23,6 +23,9 @@ MAX_POINTS = 12000
 MAX_STARS_KEPT = 1500
 LIMIT_SIGMA = 5.0
 """The significance of a star at the limiting magnitude."""
+BLEND_SIGMAS, BLEND_MAG = 4.5, 3.0
+"""A neighbour within so many widths of the PSF, and no more than this much fainter, spoils a star."""
+LEAST_SYSTEMATIC_PX = 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +62,7 @@ def pooled(fit: Fit, samples: list[Sample], sky: Sky, first: Frame, last: Frame)
         fit.camera,
         # A star's unseen neighbours pull it alike in every sample, so repeats of it are not independent.
         covariance=fit.covariance * len(placed.star) / len(stars),
-        systematic_px=_shared_miss_px(np.array([[s.x_px, s.y_px, s.dx_px, s.dy_px] for s in stars])),
+        systematic_px=_shared_residual_px(np.array([[s.x_px, s.y_px, s.dx_px, s.dy_px] for s in stars])),
         psf=optics.psf,
         shapelets=optics.shape.shapelets,
         psf_error=optics.shape.error,
@@ -67,7 +70,7 @@ def pooled(fit: Fit, samples: list[Sample], sky: Sky, first: Frame, last: Frame)
         losses=optics.photometry.losses if optics.photometry else Losses(),
         zero_points=_zero_points(optics, samples),
     )
-    quality = FitQuality(len(stars), fraction, float(np.median(norm(fit.misses_px))))
+    quality = FitQuality(len(stars), fraction, float(np.median(norm(fit.residuals_px))))
     return Calibrated(calibration, quality, stars[:MAX_STARS_KEPT], first.frame_id, last.frame_id)
 
 
@@ -96,44 +99,44 @@ def _stamps(lit: _Points, samples: list[Sample]) -> Stamps | None:
 
 
 def _matched(fit: Fit, samples: list[Sample], sky: Sky, sigma_px: float) -> tuple[_Points, float]:
-    single = _unblended(sky, 4.5 * sigma_px / fit.camera.focal_px)
-    parts, shares = [], []
+    single = _unblended(sky, BLEND_SIGMAS * sigma_px / fit.camera.focal_px)
+    parts, fractions = [], []
     for number, sample in enumerate(samples):
         view, up = sky.view(sample)
         found = match(view, fit.camera, tolerance_for(fit))
         keep = single[up[found.stars]]
         stars, sources = (found.stars[keep], found.sources[keep]) if keep.sum() > 40 else (found.stars, found.sources)
         parts.append((np.full(len(stars), number), up[stars], view.seen_enu[stars], sample.sources[sources], sources))
-        shares.append(found.share)
-    return _Points(*map(np.concatenate, zip(*parts))), max(shares)
+        fractions.append(found.fraction)
+    return _Points(*map(np.concatenate, zip(*parts))), max(fractions)
 
 
 def _unblended(sky: Sky, radius_rad: float) -> Array:
     """Stars with no neighbour bright enough to pull their centre or add to their light."""
     pairs = KDTree(sky.icrs, balanced_tree=False).query_pairs(radius_rad, output_type="ndarray")
     pairs = np.concatenate([pairs, pairs[:, ::-1]])
-    disturbed = pairs[sky.stars.v_mag[pairs[:, 1]] - sky.stars.v_mag[pairs[:, 0]] < 3, 0]
+    disturbed = pairs[sky.stars.v_mag[pairs[:, 1]] - sky.stars.v_mag[pairs[:, 0]] < BLEND_MAG, 0]
     return np.bincount(disturbed, minlength=len(sky.icrs)) == 0
 
 
 def _star_residuals(fit: Fit, placed: _Points, lit: _Points, light: Photometry | None, sky: Sky) -> list[StarResidual]:
     stars, first, which, counts = np.unique(placed.star, return_index=True, return_inverse=True, return_counts=True)
-    dx_px, dy_px = (np.bincount(which, fit.misses_px[:, axis]) / counts for axis in (0, 1))
+    dx_px, dy_px = (np.bincount(which, fit.residuals_px[:, axis]) / counts for axis in (0, 1))
     size = len(sky.icrs)
     times_lit = np.bincount(lit.star, minlength=size).astype(float)
-    total_mag = np.bincount(lit.star, light.misses_mag, size) if light else np.full(size, np.nan)
+    total_mag = np.bincount(lit.star, light.residuals_mag, size) if light else np.full(size, np.nan)
     v_mag = sky.stars.v_mag[stars]
     measured = v_mag + total_mag[stars] / np.where(times_lit > 0, times_lit, np.nan)[stars]
     columns = np.column_stack([placed.sources[first, XY_PX], dx_px, dy_px, v_mag, measured]).tolist()
     return [StarResidual(*values) for values in columns]
 
 
-def _shared_miss_px(stars: Array) -> float:
-    """From the correlation between each star's miss and its neighbours': what the lens model fails to follow."""
+def _shared_residual_px(stars: Array) -> float:
+    """From the correlation between each star's residual and its neighbours': what the lens model fails to follow."""
     limit = 3 * np.median(norm(stars[:, 2:]))
-    misses = np.clip(stars[:, 2:], -limit, limit)
+    residuals = np.clip(stars[:, 2:], -limit, limit)
     _, near = KDTree(stars[:, :2]).query(stars[:, :2], 7)
-    return float(np.sqrt(max(np.mean(misses[:, None] * misses[near[:, 1:]]), 0.005**2)))
+    return float(np.sqrt(max(np.mean(residuals[:, None] * residuals[near[:, 1:]]), LEAST_SYSTEMATIC_PX**2)))
 
 
 def _zero_points(optics: Optics, samples: list[Sample]) -> list[ZeroPoint]:

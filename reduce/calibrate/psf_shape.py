@@ -14,7 +14,7 @@ from sposhcat.camera.psf import Psf
 from sposhcat.camera.shapelets import Shapelets
 from sposhcat.reduce.stars.round_psf import OUTLIER_SIGMA, matched_flux, round_model
 from sposhcat.reduce.stars.stamps import Stamps
-from sposhcat.sky.vectors import Array
+from sposhcat.sky.vectors import SIGMA_PER_MAD, Array
 
 FEWEST_FOR_SHAPE = 24
 LEAST_GAIN = 0.02
@@ -30,7 +30,7 @@ class PsfShape:
     shapelets: Shapelets | None
     """None if the round PSF serves as well."""
     error: float
-    """The fraction of a star's counts in a pixel by which the PSF misses, beyond the noise."""
+    """The fraction of a star's counts in a pixel by which the PSF is off, beyond the noise."""
 
 
 def fit_psf_shape(stamps: Stamps, xy: Array, star: Array, psf: Psf, shape: tuple[int, ...]) -> PsfShape:
@@ -96,7 +96,7 @@ class _Stars:
             return 0.0
         residuals = np.abs(self._residuals(model)).ravel()
         level, variance = np.transpose(
-            [(np.median(counts[g]), (1.4826 * np.median(residuals[g])) ** 2) for g in groups]
+            [(np.median(counts[g]), (SIGMA_PER_MAD * np.median(residuals[g])) ** 2) for g in groups]
         )
         design = (level[:, None] / level.max()) ** np.arange(3) / np.maximum(variance, self.noise**2 / 4)[:, None]
         return float(np.sqrt(nnls(design, np.ones(len(level)))[0][2]) / level.max())

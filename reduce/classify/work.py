@@ -9,9 +9,9 @@ from sposhcat.sky.ecliptic import to_sun_centred
 from sposhcat.sky.showers import Shower
 from sposhcat.sky.vectors import Array, from_angles, norm, wrap_deg
 
-DRIFT_DOUBT = 0.03
+DRIFT_SIGMA = 0.03
 """In degrees for each degree from the peak: a straight drift is only a guess far out."""
-LARGEST_ERR_DEG, LARGEST_SPEED_ERR_SHARE = 2.0, 0.1
+LARGEST_ERR_DEG, LARGEST_SPEED_ERR_FRACTION = 2.0, 0.1
 """Larger errors count as these, or a badly measured meteor would belong to everything."""
 
 
@@ -45,8 +45,8 @@ def _errors(meteors: Radiants, limits: Limits) -> tuple[Array, Array]:
     east_deg = meteors.ra_geo_err_deg * np.cos(np.radians(meteors.dec_geo_deg))
     radiant_deg = np.hypot(east_deg, meteors.dec_geo_err_deg) / np.sqrt(2)
     radiant_deg = np.nan_to_num(np.minimum(radiant_deg, LARGEST_ERR_DEG), nan=limits.assumed_radiant_err_deg)
-    share = np.minimum(meteors.v_geo_err_kms / meteors.v_geo_kms, LARGEST_SPEED_ERR_SHARE)
-    return radiant_deg, np.nan_to_num(share, nan=limits.assumed_speed_err_share) * meteors.v_geo_kms
+    fraction = np.minimum(meteors.v_geo_err_kms / meteors.v_geo_kms, LARGEST_SPEED_ERR_FRACTION)
+    return radiant_deg, np.nan_to_num(fraction, nan=limits.assumed_speed_err_share) * meteors.v_geo_kms
 
 
 def _distance(
@@ -57,5 +57,5 @@ def _distance(
         wrap_deg(sol_lon_deg - shower.peak_sol_lon_deg),
     )
     apart_deg = np.degrees(2 * np.arcsin(np.minimum(norm(radiants - expected) / 2, 1)))
-    in_place = apart_deg**2 / (shower.radiant_spread_deg**2 + err_deg**2 + (DRIFT_DOUBT * later_deg) ** 2)
+    in_place = apart_deg**2 / (shower.radiant_spread_deg**2 + err_deg**2 + (DRIFT_SIGMA * later_deg) ** 2)
     return np.sqrt(in_place + (speed_kms - shower.v_geo_kms) ** 2 / (shower.speed_spread_kms**2 + err_kms**2))

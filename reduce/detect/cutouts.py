@@ -13,13 +13,16 @@ from sposhcat.reduce.detect.patch import Patch
 from sposhcat.reduce.detect.picks import Picks, pick_frames
 from sposhcat.reduce.detect.records import Trail
 from sposhcat.reduce.detect.search import psf_sigma_px
-from sposhcat.reduce.detect.trace import Traced, shape_of
+from sposhcat.reduce.detect.shapes import shape_of
+from sposhcat.reduce.detect.trace import Traced
 from sposhcat.reduce.detect.video import VideoWindow
 from sposhcat.reduce.detect.window import Window
 from sposhcat.sky.vectors import Array
 
 SURROUNDINGS_PX = 32
 """The stars this near to a trail show whether cloud dimmed it."""
+SURE_MOVER_SNR = 8.0
+"""A trail that recurs so clearly in the frames around is no meteor, and is stored with less room."""
 
 
 def trail_of(window: Window, psf: Psf, trail: Traced) -> Trail:
@@ -56,7 +59,7 @@ def _with_picks(trail: Trail, picks: Picks, frame: Frame) -> Trail:
 
 def _cutout(window: Window, trail: Traced, sigma_px: float, shape: str, recurrence: float) -> bytes:
     """With room to fit a meteor in, if it may be one or a part of one."""
-    may_be_meteor = shape in ("line", "point") and recurrence < 8
+    may_be_meteor = shape in ("line", "point") and recurrence < SURE_MOVER_SNR
     along, across = trail.line.coordinates(trail.patch.x, trail.patch.y)
     margin = max(25, 0.3 * trail.line.length) if may_be_meteor else 6
     keep = (np.abs(across) < max(5.5, 5 * sigma_px)) & (along > -margin) & (along < trail.line.length + margin)
@@ -80,7 +83,7 @@ def _with_even_noise(patch: Patch) -> Patch:
 
 
 def _surroundings(window: Window, line: Line) -> dict[str, Array]:
-    x, y = line.shrunk().band(SURROUNDINGS_PX / 2, SURROUNDINGS_PX / 2, window.z.shape)
+    x, y = line.binned().band(SURROUNDINGS_PX / 2, SURROUNDINGS_PX / 2, window.z.shape)
     box = np.full((np.ptp(y) + 1, np.ptp(x) + 1), np.nan)
     box[y - y.min(), x - x.min()] = rounded(window.stars_at(x, y), window.noise.min() * window.dn_per_binned / 8)
     return {"surroundings": box, "surroundings_corner": np.array([x.min(), y.min()])}

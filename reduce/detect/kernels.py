@@ -10,7 +10,7 @@ Z_STEPS = 16
 """Significance is held as int16 in steps of 1/16 sigma, which doubles the speed of the line search."""
 Z_CLIP = 6
 STRIP = 64
-"""The longest segment that is summed, in shrunk pixels. Beyond it a wide lens bends a trail off the line."""
+"""The longest segment that is summed, in binned pixels. Beyond it a wide lens bends a trail off the line."""
 _F = np.float32
 
 
@@ -18,7 +18,7 @@ _F = np.float32
 def trimmed_mean(ring: Array, slots: Array, out: Array, lowest: Array) -> None:
     """Of at least three images, without each pixel's highest and lowest value."""
     height, width = out.shape
-    high, share = np.empty(width, _F), _F(1 / (len(slots) - 2))
+    high, fraction = np.empty(width, _F), _F(1 / (len(slots) - 2))
     for y in range(height):
         total, low, first = out[y], lowest[y], ring[slots[0], y]
         for x in range(width):
@@ -29,7 +29,7 @@ def trimmed_mean(ring: Array, slots: Array, out: Array, lowest: Array) -> None:
                 total[x] += row[x]
                 low[x], high[x] = min(low[x], row[x]), max(high[x], row[x])
         for x in range(width):
-            total[x] = (total[x] - low[x] - high[x]) * share
+            total[x] = (total[x] - low[x] - high[x]) * fraction
 
 
 @compiled
@@ -81,9 +81,9 @@ def widened(tiles: Array, width: int) -> Array:
     wide = np.empty((rows, width), _F)
     for x in range(width):
         place = min(max((x + 0.5) / TILE - 0.5, 0.0), columns - 1.0)
-        left, right, share = int(place), min(int(place) + 1, columns - 1), _F(place - int(place))
+        left, right, fraction = int(place), min(int(place) + 1, columns - 1), _F(place - int(place))
         for y in range(rows):
-            wide[y, x] = tiles[y, left] + share * (tiles[y, right] - tiles[y, left])
+            wide[y, x] = tiles[y, left] + fraction * (tiles[y, right] - tiles[y, left])
     return wide
 
 
@@ -94,10 +94,14 @@ def level_out(image: Array, background: Array, weight: Array, tile_levels: Array
     levels = widened(tile_levels, width)
     for y in range(height):
         place = min(max((y + 0.5) / TILE - 0.5, 0.0), len(levels) - 1.0)
-        upper, lower, share = levels[int(place)], levels[min(int(place) + 1, len(levels) - 1)], _F(place - int(place))
+        upper, lower, fraction = (
+            levels[int(place)],
+            levels[min(int(place) + 1, len(levels) - 1)],
+            _F(place - int(place)),
+        )
         row, size, here, behind, w = out[y], sizes[y // TILE], image[y], background[y], weight[y]
         for x in range(width):
-            row[x] = w[x] * (here[x] - behind[x] - upper[x] - share * (lower[x] - upper[x]))
+            row[x] = w[x] * (here[x] - behind[x] - upper[x] - fraction * (lower[x] - upper[x]))
             size[x] -= min(row[x], _F(0))
 
 
@@ -183,9 +187,9 @@ def segment_sums(z: Array, ends: Array, lengths: Array) -> Array:
     sums = np.zeros(len(ends))
     for n in range(len(ends)):
         for step in range(lengths[n]):
-            share = step / (lengths[n] - 1)
-            x = int(ends[n, 0] + share * (ends[n, 2] - ends[n, 0]) + 0.5)
-            y = int(ends[n, 1] + share * (ends[n, 3] - ends[n, 1]) + 0.5)
+            fraction = step / (lengths[n] - 1)
+            x = int(ends[n, 0] + fraction * (ends[n, 2] - ends[n, 0]) + 0.5)
+            y = int(ends[n, 1] + fraction * (ends[n, 3] - ends[n, 1]) + 0.5)
             if 0 <= x < z.shape[1] and 0 <= y < z.shape[0]:
                 sums[n] += z[y, x]
     return sums

@@ -63,7 +63,7 @@ class Line:
         pair = np.repeat(steps, 2 * reach + 1)[inside], minor[inside]
         return pair[major], pair[1 - major]
 
-    def shrunk(self) -> "Line":
+    def binned(self) -> "Line":
         """The same line in an image that was halved."""
         return Line((self.start - 0.5) / 2, (self.end - 0.5) / 2, self.bow / 2)
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from sposhcat.camera.defects import mended
-from sposhcat.images.binning import shrunk
+from sposhcat.images.binning import binned
 from sposhcat.images.frame import Frame
 from sposhcat.images.pixels import Pixels
 from sposhcat.reduce.core.reading import Pictures
@@ -32,9 +32,9 @@ class _Split:
 
     @classmethod
     def of(cls, pixels: Pixels) -> "_Split":
-        binned = shrunk(mended(pixels.values()))
-        sky = smooth_sky(binned)
-        return cls(pixels, sky, binned - sky, level_and_noise(binned, sky)[1])
+        image = binned(mended(pixels.values()))
+        sky = smooth_sky(image)
+        return cls(pixels, sky, image - sky, level_and_noise(image, sky)[1])
 
 
 class LoneWindow(Window):

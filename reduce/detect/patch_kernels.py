@@ -3,7 +3,8 @@
 import numpy as np
 from numba import njit
 
-from sposhcat.reduce.detect.kernels import TILE, compiled
+from sposhcat.images.compiled import compiled
+from sposhcat.reduce.detect.kernels import TILE
 from sposhcat.sky.vectors import Array
 
 LEVEL_REACH_PX = 15

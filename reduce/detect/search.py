@@ -1,4 +1,4 @@
-"""All the trails in a window's frame, and their ids."""
+"""All the trails in a window's frame."""
 
 from collections.abc import Callable, Iterator
 
@@ -8,13 +8,15 @@ from sposhcat.reduce.detect.seeds import Seeds, find_seeds
 from sposhcat.reduce.detect.trace import Traced, trace
 from sposhcat.reduce.detect.window import Window
 
-SEED_SHARE = 0.74
+SEED_FRACTION = 0.74
 """The transform's segments have fixed ends and lengths, so the best of them may hold only half of a trail."""
 MOST_SEEDS = 30
 """For each million pixels."""
 LONG_PX = 32
 GAUSSIAN_SNR = 5.2
 """What the strongest few of a frame's millions of segments reach by chance."""
+STRONGEST_SEED_SNR = 10.0
+"""A higher threshold still traces seeds of this strength: a saturated trail's seed is far weaker than the trail."""
 
 
 def find_trails(
@@ -24,7 +26,7 @@ def find_trails(
     trails, least_snr = list[Traced](), least_snr * window.threshold_factor
     # A row of the transform gives only its best segment, so a long trail can hide a parallel one until it is erased.
     for _ in range(3):
-        seeds = find_seeds(window.z, SEED_SHARE * min(least_snr, 10), window.correlation)
+        seeds = find_seeds(window.z, SEED_FRACTION * min(least_snr, STRONGEST_SEED_SNR), window.correlation)
         if screen:
             screen(seeds)
         before = len(trails)
@@ -57,7 +59,7 @@ def _clutter(window: Window, shortest: int) -> float:
 
 def _traced(window: Window, seeds: Seeds, psf: Psf, least_snr: float, known: list[Traced]) -> Iterator[Traced]:
     for _ in range(MOST_SEEDS * max(window.z.size >> 18, 1)):
-        if (seed := seeds.take_best(SEED_SHARE * min(least_snr, 10))) is None:
+        if (seed := seeds.take_best(SEED_FRACTION * min(least_snr, STRONGEST_SEED_SNR))) is None:
             return
         trail = trace(window, seed, psf_sigma_px(window, psf, seed), least_snr, known)
         if not (trail and trail.snr >= least_snr and trail.line.passes(*seed.middle)):

@@ -19,7 +19,7 @@ _LENGTHS = 2 ** np.floor(np.log2(np.maximum(np.arange(2 * STRIP), 2)))
 @dataclass(eq=False)
 class Seeds:
     ends: Array
-    """x1, y1, x2, y2 in the shrunk image."""
+    """x1, y1, x2, y2 in the binned image."""
     lengths: Array
     noise: Array
     snr: Array
@@ -36,7 +36,7 @@ class Seeds:
     def erase(self, z: Array, line: Line, half_width_px: float) -> None:
         """Blank a trail, and take its light out of the seeds that cross it."""
         before = kernels.segment_sums(z, self.ends, self.lengths)
-        x, y = line.shrunk().band(half_width_px / 2, half_width_px / 2, z.shape)
+        x, y = line.binned().band(half_width_px / 2, half_width_px / 2, z.shape)
         z[y, x] = 0
         self.snr -= np.maximum(before - kernels.segment_sums(z, self.ends, self.lengths), 0) / self.noise
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sposhcat.images.binning import shrunk
+from sposhcat.images.binning import binned
 from sposhcat.images.frame import Frame
 from sposhcat.images.pixels import Pixels
 from sposhcat.reduce.core.reading import Pictures
@@ -56,10 +56,10 @@ class SlidingWindow(Window):
         if self.size < SHARED_WINDOW or index // SHARED_FRAMES != self._group:
             self._renew_background()
         if not self._standardise_calm():
-            self._calm_size = _mean_size(self.z) if self._standardise(self.shrunk(index)) else 0.0
+            self._calm_size = _mean_size(self.z) if self._standardise(self.binned(index)) else 0.0
         return True
 
-    def shrunk(self, index: int) -> Array:
+    def binned(self, index: int) -> Array:
         return self.ring[index % self.size, : len(self.z)]
 
     def counts_at(self, x: Array, y: Array) -> tuple[Array, Array]:
@@ -82,7 +82,7 @@ class SlidingWindow(Window):
 
     def recurrence_snr(self, line: Line) -> float:
         """Light where a steady mover on this line would be in the frames around. A meteor may spill into one."""
-        small = line.shrunk()
+        small = line.binned()
         others = [n for n in self.neighbours if abs(n - self.index) > 1]
         length = max(round(small.length), 2)
         if not others or length > 80:
@@ -105,7 +105,7 @@ class SlidingWindow(Window):
         inside = (x >= 0) & (x < self.z.shape[1]) & (y >= 0) & (y < self.z.shape[0])
         x, y = x * inside, y * inside
         weight = self.weight[y, x] * inside
-        new = np.array([self.shrunk(n)[y, x] for n in others]) - self.background[y, x]
+        new = np.array([self.binned(n)[y, x] for n in others]) - self.background[y, x]
         new -= np.median(new[:, inside], axis=1, keepdims=True) if inside.any() else 0
         return np.clip(weight * new / self.noise[y // TILE, x // TILE], -4, 4), weight
 
@@ -113,9 +113,9 @@ class SlidingWindow(Window):
         if pixels := self.pictures.read(self.run[index]):
             level = self._levels[index] = pixels.level
             gain = self._gains[index] = self._gain(index, pixels)
-            binned = shrunk(pixels.stored, self.shrunk(index), pixels.zero - level)
+            image = binned(pixels.stored, self.binned(index), pixels.zero - level)
             if gain != 1:
-                binned /= _F(gain)
+                image /= _F(gain)
         return pixels
 
     def _gain(self, index: int, pixels: Pixels) -> float:
@@ -143,7 +143,7 @@ class SlidingWindow(Window):
         else:
             average = kernels.trimmed_mean_of_seven if len(slots) == 7 else kernels.trimmed_mean
             average(self.ring, slots, self.background, self._residual)
-        _, sigma = level_and_noise(self.shrunk(self.index), self.background)
+        _, sigma = level_and_noise(self.binned(self.index), self.background)
         # Twilight or a flickering lamp moves the whole frame, and makes no one pixel less trustworthy.
         usual_fall = float(np.median(self.background[3::23, 3::17] - self._residual[3::23, 3::17])) + 1.35 * sigma
         limits = np.array([1.1 * sigma / TWINKLE, 1.1 * sigma, usual_fall])
@@ -153,8 +153,8 @@ class SlidingWindow(Window):
         """With the noise of the frame before. False if the sky was restless then, or is noisier now."""
         if not self._calm_size:
             return False
-        offset = _F(np.mean(self.shrunk(self.index)[::16] - self.background[::16]))
-        kernels.requantise(self.shrunk(self.index), self.background, offset, self.weight, self._scales, self.z)
+        offset = _F(np.mean(self.binned(self.index)[::16] - self.background[::16]))
+        kernels.requantise(self.binned(self.index), self.background, offset, self.weight, self._scales, self.z)
         return abs(_mean_size(self.z) / self._calm_size - 1) < 0.06
 
 

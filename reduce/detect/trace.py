@@ -12,7 +12,14 @@ from sposhcat.reduce.detect.window import Window
 from sposhcat.sky.vectors import Array
 
 MAX_SIGMA_PX = 6.0
-COSMIC_RAY_SIGMA_PX = 0.6
+COSMIC_RAY_RATIO, COSMIC_RAY_PX = 0.6, 12.0
+"""Its width over the stars', and its length, at most. It never passed through the lens."""
+LEAST_KNOT_SNR = 6.0
+"""Fainter, a knot's width is noise."""
+LONG_PX = 80.0
+"""No cosmic ray can account for a trail this long."""
+BOW_SCALE_PX = 130.0
+"""A wide lens bows a trail of this length by about a pixel, and a longer one by the square."""
 _BIN_CAP_SIGMA = 3.0
 """No pixel of length counts for more towards the trail's extent, so that a star or a flare cannot stretch it."""
 
@@ -73,8 +80,8 @@ class Profile:
 
     def width_px(self, span: slice) -> float:
         light, _, second = self.moments[:, span].sum(axis=1)
-        share = min(max(second / max(light, 1e-30) / self.sigma_px**2, 0.01), 0.9)
-        return float(self.sigma_px * np.sqrt(share / (1 - share)))
+        fraction = min(max(second / max(light, 1e-30) / self.sigma_px**2, 0.01), 0.9)
+        return float(self.sigma_px * np.sqrt(fraction / (1 - fraction)))
 
     def extent_px(self, span: slice) -> float:
         light, along = self.moments[0, span], self.along[span]
@@ -90,28 +97,31 @@ class Profile:
         light, weight = ndimage.uniform_filter1d(np.array([self.moments[0], self.weight]), 7)[:, span]
         height = np.maximum(light / np.maximum(weight, 1e-3 * weight.max()), 0)
         # The root, so that a flare does not steer the faint ends.
-        share = np.sqrt(height * height.mean()) / self.sigma_px**2
-        normal = (basis * (share * np.maximum(light, 0) / 2)) @ basis.T
-        bow_doubt_px = ((end - start) / 130) ** 2
-        normal += np.diag([0.05, 0.05, 1 / bow_doubt_px**2])
+        fraction = np.sqrt(height * height.mean()) / self.sigma_px**2
+        normal = (basis * (fraction * np.maximum(light, 0) / 2)) @ basis.T
+        bow_sigma_px = ((end - start) / BOW_SCALE_PX) ** 2
+        normal += np.diag([0.05, 0.05, 1 / bow_sigma_px**2])
         # Damped: on a trail narrower than the template a whole step would overshoot by as much as it corrects.
-        step = 0.75 * np.linalg.solve(normal, basis @ (share * self.moments[1, span]))
+        step = 0.75 * np.linalg.solve(normal, basis @ (fraction * self.moments[1, span]))
         level, tilt, bow = np.clip(step, -2 * self.sigma_px, 2 * self.sigma_px)
         first, middle, last = self.line.at([start, (start + end) / 2, end], [level - tilt, level + bow, level + tilt])
         chord = Line(first, last)
         return Line(first, last, float((middle - first) @ chord.axes[1])), float(np.abs(step).sum())
 
 
-def _narrowness(sigma_px: float, psf_sigma_px: float, blur_px: float) -> float:
+def narrowness(sigma_px: float, psf_sigma_px: float, blur_px: float) -> float:
     """A width over the stars', both without the camera's own smoothing, which widens a cosmic ray too."""
     blur_px2 = min(blur_px**2, 0.55 * psf_sigma_px**2)
     return float(np.sqrt(max(sigma_px**2 - blur_px2, 0) / (psf_sigma_px**2 - blur_px2)))
 
 
 def trace(window: Window, seed: Line, psf_sigma_px: float, least_snr: float, known: list[Traced]) -> Traced | None:
-    if ray := _cosmic_ray(window, seed, psf_sigma_px, known):
-        return ray
     blur_px = window.correlation.blur_px
+    # Most seeds are cosmic rays, and a small patch settles them.
+    if seed.length < COSMIC_RAY_PX - 1 and (small := _patch(window, seed, psf_sigma_px, 7, known)):
+        knot = _knot(small, seed.middle, psf_sigma_px)
+        if knot.snr > LEAST_KNOT_SNR and _is_cosmic_ray(knot, psf_sigma_px, blur_px):
+            return knot
     line, sigma_px, patch, knotted = seed, psf_sigma_px, None, False
     for step in range(12):
         if not (patch := patch or _patch(window, line, sigma_px, 1.4 * _margin(line), known)):
@@ -124,11 +134,7 @@ def trace(window: Window, seed: Line, psf_sigma_px: float, least_snr: float, kno
         if (along := profile.lone_knot(span)) is not None:
             knot = _knot(patch, line.at(along), psf_sigma_px)
             # It may be one dash of a chopped trail that the seed met at an angle, so look once along its own axis.
-            if (
-                knotted
-                or knot.extent_px < 3
-                or (_narrowness(knot.sigma_px, psf_sigma_px, blur_px) < 0.6 and knot.extent_px < 12)
-            ):
+            if knotted or knot.extent_px < 3 or _is_cosmic_ray(knot, psf_sigma_px, blur_px):
                 return knot
             line, patch, knotted, trail = knot.line, None, True, knot
             continue
@@ -141,13 +147,16 @@ def trace(window: Window, seed: Line, psf_sigma_px: float, least_snr: float, kno
             patch = None
         elif step and shift_px < 0.2 * sigma_px:
             break
-    return _unless_cosmic_ray(trail, profile.line.at(profile.brightest(span)), psf_sigma_px, blur_px)
+    if trail.line.length >= LONG_PX:
+        return trail
+    # A line that crosses a cosmic ray at an angle gathers some of its light, and looks as wide as a meteor.
+    knot = _knot(trail.patch, profile.line.at(profile.brightest(span)), psf_sigma_px)
+    return knot if knot.snr > trail.snr and _is_cosmic_ray(knot, psf_sigma_px, blur_px) else trail
 
 
-def _unless_cosmic_ray(trail: Traced, brightest_px: Array, psf_sigma_px: float, blur_px: float) -> Traced:
-    """A line that crosses a cosmic ray at an angle gathers some of its light, and looks as wide as a meteor."""
-    knot = _knot(trail.patch, brightest_px, psf_sigma_px) if trail.line.length < 80 else trail
-    return knot if knot.snr > trail.snr and _narrowness(knot.sigma_px, psf_sigma_px, blur_px) < 0.6 else trail
+def _is_cosmic_ray(knot: Traced, psf_sigma_px: float, blur_px: float) -> bool:
+    is_narrow = narrowness(knot.sigma_px, psf_sigma_px, blur_px) < COSMIC_RAY_RATIO
+    return is_narrow and knot.extent_px < COSMIC_RAY_PX
 
 
 def _knot(patch: Patch, centre: Array, psf_sigma_px: float) -> Traced:
@@ -159,14 +168,6 @@ def _knot(patch: Patch, centre: Array, psf_sigma_px: float) -> Traced:
     extent_px = float(np.sqrt(12 * (along - across)))
     half = np.array([np.cos(state[4]), np.sin(state[4])]) * max(extent_px, 1.0) / 2
     return Traced(Line(state[:2] - half, state[:2] + half), snr, float(np.sqrt(across)), extent_px, patch)
-
-
-def _cosmic_ray(window: Window, seed: Line, psf_sigma_px: float, known: list[Traced]) -> Traced | None:
-    """Most seeds are these, and a small patch settles them."""
-    if seed.length > 11 or not (patch := _patch(window, seed, psf_sigma_px, 7, known)):
-        return None
-    knot = _knot(patch, seed.middle, psf_sigma_px)
-    return knot if knot.snr > 6 and knot.sigma_px < 0.55 * psf_sigma_px and knot.extent_px < 12 else None
 
 
 def _margin(line: Line) -> float:
@@ -183,37 +184,3 @@ def _patch(window: Window, line: Line, sigma_px: float, margin_px: float, known:
             patch = patch.subset(np.maximum(np.abs(across), beyond) > trail.half_width_px)
             patch = patch if len(patch.x) > 20 else None
     return patch
-
-
-def shape_of(trail: Traced, psf_sigma_px: float, blur_px: float) -> str:
-    ratio, doubt = trail.sigma_px / psf_sigma_px, 2.5 / trail.snr
-    if trail.line.length < 25 and _narrowness(trail.sigma_px, psf_sigma_px, blur_px) < 0.72:
-        return "sharp"
-    # Stars drift and bloat, so a meteor can be narrower than they are. A long cosmic ray is one pixel wide.
-    if ratio < 0.72 - doubt and trail.sigma_px < COSMIC_RAY_SIGMA_PX:
-        return "sharp"
-    if (
-        trail.extent_px < max(3.0 * psf_sigma_px, 1.5 * trail.sigma_px) * (1 + 3 * doubt)
-        or trail.snr < 11 - trail.line.length / 6
-    ):
-        return "point"
-    return "diffuse" if ratio > 1.1 and _is_cloud(trail, ratio, doubt) else "line"
-
-
-def _is_cloud(trail: Traced, ratio: float, doubt: float) -> bool:
-    """A fireball is wide too, but bright. A cloud's moving edge leaves a faint ridge, in an uneven background."""
-    patch, line = trail.patch, trail.line
-    along, across = line.coordinates(patch.x, patch.y)
-    beside = (along > 0) & (along < line.length)
-    core, left, right = beside & (np.abs(across) < 1), beside & (across > 3), beside & (across < -3)
-    if not (core.any() and left.any() and right.any()):
-        return trail.snr < 30
-    height, step = patch.light[core].mean(), abs(np.median(patch.background[left]) - np.median(patch.background[right]))
-    uneven = np.ptp(np.percentile(patch.background, [20, 80])) > 1.3 * _calm_sigma(patch)
-    if height > 4 * np.sqrt(np.median(patch.variance[core])) and trail.snr > 30:
-        return bool(step > height and ratio > 1.3)
-    return bool(ratio > 1.2 + doubt or (uneven and (trail.snr < 14 or ratio > 1.3)))
-
-
-def _calm_sigma(patch: Patch) -> float:
-    return float(np.percentile(np.abs(patch.light), 30) / 0.385)

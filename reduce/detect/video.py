@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from sposhcat.camera.noise import WHITE_SIGMA_RATIO
-from sposhcat.images.binning import shrunk
+from sposhcat.images.binning import binned
 from sposhcat.images.frame import Frame
 from sposhcat.images.pixels import Pixels, Video
 from sposhcat.reduce.detect import kernels
@@ -20,7 +20,7 @@ PEAK_SCATTER = 0.39
 SEED_CLIP_SIGMA = 3.5
 """The codec leaves hundreds of bright blotches. Clipped, they no longer outrank a faint line among the seeds."""
 FLASH_EXCESS = 8.0
-"""Times its share of the pixels peak in a flash. A codec's key frames reach 6."""
+"""Times its fraction of the pixels peak in a flash. A codec's key frames reach 6."""
 
 
 class VideoWindow(Window):
@@ -36,7 +36,7 @@ class VideoWindow(Window):
         self.flashes = counts > FLASH_EXCESS * counts.mean()
         """For each video frame, whether the whole sky lit up in it."""
         self._peak = replace(pixels, stored=video.peak_dn, zero=0.0)
-        self._binned_mean, excess = shrunk(self._mean), shrunk(video.peak_dn - self._mean)
+        self._binned_mean, excess = binned(self._mean), binned(video.peak_dn - self._mean)
         # Noise alone lifts every peak above its mean, and a fireball lights up the whole sky.
         self.background[:] = smooth_sky(excess)
         stars = np.maximum(self._binned_mean - smooth_sky(self._binned_mean), 0)
@@ -62,6 +62,6 @@ class VideoWindow(Window):
 
 def _least_noise(sigma_dn: Array) -> Array:
     """For each tile, what the video's own standard deviation implies. A slow meteor raises that, hence the median."""
-    tiles = shrunk(sigma_dn)[::TILE, ::TILE]
+    tiles = binned(sigma_dn)[::TILE, ::TILE]
     usual = np.minimum(ndimage.median_filter(tiles, 5, mode="nearest"), 3 * np.median(tiles))
     return np.asarray(PEAK_SCATTER * usual / WHITE_SIGMA_RATIO)

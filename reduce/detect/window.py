@@ -10,7 +10,7 @@ from sposhcat.images.frame import Frame
 from sposhcat.reduce.detect import kernels
 from sposhcat.reduce.detect.kernels import TILE, Z_STEPS
 from sposhcat.reduce.detect.line import Line
-from sposhcat.sky.vectors import Array
+from sposhcat.sky.vectors import SIGMA_PER_MAD, Array
 
 TWINKLE = 0.2
 """The fraction of a star's light that may change from frame to frame, by scintillation, drift or thin cloud."""
@@ -81,8 +81,8 @@ def level_and_noise(image: Array, background: Array) -> tuple[float, float]:
     changing = np.sort(differences[differences != 0])
     if len(changing) < 10:
         return 0.0, 1.0
-    low, middle, high = (float(changing[int(share * len(changing))]) for share in (0.25, 0.5, 0.75))
-    return middle, max((high - low) / 1.349, 1e-3 * abs(middle), 1e-12)
+    low, middle, high = (float(changing[int(fraction * len(changing))]) for fraction in (0.25, 0.5, 0.75))
+    return middle, max((high - low) / 2 * SIGMA_PER_MAD, 1e-3 * abs(middle), 1e-12)
 
 
 def _tiles(strips: Array) -> Array:

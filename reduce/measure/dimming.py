@@ -15,6 +15,8 @@ LEAST_STAR_SCATTER = 0.1
 LEAST_STAR_SNR = 5.0
 """Video compression and noise reduction wipe out fainter stars under a clear sky too."""
 DEAD_SIGMA = 5.0
+LEAST_DIMMING = 0.25
+"""As a fraction of the light. Less is within what a few stars scatter by under a clear sky."""
 
 
 def dimming_mag(
@@ -42,10 +44,10 @@ def dimming_mag(
     usable &= expected > LEAST_STAR_SNR * noise * (not calibration.is_linear)
     scatter = max(LEAST_STAR_SCATTER, calibration.losses.scatter_mag)
     weight = usable / ((noise / expected) ** 2 + scatter**2)
-    if weight.sum() < 0.25**-2:
+    if weight.sum() < LEAST_DIMMING**-2:
         return None
-    share, error = np.average(np.minimum(counts / expected, 1.5), weights=weight), weight.sum() ** -0.5
-    return float(-2.5 * np.log10(max(share, error))) if share < 1 - max(3 * error, 0.25) else 0.0
+    fraction, error = np.average(np.minimum(counts / expected, 1.5), weights=weight), weight.sum() ** -0.5
+    return float(-2.5 * np.log10(max(fraction, error))) if fraction < 1 - max(3 * error, LEAST_DIMMING) else 0.0
 
 
 def _stamps(box: Array, xy: Array, reach: int) -> Array:

@@ -11,7 +11,7 @@ from sposhcat.reduce.measure.records import AFTERGLOW, Judgement
 from sposhcat.sky.vectors import Array, norm
 
 FASTEST_TRAFFIC_DEG_S = 2.2
-"""The paper's limit. Anything faster must last longer than nearly any fireball to count as an aircraft."""
+"""Margonis et al. 2018, sect. 3.1. Anything faster counts as an aircraft only if it outlasts nearly any fireball."""
 FASTEST_SATELLITE_DEG_S = 1.25
 """Overhead, at the height of the ISS."""
 RECURRENCE_SNR = 4.5
@@ -22,6 +22,15 @@ LONG_EXPOSURE_S = 8.0
 GLARING_SNR = 1000.0
 BORDER_PX = 3.0
 LONGEST_SLOW_METEOR_S = 3.0
+FRAMES_OF_SLOW_MOVER, FRAMES_OF_FAST_MOVER, FRAMES_OF_FASTEST_MOVER = 3, 4, 7
+"""Other frames that must hold its trail: below the paper's limit, up to twice that, and beyond."""
+SHORT_PX, SPECK_PX = 35.0, 15.0
+"""The trail of a distant aircraft in one exposure, and the longest that noise or a glint makes."""
+FRAMES_OF_A_LAMP = 4
+PROCESSION_S, AFTERGLOW_S, CLOUD_STREAK_S, CLOUDY_SPELL_S = 13.0, 20.0, 25.0, 120.0
+"""How far in time each of these is looked for."""
+GLARE_RATIO, AFTERGLOW_RATIO = 50.0, 5.0
+"""By which the trail that causes it is stronger."""
 NO_METEOR = {
     "sharp": "sharper than the stars: a cosmic ray or a flickering pixel",
     "point": "no longer than it is wide: a twinkling star, a glint or a meteor seen head on",
@@ -126,12 +135,16 @@ def _mover(trail: Trail, line: Line, others: Neighbours, looks: Looks) -> Judgem
         n_frames == 2 and trail.recurrence_snr > RECURRENCE_SNR
     )
     if speed_deg_s > FASTEST_TRAFFIC_DEG_S:
-        moves_on = n_frames >= 7 or (n_frames >= 4 and speed_deg_s < 2 * FASTEST_TRAFFIC_DEG_S)
+        moves_on = n_frames >= (
+            FRAMES_OF_FAST_MOVER if speed_deg_s < 2 * FASTEST_TRAFFIC_DEG_S else FRAMES_OF_FASTEST_MOVER
+        )
     else:
-        moves_on = n_frames >= 3 or recurs
+        moves_on = n_frames >= FRAMES_OF_SLOW_MOVER or recurs
     if not moves_on:
         return None
-    where = f"through {n_frames} other frames" if n_frames >= 3 else "faintly through the frames around"
+    where = (
+        f"through {n_frames} other frames" if n_frames >= FRAMES_OF_SLOW_MOVER else "faintly through the frames around"
+    )
     return _traffic(speed_deg_s, looks, f"moves on at {speed_deg_s:.1f} deg/s {where}")
 
 
@@ -153,7 +166,7 @@ def _glare(trail: Trail, line: Line, others: Neighbours) -> str | None:
         along, across = bright.coordinates(*line.at(np.linspace(0, line.length, 20)).T)
         near = np.hypot(across, along - np.clip(along, 0, bright.length)).min() < 10 * others.trails[index].sigma_px
         in_one_column = abs(line.end[0] - line.start[0]) < 1 + 0.01 * line.length
-        if near and (in_one_column or (trail.snr < others.snr[index] / 50 and np.abs(across).max() > 4)):
+        if near and (in_one_column or (trail.snr < others.snr[index] / GLARE_RATIO and np.abs(across).max() > 4)):
             return "glare"
     return None
 
@@ -161,12 +174,19 @@ def _glare(trail: Trail, line: Line, others: Neighbours) -> str | None:
 def _standing_still(trail: Trail, line: Line, others: Neighbours) -> str | None:
     lags_s, (along, across) = others.lags_s(trail), line.coordinates(*others.middles.T)
     here = (np.abs(across) < 3) & (np.abs(along - line.length / 2) < line.length / 2) & (lags_s != 0)
-    if len(set(lags_s[here & (others.lengths > 0.4 * line.length)])) >= 4 and trail.snr < 3 * others.snr[here].max():
+    if (
+        len(set(lags_s[here & (others.lengths > 0.4 * line.length)])) >= FRAMES_OF_A_LAMP
+        and trail.snr < 3 * others.snr[here].max()
+    ):
         return "fixed"
-    close = (norm(others.middles - line.middle) < 8 + 2 * np.abs(lags_s)) & (lags_s != 0) & (np.abs(lags_s) < 13)
-    if (line.length < 35 or trail.snr < FAINT_SNR) and len(set(lags_s[close & (others.snr > trail.snr / 3)])) >= 3:
+    close = (
+        (norm(others.middles - line.middle) < 8 + 2 * np.abs(lags_s)) & (lags_s != 0) & (np.abs(lags_s) < PROCESSION_S)
+    )
+    if (line.length < SHORT_PX or trail.snr < FAINT_SNR) and len(
+        set(lags_s[close & (others.snr > trail.snr / 3)])
+    ) >= 3:
         return "procession"
-    for index in np.flatnonzero((lags_s < 0) & (lags_s > -20) & (others.snr > 5 * trail.snr)):
+    for index in np.flatnonzero((lags_s < 0) & (lags_s > -AFTERGLOW_S) & (others.snr > AFTERGLOW_RATIO * trail.snr)):
         bright = others.trails[index].line
         along, across = bright.coordinates(*np.array([line.start, line.end]).T)
         if np.all(np.abs(across) < 4) and along.min() > -3 and along.max() < bright.length - 8:
@@ -177,8 +197,11 @@ def _standing_still(trail: Trail, line: Line, others: Neighbours) -> str | None:
 def _cloud(trail: Trail, line: Line, others: Neighbours, looks: Looks) -> str | None:
     lags_s = np.abs(others.lags_s(trail))
     near = norm(others.middles - line.middle) < 15 + line.length / 2 + 2 * lags_s
-    beside = np.any(others.diffuse & near & (lags_s < 25)) or np.count_nonzero(others.diffuse & (lags_s == 0)) > 3
-    cloudy = np.count_nonzero(others.diffuse & (lags_s < 120)) >= 3
+    beside = (
+        np.any(others.diffuse & near & (lags_s < CLOUD_STREAK_S))
+        or np.count_nonzero(others.diffuse & (lags_s == 0)) > 3
+    )
+    cloudy = np.count_nonzero(others.diffuse & (lags_s < CLOUDY_SPELL_S)) >= 3
     soft = looks.width_over_stars > 1.15 and trail.snr < 2 * FAINT_SNR
     if (beside and trail.snr < 1.3 * FAINT_SNR) or (cloudy and (soft or trail.snr < 0.85 * FAINT_SNR)):
         return "cloud"
@@ -186,9 +209,9 @@ def _cloud(trail: Trail, line: Line, others: Neighbours, looks: Looks) -> str | 
 
 
 def _too_slight(trail: Trail, line: Line, others: Neighbours) -> str | None:
-    if line.length < 15 and others.specks[trail.frame_id] > MANY_SPECKS:
+    if line.length < SPECK_PX and others.specks[trail.frame_id] > MANY_SPECKS:
         return "speck"
-    faint = trail.snr < FAINT_SNR and (line.length < 35 or trail.recurrence_snr > 3)
-    if faint or line.length < 6 * trail.sigma_px or (line.length < 15 and trail.snr < 1.5 * FAINT_SNR):
+    faint = trail.snr < FAINT_SNR and (line.length < SHORT_PX or trail.recurrence_snr > 3)
+    if faint or line.length < 6 * trail.sigma_px or (line.length < SPECK_PX and trail.snr < 1.5 * FAINT_SNR):
         return "slight"
     return None

@@ -22,6 +22,9 @@ from sposhcat.reduce.measure.records import Breaks, Circle, Ends, MeasureInput, 
 from sposhcat.sky.vectors import Array, az_alt_from_enu, great_circle, separation_deg
 
 KNOT_EVERY_PX = 30
+FLASH_SNR, FLASH_RATIO = 8.0, 4.0
+LEAST_BREAK_DEPTH = 0.15
+"""The ripple's amplitude over the mean. Square dashes give 0.64, which the PSF blurs."""
 
 
 def measure_block(given: MeasureInput) -> Done[list[Measurement]]:
@@ -86,8 +89,10 @@ def _flashes(light: Array, profile: Profile, span: slice) -> bool:
     """A strobe leaves a dot far brighter than the trail a few pixels to either side."""
     reach = int(3 * profile.sigma_px + 1)
     beside = np.maximum(np.roll(light, reach), np.roll(light, -reach))
-    significant = profile.moments[0, span] / np.sqrt(profile.weight[span]) > 8
-    return len(light) > 4 * reach and bool(np.any(significant & (light > 4 * np.maximum(beside, np.median(light)))))
+    significant = profile.moments[0, span] / np.sqrt(profile.weight[span]) > FLASH_SNR
+    return len(light) > 4 * reach and bool(
+        np.any(significant & (light > FLASH_RATIO * np.maximum(beside, np.median(light))))
+    )
 
 
 def _breaks(light: Array, snr: float) -> Breaks | None:
@@ -97,7 +102,7 @@ def _breaks(light: Array, snr: float) -> Breaks | None:
     cycles = np.arange(len(power)) / 8
     best = int(np.argmax(power * (cycles >= 1.5)))
     depth = power[best] / max(light.sum(), 1e-30)
-    if len(light) < 8 or depth < max(0.15, 3.5 / snr):
+    if len(light) < 8 or depth < max(LEAST_BREAK_DEPTH, 3.5 / snr):
         return None
     return Breaks(len(light) / cycles[best], int(cycles[best]))
 

@@ -3,6 +3,7 @@
 from datetime import datetime
 
 import numpy as np
+from scipy.integrate import solve_ivp
 
 from sposhcat.errors import Reason, UnsolvableError
 from sposhcat.reduce.core.outcomes import Done
@@ -18,6 +19,10 @@ FAR_KM = 0.1 * AU_KM
 """Here the Earth's pull has under 0.001 km/s left to give at 35 km/s."""
 JUPITER_A_AU = 5.2029
 _ANGLES = np.array([suffix == "_deg" for _, suffix in QUANTITIES])
+LONGEST_S = 60 * DAY_S
+"""Of the integration, for a meteoroid too slow to get that far sooner."""
+AGREEING_KMS, AGREEING_FRACTION = 0.02, 0.15
+"""Of the integration with the zenith attraction. More means a close pass of the Moon, or a barely unbound path."""
 
 
 def orbit_of_event(given: OrbitInput) -> Done[Orbit]:
@@ -29,20 +34,19 @@ def orbit_of(state: Array, covariance: Array, time_utc: datetime) -> Orbit:
     et_s = ephemeris.ephemeris_time_s(time_utc)
     earth, incoming = heliocentric_state(EARTH, et_s), incoming_velocity_kms(state)
     unperturbed = without_earth_and_moon(state, et_s, float(norm(incoming)))
-    # The two methods differ by metres a second. More means a close pass of the Moon, or a barely unbound path.
     disagreement_kms = norm(unperturbed[3:] - earth[3:] - incoming)
-    if disagreement_kms > 0.02 + 0.15 * norm(incoming):
+    if disagreement_kms > AGREEING_KMS + AGREEING_FRACTION * norm(incoming):
         raise UnsolvableError(
             f"integration and zenith attraction differ by {disagreement_kms:.2f} km/s: no sure orbit", Reason.NO_ORBIT
         )
-    jacobian = _slopes(state, earth)
+    jacobian = _jacobian(state, earth)
     return Orbit(
         ephemeris.solar_longitude_deg(time_utc), quantities(unperturbed, earth), jacobian @ covariance @ jacobian.T
     )
 
 
 def incoming_velocity_kms(state: Array) -> Array:
-    """Far from a lone Earth: the speed less escape, and the direction less the zenith attraction."""
+    """Far from a lone Earth: the speed less escape, and the direction less Schiaparelli's zenith attraction."""
     up, speed = unit(state[:3]), norm(state[3:])
     left = speed**2 - 2 * GM_EARTH_KM3_S2 / norm(state[:3])
     if left <= 0:
@@ -58,17 +62,9 @@ def incoming_velocity_kms(state: Array) -> Array:
 
 def without_earth_and_moon(state: Array, et_s: float, v_geo_kms: float) -> Array:
     """The paper's two integrations: back under Sun, Earth and Moon, then forward under the Sun. Heliocentric."""
-    near_s, far_s = norm(state[:3]) / norm(state[3:]), min(FAR_KM / v_geo_kms, 60 * DAY_S)
-    # Steps grow with the distance, as the Earth's pull fades.
-    times_s = -near_s * np.expm1(np.linspace(0, np.log1p(far_s / near_s), 49))
-    bodies = _bodies(et_s)
-    for now_s, step_s in zip(times_s, np.diff(times_s)):
-        middle, following = _bodies(et_s + now_s + step_s / 2), _bodies(et_s + now_s + step_s)
-        k1 = _rate(state, bodies)
-        k2 = _rate(state + k1 * (step_s / 2), middle)
-        k3 = _rate(state + k2 * (step_s / 2), middle)
-        state, bodies = state + (k1 + 2 * (k2 + k3) + _rate(state + k3 * step_s, following)) * (step_s / 6), following
-    return ephemeris.under_the_sun_alone(state + heliocentric_state(EARTH, et_s - far_s), far_s)
+    far_s = min(FAR_KM / v_geo_kms, LONGEST_S)
+    back = solve_ivp(lambda t_s, now: _rate(now, _bodies(et_s + t_s)), (0, -far_s), state, rtol=1e-6, atol=1e-9)
+    return ephemeris.under_the_sun_alone(back.y[:, -1] + heliocentric_state(EARTH, et_s - far_s), far_s)
 
 
 def _bodies(et_s: float) -> tuple[Array, Array]:
@@ -102,7 +98,7 @@ def analytic_quantities(state: Array, earth: Array) -> Array:
     return quantities(earth + np.concatenate([state[:3], incoming_velocity_kms(state)]), earth)
 
 
-def _slopes(state: Array, earth: Array) -> Array:
+def _jacobian(state: Array, earth: Array) -> Array:
     """From the analytic solution, which is smooth and quick, and more than close enough for errors."""
     steps = np.diag([1e-2] * 3 + [1e-5] * 3)
     base = analytic_quantities(state, earth)

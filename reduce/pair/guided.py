@@ -25,10 +25,13 @@ from sposhcat.sky.timescales import after, seconds_between
 from sposhcat.sky.vectors import Array, norm, unit
 
 HEIGHTS_KM = np.linspace(72, 128, 29)
+"""At which meteors too faint to be found unaided shine."""
 LATE_PENALTY_SNR = 0.8
 """Added to the threshold in frames that could hold the meteor only if a clock is wrong."""
 MOST_RECURRENCE_SNR = 4.0
 """A candidate that shows in the frames around by more is a satellite or an aircraft."""
+NEAR_PX = 8.0
+"""How far a seed's middle may lie from where the guide allows it."""
 
 
 def guided_search(
@@ -89,8 +92,8 @@ def _measured(trail: Trail, setup: Setup, calibration: Calibration) -> tuple[Det
 
 def _allowed_pixels(guide: Sighting, calibration: Calibration) -> Array:
     """The guide's arc at each height that a meteor may have, as the other camera sees it."""
-    share = np.linspace(-0.1, 1.1, 25)[:, None]
-    rays = unit(guide.ends_ecef[0] * (1 - share) + guide.ends_ecef[1] * share)
+    fraction = np.linspace(-0.1, 1.1, 25)[:, None]
+    rays = unit(guide.ends_ecef[0] * (1 - fraction) + guide.ends_ecef[1] * fraction)
     ranges_km = np.repeat(HEIGHTS_KM[:, None], len(rays), axis=1)
     for _ in range(6):
         points_km = guide.site.ecef_km + ranges_km[..., None] * rays
@@ -103,7 +106,7 @@ def _screen(allowed_px: Array) -> Callable[[Seeds], None]:
     def screen(seeds: Seeds) -> None:
         ends = seeds.full_size_ends()
         boxed = np.all((ends > allowed_px.min(axis=0) - 20) & (ends < allowed_px.max(axis=0) + 20), axis=(1, 2))
-        boxed[boxed] = norm(ends[boxed].mean(axis=1)[:, None] - allowed_px).min(axis=1) < 8
+        boxed[boxed] = norm(ends[boxed].mean(axis=1)[:, None] - allowed_px).min(axis=1) < NEAR_PX
         seeds.snr[~boxed] = 0
 
     return screen

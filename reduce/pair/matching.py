@@ -15,8 +15,21 @@ from sposhcat.reduce.pair.sightings import Sighting
 from sposhcat.sky.vectors import dot, unit
 
 MAX_COST = 13.0
+"""About the 99th percentile of a chi-square with its four terms."""
 LOWEST_KM, HIGHEST_KM = 12.0, 200.0
+"""The deepest fireballs end, and the highest Leonids begin, about here."""
 USUAL_TOP_KM, TOP_SPREAD_KM = 100.0, 18.0
+"""Of the begin height, over all speeds."""
+PLANES_WEIGHT = 0.4
+"""On the planes' chi-square, whose errors are only rough."""
+UNSHARED_COST, UNEQUAL_COST = 5.0, 2.0
+"""One station may miss a part, but rarely will each miss what the other saw."""
+LATE_COST = 2.0
+"""For a gap as long as the clocks may disagree by."""
+SAME_PLANE_DEG = 2.0
+"""Two tracks from one station are one meteor only if their planes agree this well."""
+OFF_PATH_DEG = 0.7
+"""How far a third station's arc may lie from the common line, beyond its noise: a long path is no straight line."""
 
 
 def pair_cost(a: Sighting, b: Sighting, max_clock_error_s: float) -> float:
@@ -32,10 +45,10 @@ def pair_cost(a: Sighting, b: Sighting, max_clock_error_s: float) -> float:
     shorter_km = max(np.ptp(spans, axis=1).min(), 2.0)
     if heights.min() < LOWEST_KM or heights.max() > HIGHEST_KM or overlap_km < -0.5 * shorter_km:
         return np.inf
-    # One station may miss a part, but rarely will each miss what the other saw.
-    stretch = 5 * (1 - min(overlap_km / shorter_km, 1)) + 2 * (1 - max(overlap_km, 0) / max(np.ptp(spans), 1e-3))
+    stretch = UNSHARED_COST * (1 - min(overlap_km / shorter_km, 1))
+    stretch += UNEQUAL_COST * (1 - max(overlap_km, 0) / max(np.ptp(spans), 1e-3))
     height = ((heights.max() - USUAL_TOP_KM) / TOP_SPREAD_KM) ** 2
-    return float(0.4 * chord.chi2 + stretch + height + 2 * gap_s / max(max_clock_error_s, 1))
+    return float(PLANES_WEIGHT * chord.chi2 + stretch + height + LATE_COST * gap_s / max(max_clock_error_s, 1))
 
 
 def group(sightings: list[Sighting], max_clock_error_s: float) -> list[list[Sighting]]:
@@ -60,12 +73,13 @@ def group(sightings: list[Sighting], max_clock_error_s: float) -> list[list[Sigh
 def _one_meteor(sightings: list[Sighting]) -> bool:
     """Any two planes meet in a line, so a third station is the first real check."""
     twice = [(a, b) for a, b in combinations(sightings, 2) if a.station == b.station]
-    if any(not a.is_track or convergence_deg([a.pole, b.pole]) > 2 for a, b in twice):
+    if any(not a.is_track or convergence_deg([a.pole, b.pole]) > SAME_PLANE_DEG for a, b in twice):
         return False
     if len(sightings) == 2:
         return True
     chord = common_chord(sightings)
     poles = [unit(np.cross(chord.ends_km[0] - s.site.ecef_km, chord.direction)) for s in sightings]
     return all(
-        np.abs(s.ends_ecef @ pole).max() < np.radians(0.7) + 4 * s.error_rad for s, pole in zip(sightings, poles)
+        np.abs(s.ends_ecef @ pole).max() < np.radians(OFF_PATH_DEG) + 4 * s.error_rad
+        for s, pole in zip(sightings, poles)
     )

@@ -1,4 +1,4 @@
-"""The straight line in space where the stations' planes meet."""
+"""The straight line in space where the stations' planes meet (Ceplecha 1987; Margonis et al. 2018, sect. 3.3)."""
 
 from dataclasses import dataclass
 from itertools import combinations
@@ -10,8 +10,15 @@ from sposhcat.sky.earth import geodetic
 from sposhcat.sky.vectors import Array, dot, norm, unit
 
 SHORTEST_BASELINE_KM = 2.0
-_END_DOUBT = 0.3
+"""Closer cameras see a parallax of about a degree or less, and count as one site."""
+_END_SIGMA = 0.3
 """How far, in lengths of the path, two stations may disagree on where it begins or ends."""
+FIRST_RANGE_KM, RANGES_KM = 150.0, (20.0, 1000.0)
+"""From a station to a meteor, for the weights alone."""
+HEAD_ON_FRACTION = 0.15
+"""An arc shorter than this, against the longest, cannot say where the meteor began and ended."""
+LEVEL_SLOPE = 0.15
+"""A path that falls by less than this for each km may be climbing instead."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,21 +64,21 @@ def intersect(sightings: list[Sighting]) -> Chord:
     sites = np.array([s.site.ecef_km for s in sightings])
     poles, rays = np.array([s.pole for s in sightings]), np.array([s.ends_ecef for s in sightings])
     errors, lengths = np.array([[s.error_rad, s.length_rad] for s in sightings]).T
-    ranges_km, ends_km, chi2 = np.full((2, len(sites)), 150.0), np.empty((2, 3)), np.zeros(2)
+    ranges_km, ends_km, chi2 = np.full((2, len(sites)), FIRST_RANGE_KM), np.empty((2, 3)), np.zeros(2)
     normals = [np.vstack([poles, np.cross(poles, rays[:, end])]) for end in (0, 1)]
     for _ in range(2):
         length_km = max(np.max(lengths * ranges_km.mean(axis=0)), 2.0)
         # A short arc's plane is less sure at the ends of a longer path.
         lever = np.clip(length_km / (ranges_km.mean(axis=0) * lengths + 1e-9), 1, 10)
         for end in (0, 1):
-            doubt_km = np.concatenate([errors * lever * ranges_km[end], np.full(len(sites), _END_DOUBT * length_km)])
+            sigma_km = np.concatenate([errors * lever * ranges_km[end], np.full(len(sites), _END_SIGMA * length_km)])
             design, target = (
-                normals[end] / doubt_km[:, None],
-                dot(normals[end], np.tile(sites - sites[0], (2, 1))) / doubt_km,
+                normals[end] / sigma_km[:, None],
+                dot(normals[end], np.tile(sites - sites[0], (2, 1))) / sigma_km,
             )
             point = np.linalg.solve(design.T @ design + 1e-9 * np.eye(3), design.T @ target)
             ends_km[end], chi2[end] = sites[0] + point, np.sum((design @ point - target) ** 2)
-            ranges_km[end] = np.clip(norm(ends_km[end] - sites), 20, 1000)
+            ranges_km[end] = np.clip(norm(ends_km[end] - sites), *RANGES_KM)
     return Chord(ends_km + np.array([[0], [1e-9]]), float(chi2.sum()))
 
 
@@ -95,7 +102,7 @@ def common_chord(sightings: list[Sighting]) -> Chord:
 
 def _side_on(sightings: list[Sighting]) -> list[Sighting]:
     longest = max(s.length_rad for s in sightings)
-    return [s for s in sightings if s.length_rad > 0.15 * longest]
+    return [s for s in sightings if s.length_rad > HEAD_ON_FRACTION * longest]
 
 
 def _runs_forward(chord: Chord, sightings: list[Sighting]) -> bool:
@@ -103,7 +110,7 @@ def _runs_forward(chord: Chord, sightings: list[Sighting]) -> bool:
     if timed := [np.diff(chord.span_km(s))[0] for s in sightings if s.is_timed]:
         return bool(sum(timed) > 0)
     fall_km = -np.diff(geodetic(chord.ends_km)[2])[0]
-    if abs(fall_km) < 0.15 * norm(chord.ends_km[1] - chord.ends_km[0]):
+    if abs(fall_km) < LEVEL_SLOPE * norm(chord.ends_km[1] - chord.ends_km[0]):
         for s in (s for s in sightings if s.members[0].start_utc < s.members[-1].start_utc):
             first, last = (chord.span_km(sighting_of(s.members[index])).mean() for index in (0, -1))
             return bool(last > first)

@@ -16,6 +16,11 @@ LONGEST_HIDDEN_S = 2.0
 """By a cloud or a tree, between two pieces of one meteor in video."""
 STAMP_JITTER_S = 0.3
 """Of the starts of consecutive video files; 0.23 s has been seen."""
+LEAST_END_ERROR_PX = 0.15
+LONGEST_GAP_DEG = 4.0
+"""Between two pieces of one trail in stills: what a fast meteor covers while the camera reads out."""
+PACE_RANGE = 0.5, 1.5
+"""Of one piece's angular speed over the other's, in video."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +82,7 @@ class Sighting:
 
 
 def track_directions_enu(track: Track) -> Array:
-    """Airless, as for stars."""
+    """Above the atmosphere, as for stars."""
     icrs = from_angles(track.ra_deg, track.dec_deg)
     return track.setup.site.star_enu_during(icrs, track.start_utc, np.array(track.time_s))
 
@@ -91,7 +96,7 @@ def sighting_of(observation: Observation) -> Sighting:
         return Sighting((observation,), unit(ends - np.outer(ends @ pole, pole)), _TRACK_ERROR_RAD)
     seen = observation.ends
     az_deg, alt_deg = (seen.az1_deg, seen.az2_deg), (seen.alt1_deg, seen.alt2_deg)
-    error_px = np.hypot(0.15, 4 * observation.sigma_px / observation.snr)
+    error_px = np.hypot(LEAST_END_ERROR_PX, 4 * observation.sigma_px / observation.snr)
     return Sighting((observation,), enu_from_az_alt(az_deg, alt_deg) @ to_ecef, error_px * _pixel_rad(observation))
 
 
@@ -126,7 +131,8 @@ def continues(chain: Sighting, piece: Sighting) -> bool:
     gap_rad = max(along.min() - chain.length_rad, -along.max())
     on_arc = np.abs(off) < pixel_rad + 3 * np.hypot(piece.error_rad, chain.error_rad * np.maximum(lever, 1))
     return bool(
-        on_arc.all() and -0.5 * piece.length_rad - 8 * pixel_rad < gap_rad < np.radians(4) + 0.3 * chain.length_rad
+        on_arc.all()
+        and -0.5 * piece.length_rad - 8 * pixel_rad < gap_rad < np.radians(LONGEST_GAP_DEG) + 0.3 * chain.length_rad
     )
 
 
@@ -138,7 +144,7 @@ def _keeps_pace(chain: Sighting, piece: Sighting, along_rad: Array, off_rad: Arr
     jitter_s = STAMP_JITTER_S * (piece.detections[0].frame_id not in {found.frame_id for found in chain.detections})
     slack_rad = rate_rad_s * (jitter_s + 0.04) + 0.1 * chain.length_rad + 0.25 * beyond_rad
     pace = np.diff(along_rad)[0] / np.diff(later_s)[0] / rate_rad_s
-    on_time = 0.5 < pace < 1.5 and np.all(np.abs(along_rad - rate_rad_s * later_s) < slack_rad)
+    on_time = PACE_RANGE[0] < pace < PACE_RANGE[1] and np.all(np.abs(along_rad - rate_rad_s * later_s) < slack_rad)
     return bool(on_time and np.all(np.abs(off_rad) < np.radians(1.0) + 0.1 * beyond_rad))
 
 

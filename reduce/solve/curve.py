@@ -3,10 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.interpolate import BSpline
+from scipy.sparse import csr_array
 
 from sposhcat.sky.vectors import Array
 
-_CUBIC = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
+ORDER = 4
+USUAL_ROUGHNESS = 0.3
+"""Of a light curve, until its own data say better: its bend from knot to knot, over its level."""
 _ROUGHNESS = 2.0 ** np.arange(-7, 1.1)
 
 
@@ -20,7 +24,7 @@ class Curve:
 
     @property
     def size(self) -> int:
-        return self.n_spans + 3
+        return self.n_spans + ORDER - 1
 
     @property
     def knots_km(self) -> Array:
@@ -28,13 +32,15 @@ class Curve:
 
     def basis(self, s: Array) -> tuple[Array, Array]:
         """For each place, the first of its four basis functions and their values."""
-        place = np.clip((s - self.first_km) / (self.last_km - self.first_km), 0, 1 - 1e-12) * self.n_spans
-        return place.astype(np.int64), np.vander(place % 1, 4, increasing=True) @ _CUBIC
+        matrix = self._sparse(s)
+        return matrix.indices[::ORDER].astype(np.int64), matrix.data.reshape(-1, ORDER)
 
     def matrix(self, s: Array) -> Array:
-        (first, values), matrix = self.basis(s), np.zeros((len(s), self.size))
-        np.put_along_axis(matrix, first[:, None] + np.arange(4), values, axis=1)
-        return matrix
+        return np.asarray(self._sparse(s).toarray())
+
+    def _sparse(self, s: Array) -> csr_array:
+        spans = np.clip((s - self.first_km) / (self.last_km - self.first_km), 0, 1) * self.n_spans
+        return BSpline.design_matrix(spans, np.arange(1.0 - ORDER, self.n_spans + ORDER), ORDER - 1)
 
     def penalty(self, light: Array) -> Array:
         """Of bends relative to the light nearby, as a matrix, for a roughness of 1. Flares are as large as that."""
@@ -45,12 +51,15 @@ class Curve:
 
 
 def likeliest_penalty(normal: Array, projection: Array, penalty: Array) -> Array:
-    """Scaled to the roughness that the data's evidence favours: a faint curve is smoothed, a bright flare is not."""
+    """Scaled to the roughness that the data's evidence favours: a faint curve is smoothed, a bright flare is not.
+
+    This is a P-spline (Eilers & Marx 1996), with the smoothing chosen by marginal likelihood.
+    """
     ridge = 1e-4 * np.diag(penalty).min() * np.eye(len(penalty))
 
-    def badness(roughness: float) -> float:
+    def deviance(roughness: float) -> float:
         matrix = normal + penalty / roughness**2 + ridge
         fit = projection @ np.linalg.solve(matrix, projection)
         return float(np.linalg.slogdet(matrix)[1] + 2 * (len(penalty) - 2) * np.log(roughness) - fit)
 
-    return np.asarray(penalty / min(_ROUGHNESS, key=badness) ** 2 + ridge)
+    return np.asarray(penalty / min(_ROUGHNESS, key=deviance) ** 2 + ridge)

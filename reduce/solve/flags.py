@@ -4,25 +4,37 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sposhcat.reduce.solve.camera_parameters import GAINS
 from sposhcat.reduce.solve.light import AGREEING_MAG, gains_mag
-from sposhcat.reduce.solve.pixel_term import GAINS, PixelTerm
+from sposhcat.reduce.solve.pixel_term import PixelTerm
 from sposhcat.reduce.solve.records import Quality, Trajectory
 from sposhcat.reduce.solve.solution import FASTEST_BOUND_KMS, POOR_CHI2, Solution
 from sposhcat.reduce.solve.summary import convergence_err_deg
 from sposhcat.reduce.solve.view import View
 
 LOW_CONVERGENCE_DEG = 10.0
+"""Margonis et al. 2018, sect. 5.1."""
 FEW_BREAKS = 3
-LARGE_ERR_DEG, LARGE_SPEED_ERR_SHARE = 1.0, 0.05
+"""With fewer, a dash that was cut short cannot be told from a whole one."""
+LARGE_ERR_DEG, LARGE_SPEED_ERR_FRACTION = 1.0, 0.05
+"""About a shower's own spread."""
+LEVEL_DEG = 2.0
+LOWEST_BEGIN_KM, HIGHEST_BEGIN_KM, DEEPEST_FALL_KM = 45.0, 160.0, 75.0
+"""Beyond these a wrong pair is likelier than such a meteor."""
+EDGE_PX = 4.0
+CLOUD_GAIN_RANGE, CLOUD_SNR = 0.7, 30.0
+"""A gain that halves along a trail (as a logarithm), where the trail is bright enough to show it."""
 
 
 def judge(solution: Solution, trajectory: Trajectory) -> Quality:
     """Poor if the radiant or the speed is in doubt, fair with any other flag."""
-    grave, mild = list(_doubts(solution, trajectory)), list(dict.fromkeys(_limits(solution, trajectory)))
-    return Quality("poor" if grave else "fair" if mild else "good", "; ".join(grave + mild) or None, solution.misfit)
+    grave, mild = list(_grave_flags(solution, trajectory)), list(dict.fromkeys(_limits(solution, trajectory)))
+    return Quality(
+        "poor" if grave else "fair" if mild else "good", "; ".join(grave + mild) or None, solution.reduced_chi2
+    )
 
 
-def _doubts(solution: Solution, trajectory: Trajectory) -> Iterator[str]:
+def _grave_flags(solution: Solution, trajectory: Trajectory) -> Iterator[str]:
     geometry, speeds = trajectory.geometry, trajectory.speeds
     # Noise that opens the angle also makes the errors look smaller, so the angle must be surely wide enough.
     if geometry.convergence_deg - 2 * convergence_err_deg(solution) < LOW_CONVERGENCE_DEG:
@@ -35,11 +47,15 @@ def _doubts(solution: Solution, trajectory: Trajectory) -> Iterator[str]:
     if solution.rival_speed_kms:
         yield f"ambiguous speed: {solution.rival_speed_kms:.1f} km/s fits too"
     scattered = any(term.scattered for term in solution.track_terms)
-    if (solution.misfit or 0) > POOR_CHI2 or scattered:
+    if (solution.reduced_chi2 or 0) > POOR_CHI2 or scattered:
         yield "poor fit"
-    if geometry.radiant_alt_deg < 2 + 2 * geometry.dec_app_err_deg and not _has_clock(solution):
+    if geometry.radiant_alt_deg < LEVEL_DEG + 2 * geometry.dec_app_err_deg and not _has_clock(solution):
         yield "nearly level, so it may have flown the other way"
-    if not 45 < trajectory.begin.height_km < min(160, trajectory.end.height_km + 75):
+    if (
+        not LOWEST_BEGIN_KM
+        < trajectory.begin.height_km
+        < min(HIGHEST_BEGIN_KM, trajectory.end.height_km + DEEPEST_FALL_KM)
+    ):
         yield "unusual height"
 
 
@@ -51,7 +67,7 @@ def _limits(solution: Solution, trajectory: Trajectory) -> Iterator[str]:
         geometry.ra_app_err_deg * np.cos(np.radians(geometry.dec_app_deg)), geometry.dec_app_err_deg
     )
     if radiant_err_deg > LARGE_ERR_DEG or (
-        speeds and speeds.v_init_err_kms > LARGE_SPEED_ERR_SHARE * speeds.v_init_kms
+        speeds and speeds.v_init_err_kms > LARGE_SPEED_ERR_FRACTION * speeds.v_init_kms
     ):
         yield "large errors"
     gains = gains_mag(solution)
@@ -81,9 +97,9 @@ def _camera_limits(view: View, term: PixelTerm | None) -> Iterator[str]:
         yield "saturated"
     if term is None and not view.is_video:
         yield "bloomed, so fitted as points"
-    if not all(view.calibration.camera.contains(cutout.ends_px, 4).all() for cutout in view.cutouts):
+    if not all(view.calibration.camera.contains(cutout.ends_px, EDGE_PX).all() for cutout in view.cutouts):
         yield "cut by the frame's edge"
-    if view.dimming_mag or (term and np.ptp(term.values[GAINS]) > 0.7 and view.snr > 30):
+    if view.dimming_mag or (term and np.ptp(term.values[GAINS]) > CLOUD_GAIN_RANGE and view.snr > CLOUD_SNR):
         yield "dimmed or cut by cloud"
     if not view.zero_point:
         unknown = view.calibration.measured_response is None

@@ -8,6 +8,7 @@ from sposhcat.reduce.solve.curve import Curve
 from sposhcat.reduce.solve.path import N_PATH, Path
 from sposhcat.reduce.solve.pixel_term import PixelTerm
 from sposhcat.reduce.solve.records import Brightness, LightStep
+from sposhcat.reduce.solve.render import Canvas, Samples
 from sposhcat.reduce.solve.solution import Solution
 from sposhcat.reduce.solve.video_light import VideoLight, joined_light
 from sposhcat.reduce.solve.view import View
@@ -19,15 +20,24 @@ ZERO_MAG_POWER_W = 840.0
 USUAL_STEP_S = 0.02
 MOST_STEPS = 600
 AGREEING_MAG = 0.2
+"""Two clear cameras differ by less."""
 SATURATED_ERR_MAG = 0.25
 """Of a peak that every camera saw only in the wings of its PSF."""
+LEAST_PEAK_ERR_MAG, CUT_PEAK_ERR_MAG = 0.02, 0.3
+"""The second is for a peak at an end of what was seen, beyond which the meteor may have been brighter."""
+CLOUD_ERR_FRACTION, UNEQUAL_ERR_MAG = 0.5, 0.15
+"""Of a correction for cloud; and for stations that disagree, when the clearest may be under cloud too."""
+STEP_BLURS = 2.2
+"""Steps shorter than this many widths of the PSF would deconvolve into noise."""
+SURE_GAIN_SNR = 30.0
+"""A fainter view says too little of the sky's clearness."""
 
 
 def light_curve(term: PixelTerm, path: Path, time_utc: datetime, step_s: float) -> list[LightStep]:
     """Deconvolved from this camera's pixels alone, by linear least squares. A step of 0 is chosen to suit the PSF."""
     time_s, speed_kms = path.time_s(term.s), path.speed_kms(term.s)
     blur_s = float(np.median(term.profiles.blur_km / speed_kms))
-    step_s = max(step_s or USUAL_STEP_S * np.ceil(2.2 * blur_s / USUAL_STEP_S), np.ptp(time_s) / MOST_STEPS)
+    step_s = max(step_s or USUAL_STEP_S * np.ceil(STEP_BLURS * blur_s / USUAL_STEP_S), np.ptp(time_s) / MOST_STEPS)
     steps = np.floor(time_s / step_s).astype(np.int64)
     first, steps = steps[0], steps - steps[0]
     design, exposed = _step_images(term, path, steps)
@@ -47,25 +57,15 @@ def video_curve(light: VideoLight, path: Path, time_utc: datetime) -> list[Light
 
 
 def _step_images(term: PixelTerm, path: Path, steps: Array) -> tuple[Array, Array]:
-    """The image of unit intensity in each step, and the share of each step in which the camera was open."""
+    """The image of unit intensity in each step, and the fraction of each step in which the camera was open."""
     xy, _ = term.pixels(path, term.values)
     chop, (opened, still) = term.transmission(path, term.values)[:, 0], term.gates(term.values)
-    out, zeros = np.zeros((len(term.light), 3 + steps[-1])), np.zeros(len(steps))
+    canvas, n_samples = Canvas(len(term.light), 0, 0, steps[-1] + 1), len(steps)
+    counts_dn = (chop * term.response / path.speed_kms(term.s))[:, None]
+    samples = Samples(xy, np.zeros(n_samples), np.zeros((n_samples, 0)), np.zeros((n_samples, 2, 0)), steps, counts_dn)
     for number, gate in enumerate(opened * still):
-        counts = gate * chop * term.response / path.speed_kms(term.s)
-        term.draw(
-            number,
-            xy,
-            term.values,
-            gate,
-            zeros,
-            np.zeros((len(xy), 0)),
-            np.zeros((len(xy), 2, 0)),
-            steps,
-            counts[:, None],
-            out,
-        )
-    return out[:, 2:], np.bincount(steps, chop * (opened * still).sum(axis=0)) / np.maximum(np.bincount(steps), 1)
+        term.draw(number, term.values, gate, samples, canvas)
+    return canvas.by_curve, np.bincount(steps, chop * (opened * still).sum(axis=0)) / np.maximum(np.bincount(steps), 1)
 
 
 def _steps(
@@ -84,15 +84,17 @@ def _steps(
 
 def gains_mag(solution: Solution) -> Array:
     """How much fainter than the shared curve each camera with a zero point sees the meteor."""
-    return np.array([-MAG_PER_LN * t.lit_gain() for t in solution.pixel_terms if t.view.zero_point])
+    return np.array([-MAG_PER_LN * t.lit_gain() for t in solution.photometric_terms])
 
 
 def _clearest_gain(solution: Solution, s: Array) -> Array:
     """Cameras that agree share the scale; one that is much fainter there is behind cloud."""
-    terms = [term for term in solution.pixel_terms if term.view.zero_point]
+    terms = solution.photometric_terms
     gains = np.array([np.interp(s, term.s, np.log(term.gain(term.values))) for term in terms])
     seen = np.array([(s >= term.profiles.spans_km.min()) & (s <= term.profiles.spans_km.max()) for term in terms])
-    seen &= np.array([term.view.snr for term in terms])[:, None] > min(30, 0.9 * max(term.view.snr for term in terms))
+    seen &= np.array([term.view.snr for term in terms])[:, None] > min(
+        SURE_GAIN_SNR, 0.9 * max(term.view.snr for term in terms)
+    )
     shortfall = np.where(seen, gains, -np.inf).max(axis=0) - gains
     weight = np.where(seen, np.exp(-((MAG_PER_LN * shortfall / AGREEING_MAG) ** 4)), 0) + 1e-9
     return np.exp(np.average(gains, axis=0, weights=weight))
@@ -103,7 +105,9 @@ def _unseen_mag(intensity: Array, s: Array, curve: Curve) -> float:
     peak, knot_km = int(intensity.argmax()), curve.knots_km[1] - curve.knots_km[0]
     blunted = np.average(intensity, weights=np.exp(-0.5 * ((s - s[peak]) / (0.8 * knot_km)) ** 2))
     at_an_end = min(peak, len(s) - 1 - peak) < 0.1 * len(s)
-    return float(np.hypot(0.02 + 0.3 * at_an_end, MAG_PER_LN * (1 - blunted / intensity[peak])))
+    return float(
+        np.hypot(LEAST_PEAK_ERR_MAG + CUT_PEAK_ERR_MAG * at_an_end, MAG_PER_LN * (1 - blunted / intensity[peak]))
+    )
 
 
 def peak_and_mass(solution: Solution, luminous_efficiency: float) -> Brightness | None:
@@ -115,12 +119,12 @@ def peak_and_mass(solution: Solution, luminous_efficiency: float) -> Brightness 
     intensity = matrix @ fit.light
     peak = int(intensity.argmax())
     noise = np.sqrt(matrix[peak] @ solution.covariance[N_PATH:, N_PATH:] @ matrix[peak]) / intensity[peak]
-    views = [term.view for term in solution.pixel_terms if term.view.zero_point]
+    views = [term.view for term in solution.photometric_terms]
     # Stars beside a trail may be under thicker cloud than the trail, so the
     # least correction that any camera asks is made.
     dimmings = np.array([view.dimming_mag for view in views])
     cloud_mag, agreeing = max((dimmings - gains + gains.min()).min(), 0), gains[gains < gains.min() + AGREEING_MAG]
-    cloud_err_mag = 0.5 * dimmings[gains.argmin()] + 0.15 * (np.ptp(gains) > 2 * AGREEING_MAG)
+    cloud_err_mag = CLOUD_ERR_FRACTION * dimmings[gains.argmin()] + UNEQUAL_ERR_MAG * (np.ptp(gains) > 2 * AGREEING_MAG)
     if all(view.saturates for view in views):
         cloud_err_mag = np.hypot(cloud_err_mag, SATURATED_ERR_MAG)
     scale_mag, intensity = (
@@ -149,8 +153,12 @@ def video_peak_and_mass(lights: list[VideoLight], path: Path, luminous_efficienc
     view, s, clearing = best.view, best.s_km, 10 ** (0.4 * best.view.dimming_mag)
     intensity, error = best.intensity * clearing, best.error * clearing
     peak, agreeing = int(intensity.argmax()), peaks_mag[peaks_mag < peaks_mag.min() + 3 * AGREEING_MAG]
-    errors_mag = [MAG_PER_LN * error[peak] / intensity[peak], (view.zero_point or (0, 0))[1], 0.5 * view.dimming_mag]
-    errors_mag += [np.ptp(agreeing) / 2, 0.3 * (peak in (0, len(s) - 1))]
+    errors_mag = [
+        MAG_PER_LN * error[peak] / intensity[peak],
+        (view.zero_point or (0, 0))[1],
+        CLOUD_ERR_FRACTION * view.dimming_mag,
+    ]
+    errors_mag += [np.ptp(agreeing) / 2, CUT_PEAK_ERR_MAG * (peak in (0, len(s) - 1))]
     return Brightness(
         abs_mag=agreeing.mean() - view.dimming_mag,
         abs_mag_err=float(np.linalg.norm(errors_mag)),

@@ -5,23 +5,42 @@ from functools import cached_property
 
 import numpy as np
 
+from sposhcat.reduce.solve.parameters import MEASURED, Layout, Parameter
 from sposhcat.sky.earth import SPIN_RAD_S, geodetic, gravity_kms2
 from sposhcat.sky.vectors import Array, east_north, norm, unit
 
-OFFSETS, TILTS, SLOWNESS, BRAKING, STEEPNESS = slice(0, 2), slice(2, 4), 4, 5, 6
-N_PATH = 7
 ASSUMED_SPEED_KMS = 35.0
 """Only for the few metres that gravity bends a path whose speed is not known."""
-BRAKING_HEIGHT_KM = 6.0
-"""Braking grows e-fold in about this descent: the air's scale height, shortened a little as the body ablates."""
+DECELERATION_HEIGHT_KM = 6.0
+"""Deceleration grows e-fold in about this descent: the air's scale height, shortened a little as the body ablates."""
+USUAL_E_FOLDINGS = 3.0, 10.0
+"""Of the deceleration over the whole path."""
+MOST_E_FOLDINGS_BEYOND = 3.0
+"""Past the end point, where the model only takes in stray light and must stay finite."""
+MEAN_GROWTH = 0.2
+"""The mean of exp(k (s / length - 1)) over the path, for a usual k of 5."""
+
+PATH = Layout()
+OFFSETS = PATH.block(2, Parameter("km across the reference line, at its middle", 0, 10, step=1e-5))
+TILTS = PATH.block(2, Parameter("km across for each km along", 0, 0.5, step=1e-7))
+INVERSE_SPEED = PATH.one(Parameter("s/km: w", 1 / ASSUMED_SPEED_KMS, 1, bounds=(1 / 300, 2), step=1e-8))
+DECELERATION = PATH.one(Parameter("b, the fraction by which w grows", 0, MEASURED, bounds=(-0.4, 50)))
+STEEPNESS = PATH.one(Parameter("ln k", MEASURED, 0.4, bounds=(0, 3.2)))
+N_PATH = len(PATH)
+GEOMETRY, TIMING = np.r_[OFFSETS, TILTS], np.r_[INVERSE_SPEED, DECELERATION, STEEPNESS]
+
+
+def mean_inverse_speed(inverse_speed_s_km: float, deceleration: float) -> float:
+    """Roughly, to tell one alias of the speed from another."""
+    return inverse_speed_s_km * (1 + MEAN_GROWTH * deceleration)
 
 
 @dataclass(frozen=True, eq=False)
 class Path:
     """A line near a reference line, bent by gravity and the Coriolis force. `s` is km along it from the begin point.
 
-    Its slowness is w (1 + b exp(k (s / length - 1))). The values are two offsets in km and two tilts across the
-    reference line, then w in s/km, b, and ln k.
+    Its inverse speed is w (1 + b exp(k (s / length - 1))): drag in an exponential atmosphere, as in Whipple & Jacchia
+    (1957), but against distance. The values are those of PATH.
     """
 
     origin_km: Array
@@ -34,41 +53,46 @@ class Path:
     def between(cls, begin_km: Array, end_km: Array) -> "Path":
         direction, length_km = unit(end_km - begin_km), max(float(norm(end_km - begin_km)), 0.1)
         fall_km = geodetic(begin_km)[2] - geodetic(end_km)[2]
-        values = [0, 0, 0, 0, 1 / ASSUMED_SPEED_KMS, 0, np.log(np.clip(fall_km / BRAKING_HEIGHT_KM, 3, 10))]
-        return cls(begin_km, np.array([direction, *east_north(direction)]), length_km, np.array(values))
+        values = PATH.starts()
+        values[STEEPNESS] = np.log(np.clip(fall_km / DECELERATION_HEIGHT_KM, *USUAL_E_FOLDINGS))
+        return cls(begin_km, np.array([direction, *east_north(direction)]), length_km, values)
 
     def with_values(self, values: Array) -> "Path":
         return replace(self, values=values)
 
-    def with_timing(self, slowness_s_km: float, braking: float) -> "Path":
+    def with_timing(self, inverse_speed_s_km: float, deceleration: float) -> "Path":
         values = self.values.copy()
-        values[[SLOWNESS, BRAKING]] = slowness_s_km, braking
+        values[[INVERSE_SPEED, DECELERATION]] = inverse_speed_s_km, deceleration
         return self.with_values(values)
 
     def position_km(self, s: Array) -> Array:
         across = self.values[OFFSETS] + np.multiply.outer(s - self.length_km / 2, self.values[TILTS])
-        drop = np.multiply.outer((s * self.values[SLOWNESS]) ** 2 / 2, self._acceleration_kms2[1:])
+        drop = np.multiply.outer((s * self.values[INVERSE_SPEED]) ** 2 / 2, self._acceleration_kms2[1:])
         return self.origin_km + np.multiply.outer(s, self.axes[0]) + (across + drop) @ self.axes[1:]
 
     def height_km(self, s: Array) -> Array:
         return geodetic(self.position_km(s))[2]
 
     def time_s(self, s: Array) -> Array:
-        w, braking, rate = self.values[SLOWNESS], self.values[BRAKING], self._rate_per_km
-        lag_km = braking * (self._growth(s) - self._growth(np.zeros(()))) / rate
-        return self._stretch * w * (s + lag_km - self._acceleration_kms2[0] * (w * s) ** 2 / 2)
+        w = self.values[INVERSE_SPEED]
+        return self._stretch * w * (s - self._acceleration_kms2[0] * (w * s) ** 2 / 2) + self.lag_s(s)
+
+    def lag_s(self, s: Array) -> Array:
+        """Behind a body that meets no air."""
+        lag_km = self.values[DECELERATION] * (self._growth(s) - self._growth(np.zeros(()))) / self._rate_per_km
+        return self._stretch * self.values[INVERSE_SPEED] * lag_km
 
     def speed_kms(self, s: Array) -> Array:
-        w = self.values[SLOWNESS]
-        return 1 / (w * (1 + self.values[BRAKING] * self._growth(s) - self._acceleration_kms2[0] * w * w * s))
+        w = self.values[INVERSE_SPEED]
+        return 1 / (w * (1 + self.values[DECELERATION] * self._growth(s) - self._acceleration_kms2[0] * w * w * s))
 
-    def time_slopes(self, s: Array) -> Array:
-        """Change of the time at `s` with w, b and ln k."""
-        w, braking, rate = self.values[SLOWNESS], self.values[BRAKING], self._rate_per_km
+    def time_jacobian(self, s: Array) -> Array:
+        """Of the time at `s`, with a column for each of TIMING."""
+        w, deceleration, rate = self.values[INVERSE_SPEED], self.values[DECELERATION], self._rate_per_km
         here, start = self._growth(s), self._growth(np.zeros(()))
         lag_km = (here - start) / rate
-        by_steepness = braking * w * (here * (s - self.length_km) + start * self.length_km - lag_km)
-        return self._stretch * np.column_stack([s + braking * lag_km, w * lag_km, by_steepness])
+        by_steepness = deceleration * w * (here * (s - self.length_km) + start * self.length_km - lag_km)
+        return self._stretch * np.column_stack([s + deceleration * lag_km, w * lag_km, by_steepness])
 
     @property
     def direction(self) -> Array:
@@ -76,7 +100,7 @@ class Path:
         return unit(self.axes[0] + self.values[TILTS] @ self.axes[1:])
 
     def _growth(self, s: Array) -> Array:
-        return np.exp(np.minimum(self._rate_per_km * (s - self.length_km), 3))
+        return np.exp(np.minimum(self._rate_per_km * (s - self.length_km), MOST_E_FOLDINGS_BEYOND))
 
     @property
     def _rate_per_km(self) -> float:
@@ -89,5 +113,5 @@ class Path:
     @cached_property
     def _acceleration_kms2(self) -> Array:
         """On the path's own axes. The centrifugal part, 0.3% of gravity, is neglected."""
-        vx, vy, _ = self.axes[0] / self.values[SLOWNESS]
+        vx, vy, _ = self.axes[0] / self.values[INVERSE_SPEED]
         return self.axes @ (gravity_kms2(self.origin_km) + 2 * SPIN_RAD_S[2] * np.array([vy, -vx, 0]))

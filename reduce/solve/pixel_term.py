@@ -1,34 +1,54 @@
 """One camera's part of the fit: the forward model of its cut-outs."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
 
-from sposhcat.reduce.solve.curve import Curve
-from sposhcat.reduce.solve.path import BRAKING, N_PATH, SLOWNESS, STEEPNESS, Path
+from sposhcat.reduce.solve.camera_parameters import (
+    CAMERA,
+    CUTS,
+    DUTY_CYCLE,
+    EDGE,
+    GAINS,
+    N_GAINS,
+    PHASE,
+    SHIFTS,
+    SHUTTER,
+    WIDTH,
+)
+from sposhcat.reduce.solve.curve import ORDER, Curve
+from sposhcat.reduce.solve.path import GEOMETRY, N_PATH, TIMING, Path
 from sposhcat.reduce.solve.profiles import Profiles
-from sposhcat.reduce.solve.render import draw
+from sposhcat.reduce.solve.render import Canvas, Optics, Samples
 from sposhcat.reduce.solve.resampling import stretches_of
 from sposhcat.reduce.solve.view import View
 from sposhcat.sky.vectors import Array
 
-SHIFTS, WIDTH, GAINS, PHASE, SHARE, EDGE, CUTS = slice(0, 4), 4, slice(5, 9), 9, 10, 11, slice(12, None)
-N_GAINS = 4
 MODEL_ERROR = 0.01
-"""The share of a pixel's light that the flat field and the PSF's true shape are off by at least."""
+"""The fraction of a pixel's counts that the flat field and the PSF's true shape are off by at least."""
+TOLERATED_ERROR = 0.05
+"""A model that is off by this fraction of each pixel's counts still gives a good path."""
 BRIGHTER_THAN_STARS = 1.5
 """By this factor the PSF may miss a trail more than the fainter stars that it was measured on."""
 SHAPE_STEP_PX = 40
-_EDGE_S = 0.002
-_OUTLIER_SIGMA = 4.0
+OUTLIER_SIGMA = 4.0
+"""A pixel farther off, such as a cosmic ray, pulls no harder than one this far off."""
+UNCUT_KM = 1e6
+CUT_SIGMA_BLURS = 10.0
+"""The prior width of a cut, in widths of the PSF along the path."""
+GATE_SAMPLES, LEAST_EDGE_SAMPLES = 0.7, 0.4
+"""The softness of an exposure's cut, and the least of a blade's edge. Anything sharper than the samples would alias."""
+LEAST_SKY_SNR = 5.0
+"""A darker background has had its bias taken off, and says nothing of the camera's gain."""
+_GAIN_FACTORS = 2.0 ** np.arange(-2, 8.1, 0.5)
+"""Tried on the counts a photon that the sky implies. Read noise and compression hide much of the true figure."""
+_STEP_KM = 1e-4
 
 
 class PixelTerm:
-    """Its own values are the calibration's error in x and y at the begin and at the end; the logarithm of the PSF's
-    scale; that of the gain at four places; the shutter's phase, open share and logarithm of its edge's length; and for
-    each cut-out the places along the path where the exposure (or a hill, or a cloud) opened and closed on it.
-    """
+    """Its own values are those of CAMERA."""
 
     def __init__(self, view: View, profiles: Profiles, path: Path, curve: Curve, phase: float | None) -> None:
         self.view, self.profiles, self.curve, self.s = view, profiles, curve, profiles.s
@@ -37,11 +57,11 @@ class PixelTerm:
         position_km = path.position_km(self.s)
         self.response = view.response_dn_s(position_km) * self.step_km
         if view.shutter and not self.shutter:
-            self.response *= view.shutter.open_share
+            self.response *= view.shutter.duty_cycle
         self.sigma_px = view.calibration.psf_sigma_px(view.pixels(position_km))
         self.first_basis, self.basis = curve.basis(self.s)
-        share = np.clip(self.s / path.length_km, 0, 1)
-        self._gain_basis = np.maximum(1 - np.abs(share[:, None] * (N_GAINS - 1) - np.arange(N_GAINS)), 0)
+        fraction = np.clip(self.s / path.length_km, 0, 1)
+        self._gain_basis = np.maximum(1 - np.abs(fraction[:, None] * (N_GAINS - 1) - np.arange(N_GAINS)), 0)
         self._end_basis = np.column_stack([1 - self.s / path.length_km, self.s / path.length_km])
         self._place_covariance = view.calibration.place_covariance_px2(
             view.enu_and_range_km(path.position_km(np.array([0, path.length_km])))[0]
@@ -49,9 +69,9 @@ class PixelTerm:
         self._select_pixels()
         self._select_shapes(view.pixels(position_km))
         self.model_error = max(MODEL_ERROR, view.calibration.psf_error)
-        timing = [phase or 0, view.shutter.open_share if view.shutter else 1, np.log(_EDGE_S)]
-        self.values = np.concatenate([np.zeros(9), timing, np.tile([-1e6, 1e6], len(view.cutouts))])
-        self.expected, self.gain_doubts = self.values.copy(), np.full(N_GAINS, 1e-4)
+        self.values = np.concatenate([CAMERA.starts(), np.tile([-UNCUT_KM, UNCUT_KM], len(view.cutouts))])
+        self.values[[PHASE, DUTY_CYCLE]] = phase or 0, view.shutter.duty_cycle if view.shutter else 1
+        self.expected, self.gain_sigmas = self.values.copy(), CAMERA.sigmas()[GAINS]
         self.model = np.maximum(self.light, 0)
         self.dn_per_photon = self.usual_dn_per_photon
         self.weight = 1 / self._variance(self.dn_per_photon)
@@ -75,7 +95,7 @@ class PixelTerm:
         )
         self._beside = np.concatenate(beside)
         sky = np.median(self.view.cutouts[0].patch.background), np.median(self.view.cutouts[0].patch.variance)
-        self.usual_dn_per_photon = float(sky[1] / max(sky[0], 5 * np.sqrt(sky[1])))
+        self.usual_dn_per_photon = float(sky[1] / max(sky[0], LEAST_SKY_SNR * np.sqrt(sky[1])))
 
     def _select_shapes(self, xy_px: Array) -> None:
         """The PSF's shape changes slowly, so a few tables serve the whole trail."""
@@ -84,23 +104,18 @@ class PixelTerm:
         middles = ((np.arange(count) + 0.5) * len(xy_px) / count).astype(int)
         self._tables = shapelets.tables(xy_px[middles]) if shapelets else np.zeros((0, 1, 1))
 
+    def within_bounds(self, values: Array) -> Array:
+        return CAMERA.within_bounds(values)
+
     def stretches(self) -> Array:
         return stretches_of(self._beside, self.model * np.sqrt(self.weight) + 1e-9)
 
     def prior(self) -> Array:
         """The inverse covariance of the values about `expected`."""
-        doubts = np.concatenate(
-            [
-                np.ones(4),
-                [0.15],
-                np.ones(4),
-                [1, 0.015, 0.7],
-                np.full(len(self.values) - 12, 10 * self.profiles.blur_km.mean()),
-            ]
-        )
-        inverse = np.diag(doubts**-2.0)
+        cut_sigmas_km = np.full(len(self.values[CUTS]), CUT_SIGMA_BLURS * self.profiles.blur_km.mean())
+        inverse = np.diag(np.concatenate([CAMERA.sigmas(), cut_sigmas_km]) ** -2.0)
         inverse[SHIFTS, SHIFTS] = np.linalg.inv(self._place_covariance + 1e-8 * np.eye(4))
-        steps = np.vstack([np.full(N_GAINS, 1 / N_GAINS), np.diff(np.eye(N_GAINS), axis=0)]) / self.gain_doubts[:, None]
+        steps = np.vstack([np.full(N_GAINS, 1 / N_GAINS), np.diff(np.eye(N_GAINS), axis=0)]) / self.gain_sigmas[:, None]
         inverse[GAINS, GAINS] = steps.T @ steps
         return inverse
 
@@ -113,15 +128,14 @@ class PixelTerm:
         return float(np.average(self._gain_basis @ self.values[GAINS], weights=weight))
 
     def transmission(self, path: Path, values: Array) -> Array:
-        """Columns: the shutter's transmission at each sample, and its change with phase, open share and edge."""
+        """Columns: the shutter's transmission at each sample, and its Jacobian for SHUTTER."""
         if not self.shutter:
             return np.tile([1.0, 0, 0, 0], (len(self.s), 1))
         cycles = path.time_s(self.s) / self.shutter.period_s + values[PHASE]
-        # An edge sharper than the samples would alias.
-        edge = np.hypot(np.exp(values[EDGE]) / self.shutter.period_s, 0.4 * np.gradient(cycles))
-        shutter, nudge = replace(self.shutter, open_share=values[SHARE]), 1e-6
+        edge = np.hypot(np.exp(values[EDGE]) / self.shutter.period_s, LEAST_EDGE_SAMPLES * np.gradient(cycles))
+        shutter, nudge = replace(self.shutter, duty_cycle=values[DUTY_CYCLE]), 1e-6
         now = shutter.transmission(cycles, edge)
-        wider = replace(shutter, open_share=values[SHARE] + nudge).transmission(cycles, edge)
+        wider = replace(shutter, duty_cycle=values[DUTY_CYCLE] + nudge).transmission(cycles, edge)
         softer = shutter.transmission(cycles, edge + nudge * (np.exp(values[EDGE]) / shutter.period_s) ** 2 / edge)
         return np.column_stack(
             [now, *((t - now) / nudge for t in (shutter.transmission(cycles + nudge, edge), wider, softer))]
@@ -129,7 +143,7 @@ class PixelTerm:
 
     def gates(self, values: Array) -> tuple[Array, Array]:
         """For each cut-out, how far it has opened at each sample, and how far it is still open."""
-        steps = 0.5 + 0.5 * np.tanh((self.s - values[CUTS, None]) / (0.7 * self.step_km))
+        steps = 0.5 + 0.5 * np.tanh((self.s - values[CUTS, None]) / (GATE_SAMPLES * self.step_km))
         return steps[::2], 1 - steps[1::2]
 
     def move_cuts_into_dashes(self, path: Path) -> bool:
@@ -137,97 +151,93 @@ class PixelTerm:
         if not self.shutter:
             return False
         is_open, cuts = self.transmission(path, self.values)[:, 0] > 0.8, self.values[CUTS].copy()
-        for number in np.flatnonzero(np.abs(cuts) < 1e5):
+        for number in np.flatnonzero(np.abs(cuts) < UNCUT_KM / 10):
             inside = self.s[is_open & (self.s < cuts[number] if number % 2 else self.s > cuts[number])]
             if len(inside):
                 cuts[number] = inside[-1 if number % 2 else 0]
         moved = bool(np.abs(cuts - self.values[CUTS]).max() > 2 * self.step_km)
         self.values, self.expected = (np.concatenate([old[: CUTS.start], cuts]) for old in (self.values, self.expected))
-        self.gain_doubts = self.gain_doubts.copy()
+        self.gain_sigmas = self.gain_sigmas.copy()
         return moved
 
     def pixels(self, path: Path, values: Array) -> tuple[Array, Array]:
-        """Of the samples, and their change with the path's four geometric values and the four shifts."""
+        """Of the samples, and their Jacobian for GEOMETRY and SHIFTS."""
         position_km = path.position_km(self.s)
-        xy, *moved = self.view.pixels(position_km + np.vstack([np.zeros(3), 1e-4 * path.axes[1:]])[:, None])
-        across = np.stack([(other - xy) / 1e-4 for other in moved], axis=-1)
+        xy, *moved = self.view.pixels(position_km + np.vstack([np.zeros(3), _STEP_KM * path.axes[1:]])[:, None])
+        across = np.stack([(other - xy) / _STEP_KM for other in moved], axis=-1)
         shifts = np.einsum("ke,ab->kaeb", self._end_basis, np.eye(2)).reshape(-1, 2, 4)
-        slopes = np.concatenate([across, across * (self.s - path.length_km / 2)[:, None, None], shifts], axis=-1)
-        return xy + shifts @ values[SHIFTS], slopes
+        jacobian = np.concatenate([across, across * (self.s - path.length_km / 2)[:, None, None], shifts], axis=-1)
+        return xy + shifts @ values[SHIFTS], jacobian
 
     def linearise(self, path: Path, light: Array, values: Array) -> tuple[Array, Array]:
-        """Weighted residuals, and the model's weighted change with the path's values, the curve's and its own."""
-        xy, xy_slopes = self.pixels(path, values)
-        chop, scale = self.transmission(path, values), self.response * self.gain(values)
-        unchopped = scale * (self.basis * light[self.first_basis[:, None] + np.arange(4)]).sum(axis=1)
-        by_time = chop[:, 1:2] * path.time_slopes(self.s) / (self.shutter.period_s if self.shutter else 1)
-        slopes = unchopped[:, None] * np.column_stack([by_time, chop[:, :1] * self._gain_basis, chop[:, 1:]])
+        """Weighted residuals, and the model's weighted Jacobian for the path's values, the curve's and its own."""
         own = N_PATH + self.curve.size + np.arange(len(values))
-        columns = [own[WIDTH], SLOWNESS, BRAKING, STEEPNESS, *own[GAINS], *own[PHASE : EDGE + 1]]
-        out, design = np.zeros((len(self.light), 22 + self.curve.size)), np.zeros((len(self.light), own[-1] + 1))
-        for number, (opened, still) in enumerate(zip(*self.gates(values))):
-            gate, lit = opened * still, unchopped * chop[:, 0]
-            by_cuts = np.column_stack([opened - 1, 1 - still]) * (2 / (0.7 * self.step_km) * gate * lit)[:, None]
+        xy_px, xy_jacobian = self.pixels(path, values)
+        (chop, *by_shutter), scale = self.transmission(path, values).T, self.response * self.gain(values)
+        unchopped_dn = scale * (self.basis * light[self.first_basis[:, None] + np.arange(ORDER)]).sum(axis=1)
+        counts_dn, period_s = unchopped_dn * chop, self.shutter.period_s if self.shutter else 1
+        # The parameters that change a sample's counts, each block with that change. Those that move it are in `pixels`.
+        blocks = [
+            (TIMING, (unchopped_dn * by_shutter[0] / period_s)[:, None] * path.time_jacobian(self.s)),
+            (own[GAINS], counts_dn[:, None] * self._gain_basis),
+            (own[SHUTTER], unchopped_dn[:, None] * np.transpose(by_shutter)),
+        ]
+        brightening, by_counts = np.concatenate([*(c for c, _ in blocks), own[CUTS]]), np.hstack([j for _, j in blocks])
+        moving, weights = np.r_[GEOMETRY, own[SHIFTS]], (scale * chop)[:, None] * self.basis
+        canvas = Canvas(len(self.light), len(brightening), len(moving), self.curve.size)
+        for number, (gate, by_cuts) in enumerate(self._gates_with_jacobians(values)):
+            jacobian = np.hstack([by_counts, counts_dn[:, None] * by_cuts])
             self.draw(
                 number,
-                xy,
                 values,
                 gate,
-                gate * lit,
-                np.hstack([gate[:, None] * slopes, by_cuts]),
-                xy_slopes,
-                self.first_basis,
-                (gate * scale * chop[:, 0])[:, None] * self.basis,
-                out,
+                Samples(xy_px, counts_dn, jacobian, xy_jacobian, self.first_basis, weights),
+                canvas,
             )
-            design[:, own[CUTS][2 * number : 2 * number + 2]], out[:, 12:14] = out[:, 12:14], 0
-        design[:, columns], design[:, :4], design[:, own[SHIFTS]] = out[:, 1:12], out[:, 14:18], out[:, 18:22]
-        design[:, N_PATH : own[0]] = out[:, 22:]
+        jacobian = np.zeros((len(self.light), own[-1] + 1))
+        jacobian[:, own[WIDTH]], jacobian[:, N_PATH : own[0]] = canvas.by_width, canvas.by_curve
+        jacobian[:, brightening], jacobian[:, moving] = canvas.by_counts, canvas.by_place
         root = np.sqrt(self.weight)
-        return root * (self.light - out[:, 0]), root[:, None] * design
+        return root * (self.light - canvas.model_dn), root[:, None] * jacobian
 
-    def draw(self, number: int, xy: Array, values: Array, gate: Array, *arrays: Array) -> None:
-        """One cut-out, from the samples that fall in its exposure. The arrays are the last six of render.draw."""
+    def _gates_with_jacobians(self, values: Array) -> Iterator[tuple[Array, Array]]:
+        """For each cut-out: how much of each sample it holds, and the Jacobian of the logarithm of that for CUTS."""
+        for number, (opened, still) in enumerate(zip(*self.gates(values))):
+            by_cuts = np.zeros((len(self.s), len(self.view.cutouts), 2))
+            by_cuts[:, number] = np.column_stack([opened - 1, 1 - still]) * 2 / (GATE_SAMPLES * self.step_km)
+            yield opened * still, by_cuts.reshape(len(self.s), -1)
+
+    def draw(self, number: int, values: Array, gate: Array, samples: Samples, canvas: Canvas) -> None:
+        """One cut-out, from the samples that fall in its exposure."""
         psf, used = self.view.calibration.psf, gate > 1e-6
         sigma_px = self.sigma_px[used] * np.exp(values[WIDTH])
-        halo = np.array([psf.halo_share, psf.halo_ratio])
-        samples = (
-            xy[used] - self._corners[number],
-            sigma_px,
-            halo,
-            self._tables,
-            self._table_of[used],
-            *(array[used] for array in arrays[:-1]),
-        )
-        arguments: tuple[Array, ...] = self._indexes[number], *samples, arrays[-1]
-        draw(*arguments)
+        optics = Optics(sigma_px, np.array([psf.halo_fraction, psf.halo_ratio]), self._tables, self._table_of[used])
+        canvas.draw(self._indexes[number], self._corners[number], samples.gated(gate, used), optics)
 
-    def reweigh(self, weighted_residuals: Array) -> None:
+    def reweigh(self, weighted_residuals: Array, path: Path) -> None:
         """Photon noise from the model, at the gain that the residuals show; and little trust in a wild pixel."""
         residuals = weighted_residuals / np.sqrt(self.weight)
         self.model = np.maximum(self.light - residuals, 0)
         lit = self.model > np.sqrt(self.sky_variance)
-        factors = 2.0 ** np.arange(-2, 8.1, 0.5)
-        variances = self._variance(self.usual_dn_per_photon * factors[:, None])[:, lit]
-        badness = (np.minimum(residuals[lit] ** 2 / variances, 16) + np.log(variances)).sum(axis=1) + np.log(
-            factors
-        ) ** 2
-        self.dn_per_photon = self.usual_dn_per_photon * factors[badness.argmin()]
+        variances = self._variance(self.usual_dn_per_photon * _GAIN_FACTORS[:, None])[:, lit]
+        deviance = (np.minimum(residuals[lit] ** 2 / variances, OUTLIER_SIGMA**2) + np.log(variances)).sum(axis=1)
+        deviance += np.log(_GAIN_FACTORS) ** 2
+        self.dn_per_photon = self.usual_dn_per_photon * _GAIN_FACTORS[deviance.argmin()]
         variance = self._variance(self.dn_per_photon)
-        self.weight = 1 / np.maximum(variance, residuals**2 / _OUTLIER_SIGMA**2)
+        self.weight = 1 / np.maximum(variance, residuals**2 / OUTLIER_SIGMA**2)
 
     def _variance(self, dn_per_photon: float | Array) -> Array:
         return self.sky_variance + dn_per_photon * self.model + (self.model_error * self.model) ** 2
 
-    def misfit(self) -> float:
+    def reduced_chi2(self) -> float:
         """Reduced chi-square of the lit pixels, against the noise that the sky implies and the model's known error.
 
-        That is 5% of each pixel; and of the ridge beside it, the fraction by which the PSF misses on the stars. Tone
-        curves and compression move light about within a trail's width, and do so to stars too.
+        That is a fraction of each pixel; and of the ridge beside it, the fraction by which the PSF misses on the stars.
+        Tone curves and compression move light about within a trail's width, and do so to stars too.
         """
         lit, ridge = self.model > np.sqrt(self.sky_variance), np.zeros(len(self.s))
         np.maximum.at(ridge, self._beside, self.model)
         ridge = ndimage.maximum_filter1d(ridge, int(4 * self.profiles.blur_km.mean() / self.step_km) | 1)[self._beside]
-        variance = self._variance(self.usual_dn_per_photon) + (0.05 * self.model) ** 2
+        variance = self._variance(self.usual_dn_per_photon) + (TOLERATED_ERROR * self.model) ** 2
         variance += (BRIGHTER_THAN_STARS * (self.model_error - MODEL_ERROR) * ridge) ** 2
         return float(np.mean(np.minimum((self.light - self.model) ** 2 / variance, 25)[lit])) if lit.any() else 1.0

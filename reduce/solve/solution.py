@@ -8,10 +8,18 @@ from sposhcat.camera.shutter import Shutter
 from sposhcat.errors import Reason, UnsolvableError
 from sposhcat.reduce.pair.planes import convergence_deg
 from sposhcat.reduce.solve.curve import Curve
-from sposhcat.reduce.solve.deceleration import settle_braking
+from sposhcat.reduce.solve.deceleration import settle_deceleration
 from sposhcat.reduce.solve.fireball import measured_points
 from sposhcat.reduce.solve.fit import Fit
-from sposhcat.reduce.solve.path import BRAKING, N_PATH, SLOWNESS, TILTS, Path
+from sposhcat.reduce.solve.path import (
+    ASSUMED_SPEED_KMS,
+    DECELERATION,
+    INVERSE_SPEED,
+    N_PATH,
+    TILTS,
+    Path,
+    mean_inverse_speed,
+)
 from sposhcat.reduce.solve.pixel_term import PixelTerm
 from sposhcat.reduce.solve.profiles import Profiles, profiles_of
 from sposhcat.reduce.solve.sight_lines import SightLines, of_video
@@ -22,11 +30,28 @@ from sposhcat.reduce.solve.view import MARGIN_PX, View
 from sposhcat.sky.vectors import Array, norm, unit
 
 MOST_SPANS = 90
+KNOT_S, BRIGHT_KNOT_S, BRIGHT_SNR = 0.03, 0.014, 100.0
+"""The spacing of the light curve's knots. A flare lasts some hundredths of a second."""
+KNOT_BLURS = 1.8
+"""Knots closer than this many widths of the PSF cannot be told apart."""
 AMBIGUOUS_CHI2 = 9.0
+"""Three sigma."""
+RIVAL_SPEED_FRACTION = 0.04
+"""Speeds that differ by less are one minimum of the fit, not two aliases."""
+SIDE_ON_FRACTION = 0.3
+"""A camera with a shorter view of the path than this, against the best, cannot say where it begins and ends."""
+REFIT_DECELERATION = 0.03
+"""A larger change of the deceleration is past the reach of a linear correction."""
+COPLANAR_DEG, MOST_WIDENING = 6.0, 15.0
+"""Near one plane the path rests on matching the stations' light, whose false minima a linear error cannot see.
+
+The variance grows by the fourth power of this angle over the convergence, which is matched to simulated nights.
+"""
 LEAST_CHI2_GAIN, SURE_CHI2_GAIN = 16.0, 60.0
 """By how much breaks must lower the chi-square: below the first, noise does as well at one of the speeds tried."""
 FAR_OFF_RAD = 0.03
 MANY_CYCLES = 4.5
+"""With more cycles of the shutter in it, a trail times itself without another view's help."""
 POOR_CHI2 = 2.5
 """Beyond this the model does not describe the pixels."""
 FASTEST_BOUND_KMS = 73.5
@@ -49,6 +74,10 @@ class Solution:
         return [term for term in self.fit.terms if isinstance(term, PixelTerm)]
 
     @property
+    def photometric_terms(self) -> list[PixelTerm]:
+        return [term for term in self.pixel_terms if term.view.zero_point]
+
+    @property
     def convergence_deg(self) -> float:
         return self.convergence_of(self.path)
 
@@ -64,9 +93,9 @@ class Solution:
         return list(dict.fromkeys([*(term.view for term in self.pixel_terms), *measured]))
 
     @property
-    def misfit(self) -> float | None:
+    def reduced_chi2(self) -> float | None:
         """The worst camera's reduced chi-square."""
-        return max((term.misfit() for term in self.pixel_terms), default=None)
+        return max((term.reduced_chi2() for term in self.pixel_terms), default=None)
 
     @property
     def track_terms(self) -> list[TrackTerm]:
@@ -78,7 +107,7 @@ def solve(ends_km: Array, views: list[View], tracks: list[SightLines]) -> Soluti
     tracks = [*tracks, *(lines for view in views if view.is_video for lines in of_video(view))]
     stills = [view for view in views if not view.is_video]
     solution = _fitted(ends_km, stills, tracks)
-    bloomed = [term.view for term in solution.pixel_terms if term.view.saturates and term.misfit() > POOR_CHI2]
+    bloomed = [term.view for term in solution.pixel_terms if term.view.saturates and term.reduced_chi2() > POOR_CHI2]
     if not bloomed:
         return solution
     # One saturated view that stays as pixels gives a magnitude, but may be too sure of itself to yield to points.
@@ -109,13 +138,12 @@ def _fitted(ends_km: Array, views: list[View], tracks: list[SightLines]) -> Solu
         raise UnsolvableError("the fit did not converge; the stations may have seen different meteors", Reason.NO_PATH)
     covariance[:N_PATH, :N_PATH] += fit.extra_covariance()
     if fit.timed:
-        values, covariance = settle_braking(values, covariance)
-        if abs(values[BRAKING] - fit.values[BRAKING]) > 0.03:
-            values = fit.held_at_braking(values)
+        values, covariance = settle_deceleration(values, covariance)
+        if abs(values[DECELERATION] - fit.values[DECELERATION]) > REFIT_DECELERATION:
+            values = fit.held_at_deceleration(values)
     solution = Solution(fit, fit.path.with_values(values[:N_PATH]), covariance[: fit.n_shared, : fit.n_shared], rival)
-    # Near one plane the path rests on matching the stations' light, which
-    # has false minima that a linear error cannot see.
-    solution.covariance[:N_PATH, :N_PATH] *= 1 + min((6 / max(solution.convergence_deg, 1e-3)) ** 4, 15) * bool(views)
+    widening = min((COPLANAR_DEG / max(solution.convergence_deg, 1e-3)) ** 4, MOST_WIDENING) if views else 0
+    solution.covariance[:N_PATH, :N_PATH] *= 1 + widening
     return solution
 
 
@@ -124,15 +152,14 @@ def _with_likelier_cuts(fit: Fit) -> Fit:
     if (other := fit.cut_through_dashes()) is None:
         return fit
     chopped = [(term.profiles, term.shutter) for term in fit.terms if isinstance(term, PixelTerm) and term.shutter]
-    few = _n_cycles(fit.path.values[SLOWNESS], chopped) < 3
+    few = _n_cycles(fit.path.values[INVERSE_SPEED], chopped) < 3
     return other if other.cost < fit.cost + (2 if few else -4) else fit
 
 
 def _lit_km(path: Path, views: list[View]) -> Array:
     s = np.linspace(-path.length_km, 2 * path.length_km, 600)
-    side_on = [
-        view for view in views if view.px_per_km(path).mean() > 0.3 * max(v.px_per_km(path).mean() for v in views)
-    ]
+    px_per_km = {view: view.px_per_km(path).mean() for view in views}
+    side_on = [view for view in views if px_per_km[view] > SIDE_ON_FRACTION * max(px_per_km.values())]
     ends = [(view, np.vstack([cutout.ends_px for cutout in view.cutouts])) for view in side_on]
     places = np.concatenate(
         [s[norm(view.pixels(path.position_km(s)) - xy[:, None]).argmin(axis=1)] for view, xy in ends]
@@ -148,7 +175,7 @@ def _searched(path: Path, views: list[View], tracks: list[SightLines]) -> tuple[
     extent_km = -margin_km, path.length_km + margin_km
     profiles = [profiles_of(view, path, view.samples_km(path, *extent_km)) for view in views]
     timings = _timings(views, profiles, path, bool(timed))
-    curve = _curve(views, profiles, extent_km, timings[0].slowness_s_km if timings else None) if views else None
+    curve = _curve(views, profiles, extent_km, timings[0].inverse_speed_s_km if timings else None) if views else None
     fits = [_started(path, timing, curve, views, profiles, tracks) for timing in timings]
     if not timings or timings[0].gain < SURE_CHI2_GAIN:
         unchopped = _started(path, None, curve, views, profiles, tracks)
@@ -162,29 +189,34 @@ def _timings(views: list[View], profiles: list[Profiles], path: Path, roughly_kn
     whole = [
         profile for view, profile in sorted(zip(views, profiles), key=lambda pair: -pair[0].snr) if not view.shutter
     ]
-    speeds_kms = (0.8 / path.values[SLOWNESS], 1.25 / path.values[SLOWNESS]) if roughly_known else SPEEDS_KMS
+    speeds_kms = (0.8 / path.values[INVERSE_SPEED], 1.25 / path.values[INVERSE_SPEED]) if roughly_known else SPEEDS_KMS
     found = search_speed(chopped, path, speeds_kms) if chopped else []
     plain = (
-        bool(found) and found[0].gain > 3 * SURE_CHI2_GAIN and _n_cycles(found[0].mean_slowness, chopped) > MANY_CYCLES
+        bool(found)
+        and found[0].gain > 3 * SURE_CHI2_GAIN
+        and _n_cycles(found[0].mean_inverse_speed, chopped) > MANY_CYCLES
     )
     if chopped and whole and not plain:
         guided = search_speed(chopped, path, speeds_kms, whole[0])[:2]
-        others = [t for t in found if all(abs(t.mean_slowness / g.mean_slowness - 1) > 0.06 for g in guided)]
+        others = [t for t in found if all(abs(t.mean_inverse_speed / g.mean_inverse_speed - 1) > 0.06 for g in guided)]
         # Only the search by itself can vouch for breaks: against another view, cloud would pass for them.
         found = [replace(timing, gain=found[0].gain if found else 0) for timing in guided + others[:2]]
     return found
 
 
-def _n_cycles(slowness_s_km: float, chopped: list[tuple[Profiles, Shutter]]) -> float:
-    return max(float(np.ptp(profile.spans_km)) * slowness_s_km / shutter.period_s for profile, shutter in chopped)
+def _n_cycles(inverse_speed_s_km: float, chopped: list[tuple[Profiles, Shutter]]) -> float:
+    return max(float(np.ptp(profile.spans_km)) * inverse_speed_s_km / shutter.period_s for profile, shutter in chopped)
 
 
 def _curve(
-    views: list[View], profiles: list[Profiles], extent_km: tuple[float, float], slowness: float | None
+    views: list[View], profiles: list[Profiles], extent_km: tuple[float, float], inverse_speed: float | None
 ) -> Curve:
     """Knots close enough for a flare, where the meteor is bright enough to show one and the PSF allows."""
-    knot_s = 0.014 if max(view.snr for view in views) > 100 else 0.03
-    knot_km = max(knot_s / (slowness or 1 / 35), 1.8 * min(profile.blur_km.mean() for profile in profiles))
+    knot_s = BRIGHT_KNOT_S if max(view.snr for view in views) > BRIGHT_SNR else KNOT_S
+    knot_km = max(
+        knot_s / (inverse_speed or 1 / ASSUMED_SPEED_KMS),
+        KNOT_BLURS * min(profile.blur_km.mean() for profile in profiles),
+    )
     return Curve(*extent_km, int(np.clip((extent_km[1] - extent_km[0]) / knot_km, 6, MOST_SPANS)))
 
 
@@ -196,7 +228,7 @@ def _started(
     profiles: list[Profiles],
     tracks: list[SightLines],
 ) -> Fit:
-    path = path.with_timing(timing.slowness_s_km, timing.braking) if timing else path
+    path = path.with_timing(timing.inverse_speed_s_km, timing.deceleration) if timing else path
     phases, cameras, light = iter(timing.phases if timing else ()), [], np.zeros(0)
     if curve:
         for view, profile in zip(views, profiles):
@@ -211,8 +243,8 @@ def _started(
 def _best(fits: list[Fit]) -> tuple[Fit, float | None]:
     """Their weights are still the same, so their costs compare."""
     noise = min(fit.noise() for fit in fits)
-    unbound = {fit: fit.path.values[SLOWNESS] < 1 / (1.05 * FASTEST_BOUND_KMS) for fit in fits}
+    unbound = {fit: fit.path.values[INVERSE_SPEED] < 1 / (1.05 * FASTEST_BOUND_KMS) for fit in fits}
     best, *others = sorted(fits, key=lambda fit: fit.cost + INTERSTELLAR_CHI2 * noise * unbound[fit])
-    speeds = [1 / (fit.path.values[SLOWNESS] * (1 + 0.2 * fit.path.values[BRAKING])) for fit in (best, *others)]
+    speeds = [1 / mean_inverse_speed(*fit.path.values[[INVERSE_SPEED, DECELERATION]]) for fit in (best, *others)]
     close = (v for fit, v in zip(others, speeds[1:]) if fit.cost < best.cost + AMBIGUOUS_CHI2 * best.noise())
-    return best, next((float(v) for v in close if abs(v / speeds[0] - 1) > 0.04), None)
+    return best, next((float(v) for v in close if abs(v / speeds[0] - 1) > RIVAL_SPEED_FRACTION), None)

@@ -1,26 +1,33 @@
-"""The coarse search over speed, braking and the shutter's phase. A chopped trail has aliases that trap a local fit."""
+"""The coarse search over speed, deceleration and the shutter's phase, to escape the aliases that trap a local fit."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from sposhcat.camera.shutter import Shutter
-from sposhcat.reduce.solve.deceleration import usual_braking
-from sposhcat.reduce.solve.path import STEEPNESS, Path
+from sposhcat.reduce.solve.deceleration import usual_deceleration
+from sposhcat.reduce.solve.path import MEAN_GROWTH, MOST_E_FOLDINGS_BEYOND, STEEPNESS, Path, mean_inverse_speed
 from sposhcat.reduce.solve.profiles import Profiles
 from sposhcat.sky.vectors import Array
 
 SPEEDS_KMS = 8.0, 85.0
+"""With room around the 11 to 73 km/s that a body of the solar system can have."""
+STEP_CYCLES = 0.12
+"""From one trial speed to the next, the last break moves by this much."""
+LEAST_PERIOD_BLURS, LEAST_GUIDED_PERIOD_BLURS = 2.6, 2.2
+"""Breaks closer than this many widths of the PSF are blurred out."""
 RIVAL_CHI2 = 14.0
-_SHAPE_DOUBT = 0.3
-"""A light curve departs from its running mean by about this share, however bright it is."""
-_GUIDED_DOUBT = 0.05
+"""Generous, since the search's model is rough. The fit to the pixels decides between rivals."""
+_SHAPE_SIGMA = 0.3
+"""A light curve departs from its running mean by about this fraction, however bright it is."""
+_GUIDED_SIGMA = 0.05
+"""And by this one from another camera's view of it."""
 
 
 @dataclass(frozen=True)
 class Timing:
-    slowness_s_km: float
-    braking: float
+    inverse_speed_s_km: float
+    deceleration: float
     phases: tuple[float, ...]
     """Of each shutter at the begin point, in cycles."""
     chi2: float
@@ -28,8 +35,8 @@ class Timing:
     """By how much the breaks lower the chi-square."""
 
     @property
-    def mean_slowness(self) -> float:
-        return self.slowness_s_km * (1 + 0.2 * self.braking)
+    def mean_inverse_speed(self) -> float:
+        return mean_inverse_speed(self.inverse_speed_s_km, self.deceleration)
 
 
 class _Trail:
@@ -42,7 +49,7 @@ class _Trail:
         self.step_km = profiles.s[1] - profiles.s[0]
         self.total = np.concatenate([[0], np.cumsum(self.light)])
         level = np.maximum(self._running_mean(np.full((1, len(self.s)), len(self.s) / 5))[0], np.abs(self.light) / 2)
-        self.weight = weight[inside] / (1 + weight[inside] * ((_GUIDED_DOUBT if whole else _SHAPE_DOUBT) * level) ** 2)
+        self.weight = weight[inside] / (1 + weight[inside] * ((_GUIDED_SIGMA if whole else _SHAPE_SIGMA) * level) ** 2)
         self.guide = self._guide(whole) if whole else None
 
     def _guide(self, whole: Profiles) -> Array:
@@ -62,13 +69,13 @@ class _Trail:
         edges = np.arange(size + 1)
         return np.asarray((np.interp(first + width, edges, self.total) - np.interp(first, edges, self.total)) / width)
 
-    def score(self, path: Path, slowness: Array, braking: Array) -> Array:
+    def score(self, path: Path, inverse_speed: Array, deceleration: Array) -> Array:
         """Rows of chi-square, gain and phase for each trial. The mean over one period is the light without breaks."""
         rate = np.exp(path.values[STEEPNESS]) / path.length_km
-        growth = np.exp(np.minimum(rate * (self.s - path.length_km), 3))
-        per_km = slowness[:, None] / self.shutter.period_s
-        cycles = per_km * (self.s + braking[:, None] * (growth - np.exp(-rate * path.length_km)) / rate)
-        per_km = per_km * (1 + braking[:, None] * growth)
+        growth = np.exp(np.minimum(rate * (self.s - path.length_km), MOST_E_FOLDINGS_BEYOND))
+        per_km = inverse_speed[:, None] / self.shutter.period_s
+        cycles = per_km * (self.s + deceleration[:, None] * (growth - np.exp(-rate * path.length_km)) / rate)
+        per_km = per_km * (1 + deceleration[:, None] * growth)
         level = self._running_mean(1 / (per_km * self.step_km)) if self.guide is None else self.guide + 0 * cycles
         ripple = self.light - level
         pull, turn = (
@@ -80,7 +87,7 @@ class _Trail:
         chop = self.shutter.transmission(
             (cycles + phase[:, None]).astype(np.float32), np.minimum(edge, 0.3).astype(np.float32)
         )
-        chop = (chop / self.shutter.open_share - 1) * np.exp(-20 * np.maximum(edge**2 - 0.09, 0))
+        chop = (chop / self.shutter.duty_cycle - 1) * np.exp(-20 * np.maximum(edge**2 - 0.09, 0))
         chi2 = (ripple - np.maximum(level, 0) * chop) ** 2 @ self.weight
         freedom = 2 * np.ptp(cycles, axis=1) * (self.guide is None)
         return np.array([chi2 + freedom, ripple**2 @ self.weight - chi2, phase])
@@ -94,37 +101,49 @@ def search_speed(
     `whole` is an unchopped view to compare with.
     """
     trails = [_Trail(*pair, whole) for pair in chopped]
-    cycles_per_slowness = max(max(np.ptp(t.s), 0.5) / t.shutter.period_s for t in trails)
-    finest = max(t.shutter.period_s / ((2.2 if whole else 2.6) * t.blur_km.min()) for t in trails)
-    step = 0.12 / cycles_per_slowness
-    slowness = np.arange(1 / speeds_kms[1], min(1 / speeds_kms[0], finest), step)
-    if len(slowness) < 2:
+    cycles_per_inverse_speed = max(max(np.ptp(t.s), 0.5) / t.shutter.period_s for t in trails)
+    finest = max(
+        t.shutter.period_s / ((LEAST_GUIDED_PERIOD_BLURS if whole else LEAST_PERIOD_BLURS) * t.blur_km.min())
+        for t in trails
+    )
+    step = STEP_CYCLES / cycles_per_inverse_speed
+    inverse_speed = np.arange(1 / speeds_kms[1], min(1 / speeds_kms[0], finest), step)
+    if len(inverse_speed) < 2:
         return []
     chi2, gain = np.hstack(
-        [_scores(trails, path, part, 0 * part)[:2] for part in np.array_split(slowness, len(slowness) // 200 + 1)]
+        [
+            _scores(trails, path, part, 0 * part)[:2]
+            for part in np.array_split(inverse_speed, len(inverse_speed) // 200 + 1)
+        ]
     )
     dips = np.flatnonzero((chi2 <= np.append(np.inf, chi2[:-1])) & (chi2 < np.append(chi2[1:], np.inf)) & (gain > 0))
     chosen = {*dips[np.argsort(chi2[dips])[:2]], *dips[np.argsort(-gain[dips])[:2]]}
-    found = sorted((_refined(trails, path, slowness[i], step) for i in sorted(chosen)), key=lambda timing: timing.chi2)
+    found = sorted(
+        (_refined(trails, path, inverse_speed[i], step) for i in sorted(chosen)), key=lambda timing: timing.chi2
+    )
     kept: list[Timing] = []
     for timing in (timing for timing in found if timing.gain > 4):
-        apart = all(abs(timing.mean_slowness - other.mean_slowness) > 4 * step for other in kept)
+        apart = all(abs(timing.mean_inverse_speed - other.mean_inverse_speed) > 4 * step for other in kept)
         if apart and (not kept or timing.chi2 < 1.25 * kept[0].chi2 + RIVAL_CHI2):
             kept.append(timing)
     return kept[:3]
 
 
-def _scores(trails: list[_Trail], path: Path, slowness: Array, braking: Array) -> Array:
-    each = np.array([trail.score(path, slowness, braking) for trail in trails])
+def _scores(trails: list[_Trail], path: Path, inverse_speed: Array, deceleration: Array) -> Array:
+    each = np.array([trail.score(path, inverse_speed, deceleration) for trail in trails])
     return np.vstack([each[:, :2].sum(axis=0), each[:, 2]])
 
 
-def _refined(trails: list[_Trail], path: Path, slowness: float, step: float) -> Timing:
-    """Braking bends the run of the breaks, and matters once the bend is a good part of a cycle."""
-    braking_step = max(8 * step / slowness, 0.02)
-    brakings = np.arange(0, min(0.7, 8.5 * braking_step, 4 * usual_braking(1 / slowness)), braking_step)
-    mean, braking = (grid.ravel() for grid in np.meshgrid(slowness + step * np.arange(-3, 3.1), brakings))
-    trial = np.maximum(mean, step) / (1 + 0.2 * braking)
-    scores = _scores(trails, path, trial, braking)
-    best = int(np.argmin(scores[0] + 3 * (braking > 0) + (braking / 0.3) ** 2))
-    return Timing(trial[best], braking[best], tuple(scores[2:, best]), scores[0, best], scores[1, best])
+def _refined(trails: list[_Trail], path: Path, inverse_speed: float, step: float) -> Timing:
+    """Deceleration bends the run of the breaks, and matters once the bend is a good part of a cycle."""
+    deceleration_step = max(8 * step / inverse_speed, 0.02)
+    decelerations = np.arange(
+        0, min(0.7, 8.5 * deceleration_step, 4 * usual_deceleration(1 / inverse_speed)), deceleration_step
+    )
+    mean, deceleration = (
+        grid.ravel() for grid in np.meshgrid(inverse_speed + step * np.arange(-3, 3.1), decelerations)
+    )
+    trial = np.maximum(mean, step) / (1 + MEAN_GROWTH * deceleration)
+    scores = _scores(trails, path, trial, deceleration)
+    best = int(np.argmin(scores[0] + 3 * (deceleration > 0) + (deceleration / 0.3) ** 2))
+    return Timing(trial[best], deceleration[best], tuple(scores[2:, best]), scores[0, best], scores[1, best])

@@ -1,19 +1,20 @@
-"""First values for the fit to the pixels: the light curve, each camera's gain, and where each exposure
-cut the trail.
-"""
+"""First values for the fit to the pixels: the light curve, each camera's gain, and where exposures cut the trail."""
 
 import numpy as np
 
-from sposhcat.reduce.solve.curve import Curve
+from sposhcat.reduce.solve.camera_parameters import CLOUDY_GAIN_STEP, CUTS, GAINS, PHASE
+from sposhcat.reduce.solve.curve import USUAL_ROUGHNESS, Curve
 from sposhcat.reduce.solve.path import Path
-from sposhcat.reduce.solve.pixel_term import CUTS, GAINS, PHASE, PixelTerm
+from sposhcat.reduce.solve.pixel_term import UNCUT_KM, PixelTerm
 from sposhcat.sky.timescales import seconds_between
 from sposhcat.sky.vectors import Array
 
 CUT_CHI2 = 10.0
-CLEAR_GAIN_STEP, CLOUDY_GAIN_STEP = 0.01, 0.3
-"""How much two cameras' sensitivities may part over a third of the path, as a logarithm."""
-_SHAPE_DOUBT = 0.15
+"""By how much a cut must lower the chi-square to be believed."""
+_SHAPE_SIGMA = 0.15
+"""The fraction by which a rough model misses a profile, however bright it is."""
+GAIN_RANGE = 0.02, 50.0
+"""Of one camera against the others: over 4 mag of cloud."""
 
 
 class _Strand:
@@ -21,7 +22,7 @@ class _Strand:
 
     def __init__(self, term: PixelTerm, path: Path, curve: Curve) -> None:
         self.term, self.profiles, self.matrix = term, term.profiles, curve.matrix(term.s)
-        self.chop = np.full(len(term.s), term.view.shutter.open_share if term.view.shutter else 1.0)
+        self.chop = np.full(len(term.s), term.view.shutter.duty_cycle if term.view.shutter else 1.0)
         self.speed_kms = float(path.speed_kms(np.array(path.length_km / 2)))
         if term.shutter:
             cycles = path.time_s(term.s) / term.shutter.period_s + term.values[PHASE]
@@ -30,7 +31,7 @@ class _Strand:
             self.period_km = np.ptp(term.s) / np.ptp(cycles)
         self.light, weight = self.profiles.merged()
         level = np.convolve(np.pad(np.abs(self.light), 7, "edge"), np.ones(15) / 15, "valid")
-        self.weight, self.gain = weight / (1 + weight * (_SHAPE_DOUBT * level) ** 2), 1.0
+        self.weight, self.gain = weight / (1 + weight * (_SHAPE_SIGMA * level) ** 2), 1.0
 
     def model(self, light: Array) -> Array:
         return np.asarray(self.chop * (self.matrix @ light))
@@ -44,7 +45,7 @@ def first_light(terms: list[PixelTerm], path: Path, curve: Curve) -> Array:
         for strand in strands:
             model = strand.model(light)
             strand.gain = float(
-                np.clip(strand.weight @ (model * strand.light) / (strand.weight @ model**2 + 1e-30), 0.02, 50)
+                np.clip(strand.weight @ (model * strand.light) / (strand.weight @ model**2 + 1e-30), *GAIN_RANGE)
             )
     # Cloud only dims; but a faint view's gain is too noisy to go by, and one with no zero point means nothing.
     reference = max(strands, key=lambda s: (bool(s.term.view.zero_point), np.log(s.gain) - 3 / s.term.view.snr))
@@ -54,7 +55,7 @@ def first_light(terms: list[PixelTerm], path: Path, curve: Curve) -> Array:
         term.values[GAINS] = np.log(strand.gain / reference.gain)
         term.expected = term.values.copy()
         if strand is not reference:
-            term.gain_doubts[:] = 1.0, *[CLOUDY_GAIN_STEP] * 3
+            term.gain_sigmas[0], term.gain_sigmas[1:] = 1.0, CLOUDY_GAIN_STEP
     return np.asarray(light * reference.gain)
 
 
@@ -71,7 +72,7 @@ def _shared_light(strands: list[_Strand], curve: Curve) -> Array:
     level = max(float(np.average(np.abs(s.light), weights=s.weight + 1e-30)) / s.gain for s in strands) + 1e-12
     # Outside what was detected the light falls to nothing.
     unseen = np.diag(normal) < 1e-3 * np.diag(normal).mean()
-    prior = curve.penalty(np.full(curve.size, level)) / 0.3**2 + np.diag(1e-4 + 10 * unseen) / level**2
+    prior = curve.penalty(np.full(curve.size, level)) / USUAL_ROUGHNESS**2 + np.diag(1e-4 + 10 * unseen) / level**2
     light = np.linalg.solve(normal + prior, projection)
     return np.where(light.max() > 0, light, level)
 
@@ -79,11 +80,15 @@ def _shared_light(strands: list[_Strand], curve: Curve) -> Array:
 def _cuts_km(strand: _Strand, model: Array, rough: bool) -> Array:
     """Between two frames there is always a cut; at the outer ends, only if the light that others saw is missing."""
     profiles, shutter = strand.profiles, strand.term.shutter
-    weight = profiles.weight / (1 + profiles.weight * (2 * _SHAPE_DOUBT * model) ** 2)
+    weight = profiles.weight / (1 + profiles.weight * (2 * _SHAPE_SIGMA * model) ** 2)
     savings = weight * np.maximum(model, 0) * (model - 2 * profiles.light)
-    cuts = [-1e6, *(km for number in range(len(savings) - 1) for km in _junction_km(strand, savings, number)), 1e6]
+    cuts = [
+        -UNCUT_KM,
+        *(km for number in range(len(savings) - 1) for km in _junction_km(strand, savings, number)),
+        UNCUT_KM,
+    ]
     # While the timing is rough a misplaced dash would pass for a cut, so one break's length is no evidence.
-    blind_km = strand.period_km * (1 - shutter.open_share) if shutter and rough else 0.0
+    blind_km = strand.period_km * (1 - shutter.duty_cycle) if shutter and rough else 0.0
     for end, way in ((0, 1), (-1, -1)):
         s, saving, span = profiles.s[::way], savings[end, ::way], profiles.spans_km[end]
         inside_km = way * (s - span[end])

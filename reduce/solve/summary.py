@@ -5,8 +5,9 @@ from datetime import datetime
 
 import numpy as np
 
-from sposhcat.reduce.solve.path import BRAKING, N_PATH, Path
-from sposhcat.reduce.solve.pixel_term import CUTS, PixelTerm
+from sposhcat.reduce.solve.camera_parameters import CUTS
+from sposhcat.reduce.solve.path import DECELERATION, N_PATH, Path
+from sposhcat.reduce.solve.pixel_term import PixelTerm
 from sposhcat.reduce.solve.records import Brightness, Geometry, Point, Speeds, Trajectory
 from sposhcat.reduce.solve.solution import Solution
 from sposhcat.reduce.solve.track_term import CLOCK
@@ -15,11 +16,13 @@ from sposhcat.sky.earth import SPIN_RAD_S, geodetic, up_at
 from sposhcat.sky.timescales import after, icrs_to_ecef, seconds_between
 from sposhcat.sky.vectors import Array, norm, to_angles, unit, wrap_deg
 
-_END_DOUBT_PX = 3.0
+_END_SIGMA_PX = 3.0
 """Where the light fades into the noise is known no better."""
 _USUAL_PX_PER_KM = 5.0
 """For tracks, which have no pixels: a camera of 7 arcminutes a pixel at 100 km."""
 _BEGIN = np.zeros(())
+LEAST_TIME_ERR_S = 0.02
+"""No camera's stamp is trusted beyond a video field."""
 
 
 def begin_time(solution: Solution) -> tuple[datetime, float]:
@@ -27,7 +30,9 @@ def begin_time(solution: Solution) -> tuple[datetime, float]:
     if clocks := [(t.lines.start_utc, t.values[CLOCK]) for t in solution.track_terms if t.lines.start_utc]:
         start_utc = clocks[0][0]
         times_s = np.array([seconds_between(start_utc, zero_utc) + begin_s for zero_utc, begin_s in clocks])
-        return after(start_utc, np.median(times_s)), max(float(np.std(times_s) / np.sqrt(len(times_s))), 0.02)
+        return after(start_utc, np.median(times_s)), max(
+            float(np.std(times_s) / np.sqrt(len(times_s))), LEAST_TIME_ERR_S
+        )
     start_utc = solution.views[0].first.start_utc
     ranges_s = [_begin_range_s(term, solution.path, start_utc) for term in solution.pixel_terms]
     ranges_s = ranges_s or [
@@ -37,7 +42,7 @@ def begin_time(solution: Solution) -> tuple[datetime, float]:
     earliest, latest = np.transpose(ranges_s)
     # Ranges that do not meet show the clocks' disagreement, and the same formula covers it.
     return after(start_utc, (earliest.max() + latest.min()) / 2), max(
-        abs(latest.min() - earliest.max()) / np.sqrt(12), 0.02
+        abs(latest.min() - earliest.max()) / np.sqrt(12), LEAST_TIME_ERR_S
     )
 
 
@@ -83,7 +88,7 @@ def trajectory_of(
 def _ends(solution: Solution, radiant_alt_rad: float) -> list[Point]:
     path, ends_km = solution.path, np.array([0, solution.path.length_km])
     px_per_km = max((view.px_per_km(path).mean() for view in solution.views), default=_USUAL_PX_PER_KM)
-    fading_km = _END_DOUBT_PX / px_per_km * np.sin(radiant_alt_rad)
+    fading_km = _END_SIGMA_PX / px_per_km * np.sin(radiant_alt_rad)
     errors_km = np.sqrt(np.diag(_spread(solution, lambda p: p.height_km(ends_km))) + fading_km**2)
     return [Point(*values) for values in zip(*geodetic(path.position_km(ends_km)), errors_km)]
 
@@ -114,7 +119,7 @@ def _speeds(solution: Solution, to_icrs: Array, time_err_s: float) -> Speeds:
         v_init_err_kms=float(np.sqrt(heading @ covariance[3:, 3:] @ heading)),
         v_avg_kms=mean_speed(path)[0],
         v_avg_err_kms=np.sqrt(_spread(solution, mean_speed)[0, 0]),
-        v_end_kms=float(path.speed_kms(ends_km[1])) if path.values[BRAKING] else None,
+        v_end_kms=float(path.speed_kms(ends_km[1])) if path.values[DECELERATION] else None,
         duration_s=duration_s,
         n_breaks=int(max(breaks)) if breaks else None,
         state=state,
@@ -126,5 +131,7 @@ def _spread(solution: Solution, quantity: Callable[[Path], Array]) -> Array:
     """The covariance of any function of the path."""
     path, covariance = solution.path, solution.covariance[:N_PATH, :N_PATH]
     nudges, base = 1e-3 * np.sqrt(np.abs(np.diag(covariance))) + 1e-12, quantity(path)
-    slopes = np.array([quantity(path.with_values(path.values + nudge)) - base for nudge in np.diag(nudges)]).T / nudges
-    return np.asarray(slopes @ covariance @ slopes.T)
+    jacobian = (
+        np.array([quantity(path.with_values(path.values + nudge)) - base for nudge in np.diag(nudges)]).T / nudges
+    )
+    return np.asarray(jacobian @ covariance @ jacobian.T)

@@ -21,6 +21,12 @@ SAMPLE_PX = 0.7
 MOST_SAMPLES = 3000
 FEWEST_TO_BLEED = 12
 """Saturated pixels. Only a raw sensor's are its full wells; a picture is clipped well below those."""
+SATURATING_FRACTION = 0.97
+"""Of the limit. Noise lifts some pixels over it and not others, and those left would read low."""
+STANDARD_RANGE_KM = 100.0
+"""At which a meteor's magnitude is its absolute one."""
+STAND_IN_ZERO_POINT_MAG = 12.0
+"""For a camera without one. Its fitted gain takes up the difference, and it gives no magnitudes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +66,7 @@ class Cutout:
 def _saturated(patch: Patch, trails: list[Detection], calibration: Calibration) -> Array:
     counts_dn, noise_dn = patch.light + patch.background, float(np.sqrt(patch.variance.min()))
     level_dn = trails[0].setup.saturation_dn or even_level_dn(counts_dn, patch.light, noise_dn, calibration.is_linear)
-    # Noise lifts some pixels over the limit and not others; those left would read low.
-    saturated = counts_dn > 0.97 * (level_dn or np.inf)
+    saturated = counts_dn > SATURATING_FRACTION * (level_dn or np.inf)
     if not trails[0].setup.saturation_dn:
         line, linear = max(trails, key=lambda trail: trail.snr).line, patch.linearised(calibration.response)
         (along, across), sigma_px = line.coordinates(patch.x, patch.y), float(calibration.psf_sigma_px(line.middle))
@@ -127,11 +132,17 @@ class View:
     def response_dn_s(self, position_km: Array) -> Array:
         """Counts a second from absolute magnitude 0 with the shutter open.
 
-        The stars were seen for only a share of the time.
+        The stars were seen for only a fraction of the time.
         """
         enu, range_km = self.enu_and_range_km(position_km)
-        mag = self.zero_point[0] - self.calibration.loss_mag(enu, self.v_i) if self.zero_point else 12.0
-        return np.asarray(10 ** (0.4 * mag) * (100 / range_km) ** 2 / (self.shutter.open_share if self.shutter else 1))
+        mag = (
+            self.zero_point[0] - self.calibration.loss_mag(enu, self.v_i)
+            if self.zero_point
+            else STAND_IN_ZERO_POINT_MAG
+        )
+        return np.asarray(
+            10 ** (0.4 * mag) * (STANDARD_RANGE_KM / range_km) ** 2 / (self.shutter.duty_cycle if self.shutter else 1)
+        )
 
     def px_per_km(self, path: Path) -> Array:
         return (

@@ -9,10 +9,10 @@ from scipy import ndimage
 
 from sposhcat.camera.defects import mended
 from sposhcat.camera.psf import Psf
-from sposhcat.images.binning import shrunk
+from sposhcat.images.binning import binned
 from sposhcat.reduce.stars.round_psf import fit_round_psf
 from sposhcat.reduce.stars.stamps import Stamps
-from sposhcat.sky.vectors import Array
+from sposhcat.sky.vectors import SIGMA_PER_MAD, Array
 
 MAX_SOURCES = 1500
 N_APERTURES = 200
@@ -65,7 +65,7 @@ def measure_field(image: Array, sky_mask: Array | None = None, saturation_dn: fl
 def _peaks(image: Array, sky_mask: Array | None) -> Array:
     """Column and row of each source's brightest pixel, the strongest source first."""
     step = 2 if min(image.shape) >= 1000 else 1
-    smooth = shrunk(image) if step == 2 else ndimage.gaussian_filter(image, 0.9)
+    smooth = binned(image) if step == 2 else ndimage.gaussian_filter(image, 0.9)
     contrast = smooth - ndimage.uniform_filter(smooth, 7 if step == 2 else 9)
     with warnings.catch_warnings(action="ignore"):
         table = find_peaks(contrast, THRESHOLD_SIGMA * _noise_map(contrast), box_size=3, n_peaks=MAX_SOURCES)
@@ -84,7 +84,7 @@ def _noise_map(contrast: Array) -> Array:
     tile = min(32, *contrast.shape)
     rows, columns = (side // tile for side in contrast.shape)
     tiles = contrast[: rows * tile, : columns * tile].reshape(rows, tile, columns, tile)[:, ::2, :, ::2]
-    sigma = 1.4826 * np.median(np.abs(tiles.transpose(0, 2, 1, 3).reshape(rows, columns, -1)), axis=-1)
+    sigma = SIGMA_PER_MAD * np.median(np.abs(tiles.transpose(0, 2, 1, 3).reshape(rows, columns, -1)), axis=-1)
     # A tile half outside the image circle would otherwise look quiet.
     sigma = np.maximum(sigma, max(0.7 * np.percentile(sigma, 60), 1e-6 * np.abs(contrast).max(), 1e-20))
     row, column = (np.minimum(np.arange(side) // tile, n - 1) for side, n in zip(contrast.shape, sigma.shape))

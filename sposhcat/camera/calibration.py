@@ -78,7 +78,7 @@ class Calibration:
         return values + self.shapelets.at(source_xy_px, dx_px, dy_px) if self.shapelets else values
 
     def enu_of(self, xy_px: Array) -> Array:
-        """Airless directions."""
+        """Directions above the atmosphere."""
         return unrefract(self.camera.unproject(xy_px), self.site.height_m)
 
     def pixels_of(self, enu: Array, source_height_km: ArrayLike = np.inf) -> Array:
@@ -89,8 +89,8 @@ class Calibration:
 
     def place_covariance_px2(self, enu: Array) -> Array:
         """Of the pixels of a few directions, as x, y, x, y and so on."""
-        slopes = self.camera.jacobian(enu).reshape(-1, N_PARAMETERS)
-        fitted = slopes @ self.covariance @ slopes.T
+        jacobian = self.camera.jacobian(enu).reshape(-1, N_PARAMETERS)
+        fitted = jacobian @ self.covariance @ jacobian.T
         shared = np.kron(0.5 + 0.5 * np.eye(len(enu)), np.eye(2))
         return np.asarray(fitted + self.systematic_px**2 * shared)
 

@@ -1,4 +1,4 @@
-"""The paper's equidistant lens, with radial, tangential, affine and shear terms."""
+"""An equidistant lens, with radial, tangential, affine and shear terms (Margonis et al. 2018, sect. 3.2)."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -44,9 +44,9 @@ class Camera:
         for _ in range(4):
             ideal = ideal + self._newton_step(ideal, xy_px)
         angle = np.hypot(ideal[..., 0], ideal[..., 1])
-        miss_px = np.abs(self._distort(ideal[..., 0], ideal[..., 1]) - xy_px).max(axis=-1)
+        residual_px = np.abs(self._distort(ideal[..., 0], ideal[..., 1]) - xy_px).max(axis=-1)
         camera = np.concatenate([ideal * np.sinc(angle / np.pi)[..., None], np.cos(angle)[..., None]], axis=-1)
-        valid = (miss_px < 1e-3) & (angle <= self.widest_angle_rad)
+        valid = (residual_px < 1e-3) & (angle <= self.widest_angle_rad)
         return np.where(valid[..., None], camera @ self.enu_to_camera, np.nan)
 
     def off_axis_rad(self, seen_enu: Array) -> Array:
@@ -94,5 +94,5 @@ class Camera:
     def _newton_step(self, ideal: Array, xy_px: Array) -> Array:
         x, y, nudge = ideal[..., 0], ideal[..., 1], 1e-6
         here = self._distort(x, y)
-        slopes = np.stack([self._distort(x + nudge, y) - here, self._distort(x, y + nudge) - here], axis=-1) / nudge
-        return np.clip(np.linalg.solve(slopes + 1e-9 * np.eye(2), (xy_px - here)[..., None])[..., 0], -0.1, 0.1)
+        jacobian = np.stack([self._distort(x + nudge, y) - here, self._distort(x, y + nudge) - here], axis=-1) / nudge
+        return np.clip(np.linalg.solve(jacobian + 1e-9 * np.eye(2), (xy_px - here)[..., None])[..., 0], -0.1, 0.1)

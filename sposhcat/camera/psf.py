@@ -17,7 +17,7 @@ class Psf:
     sigma_px: float = 1.0
     growth: float = 0.0
     """The core's relative widening half the frame's longer side from its middle."""
-    halo_share: float = 0.0
+    halo_fraction: float = 0.0
     halo_ratio: float = 2.0
 
     def sigma_at(self, xy_px: Array, width_px: int, height_px: int) -> Array:
@@ -31,18 +31,18 @@ class Psf:
             across, down = (np.exp(-0.5 * (d / sigma[:, None]) ** 2) for d in (dx_px, dy_px))
             return (down / (2 * np.pi * sigma[:, None] ** 2))[:, :, None] * across[:, None, :]
 
-        return (1 - self.halo_share) * gaussian(sigma_px) + self.halo_share * gaussian(self.halo_ratio * sigma_px)
+        return (1 - self.halo_fraction) * gaussian(sigma_px) + self.halo_fraction * gaussian(self.halo_ratio * sigma_px)
 
     def at(self, radius_px: Array, sigma_px: float) -> Array:
         core, halo = (
             np.exp(-0.5 * (radius_px / s) ** 2) / (2 * np.pi * s**2) for s in (sigma_px, self.halo_ratio * sigma_px)
         )
-        return np.asarray((1 - self.halo_share) * core + self.halo_share * halo)
+        return np.asarray((1 - self.halo_fraction) * core + self.halo_fraction * halo)
 
     def enclosed(self, radius_px: float, sigma_px: Array) -> Array:
-        """The share of a source's light inside a circle."""
+        """The fraction of a source's light inside a circle."""
         core, halo = (np.exp(-0.5 * (radius_px / s) ** 2) for s in (sigma_px, self.halo_ratio * sigma_px))
-        return 1 - (1 - self.halo_share) * core - self.halo_share * halo
+        return 1 - (1 - self.halo_fraction) * core - self.halo_fraction * halo
 
     def render(self, xy_px: Array, counts: Array, sigma_px: Array, shape: tuple[int, int]) -> Array:
         """An image of point sources."""

@@ -6,14 +6,19 @@ from pathlib import Path
 from urllib.parse import quote
 
 import duckdb
+import pyarrow as pa
 import pyarrow.parquet as pq
 
 from sposhcat import schema
 from sposhcat.catalogue import migrate
-from sposhcat.catalogue.rows import quoted, scalar, table_names
+from sposhcat.catalogue.rows import Connection, quoted, scalar, table_names
 from sposhcat.catalogue.store import Store, new_catalogue
 from sposhcat.errors import SposhcatError, first_line
 from sposhcat.version import __version__
+
+BATCH_ROWS, PIXEL_BATCH_ROWS = 100_000, 2000
+"""A row with stored pixels takes some kilobytes."""
+MEMORY_LIMIT = "1GB"
 
 
 def dump(store: Store, folder: Path) -> None:
@@ -39,7 +44,8 @@ def _write(store: Store, folder: Path) -> None:
                 "file": f"{quote(name, safe='')}.parquet",
                 "rows": scalar(db, f"SELECT count(*) FROM {quoted(name)}"),
             }
-            reader = db.sql(f"FROM {quoted(name)}").to_arrow_reader(20_000)
+            relation = db.sql(f"FROM {quoted(name)}")
+            reader = relation.to_arrow_reader(_batch_rows(relation.limit(0).to_arrow_table().schema))
             with pq.ParquetWriter(folder / tables[name]["file"], reader.schema, compression="zstd") as writer:
                 for batch in reader:
                     writer.write_batch(batch)
@@ -64,18 +70,27 @@ def restore(folder: Path, target: Path) -> None:
         raise SposhcatError(f"{folder}: has format {version}, newer than this sposhcat's; upgrade it")
     with new_catalogue(target, version) as db:
         known = table_names(db)
+        db.execute(f"SET memory_limit = '{MEMORY_LIMIT}'")
         for name, (path, n_rows) in tables.items():
-            into = (
-                f"DELETE FROM {quoted(name)}; INSERT INTO {quoted(name)} BY NAME"
-                if name in known
-                else f"CREATE TABLE {quoted(name)} AS"
-            )
             try:
-                db.register("dumped", pq.ParquetFile(path).read())
-                db.execute(f"{into} FROM dumped")
+                _fill(db, name, path, name in known)
             except (duckdb.Error, OSError, ValueError) as error:
                 raise SposhcatError(
                     f"{path}: cannot be restored ({first_line(error)}); use another copy of the dump"
                 ) from None
             if scalar(db, f"SELECT count(*) FROM {quoted(name)}") != n_rows:
                 raise SposhcatError(f"{path}: does not hold the {n_rows} rows that were dumped; use another copy")
+
+
+def _fill(db: Connection, name: str, path: Path, is_known: bool) -> None:
+    """As one stream: a view for each batch would keep them all in memory until the commit."""
+    with pq.ParquetFile(path, buffer_size=1 << 20, pre_buffer=False) as file:
+        batches = file.iter_batches(_batch_rows(file.schema_arrow))
+        db.register("dumped", pa.RecordBatchReader.from_batches(file.schema_arrow, batches).__arrow_c_stream__())
+        table = quoted(name)
+        into = f"DELETE FROM {table}; INSERT INTO {table} BY NAME" if is_known else f"CREATE TABLE {table} AS"
+        db.execute(f"{into} FROM dumped")
+
+
+def _batch_rows(columns: pa.Schema) -> int:
+    return PIXEL_BATCH_ROWS if any(map(pa.types.is_binary, columns.types)) else BATCH_ROWS

@@ -17,14 +17,14 @@ class Setting:
 
 
 SETTINGS = {
-    "calibrate.min_matched_share": Setting(0.35, 0.1, 1, "Share of the expected stars that a fit must find"),
+    "calibrate.min_matched_share": Setting(0.35, 0.1, 1, "Fraction of the expected stars that a fit must find"),
     "detect.hough_votes": Setting(0, 0, 1000, "Votes for the paper's Hough detector; 0 uses the matched filter"),
     "detect.threshold_snr": Setting(7.5, 5, 1000, "Signal-to-noise ratio that a trail must reach"),
     "pair.max_clock_error_s": Setting(5, 0, 60, "How far two stations' clocks may disagree"),
     "pair.guided_threshold_snr": Setting(5.5, 4, 1000, "Threshold where another station's meteor says where to look"),
     "light.step_s": Setting(0, 0, 1, "Time step of light curves; 0 picks 0.02 s, or longer if the pixels need it"),
     "light.meteor_v_i": Setting(0.65, -1, 3, "V-I colour assumed for meteors"),
-    "light.luminous_efficiency": Setting(0.007, 0.0001, 1, "Share of the kinetic energy that becomes light"),
+    "light.luminous_efficiency": Setting(0.007, 0.0001, 1, "Fraction of the kinetic energy that becomes light"),
     "classify.max_distance": Setting(4.0, 0.1, 20, "Farthest member of a shower, in sigmas of radiant and speed"),
     "classify.activity_margin_deg": Setting(1, 0, 60, "Solar longitude allowed beyond a shower's listed activity"),
     "classify.assumed_radiant_err_deg": Setting(0.5, 0, 20, "Radiant error of an imported meteor that states none"),

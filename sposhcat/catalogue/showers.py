@@ -22,6 +22,10 @@ _RANGES = {
     "radiant_spread_deg": (0.01, 30, "--spread"),
     "speed_spread_kms": (0.01, 30, "--speed-spread"),
 }
+MEMBER_COUNTS = """
+    SELECT shower, count(*) AS n FROM meteors
+    WHERE v_geo_kms IS NOT NULL AND verdict IS DISTINCT FROM 'rejected' GROUP BY shower
+"""
 
 
 def add_bundled(db: Connection) -> None:

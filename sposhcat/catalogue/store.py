@@ -21,6 +21,8 @@ WAIT_S = 10.0
 JOB_WAIT_S = 600.0
 """A running job outwaits a reader's long query sooner than lose its batch."""
 SECOND_JOB_WAIT_S = 3.0
+_FILLING_GROUP_ROWS = 8192
+"""The engine holds whole groups of rows in memory. At its usual 122,880, one of stored pixels can take a gigabyte."""
 
 
 class Store:
@@ -160,9 +162,10 @@ def new_catalogue(path: Path, version: int | None = None) -> Iterator[Connection
     """An empty catalogue to fill, which takes its name only once it is whole."""
     if Path(f"{path}.wal").exists():
         raise SposhcatError(f"{path}.wal: is the log of another catalogue; move it to where that one is, or delete it")
-    config = CONFIG | {"storage_compatibility_version": STORAGE_VERSION}
-    with written_whole(path) as partial, duckdb.connect(str(partial), config=config) as db:
+    options = f"STORAGE_VERSION {literal(STORAGE_VERSION)}, ROW_GROUP_SIZE {_FILLING_GROUP_ROWS}"
+    with written_whole(path) as partial, duckdb.connect(config=CONFIG | {"temp_directory": f"{partial}.tmp"}) as db:
         try:
+            db.execute(f"ATTACH {literal(str(partial))} AS fresh ({options}); USE fresh")
             db.begin()
             migrate.migrate(db, version)
             yield db

@@ -29,10 +29,13 @@ def _numbers(text: str, example: str, count: int | None = None) -> list[float]:
 
 
 def _check_plot(target: Path | None) -> None:
+    """Before the minutes of work, not after."""
     if target:
+        from sposhcat.studies.outputs import check_output
         from sposhcat.studies.plots import check_suffix
 
         check_suffix(target)
+        check_output(target, None)
 
 
 def _show(rows: list[dict[str, Any]], style: str) -> None:
@@ -179,7 +182,7 @@ def tune(
 ) -> None:
     """Sweep the detection threshold against known meteors, or measure completeness."""
     from sposhcat.simulate import figures
-    from sposhcat.simulate.tuning import Detector
+    from sposhcat.studies.tuning import Detector
 
     _check_plot(plot)
     if completeness:

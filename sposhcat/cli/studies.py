@@ -142,14 +142,15 @@ def export(
 @showers.command("list")
 def list_showers(style: FormatOption = Format.table) -> None:
     """List the showers, and how many meteors each has."""
+    from sposhcat.catalogue.showers import MEMBER_COUNTS
+
     columns = (
         "code, name, begin_sol_lon_deg, peak_sol_lon_deg, end_sol_lon_deg, ra_deg, dec_deg, v_geo_kms"
         if style == "table"
         else "s.*"
     )
-    counts = "SELECT shower, count(*) AS n FROM meteors WHERE verdict IS DISTINCT FROM 'rejected' GROUP BY shower"
     query = (
-        f"SELECT {columns}, coalesce(n, 0) AS n FROM showers s LEFT JOIN ({counts}) ON shower = code "
+        f"SELECT {columns}, coalesce(n, 0) AS n FROM showers s LEFT JOIN ({MEMBER_COUNTS}) ON shower = code "
         "ORDER BY peak_sol_lon_deg, code"
     )
     show(catalogue().sql(query), style)

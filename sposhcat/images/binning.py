@@ -11,21 +11,21 @@ from sposhcat.sky.vectors import Array
 _F = np.float32
 
 
-def shrunk(stored: Array, out: Array | None = None, zero: float = 0.0) -> Array:
+def binned(stored: Array, out: Array | None = None, zero: float = 0.0) -> Array:
     """Smoothed by (1, 3, 3, 1)/8 and halved: pixel i lies at 2i + 0.5. Missing values take the median."""
     if stored.dtype.kind == "f" and not np.isfinite(stored.sum()):
         known = np.isfinite(stored)
         stored = np.where(known, stored, np.median(stored[known]) if known.any() else 0).astype(_F)
     out = np.empty((stored.shape[0] // 2, stored.shape[1] // 2), _F) if out is None else out
     if stored.dtype.isnative or stored.shape[1] % 2:
-        _shrink(np.ascontiguousarray(stored, _F), _F(zero), out)
+        _bin(np.ascontiguousarray(stored, _F), _F(zero), out)
     else:
-        _shrink_swapped(stored.view("<u4"), _F(zero), out)
+        _bin_swapped(stored.view("<u4"), _F(zero), out)
     return out
 
 
 @compiled
-def _shrink(image: Array, zero: np.float32, out: Array) -> None:
+def _bin(image: Array, zero: np.float32, out: Array) -> None:
     height, width = out.shape
     even, odd = np.empty(width + 1, _F), np.empty(width + 1, _F)
     for y in range(height):
@@ -37,7 +37,7 @@ def _shrink(image: Array, zero: np.float32, out: Array) -> None:
 
 
 @compiled
-def _shrink_swapped(pairs: Array, zero: np.float32, out: Array) -> None:
+def _bin_swapped(pairs: Array, zero: np.float32, out: Array) -> None:
     """Straight from a FITS file's big-endian bytes, two pixels at a time, which saves a copy of every frame."""
     height, width = out.shape
     even, odd = np.empty(width + 1, _F), np.empty(width + 1, _F)

@@ -9,11 +9,11 @@ from sposhcat.simulate.planning import Forecast
 
 def draw_plan(figure: Figure, forecasts: list[Forecast]) -> None:
     figure.set_size_inches(8, 6)
-    shares, *others = figure.subplots(2, 2).ravel()
+    fractions, *others = figure.subplots(2, 2).ravel()
     colours = [f"C{number}" for number in range(len(forecasts))]
-    shares.bar(range(len(forecasts)), [100 * (f.row()["share_seen_by_both"] or 0) for f in forecasts], color=colours)
-    shares.set_xticks(range(len(forecasts)), [f.label for f in forecasts])
-    shares.set(ylabel="Seen by both cameras (%)", ylim=(0, 100))
+    fractions.bar(range(len(forecasts)), [100 * (f.row()["share_seen_by_both"] or 0) for f in forecasts], color=colours)
+    fractions.set_xticks(range(len(forecasts)), [f.label for f in forecasts])
+    fractions.set(ylabel="Seen by both cameras (%)", ylim=(0, 100))
     for column, (axes, label) in enumerate(
         zip(others, ("Convergence (deg)", "Radiant error (deg)", "Speed error (km/s)"))
     ):
@@ -51,9 +51,9 @@ def draw_sweep(figure: Figure, rows: list[Row]) -> None:
 def draw_completeness(figure: Figure, rows: list[Row]) -> None:
     axes = figure.subplots()
     for station in dict.fromkeys(row["station"] for row in rows):
-        mag, share, count = np.array(
+        mag, fraction, count = np.array(
             [[row["mag"], row["share"], row["planted"]] for row in rows if row["station"] == station]
         ).T
-        axes.errorbar(mag, share, np.sqrt(share * (1 - share) / count), fmt="o-", label=f" {station}")
+        axes.errorbar(mag, fraction, np.sqrt(fraction * (1 - fraction) / count), fmt="o-", label=f" {station}")
     axes.set(xlabel="Peak apparent magnitude", ylabel="Share of planted meteors found", ylim=(-0.03, 1.03))
     axes.legend()

@@ -39,7 +39,7 @@ class _Camera:
             stars.icrs_at(scene.start_utc),
             10 ** (-0.4 * (stars.v_mag + COLOUR_TERM * np.clip(stars.v_i - SOLAR_V_I, -1.5, 1.5))),
         )
-        self.open_s = scene.exposure_s * self.station.open_share
+        self.open_s = scene.exposure_s * self.station.duty_cycle
         y, x = np.indices(self.shape) / self.station.focal_px
         self.sky = self.station.sky_dn_s * self.open_s * (1 + 0.25 * ((x - x.mean()) ** 2 + (y - y.mean()) ** 2))
         self.sky.ravel()[rng.integers(self.sky.size, size=60)] += rng.uniform(100, 1500, 60)

@@ -110,7 +110,7 @@ def _information(meteor: Meteor, station: Station, exposure_s: float) -> tuple[f
     moves = np.array([*sideways, *(move * from_middle_km for move in sideways), motion * middle_s[:, None], motion])
     line_dn_px = rate * np.interp(age_s, time_s - meteor.start_s, light) / np.diff(time_s).mean() / speed_px_s
     sigma, steps_px = station.psf_px, speed_px_s * age_s[1]
-    noise = station.sky_dn_s * exposure_s * station.open_share + station.read_noise_dn**2 + 0.25 * line_dn_px / sigma
+    noise = station.sky_dn_s * exposure_s * station.duty_cycle + station.read_noise_dn**2 + 0.25 * line_dn_px / sigma
     snr2 = line_dn_px**2 * steps_px / (2 * np.sqrt(np.pi) * sigma * noise)
     square, edges = _chopping(station, speed_px_s)
     across, lengthwise = dot(moves, along[:, ::-1] * [-1, 1]), dot(moves, along)

@@ -83,11 +83,11 @@ class Station:
         return Shutter(60 / (self.shutter_rpm * self.shutter_blades)) if self.shutter_rpm else None
 
     @property
-    def open_share(self) -> float:
-        return self.shutter.open_share if self.shutter else 1.0
+    def duty_cycle(self) -> float:
+        return self.shutter.duty_cycle if self.shutter else 1.0
 
     def observe(self, enu: Array, height_km: Array | float = np.inf) -> tuple[Array, Array]:
-        """The pixels of airless directions, and the counts a second from magnitude 0; none outside the view."""
+        """The pixels of unrefracted directions, and the counts a second from magnitude 0; none outside the view."""
         seen = refract(enu, self.height_m, height_km)
         mag = (
             self.zero_point_mag

@@ -45,7 +45,7 @@ class Meteor:
     kind = "meteor"
 
     def places_km(self, age_s: Array) -> Array:
-        """Earth-fixed. Braking grows as the cube of the age."""
+        """Earth-fixed. Deceleration grows as the cube of the age."""
         travelled_s = age_s * (1 - self.speed_lost * (age_s / self.duration_s) ** 3 / 4)
         fallen = np.multiply.outer(age_s**2 / 2, gravity_kms2(self.position_km))
         place = self.position_km + np.multiply.outer(travelled_s, self.velocity_kms) + fallen

@@ -95,10 +95,10 @@ def _figures(pairs: list[tuple[Row, Row | None]]) -> Row:
     figures: Row = {"over_10_deg": len(wide), "failed": len(wide) - len(solved)}
     if not solved:
         return figures
-    misses = np.abs(
+    residuals = np.abs(
         wrap_deg([[row[name + unit] - true[name + unit] for _, name, unit in _QUANTITIES] for true, row in solved])
     )
     errors = np.array([[row[f"{name}_err{unit}"] for _, name, unit in _QUANTITIES] for _, row in solved])
-    for (label, *_), miss, error in zip(_QUANTITIES, np.median(misses, axis=0), np.median(errors, axis=0)):
-        figures |= {label: float(miss), f"{label}_err": float(error)}
-    return figures | {"within_1_sigma": float(np.mean(misses[:, :3] < errors[:, :3]))}
+    for (label, *_), deviation, error in zip(_QUANTITIES, np.median(residuals, axis=0), np.median(errors, axis=0)):
+        figures |= {label: float(deviation), f"{label}_err": float(error)}
+    return figures | {"within_1_sigma": float(np.mean(residuals[:, :3] < errors[:, :3]))}

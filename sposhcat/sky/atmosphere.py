@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from sposhcat.sky.vectors import Array
 
 HOMOGENEOUS_HEIGHT_KM = 8.3
+"""The height of an atmosphere of sea-level density throughout, which is also the scale height of its pressure."""
 
 
 def _altitude_deg(enu: Array) -> Array:
@@ -13,16 +14,16 @@ def _altitude_deg(enu: Array) -> Array:
 
 
 def refraction_rad(true_altitude_deg: Array, site_height_m: float) -> Array:
-    """Saemundsson's formula, which holds down to the horizon, scaled by the pressure at the site."""
+    """Saemundsson's (1986) formula, which holds down to the horizon, scaled by the pressure at the site."""
     altitude = np.maximum(true_altitude_deg, -1.0)
     arcmin = 1.02 / np.tan(np.radians(altitude + 10.3 / (altitude + 5.11))) + 0.0019279
     return np.radians(arcmin / 60) * np.exp(-site_height_m / 1e3 / HOMOGENEOUS_HEIGHT_KM)
 
 
 def refract(enu: Array, site_height_m: float, source_height_km: ArrayLike = np.inf) -> Array:
-    """Where an airless direction is seen. A source just above the air is lifted less than a star behind it."""
-    share = 1 - HOMOGENEOUS_HEIGHT_KM / np.maximum(source_height_km, HOMOGENEOUS_HEIGHT_KM)
-    return _raise(enu, share * refraction_rad(_altitude_deg(enu), site_height_m))
+    """Where a true direction is seen. A source just above the air is lifted less than a star behind it."""
+    fraction = 1 - HOMOGENEOUS_HEIGHT_KM / np.maximum(source_height_km, HOMOGENEOUS_HEIGHT_KM)
+    return _raise(enu, fraction * refraction_rad(_altitude_deg(enu), site_height_m))
 
 
 def unrefract(seen_enu: Array, site_height_m: float) -> Array:

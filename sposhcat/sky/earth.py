@@ -13,6 +13,7 @@ from sposhcat.sky.vectors import Array, dot, east_north, from_angles, norm, unit
 
 GM_EARTH_KM3_S2 = 398600.4418
 SPIN_RAD_S = np.array([0.0, 0.0, 7.292115e-5])
+"""Both as WGS84 defines them."""
 
 
 def ecef_km(lat_deg: ArrayLike, lon_deg: ArrayLike, height_km: ArrayLike) -> Array:
@@ -51,11 +52,11 @@ class Site:
         return np.array([*east_north(up), up])
 
     def star_enu(self, icrs: Array, time_utc: datetime) -> Array:
-        """Airless local directions of stars, with annual aberration. Diurnal aberration (0.3") is neglected."""
+        """Unrefracted local directions of stars, with annual aberration. Diurnal aberration (0.3") is neglected."""
         return _aberrate(icrs, _earth_velocity_c(time_utc)) @ (self.ecef_to_enu @ icrs_to_ecef(time_utc)).T
 
     def star_icrs(self, enu: Array, time_utc: datetime) -> Array:
-        """The catalogue places of stars seen in these airless directions."""
+        """The catalogue places of stars seen in these directions above the atmosphere."""
         return _aberrate(enu @ self.ecef_to_enu @ icrs_to_ecef(time_utc), -_earth_velocity_c(time_utc))
 
     def star_icrs_during(self, enu: Array, start_utc: datetime, time_s: Array) -> Array:

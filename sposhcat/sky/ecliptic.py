@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from sposhcat.sky.vectors import Array, from_angles, rotation_matrix, to_angles, wrap_deg
 
 ICRS_TO_ECLIPTIC = rotation_matrix(np.radians([-84381.448 / 3600, 0, 0]))
+"""By the IAU 1976 obliquity, which defines JPL's J2000 ecliptic."""
 
 
 def to_sun_centred(ra_deg: ArrayLike, dec_deg: ArrayLike, sol_lon_deg: ArrayLike) -> tuple[Array, Array]:

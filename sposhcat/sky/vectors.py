@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[Any]
+SIGMA_PER_MAD = 1.4826
+"""Of a Gaussian, for each unit of its median absolute deviation."""
 
 
 def dot(a: Array, b: Array) -> Array:
@@ -54,6 +56,11 @@ def east_north(direction: Array) -> tuple[Array, Array]:
     return from_angles(lon_deg + 90, 0), from_angles(lon_deg, lat_deg + 90)
 
 
+def offsets_deg(directions: Array, centre: Array) -> Array:
+    """East and north of a centre, as angles."""
+    return np.degrees(np.arctan2(directions @ np.transpose(east_north(centre)), (directions @ centre)[..., None]))
+
+
 def rotation_matrix(rotation_vector_rad: Array) -> Array:
     x, y, z = rotation_vector_rad
     cross, angle = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]]), np.sqrt(x * x + y * y + z * z)
@@ -62,7 +69,7 @@ def rotation_matrix(rotation_vector_rad: Array) -> Array:
 
 def robust_sigma(residuals: Array) -> float:
     """Standard deviation about zero from the median size, which outliers barely move."""
-    return float(1.4826 * np.median(np.abs(residuals)))
+    return float(SIGMA_PER_MAD * np.median(np.abs(residuals)))
 
 
 def great_circle(directions: Array, weight_per_rad2: Array) -> tuple[Array, Array]:

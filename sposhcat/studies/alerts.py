@@ -119,16 +119,16 @@ def _times_s(db: Connection, night: Row) -> Array:
 
 
 def _offset_s(times_s: Array, other_times_s: Array) -> float | None:
-    """The lead at which far more meteors coincide than at the leads around it."""
-    leads = np.sort(np.subtract.outer(times_s, other_times_s), axis=None)
-    leads = leads[np.abs(leads) < _LARGEST_OFFSET_S]
-    if not len(leads):
+    """The offset at which far more meteors coincide than at the offsets around it."""
+    offsets_s = np.sort(np.subtract.outer(times_s, other_times_s), axis=None)
+    offsets_s = offsets_s[np.abs(offsets_s) < _LARGEST_OFFSET_S]
+    if not len(offsets_s):
         return None
-    counts = np.searchsorted(leads, leads + _COINCIDENCE_S) - np.arange(len(leads))
+    counts = np.searchsorted(offsets_s, offsets_s + _COINCIDENCE_S) - np.arange(len(offsets_s))
     best = int(counts.argmax())
-    by_chance = (np.count_nonzero(np.abs(leads - leads[best]) < 100) - counts[best]) * _COINCIDENCE_S / 200
+    by_chance = (np.count_nonzero(np.abs(offsets_s - offsets_s[best]) < 100) - counts[best]) * _COINCIDENCE_S / 200
     return (
-        float(leads[best : best + counts[best]].mean())
+        float(offsets_s[best : best + counts[best]].mean())
         if counts[best] >= by_chance + 4.5 * np.sqrt(by_chance) + 4
         else None
     )

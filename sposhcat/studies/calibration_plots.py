@@ -48,11 +48,11 @@ def residuals(figure: Figure, calibration: Row, stars: dict[str, Array]) -> None
 def photometry(figure: Figure, calibration: Row, stars: dict[str, Array]) -> None:
     if not np.isfinite(stars["measured_mag"]).any():
         raise SposhcatError(f"{calibration['calibration_id']}: has no photometry, for lack of unsaturated stars")
-    whole, misses = figure.subplots(2, sharex=True, height_ratios=[3, 1.3])
+    whole, residuals = figure.subplots(2, sharex=True, height_ratios=[3, 1.3])
     whole.plot(stars["v_mag"], stars["measured_mag"], ".", markersize=3)
     whole.axline((5, 5), slope=1, color="black", linewidth=0.8)
     title = "{calibration_id}: scatter {scatter_mag:.3f} mag, {colour_term:+.2f} ({colour_index})"
     whole.set(ylabel="Calibrated V", title=title.format(**calibration))
-    misses.plot(stars["v_mag"], stars["measured_mag"] - stars["v_mag"], ".", markersize=3)
-    misses.axhline(0, color="black", linewidth=0.8)
-    misses.set(xlabel="Catalogue V", ylabel="Difference", ylim=np.array([-6, 6]) * calibration["scatter_mag"])
+    residuals.plot(stars["v_mag"], stars["measured_mag"] - stars["v_mag"], ".", markersize=3)
+    residuals.axhline(0, color="black", linewidth=0.8)
+    residuals.set(xlabel="Catalogue V", ylabel="Difference", ylim=np.array([-6, 6]) * calibration["scatter_mag"])

@@ -7,10 +7,10 @@ from typing import Any
 
 from sposhcat.catalogue.query import Result, run_query
 from sposhcat.catalogue.reference import relations, split_unit
-from sposhcat.catalogue.rows import Connection, Parameters, Row, scalar
+from sposhcat.catalogue.rows import Connection, Parameters, Row
 from sposhcat.errors import SposhcatError
-from sposhcat.files import storable, written_whole
 from sposhcat.studies.formats import WRITERS, jsonable
+from sposhcat.studies.outputs import output_file
 
 FORMATS = {
     **{".csv": "csv", ".json": "json", ".parquet": "parquet", ".pq": "parquet", ".ecsv": "ecsv"},
@@ -19,32 +19,18 @@ FORMATS = {
 _ASTROPY = {"ecsv": "ascii.ecsv", "fits": "fits", "votable": "votable"}
 
 
-def check_target(db: Connection, target: Path) -> None:
-    """An output may replace an earlier one, but never a catalogue or a file that one rests on."""
-    if not target.exists():
-        return
-    query = "SELECT count(*) FROM (SELECT path FROM frames UNION ALL SELECT path FROM tracks) WHERE path = ?"
-    if target.is_dir():
-        raise SposhcatError(f"{target}: is a folder; give a file's name")
-    # Compared by name: opening the catalogue's own file would drop its lock.
-    own = target.samefile(scalar(db, "SELECT path FROM duckdb_databases() WHERE database_name = current_database()"))
-    if own or scalar(db, query, [storable(target.resolve())]):
-        raise SposhcatError(f"{target}: is the catalogue or one of its raw files; choose another name")
-
-
 def export(db: Connection, sql: str, parameters: Parameters, target: Path, kind: str | None = None) -> None:
     kind = kind or FORMATS.get(target.suffix.lower(), "")
     if kind not in FORMATS.values():
         raise SposhcatError(
             f"{target}: its format is unknown; end the name in .csv, .json, .parquet, .ecsv, .fits or .vot"
         )
-    check_target(db, target)
     # In reverse, so that the comments of `meteors` win.
     comments = {column["name"]: column["comment"] for relation in relations(db)[::-1] for column in relation["columns"]}
     result = run_query(db, sql, parameters)
     if not result.columns:
         raise SposhcatError("the statement gives no rows to write; end with a SELECT")
-    with written_whole(target) as partial:
+    with output_file(target, db) as partial:
         if kind in WRITERS:
             with partial.open("w", encoding="utf-8", newline="") as out:
                 WRITERS[kind](result.columns, result.rows(), out)

@@ -9,10 +9,9 @@ from astropy.table import Table
 from sposhcat.catalogue.rows import Connection, Row, fetch
 from sposhcat.catalogue.setups import Setup, Setups
 from sposhcat.errors import SposhcatError
-from sposhcat.files import written_whole
 from sposhcat.sky.timescales import after
 from sposhcat.sky.vectors import az_alt_from_enu, from_angles
-from sposhcat.studies.export import check_target
+from sposhcat.studies.outputs import check_output, output_file
 from sposhcat.version import __version__
 
 _LINES = """
@@ -37,8 +36,9 @@ def export_gfe(db: Connection, event_id: str, folder: Path) -> list[Path]:
     for track in tracks:
         stem = f"{track['start_utc']:%Y-%m-%dT%H_%M_%S}_sposhcat_{re.sub(r'[^A-Za-z0-9_-]', '_', track['station'])}"
         paths.append(folder / f"{stem}{f'_{len(paths)}' * (folder / f'{stem}.ecsv' in paths)}.ecsv")
-        check_target(db, paths[-1])
-        with written_whole(paths[-1]) as partial:
+        check_output(paths[-1], db)
+    for track, path in zip(tracks, paths):
+        with output_file(path, db) as partial:
             _table(track, setups.at(track["station"], track["start_utc"])).write(
                 partial, format="ascii.ecsv", delimiter=","
             )

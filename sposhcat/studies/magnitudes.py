@@ -56,15 +56,15 @@ def fit_population(mags: Array, limit_mag: float | None = None) -> PopulationFit
             f"and it takes {FEWEST_FOR_FIT} of differing magnitudes"
         )
     # One less than the count takes the bias out of the maximum-likelihood rate.
-    rate, doubt = (len(depths) - 1) / depths.sum(), _doubt_from_limit(mags, limit_mag, limit_err)
-    below, above = np.hypot(gammaincinv(len(depths), _ONE_SIGMA) / depths.sum() - rate, doubt)
+    rate, limit_sigma = (len(depths) - 1) / depths.sum(), _sigma_from_limit(mags, limit_mag, limit_err)
+    below, above = np.hypot(gammaincinv(len(depths), _ONE_SIGMA) / depths.sum() - rate, limit_sigma)
     r, low, high = np.exp([rate, rate - below, rate + above])
     return PopulationFit(
         float(r), float(low), float(high), float(limit_mag), len(depths), _line_r(depths), _power_law_p(depths, rate)
     )
 
 
-def _doubt_from_limit(mags: Array, limit_mag: float, limit_err: float) -> float:
+def _sigma_from_limit(mags: Array, limit_mag: float, limit_err: float) -> float:
     """How much ln r moves over the limits that fit the data about as well."""
     depths = [limit - mags[mags <= limit] for limit in limit_mag + limit_err * np.linspace(-1, 1, 5)]
     return float(np.std([(len(some) - 1) / some.sum() for some in depths if len(some) >= FEWEST_FOR_FIT]))

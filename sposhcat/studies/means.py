@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from sposhcat.catalogue.rows import Row
-from sposhcat.sky.vectors import Array, east_north, from_angles, to_angles, unit, wrap_deg
+from sposhcat.sky.vectors import Array, from_angles, offsets_deg, to_angles, unit, wrap_deg
 
 FEWEST_FOR_DRIFT = 10
 NARROWEST_FOR_DRIFT_DEG = 0.3
@@ -26,10 +26,10 @@ def mean_radiant(meteors: Mapping[str, Array]) -> Row:
     centre, later_deg, n = unit(radiants.mean(axis=0)), wrap_deg(meteors["sol_lon_deg"] - sol_lon_deg), len(radiants)
     ra_deg, dec_deg = to_angles(centre)
     to_angle = np.array([1 / np.cos(np.radians(dec_deg)), 1])
-    offsets_deg = np.degrees(np.arctan2(radiants @ np.transpose(east_north(centre)), (radiants @ centre)[:, None]))
+    places_deg = offsets_deg(radiants, centre)
     drifts = n >= FEWEST_FOR_DRIFT and later_deg.std() > NARROWEST_FOR_DRIFT_DEG
-    drift = later_deg @ offsets_deg / (later_deg @ later_deg) if drifts else np.zeros(2)
-    spread_deg = _deviation(offsets_deg - np.outer(later_deg, drift), 1 + drifts)
+    drift = later_deg @ places_deg / (later_deg @ later_deg) if drifts else np.zeros(2)
+    spread_deg = _deviation(places_deg - np.outer(later_deg, drift), 1 + drifts)
     drift, drift_err = (drift, spread_deg / np.sqrt(later_deg @ later_deg)) if drifts else np.full((2, 2), np.nan)
     row: Row = {"sol_lon_deg": sol_lon_deg, "ra_geo_deg": ra_deg, "dec_geo_deg": dec_deg}
     for name, values in (("geo_err_deg", spread_deg / np.sqrt(n)), ("drift", drift), ("drift_err", drift_err)):

@@ -7,11 +7,12 @@ import numpy as np
 from sposhcat.catalogue.records import from_row
 from sposhcat.catalogue.rows import Connection, Row, fetch, fetch_arrays
 from sposhcat.catalogue.settings import Settings, check_setting, read_settings
+from sposhcat.catalogue.showers import MEMBER_COUNTS
 from sposhcat.errors import SposhcatError
 from sposhcat.reduce.classify.records import INPUTS, Radiants
 from sposhcat.reduce.classify.stage import Classifier
 from sposhcat.reduce.classify.work import classify
-from sposhcat.sky.vectors import Array, east_north, from_angles
+from sposhcat.sky.vectors import Array, from_angles, offsets_deg
 from sposhcat.studies.selection import Selection
 
 SPEED_ERRORS = 4
@@ -26,13 +27,13 @@ def select_around(
         raise SposhcatError("give a declination of -90 to 90, a --box of up to 90 degrees and --sigmas above 0")
     meteors = selection.columns(db, "event_id", "ra_geo_deg", "dec_geo_deg", "v_geo_kms", "v_geo_err_kms")
     centre, radiants = from_angles(ra_deg, dec_deg), from_angles(meteors["ra_geo_deg"], meteors["dec_geo_deg"])
-    offsets_deg = np.degrees(np.arctan2(radiants @ np.transpose(east_north(centre)), (radiants @ centre)[:, None]))
-    kept = np.flatnonzero(np.all(np.abs(offsets_deg) <= box_deg / 2, axis=1))
+    places_deg = offsets_deg(radiants, centre)
+    kept = np.flatnonzero(np.all(np.abs(places_deg) <= box_deg / 2, axis=1))
     if len(kept) < FEWEST:
         raise SposhcatError(
             f"only {len(kept)} radiants lie in the box, and it takes {FEWEST}; widen --box or the filters"
         )
-    kept = kept[_in_ellipse(offsets_deg[kept], sigmas)]
+    kept = kept[_in_ellipse(places_deg[kept], sigmas)]
     if not len(kept):
         return []
     speeds, errors = meteors["v_geo_kms"][kept], meteors["v_geo_err_kms"][kept]
@@ -40,10 +41,10 @@ def select_around(
     return sorted(meteors["event_id"][kept[np.abs(speeds - np.median(speeds)) <= SPEED_ERRORS * np.median(errors)]])
 
 
-def _in_ellipse(offsets_deg: Array, sigmas: float) -> Array:
-    offsets_deg = offsets_deg - np.median(offsets_deg, axis=0)
-    inverse = np.linalg.inv(offsets_deg.T @ offsets_deg / len(offsets_deg) + 1e-12 * np.eye(2))
-    return np.asarray(np.einsum("ni,ij,nj->n", offsets_deg, inverse, offsets_deg) <= sigmas**2)
+def _in_ellipse(places_deg: Array, sigmas: float) -> Array:
+    places_deg = places_deg - np.median(places_deg, axis=0)
+    inverse = np.linalg.inv(places_deg.T @ places_deg / len(places_deg) + 1e-12 * np.eye(2))
+    return np.asarray(np.einsum("ni,ij,nj->n", places_deg, inverse, places_deg) <= sigmas**2)
 
 
 def preview(db: Connection, changes: Settings) -> list[Row]:
@@ -68,11 +69,8 @@ def tally(moves: list[Row]) -> list[Row]:
 
 
 def shower_counts(db: Connection) -> list[Row]:
-    query = """
+    query = f"""
         SELECT coalesce(shower, 'SPO') AS code, n, CASE WHEN shower IS NULL THEN 'sporadic' ELSE name END AS name
-        FROM (
-            SELECT shower, count(*) AS n FROM meteors
-            WHERE v_geo_kms IS NOT NULL AND verdict IS DISTINCT FROM 'rejected' GROUP BY shower
-        ) LEFT JOIN showers s ON s.code = shower ORDER BY shower IS NULL, n DESC, shower
+        FROM ({MEMBER_COUNTS}) LEFT JOIN showers s ON s.code = shower ORDER BY shower IS NULL, n DESC, shower
     """
     return fetch(db, query)

@@ -9,10 +9,9 @@ from matplotlib.figure import Figure
 
 from sposhcat.catalogue.rows import Connection, Row
 from sposhcat.errors import SposhcatError
-from sposhcat.files import written_whole
 from sposhcat.studies import calibration_plots, event_plots, shower_plots
 from sposhcat.studies.events import event
-from sposhcat.studies.export import check_target
+from sposhcat.studies.outputs import PLOT_MAKER, output_file
 from sposhcat.studies.selection import Selection
 
 OF_SHOWER = {name: getattr(shower_plots, name) for name in ("radiants", "speeds", "magnitudes", "activity")}
@@ -31,14 +30,14 @@ def check_suffix(target: Path) -> None:
 
 
 @contextmanager
-def figure_file(target: Path) -> Iterator[Figure]:
+def figure_file(target: Path, db: Connection | None = None) -> Iterator[Figure]:
     check_suffix(target)
-    with mpl.rc_context(_STYLE), written_whole(target) as partial:  # type: ignore[arg-type]
+    with mpl.rc_context(_STYLE), output_file(target, db) as partial:  # type: ignore[arg-type]
         figure = Figure((6.4, 4.6), layout="constrained")
         yield figure
         for axes in figure.axes:
             _plain_log_ticks(axes)
-        figure.savefig(partial, dpi=200)
+        figure.savefig(partial, dpi=200, metadata={"Software": PLOT_MAKER} if target.suffix.lower() == ".png" else None)
 
 
 def _plain_log_ticks(axes: mpl.axes.Axes) -> None:
@@ -54,8 +53,7 @@ def plot(db: Connection, kind: str, target: Path, subject: str | None, limit_mag
     if kind not in OF_SHOWER and (subject is None or filters):
         needs = "an event's id" if kind in OF_EVENT else "a station or a calibration's id"
         raise SposhcatError(f"plot {kind} needs {needs} after it, and takes no filters")
-    check_target(db, target)
-    with figure_file(target) as figure:
+    with figure_file(target, db) as figure:
         if kind in OF_SHOWER:
             OF_SHOWER[kind](figure, db, Selection(subject, **filters), *[limit_mag] * (kind == "magnitudes"))
         elif kind in OF_EVENT:

@@ -10,7 +10,7 @@ from scipy import ndimage
 from sposhcat.camera.defects import mended
 from sposhcat.camera.noise import Correlation
 from sposhcat.camera.saturation import uneven_level_dn, with_bleeding
-from sposhcat.images.binning import shrunk
+from sposhcat.images.binning import binned
 from sposhcat.reduce.calibrate.psf_shape import fit_psf_shape
 from sposhcat.reduce.calibrate.response_fit import fit_response
 from sposhcat.reduce.stars.sources import measure_field
@@ -84,10 +84,10 @@ def test_the_tone_curve_is_measured(gamma):
 @pytest.mark.parametrize("blur_px", [0, 0.7, 1.0])
 def test_correlated_noise_is_measured(blur_px):
     noise = ndimage.gaussian_filter(np.random.default_rng(3).normal(0, 1, (1024, 1024)), blur_px).astype(np.float32)
-    binned = shrunk(noise)
-    correlation = Correlation.of(binned / binned.std(), 2.5)
-    sums = binned.reshape(512, 16, 32).sum(axis=2)
-    assert correlation.line_excess == pytest.approx(sums.var() / 32 / binned.var() / 1.6, rel=0.08)
+    image = binned(noise)
+    correlation = Correlation.of(image / image.std(), 2.5)
+    sums = image.reshape(512, 16, 32).sum(axis=2)
+    assert correlation.line_excess == pytest.approx(sums.var() / 32 / image.var() / 1.6, rel=0.08)
     assert correlation.blur_px == pytest.approx(blur_px, abs=0.15)
 
 

@@ -1,4 +1,3 @@
-import shutil
 from datetime import date, datetime
 from pathlib import Path
 
@@ -7,15 +6,6 @@ from support import contents, one, write_frames
 
 from sposhcat import Catalogue, SposhcatError
 from sposhcat.catalogue.stations import parse_degrees
-
-
-@pytest.fixture
-def own(night, tmp_path):
-    """A reduced catalogue with frames of its own, in disk/."""
-    shutil.copytree(night.folder, "disk/frames")
-    catalogue = Catalogue(shutil.copy(night.catalogue.path, "disk/sposh.duckdb"))
-    assert catalogue.relocate(night.folder, "disk/frames") == (60, 0)
-    return catalogue
 
 
 @pytest.mark.parametrize(

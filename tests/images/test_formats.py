@@ -1,4 +1,5 @@
 import gzip
+import io
 import struct
 import zlib
 from datetime import datetime
@@ -8,10 +9,13 @@ import numpy as np
 import pytest
 import tifffile
 from astropy.io import fits
+from hypothesis import given
+from hypothesis import strategies as st
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 from support import one, write_ff, write_frames, write_jpeg
 
+from sposhcat.images import hdus
 from sposhcat.images.captions import find_captions
 from sposhcat.images.registry import open_image
 
@@ -152,3 +156,23 @@ def test_previews_beside_frames_are_ignored_but_a_mask_hides_no_jpegs(station, t
     Image.fromarray(PLANES[0]).save("sky/mask.png")
     station.ingest("sky", "a")
     assert one(station, "SELECT count(*) FROM frames") == 9
+
+
+@given(
+    st.sampled_from(["u1", "i2", "u2", "i4", "u4", "f4", "f8"]),
+    st.dictionaries(
+        st.from_regex(r"K[A-Z0-9_-]{1,7}", fullmatch=True),
+        st.integers(-(10**9), 10**9) | st.text(" abc'/=&9", max_size=30).map(str.strip).filter(lambda t: t[-1:] != "&"),
+        max_size=40,
+    ),
+    st.booleans(),
+)
+def test_our_fits_reader_agrees_with_astropy(dtype, cards, in_extension):
+    image, file = (fits.ImageHDU if in_extension else fits.PrimaryHDU)(PLANES[0].astype(dtype)), io.BytesIO()
+    image.header.update(cards)
+    fits.HDUList([fits.PrimaryHDU(), image] if in_extension else [image]).writeto(file)
+    content = file.getvalue()
+    ours, (pixels, header) = hdus.first_image(content), fits.getdata(io.BytesIO(content), header=True)
+    assert np.array_equal(hdus.pixels(content, ours).values(), pixels)
+    assert {key: ours.header[key] for key in cards} == {key: str(value) for key, value in cards.items()}
+    assert ours.axes == [header["NAXIS1"], header["NAXIS2"]]

@@ -83,3 +83,15 @@ def test_a_track_is_known_again_under_another_name(empty):
     empty.ingest(written({"ra": RA, "dec": DEC}, camera_id="NW"))
     Path("a.ecsv").unlink()
     assert empty.ingest(written({"ra": RA, "dec": DEC}, telescope="NW", location="Barnet")).known == 1
+
+
+def test_our_reader_agrees_with_astropys_and_takes_what_a_spreadsheet_has_saved():
+    theirs = Table.read(written({"ra": RA, "dec": DEC}, origin="O'Neil, Jr: #2"))
+    lines = Path("a.ecsv").read_text().splitlines()
+    Path("saved.ecsv").write_text("\r\n".join(f"{line},," if line[0] == "#" else line for line in lines), "utf-8-sig")
+    with pytest.raises(ValueError):
+        Table.read("saved.ecsv")
+    for track in map(read_track, ("a.ecsv", "saved.ecsv")):
+        assert np.allclose([track.ra_deg, track.dec_deg], [theirs["ra"], theirs["dec"]], rtol=0, atol=1e-9)
+        assert track.time_s == pytest.approx((Time(theirs["datetime"]) - Time(track.start_utc)).sec, abs=1e-6)
+        assert (track.site.lat_deg, track.origin) == (theirs.meta["obs_latitude"], theirs.meta["origin"])

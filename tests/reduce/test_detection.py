@@ -142,6 +142,6 @@ def test_the_papers_detector_counts_pixels_on_a_line():
     images[9] += trail((200, 100), (209, 106), 120)
     long, chopped = meteors(images, votes=23)
     assert (long["frame_id"], chopped["frame_id"]) == ("3", "6")
-    assert long["line"].middle == pytest.approx([100, 95], abs=2)
+    assert long["line"].passes(55, 63.5, 1) and long["line"].passes(145, 126.5, 1)
     assert "9" in [row["frame_id"] for row in meteors(images, votes=10)]
     assert meteors(images, votes=200) == []

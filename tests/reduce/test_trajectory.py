@@ -26,7 +26,7 @@ def meteor(start_s, speed_kms=40, duration_s=0.6, abs_mag=-2.0, az_deg=55, place
 
 CASES = {
     "flares": meteor(4.9, abs_mag=-4, flares=((0.3, 2.0), (0.4, 2.0))),
-    "braking": meteor(12.8, 22, 1.1, -3.5, speed_lost=0.18),
+    "deceleration": meteor(12.8, 22, 1.1, -3.5, speed_lost=0.18),
     "two frames": meteor(22.4),
     "saturated": meteor(30.9, abs_mag=-7.5),
     "one plane": meteor(38.9, az_deg=147, place=(37.35, 22.53)),
@@ -65,8 +65,8 @@ def test_the_mass_follows_from_the_light(solved):
     assert row["mass_kg"] == pytest.approx(2 * joules / 0.007 / (1e3 * true["v_init_kms"]) ** 2, rel=0.08)
 
 
-def test_braking_is_fitted_only_where_there_is_some(solved):
-    true, row = solved[1]["braking"]
+def test_deceleration_is_fitted_only_where_there_is_some(solved):
+    true, row = solved[1]["deceleration"]
     assert row["v_init_kms"] == pytest.approx(true["v_init_kms"], rel=0.01)
     assert row["v_end_kms"] < row["v_avg_kms"] < 0.98 * row["v_init_kms"]
     assert sum(row["v_end_kms"] is None for _, row in solved[2]) >= 18
@@ -116,7 +116,7 @@ def write_track(path, site, fireball, clock_s, rng, part=slice(None)):
     )
 
 
-def test_tracks_with_wrong_clocks_give_a_braking_fireball(empty, cli):
+def test_tracks_with_wrong_clocks_give_a_deceleration_fireball(empty, cli):
     rng, fireball = np.random.default_rng(0), meteor(0, 17, 4, speed_lost=0.3)
     for name, site, clock_s, part in (
         ("a", NORTH.site, 0, slice(None)),

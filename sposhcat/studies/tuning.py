@@ -15,7 +15,7 @@ from sposhcat.ingest.meteor_list import Mark
 from sposhcat.progress import Progress
 from sposhcat.reduce.core.outcomes import Done
 from sposhcat.reduce.detect.records import Trail
-from sposhcat.simulate.trials import Block, load_blocks, meteors_in, run_trials
+from sposhcat.studies.trials import Block, load_blocks, meteors_in, run_trials
 
 THRESHOLDS = (6.0, 6.5, 7.0, 7.5, 8.5, 10.0, 13.0, 18.0)
 VOTES = (10.0, 15.0, 23.0, 35.0, 50.0)

@@ -16,10 +16,9 @@ from sposhcat.progress import Progress
 from sposhcat.reduce.core.outcomes import Done
 from sposhcat.reduce.core.reading import FrameReader
 from sposhcat.reduce.detect.line import Line
-from sposhcat.simulate.sources import Random
-from sposhcat.simulate.trials import Block, load_blocks, meteors_in, run_trials
 from sposhcat.sky.stars import SOLAR_V_I
 from sposhcat.sky.vectors import Array, from_angles
+from sposhcat.studies.trials import Block, load_blocks, meteors_in, run_trials
 
 SPEEDS_DEG_S, DURATIONS_S = (5.0, 25.0), (0.3, 0.8)
 LOWEST_DEG = 25.0
@@ -108,7 +107,7 @@ def _plant_and_search(trial: _Trial) -> Done[list[tuple[float, bool]]]:
     return Done([(trail.mag, is_found(key, Line(trail.xy[0], trail.xy[-1]))) for key, trail in planted.items()])
 
 
-def _trail(trial: _Trial, frame: Frame, calibration: Calibration, rng: Random) -> _Planted | None:
+def _trail(trial: _Trial, frame: Frame, calibration: Calibration, rng: np.random.Generator) -> _Planted | None:
     mask, shutter, camera = sky_of(trial.block.given.mask, frame.shape), trial.block.setup.shutter, calibration.camera
     mag = trial.limit_mag - float(rng.choice(_MAGS_UNDER_LIMIT))
     duration_s = min(rng.uniform(*DURATIONS_S), frame.exposure_s)
@@ -125,7 +124,7 @@ def _trail(trial: _Trial, frame: Frame, calibration: Calibration, rng: Random) -
         ):
             rate = 10 ** (0.4 * (zero_point[0] - mag - calibration.loss_mag(enu[1], SOLAR_V_I)))
             chop = (
-                shutter.transmission(age_s / shutter.period_s + rng.random(), 0.02) / shutter.open_share
+                shutter.transmission(age_s / shutter.period_s + rng.random(), 0.02) / shutter.duty_cycle
                 if shutter
                 else 1
             )
