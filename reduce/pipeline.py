@@ -3,12 +3,14 @@
 from typing import Any
 
 from sposhcat.reduce.calibrate.stage import CALIBRATE
+from sposhcat.reduce.check.stage import CHECK
 from sposhcat.reduce.core.stage import Stage
 from sposhcat.reduce.detect.stage import DETECT
 from sposhcat.reduce.measure.stage import MEASURE
 from sposhcat.reduce.orbit.stage import ORBIT
 from sposhcat.reduce.pair.stage import PAIR
+from sposhcat.reduce.shutter.stage import SHUTTER
 from sposhcat.reduce.solve.stage import SOLVE
 from sposhcat.reduce.stars.stage import STARS
 
-STAGES: tuple[Stage[Any, Any], ...] = (STARS, CALIBRATE, DETECT, MEASURE, PAIR, SOLVE, ORBIT)
+STAGES: tuple[Stage[Any, Any], ...] = (STARS, CALIBRATE, DETECT, SHUTTER, MEASURE, PAIR, SOLVE, ORBIT, CHECK)

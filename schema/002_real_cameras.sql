@@ -1,5 +1,6 @@
 ALTER TABLE station_setups ADD COLUMN frame_rate_hz DOUBLE; -- True frame rate of a video camera; NULL to take each file's [Hz]
 ALTER TABLE station_setups ADD COLUMN readout_fraction DOUBLE; -- Part of a video frame between its first row and its last; NULL for all of it, 0 for a global shutter
+ALTER TABLE station_setups ADD COLUMN shutter_tolerance DOUBLE; -- Fraction by which the motor may be off its rate, 1 sigma, where the frames cannot measure it; NULL for 0.002
 
 ALTER TABLE frames ADD COLUMN n_video_frames INTEGER; -- Number of video frames that the file sums up; NULL for a still
 
@@ -23,6 +24,14 @@ COMMENT ON COLUMN direct_trails.shape IS 'line, point, sharp (narrower than star
 
 ALTER TABLE direct_measurements ADD COLUMN speed_deg_s DOUBLE; -- Mean angular speed, in video [deg/s]
 ALTER TABLE direct_measurements ADD COLUMN reason_code VARCHAR; -- The same reason as one word, to filter by
+ALTER TABLE direct_measurements ADD COLUMN break_depth DOUBLE; -- Amplitude of the strongest ripple along a meteor, over its mean; about 0.6 for a shutter's breaks
+ALTER TABLE direct_measurements ADD COLUMN pointing_step DOUBLE[]; -- What its frame's own stars add to the calibration: three turns in rad, the focal length and perhaps the principal point in pixels; applied if significant
+ALTER TABLE direct_measurements ADD COLUMN pointing_covariance DOUBLE[]; -- Their covariance, by rows
+ALTER TABLE direct_measurements ADD COLUMN pointing_shift_px DOUBLE; -- Median shift of its frame's stars from the calibration; NULL if too few were seen [pix]
+ALTER TABLE direct_measurements ADD COLUMN stars_lost BOOLEAN; -- Whether its frame is full of stars that the calibration cannot place
+
+ALTER TABLE calibrations ADD COLUMN distortion_map DOUBLE[]; -- What the polynomial leaves over in x and y, and its error, in pixels: three cubic B-splines of 23 x 23; NULL if the stars show none
+COMMENT ON COLUMN calibrations.residual_px IS 'Median residual of a star that the distortion map was fitted without [pix]';
 
 ALTER TABLE blocks ADD COLUMN part INTEGER; -- From 0; a span in which the station's setup changes has a row for each setup
 ALTER TABLE work ADD COLUMN reason_code VARCHAR; -- The same reason as one word, to filter by
@@ -56,3 +65,51 @@ SELECT station, block, count(*), min(start_utc), max(start_utc),
     row_number() OVER (PARTITION BY station, block ORDER BY from_utc) - 1
 FROM (SELECT *, floor(epoch(start_utc) / 180)::BIGINT AS block FROM frames) JOIN station_setups USING (station)
 WHERE start_utc >= from_utc AND start_utc < until_utc GROUP BY station, block, from_utc ORDER BY station, block;
+
+CREATE TABLE sky_levels ( -- Derived. The sky's level in cells of each frame of a block, for stations with a shutter.
+    unit VARCHAR NOT NULL, -- Task that holds it
+    frame_id VARCHAR NOT NULL, -- First frame
+    frame_ids VARCHAR[] NOT NULL, -- Every frame
+    levels BLOB NOT NULL -- Packed counts, by frame, row and column
+);
+
+CREATE TABLE shutter_calibrations ( -- Derived. A night's shutter as the sky's flicker shows it; no row if it shows nothing.
+    unit VARCHAR PRIMARY KEY, -- Task that made it
+    station VARCHAR NOT NULL, -- Station name
+    from_utc TIMESTAMP NOT NULL, -- Start of the first frame that it holds for [UTC]
+    until_utc TIMESTAMP NOT NULL, -- Start of the last frame that it holds for [UTC]
+    n_frames INTEGER NOT NULL, -- Number of frames in which the flicker was clear
+    flicker_dn DOUBLE NOT NULL, -- Its median rms [adu]
+    rate_hz DOUBLE NOT NULL, -- Median number of breaks a second: turns times blades [Hz]
+    rate_err_hz DOUBLE NOT NULL, -- Error of the rate at one time [Hz]
+    wander_hz DOUBLE NOT NULL, -- Standard deviation of the rate through the night [Hz]
+    duty_cycle DOUBLE NOT NULL, -- Fraction of the time that it is open
+    duty_cycle_err DOUBLE NOT NULL, -- Its error
+    sweep_cycles DOUBLE NOT NULL, -- Range of its phase across the field, in cycles; at most 1
+    mirror_rate_hz DOUBLE NOT NULL, -- The alias of the rate in which the blades sweep the other way [Hz]
+    mirror_probability DOUBLE NOT NULL, -- That the alias is the true rate; it widens the speeds' errors
+    first_utc TIMESTAMP NOT NULL, -- From which times_s count [UTC]
+    times_s DOUBLE[] NOT NULL, -- When the rate was measured [s]
+    rates_hz DOUBLE[] NOT NULL, -- The rate then [Hz]
+    sweep DOUBLE[], -- Cosine less 1, sine and error of the phase across the field: three cubic B-splines of 23 x 23
+    width_px INTEGER, -- Columns that the splines span [pix]
+    height_px INTEGER -- Rows that they span [pix]
+);
+
+CREATE TABLE parallaxes ( -- Derived. How far two stations' sight lines to the middle of an event's light pass each other.
+    event_id VARCHAR NOT NULL, -- Event
+    unit VARCHAR NOT NULL, -- Task that made it
+    station VARCHAR NOT NULL, -- First station
+    other_station VARCHAR NOT NULL, -- Second station
+    gap_km DOUBLE, -- Their distance, positive if the second passes on the side of the normal; 0 if both sites are right [km]
+    gap_err_km DOUBLE, -- Its error [km]
+    normal_ecef DOUBLE[] NOT NULL -- Earth-fixed unit vector across both
+);
+
+CREATE TABLE findings ( -- Derived. Mistakes in a set-up that a night's frames and meteors show.
+    unit VARCHAR NOT NULL, -- The night
+    station VARCHAR NOT NULL, -- Station name
+    cause VARCHAR NOT NULL, -- shutter, site or clock
+    message VARCHAR NOT NULL, -- The evidence, the size, and the command that mends it
+    event_ids VARCHAR[] NOT NULL -- The events that it makes poor
+);

@@ -2,7 +2,7 @@ CREATE OR REPLACE VIEW stations AS -- Each station as it was last set up.
 SELECT
     station AS name, -- Station name
     lat_deg, lon_deg, height_m, height_datum, shutter_rpm, shutter_blades, shutter_open_share, clock_offset_s,
-    saturation_dn, mask_id, frame_rate_hz, readout_fraction
+    saturation_dn, mask_id, frame_rate_hz, readout_fraction, shutter_tolerance
 FROM station_setups
 QUALIFY from_utc = max(from_utc) OVER (PARTITION BY station);
 
@@ -43,7 +43,7 @@ SELECT
     CASE WHEN c.verdict = 'rejected' THEN coalesce(m.reason, 'rejected in review')
         WHEN c.verdict IS NULL AND e.event_id IS NULL THEN m.reason END AS reason,
     t.x1_px, t.y1_px, t.x2_px, t.y2_px, t.snr, t.sigma_px, t.guided, t.exposure_s, t.frame_id,
-    m.* EXCLUDE (detection_id, unit, kind, reason, reason_code),
+    m.* EXCLUDE (detection_id, unit, kind, reason, reason_code, pointing_step, pointing_covariance),
     e.event_id, c.verdict, c.notes
 FROM trails t
 JOIN measurements m USING (detection_id)
@@ -89,14 +89,19 @@ FROM (
         e.n_stations, e.stations, t.convergence_deg,
         o.* EXCLUDE (event_id, unit, sol_lon_deg, covariance, classified_with),
         t.* EXCLUDE (event_id, unit, time_utc, sol_lon_deg, convergence_deg, state, covariance, quality, flags),
-        coalesce(t.quality, 'poor') AS quality,
-        CASE WHEN t.event_id IS NULL THEN 'no trajectory' ELSE t.flags END AS flags,
+        CASE WHEN f.faults IS NULL THEN coalesce(t.quality, 'poor') ELSE 'poor' END AS quality,
+        CASE WHEN t.event_id IS NULL THEN 'no trajectory' ELSE nullif(concat_ws('; ', f.faults, t.flags), '') END AS flags,
         e.event_id IN (
             SELECT event_id FROM event_members JOIN curation ON target_id = observation_id WHERE verdict = 'rejected'
         ) AS struck
     FROM events e
     LEFT JOIN trajectories t USING (event_id)
     LEFT JOIN orbits o USING (event_id)
+    LEFT JOIN (
+        SELECT event_id, string_agg(DISTINCT fault, '; ' ORDER BY fault) AS faults
+        FROM (SELECT unnest(event_ids) AS event_id, 'wrong ' || cause || ' that night' AS fault FROM findings)
+        GROUP BY event_id
+    ) f USING (event_id)
     UNION ALL BY NAME
     SELECT
         * EXCLUDE (file, classified_with), (1 - e) / nullif(q_au, 0) AS inv_a_per_au,

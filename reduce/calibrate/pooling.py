@@ -10,6 +10,7 @@ from sposhcat.camera.psf import Psf
 from sposhcat.camera.response import Response
 from sposhcat.images.frame import Frame
 from sposhcat.reduce.calibrate.astrometry import Fit, fit_camera, match, tolerance_for
+from sposhcat.reduce.calibrate.distortion import with_distortion_map
 from sposhcat.reduce.calibrate.night import Sky
 from sposhcat.reduce.calibrate.optics import LitStars, Optics, measure_optics
 from sposhcat.reduce.calibrate.photometry import Photometry
@@ -17,7 +18,7 @@ from sposhcat.reduce.calibrate.records import Calibrated, FitQuality, StarResidu
 from sposhcat.reduce.stars.records import APERTURE_FLUX, ERROR_PX, XY_PX, Sample
 from sposhcat.reduce.stars.stamps import Stamps
 from sposhcat.sky.atmosphere import airmass
-from sposhcat.sky.vectors import Array, norm
+from sposhcat.sky.vectors import Array
 
 MAX_POINTS = 12000
 MAX_STARS_KEPT = 1500
@@ -25,7 +26,6 @@ LIMIT_SIGMA = 5.0
 """The significance of a star at the limiting magnitude."""
 BLEND_SIGMAS, BLEND_MAG = 4.5, 3.0
 """A neighbour within so many widths of the PSF, and no more than this much fainter, spoils a star."""
-LEAST_SYSTEMATIC_PX = 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,9 @@ def pooled(fit: Fit, samples: list[Sample], sky: Sky, first: Frame, last: Frame)
     psf = Psf(*np.median([astuple(sample.psf) for sample in samples if sample.psf], axis=0))
     points, fraction = _matched(fit, samples, sky, psf.sigma_px)
     placed = points.subset(np.unique(np.linspace(0, len(points.star) - 1, MAX_POINTS).astype(int)))
-    fit = fit_camera(fit.camera, placed.seen_enu, placed.sources[:, XY_PX], placed.sources[:, ERROR_PX], slack=3)
+    matches = placed.seen_enu, placed.sources[:, XY_PX], placed.sources[:, ERROR_PX]
+    mapped = with_distortion_map(fit_camera(fit.camera, *matches, slack=3), *matches, placed.star)
+    fit = mapped.fit
     lit = points.subset(points.sources[:, APERTURE_FLUX] > 0)
     linear, shape = all(sample.linear for sample in samples), (fit.camera.height_px, fit.camera.width_px)
     optics = measure_optics(_lit_stars(lit, fit, samples, sky), psf, linear, shape)
@@ -62,7 +64,7 @@ def pooled(fit: Fit, samples: list[Sample], sky: Sky, first: Frame, last: Frame)
         fit.camera,
         # A star's unseen neighbours pull it alike in every sample, so repeats of it are not independent.
         covariance=fit.covariance * len(placed.star) / len(stars),
-        systematic_px=_shared_residual_px(np.array([[s.x_px, s.y_px, s.dx_px, s.dy_px] for s in stars])),
+        systematic_px=mapped.systematic_px,
         psf=optics.psf,
         shapelets=optics.shape.shapelets,
         psf_error=optics.shape.error,
@@ -70,7 +72,7 @@ def pooled(fit: Fit, samples: list[Sample], sky: Sky, first: Frame, last: Frame)
         losses=optics.photometry.losses if optics.photometry else Losses(),
         zero_points=_zero_points(optics, samples),
     )
-    quality = FitQuality(len(stars), fraction, float(np.median(norm(fit.residuals_px))))
+    quality = FitQuality(len(stars), fraction, mapped.residual_px)
     return Calibrated(calibration, quality, stars[:MAX_STARS_KEPT], first.frame_id, last.frame_id)
 
 
@@ -129,14 +131,6 @@ def _star_residuals(fit: Fit, placed: _Points, lit: _Points, light: Photometry |
     measured = v_mag + total_mag[stars] / np.where(times_lit > 0, times_lit, np.nan)[stars]
     columns = np.column_stack([placed.sources[first, XY_PX], dx_px, dy_px, v_mag, measured]).tolist()
     return [StarResidual(*values) for values in columns]
-
-
-def _shared_residual_px(stars: Array) -> float:
-    """From the correlation between each star's residual and its neighbours': what the lens model fails to follow."""
-    limit = 3 * np.median(norm(stars[:, 2:]))
-    residuals = np.clip(stars[:, 2:], -limit, limit)
-    _, near = KDTree(stars[:, :2]).query(stars[:, :2], 7)
-    return float(np.sqrt(max(np.mean(residuals[:, None] * residuals[near[:, 1:]]), LEAST_SYSTEMATIC_PX**2)))
 
 
 def _zero_points(optics: Optics, samples: list[Sample]) -> list[ZeroPoint]:

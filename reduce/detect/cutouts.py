@@ -7,6 +7,7 @@ import numpy as np
 from sposhcat.camera.psf import Psf
 from sposhcat.catalogue.packing import rounded
 from sposhcat.images.frame import Frame
+from sposhcat.reduce.detect.frame_stars import frame_stars
 from sposhcat.reduce.detect.line import Line
 from sposhcat.reduce.detect.lone import LoneWindow
 from sposhcat.reduce.detect.patch import Patch
@@ -21,6 +22,8 @@ from sposhcat.sky.vectors import Array
 
 SURROUNDINGS_PX = 32
 """The stars this near to a trail show whether cloud dimmed it."""
+BRIGHT_POINT_SNR = 30.0
+"""A point this strong may be a meteor seen head on, which the other station will claim."""
 SURE_MOVER_SNR = 8.0
 """A trail that recurs so clearly in the frames around is no meteor, and is stored with less room."""
 
@@ -39,7 +42,7 @@ def trail_of(window: Window, psf: Psf, trail: Traced) -> Trail:
         frame_id=frame.frame_id, station=frame.station, frame_start_utc=frame.start_utc, exposure_s=frame.exposure_s,
         x1_px=x1_px, y1_px=y1_px, x2_px=x2_px, y2_px=y2_px, bow_px=trail.line.bow,
         snr=trail.snr, sigma_px=trail.sigma_px, shape=shape, recurrence_snr=recurrence,
-        cutout=_cutout(window, trail, max(sigma_px, trail.sigma_px), shape, recurrence),
+        cutout=_cutout(window, psf, trail, max(sigma_px, trail.sigma_px), shape, recurrence),
     )  # fmt: skip
     return _with_picks(found, picks, frame) if picks else found
 
@@ -57,7 +60,7 @@ def _with_picks(trail: Trail, picks: Picks, frame: Frame) -> Trail:
     )
 
 
-def _cutout(window: Window, trail: Traced, sigma_px: float, shape: str, recurrence: float) -> bytes:
+def _cutout(window: Window, psf: Psf, trail: Traced, sigma_px: float, shape: str, recurrence: float) -> bytes:
     """With room to fit a meteor in, if it may be one or a part of one."""
     may_be_meteor = shape in ("line", "point") and recurrence < SURE_MOVER_SNR
     along, across = trail.line.coordinates(trail.patch.x, trail.patch.y)
@@ -66,6 +69,8 @@ def _cutout(window: Window, trail: Traced, sigma_px: float, shape: str, recurren
     patch, extras = trail.patch.subset(keep), {"frame_size": np.array(window.shape[::-1])}
     if may_be_meteor and shape == "line":
         extras |= _surroundings(window, trail.line)
+    if may_be_meteor and window.pixels and (shape == "line" or trail.snr > BRIGHT_POINT_SNR):
+        extras["frame_stars"] = frame_stars(window.pixels, psf.sigma_px, window.mask)
     if isinstance(window, VideoWindow):
         extras["peak_frame"] = window.peak_frames(patch.x, patch.y)
         # A flash lifts the sky far more than noise does, and in other frames than the meteor's.

@@ -56,6 +56,10 @@ class LoneWindow(Window):
         self.weight /= 1 + unwanted**2
         self._standardise(own.sky + own.excess)
 
+    @property
+    def pixels(self) -> Pixels:
+        return self._own.pixels
+
     def counts_at(self, x: Array, y: Array) -> tuple[Array, Array]:
         counts = np.empty(len(x), np.float32)
         self._own.pixels.take(y * self.shape[1] + x, counts)

@@ -11,6 +11,7 @@ from sposhcat.camera.psf import Psf
 from sposhcat.catalogue.masks import Mask
 from sposhcat.images.frame import Frame
 from sposhcat.reduce.detect.line import Line
+from sposhcat.sky.vectors import Array
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,8 @@ class DetectInput:
     hough_votes: float
     """Not 0 to search with the paper's detector."""
     names: list[Name]
+    chopped: bool = False
+    """Then the sky's levels are kept, to measure the shutter by."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -74,3 +77,5 @@ class Trail:
 class Detected:
     trails: list[Trail]
     new_names: list[Name]
+    sky_levels_dn: dict[str, Array]
+    """For each frame's id."""

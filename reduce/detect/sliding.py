@@ -9,6 +9,7 @@ from sposhcat.reduce.core.reading import Pictures
 from sposhcat.reduce.detect import kernels, patch_kernels
 from sposhcat.reduce.detect.kernels import TILE
 from sposhcat.reduce.detect.line import Line
+from sposhcat.reduce.detect.sky_levels import cell_levels
 from sposhcat.reduce.detect.window import TWINKLE, Window, level_and_noise
 from sposhcat.sky.vectors import Array
 
@@ -70,6 +71,9 @@ class SlidingWindow(Window):
                 pixels.take(flat, row)
         levels, gains = np.array([(self._levels[n], self.dn_per_binned / self._gains[n]) for n in frames]).T
         return values[0], patch_kernels.new_light(values, levels, gains)
+
+    def sky_levels_dn(self) -> Array:
+        return cell_levels(self.binned(self.index), self.mask) * self.dn_per_binned + self._levels[self.index]
 
     def difference_dn(self) -> Array:
         """Against the two nearest frames alone, as the paper has it."""

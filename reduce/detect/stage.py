@@ -3,7 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from sposhcat.camera.psf import Psf
+from sposhcat.catalogue.packing import pack, rounded
 from sposhcat.catalogue.records import as_row, from_row
 from sposhcat.catalogue.rows import Connection, Row, among, fetch, grouped, insert, scalar
 from sposhcat.images.frame import Frame
@@ -19,7 +22,7 @@ from sposhcat.reduce.core.sources import (
     setting,
     with_neighbours,
 )
-from sposhcat.reduce.core.stage import Finished, Stage, add_rows
+from sposhcat.reduce.core.stage import Finished, Stage, add_rows, replace_rows
 from sposhcat.reduce.detect.records import Detected, DetectInput, Name, Trail
 
 _PLAN = f"""
@@ -56,12 +59,23 @@ def _names(db: Connection, tasks: list[Task]) -> list[list[Name]]:
     return [[from_row(Name, row) for row in rows.get(task.name, [])] for task in tasks]
 
 
+def _level_rows(found: Detected) -> list[Row]:
+    if not found.sky_levels_dn:
+        return []
+    frame_ids, levels_dn = list(found.sky_levels_dn), np.array(list(found.sky_levels_dn.values()))
+    changes_dn = np.abs(np.diff(levels_dn, axis=0))
+    changes_dn = changes_dn[changes_dn > 0]
+    levels_dn = rounded(levels_dn, np.median(changes_dn) / 128) if len(changes_dn) else levels_dn
+    return [{"frame_id": frame_ids[0], "frame_ids": frame_ids, "levels": pack(levels_dn=levels_dn)}]
+
+
 def _store(db: Connection, finished: Finished[Detected]) -> None:
     """The trails of a frame that could not be read stay."""
     kept = [task.name + trouble.frame.frame_id for task, done in finished for trouble in done.unread]
     statement = f"DELETE FROM direct_trails WHERE {among('unit')} AND NOT {among('concat(unit, frame_id)')}"
     db.execute(statement, [[task.name for task, _ in finished], kept])
     add_rows(db, "direct_trails", finished, lambda found: list(map(trail_row, found.trails)))
+    replace_rows(db, "sky_levels", finished, _level_rows)
     insert(db, "detection_names", [as_row(name) for _, done in finished for name in done.result.new_names], "OR IGNORE")
 
 
@@ -72,7 +86,11 @@ def _follow(db: Connection, tasks: list[Task]) -> int:
         FROM {FRAMES_OF_TASKS} f WHERE t.frame_id = f.frame_id
             AND (t.unit != f.unit OR frame_start_utc != start_utc OR t.exposure_s != f.exposure_s)
     """
-    return int(scalar(db, statement, span_of(tasks)))
+    levels = f"""
+        UPDATE sky_levels s SET unit = f.unit FROM {FRAMES_OF_TASKS} f
+        WHERE s.frame_id = f.frame_id AND s.unit != f.unit
+    """
+    return sum(scalar(db, update, span_of(tasks)) for update in (statement, levels))
 
 
 def _work() -> Callable[[DetectInput], Outcome[Detected]]:
@@ -94,9 +112,10 @@ DETECT = Stage(
         threshold_snr=setting("detect.threshold_snr"),
         hough_votes=setting("detect.hough_votes"),
         names=remembered(by_spell(_names)),
+        chopped=planned("shutter_rpm IS NOT NULL"),
     ),
     work=_work,
-    tables=("direct_trails",),
+    tables=("direct_trails", "sky_levels"),
     store=_store,
     follow=_follow,
     successor_within=None,

@@ -35,6 +35,7 @@ class VideoWindow(Window):
         )
         self.flashes = counts > FLASH_EXCESS * counts.mean()
         """For each video frame, whether the whole sky lit up in it."""
+        self._pixels = pixels
         self._peak = replace(pixels, stored=video.peak_dn, zero=0.0)
         self._binned_mean, excess = binned(self._mean), binned(video.peak_dn - self._mean)
         # Noise alone lifts every peak above its mean, and a fireball lights up the whole sky.
@@ -43,6 +44,10 @@ class VideoWindow(Window):
         self.weight[:] = self._sky / (1 + (TWINKLE * stars / (2 * level_and_noise(excess, self.background)[1])) ** 2)
         self._standardise(excess, _least_noise(video.sigma_dn))
         np.minimum(self.z, int(SEED_CLIP_SIGMA * kernels.Z_STEPS), out=self.z)
+
+    @property
+    def pixels(self) -> Pixels:
+        return self._pixels
 
     def counts_at(self, x: Array, y: Array) -> tuple[Array, Array]:
         counts = np.empty(len(x), np.float32)

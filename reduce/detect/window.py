@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from sposhcat.camera.noise import Correlation
 from sposhcat.images.frame import Frame
+from sposhcat.images.pixels import Pixels
 from sposhcat.reduce.detect import kernels
 from sposhcat.reduce.detect.kernels import TILE, Z_STEPS
 from sposhcat.reduce.detect.line import Line
@@ -38,6 +39,11 @@ class Window(ABC):
         self.noise, self.correlation = np.ones((1, 1), _F), Correlation()
         self.dn_per_binned = 1.0
         """The frame's counts for each unit of `background` and `noise`."""
+
+    @property
+    @abstractmethod
+    def pixels(self) -> Pixels | None:
+        """The frame itself."""
 
     @abstractmethod
     def counts_at(self, x: Array, y: Array) -> tuple[Array, Array]:

@@ -7,17 +7,26 @@ from sposhcat.reduce.detect.cutouts import trail_of
 from sposhcat.reduce.detect.naming import named
 from sposhcat.reduce.detect.records import Detected, DetectInput
 from sposhcat.reduce.detect.search import find_trails
+from sposhcat.reduce.detect.sliding import SlidingWindow
 from sposhcat.reduce.detect.trace import Traced
 from sposhcat.reduce.detect.window import Window
 from sposhcat.reduce.detect.windows import windows
 
+LEAST_SIDE_PX = 128
+"""A smaller frame has no room for the cells of the sky's levels."""
 LEAST_STILL_SNR = 25.0
 """Compressed video is full of blotches. Nobody could want those that neither move nor stand out."""
 
 
 def detect_block(given: DetectInput, reader: FrameReader | None = None) -> Outcome[Detected]:
-    reader, names, found = reader or FrameReader(), grouped(given.names, lambda name: name.frame_id), Detected([], [])
+    reader, names, found = (
+        reader or FrameReader(),
+        grouped(given.names, lambda name: name.frame_id),
+        Detected([], [], {}),
+    )
     for window in windows(given.frames, given.first_utc, given.last_utc, reader, given.mask):
+        if given.chopped and isinstance(window, SlidingWindow) and min(window.shape) >= LEAST_SIDE_PX:
+            found.sky_levels_dn[window.frame.frame_id] = window.sky_levels_dn()
         trails = [trail_of(window, given.psf, traced) for traced in _search(window, given)]
         trails = [trail for trail in trails if trail.shape != "still" or trail.snr > LEAST_STILL_SNR]
         trails, new_names = named(trails, names.get(window.frame.frame_id, []), set())

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from sposhcat.camera.calibration import Calibration
+from sposhcat.camera.calibration import Calibration, Pointing
 from sposhcat.reduce.detect.records import Trail
 from sposhcat.sky.vectors import Array
 
@@ -58,3 +58,6 @@ class Measurement:
     breaks: Breaks | None = None
     circle: Circle | None = None
     dimming_mag: float | None = None
+    pointing: Pointing | None = None
+    stars_lost: bool | None = None
+    break_depth: float | None = None

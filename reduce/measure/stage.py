@@ -23,7 +23,7 @@ _PLAN = f"""
 
 def measurement_row(found: Measurement) -> Row:
     row = as_row(found)
-    row |= as_row(*(row.pop(name) for name in ("judgement", "ends", "breaks", "circle")))
+    row |= as_row(*(row.pop(name) for name in ("judgement", "ends", "breaks", "circle", "pointing")))
     return row | {"flux_dn": None if found.profile_dn is None else found.profile_dn.sum()}
 
 

@@ -1,11 +1,12 @@
 """The work of the measure stage: what each trail is, and where it lies on the sky."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 from scipy import ndimage
 
-from sposhcat.camera.calibration import Calibration, covering
+from sposhcat.camera.calibration import Calibration, Pointing, covering
 from sposhcat.camera.psf import NARROWEST_SIGMA_PX
 from sposhcat.catalogue.rows import grouped
 from sposhcat.reduce.core.outcomes import Done
@@ -18,10 +19,13 @@ from sposhcat.reduce.measure.dimming import dimming_mag
 from sposhcat.reduce.measure.kinds import Looks, judge, no_meteor, video_speed_deg_s
 from sposhcat.reduce.measure.known_stars import without_stars
 from sposhcat.reduce.measure.movers import Neighbours
+from sposhcat.reduce.measure.pointing import RICH_FRAME_STARS, pointing_of
 from sposhcat.reduce.measure.records import Breaks, Circle, Ends, MeasureInput, Measurement
+from sposhcat.sky.timescales import after
 from sposhcat.sky.vectors import Array, az_alt_from_enu, great_circle, separation_deg
 
 KNOT_EVERY_PX = 30
+FEWEST_CYCLES = 3.0
 FLASH_SNR, FLASH_RATIO = 8.0, 4.0
 LEAST_BREAK_DEPTH = 0.15
 """The ripple's amplitude over the mean. Square dashes give 0.64, which the PSF blurs."""
@@ -34,7 +38,9 @@ def measure_block(given: MeasureInput) -> Done[list[Measurement]]:
         trails, lambda t: covering(given.calibrations, t.station, t.frame_start_utc)
     ).items():
         ends = ends_on_sky(own, calibration) if calibration else [None] * len(own)
-        found += [replace(measure_trail(t, calibration, given.chopped, others), ends=e) for t, e in zip(own, ends)]
+        for trail, own_ends in zip(own, ends):
+            measured = measure_trail(trail, calibration, given.chopped, others)
+            found.append(replace(measured, ends=measured.ends or own_ends))
     return Done(found)
 
 
@@ -49,12 +55,13 @@ def ends_on_sky(trails: list[Trail], calibration: Calibration) -> list[Ends | No
 def measure_trail(
     trail: Trail, calibration: Calibration | None, chopped: bool, others: Neighbours | None
 ) -> Measurement:
-    """But for the ends. With no others to link it to, a still is taken for a meteor."""
+    """But for the ends, unless the camera had moved. With no others to link it to, a still is taken for a meteor."""
     calibration_id = calibration.calibration_id if calibration else None
     if others and trail.shape in ("sharp", "diffuse", "still"):
         return Measurement(trail.detection_id, no_meteor(trail.shape), calibration_id)
     patch, extras = Patch.unpacked(trail.cutout)
-    starless = calibration and "holds_stars" in extras and _starless(patch, trail, calibration)
+    checked = cache(lambda: _checked(trail, extras, calibration))
+    starless = calibration and "holds_stars" in extras and _starless(patch, trail, calibration.repointed(checked()[0]))
     profile = Profile(starless or patch, trail.line, max(trail.sigma_px, NARROWEST_SIGMA_PX))
     span = profile.between(0, trail.line.length)
     light = (profile.moments[0] / profile.weight * np.sqrt(2 * np.pi) * profile.sigma_px)[span]
@@ -64,12 +71,27 @@ def measure_trail(
     looks = Looks(px_per_deg, width, flashes, spread_snr, "holds_stars" in extras, extras["frame_size"])
     speed_deg_s = video_speed_deg_s(trail, px_per_deg) if trail.pick_frame else None
     found = Measurement(trail.detection_id, judge(trail, others, looks), calibration_id, None, light, speed_deg_s)
+    if found.judgement.kind in ("aircraft", "satellite"):
+        return found
+    pointing, stars_lost = checked()
+    calibration = calibration and calibration.repointed(pointing)
+    ends = ends_on_sky([trail], calibration)[0] if calibration and pointing and pointing.is_significant else None
+    found = replace(found, ends=ends, pointing=pointing, stars_lost=stars_lost)
     if found.judgement.kind != "meteor":
         return found
-    found = replace(found, breaks=_breaks(light, trail.snr) if chopped else None)
+    breaks, depth = _breaks(light, trail.snr)
+    found = replace(found, breaks=breaks if chopped else None, break_depth=depth)
     if calibration and "surroundings" in extras:
         found = replace(found, dimming_mag=dimming_mag(extras, calibration, trail.frame_start_utc, trail.exposure_s))
     return replace(found, circle=_circle(trail.line, profile, span, calibration)) if calibration else found
+
+
+def _checked(trail: Trail, extras: dict[str, Array], calibration: Calibration | None) -> tuple[Pointing | None, bool]:
+    """And whether the frame is full of stars that the calibration cannot place."""
+    if calibration is None or "frame_stars" not in extras:
+        return None, False
+    pointing = pointing_of(extras["frame_stars"], calibration, after(trail.frame_start_utc, trail.exposure_s / 2))
+    return pointing, pointing is None and len(extras["frame_stars"]) >= RICH_FRAME_STARS
 
 
 def _starless(patch: Patch, trail: Trail, calibration: Calibration) -> Patch:
@@ -95,16 +117,21 @@ def _flashes(light: Array, profile: Profile, span: slice) -> bool:
     )
 
 
-def _breaks(light: Array, snr: float) -> Breaks | None:
-    """From the strongest period in the profile. The lens and the perspective stretch it, so it is only a mean."""
+def _breaks(light: Array, snr: float) -> tuple[Breaks | None, float]:
+    """From the strongest period in the profile. The lens and the perspective stretch it, so it is only a mean.
+
+    With the depth of the ripple, whether or not that passes for breaks.
+    """
     ripple = light - ndimage.gaussian_filter1d(light, max(len(light) / 6, 2), mode="constant")
     power = np.abs(np.fft.rfft(ripple, 8 * len(light)))
     cycles = np.arange(len(power)) / 8
     best = int(np.argmax(power * (cycles >= 1.5)))
     depth = power[best] / max(light.sum(), 1e-30)
+    # One hump of light has power at the lowest frequencies too, so the depth is taken beyond those.
+    fine_depth = float(power[cycles >= FEWEST_CYCLES].max(initial=0) / max(light.sum(), 1e-30))
     if len(light) < 8 or depth < max(LEAST_BREAK_DEPTH, 3.5 / snr):
-        return None
-    return Breaks(len(light) / cycles[best], int(cycles[best]))
+        return None, fine_depth
+    return Breaks(len(light) / cycles[best], int(cycles[best])), fine_depth
 
 
 def _circle(line: Line, profile: Profile, span: slice, calibration: Calibration) -> Circle | None:

@@ -75,7 +75,8 @@ def _searched(
 
 
 def _measured(trail: Trail, setup: Setup, calibration: Calibration) -> tuple[Detection, Guided] | None:
-    found, (ends,) = measure_trail(trail, calibration, bool(setup.shutter), None), ends_on_sky([trail], calibration)
+    found = measure_trail(trail, calibration, bool(setup.shutter), None)
+    ends = found.ends or ends_on_sky([trail], calibration)[0]
     if ends is None or found.judgement.kind in ("aircraft", "satellite"):
         return None
     detection = Detection(
@@ -84,7 +85,8 @@ def _measured(trail: Trail, setup: Setup, calibration: Calibration) -> tuple[Det
         ends=ends,
         dimming_mag=found.dimming_mag,
         setup=setup,
-        calibration=calibration,
+        stars_lost=bool(found.stars_lost),
+        calibration=calibration.repointed(found.pointing),
         cutout_md5=md5(trail.cutout, usedforsecurity=False).hexdigest(),
     )
     return detection, Guided(trail, replace(found, judgement=Judgement(), ends=ends))

@@ -2,6 +2,7 @@
 
 from datetime import datetime
 
+from sposhcat.camera.calibration import Pointing
 from sposhcat.catalogue.calibrations import calibrations_where
 from sposhcat.catalogue.records import from_row
 from sposhcat.catalogue.rows import Connection, among, fetch
@@ -47,7 +48,7 @@ def _detections(db: Connection, query: str, parameters: list[object]) -> list[De
             judgement=from_row(Judgement, row),
             ends=from_row(Ends, row),
             setup=setups.at(row["station"], row["frame_start_utc"]),
-            calibration=calibrations[row["calibration_id"]],
+            calibration=calibrations[row["calibration_id"]].repointed(row["pointing_step"] and from_row(Pointing, row)),
         )
         for row in rows
         if row["calibration_id"] in calibrations

@@ -21,6 +21,7 @@ class Detection(Trail):
     judgement: Judgement
     ends: Ends
     dimming_mag: float | None = None
+    stars_lost: bool = False
     verdict: str | None = None
     setup: Setup
     calibration: Calibration

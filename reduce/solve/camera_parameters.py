@@ -16,6 +16,7 @@ GAINS = CAMERA.block(N_GAINS, Parameter("ln of the sensitivity, at even places a
 PHASE = CAMERA.one(Parameter("cycles of the shutter at the begin point", MEASURED, 1))
 DUTY_CYCLE = CAMERA.one(Parameter("fraction of a cycle that the shutter is open", MEASURED, 0.015, bounds=(0.03, 1)))
 EDGE = CAMERA.one(Parameter("ln of the s that a blade takes to cross the lens", np.log(0.002), 0.7, bounds=(-9, -3)))
+WAKE = CAMERA.one(Parameter("fraction of the light that glows on where it was given off", 0, 0.15, bounds=(-0.3, 0.9)))
+WAKE_TIME = CAMERA.one(Parameter("ln of the s in which that glow fades e-fold", np.log(0.06), 0.8, bounds=(-5, 0)))
 CUTS = CAMERA.rest()
 """For each cut-out, the km along the path where the exposure (or a hill, or a cloud) opened and closed on it."""
-SHUTTER = np.r_[PHASE, DUTY_CYCLE, EDGE]

@@ -35,9 +35,14 @@ def measured_points(view: View, begin_px: Array) -> list[SightLines]:
             found.append(of_pixels(view, line.at(along[some], across[some]), error_px[some], None, None))
             for run in _runs_of_half_periods(along, light, snr) if view.shutter else ():
                 xy_px = line.at(run, np.interp(run, along[lit], across[lit]))
-                time_s = np.arange(len(run)) * view.shutter.period_s / 2 if view.shutter else None
-                found.append(of_pixels(view, xy_px, np.ones(len(run)), time_s, None))
+                found.append(of_pixels(view, xy_px, np.ones(len(run)), _break_times_s(view, xy_px), None))
     return found
+
+
+def _break_times_s(view: View, xy_px: Array) -> Array | None:
+    """Of points that lie half a cycle apart."""
+    shutter = view.shutter
+    return (np.arange(len(xy_px)) / 2 - shutter.sweep_cycles(xy_px)) * shutter.period_s if shutter else None
 
 
 def _from(line: Line, begin_px: Array) -> Line:

@@ -159,6 +159,19 @@ class Fit:
         normal = self._state.normal + self._prior()
         return _solved(normal, np.eye(len(normal)))
 
+    def sober_covariance(self) -> Array:
+        """With each value of the light curve lowered by its error.
+
+        A faint curve is partly fitted noise, which would count as light that fixes the path, far out at its ends.
+        """
+        covariance, own = self.covariance(), slice(N_PATH, self.n_shared)
+        if not self.curve:
+            return covariance
+        values = self.values.copy()
+        values[own] = np.maximum(self.light - np.sqrt(np.diag(covariance)[own]), 0)
+        normal = self._linearised(values).normal + self._prior()
+        return _solved(normal, np.eye(len(normal)))
+
     def extra_covariance(self) -> Array:
         """Of the path's values: what the stretches' disagreement adds to `covariance`."""
         return extra_covariance(self.covariance(), self._state.normal + self._prior(), self._stretches())

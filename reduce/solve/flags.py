@@ -11,9 +11,10 @@ from sposhcat.reduce.solve.records import Quality, Trajectory
 from sposhcat.reduce.solve.solution import FASTEST_BOUND_KMS, POOR_CHI2, Solution
 from sposhcat.reduce.solve.summary import convergence_err_deg
 from sposhcat.reduce.solve.view import View
+from sposhcat.reduce.solve.widening import LOW_CONVERGENCE_DEG
 
-LOW_CONVERGENCE_DEG = 10.0
-"""Margonis et al. 2018, sect. 5.1."""
+STUB_PX = 30.0
+"""A trail that the frame's edge cuts to less has too little of its width and its length to give a plane."""
 FEW_BREAKS = 3
 """With fewer, a dash that was cut short cannot be told from a whole one."""
 LARGE_ERR_DEG, LARGE_SPEED_ERR_FRACTION = 1.0, 0.05
@@ -21,7 +22,6 @@ LARGE_ERR_DEG, LARGE_SPEED_ERR_FRACTION = 1.0, 0.05
 LEVEL_DEG = 2.0
 LOWEST_BEGIN_KM, HIGHEST_BEGIN_KM, DEEPEST_FALL_KM = 45.0, 160.0, 75.0
 """Beyond these a wrong pair is likelier than such a meteor."""
-EDGE_PX = 4.0
 CLOUD_GAIN_RANGE, CLOUD_SNR = 0.7, 30.0
 """A gain that halves along a trail (as a logarithm), where the trail is bright enough to show it."""
 
@@ -39,13 +39,21 @@ def _grave_flags(solution: Solution, trajectory: Trajectory) -> Iterator[str]:
     # Noise that opens the angle also makes the errors look smaller, so the angle must be surely wide enough.
     if geometry.convergence_deg - 2 * convergence_err_deg(solution) < LOW_CONVERGENCE_DEG:
         yield "low convergence"
-    if not speeds:
+    if not speeds and solution.fit.timed:
+        yield "no speed: the stations' planes nearly coincide"
+    elif not speeds:
         shuttered = any(view.shutter for view in solution.views)
         yield "no speed: the trail shows no breaks" if shuttered else "no speed: no station has a shutter"
     elif speeds.v_init_kms > FASTEST_BOUND_KMS + 3 * speeds.v_init_err_kms:
         yield "faster than any body of the solar system"
-    if solution.rival_speed_kms:
+    stubs = [view for view in solution.views if view.is_cut and view.length_px < STUB_PX]
+    if stubs and len(solution.views) - len(stubs) < 2 and not _has_clock(solution):
+        yield f"only a stub at the frame's edge at {stubs[0].first.station}"
+    if speeds and solution.rival_speed_kms:
         yield f"ambiguous speed: {solution.rival_speed_kms:.1f} km/s fits too"
+    for view in solution.views:
+        if any(trail.stars_lost for cutout in view.cutouts for trail in cutout.trails):
+            yield f"the stars of its frame do not fit the calibration at {view.first.station}"
     scattered = any(term.scattered for term in solution.track_terms)
     if (solution.reduced_chi2 or 0) > POOR_CHI2 or scattered:
         yield "poor fit"
@@ -97,7 +105,7 @@ def _camera_limits(view: View, term: PixelTerm | None) -> Iterator[str]:
         yield "saturated"
     if term is None and not view.is_video:
         yield "bloomed, so fitted as points"
-    if not all(view.calibration.camera.contains(cutout.ends_px, EDGE_PX).all() for cutout in view.cutouts):
+    if view.is_cut:
         yield "cut by the frame's edge"
     if view.dimming_mag or (term and np.ptp(term.values[GAINS]) > CLOUD_GAIN_RANGE and view.snr > CLOUD_SNR):
         yield "dimmed or cut by cloud"

@@ -59,13 +59,13 @@ def video_curve(light: VideoLight, path: Path, time_utc: datetime) -> list[Light
 def _step_images(term: PixelTerm, path: Path, steps: Array) -> tuple[Array, Array]:
     """The image of unit intensity in each step, and the fraction of each step in which the camera was open."""
     xy, _ = term.pixels(path, term.values)
-    chop, (opened, still) = term.transmission(path, term.values)[:, 0], term.gates(term.values)
-    canvas, n_samples = Canvas(len(term.light), 0, 0, steps[-1] + 1), len(steps)
-    counts_dn = (chop * term.response / path.speed_kms(term.s))[:, None]
-    samples = Samples(xy, np.zeros(n_samples), np.zeros((n_samples, 0)), np.zeros((n_samples, 2, 0)), steps, counts_dn)
-    for number, gate in enumerate(opened * still):
-        term.draw(number, term.values, gate, samples, canvas)
-    return canvas.by_curve, np.bincount(steps, chop * (opened * still).sum(axis=0)) / np.maximum(np.bincount(steps), 1)
+    fractions, n_samples = term.exposure.fractions(path, term.values), len(steps)
+    canvas, nothing = Canvas(len(term.light), 0, 0, steps[-1] + 1), np.zeros((n_samples, 2, 0))
+    for number, fraction in enumerate(fractions):
+        counts_dn = (fraction * term.response / path.speed_kms(term.s))[:, None]
+        samples = Samples(xy, np.zeros(n_samples), np.zeros((n_samples, 0)), nothing, steps, counts_dn)
+        term.draw(number, term.values, samples, fraction != 0, canvas)
+    return canvas.by_curve, np.bincount(steps, fractions.sum(axis=0)) / np.maximum(np.bincount(steps), 1)
 
 
 def _steps(
@@ -137,7 +137,7 @@ def peak_and_mass(solution: Solution, luminous_efficiency: float) -> Brightness 
             (MAG_PER_LN * noise) ** 2 + scale_mag**2 + agreeing.var() + _unseen_mag(intensity, s, fit.curve) ** 2
         ),
         peak_height_km=float(path.height_km(s[peak])),
-        mass_kg=_mass_kg(intensity, s, path, luminous_efficiency),
+        mass_kg=_mass_kg(intensity, s, path, luminous_efficiency) if solution.has_speed else np.nan,
     )
 
 

@@ -1,8 +1,5 @@
 """One camera's part of the fit: the forward model of its cut-outs."""
 
-from collections.abc import Iterator
-from dataclasses import replace
-
 import numpy as np
 from scipy import ndimage
 
@@ -15,10 +12,10 @@ from sposhcat.reduce.solve.camera_parameters import (
     N_GAINS,
     PHASE,
     SHIFTS,
-    SHUTTER,
     WIDTH,
 )
 from sposhcat.reduce.solve.curve import ORDER, Curve
+from sposhcat.reduce.solve.exposure import LEAST_EDGE_SAMPLES, UNCUT_KM, Exposure
 from sposhcat.reduce.solve.path import GEOMETRY, N_PATH, TIMING, Path
 from sposhcat.reduce.solve.profiles import Profiles
 from sposhcat.reduce.solve.render import Canvas, Optics, Samples
@@ -35,16 +32,14 @@ BRIGHTER_THAN_STARS = 1.5
 SHAPE_STEP_PX = 40
 OUTLIER_SIGMA = 4.0
 """A pixel farther off, such as a cosmic ray, pulls no harder than one this far off."""
-UNCUT_KM = 1e6
 CUT_SIGMA_BLURS = 10.0
 """The prior width of a cut, in widths of the PSF along the path."""
-GATE_SAMPLES, LEAST_EDGE_SAMPLES = 0.7, 0.4
-"""The softness of an exposure's cut, and the least of a blade's edge. Anything sharper than the samples would alias."""
 LEAST_SKY_SNR = 5.0
 """A darker background has had its bias taken off, and says nothing of the camera's gain."""
 _GAIN_FACTORS = 2.0 ** np.arange(-2, 8.1, 0.5)
 """Tried on the counts a photon that the sky implies. Read noise and compression hide much of the true figure."""
 _STEP_KM = 1e-4
+_NEGLIGIBLE = 1e-6
 
 
 class PixelTerm:
@@ -53,6 +48,7 @@ class PixelTerm:
     def __init__(self, view: View, profiles: Profiles, path: Path, curve: Curve, phase: float | None) -> None:
         self.view, self.profiles, self.curve, self.s = view, profiles, curve, profiles.s
         self.shutter = view.shutter if phase is not None else None
+        self.exposure = Exposure(profiles, self.shutter)
         self.step_km = self.s[1] - self.s[0]
         position_km = path.position_km(self.s)
         self.response = view.response_dn_s(position_km) * self.step_km
@@ -104,6 +100,11 @@ class PixelTerm:
         middles = ((np.arange(count) + 0.5) * len(xy_px) / count).astype(int)
         self._tables = shapelets.tables(xy_px[middles]) if shapelets else np.zeros((0, 1, 1))
 
+    def loosen(self, path: Path, fraction: float) -> None:
+        """Let each end of the trail slide along it, by this fraction of its length."""
+        chord_px = np.diff(self.view.pixels(path.position_km(np.array([0, path.length_km]))), axis=0)
+        self._place_covariance = self._place_covariance + np.kron(np.eye(2), fraction**2 * chord_px.T @ chord_px)
+
     def within_bounds(self, values: Array) -> Array:
         return CAMERA.within_bounds(values)
 
@@ -127,30 +128,13 @@ class PixelTerm:
         weight = np.maximum(self.profiles.merged()[0], 0) + 1e-30
         return float(np.average(self._gain_basis @ self.values[GAINS], weights=weight))
 
-    def transmission(self, path: Path, values: Array) -> Array:
-        """Columns: the shutter's transmission at each sample, and its Jacobian for SHUTTER."""
-        if not self.shutter:
-            return np.tile([1.0, 0, 0, 0], (len(self.s), 1))
-        cycles = path.time_s(self.s) / self.shutter.period_s + values[PHASE]
-        edge = np.hypot(np.exp(values[EDGE]) / self.shutter.period_s, LEAST_EDGE_SAMPLES * np.gradient(cycles))
-        shutter, nudge = replace(self.shutter, duty_cycle=values[DUTY_CYCLE]), 1e-6
-        now = shutter.transmission(cycles, edge)
-        wider = replace(shutter, duty_cycle=values[DUTY_CYCLE] + nudge).transmission(cycles, edge)
-        softer = shutter.transmission(cycles, edge + nudge * (np.exp(values[EDGE]) / shutter.period_s) ** 2 / edge)
-        return np.column_stack(
-            [now, *((t - now) / nudge for t in (shutter.transmission(cycles + nudge, edge), wider, softer))]
-        )
-
-    def gates(self, values: Array) -> tuple[Array, Array]:
-        """For each cut-out, how far it has opened at each sample, and how far it is still open."""
-        steps = 0.5 + 0.5 * np.tanh((self.s - values[CUTS, None]) / (GATE_SAMPLES * self.step_km))
-        return steps[::2], 1 - steps[1::2]
-
     def move_cuts_into_dashes(self, path: Path) -> bool:
         """Just inside the edge of the dash that each cut-out ends or begins with. Returns whether any cut moved."""
         if not self.shutter:
             return False
-        is_open, cuts = self.transmission(path, self.values)[:, 0] > 0.8, self.values[CUTS].copy()
+        cycles = self.exposure.cycles(path)
+        edge = np.hypot(np.exp(self.values[EDGE]) / self.shutter.period_s, LEAST_EDGE_SAMPLES * np.gradient(cycles))
+        is_open, cuts = self.shutter.transmission(cycles + self.values[PHASE], edge) > 0.8, self.values[CUTS].copy()
         for number in np.flatnonzero(np.abs(cuts) < UNCUT_KM / 10):
             inside = self.s[is_open & (self.s < cuts[number] if number % 2 else self.s > cuts[number])]
             if len(inside):
@@ -172,47 +156,30 @@ class PixelTerm:
     def linearise(self, path: Path, light: Array, values: Array) -> tuple[Array, Array]:
         """Weighted residuals, and the model's weighted Jacobian for the path's values, the curve's and its own."""
         own = N_PATH + self.curve.size + np.arange(len(values))
-        xy_px, xy_jacobian = self.pixels(path, values)
-        (chop, *by_shutter), scale = self.transmission(path, values).T, self.response * self.gain(values)
-        unchopped_dn = scale * (self.basis * light[self.first_basis[:, None] + np.arange(ORDER)]).sum(axis=1)
-        counts_dn, period_s = unchopped_dn * chop, self.shutter.period_s if self.shutter else 1
-        # The parameters that change a sample's counts, each block with that change. Those that move it are in `pixels`.
-        blocks = [
-            (TIMING, (unchopped_dn * by_shutter[0] / period_s)[:, None] * path.time_jacobian(self.s)),
-            (own[GAINS], counts_dn[:, None] * self._gain_basis),
-            (own[SHUTTER], unchopped_dn[:, None] * np.transpose(by_shutter)),
-        ]
-        brightening, by_counts = np.concatenate([*(c for c, _ in blocks), own[CUTS]]), np.hstack([j for _, j in blocks])
-        moving, weights = np.r_[GEOMETRY, own[SHIFTS]], (scale * chop)[:, None] * self.basis
+        (xy_px, xy_jacobian), scale = self.pixels(path, values), self.response * self.gain(values)
+        whole_dn = scale * (self.basis * light[self.first_basis[:, None] + np.arange(ORDER)]).sum(axis=1)
+        fractions, varied, by_varied = self.exposure.linearised(path, values)
+        cycles_jacobian = path.time_jacobian(self.s) / (self.shutter.period_s if self.shutter else 1)
+        # The parameters that change a sample's counts, and those that move it.
+        brightening, moving = np.r_[own[varied], TIMING, own[GAINS]], np.r_[GEOMETRY, own[SHIFTS]]
         canvas = Canvas(len(self.light), len(brightening), len(moving), self.curve.size)
-        for number, (gate, by_cuts) in enumerate(self._gates_with_jacobians(values)):
-            jacobian = np.hstack([by_counts, counts_dn[:, None] * by_cuts])
-            self.draw(
-                number,
-                values,
-                gate,
-                Samples(xy_px, counts_dn, jacobian, xy_jacobian, self.first_basis, weights),
-                canvas,
-            )
+        for number, (fraction, by_own) in enumerate(zip(fractions, by_varied)):
+            blocks = by_own, by_own[:, varied == PHASE] * cycles_jacobian, fraction[:, None] * self._gain_basis
+            counts_dn, by_counts = whole_dn * fraction, whole_dn[:, None] * np.hstack(blocks)
+            weights = (scale * fraction)[:, None] * self.basis
+            samples = Samples(xy_px, counts_dn, by_counts, xy_jacobian, self.first_basis, weights)
+            self.draw(number, values, samples, (np.abs(fraction) + np.abs(by_own).sum(axis=1)) > _NEGLIGIBLE, canvas)
         jacobian = np.zeros((len(self.light), own[-1] + 1))
         jacobian[:, own[WIDTH]], jacobian[:, N_PATH : own[0]] = canvas.by_width, canvas.by_curve
         jacobian[:, brightening], jacobian[:, moving] = canvas.by_counts, canvas.by_place
         root = np.sqrt(self.weight)
         return root * (self.light - canvas.model_dn), root[:, None] * jacobian
 
-    def _gates_with_jacobians(self, values: Array) -> Iterator[tuple[Array, Array]]:
-        """For each cut-out: how much of each sample it holds, and the Jacobian of the logarithm of that for CUTS."""
-        for number, (opened, still) in enumerate(zip(*self.gates(values))):
-            by_cuts = np.zeros((len(self.s), len(self.view.cutouts), 2))
-            by_cuts[:, number] = np.column_stack([opened - 1, 1 - still]) * 2 / (GATE_SAMPLES * self.step_km)
-            yield opened * still, by_cuts.reshape(len(self.s), -1)
-
-    def draw(self, number: int, values: Array, gate: Array, samples: Samples, canvas: Canvas) -> None:
-        """One cut-out, from the samples that fall in its exposure."""
-        psf, used = self.view.calibration.psf, gate > 1e-6
-        sigma_px = self.sigma_px[used] * np.exp(values[WIDTH])
+    def draw(self, number: int, values: Array, samples: Samples, used: Array, canvas: Canvas) -> None:
+        """One cut-out, from the samples that it caught."""
+        psf, sigma_px = self.view.calibration.psf, self.sigma_px[used] * np.exp(values[WIDTH])
         optics = Optics(sigma_px, np.array([psf.halo_fraction, psf.halo_ratio]), self._tables, self._table_of[used])
-        canvas.draw(self._indexes[number], self._corners[number], samples.gated(gate, used), optics)
+        canvas.draw(self._indexes[number], self._corners[number], samples.subset(used), optics)
 
     def reweigh(self, weighted_residuals: Array, path: Path) -> None:
         """Photon noise from the model, at the gain that the residuals show; and little trust in a wild pixel."""

@@ -22,6 +22,8 @@ class Profiles:
     """Where each cut-out's trail was detected."""
     nearest: list[Array]
     """For each pixel of each cut-out, the sample that it lies beside; -1 if none."""
+    sweep_cycles: Array
+    """What the blades' sweep across the field adds to the shutter's phase at each sample."""
 
     @property
     def detected(self) -> Array:
@@ -72,5 +74,11 @@ def profiles_of(view: View, path: Path, s: Array) -> Profiles:
         ends = np.append(s[tree.query(cutout.ends_px)[1]], s[lit])
         spans.append([ends.min(), ends.max()])
     return Profiles(
-        s, np.array(light) * (np.array(weight) > 0), np.array(weight), sigma_px / px_per_km, np.array(spans), nearest
+        s,
+        np.array(light) * (np.array(weight) > 0),
+        np.array(weight),
+        sigma_px / px_per_km,
+        np.array(spans),
+        nearest,
+        view.shutter.sweep_cycles(xy) if view.shutter else np.zeros(len(s)),
     )

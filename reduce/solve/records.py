@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from sposhcat.reduce.pair.records import Detection, Track
+from sposhcat.reduce.shutter.records import ShutterCalibration
 from sposhcat.sky.vectors import Array
 
 
@@ -13,6 +14,8 @@ class SolveInput:
     tracks: list[Track]
     clock_offsets_s: dict[str, float]
     """Of the stations whose clocks ran steadily ahead of the others that night."""
+    shutters: dict[str, ShutterCalibration]
+    """Of the stations whose frames have measured theirs."""
     light_step_s: float
     meteor_v_i: float
     luminous_efficiency: float
@@ -93,9 +96,21 @@ class LightStep:
     dec_deg: float
 
 
+@dataclass(frozen=True, eq=False)
+class Parallax:
+    """A row of `parallaxes`."""
+
+    station: str
+    other_station: str
+    gap_km: float
+    gap_err_km: float
+    normal_ecef: Array
+
+
 @dataclass(frozen=True)
 class Solved:
     trajectory: Trajectory
     quality: Quality
     sol_lon_deg: float | None
     light_curves: list[LightStep]
+    parallaxes: list[Parallax]

@@ -21,11 +21,8 @@ class Samples:
     basis: Array
     """A sample adds to the light curve's basis functions from its `first_basis` on, with these weights."""
 
-    def gated(self, gate: Array, used: Array) -> "Samples":
-        gate = gate[used]
-        counts_dn, jacobian = gate * self.counts_dn[used], gate[:, None] * self.counts_jacobian[used]
-        basis = gate[:, None] * self.basis[used]
-        return Samples(self.xy_px[used], counts_dn, jacobian, self.xy_jacobian[used], self.first_basis[used], basis)
+    def subset(self, used: Array) -> "Samples":
+        return Samples(*(values[used] for values in vars(self).values()))
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,6 +27,7 @@ from sposhcat.reduce.solve.speed_search import SPEEDS_KMS, Timing, search_speed
 from sposhcat.reduce.solve.start import first_light
 from sposhcat.reduce.solve.track_term import TrackTerm, first_timing
 from sposhcat.reduce.solve.view import MARGIN_PX, View
+from sposhcat.reduce.solve.widening import alias_speed_err, is_lost_in_its_plane, nonlinear_widening, shutter_speed_err
 from sposhcat.sky.vectors import Array, norm, unit
 
 MOST_SPANS = 90
@@ -42,11 +43,8 @@ SIDE_ON_FRACTION = 0.3
 """A camera with a shorter view of the path than this, against the best, cannot say where it begins and ends."""
 REFIT_DECELERATION = 0.03
 """A larger change of the deceleration is past the reach of a linear correction."""
-COPLANAR_DEG, MOST_WIDENING = 6.0, 15.0
-"""Near one plane the path rests on matching the stations' light, whose false minima a linear error cannot see.
-
-The variance grows by the fourth power of this angle over the convergence, which is matched to simulated nights.
-"""
+MATCHING_SNR = 12.0
+"""At this, two views of a light curve say nothing of where its features lie. What they say grows as the square."""
 LEAST_CHI2_GAIN, SURE_CHI2_GAIN = 16.0, 60.0
 """By how much breaks must lower the chi-square: below the first, noise does as well at one of the speeds tried."""
 FAR_OFF_RAD = 0.03
@@ -76,6 +74,11 @@ class Solution:
     @property
     def photometric_terms(self) -> list[PixelTerm]:
         return [term for term in self.pixel_terms if term.view.zero_point]
+
+    @property
+    def has_speed(self) -> bool:
+        lost = self.fit.curve and is_lost_in_its_plane(self.path, self.covariance, self.convergence_deg)
+        return self.fit.timed and not lost
 
     @property
     def convergence_deg(self) -> float:
@@ -133,7 +136,11 @@ def _fitted(ends_km: Array, views: list[View], tracks: list[SightLines]) -> Solu
         fit.relearn()
         if fit.run(8, 0.15) <= 1 and not tracks:
             break
-    values, covariance = fit.values, fit.covariance()
+    return _with_errors(fit, rival)
+
+
+def _with_errors(fit: Fit, rival_speed_kms: float | None) -> Solution:
+    values, covariance = fit.values, fit.sober_covariance()
     if not (np.isfinite(values).all() and np.isfinite(covariance).all()):
         raise UnsolvableError("the fit did not converge; the stations may have seen different meteors", Reason.NO_PATH)
     covariance[:N_PATH, :N_PATH] += fit.extra_covariance()
@@ -141,9 +148,13 @@ def _fitted(ends_km: Array, views: list[View], tracks: list[SightLines]) -> Solu
         values, covariance = settle_deceleration(values, covariance)
         if abs(values[DECELERATION] - fit.values[DECELERATION]) > REFIT_DECELERATION:
             values = fit.held_at_deceleration(values)
-    solution = Solution(fit, fit.path.with_values(values[:N_PATH]), covariance[: fit.n_shared, : fit.n_shared], rival)
-    widening = min((COPLANAR_DEG / max(solution.convergence_deg, 1e-3)) ** 4, MOST_WIDENING) if views else 0
-    solution.covariance[:N_PATH, :N_PATH] *= 1 + widening
+    path, covariance = fit.path.with_values(values[:N_PATH]), covariance[: fit.n_shared, : fit.n_shared]
+    solution = Solution(fit, path, covariance, rival_speed_kms)
+    if fit.curve:
+        covariance[:N_PATH, :N_PATH] *= nonlinear_widening(path, covariance, solution.convergence_deg)
+    if fit.timed and not any(term.lines.start_utc for term in solution.track_terms):
+        error = np.hypot(shutter_speed_err(path, solution.views), alias_speed_err(path, rival_speed_kms))
+        covariance[INVERSE_SPEED, INVERSE_SPEED] += (error * values[INVERSE_SPEED]) ** 2
     return solution
 
 
@@ -234,10 +245,22 @@ def _started(
         for view, profile in zip(views, profiles):
             cameras.append(PixelTerm(view, profile, path, curve, next(phases, None) if view.shutter else None))
         light = first_light(cameras, path, curve)
+        _loosen(cameras, path)
     points = [TrackTerm(track, path, N_PATH + len(light)) for track in tracks]
     fit = Fit(path, bool(timing) or any(term.timed for term in points), curve, light, [*cameras, *points])
     fit.run(5, 3.0)
     return fit
+
+
+def _loosen(cameras: list[PixelTerm], path: Path) -> None:
+    """Matching one camera's light to another's fixes the path too, but in faint trails it matches noise to noise.
+
+    So all cameras but the one that times the meteor may slide along it, and the planes decide.
+    """
+    anchor = max(cameras, key=lambda term: (bool(term.view.shutter), term.view.snr))
+    for term in cameras:
+        if term is not anchor and not term.shutter:
+            term.loosen(path, min((MATCHING_SNR / min(term.view.snr, anchor.view.snr)) ** 2, 0.5))
 
 
 def _best(fits: list[Fit]) -> tuple[Fit, float | None]:

@@ -46,6 +46,7 @@ class _Trail:
         inside = slice(*np.flatnonzero(known)[[0, -1]] + [0, 1]) if known.any() else slice(0, 1)
         self.s, self.blur_km, self.shutter = profiles.s[inside], profiles.blur_km[inside], shutter
         self.light = np.interp(self.s, profiles.s[known], light[known]) if known.any() else light[inside]
+        self.sweep_cycles = profiles.sweep_cycles[inside]
         self.step_km = profiles.s[1] - profiles.s[0]
         self.total = np.concatenate([[0], np.cumsum(self.light)])
         level = np.maximum(self._running_mean(np.full((1, len(self.s)), len(self.s) / 5))[0], np.abs(self.light) / 2)
@@ -76,6 +77,8 @@ class _Trail:
         per_km = inverse_speed[:, None] / self.shutter.period_s
         cycles = per_km * (self.s + deceleration[:, None] * (growth - np.exp(-rate * path.length_km)) / rate)
         per_km = per_km * (1 + deceleration[:, None] * growth)
+        if len(self.s) > 1:
+            cycles, per_km = cycles + self.sweep_cycles, np.abs(per_km + np.gradient(self.sweep_cycles, self.step_km))
         level = self._running_mean(1 / (per_km * self.step_km)) if self.guide is None else self.guide + 0 * cycles
         ripple = self.light - level
         pull, turn = (

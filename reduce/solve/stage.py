@@ -8,25 +8,32 @@ from sposhcat.catalogue.records import as_row
 from sposhcat.catalogue.rows import Connection, Row, among, grouped
 from sposhcat.reduce.core.loading import by_spell
 from sposhcat.reduce.core.outcomes import Outcome
-from sposhcat.reduce.core.sources import Task, loaded, loaded_together, setting
+from sposhcat.reduce.core.sources import Task, loaded, loaded_together, results_of, setting
 from sposhcat.reduce.core.stage import Finished, Stage, replace_event_rows
 from sposhcat.reduce.pair.observations import detections_named, tracks_named
 from sposhcat.reduce.pair.records import Detection, Track
+from sposhcat.reduce.shutter.records import ShutterCalibration
+from sposhcat.reduce.shutter.stage import shutter_calibrations
 from sposhcat.reduce.solve.records import Solved, SolveInput
 
 _BEFORE, _AFTER = timedelta(minutes=3), timedelta(minutes=16)
 """An event in video starts some way into its file, and the longest exposure that ingest takes is 15 minutes."""
-_PLAN = """
+_PLAN = f"""
     WITH offsets AS (
         SELECT event_id, list((m.station, round(lead_s, 1)) ORDER BY m.station) AS clock_offsets
         FROM (SELECT event_id, station, min(start_utc) AS start_utc FROM event_members GROUP BY ALL) m
         JOIN stations s ON s.name = m.station
         JOIN clock_leads c ON c.station = m.station AND c.night = night_of(start_utc, lon_deg) AND significant
         GROUP BY event_id
+    ), timed AS (
+        SELECT event_id, list_sort(list(DISTINCT (c.station, c.unit, result))) AS shutters
+        FROM event_members m JOIN (FROM shutter_calibrations JOIN {results_of("shutter")} USING (unit)) c
+            ON c.station = m.station AND start_utc BETWEEN from_utc AND until_utc
+        GROUP BY event_id
     )
     SELECT event_id AS unit, NULL::VARCHAR AS station, time_utc AS first_utc, time_utc AS last_utc,
-        digest, clock_offsets
-    FROM events LEFT JOIN offsets USING (event_id)
+        digest, clock_offsets, shutters
+    FROM events LEFT JOIN offsets USING (event_id) LEFT JOIN timed USING (event_id)
 """
 
 
@@ -48,6 +55,11 @@ def _tracks(db: Connection, tasks: list[Task], _stamps: Any) -> list[list[Track]
     return [events.get(task.name, []) for task in tasks]
 
 
+def _shutters(db: Connection, _tasks: list[Task], stamps: list[Any]) -> list[dict[str, ShutterCalibration]]:
+    found = shutter_calibrations(db, [name for stamp in stamps for _, name, _ in stamp or ()])
+    return [{station: found[name] for station, name, _ in stamp or ()} for stamp in stamps]
+
+
 def _row(solved: Solved) -> Row:
     path = solved.trajectory
     row = as_row(path.geometry, path.speeds, path.brightness, solved.quality) | {"sol_lon_deg": solved.sol_lon_deg}
@@ -57,6 +69,7 @@ def _row(solved: Solved) -> Row:
 def _store(db: Connection, finished: Finished[Solved]) -> None:
     replace_event_rows(db, "trajectories", finished, lambda solved: [_row(solved)])
     replace_event_rows(db, "light_curves", finished, lambda solved: list(map(as_row, solved.light_curves)))
+    replace_event_rows(db, "parallaxes", finished, lambda solved: list(map(as_row, solved.parallaxes)))
 
 
 def _work() -> Callable[[SolveInput], Outcome[Solved]]:
@@ -73,12 +86,13 @@ SOLVE = Stage(
         detections=loaded_together("digest", by_spell(_detections)),
         tracks=loaded_together("digest", _tracks),
         clock_offsets_s=loaded("clock_offsets", lambda _db, _task, offsets: dict(offsets or ())),
+        shutters=loaded_together("shutters", _shutters),
         light_step_s=setting("light.step_s"),
         meteor_v_i=setting("light.meteor_v_i"),
         luminous_efficiency=setting("light.luminous_efficiency"),
     ),
     work=_work,
-    tables=("trajectories", "light_curves"),
+    tables=("trajectories", "light_curves", "parallaxes"),
     store=_store,
     load_together=100,
 )

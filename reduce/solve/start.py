@@ -4,8 +4,9 @@ import numpy as np
 
 from sposhcat.reduce.solve.camera_parameters import CLOUDY_GAIN_STEP, CUTS, GAINS, PHASE
 from sposhcat.reduce.solve.curve import USUAL_ROUGHNESS, Curve
+from sposhcat.reduce.solve.exposure import UNCUT_KM
 from sposhcat.reduce.solve.path import Path
-from sposhcat.reduce.solve.pixel_term import UNCUT_KM, PixelTerm
+from sposhcat.reduce.solve.pixel_term import PixelTerm
 from sposhcat.sky.timescales import seconds_between
 from sposhcat.sky.vectors import Array
 
@@ -25,8 +26,8 @@ class _Strand:
         self.chop = np.full(len(term.s), term.view.shutter.duty_cycle if term.view.shutter else 1.0)
         self.speed_kms = float(path.speed_kms(np.array(path.length_km / 2)))
         if term.shutter:
-            cycles = path.time_s(term.s) / term.shutter.period_s + term.values[PHASE]
-            edge = np.minimum(self.profiles.blur_km * np.gradient(cycles, term.s), 0.3)
+            cycles = term.exposure.cycles(path) + term.values[PHASE]
+            edge = np.minimum(self.profiles.blur_km * np.abs(np.gradient(cycles, term.s)), 0.3)
             self.chop = term.shutter.transmission(cycles, edge)
             self.period_km = np.ptp(term.s) / np.ptp(cycles)
         self.light, weight = self.profiles.merged()

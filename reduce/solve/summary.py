@@ -81,7 +81,7 @@ def trajectory_of(
         length_km=float(norm(path.position_km(np.array(path.length_km)) - path.position_km(_BEGIN))),
     )
     begin, end = _ends(solution, altitude_rad)
-    speeds = _speeds(solution, to_icrs, time_err_s) if solution.fit.timed else None
+    speeds = _speeds(solution, to_icrs, time_err_s) if solution.has_speed else None
     return Trajectory(geometry, begin, end, speeds, brightness)
 
 

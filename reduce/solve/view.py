@@ -17,6 +17,7 @@ from sposhcat.sky.vectors import Array, norm, rotation_matrix
 
 MARGIN_PX = 14.0
 """The model runs this far past the ends that were detected, to take in the light that was too faint to trace."""
+EDGE_PX = 4.0
 SAMPLE_PX = 0.7
 MOST_SAMPLES = 3000
 FEWEST_TO_BLEED = 12
@@ -86,14 +87,11 @@ class View:
     clock_offset_s: float
     """Over the time that the event is given. A wrong clock turns the calibration by the Earth's spin."""
     v_i: float
+    shutter: Shutter | None
 
     @property
     def first(self) -> Detection:
         return self.cutouts[0].trails[0]
-
-    @property
-    def shutter(self) -> Shutter | None:
-        return None if self.is_video else self.first.setup.shutter
 
     @property
     def is_video(self) -> bool:
@@ -102,6 +100,15 @@ class View:
     @property
     def saturates(self) -> bool:
         return any(cutout.saturates_itself for cutout in self.cutouts)
+
+    @property
+    def is_cut(self) -> bool:
+        """By the frame's edge."""
+        return not all(self.calibration.camera.contains(cutout.ends_px, EDGE_PX).all() for cutout in self.cutouts)
+
+    @property
+    def length_px(self) -> float:
+        return sum(trail.line.length for cutout in self.cutouts for trail in cutout.trails)
 
     @property
     def snr(self) -> float:

@@ -10,6 +10,7 @@ from sposhcat.reduce.pair.records import Detection
 from sposhcat.reduce.pair.sightings import Sighting, joined, sighting_of
 from sposhcat.reduce.solve.flags import judge
 from sposhcat.reduce.solve.light import light_curve, peak_and_mass, video_curve, video_peak_and_mass
+from sposhcat.reduce.solve.parallax import parallaxes
 from sposhcat.reduce.solve.records import Solved, SolveInput
 from sposhcat.reduce.solve.sight_lines import of_track
 from sposhcat.reduce.solve.solution import Solution, solve
@@ -17,6 +18,7 @@ from sposhcat.reduce.solve.summary import begin_time, trajectory_of
 from sposhcat.reduce.solve.video_light import video_light
 from sposhcat.reduce.solve.view import Cutout, View
 from sposhcat.sky.ephemeris import is_covered, solar_longitude_deg
+from sposhcat.sky.timescales import after
 
 
 def solve_event(given: SolveInput) -> Outcome[Solved]:
@@ -34,14 +36,14 @@ def solve_event(given: SolveInput) -> Outcome[Solved]:
     steps = [step for term in terms for step in light_curve(term, path, time_utc, given.light_step_s)]
     steps += [step for light in lights for step in video_curve(light, path, time_utc)]
     sol_lon_deg = solar_longitude_deg(time_utc) if is_covered(time_utc) else None
-    return Done(Solved(trajectory, judge(solution, trajectory), sol_lon_deg, steps))
+    return Done(Solved(trajectory, judge(solution, trajectory), sol_lon_deg, steps, parallaxes(solution)))
 
 
 def _solved(given: SolveInput) -> Solution:
     trails = grouped(given.detections, lambda detection: detection.station)
     # An offset is against the other stations' mean; the event keeps the mean of all the clocks.
     views = [
-        _view(own, given.clock_offsets_s.get(station, 0.0) * (1 - 1 / len(trails)), given.meteor_v_i)
+        _view(own, given.clock_offsets_s.get(station, 0.0) * (1 - 1 / len(trails)), given)
         for station, own in sorted(trails.items())
     ]
     sightings = [*map(sighting_of, given.tracks), *map(_whole_sighting, trails.values())]
@@ -55,6 +57,11 @@ def _whole_sighting(trails: list[Detection]) -> Sighting:
     return whole
 
 
-def _view(trails: list[Detection], clock_offset_s: float, v_i: float) -> View:
+def _view(trails: list[Detection], clock_offset_s: float, given: SolveInput) -> View:
     calibration, frames = trails[0].calibration, grouped(trails, lambda trail: trail.frame_start_utc)
-    return View(calibration, [Cutout.of(own, calibration) for _, own in sorted(frames.items())], clock_offset_s, v_i)
+    cutouts = [Cutout.of(own, calibration) for _, own in sorted(frames.items())]
+    first = cutouts[0].trails[0]
+    shutter = None if first.pick_frame else first.setup.shutter
+    if shutter and (measured := given.shutters.get(first.station)):
+        shutter = measured.applied_to(shutter, after(first.start_utc, first.exposure_s / 2))
+    return View(calibration, cutouts, clock_offset_s, given.meteor_v_i, shutter)

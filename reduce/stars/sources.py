@@ -10,6 +10,7 @@ from scipy import ndimage
 from sposhcat.camera.defects import mended
 from sposhcat.camera.psf import Psf
 from sposhcat.images.binning import binned
+from sposhcat.reduce.stars.centroids import centroids, place_error_px, windowed
 from sposhcat.reduce.stars.round_psf import fit_round_psf
 from sposhcat.reduce.stars.stamps import Stamps
 from sposhcat.sky.vectors import SIGMA_PER_MAD, Array
@@ -43,7 +44,7 @@ def measure_field(image: Array, sky_mask: Array | None = None, saturation_dn: fl
         return Field(np.empty((0, 5)), None, None)
     stamps = Stamps.cut(image, peaks, max(4, int(np.ceil(4 * sigma_px))))
     stamps = stamps.subset((stamps.peak > 0) & (stamps.beside_peak > 0.3 * np.exp(-0.5 / sigma_px**2)))
-    xy, flux, starlike = _centroids(stamps, sigma_px)
+    xy, flux, starlike = centroids(stamps, sigma_px)
     order = np.flatnonzero(starlike)[np.argsort(-flux[starlike], kind="stable")]
     if len(order) < 5:
         return Field(np.empty((0, 5)), None, None)
@@ -58,7 +59,7 @@ def measure_field(image: Array, sky_mask: Array | None = None, saturation_dn: fl
     aperture, wide = np.full(len(xy), np.nan), Stamps.cut(image, centres[lit], reach) if len(lit) else None
     if wide:
         aperture[lit] = wide.aperture_flux(xy[lit], psf, image.shape)
-    sources = np.column_stack([xy, 1.5 * sigma_px * flux_noise / flux, flux, aperture])
+    sources = np.column_stack([xy, place_error_px(stamps, flux, sigma_px), flux, aperture])
     return Field(sources, psf, float(flux_noise), wide)
 
 
@@ -100,36 +101,10 @@ def _typical_width(stamps: Stamps, ceiling: float) -> float | None:
     stamps = stamps.subset(np.argsort(stamps.beside_peak, kind="stable")[: max(3, _n_starlike(stamps.beside_peak))])
     sigma_px = 1.2
     for _ in range(4):
-        _, _, spread = _windowed(stamps, sigma_px)
+        _, _, spread = windowed(stamps, sigma_px)
         sigma_px = float(np.clip(np.sqrt(np.median(np.abs(np.nan_to_num(spread.sum(axis=1))))), 0.5, 3.5))
     return sigma_px
 
 
 def _n_starlike(beside_peak: Array) -> int:
     return int(np.count_nonzero(beside_peak < np.percentile(beside_peak, 15) + 0.3))
-
-
-def _windowed(stamps: Stamps, sigma_px: float) -> tuple[Array, Array, Array]:
-    """Centre, flux and variance along x and y under a Gaussian window that follows the centre."""
-    grid = np.stack([stamps.columns, stamps.rows], axis=1).astype(float)
-    start = grid.mean(axis=2)
-    xy = start
-    for _ in range(5):
-        offset = grid - xy[:, :, None]
-        window = np.exp(-0.5 * (offset / sigma_px) ** 2)
-        sums = [
-            np.einsum("nyx,ny->nx", stamps.light, window[:, 1]),
-            np.einsum("nyx,nx->ny", stamps.light, window[:, 0]),
-        ]
-        profile = np.stack(sums, axis=1) * window
-        total = np.maximum(profile.sum(axis=2), 1e-20)
-        xy = np.clip(xy + 2 * (profile * offset).sum(axis=2) / total, start - 3, start + 3)
-    return xy, 2 * total[:, 0], (profile * offset**2).sum(axis=2) / total
-
-
-def _centroids(stamps: Stamps, sigma_px: float) -> tuple[Array, Array, Array]:
-    xy, flux, spread = _windowed(stamps, sigma_px)
-    start = stamps.centres
-    # Under a window of its own width a star has half its variance; an edge or a trail has all of it along one axis.
-    compact = np.all((spread > 0.1 * sigma_px**2) & (spread < 0.92 * sigma_px**2), axis=1)
-    return xy, flux, compact & (flux > 1e-10) & (np.abs(xy - start).max(axis=1) < 2.5)

@@ -1,7 +1,7 @@
 """All that the stars have shown of a camera, ready to use."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
@@ -17,6 +17,8 @@ from sposhcat.sky.stars import MAG_PER_LN, SOLAR_V_I, b_v_from_v_i
 from sposhcat.sky.timescales import seconds_between
 from sposhcat.sky.vectors import Array
 
+MOVED_CHI2, LEAST_SHIFT_PX = 18.5, 0.03
+"""Chance exceeds this chi-square once in 1000 frames. A smaller shift is within what the air does."""
 MOST_COLOUR_MAG = 1.5
 """From the Sun's. The colour term is a straight line, which the few redder stars do not follow."""
 
@@ -40,6 +42,26 @@ class ZeroPoint:
     zero_point_err_mag: float
     limiting_mag: float | None = None
     n_stars: int = 0
+
+
+@dataclass(frozen=True)
+class Pointing:
+    """What the stars of one frame show against its calibration."""
+
+    pointing_step: Sequence[float]
+    """The first values of `Camera.adjusted`: three turns in rad, the focal length, and perhaps the centre in pixels."""
+    pointing_covariance: Sequence[float]
+    pointing_shift_px: float
+    """The median by which that moves a star."""
+
+    @property
+    def covariance(self) -> Array:
+        return np.reshape(self.pointing_covariance, (len(self.pointing_step), -1))
+
+    @property
+    def is_significant(self) -> bool:
+        chi2 = np.linalg.solve(self.covariance, self.pointing_step) @ np.array(self.pointing_step)
+        return bool(chi2 > MOVED_CHI2 and self.pointing_shift_px > LEAST_SHIFT_PX)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +114,18 @@ class Calibration:
         jacobian = self.camera.jacobian(enu).reshape(-1, N_PARAMETERS)
         fitted = jacobian @ self.covariance @ jacobian.T
         shared = np.kron(0.5 + 0.5 * np.eye(len(enu)), np.eye(2))
-        return np.asarray(fitted + self.systematic_px**2 * shared)
+        local_px = np.full(len(enu), self.systematic_px)
+        if self.camera.distortion_map:
+            local_px = np.maximum(local_px, self.camera.distortion_map.error_at(self.camera.project(enu)))
+        return np.asarray(fitted + np.outer(*[np.repeat(local_px, 2)] * 2) * shared)
+
+    def repointed(self, pointing: Pointing | None) -> "Calibration":
+        """For one frame, if its own stars show that the camera had moved."""
+        if not (pointing and pointing.is_significant):
+            return self
+        rest = 0, N_PARAMETERS - len(pointing.pointing_step)
+        camera = self.camera.adjusted(np.pad(pointing.pointing_step, rest))
+        return replace(self, camera=camera, covariance=self.covariance + np.pad(pointing.covariance, rest))
 
     def zero_point_at(self, time_utc: datetime) -> tuple[float, float] | None:
         """And its error."""

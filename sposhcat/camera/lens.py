@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from sposhcat.camera.field_map import FieldMap
 from sposhcat.sky.vectors import Array, rotation_matrix
 
 LENS_TERMS = (
@@ -24,6 +25,8 @@ class Camera:
     mirrored: bool
     width_px: int
     height_px: int
+    distortion_map: FieldMap | None = None
+    """In pixels: what the polynomial leaves over."""
 
     @property
     def focal_px(self) -> float:
@@ -33,10 +36,15 @@ class Camera:
         camera = seen_enu @ self.enu_to_camera.T
         off_axis = np.maximum(np.hypot(camera[..., 0], camera[..., 1]), 1e-12)
         stretch = np.arctan2(off_axis, camera[..., 2]) / off_axis
-        return self._distort(camera[..., 0] * stretch, camera[..., 1] * stretch)
+        xy_px = self._distort(camera[..., 0] * stretch, camera[..., 1] * stretch)
+        return xy_px + self.distortion_map.at(xy_px) if self.distortion_map else xy_px
 
     def unproject(self, xy_px: Array) -> Array:
         """Directions of pixels; NaN where the lens model has none."""
+        if self.distortion_map:
+            seen_px = xy_px
+            for _ in range(3):
+                xy_px = seen_px - self.distortion_map.at(xy_px)
         angles = np.linspace(0, self.widest_angle_rad, 200)
         offset = (xy_px - self.lens[1:3]) * self._signs / self.focal_px
         radius = np.maximum(np.hypot(offset[..., 0], offset[..., 1]), 1e-12)
@@ -73,8 +81,9 @@ class Camera:
 
     def jacobian(self, seen_enu: Array, n_parameters: int = N_PARAMETERS) -> Array:
         """Change of pixel with each value of `adjusted`: shape (directions, 2, parameters)."""
-        base, nudge = self.project(seen_enu), 1e-6
-        moved = [self.adjusted(step).project(seen_enu) for step in nudge * np.eye(N_PARAMETERS)[:n_parameters]]
+        plain = replace(self, distortion_map=None)
+        base, nudge = plain.project(seen_enu), 1e-6
+        moved = [plain.adjusted(step).project(seen_enu) for step in nudge * np.eye(N_PARAMETERS)[:n_parameters]]
         return (np.stack(moved, axis=-1) - base[..., None]) / nudge
 
     @property

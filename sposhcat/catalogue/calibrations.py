@@ -6,6 +6,7 @@ from datetime import datetime
 import numpy as np
 
 from sposhcat.camera.calibration import Calibration, Losses, ZeroPoint
+from sposhcat.camera.field_map import FieldMap
 from sposhcat.camera.lens import LENS_TERMS, N_PARAMETERS, Camera
 from sposhcat.camera.psf import Psf
 from sposhcat.camera.response import Response
@@ -38,12 +39,12 @@ def _calibration(row: Row, site: Site) -> Calibration:
         (row["width_px"], row["height_px"]),
         Psf(*row["psf"]),
     )
-    shape = row["psf_shape"]
+    shape, distortion = row["psf_shape"], FieldMap.of(row["distortion_map"], *size)
     return from_row(
         Calibration,
         row,
         site=site,
-        camera=Camera(np.reshape(row["rotation"], (3, 3)), lens, row["mirrored"], *size),
+        camera=Camera(np.reshape(row["rotation"], (3, 3)), lens, row["mirrored"], *size, distortion),
         covariance=np.reshape(row["covariance"], (N_PARAMETERS, N_PARAMETERS)),
         psf=psf,
         shapelets=Shapelets(np.reshape(shape, (N_FIELD_TERMS, -1)), psf.sigma_px, *size) if shape else None,
@@ -61,4 +62,5 @@ def calibration_row(calibration: Calibration) -> Row:
     row |= dict(zip(("axis_az_deg", "axis_alt_deg"), az_alt_from_enu(camera.enu_to_camera[2])))
     row |= {"rotation": camera.enu_to_camera, "psf": list(astuple(calibration.psf))}
     row |= {"psf_shape": shapelets.coefficients if shapelets else None}
+    row |= {"distortion_map": camera.distortion_map.coefficients if camera.distortion_map else None}
     return row | as_row(calibration.measured_response, calibration.losses if calibration.zero_points else None)

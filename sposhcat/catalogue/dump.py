@@ -85,7 +85,7 @@ def restore(folder: Path, target: Path) -> None:
 def _fill(db: Connection, name: str, path: Path, is_known: bool) -> None:
     """As one stream: a view for each batch would keep them all in memory until the commit."""
     with pq.ParquetFile(path, buffer_size=1 << 20, pre_buffer=False) as file:
-        batches = file.iter_batches(_batch_rows(file.schema_arrow))
+        batches = file.iter_batches(_batch_rows(file.schema_arrow)) if file.num_row_groups else ()
         db.register("dumped", pa.RecordBatchReader.from_batches(file.schema_arrow, batches).__arrow_c_stream__())
         table = quoted(name)
         into = f"DELETE FROM {table}; INSERT INTO {table} BY NAME" if is_known else f"CREATE TABLE {table} AS"

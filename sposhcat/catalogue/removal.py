@@ -12,10 +12,10 @@ _CHOSEN = """
         AND night_of({time}, lon_deg) = coalesce($night, night_of({time}, lon_deg))
 """
 _BY_UNIT = (
-    *("calibrations", "zero_points", "calibration_stars", "direct_measurements"),
-    *("events", "event_members", "trajectories", "light_curves", "orbits", "work"),
+    *("calibrations", "zero_points", "calibration_stars", "direct_measurements", "shutter_calibrations"),
+    *("events", "event_members", "trajectories", "light_curves", "parallaxes", "orbits", "findings", "work"),
 )
-_BY_FRAME = "star_samples", "direct_trails", "guided_trails", "frames"
+_BY_FRAME = "star_samples", "sky_levels", "direct_trails", "guided_trails", "frames"
 """Only the pixels could rebuild these, and after a change of clock their units hold other frames than they did."""
 
 
@@ -82,5 +82,7 @@ def _mark(db: Connection, choice: dict[str, object]) -> None:
         SELECT unit FROM gone_blocks UNION SELECT night_unit FROM gone_blocks
         UNION SELECT unit FROM trails SEMI JOIN gone_frames USING (frame_id)
         UNION SELECT unit FROM event_members SEMI JOIN gone_observations USING (observation_id);
+        INSERT INTO gone_units SELECT unit FROM work w SEMI JOIN gone_blocks b ON stage IN ('shutter', 'check')
+            AND b.block = block_of(start_utc) AND b.station = coalesce(w.station, b.station);
         INSERT INTO gone_units SELECT event_id FROM events SEMI JOIN gone_units USING (unit);
     """)

@@ -27,6 +27,7 @@ class Setup:
     mask_id: str | None = None
     frame_rate_hz: float | None = None
     readout_fraction: float = 1.0
+    shutter_tolerance: float = 0.002
 
     @cached_property
     def site(self) -> Site:
@@ -36,7 +37,7 @@ class Setup:
     def shutter(self) -> Shutter | None:
         if not self.shutter_rpm:
             return None
-        return Shutter(60 / (self.shutter_rpm * self.shutter_blades), self.shutter_open_share)
+        return Shutter(60 / (self.shutter_rpm * self.shutter_blades), self.shutter_open_share, self.shutter_tolerance)
 
 
 class Setups:

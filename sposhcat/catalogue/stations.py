@@ -12,7 +12,7 @@ from sposhcat.errors import SposhcatError
 ALWAYS = datetime(1900, 1, 1), datetime(2200, 1, 1)
 DEFAULTS = {
     **dict.fromkeys(("shutter_rpm", "shutter_blades", "saturation_dn", "mask_id", "frame_rate_hz", "readout_fraction")),
-    **{"height_datum": "ellipsoid", "shutter_open_share": 0.5, "clock_offset_s": 0.0},
+    **{"height_datum": "ellipsoid", "shutter_open_share": 0.5, "clock_offset_s": 0.0, "shutter_tolerance": None},
 }
 RANGES = {
     "lat_deg": (-90, 90, "--lat"),
@@ -21,6 +21,7 @@ RANGES = {
     "shutter_rpm": (0, 1e5, "--shutter-rpm"),
     "shutter_blades": (1, 100, "--shutter-blades"),
     "shutter_open_share": (0.05, 0.95, "--shutter-open-share"),
+    "shutter_tolerance": (0, 0.5, "--shutter-tolerance"),
     "clock_offset_s": (-4e7, 4e7, "--clock-offset"),
     "saturation_dn": (0, 1e12, "--saturation"),
     "frame_rate_hz": (0, 1000, "--frame-rate"),

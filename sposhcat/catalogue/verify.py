@@ -23,6 +23,7 @@ _PARENTS = (
     ("events", "event_id", "event_members"),
     ("trajectories", "event_id", "events"),
     ("light_curves", "event_id", "trajectories"),
+    ("parallaxes", "event_id", "trajectories"),
     ("orbits", "event_id", "trajectories"),
 )
 _OWNED = ("star_samples", "calibrations", "direct_trails", "direct_measurements", "events", "trajectories", "orbits")

@@ -20,7 +20,11 @@ _LAT, _LON = option("DEG", "Geodetic latitude: 37.65 or 37:39:00N."), option("DE
 _HEIGHT = option("M", "Height above the datum, in metres.")
 Rpm = Annotated[float | None, option("R", "Turns of the shutter a minute; 0 for none.")]
 Blades = Annotated[int | None, option("N", "The shutter's blades.")]
-OpenShare = Annotated[float | None, option("SHARE", "Share of the time that the shutter is open; 0.5 unless given.")]
+OpenShare = Annotated[float | None, option("SHARE", "Fraction of the time that the shutter is open; 0.5 unless given.")]
+Tolerance = Annotated[
+    float | None,
+    option("FRACTION", "Of the rate, where the frames cannot measure it; 0.002 unless given."),
+]
 Datum = Annotated[str | None, option("NAME", "Of the height: ellipsoid (the default) or sea-level.")]
 ClockOffset = Annotated[float | None, option("S", "Seconds by which the station's clock is known to be ahead.")]
 Saturation = Annotated[float | None, option("DN", "Pixel value from which the camera is not linear; 0 to find it.")]
@@ -55,6 +59,7 @@ def add(
     shutter_rpm: Rpm = None,
     shutter_blades: Blades = None,
     shutter_open_share: OpenShare = None,
+    shutter_tolerance: Tolerance = None,
     datum: Datum = None,
     clock_offset: ClockOffset = None,
     saturation: Saturation = None,
@@ -64,6 +69,7 @@ def add(
 ) -> None:
     """Register a station."""
     shutter = {"shutter_rpm": shutter_rpm, "shutter_blades": shutter_blades, "shutter_open_share": shutter_open_share}
+    shutter |= {"shutter_tolerance": shutter_tolerance}
     video = {"frame_rate_hz": frame_rate, "readout_fraction": readout_fraction}
     setup = _setup(mask, **shutter, **video, height_datum=datum, clock_offset_s=clock_offset, saturation_dn=saturation)
     catalogue().add_station(name, lat, lon, height, **setup)
@@ -79,6 +85,7 @@ def set_station(
     shutter_rpm: Rpm = None,
     shutter_blades: Blades = None,
     shutter_open_share: OpenShare = None,
+    shutter_tolerance: Tolerance = None,
     datum: Datum = None,
     clock_offset: ClockOffset = None,
     saturation: Saturation = None,
@@ -92,6 +99,7 @@ def set_station(
     from sposhcat.studies.selection import parse_when
 
     shutter = {"shutter_rpm": shutter_rpm, "shutter_blades": shutter_blades, "shutter_open_share": shutter_open_share}
+    shutter |= {"shutter_tolerance": shutter_tolerance}
     video = {"frame_rate_hz": frame_rate, "readout_fraction": readout_fraction}
     site = {"lat_deg": lat, "lon_deg": lon, "height_m": height, "height_datum": datum}
     if not (setup := _setup(mask, **shutter, **video, **site, clock_offset_s=clock_offset, saturation_dn=saturation)):

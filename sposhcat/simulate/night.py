@@ -15,6 +15,7 @@ from sposhcat.api import Catalogue
 from sposhcat.catalogue.rows import Row
 from sposhcat.errors import SposhcatError
 from sposhcat.progress import Progress, silent
+from sposhcat.simulate import faults
 from sposhcat.simulate.scene import Scene, Station
 from sposhcat.simulate.sources import Meteor, Mover, Random, draw_meteors, draw_movers
 from sposhcat.sky.stars import SOLAR_V_I, bundled_stars
@@ -40,6 +41,7 @@ class _Camera:
             10 ** (-0.4 * (stars.v_mag + COLOUR_TERM * np.clip(stars.v_i - SOLAR_V_I, -1.5, 1.5))),
         )
         self.open_s = scene.exposure_s * self.station.duty_cycle
+        self.pixels_xy = np.moveaxis(np.indices(self.shape)[::-1], 0, -1).astype(np.float32)
         y, x = np.indices(self.shape) / self.station.focal_px
         self.sky = self.station.sky_dn_s * self.open_s * (1 + 0.25 * ((x - x.mean()) ** 2 + (y - y.mean()) ** 2))
         self.sky.ravel()[rng.integers(self.sky.size, size=60)] += rng.uniform(100, 1500, 60)
@@ -53,10 +55,11 @@ class _Camera:
         rng, station = np.random.default_rng([self.scene.seed, self.number, index]), self.station
         begin_s = station.first_frame_s + index * self.scene.cadence_s
         xy, counts = (np.concatenate(parts) for parts in zip(self._stars(begin_s, rng), *self._trails(begin_s)))
-        counts, lit = counts * self._clearness(xy, begin_s), counts > 0
-        light = station.psf.render(xy[lit], counts[lit], np.full(lit.sum(), station.psf_px), self.shape) + self._sky(
-            begin_s
-        )
+        xy, counts = xy[counts > 0], (counts * self._clearness(xy, begin_s))[counts > 0]
+        xy = faults.rippled(station, faults.pushed(station, xy, begin_s))
+        xy, counts = faults.with_coma(station, *(values[np.isfinite(xy[:, 0])] for values in (xy, counts)))
+        light = station.psf.render(xy, counts, np.full(len(xy), station.psf_px), self.shape)
+        light += self._sky(begin_s) * self._flicker(begin_s, self.pixels_xy)
         for _ in range(rng.poisson(self.scene.cosmic_rays)):
             track = (
                 rng.uniform(0, 1, 2) * self.shape
@@ -72,22 +75,30 @@ class _Camera:
         enu = self.station.site.star_enu(self.icrs, after(self.scene.start_utc, begin_s + self.scene.exposure_s / 2))
         up = enu[:, 2] > 0.1
         xy, rate = self.station.observe(enu[up])
-        return xy, rate * self.star_light[up] * self.open_s * np.exp(
+        return xy, rate * self.star_light[up] * self.open_s * self._flicker(begin_s, xy) * np.exp(
             TWINKLE / enu[up, 2] * rng.standard_normal(len(xy))
+        )
+
+    def _flicker(self, begin_s: float, xy: Array) -> Array | float:
+        """A shutter that opens everywhere at once and keeps its rate is the ideal one, which has none."""
+        station = self.station
+        if not (station.shutter and (station.shutter_sweep_cycles or station.shutter_rate_error)):
+            return 1.0
+        return (
+            faults.open_fraction(station, begin_s, self.scene.exposure_s, xy, self.shutter_phase) / station.duty_cycle
         )
 
     def _trails(self, begin_s: float) -> list[tuple[Array, Array]]:
         trails, shutter = [], self.station.shutter
-        for time_s, places_km, light in filter(
-            None, (s.during(begin_s, begin_s + self.scene.exposure_s) for s in self.sources)
-        ):
-            xy, rate = self.station.observe_places(places_km)
-            chop = (
-                shutter.transmission(time_s / shutter.period_s + self.shutter_phase, _SHUTTER_EDGE_S / shutter.period_s)
-                if shutter
-                else 1
-            )
-            trails.append((xy, rate * light * chop))
+        for source in self.sources:
+            for delay_s, fraction in faults.wake_steps(self.scene) if source.kind == "meteor" else [(0.0, 1.0)]:
+                if shining := source.during(begin_s - delay_s, begin_s + self.scene.exposure_s - delay_s):
+                    time_s, places_km, light = shining
+                    xy, rate = self.station.observe_places(places_km)
+                    if shutter:
+                        cycles = faults.shutter_cycles(self.station, time_s + delay_s, xy) + self.shutter_phase
+                        rate = rate * shutter.transmission(cycles, _SHUTTER_EDGE_S / shutter.period_s)
+                    trails.append((xy, rate * light * fraction))
         return trails
 
     def _clearness(self, xy: Array, time_s: float) -> Array:
@@ -97,12 +108,12 @@ class _Camera:
     def _sky(self, time_s: float) -> Array:
         if not self.scene.cloud_cover:
             return self.sky
-        xy = np.indices(self.shape)[::-1].reshape(2, -1).T
+        xy = self.pixels_xy.reshape(-1, 2)
         return np.asarray(self.sky * (1.4 - 0.4 * self._clearness(xy, time_s).reshape(self.shape)))
 
     def write(self, index: int, folder: Path) -> None:
         begin_s, pixels = self.frame(index)
-        stamp = after(self.scene.start_utc, begin_s + self.station.clock_error_s)
+        stamp = after(self.scene.start_utc, faults.stamp_s(self.station, begin_s))
         header = fits.Header(
             {
                 "DATE-OBS": stamp.isoformat(timespec="milliseconds"),

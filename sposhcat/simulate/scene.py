@@ -56,6 +56,18 @@ class Station:
     shutter_blades: int = _key(2, 1, 20)
     first_frame_s: float = _key(0.0, 0, 3600)
     clock_error_s: float = _key(0.0, -86400, 86400)
+    clock_drift: float = _key(0.0, -0.5, 0.5)
+    clock_step_s: float = _key(0.0, -86400, 86400)
+    push_deg: float = _key(0.0, -10, 10)
+    mishap_from_s: float = _key(0.0, 0, 1e6)
+    mishap_until_s: float = _key(1e6, 0, 1e6)
+    ripple_px: float = _key(0.0, 0, 5)
+    coma_px: float = _key(0.0, 0, 10)
+    shutter_duty_cycle: float = _key(0.5, 0.05, 0.95)
+    shutter_rate_error: float = _key(0.0, -0.5, 0.5)
+    shutter_wander: float = _key(0.0, 0, 0.05)
+    shutter_sweep_cycles: float = _key(0.0, -5, 5)
+    shutter_sweep_deg: float = _key(30.0, -360, 360)
 
     @cached_property
     def site(self) -> Site:
@@ -80,7 +92,11 @@ class Station:
 
     @property
     def shutter(self) -> Shutter | None:
-        return Shutter(60 / (self.shutter_rpm * self.shutter_blades)) if self.shutter_rpm else None
+        return (
+            Shutter(60 / (self.shutter_rpm * self.shutter_blades), self.shutter_duty_cycle)
+            if self.shutter_rpm
+            else None
+        )
 
     @property
     def duty_cycle(self) -> float:
@@ -123,6 +139,8 @@ class Scene:
     satellites: int = _key(0, 0, 1000)
     cosmic_rays: float = _key(0.3, 0, 100)
     cloud_cover: float = _key(0.0, 0, 1)
+    wake_fraction: float = _key(0.0, 0, 0.9)
+    wake_s: float = _key(0.1, 0.002, 1)
     seed: int = _key(1, 0, 2**63)
 
     @property

@@ -33,6 +33,9 @@ def alerts(db: Connection, nights: list[Row]) -> Iterator[str]:
                 f"{where}: stars but no meteor detections in {row['frames']} frames; "
                 "if that is odd, check the mask and detect.threshold_snr"
             )
+    for row in fetch(db, "FROM findings ORDER BY ALL"):
+        poor = f". Until then {len(row['event_ids'])} events are poor" if row["event_ids"] else ""
+        yield f"{row['unit']} {row['station']}: {row['message']}{poor}"
     yield from _clock_leads(db)
     yield from _unknown_responses(db)
     yield from _unpaired(db, nights, setups)

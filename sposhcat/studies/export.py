@@ -72,7 +72,7 @@ def _write_with_units(result: Result, comments: dict[str, str], path: Path, kind
         )
     # Astropy remarks on every unit and name that a standard merely discourages.
     with warnings.catch_warnings(action="ignore"):
-        table.write(path, format=_ASTROPY[kind], overwrite=True)
+        table.write(str(path), format=_ASTROPY[kind], overwrite=True)
 
 
 def _plain_array(column: Any, ascii_only: bool) -> tuple[Any, Any]:

@@ -6,6 +6,11 @@ import numpy as np
 import pytest
 from support import NORTH, SOUTH, ingested
 
+from sposhcat.catalogue.calibrations import calibrations_where
+from sposhcat.catalogue.setups import Setup
+from sposhcat.reduce.pair.records import Track
+from sposhcat.reduce.solve.sight_lines import of_track
+from sposhcat.reduce.solve.view import View
 from sposhcat.simulate.night import found_rows, simulate
 from sposhcat.simulate.planning import expected_errors
 from sposhcat.simulate.scene import Scene
@@ -140,3 +145,22 @@ def test_tracks_with_wrong_clocks_give_a_deceleration_fireball(empty, cli):
     assert row["stations"] == "a, b, c"
     assert separation_deg(*(from_angles(m["ra_geo_deg"], m["dec_geo_deg"]) for m in (row, true))) < 0.15
     assert (row["v_init_kms"], row["end_height_km"]) == pytest.approx((17, true["end_height_km"]), abs=0.4)
+
+
+def test_a_known_clock_offset_turns_the_sight_lines_back(night):
+    """A clock that is ahead has the calibration hold the sky of a later time."""
+    with night.catalogue._store.read() as db:
+        calibration = calibrations_where(db, "station = 'north'", [])[0]
+    site, star = calibration.site, from_angles(100.0, 30.0)
+    place_km = site.ecef_km + 100 * site.star_enu(star, START) @ site.ecef_to_enu
+    seen, _ = View(calibration, [], 20.0, 0.65, None).enu_and_range_km(place_km)
+    assert separation_deg(seen, site.star_enu(star, after(START, 20))) < 1e-4
+
+
+def test_a_meteor_is_refracted_less_than_the_stars_behind_it():
+    """Its published RA and Dec have had the stars' whole refraction taken off: 5.3 arcminutes at this altitude."""
+    setup = Setup("a", 50, 0, 0)
+    ra_deg, dec_deg = to_angles(setup.site.star_icrs(enu_from_az_alt([90, 90], 10), START))
+    rays = of_track(Track("t", "a", START, [0, 0], ra_deg, dec_deg, setup)).rays_ecef
+    altitude_deg = np.degrees(np.arcsin(rays[0] @ setup.site.ecef_to_enu[2]))
+    assert 60 * (altitude_deg - 10) == pytest.approx(5.3 * 8.3 / 90, rel=0.1)

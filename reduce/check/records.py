@@ -1,0 +1,72 @@
+"""What the check stage takes and gives."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+from sposhcat.camera.calibration import Calibration
+from sposhcat.catalogue.setups import Setup
+from sposhcat.reduce.solve.records import Parallax
+from sposhcat.sky.showers import Shower
+
+
+@dataclass(frozen=True, eq=False)
+class Look:
+    """One station's detection of a meteor."""
+
+    station: str
+    frame_start_utc: datetime
+    snr: float
+    length_px: float
+    calibration_id: str
+    is_video: bool
+    break_depth: float | None = None
+    pointing_step: Sequence[float] | None = None
+    event_id: str | None = None
+    ahead_s: float | None = None
+    """Of the middle of its exposure, over those of the other stations in its event."""
+
+
+@dataclass(frozen=True, eq=False)
+class Flight:
+    """An event's row of `trajectories`."""
+
+    event_id: str
+    stations: Sequence[str]
+    time_utc: datetime
+    quality: str
+    convergence_deg: float
+    dec_app_err_deg: float
+    begin: Sequence[float]
+    end: Sequence[float]
+    """Latitude, longitude and height."""
+    sol_lon_deg: float | None = None
+    v_init_kms: float = 0.0
+    v_init_err_kms: float = 0.0
+    duration_s: float = 0.0
+    state: Sequence[float] = ()
+
+
+@dataclass(frozen=True)
+class CheckInput:
+    """One night, of all stations."""
+
+    first_utc: datetime
+    last_utc: datetime
+    setups: dict[str, Setup]
+    """Those that held for most of it."""
+    calibrations: list[Calibration]
+    looks: list[Look]
+    flights: list[Flight]
+    parallaxes: list[Parallax]
+    showers: list[Shower]
+
+
+@dataclass(frozen=True)
+class Finding:
+    station: str
+    cause: str
+    """shutter, site or clock."""
+    message: str
+    """The size of the fault, and the command that mends it."""
+    event_ids: list[str]

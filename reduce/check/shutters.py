@@ -1,0 +1,85 @@
+"""Whether each station's shutter is as it was declared."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import fdtrc
+
+from sposhcat.catalogue.setups import Setup
+from sposhcat.reduce.check.advice import events_of, station_set
+from sposhcat.reduce.check.records import CheckInput, Finding, Flight
+from sposhcat.reduce.check.scale import ShowerSpeeds
+from sposhcat.sky.earth import ecef_km
+
+CLEAR_SNR, CLEAR_PX, FEWEST_TRAILS = 40.0, 25.0, 3
+"""Of the trails in which breaks would show."""
+CHOPPED_DEPTH, WHOLE_DEPTH = 0.35, 0.2
+"""Of their median ripple. Square dashes give 0.64, and a flare now and then 0.25."""
+FEWEST_FOR_SWEEP, SWEEP_CHANCE, LEAST_SWEEP_FRACTION = 12, 1e-4, 0.008
+
+
+def misplaced_shutters(given: CheckInput) -> Iterator[Finding]:
+    """Breaks where none was declared, and none where one was."""
+    for station, setup in given.setups.items():
+        clear = [k for k in given.looks if k.station == station and k.snr > CLEAR_SNR and k.length_px > CLEAR_PX]
+        depths = [look.break_depth for look in clear if look.break_depth is not None and not look.is_video]
+        if len(depths) < FEWEST_TRAILS:
+            continue
+        own = [flight for flight in given.flights if station in flight.stations]
+        sure = [flight for flight in own if flight.v_init_kms and flight.quality != "poor"]
+        if not setup.shutter and np.median(depths) > CHOPPED_DEPTH:
+            like = next((other for other in given.setups.values() if other.shutter), None)
+            options = _options(like.shutter_rpm, like.shutter_blades) if like else "--shutter-rpm R --shutter-blades N"
+            why = f"its {len(depths)} brightest trails have a shutter's breaks, but no shutter is declared"
+            yield Finding(
+                station, "shutter", f"{why}; {station_set(given, station, options)}", events_of(given, station)
+            )
+        elif setup.shutter and np.median(depths) < WHOLE_DEPTH and len(sure) <= len(own) / 2:
+            why = f"a shutter is declared, but its {len(depths)} brightest trails have no breaks"
+            fix = f"check that it turned, or {station_set(given, station, '--shutter-rpm 0')}"
+            yield Finding(station, "shutter", f"{why}; {fix}", events_of(given, station))
+
+
+def wrong_rate(given: CheckInput, setup: Setup, speeds: ShowerSpeeds) -> Finding:
+    blades = setup.shutter_blades / speeds.ratio
+    if round(blades) != setup.shutter_blades and abs(round(blades) / blades - 1) < 0.04:
+        cause, options = f"the shutter has {round(blades)} blades", f"--shutter-blades {round(blades)}"
+    else:
+        rpm = round(setup.shutter_rpm / speeds.ratio)
+        cause, options = f"the shutter turns at about {rpm} rpm", f"--shutter-rpm {rpm}"
+    why = f"{len(speeds.members)} meteors of {speeds.code} have {speeds.ratio:.2f} times its speed, so {cause}"
+    fix = station_set(given, setup.station, options)
+    return Finding(setup.station, "shutter", f"{why}; {fix}", events_of(given, setup.station))
+
+
+def wrong_sweep(given: CheckInput, setup: Setup, speeds: ShowerSpeeds) -> Finding | None:
+    """A shower's members must agree in speed, wherever they cross the field and in whichever direction."""
+    if (count := len(speeds.members)) < FEWEST_FOR_SWEEP:
+        return None
+    sigmas = np.hypot([flight.v_init_err_kms / flight.v_init_kms for flight in speeds.members], 0.01)
+    design = np.array([_crossing(flight, setup) for flight in speeds.members]) / sigmas[:, None]
+    target = speeds.log_ratios / sigmas
+    level, model = (part @ np.linalg.lstsq(part, target)[0] for part in (design[:, :1], design))
+    n_added, n_left = design.shape[1] - 1, count - design.shape[1]
+    ratio = np.sum((model - level) ** 2) / n_added / max(np.sum((target - model) ** 2) / n_left, 1e-9)
+    size = float(np.std((model - level) * sigmas))
+    if fdtrc(n_added, n_left, ratio) > SWEEP_CHANCE or size < LEAST_SWEEP_FRACTION:
+        return None
+    if setup.shutter_tolerance >= size:
+        return None
+    why = f"the speeds of {count} meteors of {speeds.code} vary by {size:.1%} with their course across the field"
+    fix = station_set(given, setup.station, f"--shutter-tolerance {2 * size:.3f}")
+    advice = f"the shutter's sweep is not measured; give its exact --shutter-rpm, or widen the errors with {fix}"
+    return Finding(setup.station, "shutter", f"{why}, so {advice}", events_of(given, setup.station))
+
+
+def _crossing(flight: Flight, setup: Setup) -> list[float]:
+    """What a phase that changes steadily across the sky, around the zenith or away from it, would do to the speed."""
+    enu = (ecef_km(*np.transpose([flight.begin, flight.end])) - setup.site.ecef_km) @ setup.site.ecef_to_enu.T
+    ends = enu[:, :2] / np.linalg.norm(enu, axis=1, keepdims=True)
+    (east, north), (east_rate, north_rate) = ends.mean(axis=0), (ends[1] - ends[0]) / flight.duration_s
+    return [1, east_rate, north_rate, east * north_rate - north * east_rate, east * east_rate + north * north_rate]
+
+
+def _options(rpm: float, blades: int) -> str:
+    return f"--shutter-rpm {rpm:g} --shutter-blades {blades}"

@@ -1,0 +1,1 @@
+"""Measure a rotating shutter from the flicker of the sky behind it."""

@@ -1,0 +1,140 @@
+"""A night with a real shutter, a real lens, wakes and a pushed camera; and the mistakes that observers make."""
+
+import shlex
+import shutil
+from dataclasses import replace
+from datetime import datetime
+
+import numpy as np
+import pytest
+from support import NORTH, SOUTH, ingested, one
+
+from sposhcat import Catalogue
+from sposhcat.simulate import faults
+from sposhcat.simulate.night import found_rows, simulate
+from sposhcat.simulate.scene import Scene
+from sposhcat.sky.vectors import enu_from_az_alt, separation_deg, wrap_deg
+
+LENS = {"ripple_px": 0.3, "coma_px": 0.8}
+BLADES = {
+    "shutter_rate_error": -0.011,
+    "shutter_wander": 0.001,
+    "shutter_sweep_cycles": 1.1,
+    "shutter_duty_cycle": 0.44,
+}
+PUSHED = replace(NORTH, **LENS, push_deg=0.5, mishap_from_s=30, mishap_until_s=70)
+SCENE = Scene(
+    (PUSHED, replace(SOUTH, **LENS, **BLADES)), datetime(2016, 8, 12, 1, 0, 20), frames=50, exposure_s=1.96, meteors=20,
+    brightest_mag=-4, faintest_mag=-2, shower_share=0.7, wake_fraction=0.25, wake_s=0.15, seed=2,
+)  # fmt: skip
+CHECKED = ("ra_geo", "_deg"), ("dec_geo", "_deg"), ("v_geo", "_kms")
+
+
+@pytest.fixture(scope="module")
+def field(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("field")
+    truth = simulate(SCENE, folder / "frames")
+    catalogue = ingested(folder / "field.duckdb", folder / "frames", SCENE.stations)
+    catalogue.reduce(jobs=1)
+    return catalogue, truth, folder / "frames"
+
+
+@pytest.fixture
+def copy(field):
+    return Catalogue(shutil.copy(field[0].path, "sposh.duckdb"))
+
+
+def trusted(catalogue, truth):
+    return [(true, row) for true, row in zip(truth, found_rows(catalogue, truth)) if row and row["quality"] != "poor"]
+
+
+def pulls(catalogue, truth):
+    pairs = trusted(catalogue, truth)
+    return np.array([[wrap_deg(r[n + s] - t[n + s]) / r[f"{n}_err{s}"] for n, s in CHECKED] for t, r in pairs])
+
+
+def test_speeds_and_radiants_are_true_and_a_sound_night_gets_no_warning(field):
+    catalogue, truth, _ = field
+    found, pairs = np.abs(pulls(catalogue, truth)), trusted(catalogue, truth)
+    assert len(found) >= 12 and found.max() < 4 and np.median(found) > 0.3
+    assert np.median([abs(row["v_geo_kms"] / true["v_geo_kms"] - 1) for true, row in pairs]) < 0.004
+    assert catalogue.status().warnings == []
+
+
+def test_the_shutter_is_measured_from_the_sky(field):
+    (row,) = field[0].sql("FROM shutter_calibrations")
+    time_s = np.array(row["times_s"]) + SOUTH.first_frame_s
+    true_hz = 250 / 30 * (0.989 + 0.001 * np.cos(2 * np.pi * time_s / faults.WANDER_S))
+    assert row["rates_hz"] == pytest.approx(true_hz, abs=3 * row["rate_err_hz"]) and row["rate_err_hz"] < 0.003
+    assert row["duty_cycle"] == pytest.approx(0.44, abs=0.015)
+    assert row["mirror_probability"] < 0.2
+
+
+def test_an_ideal_shutter_shows_nothing_and_its_tolerance_is_in_every_speed(reduced):
+    assert reduced.sql("FROM shutter_calibrations") == []
+    query = "SELECT min(v_avg_err_kms / v_avg_kms) FROM trajectories"
+    assert 0.002 < one(reduced, query) < 0.01
+    reduced.set_station("south", shutter_tolerance=0.03)
+    reduced.reduce(jobs=1)
+    assert one(reduced, query) == pytest.approx(0.03, rel=0.1)
+
+
+def test_the_lens_is_mapped(field):
+    station, enu = SCENE.stations[1], enu_from_az_alt(np.arange(0, 720, 17), np.linspace(55, 85, 43))
+    ideal_px = station.observe(enu)[0]
+    rows = field[0].locate(field[2] / "south/000020.fits", true_px := faults.rippled(station, ideal_px))
+    off_deg = separation_deg(enu, np.array([enu_from_az_alt(row["az_deg"], row["alt_deg"]) for row in rows]))
+    assert np.median(np.hypot(*(true_px - ideal_px).T)) > 0.15
+    assert np.median(np.radians(off_deg)) * station.focal_px < 0.08
+
+
+def test_each_meteors_frame_shows_whether_the_camera_was_pushed(field):
+    rows = field[0].sql("FROM detections WHERE station = 'north' AND event_id IS NOT NULL")
+    is_pushed = np.array([30 <= (row["frame_start_utc"] - SCENE.start_utc).seconds < 70 for row in rows])
+    assert 3 < is_pushed.sum() < len(rows)
+    expected_px = np.radians(0.5) * NORTH.focal_px * is_pushed
+    assert [row["pointing_shift_px"] for row in rows] == pytest.approx(expected_px, rel=0.1, abs=0.1)
+
+
+def advice(catalogue):
+    """The first command of each warning, as its words."""
+    return [shlex.split(line.split("`")[1])[1:] for line in catalogue.status().warnings if "`sposhcat" in line]
+
+
+@pytest.mark.parametrize(
+    ("mistake", "option", "true", "within"),
+    [
+        ({"shutter_blades": 1}, "--shutter-blades", 2, 0),
+        ({"shutter_rpm": 290}, "--shutter-rpm", 247, 6),
+        ({"lon_deg": 22.62}, "--lon", 22.6, 0.005),
+        ({"height_m": 1400 / 0.3048}, "--height", 1400, 0),
+    ],
+)
+def test_a_wrong_declaration_makes_the_night_poor_and_is_named(field, copy, mistake, option, true, within):
+    copy.set_station("south", **mistake)
+    copy.reduce(jobs=1)
+    assert trusted(copy, field[1]) == []
+    assert [words[:4] for words in advice(copy)] == [["station", "set", "south", option]]
+    assert float(advice(copy)[0][4]) == pytest.approx(true, abs=within)
+
+
+def test_a_shutter_at_the_wrong_station_is_mended_by_the_advice(field, copy, cli):
+    copy.set_station("north", shutter_rpm=250, shutter_blades=2)
+    copy.set_station("south", shutter_rpm=0)
+    copy.reduce(jobs=1)
+    assert trusted(copy, field[1]) == []
+    for words in advice(copy):
+        cli(*words)
+    copy.reduce(jobs=1)
+    assert len(trusted(copy, field[1])) == len(trusted(*field[:2])) and copy.status().warnings == []
+
+
+@pytest.mark.parametrize("step_s", [4, 40])
+def test_a_clock_that_steps_is_named_with_its_size(field, copy, cli, step_s):
+    copy.set_station("south", since=datetime(2016, 8, 12, 1, 1, 20), clock_offset_s=-step_s)
+    copy.reduce(jobs=1)
+    (words,) = advice(copy)
+    assert words[:4] == ["station", "set", "south", "--clock-offset"]
+    assert np.abs(pulls(copy, field[1])).max() < 4.5
+    assert one(copy, "SELECT message FROM findings").startswith("its clock is +")
+    assert float(one(copy, "SELECT message FROM findings").split()[3]) == pytest.approx(step_s, abs=1)
