@@ -2,9 +2,11 @@
 
 from typing import Any
 
+from sposhcat.reduce.associate.stage import ASSOCIATE
 from sposhcat.reduce.calibrate.stage import CALIBRATE
 from sposhcat.reduce.check.stage import CHECK
 from sposhcat.reduce.core.stage import Stage
+from sposhcat.reduce.cover.stage import COVER
 from sposhcat.reduce.detect.stage import DETECT
 from sposhcat.reduce.measure.stage import MEASURE
 from sposhcat.reduce.orbit.stage import ORBIT
@@ -13,4 +15,16 @@ from sposhcat.reduce.shutter.stage import SHUTTER
 from sposhcat.reduce.solve.stage import SOLVE
 from sposhcat.reduce.stars.stage import STARS
 
-STAGES: tuple[Stage[Any, Any], ...] = (STARS, CALIBRATE, DETECT, SHUTTER, MEASURE, PAIR, SOLVE, ORBIT, CHECK)
+STAGES: tuple[Stage[Any, Any], ...] = (
+    STARS,
+    CALIBRATE,
+    DETECT,
+    SHUTTER,
+    MEASURE,
+    PAIR,
+    SOLVE,
+    ORBIT,
+    CHECK,
+    COVER,
+    ASSOCIATE,
+)

@@ -4,7 +4,7 @@ import json
 import time
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import AbstractContextManager, ExitStack, closing
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +13,7 @@ from sposhcat.catalogue.rows import Connection, insert, now_utc, scalar
 from sposhcat.catalogue.settings import Settings, read_settings
 from sposhcat.catalogue.store import Store
 from sposhcat.progress import Progress
+from sposhcat.reduce.associate.stage import ASSOCIATE
 from sposhcat.reduce.classify.stage import classify_stale
 from sposhcat.reduce.core import ledger
 from sposhcat.reduce.core.outcomes import Done, Rejected, Waiting
@@ -41,12 +42,19 @@ def reduce(store: Store, progress: Progress, jobs: int | None, scheduler: str | 
         if redo:
             with store.write() as db:
                 _forget_fingerprints(db)
-        run = _Run(store, workers, progress)
-        reports = [run.stage(stage) for stage in STAGES]
+        with closing(_Run(store, workers, progress)) as run:
+            reports = [run.stage(stage) for stage in STAGES]
         started = time.perf_counter()
         classified = classify_stale(store, progress)
     reports.append(StageReport("classify", classified, 0, 0, time.perf_counter() - started))
     return [report for report in reports if report.done or report.failed or report.waiting]
+
+
+def reclassify(store: Store, progress: Progress) -> None:
+    """After a change to the showers or to the limits. It needs no pixels, and so no other processes."""
+    classify_stale(store, progress)
+    with closing(Workers(1)) as workers, closing(_Run(store, workers, progress)) as run:
+        run.stage(ASSOCIATE)
 
 
 def _forget_fingerprints(db: Connection) -> None:
@@ -57,30 +65,53 @@ def _forget_fingerprints(db: Connection) -> None:
         db.execute(f"DELETE FROM {table} WHERE unit NOT IN (SELECT unit FROM work)")
 
 
+class _Access:
+    """Opening the file takes longer than most plans, so reads that follow one another share a connection."""
+
+    def __init__(self, store: Store) -> None:
+        self._store, self._held = store, ExitStack()
+        self._db: Connection | None = None
+
+    def reader(self) -> Connection:
+        if self._db is None:
+            self._db = self._held.enter_context(self._store.read())
+        return self._db
+
+    def release(self) -> None:
+        self._db = None
+        self._held.close()
+
+    def write(self) -> AbstractContextManager[Connection]:
+        self.release()
+        return self._store.write()
+
+
 class _Run:
     def __init__(self, store: Store, workers: Workers, progress: Progress) -> None:
-        self.store, self.workers, self.progress = store, workers, progress
+        self.access, self.workers, self.progress = _Access(store), workers, progress
         with store.read() as db:
             self.settings: Settings = read_settings(db)
             self.run_id: int = scalar(db, "SELECT coalesce(max(run_id), 0) + 1 FROM runs")
         self.row = {"run_id": self.run_id, "started_utc": now_utc(), "software_version": __version__}
 
+    def close(self) -> None:
+        self.access.release()
+
     def stage(self, stage: Stage[Any, Any]) -> StageReport:
         started, counts, waiting = time.perf_counter(), Counter[type](), list[Task]()
-        with self.store.read() as db:
-            stale, vanished = stale_tasks(db, stage, self.settings)
+        stale, vanished = stale_tasks(self.access.reader(), stage, self.settings)
         if stale and (stage.follow or any(plan.back_as_stored for plan in stale)):
-            with self.store.write() as db:
+            with self.access.write() as db:
                 ledger.prepare(db, stage, stale, self.run_id)
         for batch in self._batches(stage, [plan for plan in stale if not plan.back_as_stored]):
             counts.update(type(outcome) for _, outcome in batch)
             waiting += [plan.task for plan, outcome in batch if isinstance(outcome, Waiting)]
-            with self.store.write() as db:
+            with self.access.write() as db:
                 insert(db, "runs", [self.row | {"settings": json.dumps(self.settings)}], "OR IGNORE")
                 ledger.commit(db, stage, batch, self.run_id)
         # Last, so that a row which passes from one task to another is never missing in between.
         if vanished or (stale and stage.tidy):
-            with self.store.write() as db:
+            with self.access.write() as db:
                 ledger.retire(db, stage, vanished, waiting)
                 if stage.tidy:
                     stage.tidy(db)
@@ -101,6 +132,6 @@ class _Run:
     def _parcels(self, stage: Stage[Input, Any], stale: list[Planned]) -> Iterator[list[tuple[Planned, Input]]]:
         for start in range(0, len(stale), stage.load_together):
             plans = stale[start : start + stage.load_together]
-            with self.store.read() as db:
-                jobs = list(zip(plans, load_inputs(db, stage, plans)))
+            jobs = list(zip(plans, load_inputs(self.access.reader(), stage, plans)))
+            self.access.release()
             yield from (jobs[i : i + stage.send_together] for i in range(0, len(jobs), stage.send_together))

@@ -113,3 +113,74 @@ CREATE TABLE findings ( -- Derived. Mistakes in a set-up that a night's frames a
     message VARCHAR NOT NULL, -- The evidence, the size, and the command that mends it
     event_ids VARCHAR[] NOT NULL -- The events that it makes poor
 );
+
+ALTER TABLE trajectories ADD COLUMN light_per_km DOUBLE; -- Peak intensity, with absolute magnitude 0 as 1, over the speed: known without a speed [s/km]
+ALTER TABLE trajectories ADD COLUMN light_length_km DOUBLE; -- Length of a smooth light curve with the same peak that is as easy to detect [km]
+
+CREATE TABLE sky_samples ( -- Derived. The brightest source and the noise in each cell of one frame a minute.
+    unit VARCHAR NOT NULL, -- Task that holds it
+    frame_id VARCHAR NOT NULL, -- Frame
+    cells BLOB NOT NULL -- Packed arrays with a value for each cell
+);
+
+CREATE TABLE unsearched_frames ( -- Derived. Frames that the detector could not search: blank, repeated or never readable.
+    unit VARCHAR NOT NULL, -- Task that holds it
+    frame_id VARCHAR NOT NULL -- Frame
+);
+
+CREATE TABLE observing_times ( -- Curated. When a station watched, as stated for nights of which only events were kept.
+    station VARCHAR NOT NULL, -- Station name
+    from_utc TIMESTAMP NOT NULL, -- Start [UTC]
+    until_utc TIMESTAMP NOT NULL, -- End, exclusive [UTC]
+    exposed_fraction DOUBLE NOT NULL CHECK (exposed_fraction > 0 AND exposed_fraction <= 1), -- Fraction of that time in which it was exposing
+    PRIMARY KEY (station, from_utc)
+);
+
+CREATE TABLE coverage ( -- Derived. What each station watched, in spans of about a minute; no row for a gap.
+    unit VARCHAR NOT NULL, -- Task that made it
+    station VARCHAR NOT NULL, -- Station name
+    from_utc TIMESTAMP NOT NULL, -- Start [UTC]
+    until_utc TIMESTAMP NOT NULL, -- End, exclusive [UTC]
+    basis VARCHAR NOT NULL CHECK (basis IN ('frames', 'stated', 'unknown')), -- What tells the time: frames, stated, or unknown if only events were kept
+    exposed_s DOUBLE, -- Time exposed; NULL if unknown [s]
+    n_frames INTEGER NOT NULL, -- Number of frames searched
+    clear_fraction DOUBLE, -- Fraction of the unmasked sky that cloud dims by under 0.5 mag; 0 with no calibration, NULL with no zero point
+    limiting_mag DOUBLE, -- Median over the clear part of V of a star at 5 sigma in one frame; NULL for video [mag]
+    sun_alt_deg DOUBLE NOT NULL, -- Altitude of the Sun [deg]
+    moon_alt_deg DOUBLE NOT NULL, -- Altitude of the Moon [deg]
+    moon_lit_fraction DOUBLE NOT NULL, -- Fraction of its disc that is lit
+    frame_id VARCHAR NOT NULL, -- Frame whose sky stands for the span
+    frame_exposure_s DOUBLE NOT NULL, -- Its exposure [s]
+    is_video BOOLEAN NOT NULL, -- Whether it is video
+    calibration_id VARCHAR, -- Its calibration
+    depth BLOB -- Packed maps of the limiting magnitude and of the cloud, by row and column of cells
+);
+
+CREATE TABLE associations ( -- Derived. The likely shower of each meteor that one station saw, and of each event whose orbit does not settle it.
+    unit VARCHAR NOT NULL, -- The night
+    target_id VARCHAR PRIMARY KEY, -- Event, or lone detection
+    shower VARCHAR, -- The nearest shower, if it is likelier than not
+    nearest_shower VARCHAR, -- Likeliest of the showers that its great circles pass
+    probability DOUBLE NOT NULL, -- That it belongs to that shower
+    evidence VARCHAR NOT NULL -- What was compared: a great circle or several, and perhaps the angular speed
+);
+
+CREATE TABLE planted_meteors ( -- Derived by `flux`. Synthetic meteors that were added to the frames in memory, and how far each got.
+    shower VARCHAR NOT NULL, -- Shower that they were drawn from
+    network VARCHAR NOT NULL, -- The year, and each station with its exposed fraction
+    time_utc TIMESTAMP NOT NULL, -- Time of the peak [UTC]
+    lat_deg DOUBLE NOT NULL, -- Latitude of the peak [deg]
+    lon_deg DOUBLE NOT NULL, -- Longitude of the peak [deg]
+    height_km DOUBLE NOT NULL, -- Height of the peak [km]
+    abs_mag DOUBLE NOT NULL, -- True peak V at 100 km [mag]
+    speed_deg_s DOUBLE NOT NULL, -- Angular speed, from halfway between the stations [deg/s]
+    snr DOUBLE[] NOT NULL, -- Signal-to-noise ratio that the coverage predicts, at the best station and the second best
+    length_px DOUBLE[] NOT NULL, -- Length of the trail at those two [pix]
+    chopped BOOLEAN[] NOT NULL, -- Whether each has a shutter
+    n_detected INTEGER NOT NULL, -- Number of stations that found it unaided
+    paired BOOLEAN NOT NULL, -- Whether it became an event
+    counted BOOLEAN NOT NULL, -- Whether that was solved, and classified as the shower's
+    measured_mag DOUBLE, -- Peak V as measured [mag]
+    length_ratio DOUBLE, -- Length of its light curve as measured, over the true one; NULL if its radiant is loose
+    fingerprint VARCHAR NOT NULL -- Hash of the settings, the stages' versions and the shower
+);

@@ -56,3 +56,12 @@ CREATE OR REPLACE MACRO night_of(time_utc, lon_deg) AS -- The date on which a ni
 
 CREATE OR REPLACE MACRO block_of(time_utc) AS -- Number of the three-minute block that holds a time.
     CAST(floor(epoch(time_utc) / 180) AS BIGINT);
+
+CREATE OR REPLACE MACRO rough_sol_lon(time_utc) AS -- The Sun's mean J2000 longitude, which is within 2 deg of the solar longitude.
+    wrap360(280.46 + 0.9856091 * (epoch(time_utc) / 86400 - 10957.5));
+
+CREATE OR REPLACE MACRO sporadic_source_at(lon, lat) AS -- The sporadic source within 20 deg of a Sun-centred radiant: helion, antihelion, apex or toroidal.
+    CASE WHEN angular_separation(lon, lat, 342, 0) < 20 THEN 'helion'
+        WHEN angular_separation(lon, lat, 198, 0) < 20 THEN 'antihelion'
+        WHEN angular_separation(lon, abs(lat), 270, 17) < 20 THEN 'apex'
+        WHEN angular_separation(lon, abs(lat), 270, 58) < 20 THEN 'toroidal' END;

@@ -78,17 +78,23 @@ SELECT
     source, -- sposhcat for an event reduced here, else the network that it was imported from
     time_utc,
     CASE WHEN c.shower_override IS NULL THEN auto_shower ELSE nullif(c.shower_override, '') END AS shower, -- IAU code, NULL for a sporadic; a person's override wins
-    m.* EXCLUDE (event_id, source, time_utc, struck),
+    m.* EXCLUDE (event_id, source, time_utc, struck, evidence, probability),
     wrap360(ecliptic_lon(ra_geo_deg, dec_geo_deg) - sol_lon_deg) AS sun_centred_lon_deg, -- Ecliptic longitude of the radiant less the Sun's [deg]
     ecliptic_lat(ra_geo_deg, dec_geo_deg) AS ecliptic_lat_deg, -- Ecliptic latitude of the radiant [deg]
     coalesce(c.verdict, CASE WHEN struck THEN 'rejected' END) AS verdict, -- A person's verdict; also rejected while it rests on a rejected detection
-    c.shower_override, c.notes
+    c.shower_override, c.notes,
+    CASE WHEN c.shower_override IS NOT NULL THEN 'review' WHEN evidence IS NOT NULL THEN evidence
+        WHEN v_geo_kms IS NOT NULL THEN 'radiant and speed' END AS shower_evidence, -- What the shower rests on: radiant and speed, great circles, or a review
+    CASE WHEN c.shower_override IS NULL AND auto_shower IS NOT NULL THEN probability END AS shower_probability, -- That it belongs, where the evidence is its great circles
+    CASE WHEN shower IS NULL THEN sporadic_source_at(sun_centred_lon_deg, ecliptic_lat_deg) END AS sporadic_source -- helion, antihelion, apex or toroidal, for a sporadic whose radiant lies in one
 FROM (
     SELECT
         e.event_id, 'sposhcat' AS source, coalesce(t.time_utc, e.time_utc) AS time_utc, t.sol_lon_deg,
         e.n_stations, e.stations, t.convergence_deg,
-        o.* EXCLUDE (event_id, unit, sol_lon_deg, covariance, classified_with),
-        t.* EXCLUDE (event_id, unit, time_utc, sol_lon_deg, convergence_deg, state, covariance, quality, flags),
+        o.* EXCLUDE (event_id, unit, sol_lon_deg, covariance, classified_with) REPLACE (coalesce(o.auto_shower, a.shower) AS auto_shower),
+        CASE WHEN o.auto_shower IS NULL THEN a.evidence END AS evidence,
+        CASE WHEN o.auto_shower IS NULL THEN a.probability END AS probability,
+        t.* EXCLUDE (event_id, unit, time_utc, sol_lon_deg, convergence_deg, state, covariance, quality, flags, light_per_km, light_length_km),
         CASE WHEN f.faults IS NULL THEN coalesce(t.quality, 'poor') ELSE 'poor' END AS quality,
         CASE WHEN t.event_id IS NULL THEN 'no trajectory' ELSE nullif(concat_ws('; ', f.faults, t.flags), '') END AS flags,
         e.event_id IN (
@@ -97,6 +103,7 @@ FROM (
     FROM events e
     LEFT JOIN trajectories t USING (event_id)
     LEFT JOIN orbits o USING (event_id)
+    LEFT JOIN associations a ON a.target_id = e.event_id
     LEFT JOIN (
         SELECT event_id, string_agg(DISTINCT fault, '; ' ORDER BY fault) AS faults
         FROM (SELECT unnest(event_ids) AS event_id, 'wrong ' || cause || ' that night' AS fault FROM findings)
@@ -113,9 +120,20 @@ FROM (
             CASE WHEN v_geo_kms <= 0 OR e < 0 OR q_au < 0 OR q_au > 1.03 OR i_deg NOT BETWEEN 0 AND 180
                 OR (e < 0.99 AND q_au > 0 AND q_au * (1 + e) / (1 - e) < 0.97) THEN 'no orbit that meets the Earth' END,
             CASE WHEN least(begin_height_km, end_height_km) < 0 OR greatest(begin_height_km, end_height_km) > 250 THEN 'unusual height' END,
-            CASE WHEN abs(angle_diff(sol_lon_deg, 280.46 + 0.9856091 * (epoch(time_utc) / 86400 - 10957.5))) > 6 THEN 'the solar longitude is not that of the date' END
+            CASE WHEN abs(angle_diff(sol_lon_deg, rough_sol_lon(time_utc))) > 6 THEN 'the solar longitude is not that of the date' END
         ), '') AS flags
         FROM imported_meteors
     )
 ) m
 LEFT JOIN curation c ON c.target_id = m.event_id;
+
+CREATE OR REPLACE VIEW single_station_meteors AS -- Each meteor trail that is in no event, with its likely shower.
+SELECT
+    detection_id, station, frame_start_utc,
+    shower, -- IAU code, if it is likelier than not
+    nearest_shower, -- Likeliest of the showers that its great circle passes
+    probability, -- That it belongs to that shower
+    evidence, -- Its great circle, and perhaps its angular speed
+    az1_deg, alt1_deg, az2_deg, alt2_deg, length_deg, snr
+FROM detections LEFT JOIN associations ON target_id = detection_id
+WHERE kind = 'meteor' AND event_id IS NULL AND NOT guided;

@@ -6,10 +6,11 @@ import os
 from collections.abc import Sequence
 from dataclasses import asdict
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sposhcat.catalogue import places, reviews, settings, showers, stations
+from sposhcat.catalogue import observing, places, reviews, settings, showers, stations
 from sposhcat.catalogue.query import plain_sql_errors, run_query
 from sposhcat.catalogue.rows import Parameters, Row, insert_arrow
 from sposhcat.catalogue.store import Store, new_catalogue
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from sposhcat.ingest.report import IngestReport
     from sposhcat.reduce.runner import StageReport
     from sposhcat.studies.events import Event
+    from sposhcat.studies.flux.profile import Flux
     from sposhcat.studies.status import Status
 
 Paths = str | Path | Sequence[str | Path]
@@ -73,6 +75,15 @@ class Catalogue:
                 from sposhcat.catalogue.masks import check_mask_fits
 
                 check_mask_fits(db, changes["mask_id"], storable(setup.get("mask") or "the mask"), name, *period)
+
+    def state_observing_time(self, name: str, since: date, until: date, exposed_fraction: float = 1.0) -> None:
+        """For a night of which the station kept only the frames with events. Both ends are UTC times."""
+        with self._store.write() as db:
+            observing.state_time(db, name, since, until, exposed_fraction)
+
+    def forget_observing_times(self, name: str, since: date, until: date) -> None:
+        with self._store.write() as db:
+            observing.forget_times(db, name, since, until)
 
     def settings(self) -> dict[str, float]:
         with self._store.read() as db:
@@ -140,11 +151,11 @@ class Catalogue:
 
     def import_orbits(self, paths: Paths, source: str | None = None) -> IngestReport:
         from sposhcat.ingest.orbits import import_orbits
-        from sposhcat.reduce.classify.stage import Classifier
+        from sposhcat.reduce.classify.stage import classified, classifier_of
 
         with self._store.read() as db:
-            classifier = Classifier.of(db)
-        return import_orbits(self._store, _listed(paths), source, classifier.classified, self._progress)
+            classify = partial(classified, classifier_of(db))
+        return import_orbits(self._store, _listed(paths), source, classify, self._progress)
 
     def import_showers(self, path: str | Path) -> IngestReport:
         from sposhcat.ingest.report import IngestReport
@@ -192,6 +203,40 @@ class Catalogue:
 
         with self._store.read() as db, plain_sql_errors():
             return shower_stats(db, Selection(shower, **filters), limit_mag, by, bin_deg)
+
+    def flux(
+        self,
+        shower: str,
+        mag: float = 6.5,
+        bin_minutes: float = 60,
+        *,
+        bin_deg: float | None = None,
+        population_index: float | None = None,
+        since: date | None = None,
+        until: date | None = None,
+        sol_lon_deg: tuple[float, float] | None = None,
+        plot: str | Path | None = None,
+        replant: bool = False,
+        jobs: int | None = None,
+    ) -> Flux:
+        """Its `rows` are the bins, and its `notes` say what was left out.
+
+        The first call for a shower and a year plants meteors in the frames, and stores what became of them.
+        """
+        from sposhcat.studies.flux.profile import FluxOptions, shower_flux
+
+        if plot:
+            from sposhcat.studies.flux.plot import plot_profile
+            from sposhcat.studies.plots import check_suffix
+
+            check_suffix(Path(plot))
+        selection = Selection(shower, since, until, sol_lon_deg)
+        options = FluxOptions(mag, bin_minutes, bin_deg, population_index, replant)
+        found = shower_flux(self._store, selection, options, jobs, self._progress)
+        if plot:
+            with self._store.read() as db:
+                plot_profile(db, found.rows, str(selection.code), Path(plot))
+        return found
 
     def plot(
         self, kind: str, target: str | Path, subject: str | None = None, limit_mag: float | None = None, **filters: Any
@@ -303,9 +348,9 @@ class Catalogue:
             return remove(db, station, night, source, True)
 
     def _classify(self) -> None:
-        from sposhcat.reduce.classify.stage import classify_stale
+        from sposhcat.reduce.runner import reclassify
 
-        classify_stale(self._store, self._progress)
+        reclassify(self._store, self._progress)
 
 
 def _listed(paths: Paths) -> Sequence[str | Path]:

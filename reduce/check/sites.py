@@ -11,7 +11,8 @@ from sposhcat.reduce.solve.records import Parallax
 from sposhcat.sky.earth import geodetic
 from sposhcat.sky.vectors import Array, norm, robust_sigma, unit
 
-FEWEST_PARALLAXES = 5
+FEWEST_PARALLAXES, FEWEST_GLARING, GLARING_SIGMAS = 5, 3, 6.0
+"""A large error leaves few meteors paired. Fewer serve if every one of them is far out."""
 SURE_CHI2, LEAST_OFFSET_KM = 30.0, 0.25
 """Of the baseline's two sideways components. A smaller offset moves speeds by under half a percent."""
 LISTED_SPEED_ERR, USUAL_HEIGHT_ERR = 0.015, 0.05
@@ -38,7 +39,8 @@ class Offset:
 
 def sideways_offset(parallaxes: list[Parallax], baseline_km: Array) -> Offset:
     """Robust least squares. Sight lines say nothing of the baseline's length."""
-    if len(parallaxes) < FEWEST_PARALLAXES:
+    glaring = all(abs(found.gap_km) > GLARING_SIGMAS * found.gap_err_km for found in parallaxes)
+    if len(parallaxes) < (FEWEST_GLARING if glaring else FEWEST_PARALLAXES):
         return Offset(np.zeros(3), np.zeros((3, 3)))
     normals, along = np.array([found.normal_ecef for found in parallaxes]), unit(baseline_km)
     gaps_km, errors_km = np.transpose([(found.gap_km, found.gap_err_km) for found in parallaxes])
@@ -48,7 +50,7 @@ def sideways_offset(parallaxes: list[Parallax], baseline_km: Array) -> Offset:
         information = design.T @ (design * weight[:, None])
         best_km = np.linalg.solve(information + 1e-4 * np.eye(3), design.T @ (weight * target))
         residuals = target - design @ best_km
-        scatter = max(robust_sigma(residuals) * np.sqrt(len(target) / (len(target) - 3)), 1.0)
+        scatter = max(robust_sigma(residuals) * np.sqrt(len(target) / max(len(target) - 3, 1)), 1.0)
         weight = 1 / (scatter**2 + residuals**2 / 4)
     return Offset(best_km, information)
 

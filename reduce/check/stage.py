@@ -8,6 +8,7 @@ from sposhcat.catalogue.records import as_row, fetch_as
 from sposhcat.catalogue.rows import Connection
 from sposhcat.catalogue.setups import Setup, Setups
 from sposhcat.reduce.check.records import CheckInput, Finding, Flight, Look
+from sposhcat.reduce.classify.stage import SHOWERS_STAMP
 from sposhcat.reduce.core.outcomes import Outcome
 from sposhcat.reduce.core.sources import Task, loaded, planned, results_of
 from sposhcat.reduce.core.stage import Finished, Stage, replace_rows
@@ -27,7 +28,6 @@ _PLAN = f"""
     SELECT night::VARCHAR AS unit, NULL::VARCHAR AS station, first_utc, last_utc, watched, solved
     FROM nights JOIN solved USING (night)
 """
-_SHOWERS = "(SELECT bit_xor(md5_number_lower(s::VARCHAR)) FROM showers s)"
 _EVENTS = """(
     SELECT event_id FROM events WHERE block_of(time_utc) IN (SELECT block FROM block_setups WHERE night = $1::DATE)
 )"""
@@ -88,7 +88,7 @@ CHECK = Stage(
         ),
         flights=loaded("solved", lambda db, task, _: fetch_as(Flight, db, _FLIGHTS, [task.name])),
         parallaxes=loaded("solved", lambda db, task, _: fetch_as(Parallax, db, _PARALLAXES, [task.name])),
-        showers=loaded(_SHOWERS, lambda db, _task, _: fetch_as(Shower, db, "FROM showers ORDER BY code")),
+        showers=loaded(SHOWERS_STAMP, lambda db, _task, _: fetch_as(Shower, db, "FROM showers ORDER BY code")),
     ),
     work=_work,
     tables=("findings",),

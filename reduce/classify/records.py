@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass, fields
 
+import numpy as np
+
+from sposhcat.sky.showers import Shower
 from sposhcat.sky.vectors import Array
 
 
@@ -14,9 +17,29 @@ class Radiants:
     ra_geo_err_deg: Array
     dec_geo_err_deg: Array
     v_geo_err_kms: Array
+    ra_dec_covariance: Array
+    ra_v_covariance: Array
+    dec_v_covariance: Array
+
+    def covariance(self, unknown_err_deg: float, unknown_speed_err_fraction: float) -> Array:
+        """Of the degrees east and north on the sky, and of the speed as a fraction."""
+        scale = np.column_stack(
+            [np.cos(np.radians(self.dec_geo_deg)), np.ones(len(self.v_geo_kms)), 1 / self.v_geo_kms]
+        )
+        errors = np.column_stack([self.ra_geo_err_deg, self.dec_geo_err_deg, self.v_geo_err_kms]) * scale
+        errors = np.where(np.isfinite(errors), errors, [unknown_err_deg, unknown_err_deg, unknown_speed_err_fraction])
+        covariance = errors[:, None] ** 2 * np.eye(3)
+        for name, (i, j) in COVARIANCES.items():
+            covariance[:, i, j] = covariance[:, j, i] = np.nan_to_num(getattr(self, name) * scale[:, i] * scale[:, j])
+        return np.asarray(covariance)
+
+    def subset(self, index: Array) -> "Radiants":
+        return Radiants(*(getattr(self, name)[index] for name in INPUTS))
 
 
 INPUTS = tuple(field.name for field in fields(Radiants))
+COVARIANCES = {"ra_dec_covariance": (0, 1), "ra_v_covariance": (0, 2), "dec_v_covariance": (1, 2)}
+"""Where each stands in an orbit's covariance. Other networks publish none."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +50,14 @@ class Limits:
     activity_margin_deg: float
     assumed_radiant_err_deg: float
     assumed_speed_err_share: float
+
+
+@dataclass(frozen=True)
+class Classifier:
+    """All that a meteor's shower depends on, but for the meteor."""
+
+    showers: tuple[Shower, ...]
+    limits: Limits
 
 
 @dataclass(frozen=True, eq=False)

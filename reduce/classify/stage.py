@@ -1,6 +1,6 @@
 """The classify stage. Its fingerprint stands in each row, since a million imported meteors are no units of work."""
 
-from dataclasses import dataclass
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -10,46 +10,55 @@ from sposhcat.catalogue.rows import Connection, scalar
 from sposhcat.catalogue.settings import Settings, read_settings
 from sposhcat.catalogue.store import Store
 from sposhcat.progress import Progress
-from sposhcat.reduce.classify.records import INPUTS, Limits, Radiants
+from sposhcat.reduce.classify.records import COVARIANCES, INPUTS, Classifier, Limits, Radiants
 from sposhcat.reduce.classify.work import classify
+from sposhcat.reduce.core.sources import loaded_together
+from sposhcat.reduce.orbit.records import QUANTITIES
 from sposhcat.sky.showers import Shower
 
-VERSION = 1
-TABLES = ("orbits", "imported_meteors")
+VERSION = 2
 BATCH_ROWS = 250_000
+_PUBLISHED_INPUTS = ", ".join(name for name in INPUTS if name not in COVARIANCES)
+_COVARIANCES = ", ".join(f"covariance[{i * len(QUANTITIES) + j + 1}] AS {name}" for name, (i, j) in COVARIANCES.items())
+REDUCED_INPUTS = f"{_PUBLISHED_INPUTS}, {_COVARIANCES}"
+"""SQL for the fields of `Radiants`, on `orbits`."""
+METEOR_INPUTS = f"""(FROM meteors LEFT JOIN (SELECT event_id, {_COVARIANCES} FROM orbits) USING (event_id))"""
+"""The view `meteors`, with all the fields of `Radiants`."""
+TABLES = {"orbits": REDUCED_INPUTS, "imported_meteors": _PUBLISHED_INPUTS}
+SHOWERS_STAMP = "(SELECT bit_xor(md5_number_lower(s::VARCHAR)) FROM showers s)"
 
 
-@dataclass(frozen=True)
-class Classifier:
-    """All that a meteor's shower depends on, but for the meteor."""
+def classifier_of(db: Connection, changes: Settings | None = None) -> Classifier:
+    settings = {key.removeprefix("classify."): float(v) for key, v in (read_settings(db) | (changes or {})).items()}
+    return Classifier(tuple(fetch_as(Shower, db, "FROM showers ORDER BY code")), from_row(Limits, settings))
 
-    showers: list[Shower]
-    limits: Limits
 
-    @classmethod
-    def of(cls, db: Connection, changes: Settings | None = None) -> "Classifier":
-        settings = {key.removeprefix("classify."): float(v) for key, v in (read_settings(db) | (changes or {})).items()}
-        return cls(fetch_as(Shower, db, "FROM showers ORDER BY code"), from_row(Limits, settings))
+CLASSIFIER: Classifier = loaded_together(
+    f"({SHOWERS_STAMP}, {', '.join(f'$classify_{field.name}::DOUBLE' for field in fields(Limits))})",
+    lambda db, tasks, _stamps: [classifier_of(db)] * len(tasks),
+)
 
-    @property
-    def fingerprint(self) -> str:
-        return digest(VERSION, self)[:12]
 
-    def classified(self, table: Any) -> Any:
-        """An Arrow table of meteors, with the shower columns added."""
-        import pyarrow as pa
+def classified(classifier: Classifier, table: Any) -> Any:
+    """An Arrow table of meteors, with the shower columns added."""
+    import pyarrow as pa
 
-        unknown = np.full(len(table), np.nan)
-        meteors = Radiants(*(table[name].to_numpy() if name in table.column_names else unknown for name in INPUTS))
-        found = as_row(classify(meteors, self.showers, self.limits))
-        for name, values in (found | {"classified_with": [self.fingerprint] * len(table)}).items():
-            kind = pa.float64() if name.endswith("distance") else pa.string()
-            table = table.append_column(name, pa.array(values, kind, from_pandas=True))
-        return table
+    unknown = np.full(len(table), np.nan)
+    meteors = Radiants(*(table[name].to_numpy() if name in table.column_names else unknown for name in INPUTS))
+    with np.errstate(all="ignore"):
+        found = as_row(classify(meteors, classifier.showers, classifier.limits))
+    for name, values in (found | {"classified_with": [_fingerprint(classifier)] * len(table)}).items():
+        kind = pa.float64() if name.endswith("distance") else pa.string()
+        table = table.append_column(name, pa.array(values, kind, from_pandas=True))
+    return table
+
+
+def _fingerprint(classifier: Classifier) -> str:
+    return digest(VERSION, classifier)[:12]
 
 
 def count_stale(db: Connection) -> int:
-    fingerprint = Classifier.of(db).fingerprint
+    fingerprint = _fingerprint(classifier_of(db))
     return sum(
         scalar(db, f"SELECT count(*) FROM {t} WHERE classified_with IS DISTINCT FROM ?", [fingerprint]) for t in TABLES
     )
@@ -57,7 +66,7 @@ def count_stale(db: Connection) -> int:
 
 def classify_stale(store: Store, progress: Progress) -> int:
     with store.read() as db:
-        classifier, total = Classifier.of(db), count_stale(db)
+        classifier, total = classifier_of(db), count_stale(db)
     done = 0
     while done < total:
         with store.write() as db:
@@ -68,11 +77,11 @@ def classify_stale(store: Store, progress: Progress) -> int:
 
 
 def _classify_batch(db: Connection, table: str, classifier: Classifier) -> int:
-    query = f"SELECT rowid AS number, {', '.join(INPUTS)} FROM {table} WHERE classified_with IS DISTINCT FROM ? LIMIT ?"
-    meteors = db.sql(query, params=[classifier.fingerprint, BATCH_ROWS]).to_arrow_table()
+    query = f"SELECT rowid AS number, {TABLES[table]} FROM {table} WHERE classified_with IS DISTINCT FROM ? LIMIT ?"
+    meteors = db.sql(query, params=[_fingerprint(classifier), BATCH_ROWS]).to_arrow_table()
     if not len(meteors):
         return 0
-    found = classifier.classified(meteors).drop_columns(list(INPUTS))
+    found = classified(classifier, meteors).drop_columns(meteors.column_names[1:])
     db.register("found", found)
     changes = ", ".join(f"{name} = found.{name}" for name in found.column_names if name != "number")
     db.execute(f"UPDATE {table} SET {changes} FROM found WHERE {table}.rowid = found.number")

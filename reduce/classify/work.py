@@ -5,31 +5,25 @@ from collections.abc import Sequence
 import numpy as np
 
 from sposhcat.reduce.classify.records import Limits, Memberships, Radiants
-from sposhcat.sky.ecliptic import to_sun_centred
 from sposhcat.sky.showers import Shower
-from sposhcat.sky.vectors import Array, from_angles, norm, wrap_deg
+from sposhcat.sky.vectors import Array, east_north, from_angles
 
-DRIFT_SIGMA = 0.03
-"""In degrees for each degree from the peak: a straight drift is only a guess far out."""
-LARGEST_ERR_DEG, LARGEST_SPEED_ERR_FRACTION = 2.0, 0.1
-"""Larger errors count as these, or a badly measured meteor would belong to everything."""
+LARGEST_ERRORS = np.array([2.0, 2.0, 0.1])
+"""East and north in degrees, and of the speed as a fraction. Larger errors count as these: they are not linear, and a
+badly measured meteor would belong to everything. The associate stage judges it by its great circles instead."""
 
 
 def classify(meteors: Radiants, showers: Sequence[Shower], limits: Limits) -> Memberships:
     sol_lon_deg, speed_kms = meteors.sol_lon_deg, meteors.v_geo_kms
-    radiants = from_angles(*to_sun_centred(meteors.ra_geo_deg, meteors.dec_geo_deg, sol_lon_deg))
-    radiant_err_deg, speed_err_kms = _errors(meteors, limits)
+    radiants = from_angles(meteors.ra_geo_deg, meteors.dec_geo_deg)
+    axes = np.stack([*east_north(radiants), radiants], axis=1)
+    covariance = _capped(meteors.covariance(limits.assumed_radiant_err_deg, limits.assumed_speed_err_share))
     distances, nearest = np.full((2, len(speed_kms)), np.inf), np.full((2, len(speed_kms)), len(showers))
     for number, shower in enumerate(showers):
         active = np.flatnonzero(shower.is_active(sol_lon_deg, limits.activity_margin_deg))
-        distance = _distance(
-            shower,
-            sol_lon_deg[active],
-            radiants[active],
-            speed_kms[active],
-            radiant_err_deg[active],
-            speed_err_kms[active],
-        )
+        if not len(active):
+            continue
+        distance = _distance(shower, sol_lon_deg[active], axes[active], speed_kms[active], covariance[active])
         second, first = distance < distances[1, active], distance < distances[0, active]
         for table, new in ((distances, distance), (nearest, number)):
             table[1, active] = np.where(first, table[0, active], np.where(second, new, table[1, active]))
@@ -40,22 +34,28 @@ def classify(meteors: Radiants, showers: Sequence[Shower], limits: Limits) -> Me
     return Memberships(codes[member], codes[nearest[0]], distances[0], codes[nearest[1]], distances[1])
 
 
-def _errors(meteors: Radiants, limits: Limits) -> tuple[Array, Array]:
-    """Of the radiant on each axis, and of the speed."""
-    east_deg = meteors.ra_geo_err_deg * np.cos(np.radians(meteors.dec_geo_deg))
-    radiant_deg = np.hypot(east_deg, meteors.dec_geo_err_deg) / np.sqrt(2)
-    radiant_deg = np.nan_to_num(np.minimum(radiant_deg, LARGEST_ERR_DEG), nan=limits.assumed_radiant_err_deg)
-    fraction = np.minimum(meteors.v_geo_err_kms / meteors.v_geo_kms, LARGEST_SPEED_ERR_FRACTION)
-    return radiant_deg, np.nan_to_num(fraction, nan=limits.assumed_speed_err_share) * meteors.v_geo_kms
+def is_sharp(meteors: Radiants) -> Array:
+    """Whether it has an orbit, with errors that are small enough to be linear."""
+    variances = np.diagonal(meteors.covariance(0, 0), axis1=1, axis2=2)
+    return np.asarray(np.isfinite(meteors.v_geo_kms) & np.all(variances <= LARGEST_ERRORS**2, axis=1))
 
 
-def _distance(
-    shower: Shower, sol_lon_deg: Array, radiants: Array, speed_kms: Array, err_deg: Array, err_kms: Array
-) -> Array:
-    expected, later_deg = (
-        from_angles(*shower.sun_centred_radiant(sol_lon_deg)),
-        wrap_deg(sol_lon_deg - shower.peak_sol_lon_deg),
-    )
-    apart_deg = np.degrees(2 * np.arcsin(np.minimum(norm(radiants - expected) / 2, 1)))
-    in_place = apart_deg**2 / (shower.radiant_spread_deg**2 + err_deg**2 + (DRIFT_SIGMA * later_deg) ** 2)
-    return np.sqrt(in_place + (speed_kms - shower.v_geo_kms) ** 2 / (shower.speed_spread_kms**2 + err_kms**2))
+def _capped(covariance: Array) -> Array:
+    """Along the ellipsoid's own axes, which keeps its direction."""
+    scale = np.outer(LARGEST_ERRORS, LARGEST_ERRORS)
+    large = np.trace(covariance / scale, axis1=1, axis2=2) > 1
+    variances, axes = np.linalg.eigh(covariance[large] / scale)
+    covariance[large] = (axes * np.clip(variances, 0, 1)[:, None]) @ axes.swapaxes(1, 2) * scale
+    return covariance
+
+
+def _distance(shower: Shower, sol_lon_deg: Array, axes: Array, speed_kms: Array, covariance: Array) -> Array:
+    """Mahalanobis's, by elimination: a general solver takes five times as long on a million small matrices."""
+    east, north, along = np.einsum("nij,nj->in", axes, shower.radiant_icrs(sol_lon_deg))
+    aside = np.hypot(east, north) + 1e-300
+    x, y = np.array([east, north]) * np.degrees(np.arctan2(aside, along)) / aside
+    z, spread = shower.v_geo_kms / speed_kms - 1, shower.radiant_sigma_deg(sol_lon_deg) ** 2
+    (xx, xy, xz), (_, yy, yz), (_, _, zz) = covariance.transpose(1, 2, 0)
+    xx, zz = xx + spread, zz + (shower.speed_spread_kms / speed_kms) ** 2
+    y, z, yy, yz, zz = y - x * xy / xx, z - x * xz / xx, yy + spread - xy**2 / xx, yz - xy * xz / xx, zz - xz**2 / xx
+    return np.asarray(np.sqrt(x**2 / xx + y**2 / yy + (z - y * yz / yy) ** 2 / (zz - yz**2 / yy)))

@@ -16,7 +16,7 @@ WORST_ERROR_PX = 0.25
 def frame_stars(pixels: Pixels, sigma_px: float, mask: Array | None) -> Array:
     """Rows of x, y and their error."""
     reach = max(4, int(np.ceil(4 * sigma_px)))
-    peaks = _brightest_of_cells(binned(pixels.stored))
+    peaks = brightest_of_cells(binned(pixels.stored), N_CELLS)
     near = np.stack(np.meshgrid(np.arange(-1, 3), np.arange(-1, 3)), axis=-1).reshape(-1, 2)
     near = np.clip(2 * peaks[:, None] + near, 0, np.array(pixels.stored.shape[::-1]) - 1)
     peaks = near[np.arange(len(near)), pixels.stored[near[..., 1], near[..., 0]].argmax(axis=1)]
@@ -29,11 +29,26 @@ def frame_stars(pixels: Pixels, sigma_px: float, mask: Array | None) -> Array:
     return np.column_stack([xy_px, error_px])[starlike & (error_px < WORST_ERROR_PX * sigma_px)]
 
 
-def _brightest_of_cells(image: Array) -> Array:
-    """Against the pixels two steps away, so that a slope of the sky or a cloud does not win."""
+def brightest_of_cells(image: Array, n_cells: int) -> Array:
+    """Row by row. Against the pixels two steps away, so that a slope of the sky or a cloud does not win."""
     contrast = 4 * image[2:-2, 2:-2] - image[:-4, 2:-2] - image[4:, 2:-2] - image[2:-2, :-4] - image[2:-2, 4:]
-    height, width = (side // N_CELLS for side in contrast.shape)
-    cells = contrast[: N_CELLS * height, : N_CELLS * width].reshape(N_CELLS, height, N_CELLS, width).swapaxes(1, 2)
-    y, x = np.divmod(cells.reshape(N_CELLS, N_CELLS, -1).argmax(axis=-1), width)
-    corners = np.arange(N_CELLS)
-    return np.column_stack([(x + width * corners).ravel(), (y + height * corners[:, None]).ravel()]) + 2
+    (height, width), (top, left) = _cells(image.shape, n_cells)
+    cells = contrast[top - 2 :, left - 2 :][: n_cells * height, : n_cells * width].reshape(
+        n_cells, height, n_cells, width
+    )
+    y, x = np.divmod(cells.swapaxes(1, 2).reshape(n_cells, n_cells, -1).argmax(axis=-1), width)
+    corners = np.arange(n_cells)
+    return np.column_stack([(x + width * corners).ravel() + left, (y + height * corners[:, None]).ravel() + top])
+
+
+def cell_numbers(xy_px: Array, shape: tuple[int, int], n_cells: int) -> Array:
+    """Of full-size pixels in a frame of this shape, as `brightest_of_cells` counts them; -1 in the margin."""
+    size, corner = _cells((shape[0] // 2, shape[1] // 2), n_cells)
+    cells = (np.rint((xy_px[:, ::-1] - 0.5) / 2) - corner) // size
+    return np.where(np.all((cells >= 0) & (cells < n_cells), axis=1), cells @ [n_cells, 1], -1).astype(int)
+
+
+def _cells(shape: tuple[int, ...], n_cells: int) -> tuple[Array, Array]:
+    """Their height and width, and the first one's corner."""
+    size, spare = np.divmod(np.subtract(shape, 4), n_cells)
+    return size, spare // 2 + 2

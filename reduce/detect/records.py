@@ -73,9 +73,32 @@ class Trail:
         return Line(np.array([self.x1_px, self.y1_px]), np.array([self.x2_px, self.y2_px]), self.bow_px)
 
 
+@dataclass(frozen=True, eq=False)
+class SkySample:
+    """The brightest source of each cell of a frame, row by row. The counts are as the camera gave them."""
+
+    frame_id: str
+    xy_px: Array
+    counts_dn: Array
+    peak_dn: Array
+    """Of the binned image, with the sky."""
+    sky_dn: Array
+    noise_dn: Array
+    """Of a full-size pixel, as the detector meets it. NaN behind the mask."""
+    counts_err_dn: Array
+
+    @property
+    def n_cells(self) -> int:
+        """Along each side."""
+        return round(float(np.sqrt(len(self.xy_px))))
+
+
 @dataclass(frozen=True)
 class Detected:
     trails: list[Trail]
     new_names: list[Name]
     sky_levels_dn: dict[str, Array]
     """For each frame's id."""
+    sky_samples: list[SkySample]
+    unsearched: set[str]
+    """The ids of the block's frames that held no picture of their own, or could not be read."""

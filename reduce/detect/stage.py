@@ -23,8 +23,9 @@ from sposhcat.reduce.core.sources import (
     with_neighbours,
 )
 from sposhcat.reduce.core.stage import Finished, Stage, add_rows, replace_rows
-from sposhcat.reduce.detect.records import Detected, DetectInput, Name, Trail
+from sposhcat.reduce.detect.records import Detected, DetectInput, Name, SkySample, Trail
 
+_SKY_TABLES = "sky_levels", "sky_samples", "unsearched_frames"
 _PLAN = f"""
     SELECT b.*, {with_neighbours("digest")} AS frames,
         CASE WHEN lag(block) OVER by_time >= block - 1
@@ -69,11 +70,26 @@ def _level_rows(found: Detected) -> list[Row]:
     return [{"frame_id": frame_ids[0], "frame_ids": frame_ids, "levels": pack(levels_dn=levels_dn)}]
 
 
+def _sample_row(sample: SkySample) -> Row:
+    cells = as_row(sample)
+    return {"frame_id": cells.pop("frame_id"), "cells": pack(**cells)}
+
+
 def _store(db: Connection, finished: Finished[Detected]) -> None:
-    """The trails of a frame that could not be read stay."""
-    kept = [task.name + trouble.frame.frame_id for task, done in finished for trouble in done.unread]
-    statement = f"DELETE FROM direct_trails WHERE {among('unit')} AND NOT {among('concat(unit, frame_id)')}"
-    db.execute(statement, [[task.name for task, _ in finished], kept])
+    """What a frame that could not be read gave before stays, and so it still counts as searched."""
+    names, unread = (
+        [task.name for task, _ in finished],
+        {(t.name, u.frame.frame_id) for t, d in finished for u in d.unread},
+    )
+    query = f"SELECT unit FROM sky_samples WHERE {among('unit')}"
+    searched = {name for (name,) in db.execute(query, [names]).fetchall()}
+    for table in ("direct_trails", "sky_samples", "unsearched_frames"):
+        statement = f"DELETE FROM {table} WHERE {among('unit')} AND NOT {among('concat(unit, frame_id)')}"
+        db.execute(statement, [names, [name + frame_id for name, frame_id in unread]])
+    missed = [(task.name, frame_id) for task, done in finished for frame_id in sorted(done.result.unsearched)]
+    missed = [pair for pair in missed if not (pair in unread and pair[0] in searched)]
+    insert(db, "unsearched_frames", [{"unit": name, "frame_id": frame_id} for name, frame_id in missed])
+    add_rows(db, "sky_samples", finished, lambda found: list(map(_sample_row, found.sky_samples)))
     add_rows(db, "direct_trails", finished, lambda found: list(map(trail_row, found.trails)))
     replace_rows(db, "sky_levels", finished, _level_rows)
     insert(db, "detection_names", [as_row(name) for _, done in finished for name in done.result.new_names], "OR IGNORE")
@@ -86,11 +102,12 @@ def _follow(db: Connection, tasks: list[Task]) -> int:
         FROM {FRAMES_OF_TASKS} f WHERE t.frame_id = f.frame_id
             AND (t.unit != f.unit OR frame_start_utc != start_utc OR t.exposure_s != f.exposure_s)
     """
-    levels = f"""
-        UPDATE sky_levels s SET unit = f.unit FROM {FRAMES_OF_TASKS} f
-        WHERE s.frame_id = f.frame_id AND s.unit != f.unit
-    """
-    return sum(scalar(db, update, span_of(tasks)) for update in (statement, levels))
+    others = (
+        f"UPDATE {table} s SET unit = f.unit FROM {FRAMES_OF_TASKS} f "
+        "WHERE s.frame_id = f.frame_id AND s.unit != f.unit"
+        for table in _SKY_TABLES
+    )
+    return sum(scalar(db, update, span_of(tasks)) for update in (statement, *others))
 
 
 def _work() -> Callable[[DetectInput], Outcome[Detected]]:
@@ -115,7 +132,7 @@ DETECT = Stage(
         chopped=planned("shutter_rpm IS NOT NULL"),
     ),
     work=_work,
-    tables=("direct_trails", "sky_levels"),
+    tables=("direct_trails", *_SKY_TABLES),
     store=_store,
     follow=_follow,
     successor_within=None,

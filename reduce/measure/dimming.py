@@ -5,9 +5,10 @@ from datetime import datetime
 import numpy as np
 
 from sposhcat.camera.calibration import Calibration
+from sposhcat.reduce.detect.apertures import Apertures
 from sposhcat.reduce.measure.known_stars import stars_near
 from sposhcat.sky.timescales import after
-from sposhcat.sky.vectors import Array, robust_sigma
+from sposhcat.sky.vectors import Array
 
 _N_STARS = 9000
 LEAST_STAR_SCATTER = 0.1
@@ -28,19 +29,14 @@ def dimming_mag(
     xy_px, rate_dn_s = stars_near(calibration, after(start_utc, exposure_s / 2), corners_px, _N_STARS)
     xy = np.rint((xy_px - 0.5) / 2 - corner).astype(int)
     inside = np.all((xy >= 0) & (xy < box.shape[::-1]), axis=1) & np.isfinite(rate_dn_s)
-    reach = int(np.ceil(1.3 * calibration.psf.sigma_px)) + 1
-    stamps = _stamps(box, xy[inside], reach)
-    if not (whole := np.isfinite(stamps).all(axis=(1, 2))).any():
+    whole = Apertures.cut(box, xy[inside], calibration.psf).is_whole
+    if not whole.any():
         return None
-    # The binned square holds as much of a star as a circle of its area does.
-    enclosed = calibration.psf.enclosed(2 * (2 * reach - 1) / np.sqrt(np.pi), np.array(calibration.psf.sigma_px))
-    stamps, expected = stamps[whole], rate_dn_s[inside][whole] * exposure_s * enclosed
-    rim = np.hstack([stamps[:, 0], stamps[:, -1], stamps[:, 1:-1, 0], stamps[:, 1:-1, -1]])
-    sky = np.median(rim, axis=1)
-    sigma = robust_sigma(rim - sky[:, None])
-    counts, noise = 4 * (stamps[:, 1:-1, 1:-1] - sky[:, None, None]).sum(axis=(1, 2)), 4 * 2 * (2 * reach - 1) * sigma
+    stars = Apertures.cut(box, xy[inside][whole], calibration.psf)
+    enclosed, counts, noise = stars.enclosed(calibration.psf), stars.counts, stars.counts_err
+    expected = rate_dn_s[inside][whole] * exposure_s * enclosed
     # Cloud never makes a pixel darker than the sky beside it; a dead column or a twig does.
-    usable = stamps.min(axis=(1, 2)) > sky - DEAD_SIGMA * sigma
+    usable = stars.stamps.min(axis=(1, 2)) > stars.sky - DEAD_SIGMA * stars.sigma
     usable &= expected > LEAST_STAR_SNR * noise * (not calibration.is_linear)
     scatter = max(LEAST_STAR_SCATTER, calibration.losses.scatter_mag)
     weight = usable / ((noise / expected) ** 2 + scatter**2)
@@ -48,8 +44,3 @@ def dimming_mag(
         return None
     fraction, error = np.average(np.minimum(counts / expected, 1.5), weights=weight), weight.sum() ** -0.5
     return float(-2.5 * np.log10(max(fraction, error))) if fraction < 1 - max(3 * error, LEAST_DIMMING) else 0.0
-
-
-def _stamps(box: Array, xy: Array, reach: int) -> Array:
-    offsets, padded = np.arange(2 * reach + 1), np.pad(box, reach, constant_values=np.nan)
-    return padded[(xy[:, 1, None] + offsets)[:, :, None], (xy[:, 0, None] + offsets)[:, None, :]]

@@ -2,12 +2,10 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from hashlib import md5
 
 import numpy as np
 
 from sposhcat.camera.calibration import Calibration, covering
-from sposhcat.catalogue.records import as_row
 from sposhcat.catalogue.setups import Setup
 from sposhcat.errors import SetupError
 from sposhcat.reduce.core.reading import FrameReader
@@ -79,17 +77,8 @@ def _measured(trail: Trail, setup: Setup, calibration: Calibration) -> tuple[Det
     ends = found.ends or ends_on_sky([trail], calibration)[0]
     if ends is None or found.judgement.kind in ("aircraft", "satellite"):
         return None
-    detection = Detection(
-        **as_row(trail),
-        judgement=Judgement(),
-        ends=ends,
-        dimming_mag=found.dimming_mag,
-        setup=setup,
-        stars_lost=bool(found.stars_lost),
-        calibration=calibration.repointed(found.pointing),
-        cutout_md5=md5(trail.cutout, usedforsecurity=False).hexdigest(),
-    )
-    return detection, Guided(trail, replace(found, judgement=Judgement(), ends=ends))
+    found = replace(found, judgement=Judgement(), ends=ends)
+    return Detection.of(trail, found, setup, calibration), Guided(trail, found)
 
 
 def _allowed_pixels(guide: Sighting, calibration: Calibration) -> Array:

@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
+from hashlib import md5
 
 from sposhcat.camera.calibration import Calibration
 from sposhcat.catalogue.masks import Mask
+from sposhcat.catalogue.records import as_row
 from sposhcat.catalogue.setups import Setup
 from sposhcat.images.frame import Frame
 from sposhcat.reduce.detect.records import Name, Trail
@@ -26,6 +28,19 @@ class Detection(Trail):
     setup: Setup
     calibration: Calibration
     cutout_md5: str = ""
+
+    @classmethod
+    def of(cls, trail: Trail, found: Measurement, setup: Setup, calibration: Calibration) -> "Detection":
+        """For a trail that is not stored yet. Its measurement must have its ends."""
+        measured = {name: getattr(found, name) for name in ("judgement", "ends", "dimming_mag")}
+        return cls(
+            **as_row(trail),
+            **measured,
+            stars_lost=bool(found.stars_lost),
+            setup=setup,
+            calibration=calibration.repointed(found.pointing),
+            cutout_md5=md5(trail.cutout, usedforsecurity=False).hexdigest(),
+        )
 
     @property
     def observation_id(self) -> str:

@@ -96,8 +96,13 @@ def sighting_of(observation: Observation) -> Sighting:
         return Sighting((observation,), unit(ends - np.outer(ends @ pole, pole)), _TRACK_ERROR_RAD)
     seen = observation.ends
     az_deg, alt_deg = (seen.az1_deg, seen.az2_deg), (seen.alt1_deg, seen.alt2_deg)
-    error_px = np.hypot(LEAST_END_ERROR_PX, 4 * observation.sigma_px / observation.snr)
+    error_px = end_error_px(observation.sigma_px, observation.snr)
     return Sighting((observation,), enu_from_az_alt(az_deg, alt_deg) @ to_ecef, error_px * _pixel_rad(observation))
+
+
+def end_error_px(sigma_px: float, snr: float) -> float:
+    """Across a trail of this width."""
+    return float(np.hypot(LEAST_END_ERROR_PX, 4 * sigma_px / snr))
 
 
 def _pixel_rad(trail: Detection) -> float:

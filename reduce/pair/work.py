@@ -18,10 +18,10 @@ MAX_GUIDED_COST = 5.0
 """Tighter than for two trails that were each found on their own, since the search has many chances to be fooled."""
 
 
-def pair_cluster(given: PairInput) -> Done[Paired]:
+def pair_cluster(given: PairInput, reader: FrameReader | None = None) -> Done[Paired]:
     detections = [detection for detection in given.detections if detection.verdict != "rejected"]
     meteors = [found for found in detections if _is_meteor(found) and found.detection_id in given.members]
-    partners = _Partners(given, [sighting_of(found) for found in detections if _is_doubtful(found)])
+    partners = _Partners(given, [sighting_of(found) for found in detections if _is_doubtful(found)], reader)
     observations: list[Observation] = [*meteors, *given.tracks]
     for sightings in group(chained(list(map(sighting_of, observations))), given.max_clock_error_s):
         if len(sightings) == 1 and (partner := partners.of(sightings[0])):
@@ -47,8 +47,13 @@ def _is_sure(sighting: Sighting) -> bool:
 class _Partners:
     """What a meteor can claim: the trails that were set aside, and those that a deeper search finds."""
 
-    def __init__(self, given: PairInput, doubtful: list[Sighting]) -> None:
-        self.given, self.doubtful, self.reader, self.found = given, doubtful, FrameReader(), Paired([], [], [])
+    def __init__(self, given: PairInput, doubtful: list[Sighting], reader: FrameReader | None) -> None:
+        self.given, self.doubtful, self.reader, self.found = (
+            given,
+            doubtful,
+            reader or FrameReader(),
+            Paired([], [], []),
+        )
 
     def completed(self, sighting: Sighting) -> Sighting:
         """With the stubs, too short to pass for meteors, that it left in the frames beside."""

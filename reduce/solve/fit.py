@@ -23,6 +23,8 @@ GAIN_DRIFT_CHI2 = 14.0
 """Of a gain's three steps along the path. Chance exceeds it 3 times in 1000."""
 LONGEST_SPEED_STEP = 0.1
 """As a fraction. A longer stride would leap to some other alias."""
+FAINT_SNR = 20.0
+"""In a stronger trail, fitted noise is an ever smaller part of the light curve."""
 LIGHT_SIGMA_PEAKS = 30.0
 """The prior on the light curve's values, which only keeps those that no camera saw finite."""
 
@@ -160,15 +162,15 @@ class Fit:
         return _solved(normal, np.eye(len(normal)))
 
     def sober_covariance(self) -> Array:
-        """With each value of the light curve lowered by its error.
+        """With each value of a faint light curve lowered by its error.
 
         A faint curve is partly fitted noise, which would count as light that fixes the path, far out at its ends.
         """
         covariance, own = self.covariance(), slice(N_PATH, self.n_shared)
         if not self.curve:
             return covariance
-        values = self.values.copy()
-        values[own] = np.maximum(self.light - np.sqrt(np.diag(covariance)[own]), 0)
+        values, snr = self.values.copy(), min(term.view.snr for term in self.terms if isinstance(term, PixelTerm))
+        values[own] = np.maximum(self.light - min(FAINT_SNR / snr, 1) ** 2 * np.sqrt(np.diag(covariance)[own]), 0)
         normal = self._linearised(values).normal + self._prior()
         return _solved(normal, np.eye(len(normal)))
 

@@ -112,7 +112,7 @@ def _unseen_mag(intensity: Array, s: Array, curve: Curve) -> float:
 
 def peak_and_mass(solution: Solution, luminous_efficiency: float) -> Brightness | None:
     fit, path, gains = solution.fit, solution.path, gains_mag(solution)
-    if not (fit.curve and fit.timed and len(gains)):
+    if not (fit.curve and len(gains)):
         return None
     s = np.linspace(0, path.length_km, 600)
     matrix = fit.curve.matrix(s) * (path.speed_kms(s) * _clearest_gain(solution, s))[:, None]
@@ -131,13 +131,15 @@ def peak_and_mass(solution: Solution, luminous_efficiency: float) -> Brightness 
         np.hypot(min(v.zero_point[1] for v in views if v.zero_point), cloud_err_mag),
         intensity * 10 ** (0.4 * cloud_mag),
     )
+    errors_mag = MAG_PER_LN * noise, scale_mag, agreeing.std(), _unseen_mag(intensity, s, fit.curve)
     return Brightness(
-        abs_mag=-2.5 * np.log10(intensity[peak]),
-        abs_mag_err=np.sqrt(
-            (MAG_PER_LN * noise) ** 2 + scale_mag**2 + agreeing.var() + _unseen_mag(intensity, s, fit.curve) ** 2
-        ),
+        abs_mag=-2.5 * np.log10(intensity[peak]) if fit.timed else np.nan,
+        abs_mag_err=float(np.linalg.norm(errors_mag)) if fit.timed else np.nan,
         peak_height_km=float(path.height_km(s[peak])),
         mass_kg=_mass_kg(intensity, s, path, luminous_efficiency) if solution.has_speed else np.nan,
+        light_per_km=float(intensity[peak] / path.speed_kms(s[peak])),
+        # The mean of cos^4 is 3/8.
+        light_length_km=float(np.trapezoid((intensity / intensity[peak]) ** 2, s) * 8 / 3),
     )
 
 

@@ -1,5 +1,6 @@
 """What the solve stage takes and gives. The results' fields are columns of `trajectories`, and errors are 1 sigma."""
 
+import math
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -59,10 +60,14 @@ class Speeds:
 
 @dataclass(frozen=True)
 class Brightness:
+    """With no timing the magnitude and the mass are NaN."""
+
     abs_mag: float
     abs_mag_err: float
     peak_height_km: float
     mass_kg: float
+    light_per_km: float = math.nan
+    light_length_km: float = math.nan
 
 
 @dataclass(frozen=True)

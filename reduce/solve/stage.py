@@ -60,14 +60,14 @@ def _shutters(db: Connection, _tasks: list[Task], stamps: list[Any]) -> list[dic
     return [{station: found[name] for station, name, _ in stamp or ()} for stamp in stamps]
 
 
-def _row(solved: Solved) -> Row:
+def trajectory_row(solved: Solved) -> Row:
     path = solved.trajectory
     row = as_row(path.geometry, path.speeds, path.brightness, solved.quality) | {"sol_lon_deg": solved.sol_lon_deg}
     return row | {f"{end}_{name}": v for end in ("begin", "end") for name, v in as_row(getattr(path, end)).items()}
 
 
 def _store(db: Connection, finished: Finished[Solved]) -> None:
-    replace_event_rows(db, "trajectories", finished, lambda solved: [_row(solved)])
+    replace_event_rows(db, "trajectories", finished, lambda solved: [trajectory_row(solved)])
     replace_event_rows(db, "light_curves", finished, lambda solved: list(map(as_row, solved.light_curves)))
     replace_event_rows(db, "parallaxes", finished, lambda solved: list(map(as_row, solved.parallaxes)))
 

@@ -13,6 +13,7 @@ from sposhcat.reduce.measure.known_stars import without_stars
 from sposhcat.reduce.pair.records import Detection
 from sposhcat.reduce.solve.path import Path
 from sposhcat.sky.earth import SPIN_RAD_S
+from sposhcat.sky.stars import STANDARD_RANGE_KM
 from sposhcat.sky.vectors import Array, norm, rotation_matrix
 
 MARGIN_PX = 14.0
@@ -24,8 +25,6 @@ FEWEST_TO_BLEED = 12
 """Saturated pixels. Only a raw sensor's are its full wells; a picture is clipped well below those."""
 SATURATING_FRACTION = 0.97
 """Of the limit. Noise lifts some pixels over it and not others, and those left would read low."""
-STANDARD_RANGE_KM = 100.0
-"""At which a meteor's magnitude is its absolute one."""
 STAND_IN_ZERO_POINT_MAG = 12.0
 """For a camera without one. Its fitted gain takes up the difference, and it gives no magnitudes."""
 

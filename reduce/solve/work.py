@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sposhcat.camera.calibration import Calibration
 from sposhcat.catalogue.rows import grouped
 from sposhcat.errors import Reason
 from sposhcat.reduce.core.outcomes import Done, Outcome, Rejected
@@ -19,6 +20,10 @@ from sposhcat.reduce.solve.video_light import video_light
 from sposhcat.reduce.solve.view import Cutout, View
 from sposhcat.sky.ephemeris import is_covered, solar_longitude_deg
 from sposhcat.sky.timescales import after
+from sposhcat.sky.vectors import norm
+
+MOST_SLIP_PX = 0.7
+"""Well over what the stars of two frames differ by."""
 
 
 def solve_event(given: SolveInput) -> Outcome[Solved]:
@@ -57,8 +62,15 @@ def _whole_sighting(trails: list[Detection]) -> Sighting:
     return whole
 
 
+def _moved(trail: Detection, calibration: Calibration) -> bool:
+    """Whether the camera slipped between this piece's frame and the calibration's. One view has one pointing."""
+    seen_px = calibration.pixels_of(trail.calibration.enu_of(trail.line.middle[None]))[0]
+    return bool(norm(seen_px - trail.line.middle) > MOST_SLIP_PX and not trail.pick_frame)
+
+
 def _view(trails: list[Detection], clock_offset_s: float, given: SolveInput) -> View:
-    calibration, frames = trails[0].calibration, grouped(trails, lambda trail: trail.frame_start_utc)
+    calibration = max(trails, key=lambda trail: trail.snr).calibration
+    frames = grouped((t for t in trails if not _moved(t, calibration)), lambda trail: trail.frame_start_utc)
     cutouts = [Cutout.of(own, calibration) for _, own in sorted(frames.items())]
     first = cutouts[0].trails[0]
     shutter = None if first.pick_frame else first.setup.shutter

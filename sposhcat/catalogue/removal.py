@@ -13,9 +13,10 @@ _CHOSEN = """
 """
 _BY_UNIT = (
     *("calibrations", "zero_points", "calibration_stars", "direct_measurements", "shutter_calibrations"),
+    *("coverage", "associations"),
     *("events", "event_members", "trajectories", "light_curves", "parallaxes", "orbits", "findings", "work"),
 )
-_BY_FRAME = "star_samples", "sky_levels", "direct_trails", "guided_trails", "frames"
+_BY_FRAME = "star_samples", "sky_levels", "sky_samples", "unsearched_frames", "direct_trails", "guided_trails", "frames"
 """Only the pixels could rebuild these, and after a change of clock their units hold other frames than they did."""
 
 
@@ -56,7 +57,7 @@ def _remove_observed(db: Connection, station: str | None, night: date | None, re
         db.execute("DELETE FROM tracks WHERE track_id IN (FROM gone_tracks)")
         db.execute("DELETE FROM blocks WHERE (station, block) IN (SELECT (station, block) FROM gone_blocks)")
         db.execute("DELETE FROM skipped_files WHERE copy_of IN (FROM gone_frames)")
-        for table in ("station_setups", "skipped_files") if night is None else ():
+        for table in ("station_setups", "skipped_files", "observing_times") if night is None else ():
             db.execute(f"DELETE FROM {table} WHERE station = ?", [station])
     return counts
 
@@ -82,7 +83,8 @@ def _mark(db: Connection, choice: dict[str, object]) -> None:
         SELECT unit FROM gone_blocks UNION SELECT night_unit FROM gone_blocks
         UNION SELECT unit FROM trails SEMI JOIN gone_frames USING (frame_id)
         UNION SELECT unit FROM event_members SEMI JOIN gone_observations USING (observation_id);
-        INSERT INTO gone_units SELECT unit FROM work w SEMI JOIN gone_blocks b ON stage IN ('shutter', 'check')
-            AND b.block = block_of(start_utc) AND b.station = coalesce(w.station, b.station);
+        INSERT INTO gone_units SELECT unit FROM work w SEMI JOIN gone_blocks b
+            ON stage IN ('shutter', 'check', 'associate') AND b.block = block_of(start_utc)
+            AND b.station = coalesce(w.station, b.station);
         INSERT INTO gone_units SELECT event_id FROM events SEMI JOIN gone_units USING (unit);
     """)

@@ -108,6 +108,24 @@ def set_station(
     say(f"changed station {name}; `sposhcat reduce` redoes what depends on it")
 
 
+@station.command()
+def watched(
+    name: str,
+    since: Annotated[str, option("TIME", "UTC time from which it watched a dark sky.", "--from")],
+    until: Annotated[str, option("TIME", "UTC time at which it stopped.")],
+    exposed_fraction: Annotated[float, option("FRACTION", "Exposure over cadence; 1 unless given.")] = 1.0,
+    forget: Annotated[bool, typer.Option("--forget", help="Take back the times stated in this period.")] = False,
+) -> None:
+    """State the observing time of a night of which only the frames with events were kept."""
+    from sposhcat.studies.selection import parse_when
+
+    if forget:
+        catalogue().forget_observing_times(name, parse_when(since), parse_when(until))
+    else:
+        catalogue().state_observing_time(name, parse_when(since), parse_when(until), exposed_fraction)
+    say(f"{'forgot' if forget else 'stated'} the time of {name}; `sposhcat reduce` brings the coverage up to date")
+
+
 @station.command("list")
 def list_stations(style: FormatOption = Format.table) -> None:
     """List the stations, a row for each period of their setup."""

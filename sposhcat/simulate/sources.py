@@ -14,7 +14,6 @@ from sposhcat.reduce.orbit.work import QUANTITIES, analytic_quantities, incoming
 from sposhcat.reduce.pair.planes import convergence_deg
 from sposhcat.simulate.scene import Scene, Station
 from sposhcat.sky.earth import GM_EARTH_KM3_S2, SPIN_RAD_S, Site, ecef_km, geodetic, gravity_kms2, up_at
-from sposhcat.sky.ecliptic import from_sun_centred
 from sposhcat.sky.ephemeris import EARTH, ephemeris_time_s, heliocentric_state, solar_longitude_deg
 from sposhcat.sky.showers import Shower
 from sposhcat.sky.timescales import after, icrs_to_ecef
@@ -137,7 +136,7 @@ def shower_radiant(scene: Scene) -> tuple[Array, float]:
     if np.isfinite(scene.shower_speed_kms):
         return from_angles(scene.shower_ra_deg, scene.shower_dec_deg), scene.shower_speed_kms
     shower, sol_lon_deg = from_row(Shower, bundled_shower(scene.shower)), np.array(solar_longitude_deg(scene.start_utc))
-    return from_angles(*from_sun_centred(*shower.sun_centred_radiant(sol_lon_deg), sol_lon_deg)), shower.v_geo_kms
+    return shower.radiant_icrs(sol_lon_deg), shower.v_geo_kms
 
 
 def draw_meteors(scene: Scene, rng: Random, reach_km: float = 80.0) -> list[Meteor]:

@@ -14,6 +14,7 @@ from sposhcat.sky.vectors import Array, dot, east_north, from_angles, norm, unit
 GM_EARTH_KM3_S2 = 398600.4418
 SPIN_RAD_S = np.array([0.0, 0.0, 7.292115e-5])
 """Both as WGS84 defines them."""
+MEAN_RADIUS_KM = 6371.0
 
 
 def ecef_km(lat_deg: ArrayLike, lon_deg: ArrayLike, height_km: ArrayLike) -> Array:
@@ -29,6 +30,12 @@ def geodetic(position_ecef_km: Array) -> tuple[Array, Array, Array]:
 def up_at(position_ecef_km: Array) -> Array:
     lat_deg, lon_deg, _ = geodetic(position_ecef_km)
     return from_angles(lon_deg, lat_deg)
+
+
+def range_to_height_km(alt_deg: ArrayLike, height_km: ArrayLike) -> Array:
+    """Along a sight line, until it is so high above the observer. On a sphere."""
+    rise_km = MEAN_RADIUS_KM * np.sin(np.radians(alt_deg))
+    return np.asarray(np.sqrt(rise_km**2 + np.multiply(height_km, np.add(height_km, 2 * MEAN_RADIUS_KM))) - rise_km)
 
 
 def gravity_kms2(position_km: Array) -> Array:
@@ -73,6 +80,15 @@ class Site:
     def sun_altitude_deg(self, time_utc: datetime) -> float:
         earth, _, _ = erfa.ufunc.epv00(J2000_JD, tt_days(time_utc))
         return float(np.degrees(np.arcsin(self.star_enu(-unit(earth["p"]), time_utc)[2])))
+
+    def moon(self, time_utc: datetime) -> tuple[float, float]:
+        """Its altitude in degrees, with parallax; and the fraction of its disc that is lit."""
+        moon_au, (earth, _, _) = (
+            erfa.moon98(J2000_JD, tt_days(time_utc))["p"],
+            erfa.ufunc.epv00(J2000_JD, tt_days(time_utc)),
+        )
+        enu = self.ecef_to_enu @ (icrs_to_ecef(time_utc) @ moon_au * erfa.DAU / 1e3 - self.ecef_km)
+        return float(np.degrees(np.arcsin(unit(enu)[2]))), float(1 + unit(moon_au) @ unit(earth["p"] + moon_au)) / 2
 
 
 def _earth_velocity_c(time_utc: datetime) -> Array:

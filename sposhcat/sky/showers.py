@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from sposhcat.sky.ecliptic import from_sun_centred, sun_centred_drift, to_sun_centred
-from sposhcat.sky.vectors import Array, wrap_deg
+from sposhcat.sky.vectors import Array, from_angles, wrap_deg
 
 USUAL_HALF_WIDTH_DEG = 5.0
 """Of a shower's activity in solar longitude, where none is given."""
 LEAST_SPREAD_DEG, LEAST_SPEED_SPREAD_FRACTION, LEAST_SPEED_SPREAD_KMS = 1.0, 0.035, 0.8
 """The IAU states no spreads. With these floors, 3 sigma is 3 deg or a tenth of the speed."""
+DRIFT_SIGMA = 0.03
+"""In degrees for each degree from the peak: a straight drift is only a guess far out."""
 FASTEST_DRIFT = 20.0
 """In degrees for each degree. Near the pole a radiant's right ascension changes without bound."""
 
@@ -55,6 +57,15 @@ class Shower:
         (lon_deg, lat_deg), later_deg = to_sun_centred(*peak), wrap_deg(sol_lon_deg - self.peak_sol_lon_deg)
         lon_drift, lat_drift = sun_centred_drift(*peak, self.ra_drift, self.dec_drift)
         return lon_deg + lon_drift * later_deg, lat_deg + lat_drift * later_deg
+
+    def radiant_icrs(self, sol_lon_deg: Array) -> Array:
+        return from_angles(*from_sun_centred(*self.sun_centred_radiant(sol_lon_deg), sol_lon_deg))
+
+    def radiant_sigma_deg(self, sol_lon_deg: Array) -> Array:
+        """Of a member about that radiant, on each axis."""
+        return np.asarray(
+            np.hypot(self.radiant_spread_deg, DRIFT_SIGMA * wrap_deg(sol_lon_deg - self.peak_sol_lon_deg))
+        )
 
     def is_active(self, sol_lon_deg: Array, margin_deg: float) -> Array:
         width_deg = self.end_sol_lon_deg - self.begin_sol_lon_deg

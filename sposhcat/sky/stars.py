@@ -15,6 +15,8 @@ from sposhcat.sky.vectors import Array, east_north, from_angles, unit
 FAINTEST_MAG = 8.0
 MAG_PER_LN = 2.5 / np.log(10)
 """Magnitudes in a factor of e."""
+STANDARD_RANGE_KM = 100.0
+"""At which a meteor's magnitude is its absolute one."""
 SOLAR_V_I = 0.65
 """The colour at which the photometric colour term vanishes."""
 

@@ -1,6 +1,6 @@
 """How faint a meteor the detector finds, by planting synthetic ones in a user's own frames. No file is changed."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,13 +11,12 @@ from sposhcat.catalogue.rows import Row
 from sposhcat.catalogue.store import Store
 from sposhcat.errors import SposhcatError
 from sposhcat.images.frame import Frame
-from sposhcat.images.pixels import Pixels
 from sposhcat.progress import Progress
 from sposhcat.reduce.core.outcomes import Done
-from sposhcat.reduce.core.reading import FrameReader
 from sposhcat.reduce.detect.line import Line
 from sposhcat.sky.stars import SOLAR_V_I
-from sposhcat.sky.vectors import Array, from_angles
+from sposhcat.sky.vectors import from_angles
+from sposhcat.studies.planting import PlantedTrail, PlantingReader, chopping
 from sposhcat.studies.trials import Block, load_blocks, meteors_in, run_trials
 
 SPEEDS_DEG_S, DURATIONS_S = (5.0, 25.0), (0.3, 0.8)
@@ -32,35 +31,10 @@ _BLOCKS = """
 """
 
 
-@dataclass(frozen=True, eq=False)
-class _Planted:
-    mag: float
-    xy: Array
-    counts: Array
-    calibration: Calibration
-
-
 @dataclass(frozen=True)
 class _Trial:
     block: Block
     limit_mag: float
-
-
-class _PlantingReader(FrameReader):
-    def __init__(self, planted: dict[str, _Planted]) -> None:
-        super().__init__()
-        self.planted = planted
-
-    def read(self, frame: Frame) -> Pixels | None:
-        pixels, trail = super().read(frame), self.planted.get(frame.frame_id)
-        if pixels is None or trail is None:
-            return pixels
-        light = trail.calibration.psf.render(
-            trail.xy, trail.counts, trail.calibration.psf_sigma_px(trail.xy), pixels.stored.shape
-        )
-        response = trail.calibration.response
-        counts_dn = response.counts_dn(response.linear(pixels.values()) + light)
-        return replace(pixels, stored=counts_dn.astype(np.float32), zero=0.0)
 
 
 def completeness(store: Store, station: str | None, n_blocks: int, jobs: int | None, progress: Progress) -> list[Row]:
@@ -93,23 +67,25 @@ def completeness(store: Store, station: str | None, n_blocks: int, jobs: int | N
 
 def _plant_and_search(trial: _Trial) -> Done[list[tuple[float, bool]]]:
     """Each planted meteor's magnitude, and whether it was found."""
-    block, planted = trial.block, dict[str, _Planted]()
+    block, planted, mags = trial.block, dict[str, PlantedTrail](), dict[str, float]()
     rng = np.random.default_rng(int(digest(block.task.name), 16))
     for frame in (frame for frame in block.given.frames if block.task.holds(frame.start_utc)):
         calibration = covering(block.calibrations, frame.station, frame.start_utc)
-        if calibration and calibration.zero_points and (trail := _trail(trial, frame, calibration, rng)):
+        mags[frame.frame_id] = mag = trial.limit_mag - float(rng.choice(_MAGS_UNDER_LIMIT))
+        if calibration and calibration.zero_points and (trail := _trail(block, frame, calibration, mag, rng)):
             planted[frame.frame_id] = trail
-    meteors = meteors_in(block, _PlantingReader(planted))
+    meteors = meteors_in(block, PlantingReader({key: [trail] for key, trail in planted.items()}))
 
     def is_found(frame_id: str, course: Line) -> bool:
         return any(meteor.frame_id == frame_id and course.passes(*meteor.line.middle) for meteor in meteors)
 
-    return Done([(trail.mag, is_found(key, Line(trail.xy[0], trail.xy[-1]))) for key, trail in planted.items()])
+    return Done([(mags[key], is_found(key, Line(*trail.xy_px[[0, -1]]))) for key, trail in planted.items()])
 
 
-def _trail(trial: _Trial, frame: Frame, calibration: Calibration, rng: np.random.Generator) -> _Planted | None:
-    mask, shutter, camera = sky_of(trial.block.given.mask, frame.shape), trial.block.setup.shutter, calibration.camera
-    mag = trial.limit_mag - float(rng.choice(_MAGS_UNDER_LIMIT))
+def _trail(
+    block: Block, frame: Frame, calibration: Calibration, mag: float, rng: np.random.Generator
+) -> PlantedTrail | None:
+    mask, shutter, camera = sky_of(block.given.mask, frame.shape), block.setup.shutter, calibration.camera
     duration_s = min(rng.uniform(*DURATIONS_S), frame.exposure_s)
     age_s = np.linspace(-0.5, 0.5, 400) * duration_s
     for _ in range(30):
@@ -123,12 +99,6 @@ def _trail(trial: _Trial, frame: Frame, calibration: Calibration, rng: np.random
             and (zero_point := calibration.zero_point_at(frame.start_utc))
         ):
             rate = 10 ** (0.4 * (zero_point[0] - mag - calibration.loss_mag(enu[1], SOLAR_V_I)))
-            chop = (
-                shutter.transmission(age_s / shutter.period_s + rng.random(), 0.02) / shutter.duty_cycle
-                if shutter
-                else 1
-            )
-            return _Planted(
-                mag, xy, rate * np.cos(np.pi * age_s / duration_s) ** 2 * chop * (age_s[1] - age_s[0]), calibration
-            )
+            light = np.cos(np.pi * age_s / duration_s) ** 2 * chopping(shutter, age_s, rng.random())
+            return PlantedTrail(xy, rate * light * (age_s[1] - age_s[0]), calibration)
     return None

@@ -103,6 +103,8 @@ def headline(found: Event) -> list[str]:
     shower = meteor["shower"] or ("sporadic" if meteor["v_geo_kms"] else "no orbit")
     if meteor["shower_override"] is not None:
         shower += f" (set by hand; classified as {meteor['auto_shower'] or 'sporadic'})"
+    elif meteor["shower_probability"]:
+        shower += f" ({100 * meteor['shower_probability']:.0f}% likely, by its {meteor['shower_evidence']})"
     elif meteor["nearest_shower"]:
         shower += f" ({meteor['shower_distance']:.1f} sigma from {meteor['nearest_shower']})"
     lines = [meteor["event_id"], f"{cell(meteor['time_utc'])} UTC", shower]

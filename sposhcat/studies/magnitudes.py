@@ -12,7 +12,10 @@ FEWEST_FOR_LIMIT, FEWEST_FOR_FIT = 25, 10
 BIN_MAG = 0.5
 COMPLETE_WIDTHS = 3.2
 """The limit lies this many widths of the roll-off above its half-way point, where 96% are still detected."""
-_ONE_SIGMA = 0.158655, 0.841345
+RAREST = 300
+LEAST_HALVING_MAG, BRIGHTEST_MAG = 0.6, -22.0
+"""The counts halve in that step for an r of 3.2; and few bolides in a century pass the second."""
+ONE_SIGMA = 0.158655, 0.841345
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,7 @@ class PopulationFit:
     """The paper's straight line through the logarithm of the cumulative counts."""
     power_law_p: float
     """The chance that a true power law would fit this badly, by a Kolmogorov-Smirnov test."""
+    n_too_bright: int = 0
 
     @property
     def r_err(self) -> float:
@@ -35,7 +39,7 @@ class PopulationFit:
     @property
     def s(self) -> float:
         """The mass index."""
-        return float(1 + 2.5 * np.log10(self.r))
+        return mass_index(self.r)
 
     @property
     def s_err(self) -> float:
@@ -45,9 +49,25 @@ class PopulationFit:
         return np.asarray(self.n_used * self.r ** (mag - self.limit_mag))
 
 
+def mass_index(r: float) -> float:
+    return float(1 + 2.5 * np.log10(r))
+
+
+def too_bright(mags: Array) -> Array:
+    """Those of which a power law through the rest would give one in fewer than RAREST samples. False for NaN."""
+    known = mags[np.isfinite(mags)]
+    if len(known) < FEWEST_FOR_FIT:
+        return mags < BRIGHTEST_MAG
+    # The brighter half is nearly complete, and half of it lies within one halving of the counts.
+    quartile, median = np.quantile(known, [0.25, 0.5])
+    halving_mag = max((median - quartile) * (1 + 4 / np.sqrt(len(known))), LEAST_HALVING_MAG)
+    return np.asarray(mags < max(quartile - halving_mag * np.log2(len(known) / 4 * RAREST), BRIGHTEST_MAG))
+
+
 def fit_population(mags: Array, limit_mag: float | None = None) -> PopulationFit:
     """Brighter than the limit, the distances from it are exponential with rate ln r, whose interval is exact."""
-    mags = mags[np.isfinite(mags)]
+    wild = too_bright(mags)
+    mags = mags[np.isfinite(mags) & ~wild]
     limit_mag, limit_err = completeness_limit(mags) if limit_mag is None else (limit_mag, 0.0)
     depths = limit_mag - mags[mags <= limit_mag]
     if len(depths) < FEWEST_FOR_FIT or depths.mean() < 0.1:
@@ -57,10 +77,17 @@ def fit_population(mags: Array, limit_mag: float | None = None) -> PopulationFit
         )
     # One less than the count takes the bias out of the maximum-likelihood rate.
     rate, limit_sigma = (len(depths) - 1) / depths.sum(), _sigma_from_limit(mags, limit_mag, limit_err)
-    below, above = np.hypot(gammaincinv(len(depths), _ONE_SIGMA) / depths.sum() - rate, limit_sigma)
+    below, above = np.hypot(gammaincinv(len(depths), ONE_SIGMA) / depths.sum() - rate, limit_sigma)
     r, low, high = np.exp([rate, rate - below, rate + above])
     return PopulationFit(
-        float(r), float(low), float(high), float(limit_mag), len(depths), _line_r(depths), _power_law_p(depths, rate)
+        float(r),
+        float(low),
+        float(high),
+        float(limit_mag),
+        len(depths),
+        _line_r(depths),
+        _power_law_p(depths, rate),
+        int(wild.sum()),
     )
 
 

@@ -1,66 +1,142 @@
 """Mean radiants and orbits, safe across 0/360 degrees and near a parabola."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
 from sposhcat.catalogue.rows import Row
-from sposhcat.sky.vectors import Array, from_angles, offsets_deg, to_angles, unit, wrap_deg
+from sposhcat.sky.vectors import Array, east_north, from_angles, offsets_deg, robust_sigma, to_angles, unit, wrap_deg
 
 FEWEST_FOR_DRIFT = 10
 NARROWEST_FOR_DRIFT_DEG = 0.3
+OUTLIER_SIGMAS = 5.0
+FEWEST_FOR_SPREAD, MOST_FOR_SPREAD = 5, 20_000
+"""More add nothing that is printed."""
+_LEAST_VARIANCES = np.array([1e-3, 1e-3, 1e-3]) ** 2
 
 
-def mean_angle_deg(angles_deg: Array) -> float:
+@dataclass(frozen=True, eq=False)
+class MeanRadiant:
+    row: Row
+    weights: Array
+    """Of each meteor, for its orbit; 0 for an outlier."""
+
+
+def mean_angle_deg(angles_deg: Array, weights: Array | None = None) -> float:
     """The arithmetic mean, taken on the side of the circle where the angles gather."""
     rough = to_angles(from_angles(angles_deg, 0).sum(axis=0))[0]
-    return float((rough + wrap_deg(angles_deg - rough).mean()) % 360)
+    return float((rough + np.average(wrap_deg(angles_deg - rough), weights=weights)) % 360)
 
 
-def mean_radiant(meteors: Mapping[str, Array]) -> Row:
-    """At the mean solar longitude. The spreads are about the drifting radiant, and on the sky."""
-    radiants, sol_lon_deg = (
-        from_angles(meteors["ra_geo_deg"], meteors["dec_geo_deg"]),
-        mean_angle_deg(meteors["sol_lon_deg"]),
-    )
-    centre, later_deg, n = unit(radiants.mean(axis=0)), wrap_deg(meteors["sol_lon_deg"] - sol_lon_deg), len(radiants)
-    ra_deg, dec_deg = to_angles(centre)
-    to_angle = np.array([1 / np.cos(np.radians(dec_deg)), 1])
-    places_deg = offsets_deg(radiants, centre)
+def mean_radiant(meteors: Mapping[str, Array], covariance: Array | None = None) -> MeanRadiant:
+    """At the mean solar longitude. The spreads are about the drifting radiant, and on the sky.
+
+    A stream's meteors bring their covariance, as `Radiants` gives it. Each then weighs by that plus the stream's own
+    spread. With none they are no stream, and all weigh alike.
+    """
+    radiants, speeds_kms = from_angles(meteors["ra_geo_deg"], meteors["dec_geo_deg"]), meteors["v_geo_kms"]
+    sol_lon_deg, centre = mean_angle_deg(meteors["sol_lon_deg"]), unit(radiants.mean(axis=0))
+    later_deg, n = wrap_deg(meteors["sol_lon_deg"] - sol_lon_deg), len(radiants)
     drifts = n >= FEWEST_FOR_DRIFT and later_deg.std() > NARROWEST_FOR_DRIFT_DEG
-    drift = later_deg @ places_deg / (later_deg @ later_deg) if drifts else np.zeros(2)
-    spread_deg = _deviation(places_deg - np.outer(later_deg, drift), 1 + drifts)
-    drift, drift_err = (drift, spread_deg / np.sqrt(later_deg @ later_deg)) if drifts else np.full((2, 2), np.nan)
-    row: Row = {"sol_lon_deg": sol_lon_deg, "ra_geo_deg": ra_deg, "dec_geo_deg": dec_deg}
-    for name, values in (("geo_err_deg", spread_deg / np.sqrt(n)), ("drift", drift), ("drift_err", drift_err)):
-        row |= dict(zip((f"ra_{name}", f"dec_{name}"), values * to_angle))
-    speed_spread = _deviation(meteors["v_geo_kms"])
-    row |= {
-        "v_geo_kms": meteors["v_geo_kms"].mean(),
-        "v_geo_err_kms": speed_spread / np.sqrt(n),
-        "speed_spread_kms": speed_spread,
-    }
-    return row | {"east_spread_deg": spread_deg[0], "north_spread_deg": spread_deg[1]}
+    values = np.column_stack([offsets_deg(radiants, centre), speeds_kms])
+    design = np.tile(np.eye(3, 3 + 2 * drifts), (n, 1, 1))
+    design[:, :2, 3:] = later_deg[:, None, None] * np.eye(2, 2 * drifts)
+    # A speed that errs high also claims a larger error. As a fraction of the common speed, its weight does not know.
+    scale = np.array([1, 1, np.median(speeds_kms)])
+    stream = _Stream(values, design, np.zeros((n, 3, 3)) if covariance is None else covariance * np.outer(scale, scale))
+    spread, spread_err = stream.spread() if covariance is not None else (values.std(axis=0), np.full(3, np.nan))
+    kept = stream.inliers(spread) if covariance is not None else np.ones(n, bool)
+    terms, errors, residuals = stream.subset(kept).fitted(spread)
+    if covariance is not None:
+        centre = unit(centre + np.tan(np.radians(terms[:2])) @ np.array(east_north(centre)))
+    row = _radiant_row(centre, terms, errors) | {"sol_lon_deg": sol_lon_deg}
+    is_known = covariance is not None and kept.sum() >= FEWEST_FOR_SPREAD and covariance.any()
+    for (name, suffix), seen, true, error in zip(_AXES, _deviation(residuals, 1 + drifts), spread, spread_err):
+        row |= {f"{name}_spread{suffix}": seen, f"true_{name}_spread{suffix}": true if is_known else None}
+        row |= {f"true_{name}_spread_err{suffix}": error if is_known else None}
+    to_kms = np.array([np.radians(scale[2])] * 2 + [1])
+    variances = np.diagonal(stream.covariance, axis1=1, axis2=2) + spread**2 + _LEAST_VARIANCES
+    return MeanRadiant(row, kept / (variances @ to_kms**2))
 
 
-def mean_orbit(meteors: Mapping[str, Array]) -> Row:
+_AXES = ("east", "_deg"), ("north", "_deg"), ("speed", "_kms")
+
+
+def _radiant_row(centre: Array, terms: Array, errors: Array) -> Row:
+    ra_deg, dec_deg = to_angles(centre)
+    terms, errors = (np.r_[values, np.nan, np.nan][:5] for values in (terms, errors))
+    row: Row = {"ra_geo_deg": ra_deg, "dec_geo_deg": dec_deg, "v_geo_kms": terms[2], "v_geo_err_kms": errors[2]}
+    for name, values in (("geo_err_deg", errors[:2]), ("drift", terms[3:]), ("drift_err", errors[3:])):
+        row |= dict(zip((f"ra_{name}", f"dec_{name}"), values / [np.cos(np.radians(dec_deg)), 1]))
+    return row
+
+
+@dataclass(frozen=True, eq=False)
+class _Stream:
+    """Degrees east, degrees north and km/s: a linear model, the stream's spread, and each meteor's errors."""
+
+    values: Array
+    design: Array
+    covariance: Array
+
+    def subset(self, index: Array | slice) -> "_Stream":
+        return _Stream(self.values[index], self.design[index], self.covariance[index])
+
+    def fitted(self, spread: Array) -> tuple[Array, Array, Array]:
+        """The terms, their errors and the residuals. An error is never under what the scatter itself shows."""
+        weighted = self._weights(spread) @ self.design
+        inverse = np.linalg.pinv(np.tensordot(self.design, weighted, ((0, 1), (0, 1))), 1e-14, hermitian=True)
+        terms = inverse @ np.tensordot(self.values, weighted, 2)
+        residuals, n = self.values - self.design @ terms, len(self.values)
+        pulls = np.einsum("nij,ni->nj", weighted, residuals) @ inverse
+        scattered = (pulls**2).sum(axis=0) * (n / (n - 1) if n > 1 else np.nan)
+        return terms, np.sqrt(np.maximum(np.diag(inverse), scattered)), residuals
+
+    def inliers(self, spread: Array) -> Array:
+        kept = np.ones(len(self.values), bool)
+        for _ in range(2 * (len(kept) >= FEWEST_FOR_SPREAD)):
+            residuals = self.values - self.design @ self.subset(kept).fitted(spread)[0]
+            chi2 = np.einsum("ni,nij,nj->n", residuals, self._weights(spread), residuals)
+            kept = chi2 <= max(OUTLIER_SIGMAS**2, np.quantile(chi2, 0.6))
+        return kept
+
+    def spread(self) -> tuple[Array, Array]:
+        """And its error: by maximum likelihood, with Fisher's scoring on the variances."""
+        some = self.subset(slice(None, None, len(self.values) // MOST_FOR_SPREAD + 1))
+        off = some.values - np.median(some.values, axis=0)
+        variances = np.array([robust_sigma(column) for column in off.T]) ** 2 * (1 + 20 / len(off))
+        for _ in range(4):
+            own = some.subset(some.inliers(np.sqrt(variances)))
+            for _ in range(4):
+                weights, n = own._weights(np.sqrt(variances)), len(own.values)
+                pulls = np.einsum("nij,nj->ni", weights, own.fitted(np.sqrt(variances))[2])
+                score = (pulls**2).sum(axis=0) * n / max(n - 1, 1) - np.einsum("nii->i", weights)
+                information = np.einsum("nii,nii->i", weights, weights)
+                variances = np.maximum(variances + score / information, variances / 10)
+        return np.sqrt(variances), np.sqrt(variances + np.sqrt(2 / information)) - np.sqrt(variances)
+
+    def _weights(self, spread: Array) -> Array:
+        return np.linalg.inv(self.covariance + np.diag(spread**2 + _LEAST_VARIANCES))
+
+
+def mean_orbit(meteors: Mapping[str, Array], weights: Array | None = None) -> Row:
     """Means of q, of 1/a, of the orbits' poles and of the directions to their perihelia. Errors are of the means."""
     q_au, e, i_deg, peri_deg, node_deg = (meteors[name] for name in ("q_au", "e", "i_deg", "peri_deg", "node_deg"))
+    weights = np.full(len(e), 1 / len(e)) if weights is None else weights / weights.sum()
     poles, nodes = from_angles(node_deg - 90, 90 - i_deg), from_angles(node_deg, 0)
     peri_rad, inv_a = np.radians(peri_deg)[:, None], (1 - e) / q_au
-    perihelion = (nodes * np.cos(peri_rad) + np.cross(poles, nodes) * np.sin(peri_rad)).mean(axis=0)
-    pole = unit(poles.mean(axis=0))
+    perihelion = weights @ (nodes * np.cos(peri_rad) + np.cross(poles, nodes) * np.sin(peri_rad))
+    pole, mean_q_au, mean_inv_a = unit(weights @ poles), weights @ q_au, weights @ inv_a
     lon_deg, lat_deg = to_angles(pole)
     node = from_angles(lon_deg + 90, 0)
-    row: Row = {"q_au": q_au.mean(), "inv_a_per_au": inv_a.mean(), "e": 1 - q_au.mean() * inv_a.mean()}
-    row |= {"a_au": 1 / inv_a.mean() if inv_a.mean() else None, "i_deg": 90 - lat_deg, "node_deg": (lon_deg + 90) % 360}
+    row: Row = {"q_au": mean_q_au, "inv_a_per_au": mean_inv_a, "e": 1 - mean_q_au * mean_inv_a}
+    row |= {"a_au": 1 / mean_inv_a if mean_inv_a else None, "i_deg": 90 - lat_deg, "node_deg": (lon_deg + 90) % 360}
     row["peri_deg"] = np.degrees(np.arctan2(perihelion @ np.cross(pole, node), perihelion @ node)) % 360
     scattered = {"q_err_au": q_au, "inv_a_err_per_au": inv_a, "e_err": e, "i_err_deg": i_deg}
-    scattered |= {
-        "peri_err_deg": wrap_deg(peri_deg - row["peri_deg"]),
-        "node_err_deg": wrap_deg(node_deg - row["node_deg"]),
-    }
-    return row | {name: _deviation(values) / np.sqrt(len(values)) for name, values in scattered.items()}
+    scattered |= {f"{name}_err_deg": wrap_deg(meteors[f"{name}_deg"] - row[f"{name}_deg"]) for name in ("peri", "node")}
+    freedom = 1 - weights @ weights if len(e) > 1 else np.nan
+    return row | {name: np.sqrt(weights**2 @ (v - weights @ v) ** 2 / freedom) for name, v in scattered.items()}
 
 
 def _deviation(values: Array, fitted: int = 1) -> Array:

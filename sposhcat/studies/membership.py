@@ -10,7 +10,7 @@ from sposhcat.catalogue.settings import Settings, check_setting, read_settings
 from sposhcat.catalogue.showers import MEMBER_COUNTS
 from sposhcat.errors import SposhcatError
 from sposhcat.reduce.classify.records import INPUTS, Radiants
-from sposhcat.reduce.classify.stage import Classifier
+from sposhcat.reduce.classify.stage import METEOR_INPUTS, classifier_of
 from sposhcat.reduce.classify.work import classify
 from sposhcat.sky.vectors import Array, from_angles, offsets_deg
 from sposhcat.studies.selection import Selection
@@ -48,14 +48,17 @@ def _in_ellipse(places_deg: Array, sigmas: float) -> Array:
 
 
 def preview(db: Connection, changes: Settings) -> list[Row]:
-    """Each meteor whose shower these settings would change. A person's override does not move."""
+    """Each meteor whose shower these settings would change. A person's override does not move, nor one
+    that its great circles placed.
+    """
     for key, value in changes.items():
         check_setting(key, value)
     query = f"""
-        SELECT event_id, auto_shower, {", ".join(INPUTS)} FROM meteors
-        WHERE v_geo_kms IS NOT NULL AND shower_override IS NULL AND verdict IS DISTINCT FROM 'rejected'
+        SELECT event_id, auto_shower, {", ".join(INPUTS)} FROM {METEOR_INPUTS}
+        WHERE shower_probability IS NULL AND v_geo_kms IS NOT NULL
+            AND shower_override IS NULL AND verdict IS DISTINCT FROM 'rejected'
     """
-    meteors, classifier = fetch_arrays(db, query), Classifier.of(db, changes)
+    meteors, classifier = fetch_arrays(db, query), classifier_of(db, changes)
     found = classify(from_row(Radiants, meteors), classifier.showers, classifier.limits)
     moved = np.flatnonzero(found.auto_shower != meteors["auto_shower"])
     columns = meteors["event_id"], meteors["auto_shower"], found.auto_shower, np.round(found.shower_distance, 2)

@@ -1,7 +1,7 @@
 """Which meteors a study is about."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
 from typing import Any
 
@@ -63,6 +63,23 @@ class Selection:
             parts.append((_one_condition(self.where),))
         return " AND ".join(f"({part[0]})" for part in parts), [value for part in parts for value in part[1:]]
 
+    @property
+    def is_of_time_alone(self) -> bool:
+        """Any other filter removes meteors that the coverage expects."""
+        return not (self.abs_mag or self.where or self.event_ids is not None or self.quality not in (None, "poor"))
+
+    def of_own(self) -> "Selection":
+        return replace(self, source="sposhcat")
+
+    def span_utc(self) -> tuple[datetime, datetime]:
+        return _instant(self.since, 0) if self.since else datetime.min, _instant(
+            self.until, 1
+        ) if self.until else datetime.max
+
+    def holds_sol_lon(self, sol_lon_deg: float) -> bool:
+        first, last = self.sol_lon_deg or (0, 360)
+        return last - first >= 360 or (sol_lon_deg - first) % 360 <= (last - first) % 360
+
     def check(self, db: Connection) -> None:
         query = (
             "SELECT count(*) FROM (SELECT code FROM showers UNION ALL SELECT shower_override FROM curation) "
@@ -73,11 +90,11 @@ class Selection:
                 f"{self.shower}: no shower has this code; see `sposhcat showers list`, or give sporadic or all"
             )
 
-    def columns(self, db: Connection, *names: str) -> dict[str, Any]:
+    def columns(self, db: Connection, *names: str, source: str = "meteors") -> dict[str, Any]:
         """As numpy arrays, in no particular order. Each name may be any expression on `meteors`."""
         self.check(db)
         condition, parameters = self.condition()
-        return fetch_arrays(db, f"SELECT {', '.join(names)} FROM meteors WHERE {condition}", parameters)
+        return fetch_arrays(db, f"SELECT {', '.join(names)} FROM {source} WHERE {condition}", parameters)
 
     def _qualities(self) -> list[str]:
         if (quality := str(self.quality).lower()) not in QUALITIES:

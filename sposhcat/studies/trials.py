@@ -20,7 +20,7 @@ from sposhcat.reduce.core.workers import Workers
 from sposhcat.reduce.detect.records import DetectInput, Trail
 from sposhcat.reduce.detect.stage import DETECT
 from sposhcat.reduce.detect.work import detect_block
-from sposhcat.reduce.measure.records import MeasureInput
+from sposhcat.reduce.measure.records import MeasureInput, Measurement
 from sposhcat.reduce.measure.work import measure_block
 
 
@@ -44,21 +44,27 @@ def load_blocks(db: Connection, names: list[str]) -> list[Block]:
 
 def meteors_in(block: Block, reader: FrameReader | None = None) -> list[Trail]:
     """Without their pixels."""
+    return [
+        replace(trail, cutout=b"") for trail, found in measured_in(block, reader) if found.judgement.kind == "meteor"
+    ]
+
+
+def measured_in(block: Block, reader: FrameReader | None) -> list[tuple[Trail, Measurement]]:
     detected = detect_block(block.given, reader)
     if not isinstance(detected, Done):
-        raise SetupError(f"{detected.message}; tuning needs the raw frames", detected.reason)
+        raise SetupError(f"{detected.message}; this needs the raw frames", detected.reason)
     trails = detected.result.trails
     measured = measure_block(MeasureInput(trails, block.calibrations, block.setup.shutter is not None)).result
-    meteors = {found.detection_id for found in measured if found.judgement.kind == "meteor"}
-    return [replace(trail, cutout=b"") for trail in trails if trail.detection_id in meteors]
+    by_id = {found.detection_id: found for found in measured}
+    return [(trail, by_id[trail.detection_id]) for trail in trails]
 
 
 def run_trials(
-    work: Work[Input, Result], trials: Sequence[Input], jobs: int | None, progress: Progress
+    work: Work[Input, Result], trials: Sequence[Input], jobs: int | None, progress: Progress, label: str = "tune"
 ) -> Iterator[tuple[Input, Result]]:
     with closing(Workers(jobs)) as workers:
         for done, (trial, outcome) in enumerate(workers.run(work, ([(trial, trial)] for trial in trials)), 1):
             if not isinstance(outcome, Done):
                 raise SposhcatError(outcome.message)
-            progress("tune", done, len(trials))
+            progress(label, done, len(trials))
             yield trial, outcome.result

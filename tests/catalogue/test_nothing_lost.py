@@ -26,7 +26,7 @@ def set_clocks(catalogue, offset_s):
     catalogue.reduce(jobs=1)
 
 
-@pytest.mark.parametrize("offset_s", [7, -3600 - 86400])
+@pytest.mark.parametrize("offset_s", [7, pytest.param(-3600 - 86400, marks=pytest.mark.slow)])
 def test_a_clock_is_set_and_set_back_with_the_disk_away(own, offset_s):
     before, pixels = contents(own), own.sql(PIXELS)
     first_utc = one(own, "SELECT min(frame_start_utc) FROM detections")

@@ -105,9 +105,9 @@ def advice(catalogue):
     ("mistake", "option", "true", "within"),
     [
         ({"shutter_blades": 1}, "--shutter-blades", 2, 0),
-        ({"shutter_rpm": 290}, "--shutter-rpm", 247, 6),
+        pytest.param({"shutter_rpm": 290}, "--shutter-rpm", 247, 6, marks=pytest.mark.slow),
         ({"lon_deg": 22.62}, "--lon", 22.6, 0.005),
-        ({"height_m": 1400 / 0.3048}, "--height", 1400, 0),
+        pytest.param({"height_m": 1400 / 0.3048}, "--height", 1400, 0, marks=pytest.mark.slow),
     ],
 )
 def test_a_wrong_declaration_makes_the_night_poor_and_is_named(field, copy, mistake, option, true, within):
@@ -118,6 +118,7 @@ def test_a_wrong_declaration_makes_the_night_poor_and_is_named(field, copy, mist
     assert float(advice(copy)[0][4]) == pytest.approx(true, abs=within)
 
 
+@pytest.mark.slow
 def test_a_shutter_at_the_wrong_station_is_mended_by_the_advice(field, copy, cli):
     copy.set_station("north", shutter_rpm=250, shutter_blades=2)
     copy.set_station("south", shutter_rpm=0)
@@ -129,7 +130,7 @@ def test_a_shutter_at_the_wrong_station_is_mended_by_the_advice(field, copy, cli
     assert len(trusted(copy, field[1])) == len(trusted(*field[:2])) and copy.status().warnings == []
 
 
-@pytest.mark.parametrize("step_s", [4, 40])
+@pytest.mark.parametrize("step_s", [pytest.param(4, marks=pytest.mark.slow), 40])
 def test_a_clock_that_steps_is_named_with_its_size(field, copy, cli, step_s):
     copy.set_station("south", since=datetime(2016, 8, 12, 1, 1, 20), clock_offset_s=-step_s)
     copy.reduce(jobs=1)

@@ -65,7 +65,7 @@ def test_a_changed_input_is_a_changed_fingerprint(change, reduced, at_first):
 
 def test_every_setting_is_in_a_fingerprint():
     stamps = " ".join(source.stamp for stage in STAGES for source in stage.sources.values())
-    unused = [key for key in SETTINGS if not key.startswith("classify.") and key.replace(".", "_") not in stamps]
+    unused = [key for key in SETTINGS if not key.startswith("flux.") and key.replace(".", "_") not in stamps]
     assert unused == []
 
 

@@ -45,7 +45,7 @@ def test_the_camera_is_solved_blind(night, station):
 def test_only_what_depends_on_a_change_is_redone(reduced):
     assert reduced.reduce(jobs=1) == []
     reduced.configure({"light.step_s": 0.05})
-    assert set(stages_run(reduced.reduce(jobs=1))) == {"solve", "orbit", "check", "classify"}
+    assert set(stages_run(reduced.reduce(jobs=1))) == {"solve", "orbit", "check", "associate", "classify"}
     assert np.diff(
         [
             row["time_s"]

@@ -70,7 +70,7 @@ def test_drift_and_spread_across_zero():
         "ra_geo_deg": (1.2 * later + rng.normal(0, 1, 4000)) % 360,
         "dec_geo_deg": 60 - 0.3 * later + rng.normal(0, 0.2, 4000),
     }
-    mean = mean_radiant(radiant | {"sol_lon_deg": later % 360, "v_geo_kms": rng.normal(40, 2, 4000)})
+    mean = mean_radiant(radiant | {"sol_lon_deg": later % 360, "v_geo_kms": rng.normal(40, 2, 4000)}).row
     names = ("ra_drift", "dec_drift", "east_spread_deg", "north_spread_deg", "speed_spread_kms")
     assert [mean[name] for name in names] == pytest.approx([1.2, -0.3, 0.5, 0.2, 2], rel=0.06)
 

@@ -1,0 +1,56 @@
+"""Rough photometry of stars in a binned image: a square, less the median of its rim."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sposhcat.camera.psf import Psf
+from sposhcat.sky.vectors import Array, robust_sigma
+
+
+@dataclass(frozen=True, eq=False)
+class Apertures:
+    stamps: Array
+    """By star, row and column. NaN beyond the image."""
+
+    @classmethod
+    def cut(cls, binned: Array, xy: Array, psf: Psf) -> "Apertures":
+        reach = int(np.ceil(1.3 * psf.sigma_px)) + 1
+        offsets, padded = np.arange(2 * reach + 1), np.pad(binned, reach, constant_values=np.nan)
+        return cls(padded[(xy[:, 1, None] + offsets)[:, :, None], (xy[:, 0, None] + offsets)[:, None, :]])
+
+    @property
+    def is_whole(self) -> Array:
+        return np.asarray(np.isfinite(self.stamps).all(axis=(1, 2)))
+
+    @property
+    def sky(self) -> Array:
+        return np.asarray(np.median(self._rim, axis=1))
+
+    @property
+    def sigma(self) -> float:
+        """Of one binned pixel."""
+        return robust_sigma(self._rim - self.sky[:, None])
+
+    @property
+    def counts(self) -> Array:
+        """As a sum over full-size pixels."""
+        return np.asarray(4 * (self.stamps[:, 1:-1, 1:-1] - self.sky[:, None, None]).sum(axis=(1, 2)))
+
+    @property
+    def counts_err(self) -> float:
+        """Binning has made neighbouring pixels alike, which about doubles it."""
+        return 4 * self._side_px * self.sigma
+
+    def enclosed(self, psf: Psf) -> float:
+        """The square holds as much of a star as a circle of its area does."""
+        return float(psf.enclosed(self._side_px / np.sqrt(np.pi), np.array(psf.sigma_px)))
+
+    @property
+    def _side_px(self) -> int:
+        return int(2 * (self.stamps.shape[1] - 2))
+
+    @property
+    def _rim(self) -> Array:
+        stamps = self.stamps
+        return np.hstack([stamps[:, 0], stamps[:, -1], stamps[:, 1:-1, 0], stamps[:, 1:-1, -1]])

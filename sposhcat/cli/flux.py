@@ -1,0 +1,87 @@
+"""The command `flux`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sposhcat.cli.studies import Since, SolLon, Until
+from sposhcat.cli.terminal import Format, FormatOption, Jobs, catalogue, group, option, say, show
+from sposhcat.studies.formats import with_error
+
+if TYPE_CHECKING:
+    from sposhcat.catalogue.rows import Row
+
+app = group()
+
+
+@app.command()
+def flux(
+    shower: Annotated[str, typer.Argument(help="A code such as PER.")],
+    mag: Annotated[
+        float, option("MAG", "Count meteors brighter than this absolute magnitude; 6.5 unless given.", "--mag")
+    ] = 6.5,
+    bin_minutes: Annotated[float | None, option("MINUTES", "Width of the bins; 60 unless given.", "--bin")] = None,
+    bin_deg: Annotated[float | None, option("DEG", "Bins of solar longitude instead, which join the years.")] = None,
+    population_index: Annotated[float | None, option("R", "Take this r instead of fitting it.")] = None,
+    since: Since = None,
+    until: Until = None,
+    sol_lon: SolLon = None,
+    plot: Annotated[Path | None, option("FILE", "Also draw the profile, as .png, .pdf or .svg.")] = None,
+    replant: Annotated[bool, typer.Option("--replant", help="Measure the chance of detection again.")] = False,
+    jobs: Jobs = None,
+    style: FormatOption = Format.table,
+) -> None:
+    """Give a shower's flux and ZHR in bins, with its population index and its time of maximum."""
+    from sposhcat.studies.selection import parse_filters
+
+    if bin_minutes is not None and bin_deg is not None:
+        raise typer.BadParameter("give --bin or --bin-deg, not both")
+    options: Row = {
+        "bin_deg": bin_deg,
+        "population_index": population_index,
+        "plot": plot,
+        "replant": replant,
+        "jobs": jobs,
+    }
+    filters = parse_filters({"since": since, "until": until, "sol_lon_deg": sol_lon})
+    found = catalogue().flux(shower, mag, 60 if bin_minutes is None else bin_minutes, **options | filters)
+    if style == "table":
+        print("\n".join(_heading(shower.upper(), found.rows, population_index is None)), end="\n\n")
+    show(list(map(_brief, found.rows)) if style == "table" else found.rows, style)
+    for note in found.notes + [f"wrote {plot}"] * bool(plot):
+        say(note)
+
+
+def _heading(code: str, rows: list["Row"], is_fitted: bool) -> list[str]:
+    first, count, hours = rows[0], sum(row["n"] for row in rows), sum(row["watched_h"] for row in rows)
+    peak = "not found: the flux is not seen both to rise and to fall"
+    if first["peak_sol_lon_deg"] is not None:
+        peak = f"at solar longitude {with_error(first['peak_sol_lon_deg'], first['peak_sol_lon_err_deg'])}"
+    return [
+        f"{code}: {count} meteors in {hours:.2f} h, less {100 * first['sporadic_fraction']:.1f}% for sporadics",
+        f"r        {with_error(first['population_index'], first['population_index_err'])}"
+        + ", as stated" * (not is_fitted),
+        f"limit    magnitude {first['mag']:g}, or {first['limiting_mass_g']:.2g} g",
+        f"maximum  {peak}",
+    ]
+
+
+def _brief(row: "Row") -> "Row":
+    def ranged(name: str, unit: str) -> str:
+        value, low, high, upper = (row[f"{name}{part}{unit}"] for part in ("", "_low", "_high", "_upper"))
+        return f"{_figures(value)} ({_figures(low)} to {_figures(high)})" if row["n"] else f"< {_figures(upper)}"
+
+    return {
+        "start_utc": f"{row['start_utc']:%Y-%m-%d %H:%M}",
+        "sol_lon_deg": f"{row['sol_lon_deg']:.3f}",
+        "radiant_alt_deg": round(row["radiant_alt_deg"]),
+        "n": row["n"],
+        "area_time_km2_h": float(f"{row['area_time_km2_h']:.3g}"),
+        "flux_per_km2_h (68%)": ranged("flux", "_per_km2_h"),
+        "zhr (68%)": ranged("zhr", ""),
+    }
+
+
+def _figures(value: float) -> str:
+    return f"{float(f'{value:.3g}'):.7g}"

@@ -1,0 +1,33 @@
+"""How a shower's meteoroids arrive at a place in the air."""
+
+from datetime import datetime
+
+import numpy as np
+
+from sposhcat.sky.earth import GM_EARTH_KM3_S2, MEAN_RADIUS_KM, SPIN_RAD_S
+from sposhcat.sky.timescales import icrs_to_ecef
+from sposhcat.sky.vectors import Array, dot, norm, unit
+
+
+def ground_velocity_kms(radiant_icrs: Array, v_geo_kms: Array, place_ecef_km: Array, time_utc: datetime) -> Array:
+    """Earth-fixed, from a geocentric radiant: with Schiaparelli's zenith attraction and the Earth's rotation."""
+    radiant, up = radiant_icrs @ icrs_to_ecef(time_utc).T, unit(place_ecef_km)
+    speed_kms = np.sqrt(v_geo_kms**2 + 2 * GM_EARTH_KM3_S2 / norm(place_ecef_km))
+    cosine = np.clip(dot(radiant, up), -1, 1)
+    far_rad = zenith_rad = np.arccos(cosine)
+    for _ in range(8):
+        bent_rad = 2 * np.arctan((speed_kms - v_geo_kms) / (speed_kms + v_geo_kms) * np.tan(zenith_rad / 2))
+        zenith_rad = (zenith_rad + far_rad - bent_rad) / 2
+    level = unit(radiant - up * cosine[..., None] + 1e-15)
+    apparent = up * np.cos(zenith_rad)[..., None] + level * np.sin(zenith_rad)[..., None]
+    return np.asarray(-speed_kms[..., None] * apparent - np.cross(SPIN_RAD_S, place_ecef_km))
+
+
+def entry_speed_kms(v_geo_kms: float) -> float:
+    """At a height of 100 km."""
+    return float(np.sqrt(v_geo_kms**2 + 2 * GM_EARTH_KM3_S2 / (MEAN_RADIUS_KM + 100)))
+
+
+def usual_peak_height_km(speed_kms: Array | float) -> Array:
+    """Of ordinary meteors, to about 6 km: 85 km at 25 km/s, and 105 km at 65."""
+    return 72.5 + 0.5 * np.asarray(speed_kms)
