@@ -87,7 +87,7 @@ def magnitudes(figure: Figure, db: Connection, selection: Selection, limit_mag: 
             ends,
             fit.cumulative(ends),
             "C3",
-            label=f"r = {fit.r:.2f} \N{PLUS-MINUS SIGN} {fit.r_err:.2f}, s = {fit.s:.2f}",
+            label=f"r = {fit.r:.2f} \N{PLUS-MINUS SIGN} {fit.r_err:.2f}, s = {fit.s:.2f}, not corrected for range",
         )
         axes.axvline(fit.limit_mag, color="C3", linestyle=":", label=f"complete to {fit.limit_mag:.2f}")
     axes.set(

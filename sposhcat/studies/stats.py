@@ -49,7 +49,7 @@ _METHODS = {
 }
 UNCORRECTED = (
     "caution  r is not corrected for bright meteors being seen from further away, and so is likely too low: "
-    "that takes a shower's own frames, with no filter but on time"
+    "`stats` and `flux` correct it where a shower's frames are in the catalogue, and no filter is set but on time"
 )
 
 
@@ -201,7 +201,7 @@ def population_sentences(fit: Row) -> list[str]:
 
 def orbit_table(stats: Row) -> list[Row]:
     """Laid out as the paper's table of the Perseids."""
-    rows = [{"": "mean"} | {name: stats.get(name) for name in ERRORS} | {"n": stats["n"]}]
+    rows = [{"": "mean"} | {name: stats.get(name) for name in ERRORS} | {"n": stats.get("n_in_means", 0)}]
     rows.append({"": "error of the mean"} | {name: stats.get(error) for name, error in ERRORS.items()})
     rows.append({"": "median error of one"} | {name: stats["median_errors"][error] for name, error in ERRORS.items()})
     if listed := stats["iau"]:

@@ -10,6 +10,8 @@ import pytest
 from support import NORTH, SOUTH, ingested, one
 
 from sposhcat import Catalogue
+from sposhcat.reduce.check.sites import sideways_offset
+from sposhcat.reduce.solve.records import Parallax
 from sposhcat.simulate import faults
 from sposhcat.simulate.night import found_rows, simulate
 from sposhcat.simulate.scene import Scene
@@ -139,3 +141,12 @@ def test_a_clock_that_steps_is_named_with_its_size(field, copy, cli, step_s):
     assert np.abs(pulls(copy, field[1])).max() < 4.5
     assert one(copy, "SELECT message FROM findings").startswith("its clock is +")
     assert float(one(copy, "SELECT message FROM findings").split()[3]) == pytest.approx(step_s, abs=1)
+
+
+@pytest.mark.parametrize(("count", "offset_km", "is_found"), [(3, 2.0, True), (3, 0.3, False), (2, 2.0, False)])
+def test_a_few_meteors_show_a_wrong_site_only_if_it_is_glaring(count, offset_km, is_found):
+    normals = np.array([[0, 1, 0], [0, 0.8, 0.6], [0, 0.8, -0.6]])[:count]
+    parallaxes = [Parallax("north", "south", offset_km * normal[1], 0.06, normal) for normal in normals]
+    offset = sideways_offset(parallaxes, np.array([50.0, 0, 0]))
+    assert offset.is_sure == is_found
+    assert offset.best_km == pytest.approx([0, offset_km * is_found, 0], abs=0.01)

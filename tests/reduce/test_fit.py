@@ -1,6 +1,7 @@
 """The fit's Jacobian against finite differences, and its minimum against scipy's."""
 
 from copy import deepcopy
+from datetime import datetime
 
 import numpy as np
 import pytest
@@ -11,11 +12,12 @@ from sposhcat.catalogue.settings import defaults
 from sposhcat.reduce.core.planning import chosen_tasks, load_inputs
 from sposhcat.reduce.solve.path import GEOMETRY, INVERSE_SPEED, N_PATH
 from sposhcat.reduce.solve.stage import SOLVE
+from sposhcat.reduce.solve.summary import trajectory_of
 from sposhcat.reduce.solve.work import _solved
 
 
 @pytest.fixture(scope="module")
-def fit(night):
+def solution(night):
     """Of the brightest meteor that runs over into a second frame, so that every block has an effect."""
     query = """
         SELECT event_id FROM meteors JOIN event_members USING (event_id) WHERE v_geo_kms IS NOT NULL
@@ -23,7 +25,21 @@ def fit(night):
     """
     with night.catalogue._store.read() as db:
         (given,) = load_inputs(db, SOLVE, chosen_tasks(db, SOLVE, defaults(), [one(night.catalogue, query)]))
-    return _solved(given).fit
+    return _solved(given)
+
+
+@pytest.fixture
+def fit(solution):
+    return solution.fit
+
+
+def test_an_unsure_time_turns_the_entry_state_with_the_earth(solution):
+    sure, unsure, later = (
+        trajectory_of(solution, datetime(2017, 1, 1, 0, 0, second), err_s, None).speeds
+        for second, err_s in ((0, 0), (0, 10), (10, 0))
+    )
+    moved = later.state - sure.state
+    assert np.sqrt(np.trace(unsure.covariance - sure.covariance)) == pytest.approx(np.linalg.norm(moved), rel=0.01)
 
 
 def test_every_column_of_the_jacobian(fit):

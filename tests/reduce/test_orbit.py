@@ -78,3 +78,10 @@ def test_linear_errors_agree_with_monte_carlo(night):
     row = orbit_row(np.array(path["state"]), covariance, path["time_utc"])
     draws = [analytic_quantities(state, earth) for state in rng.multivariate_normal(path["state"], covariance, 1500)]
     assert [row[f"{name}_err{suffix}"] for name, suffix in QUANTITIES] == pytest.approx(np.std(draws, axis=0), rel=0.1)
+
+
+def test_the_error_of_the_semimajor_axis_follows_from_the_speeds():
+    state, time = entry(*GMN[1][0])
+    nudge = np.concatenate([np.zeros(3), 1e-4 * state[3:]])
+    row, faster = orbit_row(state, np.outer(nudge, nudge), time), orbit_row(state + nudge, EXACT, time)
+    assert row["a_err_au"] == pytest.approx(abs(faster["a_au"] - row["a_au"]), rel=0.03)

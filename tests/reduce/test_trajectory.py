@@ -36,9 +36,11 @@ CASES = {
     "saturated": meteor(30.9, abs_mag=-7.5),
     "one plane": meteor(38.9, az_deg=147, place=(37.35, 22.53)),
     "edge": meteor(46.9, abs_mag=-3.5, az_deg=235, place=(37.9, 23.08), duration_s=1.0),
+    "slip": meteor(152.3, abs_mag=-3),
 }
 REPEATS = [meteor(54.1 + 4 * n + 0.61 * n % 2, abs_mag=-1.0) for n in range(24)]
-SCENE = Scene((NORTH, SOUTH), START, frames=78, cosmic_rays=0)
+SLIPPING = replace(SOUTH, push_deg=0.4, mishap_from_s=152.6, mishap_until_s=154)
+SCENE = Scene((NORTH, SLIPPING), START, frames=78, cosmic_rays=0)
 
 
 @pytest.fixture(scope="module")
@@ -81,6 +83,13 @@ def test_the_boundary_between_two_frames_gives_the_time(solved):
     true, row = solved[1]["two frames"]
     assert len(solved[0].event(row["event_id"]).observations) == 3
     assert abs((row["time_utc"] - true["time_utc"]).total_seconds()) < 0.1
+
+
+def test_a_camera_that_slips_between_a_meteors_two_frames_does_not_bend_it(solved):
+    true, row = solved[1]["slip"]
+    for name, suffix in (("ra_geo", "_deg"), ("dec_geo", "_deg"), ("v_geo", "_kms")):
+        assert abs(wrap_deg(row[name + suffix] - true[name + suffix])) < 3.5 * row[f"{name}_err{suffix}"]
+    assert row["dec_geo_err_deg"] < 0.3 and "fit" not in row["flags"]
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,9 @@ import erfa
 import numpy as np
 import pytest
 import spiceypy
+from astropy.coordinates import GCRS, ITRS, CartesianRepresentation
 from astropy.time import Time
+from astropy.utils import iers
 from astropy.wcs import WCS
 from hypothesis import given
 from hypothesis import strategies as st
@@ -18,6 +20,7 @@ from scipy.special import erf
 from skyfield.api import load, load_file, wgs84
 from skyfield.framelib import itrs
 
+from sposhcat.camera.field_map import N_NODES, FieldMap
 from sposhcat.camera.lens import Camera
 from sposhcat.camera.psf import Psf
 from sposhcat.camera.shutter import Shutter
@@ -57,10 +60,18 @@ def test_time_and_the_earths_rotation(time):
     assert np.degrees(np.abs(icrs_to_ecef(time) - itrs.rotation_at(skyfield_time(time))).max()) < 0.7 * ARCSEC
 
 
+@pytest.mark.parametrize("time", TIMES)
+def test_polar_motion_against_astropy(time):
+    with iers.conf.set_temp("auto_download", False):
+        axes = GCRS(CartesianRepresentation(np.eye(3), unit="km"), obstime=time).transform_to(ITRS(obstime=time))
+    assert np.degrees(np.abs(icrs_to_ecef(time) - axes.cartesian.xyz.value).max()) < 0.03 * ARCSEC
+
+
 @given(st.floats(-89, 89), st.floats(-179, 179), st.floats(0, 150))
 def test_the_ellipsoid(lat_deg, lon_deg, height_km):
     theirs = wgs84.latlon(lat_deg, lon_deg, 1e3 * height_km).itrs_xyz.km
     assert ecef_km(lat_deg, lon_deg, height_km) == pytest.approx(theirs, abs=1e-6)
+    assert Site(lat_deg, lon_deg, 1e3 * height_km).ecef_km == pytest.approx(theirs, abs=1e-6)
     assert geodetic(theirs) == pytest.approx((lat_deg, lon_deg, height_km), abs=1e-6)
 
 
@@ -103,9 +114,9 @@ def test_the_ecliptic_and_rotations():
 def test_the_sky_turns_during_a_track():
     site, star, time_s = Site(51.5, -2.1, 60), from_angles([40.0] * 2, [20.0] * 2), np.array([0, 8.0])
     later = site.star_enu(star[1], datetime(2021, 2, 28, 21, 54, 24))
-    assert (
-        separation_deg(site.star_enu_during(star, datetime(2021, 2, 28, 21, 54, 16), time_s)[1], later) < 0.1 * ARCSEC
-    )
+    start = datetime(2021, 2, 28, 21, 54, 16)
+    assert separation_deg(site.star_enu_during(star, start, time_s)[1], later) < 0.1 * ARCSEC
+    assert separation_deg(site.star_icrs_during(np.array([later] * 2), start, time_s)[1], star[1]) < 0.1 * ARCSEC
 
 
 def test_refraction_thins_with_height_and_lifts():
@@ -145,6 +156,13 @@ def test_the_lens_is_the_fits_standards_zenithal_polynomial(mirrored):
     camera = Camera(np.eye(3), np.array([540, 500, 400, *radial, 0, 0, 0, 0]), mirrored, 1024, 1024)
     theirs = np.transpose(wcs.world_to_pixel_values(lon_deg + 90, lat_deg))
     assert camera.project(from_angles(lon_deg, lat_deg)) == pytest.approx(theirs, abs=1e-6)
+
+
+def test_a_distortion_map_is_undone_by_unproject():
+    shift_px = FieldMap(np.multiply.outer([0.8, -0.5, 0], np.ones((N_NODES, N_NODES))), 1000, 800)
+    camera = Camera(np.eye(3), np.array([540, 500, 400, *[0] * 7]), False, 1000, 800, shift_px)
+    assert camera.project(np.array([0, 0, 1.0])) == pytest.approx([500.8, 399.5])
+    assert camera.unproject(np.array([500.8 + 54, 399.5])) == pytest.approx([np.sin(0.1), 0, np.cos(0.1)], abs=1e-7)
 
 
 def test_the_tangential_terms_are_browns():

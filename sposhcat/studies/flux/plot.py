@@ -35,7 +35,8 @@ def plot_profile(db: Connection, rows: list[Row], code: str, target: Path) -> No
         r = with_error(first["population_index"], first["population_index_err"] or None)
         title = f"{code}: {sum(row['n'] for row in rows)} meteors, r = {r}"
         axes.set(xlabel="Solar longitude (deg, J2000)", ylabel="ZHR", title=title, ylim=(0, None))
-        axes.legend(title="Bars are the counts' errors alone", title_fontsize=8)
+        note = "Bars are the counts' errors alone; a triangle is a 95% upper limit"
+        figure.legend(loc="outside lower center", ncols=5, title=note, title_fontsize=8)
 
 
 def _hours(row: Row) -> float:
