@@ -89,7 +89,7 @@ def test_a_camera_that_slips_between_a_meteors_two_frames_does_not_bend_it(solve
     true, row = solved[1]["slip"]
     for name, suffix in (("ra_geo", "_deg"), ("dec_geo", "_deg"), ("v_geo", "_kms")):
         assert abs(wrap_deg(row[name + suffix] - true[name + suffix])) < 3.5 * row[f"{name}_err{suffix}"]
-    assert row["dec_geo_err_deg"] < 0.3 and "fit" not in row["flags"]
+    assert row["dec_geo_err_deg"] < 0.3 and "fit" not in (row["flags"] or "")
 
 
 @pytest.mark.parametrize(

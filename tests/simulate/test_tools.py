@@ -68,7 +68,7 @@ def test_a_longer_baseline_sees_fewer_meteors_better(cli):
 
 
 def test_validation_beats_the_paper_on_bright_meteors(cli):
-    paper, ours, *zenith = rows(cli("validate", "--meteors", 5, "--mags", -5, "--jobs", 1, "--format", "csv"))
+    paper, ours, *zenith = rows(cli("validate", "--meteors", 8, "--mags", -5, "--jobs", 1, "--format", "csv"))
     assert len(zenith) == 2 and int(ours["failed"]) <= 1
     assert float(ours["dec"]) < float(paper["dec"]) and float(ours["v"]) < float(paper["v"])
 
