@@ -42,7 +42,8 @@ def reduce(store: Store, progress: Progress, jobs: int | None, scheduler: str | 
         if redo:
             with store.write() as db:
                 _forget_fingerprints(db)
-        with closing(_Run(store, workers, progress)) as run:
+        with closing(_Access(store)) as access:
+            run = _Run(access, workers, progress)
             reports = [run.stage(stage) for stage in STAGES]
         started = time.perf_counter()
         classified = classify_stale(store, progress)
@@ -53,8 +54,8 @@ def reduce(store: Store, progress: Progress, jobs: int | None, scheduler: str | 
 def reclassify(store: Store, progress: Progress) -> None:
     """After a change to the showers or to the limits. It needs no pixels, and so no other processes."""
     classify_stale(store, progress)
-    with closing(Workers(1)) as workers, closing(_Run(store, workers, progress)) as run:
-        run.stage(ASSOCIATE)
+    with closing(Workers(1)) as workers, closing(_Access(store)) as access:
+        _Run(access, workers, progress).stage(ASSOCIATE)
 
 
 def _forget_fingerprints(db: Connection) -> None:
@@ -77,25 +78,22 @@ class _Access:
             self._db = self._held.enter_context(self._store.read())
         return self._db
 
-    def release(self) -> None:
+    def close(self) -> None:
+        """The next read opens it again."""
         self._db = None
         self._held.close()
 
     def write(self) -> AbstractContextManager[Connection]:
-        self.release()
+        self.close()
         return self._store.write()
 
 
 class _Run:
-    def __init__(self, store: Store, workers: Workers, progress: Progress) -> None:
-        self.access, self.workers, self.progress = _Access(store), workers, progress
-        with store.read() as db:
-            self.settings: Settings = read_settings(db)
-            self.run_id: int = scalar(db, "SELECT coalesce(max(run_id), 0) + 1 FROM runs")
+    def __init__(self, access: _Access, workers: Workers, progress: Progress) -> None:
+        self.access, self.workers, self.progress = access, workers, progress
+        self.settings: Settings = read_settings(access.reader())
+        self.run_id: int = scalar(access.reader(), "SELECT coalesce(max(run_id), 0) + 1 FROM runs")
         self.row = {"run_id": self.run_id, "started_utc": now_utc(), "software_version": __version__}
-
-    def close(self) -> None:
-        self.access.release()
 
     def stage(self, stage: Stage[Any, Any]) -> StageReport:
         started, counts, waiting = time.perf_counter(), Counter[type](), list[Task]()
@@ -133,5 +131,5 @@ class _Run:
         for start in range(0, len(stale), stage.load_together):
             plans = stale[start : start + stage.load_together]
             jobs = list(zip(plans, load_inputs(self.access.reader(), stage, plans)))
-            self.access.release()
+            self.access.close()
             yield from (jobs[i : i + stage.send_together] for i in range(0, len(jobs), stage.send_together))

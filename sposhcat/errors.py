@@ -43,6 +43,12 @@ class SetupError(ReasonedError):
     """A station's set-up does not suit its frames. Nothing is known about the data until a person mends it."""
 
 
+def check_range(option: str, value: float | None, least: float, most: float) -> None:
+    """None passes, and NaN does not."""
+    if value is not None and not least <= value <= most:
+        raise SposhcatError(f"{option} {value:g} is out of range; give {least:g} to {most:g}")
+
+
 def first_line(error: BaseException) -> str:
     """The gist of a library's exception, fit for a one-line message."""
     if isinstance(error, OSError) and error.strerror:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from sposhcat.camera.calibration import Calibration, Losses, ZeroPoint
+from sposhcat.camera.depth import LIMIT_SNR
 from sposhcat.camera.psf import Psf
 from sposhcat.camera.response import Response
 from sposhcat.images.frame import Frame
@@ -22,8 +23,6 @@ from sposhcat.sky.vectors import Array
 
 MAX_POINTS = 12000
 MAX_STARS_KEPT = 1500
-LIMIT_SIGMA = 5.0
-"""The significance of a star at the limiting magnitude."""
 BLEND_SIGMAS, BLEND_MAG = 4.5, 3.0
 """A neighbour within so many widths of the PSF, and no more than this much fainter, spoils a star."""
 
@@ -138,7 +137,7 @@ def _zero_points(optics: Optics, samples: list[Sample]) -> list[ZeroPoint]:
         return []
     points = []
     for index, (level_mag, error_mag, count) in optics.photometry.zero_points.items():
-        faintest_dn_s = LIMIT_SIGMA * _linear_noise_dn_s(samples[index], optics.response)
+        faintest_dn_s = LIMIT_SNR * _linear_noise_dn_s(samples[index], optics.response)
         limit_mag = level_mag - optics.photometry.losses.extinction_mag - 2.5 * np.log10(faintest_dn_s)
         points.append(ZeroPoint(samples[index].time_utc, level_mag, error_mag, limit_mag, count))
     return points

@@ -6,10 +6,10 @@ import numpy as np
 
 from sposhcat.reduce.check.records import Flight
 from sposhcat.reduce.orbit.work import incoming_velocity_kms
-from sposhcat.sky.earth import GM_EARTH_KM3_S2, SPIN_RAD_S
-from sposhcat.sky.ecliptic import from_sun_centred
+from sposhcat.sky.earth import SPIN_RAD_S
+from sposhcat.sky.radiants import attracted_speed_kms
 from sposhcat.sky.showers import Shower
-from sposhcat.sky.vectors import Array, from_angles, norm, robust_sigma, separation_deg, unit
+from sposhcat.sky.vectors import Array, norm, robust_sigma, separation_deg, unit
 
 MEMBER_DEG = 3.0
 FEWEST_MEMBERS, MANY_MEMBERS = 4, 8
@@ -63,11 +63,11 @@ def _speeds(flights: list[Flight], shower: Shower) -> ShowerSpeeds | None:
     sol_lon_deg = np.array([flight.sol_lon_deg for flight in flights])
     if not shower.is_active(sol_lon_deg, 0).any():
         return None
-    radiants = from_angles(*from_sun_centred(*shower.sun_centred_radiant(sol_lon_deg), sol_lon_deg))
+    radiants = shower.radiant_icrs(sol_lon_deg)
     members, log_ratios = [], []
     for flight, radiant in zip(flights, radiants):
         place_km, velocity_kms = np.reshape(flight.state, (2, 3))
-        expected_kms = np.sqrt(shower.v_geo_kms**2 + 2 * GM_EARTH_KM3_S2 / norm(place_km))
+        expected_kms = attracted_speed_kms(shower.v_geo_kms, norm(place_km))
         spin_kms = np.cross(SPIN_RAD_S, place_km)
         heading = unit(unit(velocity_kms - spin_kms) * expected_kms + spin_kms)
         if separation_deg(-incoming_velocity_kms(np.r_[place_km, heading * expected_kms]), radiant) < MEMBER_DEG:

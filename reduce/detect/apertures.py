@@ -1,6 +1,7 @@
 """Rough photometry of stars in a binned image: a square, less the median of its rim."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -19,15 +20,18 @@ class Apertures:
         offsets, padded = np.arange(2 * reach + 1), np.pad(binned, reach, constant_values=np.nan)
         return cls(padded[(xy[:, 1, None] + offsets)[:, :, None], (xy[:, 0, None] + offsets)[:, None, :]])
 
+    def subset(self, index: Array) -> "Apertures":
+        return Apertures(self.stamps[index])
+
     @property
     def is_whole(self) -> Array:
         return np.asarray(np.isfinite(self.stamps).all(axis=(1, 2)))
 
-    @property
+    @cached_property
     def sky(self) -> Array:
         return np.asarray(np.median(self._rim, axis=1))
 
-    @property
+    @cached_property
     def sigma(self) -> float:
         """Of one binned pixel."""
         return robust_sigma(self._rim - self.sky[:, None])

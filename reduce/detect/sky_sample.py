@@ -20,7 +20,7 @@ def sky_sample(window: Window, psf: Psf) -> SkySample:
     image = window.stars_at(*np.ogrid[: len(window.z), : window.z.shape[1]][::-1])
     xy = brightest_of_cells(image, N_CELLS)
     apertures, (x, y) = Apertures.cut(image, xy, psf), xy.T
-    whole, enclosed = Apertures(apertures.stamps[apertures.is_whole]), apertures.enclosed(psf)
+    whole, enclosed = apertures.subset(apertures.is_whole), apertures.enclosed(psf)
     noise_dn = window.noise[y // TILE, x // TILE] * window.dn_per_binned / BINNED_NOISE
     step_dn = max(float(np.median(noise_dn)) / 64, 1e-30)
     is_sky = np.ones(len(xy)) if window.mask is None else window.mask[2 * y, 2 * x]

@@ -77,10 +77,8 @@ def _sample_row(sample: SkySample) -> Row:
 
 def _store(db: Connection, finished: Finished[Detected]) -> None:
     """What a frame that could not be read gave before stays, and so it still counts as searched."""
-    names, unread = (
-        [task.name for task, _ in finished],
-        {(t.name, u.frame.frame_id) for t, d in finished for u in d.unread},
-    )
+    names = [task.name for task, _ in finished]
+    unread = {(task.name, trouble.frame.frame_id) for task, done in finished for trouble in done.unread}
     query = f"SELECT unit FROM sky_samples WHERE {among('unit')}"
     searched = {name for (name,) in db.execute(query, [names]).fetchall()}
     for table in ("direct_trails", "sky_samples", "unsearched_frames"):

@@ -29,10 +29,10 @@ def dimming_mag(
     xy_px, rate_dn_s = stars_near(calibration, after(start_utc, exposure_s / 2), corners_px, _N_STARS)
     xy = np.rint((xy_px - 0.5) / 2 - corner).astype(int)
     inside = np.all((xy >= 0) & (xy < box.shape[::-1]), axis=1) & np.isfinite(rate_dn_s)
-    whole = Apertures.cut(box, xy[inside], calibration.psf).is_whole
-    if not whole.any():
+    apertures = Apertures.cut(box, xy[inside], calibration.psf)
+    if not (whole := apertures.is_whole).any():
         return None
-    stars = Apertures.cut(box, xy[inside][whole], calibration.psf)
+    stars = apertures.subset(whole)
     enclosed, counts, noise = stars.enclosed(calibration.psf), stars.counts, stars.counts_err
     expected = rate_dn_s[inside][whole] * exposure_s * enclosed
     # Cloud never makes a pixel darker than the sky beside it; a dead column or a twig does.

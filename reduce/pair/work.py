@@ -48,12 +48,8 @@ class _Partners:
     """What a meteor can claim: the trails that were set aside, and those that a deeper search finds."""
 
     def __init__(self, given: PairInput, doubtful: list[Sighting], reader: FrameReader | None) -> None:
-        self.given, self.doubtful, self.reader, self.found = (
-            given,
-            doubtful,
-            reader or FrameReader(),
-            Paired([], [], []),
-        )
+        self.given, self.doubtful = given, doubtful
+        self.reader, self.found = reader or FrameReader(), Paired([], [], [])
 
     def completed(self, sighting: Sighting) -> Sighting:
         """With the stubs, too short to pass for meteors, that it left in the frames beside."""

@@ -16,6 +16,16 @@ GATE_SAMPLES, LEAST_EDGE_SAMPLES = 0.7, 0.4
 _STEP = 1e-6
 
 
+def edge_cycles(ln_edge_s: Array, period_s: float, cycles: Array) -> Array:
+    """The softness of a blade's edge at each sample."""
+    return np.asarray(np.hypot(np.exp(ln_edge_s) / period_s, LEAST_EDGE_SAMPLES * np.gradient(cycles)))
+
+
+def fitted_cuts(values: Array) -> Array:
+    """The numbers, among a camera's CUTS, of those that do cut its trail."""
+    return np.flatnonzero(np.abs(values[CUTS]) < UNCUT_KM / 10)
+
+
 @dataclass(frozen=True, eq=False)
 class Exposure:
     profiles: Profiles
@@ -40,7 +50,7 @@ class Exposure:
         glow = np.maximum(glowing[..., ::2, :] - glowing[..., 1::2, :], 0)
         if self.shutter:
             period_s, cycles = self.shutter.period_s, self.cycles(path)
-            edge = np.hypot(np.exp(values[..., EDGE, None]) / period_s, LEAST_EDGE_SAMPLES * np.gradient(cycles))
+            edge = edge_cycles(values[..., EDGE, None], period_s, cycles)
             cycles, duty_cycle = cycles + values[..., PHASE, None], values[..., DUTY_CYCLE, None]
             head = head * transmission(cycles, duty_cycle, edge)
             glow = glow * wake_transmission(cycles, duty_cycle, decay_s / period_s)
@@ -48,7 +58,7 @@ class Exposure:
 
     def linearised(self, path: Path, values: Array) -> tuple[Array, Array, Array]:
         """The fractions, the indexes of the camera's values that change them, and their Jacobian for those."""
-        cuts = len(CAMERA) + np.flatnonzero(np.abs(values[CUTS]) < UNCUT_KM / 10)
+        cuts = len(CAMERA) + fitted_cuts(values)
         varied = np.r_[PHASE, [DUTY_CYCLE, EDGE] * bool(self.shutter), WAKE, WAKE_TIME, cuts].astype(int)
         here, *moved = self.fractions(path, np.vstack([values, values + _STEP * np.eye(len(values))[varied]]))
         return here, varied, np.stack([other - here for other in moved], axis=-1) / _STEP

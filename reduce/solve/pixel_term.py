@@ -15,7 +15,7 @@ from sposhcat.reduce.solve.camera_parameters import (
     WIDTH,
 )
 from sposhcat.reduce.solve.curve import ORDER, Curve
-from sposhcat.reduce.solve.exposure import LEAST_EDGE_SAMPLES, UNCUT_KM, Exposure
+from sposhcat.reduce.solve.exposure import UNCUT_KM, Exposure, edge_cycles, fitted_cuts
 from sposhcat.reduce.solve.path import GEOMETRY, N_PATH, TIMING, Path
 from sposhcat.reduce.solve.profiles import Profiles
 from sposhcat.reduce.solve.render import Canvas, Optics, Samples
@@ -133,9 +133,9 @@ class PixelTerm:
         if not self.shutter:
             return False
         cycles = self.exposure.cycles(path)
-        edge = np.hypot(np.exp(self.values[EDGE]) / self.shutter.period_s, LEAST_EDGE_SAMPLES * np.gradient(cycles))
+        edge = edge_cycles(self.values[EDGE], self.shutter.period_s, cycles)
         is_open, cuts = self.shutter.transmission(cycles + self.values[PHASE], edge) > 0.8, self.values[CUTS].copy()
-        for number in np.flatnonzero(np.abs(cuts) < UNCUT_KM / 10):
+        for number in fitted_cuts(self.values):
             inside = self.s[is_open & (self.s < cuts[number] if number % 2 else self.s > cuts[number])]
             if len(inside):
                 cuts[number] = inside[-1 if number % 2 else 0]

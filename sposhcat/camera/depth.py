@@ -7,6 +7,7 @@ import numpy as np
 from sposhcat.sky.vectors import Array
 
 LIMIT_SNR = 5.0
+"""The significance of a star at the limiting magnitude."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from sposhcat.catalogue.rows import Connection
-from sposhcat.errors import SposhcatError
+from sposhcat.errors import SposhcatError, check_range
 
 Settings = dict[str, float]
 
@@ -44,9 +44,7 @@ def read_settings(db: Connection) -> Settings:
 def check_setting(key: str, value: float | None) -> None:
     if key not in SETTINGS:
         raise SposhcatError(f"{key}: no such setting; `sposhcat config list` shows them")
-    setting = SETTINGS[key]
-    if value is not None and not setting.least <= value <= setting.most:
-        raise SposhcatError(f"{key}: {value:g} is out of range; give {setting.least:g} to {setting.most:g}")
+    check_range(f"{key}:", value, SETTINGS[key].least, SETTINGS[key].most)
 
 
 def write_setting(db: Connection, key: str, value: float | None) -> None:

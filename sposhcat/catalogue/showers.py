@@ -6,7 +6,7 @@ from pathlib import Path
 import duckdb
 
 from sposhcat.catalogue.rows import Connection, Row, fetch, insert, scalar
-from sposhcat.errors import SposhcatError
+from sposhcat.errors import SposhcatError, check_range
 
 BUNDLED = Path(__file__).with_name("showers.csv")
 RESERVED_CODES = ("SPO", "SPORADIC", "ALL")
@@ -50,8 +50,7 @@ def define(db: Connection, row: Row) -> None:
     if not re.fullmatch(r"[A-Z0-9][A-Z0-9_-]{1,15}", row["code"]) or row["code"] in RESERVED_CODES:
         raise SposhcatError(f"{row['code']!r} cannot be a shower's code; give 2 to 16 letters or digits, like XYZ")
     for key, (least, most, option) in _RANGES.items():
-        if not least <= row[key] <= most:
-            raise SposhcatError(f"{option} {row[key]:g} is out of range; give {least:g} to {most:g}")
+        check_range(option, row[key], least, most)
     begin, peak, end = (row[f"{name}_sol_lon_deg"] for name in ("begin", "peak", "end"))
     if not scalar(db, "SELECT angle_between(?, ?, ?)", [peak, begin, end]):
         raise SposhcatError(f"--peak {peak:g} lies outside the activity, {begin:g} to {end:g}; check the three")

@@ -7,7 +7,7 @@ from typing import Any
 
 from sposhcat.catalogue.blocks import refresh_blocks
 from sposhcat.catalogue.rows import Connection, Row, fetch, insert
-from sposhcat.errors import SposhcatError
+from sposhcat.errors import SposhcatError, check_range
 
 ALWAYS = datetime(1900, 1, 1), datetime(2200, 1, 1)
 DEFAULTS = {
@@ -111,8 +111,7 @@ def _merged(setups: list[Row]) -> list[Row]:
 
 def _checked(setup: dict[str, Any]) -> Row:
     for key, (least, most, option) in RANGES.items():
-        if setup[key] is not None and not least <= setup[key] <= most:
-            raise SposhcatError(f"{option} {setup[key]:g} is out of range; give {least:g} to {most:g}")
+        check_range(option, setup[key], least, most)
     if setup["height_datum"] not in ("ellipsoid", "sea-level"):
         raise SposhcatError(f"--datum {setup['height_datum']} is unknown; give ellipsoid or sea-level")
     if setup["shutter_rpm"] and not setup["shutter_blades"]:

@@ -12,7 +12,7 @@ from sposhcat.sky.vectors import Array, dot, norm, unit
 def ground_velocity_kms(radiant_icrs: Array, v_geo_kms: Array, place_ecef_km: Array, time_utc: datetime) -> Array:
     """Earth-fixed, from a geocentric radiant: with Schiaparelli's zenith attraction and the Earth's rotation."""
     radiant, up = radiant_icrs @ icrs_to_ecef(time_utc).T, unit(place_ecef_km)
-    speed_kms = np.sqrt(v_geo_kms**2 + 2 * GM_EARTH_KM3_S2 / norm(place_ecef_km))
+    speed_kms = attracted_speed_kms(v_geo_kms, norm(place_ecef_km))
     cosine = np.clip(dot(radiant, up), -1, 1)
     far_rad = zenith_rad = np.arccos(cosine)
     for _ in range(8):
@@ -23,9 +23,14 @@ def ground_velocity_kms(radiant_icrs: Array, v_geo_kms: Array, place_ecef_km: Ar
     return np.asarray(-speed_kms[..., None] * apparent - np.cross(SPIN_RAD_S, place_ecef_km))
 
 
+def attracted_speed_kms(v_geo_kms: Array | float, radius_km: Array | float) -> Array:
+    """At this distance from the Earth's centre."""
+    return np.asarray(np.sqrt(v_geo_kms**2 + 2 * GM_EARTH_KM3_S2 / radius_km))
+
+
 def entry_speed_kms(v_geo_kms: float) -> float:
     """At a height of 100 km."""
-    return float(np.sqrt(v_geo_kms**2 + 2 * GM_EARTH_KM3_S2 / (MEAN_RADIUS_KM + 100)))
+    return float(attracted_speed_kms(v_geo_kms, MEAN_RADIUS_KM + 100))
 
 
 def usual_peak_height_km(speed_kms: Array | float) -> Array:

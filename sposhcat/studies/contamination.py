@@ -23,17 +23,12 @@ def sporadic_fraction(db: Connection, selection: Selection) -> float | None:
 
     A member that was judged by its great circles brings its own probability instead.
     """
-    listed, (condition, parameters) = (
-        fetch_as(Shower, db, "FROM showers WHERE code = ?", [selection.code]),
-        selection.condition(),
-    )
+    if not (listed := fetch_as(Shower, db, "FROM showers WHERE code = ?", [selection.code])):
+        return None
+    condition, parameters = selection.condition()
     query = f"SELECT count(*), coalesce(sum(1 - shower_probability), 0) FROM meteors WHERE {condition}"
     ((n_members, n_loose),) = db.execute(query, parameters).fetchall()
-    return (
-        min((n_loose + _claimed_by_a_decoy(db, selection, listed[0])) / n_members, 1.0)
-        if listed and n_members
-        else None
-    )
+    return min((n_loose + _claimed_by_a_decoy(db, selection, listed[0])) / n_members, 1.0) if n_members else None
 
 
 def _claimed_by_a_decoy(db: Connection, selection: Selection, shower: Shower) -> float:

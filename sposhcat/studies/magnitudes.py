@@ -43,7 +43,7 @@ class PopulationFit:
 
     @property
     def s_err(self) -> float:
-        return float(1.25 * np.log10(self.r_high / self.r_low))
+        return mass_index_err(self.r_low, self.r_high)
 
     def cumulative(self, mag: Array) -> Array:
         return np.asarray(self.n_used * self.r ** (mag - self.limit_mag))
@@ -51,6 +51,16 @@ class PopulationFit:
 
 def mass_index(r: float) -> float:
     return float(1 + 2.5 * np.log10(r))
+
+
+def mass_index_err(r_low: float, r_high: float) -> float:
+    return float(1.25 * np.log10(r_high / r_low))
+
+
+def median_and_interval(grid: Array, probability: Array) -> tuple[float, float, float]:
+    """The median and the ends of the 68% interval, from the probability of each value on a grid."""
+    median, low, high = np.interp([0.5, *ONE_SIGMA], np.cumsum(probability) - probability / 2, grid)
+    return float(median), float(low), float(high)
 
 
 def too_bright(mags: Array) -> Array:

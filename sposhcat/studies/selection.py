@@ -72,9 +72,9 @@ class Selection:
         return replace(self, source="sposhcat")
 
     def span_utc(self) -> tuple[datetime, datetime]:
-        return _instant(self.since, 0) if self.since else datetime.min, _instant(
-            self.until, 1
-        ) if self.until else datetime.max
+        first_utc = _instant(self.since, 0) if self.since else datetime.min
+        last_utc = _instant(self.until, 1) if self.until else datetime.max
+        return first_utc, last_utc
 
     def holds_sol_lon(self, sol_lon_deg: float) -> bool:
         first, last = self.sol_lon_deg or (0, 360)

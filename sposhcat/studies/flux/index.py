@@ -10,7 +10,7 @@ from sposhcat.studies.flux.bins import steps_of
 from sposhcat.studies.flux.plantings import stored_plantings
 from sposhcat.studies.flux.population import fit_population_through
 from sposhcat.studies.flux.survey import Survey, season_of, survey_of
-from sposhcat.studies.magnitudes import mass_index
+from sposhcat.studies.magnitudes import mass_index, mass_index_err
 from sposhcat.studies.selection import Selection
 
 LEAST_COVERED_FRACTION = 0.8
@@ -43,5 +43,5 @@ class CoveredSample:
         r, low, high = population.interval
         row: Row = {"population_index": r, "population_index_err": (high - low) / 2, "n_in_index": population.n_used}
         row |= {"population_index_low": low, "population_index_high": high, "message": None}
-        row |= {"mass_index": mass_index(r), "mass_index_err": (mass_index(high) - mass_index(low)) / 2}
+        row |= {"mass_index": mass_index(r), "mass_index_err": mass_index_err(low, high)}
         return row | {"index_method": "planted" if self.is_planted else "coverage"}

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from sposhcat.sky.vectors import Array, wrap_deg
-from sposhcat.studies.magnitudes import ONE_SIGMA
+from sposhcat.studies.magnitudes import median_and_interval
 from sposhcat.studies.means import mean_angle_deg
 
 N_PLACES, N_SLOPES = 400, 24
@@ -47,8 +47,8 @@ def peak_of(sol_lon_deg: Array, counts: Array, exposure: Array) -> Peak | None:
     places = np.linspace(places[max(likely[0] - 1, 0)], places[min(likely[-1] + 1, N_PLACES - 1)], N_PLACES // 4)
     score = np.array([_scores(later_deg - place, counts, exposure, slopes) for place in places]) / dispersion
     chance = np.exp(logsumexp(score, axis=(1, 2)) - logsumexp(score))
-    median, low, high = np.interp([0.5, *ONE_SIGMA], np.cumsum(chance) - chance / 2, places)
-    return Peak(float((middle_deg + median) % 360), float((high - low) / 2))
+    median, low, high = median_and_interval(places, chance)
+    return Peak((middle_deg + median) % 360, (high - low) / 2)
 
 
 def _scores(from_peak_deg: Array, counts: Array, exposure: Array, slopes: Array) -> Array:

@@ -8,7 +8,7 @@ from scipy.special import logsumexp
 from sposhcat.errors import UnsolvableError
 from sposhcat.sky.vectors import Array
 from sposhcat.studies.flux.survey import MAGS, Survey
-from sposhcat.studies.magnitudes import FEWEST_FOR_FIT, ONE_SIGMA, too_bright
+from sposhcat.studies.magnitudes import FEWEST_FOR_FIT, median_and_interval, too_bright
 
 _RS = np.geomspace(1.31, 6.0, 300)
 _SHIFT_SIGMAS = np.linspace(-3.5, 3.5, 29)
@@ -30,9 +30,7 @@ class Population:
     @property
     def interval(self) -> tuple[float, float, float]:
         """The median r, and the ends of its 68% interval."""
-        marginal = self.probability.sum(axis=1)
-        r, low, high = np.interp([0.5, *ONE_SIGMA], np.cumsum(marginal) - marginal / 2, self.rs)
-        return float(r), float(low), float(high)
+        return median_and_interval(self.rs, self.probability.sum(axis=1))
 
     def effective_km2_h(self, km2_h: Array, mag: float) -> Array:
         """By r and shift: the count for a unit flux of meteors brighter than `mag`."""

@@ -9,7 +9,7 @@ from sposhcat.catalogue.records import as_row
 from sposhcat.catalogue.rows import Connection, Row, grouped, plain
 from sposhcat.catalogue.settings import read_settings
 from sposhcat.catalogue.store import Store
-from sposhcat.errors import SposhcatError, UnsolvableError
+from sposhcat.errors import SposhcatError, UnsolvableError, check_range
 from sposhcat.progress import Progress
 from sposhcat.reduce.core.planning import stale_tasks
 from sposhcat.reduce.pipeline import STAGES
@@ -41,14 +41,10 @@ class FluxOptions:
     replant: bool = False
 
     def check(self) -> None:
-        for option, value, least, most in (
-            ("--mag", self.mag, -10, 12),
-            ("--bin", self.bin_minutes, 1, 1e6),
-            ("--bin-deg", self.bin_deg, 0.001, 360),
-            ("--population-index", self.population_index, LEAST_R_FOR_ZHR + 0.01, 6),
-        ):
-            if value is not None and not least <= value <= most:
-                raise SposhcatError(f"{option} {value:g} is out of range; give {least:g} to {most:g}")
+        check_range("--mag", self.mag, -10, 12)
+        check_range("--bin", self.bin_minutes, 1, 1e6)
+        check_range("--bin-deg", self.bin_deg, 0.001, 360)
+        check_range("--population-index", self.population_index, LEAST_R_FOR_ZHR + 0.01, 6)
 
 
 @dataclass(frozen=True)
