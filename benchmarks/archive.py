@@ -16,7 +16,8 @@ from sposhcat.catalogue.rows import Connection
 from sposhcat.catalogue.settings import defaults
 from sposhcat.reduce.core.planning import stale_query
 from sposhcat.reduce.pipeline import STAGES
-from sposhcat.simulate.night import ingest_night, simulate
+from sposhcat.simulate.comparison import ingest_night
+from sposhcat.simulate.night import simulate
 from sposhcat.simulate.scene import read_scene
 
 _FRAMES = """
@@ -69,7 +70,7 @@ def main(folder: Path, sizes: list[int]) -> None:
     scene = replace(read_scene(), frames=90)
     simulate(scene, folder / "night")
     sample = Catalogue.create(folder / "sample.duckdb")
-    ingest_night(sample, scene.stations, folder / "night")
+    ingest_night(sample._store, scene.stations, folder / "night")
     sample.reduce()
     report("--help", timed(sample.path, "--help", repeats=5)[0])
     for n_frames in sizes:

@@ -13,7 +13,8 @@ from pathlib import Path
 from common import report
 
 from sposhcat import Catalogue
-from sposhcat.simulate.night import ingest_night, simulate
+from sposhcat.simulate.comparison import ingest_night
+from sposhcat.simulate.night import simulate
 from sposhcat.simulate.scene import read_scene
 
 
@@ -26,7 +27,7 @@ def main(folder: Path, frames: int) -> None:
     report(f"read {2 * frames} frames, one core", time.perf_counter() - started)
     started, catalogue = time.perf_counter(), Catalogue.create(folder / "night.duckdb")
     empty_bytes = catalogue.path.stat().st_size
-    ingest_night(catalogue, scene.stations, folder / "night")
+    ingest_night(catalogue._store, scene.stations, folder / "night")
     report("ingest", time.perf_counter() - started)
     for stage in catalogue.reduce():
         report(f"{stage.stage}, {stage.done} units", stage.seconds)

@@ -13,14 +13,14 @@ from PIL import Image
 from sposhcat import Catalogue
 from sposhcat.catalogue.records import fetch_as
 from sposhcat.catalogue.rows import insert
+from sposhcat.cli.demo import run_demo
+from sposhcat.figures import experiments as figures
+from sposhcat.figures.style import drawn
 from sposhcat.progress import silent
-from sposhcat.simulate import figures
-from sposhcat.simulate.demo import run_demo
 from sposhcat.simulate.validation import validate
 from sposhcat.sky.ecliptic import from_sun_centred
 from sposhcat.sky.showers import Shower
 from sposhcat.sky.vectors import Array, to_angles, unit
-from sposhcat.studies.plots.figure import drawn
 from sposhcat.tui.app import Browser
 
 DOCS = Path(__file__).parent

@@ -8,14 +8,14 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from sposhcat import Catalogue
+from sposhcat.api.flux import Flux
+from sposhcat.api.streams import Streams
 from sposhcat.ingest.report import IngestReport
 from sposhcat.reduce.runner import StageReport
-from sposhcat.studies.events import Event
-from sposhcat.studies.flags import FLAGS
-from sposhcat.studies.flux.profile import Flux
-from sposhcat.studies.parents import Parents
-from sposhcat.studies.status import Status
-from sposhcat.studies.streams.found import Streams
+from sposhcat.report.event import Event
+from sposhcat.report.flags import FLAGS
+from sposhcat.report.status import Status
+from sposhcat.showers.parents import Parents
 
 DOCS = Path(__file__).parent
 RECORDS = IngestReport, StageReport, Status, Event, Flux, Streams, Parents
@@ -43,7 +43,7 @@ def _method(node: ast.FunctionDef) -> str:
 
 
 def _fields(kind: type) -> Iterator[str]:
-    members = _members(kind)
+    members = [member for base in reversed(kind.__mro__[:-1]) for member in _members(base)]
     for node, after in zip(members, [*members[1:], None]):
         if isinstance(node, ast.FunctionDef) and node.returns:
             yield _row(f"`{node.name}()`", f"`{_plain(node.returns).strip(chr(39))}`", ast.get_docstring(node) or "")

@@ -16,7 +16,7 @@ from sposhcat.reduce.core.outcomes import Done
 from sposhcat.reduce.core.workers import Parcel, Workers
 
 KERNELS = {
-    "reduce.solve.render._draw": "i8:: f8:: f8: f8: f8::: i8: f8: f8:: f8::: i8: f8:: f8::",
+    "model.render._draw": "i8:: f8:: f8: f8: f8::: i8: f8: f8:: f8::: i8: f8:: f8::",
     "reduce.detect.kernels.search_lines": "i2:: i8 b1 i2: i2:: i8::",
     "images.binning._bin_swapped": "const_u4:: f4 f4::",
     "reduce.detect.sky_levels._clipped_means": "f4:: f8::",
@@ -45,7 +45,7 @@ KERNELS = {
     "reduce.detect.profile._without_dim_ends": "f8:: i8 i8",
     "reduce.detect.profile._ridge": "f8:: i8 i8 f8",
     "reduce.measure.movers._longest_chain": "f8:: f8:: f8:: f8 f8",
-    "reduce.solve.render._weighted": "f8:: i8: f8:",
+    "model.render._weighted": "f8:: i8: f8:",
 }
 """The slowest first, each with the types of its arguments; a colon is an axis. A test holds them to those in use."""
 _PACKAGE = Path(__file__).parent

@@ -11,7 +11,7 @@ from astropy.io import fits
 from PIL import ExifTags, Image, ImageDraw, ImageFont
 
 from sposhcat import Catalogue
-from sposhcat.simulate.night import ingest_night
+from sposhcat.simulate.comparison import ingest_night
 from sposhcat.simulate.scene import Scene, Station
 
 ROOT = Path(__file__).parents[1]
@@ -39,7 +39,7 @@ RESULTS = (
 
 def ingested(path, night, stations=SCENE.stations):
     catalogue = Catalogue.create(path)
-    ingest_night(catalogue, stations, night)
+    ingest_night(catalogue._store, stations, night)
     return catalogue
 
 

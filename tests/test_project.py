@@ -16,12 +16,14 @@ from sposhcat.errors import Reason
 from sposhcat.reduce.measure.kinds import NO_METEOR
 
 LAYERS = (
-    ("version", "errors", "progress", "files", "sky", "schema"),
+    ("version", "errors", "progress", "files", "parsing", "sky", "schema"),
     ("camera", "images", "catalogue"),
+    ("model",),
     ("ingest", "reduce"),
-    ("studies",),
+    ("injection",),
+    ("showers",),
+    ("figures", "export", "report", "simulate"),
     ("api", "__init__"),
-    ("simulate",),
     ("tui", "cli"),
 )
 DOCS = "\n".join(path.read_text() for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")))
@@ -80,6 +82,16 @@ def test_imports_point_one_way():
 def test_a_cycle_would_be_caught(file, line):
     with pytest.raises(CycleError):
         check_no_cycle(SOURCES | {file: line})
+
+
+def test_only_the_figures_draw():
+    assert {own[0] for own, name in imports() if name[0] == "matplotlib"} == {"figures", "api"}
+
+
+def test_the_public_class_only_delegates():
+    catalogue = next(n for n in ast.parse(SOURCES["api", "catalogue"]).body if isinstance(n, ast.ClassDef))
+    logic = ast.If, ast.IfExp, ast.For, ast.While, ast.Try, ast.Raise, ast.comprehension
+    assert [node.lineno for node in ast.walk(catalogue) if isinstance(node, logic)] == []
 
 
 def test_only_the_browser_imports_textual_and_only_the_ephemeris_spice():

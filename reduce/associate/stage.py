@@ -5,16 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from sposhcat.catalogue.classifier import REDUCED_INPUTS
 from sposhcat.catalogue.records import as_row, from_row
 from sposhcat.catalogue.rows import Connection, Row, fetch, fetch_arrays, grouped
 from sposhcat.catalogue.setups import Setup, Setups
-from sposhcat.reduce.associate.records import Arc, AssociateInput, Association, Course, Seen
-from sposhcat.reduce.classify.records import Radiants
-from sposhcat.reduce.classify.stage import CLASSIFIER, REDUCED_INPUTS
+from sposhcat.reduce.associate.records import AssociateInput, Association
+from sposhcat.reduce.classify.stage import CLASSIFIER
 from sposhcat.reduce.core.outcomes import Outcome
 from sposhcat.reduce.core.sources import Task, loaded, results_of
 from sposhcat.reduce.core.stage import Finished, Stage, replace_rows
 from sposhcat.reduce.pair.sightings import end_error_px
+from sposhcat.sky.matching.records import Arc, Course, Radiants, Seen
 
 _PLAN = f"""
     WITH nights AS (

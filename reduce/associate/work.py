@@ -3,10 +3,10 @@
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 
-from sposhcat.reduce.associate.odds import Odds, odds_of
 from sposhcat.reduce.associate.records import AssociateInput, Association
-from sposhcat.reduce.classify.work import classify, is_sharp
 from sposhcat.reduce.core.outcomes import Done
+from sposhcat.sky.matching.by_great_circles import Odds, odds_of
+from sposhcat.sky.matching.by_orbit import classify, is_sharp
 
 Abundances = Mapping[str | None, float]
 """How many of a night's meteors each shower has; None stands for the sporadics."""

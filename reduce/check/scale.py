@@ -6,13 +6,10 @@ from itertools import compress
 import numpy as np
 
 from sposhcat.reduce.check.records import Flight
-from sposhcat.reduce.orbit.work import incoming_velocity_kms
-from sposhcat.sky.earth import SPIN_RAD_S
-from sposhcat.sky.radiants import attracted_speed_kms
+from sposhcat.sky.matching.by_direction import speed_if_member_kms
 from sposhcat.sky.showers import Shower
-from sposhcat.sky.vectors import Array, cross, norm, robust_sigma, separation_deg, unit
+from sposhcat.sky.vectors import Array, robust_sigma
 
-MEMBER_DEG = 3.0
 FEWEST_MEMBERS, MANY_MEMBERS = 4, 8
 WRONG_BY, WRONG_BY_WITH_MANY = 0.06, 0.04
 """As a logarithm. Listed speeds, and the deceleration above the begin point, are uncertain by about 2%."""
@@ -106,11 +103,7 @@ def _from_radiant(flights: list[Flight], shower: Shower) -> ShowerSpeeds:
     radiants = shower.radiant_icrs(sol_lon_deg)
     members, log_ratios = [], []
     for flight, radiant in zip(flights, radiants):
-        place_km, velocity_kms = np.reshape(flight.state, (2, 3))
-        expected_kms = attracted_speed_kms(shower.v_geo_kms, norm(place_km))
-        spin_kms = cross(SPIN_RAD_S, place_km)
-        heading = unit(unit(velocity_kms - spin_kms) * expected_kms + spin_kms)
-        if separation_deg(-incoming_velocity_kms(np.r_[place_km, heading * expected_kms]), radiant) < MEMBER_DEG:
+        if expected_kms := speed_if_member_kms(np.array(flight.state), shower, radiant):
             members.append(flight)
             log_ratios.append(np.log(flight.v_init_kms / expected_kms))
     return ShowerSpeeds(shower.code, members, np.array(log_ratios))

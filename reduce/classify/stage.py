@@ -5,32 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from sposhcat.catalogue.records import as_row, digest, fetch_as, from_row
+from sposhcat.catalogue.classifier import PUBLISHED_INPUTS, REDUCED_INPUTS, classifier_of
+from sposhcat.catalogue.records import as_row, digest
 from sposhcat.catalogue.rows import Connection, scalar
-from sposhcat.catalogue.settings import Settings, read_settings
 from sposhcat.progress import Progress
-from sposhcat.reduce.classify.records import COVARIANCES, INPUTS, Classifier, Limits, Radiants
-from sposhcat.reduce.classify.work import classify
 from sposhcat.reduce.core.access import Access
 from sposhcat.reduce.core.sources import loaded_together
-from sposhcat.reduce.orbit.records import QUANTITIES
-from sposhcat.sky.showers import Shower
+from sposhcat.sky.matching.by_orbit import classify
+from sposhcat.sky.matching.records import INPUTS, Classifier, Limits, Radiants
 
 VERSION = 2
 BATCH_ROWS = 250_000
-_PUBLISHED_INPUTS = ", ".join(name for name in INPUTS if name not in COVARIANCES)
-_COVARIANCES = ", ".join(f"covariance[{i * len(QUANTITIES) + j + 1}] AS {name}" for name, (i, j) in COVARIANCES.items())
-REDUCED_INPUTS = f"{_PUBLISHED_INPUTS}, {_COVARIANCES}"
-"""SQL for the fields of `Radiants`, on `orbits`."""
-METEOR_INPUTS = f"""(FROM meteors LEFT JOIN (SELECT event_id, {_COVARIANCES} FROM orbits) USING (event_id))"""
-"""The view `meteors`, with all the fields of `Radiants`."""
-TABLES = {"orbits": REDUCED_INPUTS, "imported_meteors": _PUBLISHED_INPUTS}
+TABLES = {"orbits": REDUCED_INPUTS, "imported_meteors": PUBLISHED_INPUTS}
 SHOWERS_STAMP = "(SELECT bit_xor(md5_number_lower(s::VARCHAR)) FROM showers s)"
-
-
-def classifier_of(db: Connection, changes: Settings | None = None) -> Classifier:
-    settings = {key.removeprefix("classify."): float(v) for key, v in (read_settings(db) | (changes or {})).items()}
-    return Classifier(tuple(fetch_as(Shower, db, "FROM showers ORDER BY code")), from_row(Limits, settings))
 
 
 CLASSIFIER: Classifier = loaded_together(

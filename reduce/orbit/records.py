@@ -5,12 +5,6 @@ from datetime import datetime
 
 from sposhcat.sky.vectors import Array
 
-QUANTITIES = (
-    *(("ra_geo", "_deg"), ("dec_geo", "_deg"), ("v_geo", "_kms"), ("v_helio", "_kms"), ("inv_a", "_per_au")),
-    *(("q", "_au"), ("e", ""), ("i", "_deg"), ("peri", "_deg"), ("node", "_deg"), ("tisserand", "")),
-)
-"""The stem and the unit of each one's column."""
-
 
 @dataclass(frozen=True, eq=False)
 class Entry:

@@ -9,7 +9,8 @@ from sposhcat.catalogue.rows import Connection, Row, among
 from sposhcat.reduce.core.outcomes import Outcome
 from sposhcat.reduce.core.sources import Task, loaded_together, planned, results_of
 from sposhcat.reduce.core.stage import Finished, Stage, replace_event_rows
-from sposhcat.reduce.orbit.records import QUANTITIES, Entry, Orbit, OrbitInput
+from sposhcat.reduce.orbit.records import Entry, Orbit, OrbitInput
+from sposhcat.sky.orbit_elements import QUANTITIES
 
 _PLAN = f"""
     SELECT unit, NULL::VARCHAR AS station, time_utc AS first_utc, time_utc AS last_utc, result

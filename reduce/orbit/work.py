@@ -3,24 +3,18 @@
 from datetime import datetime
 
 import numpy as np
-from scipy.integrate import solve_ivp
 
 from sposhcat.errors import Reason, UnsolvableError
 from sposhcat.reduce.core.outcomes import Done
-from sposhcat.reduce.orbit.records import QUANTITIES, Orbit, OrbitInput
+from sposhcat.reduce.orbit.records import Orbit, OrbitInput
 from sposhcat.sky import ephemeris
-from sposhcat.sky.earth import GM_EARTH_KM3_S2
-from sposhcat.sky.ecliptic import ICRS_TO_ECLIPTIC
-from sposhcat.sky.ephemeris import AU_KM, EARTH, GM_MOON_KM3_S2, GM_SUN_KM3_S2, MOON, heliocentric_state
-from sposhcat.sky.timescales import DAY_S
-from sposhcat.sky.vectors import Array, norm, to_angles, unit, wrap_deg
+from sposhcat.sky.ephemeris import EARTH, heliocentric_state
+from sposhcat.sky.orbit_elements import QUANTITIES
+from sposhcat.sky.orbits import analytic_quantities, quantities, without_earth_and_moon
+from sposhcat.sky.radiants import incoming_velocity_kms
+from sposhcat.sky.vectors import Array, norm, wrap_deg
 
-FAR_KM = 0.1 * AU_KM
-"""Here the Earth's pull has under 0.001 km/s left to give at 35 km/s."""
-JUPITER_A_AU = 5.2029
 _ANGLES = np.array([suffix == "_deg" for _, suffix in QUANTITIES])
-LONGEST_S = 60 * DAY_S
-"""Of the integration, for a meteoroid too slow to get that far sooner."""
 AGREEING_KMS, AGREEING_FRACTION = 0.02, 0.15
 """Of the integration with the zenith attraction. More means a close pass of the Moon, or a barely unbound path."""
 
@@ -43,59 +37,6 @@ def orbit_of(state: Array, covariance: Array, time_utc: datetime) -> Orbit:
     return Orbit(
         ephemeris.solar_longitude_deg(time_utc), quantities(unperturbed, earth), jacobian @ covariance @ jacobian.T
     )
-
-
-def incoming_velocity_kms(state: Array) -> Array:
-    """Far from a lone Earth: the speed less escape, and the direction less Schiaparelli's zenith attraction."""
-    up, speed = unit(state[:3]), norm(state[3:])
-    left = speed**2 - 2 * GM_EARTH_KM3_S2 / norm(state[:3])
-    if left <= 0:
-        raise UnsolvableError(
-            f"{speed:.2f} km/s is below the speed of escape: it orbited the Earth, or had slowed", Reason.NO_ORBIT
-        )
-    radiant = -state[3:] / speed
-    zenith = np.arccos(np.clip(radiant @ up, -1, 1))
-    zenith += 2 * np.arctan((speed - np.sqrt(left)) / (speed + np.sqrt(left)) * np.tan(zenith / 2))
-    level = radiant - up * (radiant @ up)
-    return np.asarray(-np.sqrt(left) * (up * np.cos(zenith) + level / np.maximum(norm(level), 1e-15) * np.sin(zenith)))
-
-
-def without_earth_and_moon(state: Array, et_s: float, v_geo_kms: float) -> Array:
-    """The paper's two integrations: back under Sun, Earth and Moon, then forward under the Sun. Heliocentric."""
-    far_s = min(FAR_KM / v_geo_kms, LONGEST_S)
-    back = solve_ivp(lambda t_s, now: _rate(now, _bodies(et_s + t_s)), (0, -far_s), state, rtol=1e-6, atol=1e-9)
-    return ephemeris.under_the_sun_alone(back.y[:, -1] + heliocentric_state(EARTH, et_s - far_s), far_s)
-
-
-def _bodies(et_s: float) -> tuple[Array, Array]:
-    """Geocentric places of Earth, Sun and Moon; and the acceleration of the Earth itself."""
-    earth, moon = heliocentric_state(EARTH, et_s)[:3], heliocentric_state(MOON, et_s)[:3]
-    places = np.array([np.zeros(3), -earth, moon - earth])
-    return places, _GM[1:] / norm(places[1:]) ** 3 @ places[1:]
-
-
-_GM = np.array([GM_EARTH_KM3_S2, GM_SUN_KM3_S2, GM_MOON_KM3_S2])
-
-
-def _rate(state: Array, bodies: tuple[Array, Array]) -> Array:
-    towards = bodies[0] - state[:3]
-    return np.concatenate([state[3:], _GM * (towards * towards).sum(axis=1) ** -1.5 @ towards - bodies[1]])
-
-
-def quantities(heliocentric: Array, earth: Array) -> Array:
-    """The values of QUANTITIES."""
-    geocentric = heliocentric[3:] - earth[3:]
-    ecliptic = (heliocentric.reshape(2, 3) @ ICRS_TO_ECLIPTIC.T).ravel()
-    q_km, e, inclination, node, peri = ephemeris.conic_elements(ecliptic)
-    q_au = q_km / AU_KM
-    tisserand = JUPITER_A_AU * (1 - e) / q_au + 2 * np.cos(inclination) * np.sqrt(q_au * (1 + e) / JUPITER_A_AU)
-    speeds = norm(geocentric), norm(heliocentric[3:])
-    angles = np.degrees([inclination, peri, node])
-    return np.array([*to_angles(-geocentric), *speeds, (1 - e) / q_au, q_au, e, *angles, tisserand])
-
-
-def analytic_quantities(state: Array, earth: Array) -> Array:
-    return quantities(earth + np.concatenate([state[:3], incoming_velocity_kms(state)]), earth)
 
 
 def _jacobian(state: Array, earth: Array) -> Array:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sposhcat.reduce.solve.parameters import MEASURED, Layout, Parameter
+from sposhcat.model.parameters import MEASURED, Layout, Parameter
 
 N_GAINS = 4
 CLEAR_GAIN_STEP, CLOUDY_GAIN_STEP = 0.01, 0.3

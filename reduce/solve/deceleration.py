@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sposhcat.reduce.solve.path import DECELERATION, INVERSE_SPEED
+from sposhcat.model.path import DECELERATION, INVERSE_SPEED
 from sposhcat.sky.vectors import Array
 
 USUAL_AT_30_KMS = 0.15

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sposhcat.camera.shutter import Shutter, transmission, wake_transmission
+from sposhcat.model.path import Path
 from sposhcat.reduce.solve.camera_parameters import CAMERA, CUTS, DUTY_CYCLE, EDGE, PHASE, WAKE, WAKE_TIME
-from sposhcat.reduce.solve.path import Path
 from sposhcat.reduce.solve.profiles import Profiles
 from sposhcat.sky.vectors import Array
 

@@ -7,11 +7,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from sposhcat.model.light_curve import USUAL_ROUGHNESS, Curve, likeliest_penalty
+from sposhcat.model.parameters import FIXED
+from sposhcat.model.path import DECELERATION, INVERSE_SPEED, N_PATH, PATH, Path
 from sposhcat.reduce.solve.camera_parameters import CLEAR_GAIN_STEP, CUTS, GAINS
-from sposhcat.reduce.solve.curve import USUAL_ROUGHNESS, Curve, likeliest_penalty
 from sposhcat.reduce.solve.deceleration import usual_deceleration
-from sposhcat.reduce.solve.parameters import FIXED
-from sposhcat.reduce.solve.path import DECELERATION, INVERSE_SPEED, N_PATH, PATH, Path
 from sposhcat.reduce.solve.pixel_term import PixelTerm
 from sposhcat.reduce.solve.resampling import extra_covariance
 from sposhcat.reduce.solve.start import cuts_km

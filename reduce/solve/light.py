@@ -5,8 +5,8 @@ from datetime import datetime
 import numpy as np
 
 from sposhcat.catalogue.rows import grouped
-from sposhcat.reduce.solve.curve import Curve
-from sposhcat.reduce.solve.path import N_PATH, Path
+from sposhcat.model.light_curve import Curve
+from sposhcat.model.path import N_PATH, Path
 from sposhcat.reduce.solve.pixel_term import PixelTerm
 from sposhcat.reduce.solve.point_light import Photometer, PointLight, joined_light
 from sposhcat.reduce.solve.records import Brightness, LightStep

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sposhcat.model.path import Path
 from sposhcat.reduce.solve.camera_parameters import PHASE
-from sposhcat.reduce.solve.path import Path
 from sposhcat.reduce.solve.pixel_term import PixelTerm
 from sposhcat.reduce.solve.point_light import Photometer, PointLight
 from sposhcat.reduce.solve.solution import Solution

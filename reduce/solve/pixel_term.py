@@ -5,6 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from sposhcat.model.light_curve import ORDER, Curve
+from sposhcat.model.path import GEOMETRY, N_PATH, TIMING, Path
+from sposhcat.model.render import Canvas, Optics, Samples
 from sposhcat.reduce.solve.camera_parameters import (
     CAMERA,
     CUTS,
@@ -16,11 +19,8 @@ from sposhcat.reduce.solve.camera_parameters import (
     SHIFTS,
     WIDTH,
 )
-from sposhcat.reduce.solve.curve import ORDER, Curve
 from sposhcat.reduce.solve.exposure import UNCUT_KM, Exposure, edge_cycles, fitted_cuts
-from sposhcat.reduce.solve.path import GEOMETRY, N_PATH, TIMING, Path
 from sposhcat.reduce.solve.profiles import Profiles
-from sposhcat.reduce.solve.render import Canvas, Optics, Samples
 from sposhcat.reduce.solve.resampling import stretches_of
 from sposhcat.reduce.solve.view import View
 from sposhcat.sky.vectors import Array, dot

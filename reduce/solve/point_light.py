@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sposhcat.model.path import Path
 from sposhcat.reduce.pair.records import Track
-from sposhcat.reduce.solve.path import Path
 from sposhcat.reduce.solve.track_term import TrackTerm
 from sposhcat.reduce.solve.view import View
 from sposhcat.sky.earth import Site

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from sposhcat.reduce.solve.path import Path
+from sposhcat.model.path import Path
 from sposhcat.reduce.solve.view import View
 from sposhcat.sky.vectors import Array, dot, norm, unit
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from sposhcat.reduce.solve.path import GEOMETRY, INVERSE_SPEED, N_PATH, TIMING
+from sposhcat.model.path import GEOMETRY, INVERSE_SPEED, N_PATH, TIMING
 from sposhcat.sky.vectors import Array
 
 N_STRETCHES = 8

@@ -6,20 +6,12 @@ import numpy as np
 
 from sposhcat.camera.shutter import Shutter
 from sposhcat.errors import Reason, UnsolvableError
+from sposhcat.model.light_curve import Curve
+from sposhcat.model.path import ASSUMED_SPEED_KMS, DECELERATION, INVERSE_SPEED, N_PATH, TILTS, Path, mean_inverse_speed
 from sposhcat.reduce.pair.planes import convergence_deg
-from sposhcat.reduce.solve.curve import Curve
 from sposhcat.reduce.solve.deceleration import settle_deceleration
 from sposhcat.reduce.solve.fireball import measured_points
 from sposhcat.reduce.solve.fit import Fit
-from sposhcat.reduce.solve.path import (
-    ASSUMED_SPEED_KMS,
-    DECELERATION,
-    INVERSE_SPEED,
-    N_PATH,
-    TILTS,
-    Path,
-    mean_inverse_speed,
-)
 from sposhcat.reduce.solve.pixel_term import PixelTerm
 from sposhcat.reduce.solve.profiles import Profiles, profiles_of
 from sposhcat.reduce.solve.sight_lines import SightLines, of_video

@@ -5,15 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sposhcat.camera.shutter import Shutter
+from sposhcat.model.path import DECELERATION, MEAN_GROWTH, MOST_E_FOLDINGS_BEYOND, STEEPNESS, Path, mean_inverse_speed
 from sposhcat.reduce.solve.deceleration import usual_deceleration
-from sposhcat.reduce.solve.path import (
-    DECELERATION,
-    MEAN_GROWTH,
-    MOST_E_FOLDINGS_BEYOND,
-    STEEPNESS,
-    Path,
-    mean_inverse_speed,
-)
 from sposhcat.reduce.solve.profiles import Profiles
 from sposhcat.sky.vectors import Array
 

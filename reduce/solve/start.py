@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from sposhcat.model.light_curve import USUAL_ROUGHNESS, Curve
+from sposhcat.model.path import Path
 from sposhcat.reduce.solve.camera_parameters import CLOUDY_GAIN_STEP, CUTS, GAINS, PHASE
-from sposhcat.reduce.solve.curve import USUAL_ROUGHNESS, Curve
 from sposhcat.reduce.solve.exposure import UNCUT_KM
-from sposhcat.reduce.solve.path import Path
 from sposhcat.reduce.solve.pixel_term import PixelTerm
 from sposhcat.sky.timescales import seconds_between
 from sposhcat.sky.vectors import Array

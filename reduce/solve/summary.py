@@ -5,8 +5,8 @@ from datetime import datetime
 
 import numpy as np
 
+from sposhcat.model.path import DECELERATION, N_PATH, Path
 from sposhcat.reduce.solve.camera_parameters import CUTS
-from sposhcat.reduce.solve.path import DECELERATION, N_PATH, Path
 from sposhcat.reduce.solve.pixel_term import PixelTerm
 from sposhcat.reduce.solve.records import Brightness, Geometry, Point, Speeds, Trajectory
 from sposhcat.reduce.solve.solution import Solution

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sposhcat.reduce.solve.parameters import MEASURED, Layout, Parameter
-from sposhcat.reduce.solve.path import N_PATH, PATH, Path
+from sposhcat.model.parameters import MEASURED, Layout, Parameter
+from sposhcat.model.path import N_PATH, PATH, Path
 from sposhcat.reduce.solve.resampling import stretches_of
 from sposhcat.reduce.solve.sight_lines import SightLines
 from sposhcat.sky.vectors import SIGMA_PER_MAD, Array, cross, dot, norm, unit

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sposhcat.reduce.solve.path import Path
+from sposhcat.model.path import Path
 from sposhcat.reduce.solve.point_light import Photometer, PointLight
 from sposhcat.reduce.solve.track_term import TrackTerm
 from sposhcat.reduce.solve.view import Cutout, View

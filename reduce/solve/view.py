@@ -8,10 +8,10 @@ import numpy as np
 from sposhcat.camera.calibration import Calibration
 from sposhcat.camera.saturation import even_level_dn, uneven_level_dn, with_bleeding
 from sposhcat.camera.shutter import Shutter
+from sposhcat.model.path import Path
 from sposhcat.reduce.detect.patch import Patch
 from sposhcat.reduce.measure.known_stars import without_stars
 from sposhcat.reduce.pair.records import Detection
-from sposhcat.reduce.solve.path import Path
 from sposhcat.sky.earth import SPIN_RAD_S
 from sposhcat.sky.stars import STANDARD_RANGE_KM
 from sposhcat.sky.vectors import Array, norm, rotation_matrix

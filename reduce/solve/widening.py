@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sposhcat.reduce.solve.path import INVERSE_SPEED, TILTS, Path
+from sposhcat.model.path import INVERSE_SPEED, TILTS, Path
 from sposhcat.reduce.solve.view import View
 from sposhcat.sky.vectors import Array
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import duckdb
 
-from sposhcat.catalogue.rows import Connection, Parameters
+from sposhcat.catalogue.rows import Connection, Parameters, Row
 from sposhcat.errors import SposhcatError
 
 
@@ -44,3 +44,10 @@ def plain_sql_errors() -> Iterator[None]:
         elif "file system operations are disabled" in message:
             message = "a read-only query cannot reach other files; use --output for results, or --write"
         raise SposhcatError(message) from None
+
+
+def query_rows(db: Connection, sql: str, parameters: Parameters = None) -> list[Row]:
+    """Run a user's query, and return its rows as dicts by column name."""
+    with plain_sql_errors():
+        result = run_query(db, sql, parameters)
+        return [dict(zip(result.columns, row)) for row in result.rows()]

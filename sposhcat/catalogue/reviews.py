@@ -1,6 +1,6 @@
 """A person's verdicts, shower overrides and notes. They are only ever added to, so each can be undone."""
 
-from sposhcat.catalogue.names import shower_code
+from sposhcat.catalogue.names import find_id, shower_code
 from sposhcat.catalogue.rows import Connection, Row, fetch, now_utc, scalar
 from sposhcat.errors import SposhcatError
 
@@ -29,6 +29,13 @@ OUTGROWN_REVIEWS = """
 """Events that have lost an observation since a person judged them."""
 
 
+def review(db: Connection, typed_id: str, field: str, value: str | None) -> str:
+    """Review the event or detection whose id begins or ends with `typed_id`, and return its whole id."""
+    target_id = find_id(db, typed_id, with_detections=True) or typed_id
+    add_review(db, target_id, field, value)
+    return target_id
+
+
 def add_review(db: Connection, target_id: str, field: str, value: str | None) -> int:
     """Returns the review's id. None withdraws a verdict or an override."""
     is_event = any(_exists(db, table, "event_id", target_id) for table in ("events", "imported_meteors"))
@@ -50,7 +57,9 @@ def add_review(db: Connection, target_id: str, field: str, value: str | None) ->
 
 
 def undo_review(db: Connection, target_id: str | None = None) -> Row:
-    """Undo the latest review, of one target or of any, and return it."""
+    """Undo the latest review, of one target or of any, and return it. The id may be shortened."""
+    if target_id:
+        target_id = find_id(db, target_id, with_detections=True) or target_id
     latest = fetch(
         db,
         "SELECT * FROM reviews WHERE NOT undone AND target_id = coalesce(?, target_id) ORDER BY review_id DESC LIMIT 1",

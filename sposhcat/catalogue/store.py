@@ -75,6 +75,11 @@ class Store:
             self.wait_s = usual_wait_s
             lock.release()
 
+    def require_catalogue(self) -> None:
+        """Refuse a file that is no catalogue, and upgrade an old one, before long work that will need it."""
+        with self.read():
+            pass
+
     def follow_move(self) -> None:
         """If the file has moved, point it at the frames that moved along."""
         with self.read() as db:

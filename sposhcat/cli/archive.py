@@ -8,7 +8,7 @@ import typer
 
 from sposhcat.cli.terminal import catalogue, chosen, group, option, say
 from sposhcat.errors import SposhcatError
-from sposhcat.studies.formats import printable
+from sposhcat.report.text import printable
 
 app = group()
 
@@ -75,7 +75,7 @@ def remove(
     yes: Annotated[bool, typer.Option("--yes", help="Remove without asking.")] = False,
 ) -> None:
     """Take a night, a station or an import out of the catalogue, after saying what would go."""
-    from sposhcat.studies.selection import parse_when
+    from sposhcat.parsing import parse_when
 
     when = parse_when(night[:10]) if night else None
     counts = catalogue().remove(station, when, source)

@@ -22,8 +22,10 @@ from sposhcat.cli.terminal import (
     suggest,
     width,
 )
+from sposhcat.cli.text_table import write_table
 from sposhcat.errors import SposhcatError
-from sposhcat.studies.formats import WRITERS, jsonable, printable, write_table
+from sposhcat.export.rows import WRITERS, jsonable
+from sposhcat.report.text import printable
 
 app = group()
 _NIGHT_COLUMNS = (
@@ -105,7 +107,7 @@ def reduce(
         say(f"{report.stage:<10}{report.done:>7} done{troubles} in {report.seconds:.1f} s")
     if not reports:
         return say("nothing to do; the catalogue is up to date")
-    from sposhcat.studies.last_run import last_run
+    from sposhcat.report.last_run import last_run
 
     with catalogue()._store.read() as db:
         summary = last_run(db)
@@ -118,7 +120,7 @@ def reduce(
 @app.command()
 def status(style: FormatOption = Format.table) -> None:
     """Show each night and station, what is pending or failed, and warnings."""
-    from sposhcat.studies.nights import problem_line
+    from sposhcat.report.problems import problem_line
 
     state = catalogue().status()
     if style == "json":
@@ -152,7 +154,7 @@ def sql(
     if query and query.startswith("--") and not any(map(str.isspace, query)):
         raise typer.BadParameter(f"no such option: {query}")
     style = style and style.lower()
-    if (query and file) or (output and write) or not (output or style in (None, *WRITERS)):
+    if (query and file) or (output and write) or not (output or style in (None, "table", *WRITERS)):
         raise typer.BadParameter(
             "give a query or --file; --format is table, csv or json, and others need --output without --write"
         )
@@ -202,7 +204,7 @@ def locate(
     style: FormatOption = Format.table,
 ) -> None:
     """Give the azimuth, altitude, RA and Dec of pixels in a frame."""
-    from sposhcat.studies.selection import parse_pair
+    from sposhcat.parsing import parse_pair
 
     show(catalogue().locate(frame, [parse_pair(text, "512,300.5") for text in pixel]), style)
 

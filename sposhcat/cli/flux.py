@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from sposhcat.cli.studies import Since, SolLon, Until
+from sposhcat.cli.showers import Since, SolLon, Until
 from sposhcat.cli.terminal import Format, FormatOption, Jobs, catalogue, group, option, say, show
 
 if TYPE_CHECKING:
@@ -32,8 +32,8 @@ def flux(
     style: FormatOption = Format.table,
 ) -> None:
     """Give a shower's flux and ZHR in bins, with its population index and its time of maximum."""
-    from sposhcat.studies.flux.words import heading
-    from sposhcat.studies.selection import parse_filters
+    from sposhcat.report.flux import heading
+    from sposhcat.showers.selection import parse_filters
 
     if bin_minutes is not None and bin_deg is not None:
         raise typer.BadParameter("give --bin or --bin-deg, not both")

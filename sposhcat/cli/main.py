@@ -8,7 +8,8 @@ from typing import Annotated
 
 import typer
 
-from sposhcat.cli import archive, data, flux, origins, review, setup, simulation, studies, terminal
+from sposhcat.cli import archive, data, flux, origins, review, setup, simulation, terminal
+from sposhcat.cli import showers as studies
 from sposhcat.errors import SposhcatError, explained
 from sposhcat.version import __version__
 

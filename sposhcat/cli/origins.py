@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from sposhcat.cli.studies import Quality, Since, SolLon, Source, Until, Where, filters_of, showers
+from sposhcat.cli.showers import Quality, Since, SolLon, Source, Until, Where, filters_of, showers
 from sposhcat.cli.terminal import Format, FormatOption, catalogue, conclude, group, option, say, show
 
 if TYPE_CHECKING:

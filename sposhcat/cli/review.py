@@ -23,10 +23,10 @@ from sposhcat.cli.terminal import (
     suggest,
 )
 from sposhcat.errors import SposhcatError
-from sposhcat.studies.formats import jsonable
+from sposhcat.export.rows import jsonable
 
 if TYPE_CHECKING:
-    from sposhcat.studies.events import Event
+    from sposhcat.report.event import Event
 
 app, review = group(), group("Accept, reject, reassign or annotate events and detections.")
 app.add_typer(review, name="review")
@@ -51,8 +51,8 @@ def show_event(
     style: FormatOption = Format.table,
 ) -> None:
     """Show an event and explain its flags, with the frames, calibrations, settings and version behind it."""
-    from sposhcat.studies.events import described, headline
-    from sposhcat.studies.flags import flag_lines
+    from sposhcat.report.event import described, headline
+    from sposhcat.report.flags import flag_lines
 
     event = catalogue().event(event_id)
     if style != "table":
@@ -97,7 +97,7 @@ def sheet(
     station: Annotated[list[str] | None, option("NAME", "Of a night: only this station; may be repeated.")] = None,
 ) -> None:
     """Draw one page that shows why an event, a frame or a night came out as it did."""
-    from sposhcat.studies.sheets.subjects import file_name
+    from sposhcat.figures.sheets.subjects import file_name
 
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Idle threads would spin on the core that the fit needs.
     output = output or file_name(subject)

@@ -101,7 +101,7 @@ def set_station(
     until: Annotated[str | None, option("DATE", "Only up to and including this night, or up to this time.")] = None,
 ) -> None:
     """Change a station, for all time or for one campaign."""
-    from sposhcat.studies.selection import parse_when
+    from sposhcat.parsing import parse_when
 
     shutter = {"shutter_rpm": shutter_rpm, "shutter_blades": shutter_blades, "shutter_open_share": shutter_open_share}
     shutter |= {"shutter_tolerance": shutter_tolerance}
@@ -122,7 +122,7 @@ def watched(
     forget: Annotated[bool, typer.Option("--forget", help="Take back the times stated in this period.")] = False,
 ) -> None:
     """State the observing time of a night of which only the frames with events were kept."""
-    from sposhcat.studies.selection import parse_when
+    from sposhcat.parsing import parse_when
 
     if forget:
         catalogue().forget_observing_times(name, parse_when(since), parse_when(until))
@@ -138,7 +138,7 @@ def first_mask(
     night: Annotated[str | None, option("DATE", "Take this night; else the latest that is calibrated.")] = None,
 ) -> None:
     """Draft a horizon mask, from where stars are never seen."""
-    from sposhcat.studies.selection import parse_when
+    from sposhcat.parsing import parse_when
 
     hidden = catalogue().draft_mask(name, target, parse_when(night) if night else None)
     say(f"wrote {target}, which hides {hidden:.0%} of the frame; look at it, since lasting cloud is hidden too")

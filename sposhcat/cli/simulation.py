@@ -31,7 +31,7 @@ def _numbers(text: str, example: str, count: int | None = None) -> list[float]:
 def _check_plot(target: Path | None) -> None:
     """Before the minutes of work, not after."""
     if target:
-        from sposhcat.studies.outputs import check_output, check_plot_suffix
+        from sposhcat.export.guard import check_output, check_plot_suffix
 
         check_plot_suffix(target)
         check_output(target, None)
@@ -46,7 +46,7 @@ def _report(
 ) -> None:
     _show(rows, style)
     if target:
-        from sposhcat.studies.plots.figure import drawn, save
+        from sposhcat.figures.style import drawn, save
 
         save(drawn(draw, data), target)
         say(f"wrote {target}")
@@ -57,7 +57,7 @@ def demo(
     folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="It takes 250 MB.")] = Path("sposhcat-demo"),
 ) -> None:
     """Simulate a short Perseid night, reduce it, and compare with the truth."""
-    from sposhcat.simulate.demo import run_demo
+    from sposhcat.cli.demo import run_demo
 
     say(f"simulating and reducing two minutes of frames from two stations, in {folder}")
     made, lines = run_demo(folder, Bar())
@@ -107,7 +107,7 @@ def validate(
     style: FormatOption = Format.table,
 ) -> None:
     """Repeat the paper's two experiments, and print our figures beside its own."""
-    from sposhcat.simulate.figures import draw_validation
+    from sposhcat.figures.experiments import draw_validation
     from sposhcat.simulate.validation import summary_rows, validate
 
     _check_plot(plot)
@@ -135,10 +135,10 @@ def plan(
     style: FormatOption = Format.table,
 ) -> None:
     """Compare sites or baselines: meteors seen by both, convergence and expected errors."""
-    from sposhcat.simulate.figures import draw_plan
+    from sposhcat.figures.experiments import draw_plan
+    from sposhcat.parsing import parse_when
     from sposhcat.simulate.planning import candidates, forecast
     from sposhcat.simulate.scene import read_scene
-    from sposhcat.studies.selection import parse_when
 
     _check_plot(plot)
     base, sites = read_scene(scene), [_numbers(text, "37.65,22.28,1600", 3) for text in site or []]
@@ -182,8 +182,8 @@ def tune(
     style: FormatOption = Format.table,
 ) -> None:
     """Sweep the detection threshold against known meteors, or measure completeness."""
-    from sposhcat.simulate import figures
-    from sposhcat.studies.tuning import Detector
+    from sposhcat.figures import experiments as figures
+    from sposhcat.injection.tuning import Detector
 
     _check_plot(plot)
     if completeness:

@@ -13,9 +13,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from sposhcat.cli.text_table import write_table
+from sposhcat.export.rows import WRITERS
 from sposhcat.progress import COMPILING
-from sposhcat.studies.formats import WRITERS, printable, to_errors, write_table
-from sposhcat.studies.layout import wrapped
+from sposhcat.report.text import printable, to_errors, wrapped
 
 if TYPE_CHECKING:
     from sposhcat.api import Catalogue
@@ -81,7 +82,7 @@ def show(rows: Sequence[Mapping[str, Any]], style: str = "table") -> None:
     columns = list(dict.fromkeys(name for row in rows for name in row))
     if style == "table" and rows:
         write_table(columns, ([row.get(name) for name in columns] for row in map(to_errors, rows)), sys.stdout, width())
-    elif rows or style == "json":
+    elif style == "json" or (style == "csv" and rows):
         WRITERS[style](columns, ([row.get(name) for name in columns] for row in rows), sys.stdout)
 
 

@@ -11,17 +11,16 @@ import numpy as np
 from astropy.io import fits
 from scipy import ndimage
 
-from sposhcat.api import Catalogue
 from sposhcat.catalogue.rows import Row
 from sposhcat.errors import SposhcatError
+from sposhcat.export.rows import jsonable
 from sposhcat.progress import Progress, silent
 from sposhcat.simulate import faults
-from sposhcat.simulate.scene import Scene, Station
+from sposhcat.simulate.scene import Scene
 from sposhcat.simulate.sources import Meteor, Mover, Random, draw_meteors, draw_movers
 from sposhcat.sky.stars import SOLAR_V_I, bundled_stars
 from sposhcat.sky.timescales import after
 from sposhcat.sky.vectors import Array, from_angles
-from sposhcat.studies.formats import jsonable
 
 BIAS_DN = 200
 N_STARS = 16000
@@ -145,30 +144,3 @@ def simulate(scene: Scene, folder: Path, progress: Progress = silent, meteors: l
         pool.shutdown(cancel_futures=True)
     (folder / "truth.json").write_text(json.dumps(jsonable({"scene": asdict(scene), "meteors": truth}), indent=1))
     return truth
-
-
-def ingest_night(catalogue: Catalogue, stations: Sequence[Station], folder: Path) -> None:
-    for station in stations:
-        shutter = (
-            {"shutter_rpm": station.shutter_rpm, "shutter_blades": station.shutter_blades} if station.shutter else {}
-        )
-        catalogue.add_station(station.name, station.lat_deg, station.lon_deg, station.height_m, **shutter)
-        catalogue.ingest(folder / station.name, station.name)
-
-
-def found_rows(catalogue: Catalogue, truth: list[Row]) -> list[Row | None]:
-    """The row of `meteors` for each true meteor, by time and place."""
-    rows = catalogue.sql("FROM meteors WHERE begin_lat_deg IS NOT NULL")
-
-    def apart(true: Row, row: Row) -> float:
-        middles = [[m[f"begin_{name}"] + m[f"end_{name}"] for name in ("lat_deg", "lon_deg")] for m in (true, row)]
-        return float(
-            np.linalg.norm(np.diff(middles, axis=0)) / 0.4
-            + abs((row["time_utc"] - true["time_utc"]).total_seconds()) / 4
-        )
-
-    nearest = [min(rows, key=lambda row: apart(true, row), default=None) for true in truth]
-    return [
-        row if row and apart(true, row) < 1 and min(truth, key=lambda t: apart(t, row)) is true else None
-        for true, row in zip(truth, nearest)
-    ]

@@ -10,11 +10,13 @@ from sposhcat.catalogue.records import from_row
 from sposhcat.catalogue.rows import Row, plain
 from sposhcat.catalogue.showers import bundled_shower
 from sposhcat.errors import SposhcatError
-from sposhcat.reduce.orbit.work import QUANTITIES, analytic_quantities, incoming_velocity_kms
+from sposhcat.reduce.orbit.work import QUANTITIES
 from sposhcat.reduce.pair.planes import convergence_deg
 from sposhcat.simulate.scene import Scene, Station
 from sposhcat.sky.earth import GM_EARTH_KM3_S2, SPIN_RAD_S, Site, ecef_km, geodetic, gravity_kms2, up_at
 from sposhcat.sky.ephemeris import EARTH, ephemeris_time_s, heliocentric_state, solar_longitude_deg
+from sposhcat.sky.orbits import analytic_quantities
+from sposhcat.sky.radiants import incoming_velocity_kms
 from sposhcat.sky.showers import Shower
 from sposhcat.sky.timescales import after, icrs_to_ecef
 from sposhcat.sky.vectors import Array, from_angles, norm, to_angles, unit

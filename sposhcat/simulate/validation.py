@@ -9,10 +9,14 @@ from pathlib import Path
 
 import numpy as np
 
-from sposhcat.api import Catalogue
+from sposhcat.catalogue.creation import create_if_missing
 from sposhcat.catalogue.rows import Row, grouped
+from sposhcat.catalogue.settings import write_setting
+from sposhcat.catalogue.store import Store
 from sposhcat.progress import Progress
-from sposhcat.simulate.night import found_rows, ingest_night, simulate
+from sposhcat.reduce.runner import reduce
+from sposhcat.simulate.comparison import found_rows, ingest_night
+from sposhcat.simulate.night import simulate
 from sposhcat.simulate.scene import Scene, Station
 from sposhcat.simulate.sources import Meteor, Random
 from sposhcat.sky.earth import Site, ecef_km
@@ -108,11 +112,13 @@ def _meteor(scene: Scene, number: int, experiment: str, abs_mag: float, rng: Ran
 def _reduced(scene: Scene, meteors: list[Meteor], jobs: int | None, progress: Progress) -> list[tuple[Row, Row | None]]:
     with tempfile.TemporaryDirectory(prefix="sposhcat-") as name:
         truth = simulate(scene, Path(name) / "night", progress, meteors)
-        catalogue = Catalogue.create(Path(name) / "validation.duckdb", progress)
-        catalogue.configure({"pair.max_clock_error_s": 0.5})
-        ingest_night(catalogue, scene.stations, Path(name) / "night")
-        catalogue.reduce(jobs)
-        return list(zip(truth, found_rows(catalogue, truth)))
+        store = Store(Path(name) / "validation.duckdb")
+        create_if_missing(store)
+        with store.write() as db:
+            write_setting(db, "pair.max_clock_error_s", 0.5)
+        ingest_night(store, scene.stations, Path(name) / "night", progress)
+        reduce(store, progress, jobs, scheduler=None, redo=False)
+        return list(zip(truth, found_rows(store, truth)))
 
 
 def _trial(experiment: str, abs_mag: float, pairs: list[tuple[Row, Row | None]]) -> Trial:

@@ -4,6 +4,7 @@ from datetime import datetime
 
 import numpy as np
 
+from sposhcat.errors import Reason, UnsolvableError
 from sposhcat.sky.earth import GM_EARTH_KM3_S2, MEAN_RADIUS_KM, SPIN_RAD_S
 from sposhcat.sky.timescales import icrs_to_ecef
 from sposhcat.sky.vectors import Array, cross, dot, norm, unit
@@ -36,3 +37,18 @@ def entry_speed_kms(v_geo_kms: float) -> float:
 def usual_peak_height_km(speed_kms: Array | float) -> Array:
     """Of ordinary meteors, to about 6 km: 85 km at 25 km/s, and 105 km at 65."""
     return 72.5 + 0.5 * np.asarray(speed_kms)
+
+
+def incoming_velocity_kms(state: Array) -> Array:
+    """Far from a lone Earth: the speed less escape, and the direction less Schiaparelli's zenith attraction."""
+    up, speed = unit(state[:3]), norm(state[3:])
+    left = speed**2 - 2 * GM_EARTH_KM3_S2 / norm(state[:3])
+    if left <= 0:
+        raise UnsolvableError(
+            f"{speed:.2f} km/s is below the speed of escape: it orbited the Earth, or had slowed", Reason.NO_ORBIT
+        )
+    radiant = -state[3:] / speed
+    zenith = np.arccos(np.clip(radiant @ up, -1, 1))
+    zenith += 2 * np.arctan((speed - np.sqrt(left)) / (speed + np.sqrt(left)) * np.tan(zenith / 2))
+    level = radiant - up * (radiant @ up)
+    return np.asarray(-np.sqrt(left) * (up * np.cos(zenith) + level / np.maximum(norm(level), 1e-15) * np.sin(zenith)))

@@ -10,8 +10,8 @@ from textual.filter import LineFilter
 from textual.widgets import Footer, Static, TabbedContent, TabPane
 
 from sposhcat.files import signature, storable
-from sposhcat.studies.formats import is_ascii_terminal
-from sposhcat.studies.selection import Selection, parse_filters
+from sposhcat.report.text import is_ascii_terminal
+from sposhcat.showers.selection import Selection, parse_filters
 from sposhcat.tui.detections import DetectionsPane
 from sposhcat.tui.dialogs import Help
 from sposhcat.tui.events import EventsPane

@@ -7,10 +7,10 @@ from textual.binding import Binding, BindingType
 from textual.widgets import Static
 
 from sposhcat.catalogue.rows import Row
-from sposhcat.studies.browsing import DETECTION_GROUPS, Listing, detection
-from sposhcat.studies.strips import Film, trail_film
 from sposhcat.tui.film import FilmView
+from sposhcat.tui.queries import DETECTION_GROUPS, Listing, detection
 from sposhcat.tui.reviewing import ReviewPane
+from sposhcat.tui.strips import Film, trail_film
 from sposhcat.tui.text import lines
 
 COLUMNS = ("detection_id", "verdict", "frame_start_utc", "station", "kind", "snr", "reason")

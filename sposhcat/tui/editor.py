@@ -5,8 +5,8 @@ from textual import events
 from textual.geometry import Offset
 from textual.widgets import OptionList, TextArea
 
-from sposhcat.studies.completion import Name, offers
-from sposhcat.studies.formats import printable
+from sposhcat.report.text import printable
+from sposhcat.tui.sql_completion import Name, offers
 
 
 class Menu(OptionList, can_focus=False):

@@ -13,15 +13,15 @@ from textual.widgets import Static
 
 from sposhcat.catalogue.rows import Connection
 from sposhcat.files import on_disk
+from sposhcat.report.event import Event, described, event, headline, light_series
+from sposhcat.report.flags import flag_lines
 from sposhcat.sky.vectors import Array
-from sposhcat.studies.browsing import Listing, events_listing
-from sposhcat.studies.events import Event, described, event, headline, light_series
-from sposhcat.studies.flags import flag_lines
-from sposhcat.studies.strips import trail_strips
 from sposhcat.tui.dialogs import Choose
 from sposhcat.tui.pane import FILTER, PARENTS
 from sposhcat.tui.pictures import COLOURS, Chart, TrailImages
+from sposhcat.tui.queries import Listing, events_listing
 from sposhcat.tui.reviewing import ReviewPane
+from sposhcat.tui.strips import trail_strips
 from sposhcat.tui.text import lines
 
 COLUMNS = (

@@ -6,8 +6,8 @@ import numpy as np
 from rich.text import Text
 from textual.widget import Widget
 
-from sposhcat.studies.strips import MARGIN_PX, Film
 from sposhcat.tui.pictures import picture, resized, white_level
+from sposhcat.tui.strips import MARGIN_PX, Film
 
 ZOOMS = "trail", "wide", "close"
 CONTRAST_STEP, MOST_CONTRAST_STEPS = 1.6, 8

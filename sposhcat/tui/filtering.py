@@ -2,7 +2,7 @@
 
 from sposhcat.catalogue.rows import Connection
 from sposhcat.errors import SposhcatError
-from sposhcat.studies.selection import Selection, parse_filters
+from sposhcat.showers.selection import Selection, parse_filters
 from sposhcat.tui.dialogs import Form
 from sposhcat.tui.jobs import Jobs
 

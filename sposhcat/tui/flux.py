@@ -7,10 +7,10 @@ from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.widgets import Static
 
+from sposhcat.report.flux import heading
+from sposhcat.showers.means import season_of
+from sposhcat.showers.selection import Selection
 from sposhcat.sky.vectors import Array, wrap_deg
-from sposhcat.studies.flux.words import heading
-from sposhcat.studies.means import season_of
-from sposhcat.studies.selection import Selection
 from sposhcat.tui.errand import Answer, Errand
 from sposhcat.tui.pictures import Chart
 from sposhcat.tui.shower_list import ShowerListPane

@@ -44,7 +44,7 @@ class LimitsForm(Form):
             return self.say("each limit is a number")
 
         def work(db: Connection) -> tuple[list[Row], list[Row]]:
-            from sposhcat.studies.membership import preview, tally
+            from sposhcat.showers.membership import preview, tally
 
             return (moves := preview(db, changes))[:_MOST_LISTED], tally(moves)
 

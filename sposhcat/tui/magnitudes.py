@@ -37,7 +37,8 @@ class MagnitudesPane(Pane):
         selection, limit_mag = self.browser.selection, self.limit_mag
 
         def work(db: Connection) -> tuple[Row, list[str]]:
-            from sposhcat.studies.stats import magnitude_stats, population_sentences
+            from sposhcat.report.shower import population_sentences
+            from sposhcat.showers.stats import magnitude_stats
 
             return (
                 found := magnitude_stats(selection.columns(db, "abs_mag")["abs_mag"], limit_mag)

@@ -9,14 +9,14 @@ from textual.containers import Horizontal, VerticalScroll
 from textual.widgets import Static
 
 from sposhcat.catalogue.rows import Connection, Row, fetch
-from sposhcat.studies.formats import with_error
+from sposhcat.report.text import with_error
 from sposhcat.tui.pane import SHEET, Pane
 from sposhcat.tui.pictures import Chart
 from sposhcat.tui.tables import Table
 from sposhcat.tui.text import lines
 
 if TYPE_CHECKING:
-    from sposhcat.studies.status import Status
+    from sposhcat.report.status import Status
 
 COLUMNS = (
     *("night", "station", "frames", "calibrated", "meteors", "events", "limiting_mag", "rate_hz"),
@@ -29,7 +29,7 @@ _SHUTTERS = """
 
 
 def _status(db: Connection) -> tuple["Status", list[Row]]:
-    from sposhcat.studies.status import status
+    from sposhcat.report.status import status
 
     return status(db), fetch(db, _SHUTTERS)
 

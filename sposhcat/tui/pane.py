@@ -11,8 +11,8 @@ from textual.binding import Binding, BindingType
 from textual.containers import Container
 
 from sposhcat.errors import SposhcatError
-from sposhcat.studies.selection import Selection
-from sposhcat.studies.sheets.subjects import file_name
+from sposhcat.figures.sheets.subjects import file_name
+from sposhcat.showers.selection import Selection
 from sposhcat.tui import errand
 from sposhcat.tui.dialogs import Ask
 from sposhcat.tui.filtering import FilterForm

@@ -14,7 +14,7 @@ from sposhcat.tui.tables import Table
 from sposhcat.tui.text import lines
 
 if TYPE_CHECKING:
-    from sposhcat.studies.parents import Parents
+    from sposhcat.showers.parents import Parents
 
 CRITERIA = "d_sh", "d_d", "d_h", "d_n"
 N_RANKED = 10
@@ -37,7 +37,7 @@ class ParentsScreen(ModalScreen[None]):
 
     def on_mount(self) -> None:
         def work(db: Connection) -> "Parents":
-            from sposhcat.studies.parents import rank_parents
+            from sposhcat.showers.parents import rank_parents
 
             return rank_parents(db, self.subject, by, N_RANKED, None, None)
 

@@ -10,8 +10,8 @@ from rich.text import Text
 from textual.widget import Widget
 from textual_plotext import Plot, PlotextPlot
 
+from sposhcat.report.text import is_ascii_terminal, printable
 from sposhcat.sky.vectors import Array
-from sposhcat.studies.formats import is_ascii_terminal, printable
 
 MOST_PX_PER_CELL, MOST_FOLDS = 2.0, 3
 """A long trail is folded onto further lines, since shrinking it would blur the shutter's breaks."""

@@ -10,9 +10,9 @@ from textual.widgets import DataTable, Static
 
 from sposhcat.api import Catalogue
 from sposhcat.catalogue.reference import relations
-from sposhcat.studies.browsing import Listing
 from sposhcat.tui.dialogs import Ask, Choose
 from sposhcat.tui.pane import SHEET, Pane
+from sposhcat.tui.queries import Listing
 from sposhcat.tui.tables import PagedTable
 from sposhcat.tui.text import lines
 

@@ -9,8 +9,8 @@ from textual.containers import Horizontal, VerticalScroll
 from textual.widgets import DataTable, Static
 
 from sposhcat.catalogue.rows import Row
-from sposhcat.studies.membership import shower_counts
-from sposhcat.studies.selection import Selection
+from sposhcat.showers.membership import shower_counts
+from sposhcat.showers.selection import Selection
 from sposhcat.tui.pane import FILTER, Pane
 from sposhcat.tui.tables import Table
 from sposhcat.tui.text import lines

@@ -10,13 +10,13 @@ from textual.widgets import Static
 
 from sposhcat.catalogue.rows import Connection, Row
 from sposhcat.catalogue.settings import read_settings
+from sposhcat.showers.means import mean_angle_deg
+from sposhcat.showers.selection import Selection
 from sposhcat.sky.vectors import Array, wrap_deg
-from sposhcat.studies.browsing import radiant_map
-from sposhcat.studies.means import mean_angle_deg
-from sposhcat.studies.selection import Selection
 from sposhcat.tui.limits import LimitsForm
 from sposhcat.tui.pane import PARENTS
 from sposhcat.tui.pictures import COLOURS, Chart
+from sposhcat.tui.queries import radiant_map
 from sposhcat.tui.shower_list import ShowerListPane
 from sposhcat.tui.tables import Table
 from sposhcat.tui.text import lines
@@ -46,7 +46,8 @@ class ShowersPane(ShowerListPane):
             return self.query_one("#words", Static).update(self.nothing_listed())
 
         def work(db: Connection) -> tuple[Any, ...]:
-            from sposhcat.studies.stats import orbit_table, sentences, shower_stats
+            from sposhcat.report.shower import orbit_table, sentences
+            from sposhcat.showers.stats import shower_stats
 
             stats, speeds = shower_stats(db, members), members.columns(db, "v_geo_kms")["v_geo_kms"]
             maps = radiant_map(db, members, sun_centred)

@@ -14,10 +14,10 @@ from textual.widgets import OptionList, Static, Tree
 
 from sposhcat.catalogue.reference import relations
 from sposhcat.catalogue.rows import Row
-from sposhcat.studies.browsing import Listing
-from sposhcat.studies.completion import known_names
 from sposhcat.tui.editor import Editor, Menu
 from sposhcat.tui.pane import Pane
+from sposhcat.tui.queries import Listing
+from sposhcat.tui.sql_completion import known_names
 from sposhcat.tui.tables import PagedTable
 from sposhcat.tui.text import lines
 

@@ -9,8 +9,8 @@ from textual.containers import Horizontal, VerticalScroll
 from textual.widgets import Static
 
 from sposhcat.catalogue.rows import Row, fetch, literal
+from sposhcat.report.event import described
 from sposhcat.sky.vectors import wrap_deg
-from sposhcat.studies.events import described
 from sposhcat.tui.dialogs import Ask
 from sposhcat.tui.errand import Answer, Errand
 from sposhcat.tui.pane import FILTER, PARENTS, Pane

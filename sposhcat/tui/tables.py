@@ -17,10 +17,10 @@ from textual.strip import Strip
 from textual.widgets import DataTable
 
 from sposhcat.catalogue.rows import Connection, Row
-from sposhcat.studies.browsing import Listing
-from sposhcat.studies.exports.tables import export, export_rows
-from sposhcat.studies.formats import cell, digits_for, error_column, is_ascii_terminal
+from sposhcat.export.tables import export, export_rows
+from sposhcat.report.text import cell, digits_for, error_column, is_ascii_terminal
 from sposhcat.tui.jobs import Jobs
+from sposhcat.tui.queries import Listing
 
 PAGE_ROWS = 100
 _WIDEST_CELL, _MORE = 90, "\N{HORIZONTAL ELLIPSIS}"

@@ -2,7 +2,7 @@
 
 from rich.text import Text
 
-from sposhcat.studies.formats import printable
+from sposhcat.report.text import printable
 
 
 def lines(texts: list[str], style: str = "") -> Text:

@@ -10,16 +10,14 @@ from support import NORTH, SOUTH
 from sposhcat.catalogue.records import from_row
 from sposhcat.catalogue.settings import defaults
 from sposhcat.catalogue.showers import bundled_shower
-from sposhcat.reduce.associate.odds import odds_of
-from sposhcat.reduce.associate.records import Arc, Seen
-from sposhcat.reduce.classify.records import Classifier, Limits, Radiants
-from sposhcat.reduce.classify.work import classify
-from sposhcat.reduce.orbit.work import incoming_velocity_kms
 from sposhcat.simulate.scene import Scene
 from sposhcat.simulate.sources import draw_meteors
 from sposhcat.sky.earth import SPIN_RAD_S, ecef_km
 from sposhcat.sky.ecliptic import from_sun_centred, to_sun_centred
-from sposhcat.sky.radiants import ground_velocity_kms
+from sposhcat.sky.matching.by_great_circles import odds_of
+from sposhcat.sky.matching.by_orbit import classify
+from sposhcat.sky.matching.records import Arc, Classifier, Limits, Radiants, Seen
+from sposhcat.sky.radiants import ground_velocity_kms, incoming_velocity_kms
 from sposhcat.sky.showers import Shower
 from sposhcat.sky.timescales import icrs_to_ecef
 from sposhcat.sky.vectors import az_alt_from_enu, from_angles, separation_deg, unit

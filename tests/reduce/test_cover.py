@@ -11,13 +11,13 @@ from skyfield import almanac
 from skyfield.api import load, load_file, wgs84
 from support import one
 
+from sposhcat.injection.trials import load_blocks
 from sposhcat.reduce.core.reading import FrameReader
 from sposhcat.reduce.cover.depths import sky_of
 from sposhcat.reduce.cover.records import Exposure
 from sposhcat.reduce.cover.spans import kept_only_events, spans_of
 from sposhcat.reduce.detect.work import detect_block
 from sposhcat.sky.earth import Site
-from sposhcat.studies.trials import load_blocks
 
 ZERO = datetime(2016, 8, 12)
 

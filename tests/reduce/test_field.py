@@ -15,7 +15,8 @@ from sposhcat.reduce.check.scale import speeds_of_other_blades
 from sposhcat.reduce.check.sites import sideways_offset
 from sposhcat.reduce.solve.records import Parallax
 from sposhcat.simulate import faults
-from sposhcat.simulate.night import found_rows, simulate
+from sposhcat.simulate.comparison import found_rows
+from sposhcat.simulate.night import simulate
 from sposhcat.simulate.scene import Scene
 from sposhcat.sky.showers import Shower
 from sposhcat.sky.vectors import enu_from_az_alt, separation_deg, wrap_deg
@@ -50,7 +51,9 @@ def copy(field):
 
 
 def trusted(catalogue, truth):
-    return [(true, row) for true, row in zip(truth, found_rows(catalogue, truth)) if row and row["quality"] != "poor"]
+    return [
+        (true, row) for true, row in zip(truth, found_rows(catalogue._store, truth)) if row and row["quality"] != "poor"
+    ]
 
 
 def pulls(catalogue, truth):

@@ -9,8 +9,8 @@ from scipy.optimize import least_squares
 from support import one
 
 from sposhcat.catalogue.settings import defaults
+from sposhcat.model.path import GEOMETRY, INVERSE_SPEED, N_PATH
 from sposhcat.reduce.core.planning import chosen_tasks, load_inputs
-from sposhcat.reduce.solve.path import GEOMETRY, INVERSE_SPEED, N_PATH
 from sposhcat.reduce.solve.stage import SOLVE
 from sposhcat.reduce.solve.summary import trajectory_of
 from sposhcat.reduce.solve.work import solution_of
@@ -85,7 +85,7 @@ def test_scipy_finds_the_same_minimum(fit):
 def test_the_light_curve_is_scipys_spline():
     from scipy.interpolate import BSpline
 
-    from sposhcat.reduce.solve.curve import Curve
+    from sposhcat.model.light_curve import Curve
 
     s_km = np.linspace(-3, 11, 57)
     assert Curve(-3, 11, 7).matrix(s_km) == pytest.approx(

@@ -6,10 +6,11 @@ import pytest
 
 from sposhcat.errors import UnsolvableError
 from sposhcat.reduce.orbit import stage
-from sposhcat.reduce.orbit.records import QUANTITIES
-from sposhcat.reduce.orbit.work import analytic_quantities, orbit_of
+from sposhcat.reduce.orbit.work import orbit_of
 from sposhcat.sky.earth import SPIN_RAD_S, ecef_km
 from sposhcat.sky.ephemeris import EARTH, ephemeris_time_s, heliocentric_state
+from sposhcat.sky.orbit_elements import QUANTITIES
+from sposhcat.sky.orbits import analytic_quantities
 from sposhcat.sky.timescales import icrs_to_ecef, tt_days
 from sposhcat.sky.vectors import from_angles, separation_deg
 

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from support import NORTH, SCENE, SOUTH, contents, ingested, one, stages_run, write_frames
 
-from sposhcat.simulate.night import found_rows, ingest_night, simulate
+from sposhcat.simulate.comparison import found_rows, ingest_night
+from sposhcat.simulate.night import simulate
 from sposhcat.simulate.sources import draw_meteors
 from sposhcat.sky.vectors import enu_from_az_alt, separation_deg, wrap_deg
 
@@ -14,7 +15,9 @@ CHECKED = (("ra_geo", "_deg"), ("dec_geo", "_deg"), ("v_geo", "_kms"), ("q", "_a
 
 
 def pulls(catalogue, truth):
-    pairs = [(true, row) for true, row in zip(truth, found_rows(catalogue, truth)) if row and row["quality"] != "poor"]
+    pairs = [
+        (true, row) for true, row in zip(truth, found_rows(catalogue._store, truth)) if row and row["quality"] != "poor"
+    ]
     return np.array(
         [[wrap_deg(row[n + s] - true[n + s]) / row[f"{n}_err{s}"] for n, s in CHECKED] for true, row in pairs]
     )
@@ -26,7 +29,7 @@ def test_the_injected_meteors_come_back_within_their_errors(night):
     assert found.max() < 4.5 and 0.3 < np.median(found) < 1.2
     assert one(night.catalogue, "SELECT median(v_geo_err_kms) FROM meteors WHERE quality = 'good'") < 0.4
     assert one(night.catalogue, "SELECT count(*) FROM meteors") == sum(
-        map(bool, found_rows(night.catalogue, night.truth))
+        map(bool, found_rows(night.catalogue._store, night.truth))
     )
     assert night.catalogue.verify() == []
 
@@ -93,7 +96,7 @@ def test_a_third_station_with_a_wrong_clock_joins_under_the_same_ids(night, redu
         meteors=draw_meteors(SCENE, np.random.default_rng(SCENE.seed)),
     )
     before = {row["event_id"] for row in reduced.sql("FROM events")}
-    ingest_night(reduced, [third], tmp_path / "east")
+    ingest_night(reduced._store, [third], tmp_path / "east")
     reduced.reduce(jobs=1)
     assert before <= {row["event_id"] for row in reduced.sql("FROM events")}
     assert one(reduced, "SELECT count(*) FROM meteors WHERE n_stations = 3") >= 4
@@ -106,7 +109,7 @@ def test_a_third_station_with_a_wrong_clock_joins_under_the_same_ids(night, redu
 def test_a_moved_camera_starts_a_new_calibration(night, empty, tmp_path):
     later = replace(SCENE, stations=(replace(NORTH, roll_deg=21, first_frame_s=60),), meteors=0, frames=20)
     simulate(later, tmp_path / "later")
-    ingest_night(empty, [NORTH], night.folder)
+    ingest_night(empty._store, [NORTH], night.folder)
     empty.ingest("later/north", "north")
     empty.reduce(jobs=1)
     first, second = empty.sql("FROM calibrations ORDER BY from_utc")
@@ -143,7 +146,7 @@ def test_exported_sight_lines_join_another_catalogue_as_tracks(night, empty, tmp
     meteor = night.catalogue.sql("FROM meteors WHERE quality = 'good' ORDER BY abs_mag")[0]
     paths = night.catalogue.export_gfe(meteor["event_id"], "gfe")
     shutil.copytree(night.folder / "north", Path("north"))
-    ingest_night(empty, [NORTH], tmp_path)
+    ingest_night(empty._store, [NORTH], tmp_path)
     assert empty.ingest([path for path in paths if "south" in path.name]).added == 1
     empty.reduce(jobs=1)
     (row,) = empty.sql("FROM meteors")

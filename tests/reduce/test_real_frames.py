@@ -11,7 +11,8 @@ from astropy.io import fits
 from scipy import ndimage
 from support import NORTH, SCENE, ingested, one, write_jpeg
 
-from sposhcat.simulate.night import BIAS_DN, found_rows, ingest_night, simulate
+from sposhcat.simulate.comparison import found_rows, ingest_night
+from sposhcat.simulate.night import BIAS_DN, simulate
 from sposhcat.sky.vectors import wrap_deg
 
 CHECKED = (("ra_geo", "_deg"), ("dec_geo", "_deg"), ("v_geo", "_kms"))
@@ -36,7 +37,7 @@ def spoilt(night, change):
 
 def held(night, catalogue, least=5):
     """Every event is a meteor, and enough of them are right within their errors."""
-    pairs = [(true, row) for true, row in zip(night.truth, found_rows(catalogue, night.truth)) if row]
+    pairs = [(true, row) for true, row in zip(night.truth, found_rows(catalogue._store, night.truth)) if row]
     assert one(catalogue, "SELECT count(*) FROM meteors") == len(pairs)
     pairs = [(true, row) for true, row in pairs if row["quality"] != "poor"]
     pulls = [wrap_deg(row[n + s] - true[n + s]) / row[f"{n}_err{s}"] for true, row in pairs for n, s in CHECKED]
@@ -76,7 +77,7 @@ def test_frames_half_a_minute_apart_are_searched(empty, tmp_path):
             lines[400, 100:300] = 600  # A wire, in every frame.
             lines[np.arange(200, 260), np.arange(300, 360)] = 600 * (number == 3)
             file[0].data += ndimage.gaussian_filter(lines, 1).astype(np.uint16)
-    ingest_night(empty, [NORTH], tmp_path / "sparse")
+    ingest_night(empty._store, [NORTH], tmp_path / "sparse")
     empty.reduce(jobs=1)
     (row,) = empty.sql("FROM detections WHERE kind = 'meteor'")
     assert sorted([row["x1_px"], row["x2_px"]]) == pytest.approx([300, 359], abs=4)
@@ -154,7 +155,7 @@ def test_an_unmeasured_tone_curve_gives_no_magnitude_and_says_why(reduced, cli):
 def test_two_cameras_at_one_site_are_not_told_to_check_their_clocks(night, empty, tmp_path):
     twin = replace(NORTH, name="twin", roll_deg=70)
     simulate(replace(SCENE, stations=(NORTH, twin)), tmp_path / "site")
-    ingest_night(empty, [NORTH, twin], tmp_path / "site")
+    ingest_night(empty._store, [NORTH, twin], tmp_path / "site")
     empty.reduce(jobs=1)
     status = empty.status()
     assert min(row["meteors"] for row in status.nights) >= 5 and status.warnings == []

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sposhcat.reduce.solve.path import N_PATH
+from sposhcat.model.path import N_PATH
 from sposhcat.reduce.solve.resampling import extra_covariance
 
 N = 800

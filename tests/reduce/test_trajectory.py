@@ -11,7 +11,8 @@ from sposhcat.catalogue.setups import Setup
 from sposhcat.reduce.pair.records import Track
 from sposhcat.reduce.solve.sight_lines import of_track
 from sposhcat.reduce.solve.view import View
-from sposhcat.simulate.night import found_rows, simulate
+from sposhcat.simulate.comparison import found_rows
+from sposhcat.simulate.night import simulate
 from sposhcat.simulate.planning import expected_errors
 from sposhcat.simulate.scene import Scene
 from sposhcat.simulate.sources import Meteor
@@ -58,7 +59,7 @@ def solved(tmp_path_factory):
     catalogue = ingested(folder / "cases.duckdb", folder / "frames")
     catalogue.configure({"pair.max_clock_error_s": 1})
     catalogue.reduce(jobs=1)
-    pairs = list(zip(truth, found_rows(catalogue, truth)))
+    pairs = list(zip(truth, found_rows(catalogue._store, truth)))
     return catalogue, dict(zip(CASES, pairs)), pairs[len(CASES) :]
 
 

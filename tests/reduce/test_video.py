@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from support import NORTH, SOUTH, ingested, one, write_ff
 
-from sposhcat.simulate.night import found_rows
+from sposhcat.simulate.comparison import found_rows
 from sposhcat.simulate.sources import Meteor
 from sposhcat.sky.earth import Site, ecef_km
 from sposhcat.sky.stars import bundled_stars
@@ -73,7 +73,7 @@ def video(tmp_path_factory):
 
 def test_video_gives_orbits_with_no_shutter(video):
     truth = [m.truth(STATIONS) for m in METEORS]
-    for true, row in zip(truth, found_rows(video, truth)):
+    for true, row in zip(truth, found_rows(video._store, truth)):
         for name, unit, most in (("ra_geo", "_deg", 0.4), ("dec_geo", "_deg", 0.3), ("v_geo", "_kms", 0.5)):
             assert abs(wrap_deg(row[name + unit] - true[name + unit])) < 3.5 * row[f"{name}_err{unit}"] < 3.5 * most
         assert row["abs_mag"] == pytest.approx(true["abs_mag"], abs=0.25)

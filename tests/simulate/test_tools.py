@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from support import one
 
-from sposhcat.studies.tuning import quality
+from sposhcat.injection.tuning import quality
 
 SCENE = '[[stations]]\nname = "a"\nlat_deg = 37\nlon_deg = 22\nwidth_px = 128\nheight_px = 96\n'
 

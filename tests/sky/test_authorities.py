@@ -24,7 +24,7 @@ from sposhcat.camera.field_map import N_NODES, FieldMap
 from sposhcat.camera.lens import Camera
 from sposhcat.camera.psf import Psf
 from sposhcat.camera.shutter import Shutter
-from sposhcat.reduce.solve.path import Path
+from sposhcat.model.path import Path
 from sposhcat.sky import ephemeris
 from sposhcat.sky.atmosphere import airmass, refract, refraction_rad
 from sposhcat.sky.earth import Site, ecef_km, geodetic, gravity_kms2

@@ -14,11 +14,11 @@ from astropy.time import Time
 from support import one
 
 from sposhcat import Catalogue
-from sposhcat.reduce.solve.path import INVERSE_SPEED, OFFSETS
+from sposhcat.model.path import INVERSE_SPEED, OFFSETS
 from sposhcat.reduce.solve.picks import picks_of
+from sposhcat.reduce.solve.stored import stored_input
 from sposhcat.reduce.solve.work import solution_of
 from sposhcat.sky.geoid import geoid_height_m
-from sposhcat.studies.refit import stored_input
 
 
 @pytest.fixture

@@ -11,15 +11,16 @@ from astropy.io import fits
 from support import NORTH, SOUTH, ingested, one
 
 from sposhcat import Catalogue
-from sposhcat.simulate.night import found_rows, simulate
+from sposhcat.injection.steps import steps_of
+from sposhcat.injection.stored import stored_plantings
+from sposhcat.showers.flux.survey import MAGS, season_of, survey_of
+from sposhcat.showers.selection import Selection
+from sposhcat.simulate.comparison import found_rows
+from sposhcat.simulate.night import simulate
 from sposhcat.simulate.scene import Scene
 from sposhcat.simulate.sources import draw_meteors
 from sposhcat.sky.earth import Site, ecef_km, up_at
 from sposhcat.sky.vectors import unit
-from sposhcat.studies.flux.bins import steps_of
-from sposhcat.studies.flux.plantings import stored_plantings
-from sposhcat.studies.flux.survey import MAGS, season_of, survey_of
-from sposhcat.studies.selection import Selection
 
 START, REACH_KM, R = datetime(2016, 8, 12, 1, 0, 10), 190, 2.2
 SCENE = Scene(
@@ -76,7 +77,7 @@ def test_the_coverage_holds_the_time_and_the_depth(storm):
 
 def test_events_with_no_sharp_radiant_and_lone_meteors_are_classified(storm):
     catalogue, truth, _ = storm
-    pairs = [(true["shower"], row) for true, row in zip(truth, found_rows(catalogue, truth)) if row]
+    pairs = [(true["shower"], row) for true, row in zip(truth, found_rows(catalogue._store, truth)) if row]
     assert np.mean([row["shower"] == true for true, row in pairs]) > 0.85
     loose = [(true, row) for true, row in pairs if row["shower"] and row["v_geo_kms"] is None]
     assert len(loose) >= 3 and all(row["shower_evidence"].startswith("great circles") for _, row in loose)

@@ -5,15 +5,15 @@ import pytest
 from scipy.special import expit
 from support import gmn_text, one
 
+from sposhcat.injection.efficiency import Chance, chance_of
+from sposhcat.injection.meteor_layer import Trails
+from sposhcat.showers.flux.conversions import limiting_mass_g, zhr
+from sposhcat.showers.flux.peak import peak_of
+from sposhcat.showers.flux.population import fit_population_through
+from sposhcat.showers.flux.survey import MAGS, Survey
+from sposhcat.showers.magnitudes import fit_population, too_bright
+from sposhcat.showers.means import mean_orbit, mean_radiant
 from sposhcat.sky.ecliptic import from_sun_centred
-from sposhcat.studies.flux.chance import Chance, chance_of
-from sposhcat.studies.flux.conversions import limiting_mass_g, zhr
-from sposhcat.studies.flux.layer import Trails
-from sposhcat.studies.flux.peak import peak_of
-from sposhcat.studies.flux.population import fit_population_through
-from sposhcat.studies.flux.survey import MAGS, Survey
-from sposhcat.studies.magnitudes import fit_population, too_bright
-from sposhcat.studies.means import mean_orbit, mean_radiant
 
 
 def test_published_check_values():

@@ -10,7 +10,7 @@ from astropy.table import Table
 from PIL import Image
 from support import ROOT, one
 
-from sposhcat.studies.plots.kinds import OF_CALIBRATION, OF_EVENT, OF_SHOWER
+from sposhcat.figures.kinds import OF_CALIBRATION, OF_EVENT, OF_SHOWER
 
 COOKBOOK = re.findall(r"```sql\n(.*?)```", (ROOT / "docs/cookbook.md").read_text(), re.S)
 

@@ -7,9 +7,9 @@ from astropy.units import rad
 from matplotlib.figure import Figure
 from support import one
 
+from sposhcat.figures.sky_patch import SkyPatch
+from sposhcat.figures.style import ellipse
 from sposhcat.sky.vectors import from_angles
-from sposhcat.studies.plots.figure import ellipse
-from sposhcat.studies.plots.sky_patch import SkyPatch
 
 
 @pytest.mark.parametrize(("ra", "dec", "half"), [(48, 58, 8), (0.2, -30, 0.5), (200, 87, 10)])
@@ -41,7 +41,7 @@ def test_figures_come_back_with_their_data(mixed, monkeypatch):
     assert mixed.plot("speeds", subject="perseids").axes[0].patches[0].get_data().values.sum() == 240
     medians = [line.get_ydata()[0] for line in mixed.plot("errors").axes[0].lines]
     assert one(mixed, "SELECT median(v_geo_err_kms) FROM meteors") in map(pytest.approx, medians)
-    monkeypatch.setattr("sposhcat.studies.plots.radiants.MOST_CLOSE_DOTS", 100)
+    monkeypatch.setattr("sposhcat.figures.radiants.MOST_CLOSE_DOTS", 100)
     mesh = mixed.plot("radiants", "dense.png", "PER").axes[0].collections[0]
     assert mesh.get_array().sum() * np.diff(mesh.get_coordinates()[0, :2, 0])[0] ** 2 == pytest.approx(240, abs=1.5)
 

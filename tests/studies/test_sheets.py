@@ -11,7 +11,7 @@ from PIL import Image
 from support import one
 
 from sposhcat import SposhcatError
-from sposhcat.simulate.night import found_rows
+from sposhcat.simulate.comparison import found_rows
 
 PANELS = "Residuals across the trail", "Lag", "Cost against speed", "Light against time", "Ground track", "Radiant"
 
@@ -30,7 +30,7 @@ def line(axes, label):
 
 @pytest.fixture
 def brightest(night):
-    pairs = zip(night.truth, found_rows(night.catalogue, night.truth))
+    pairs = zip(night.truth, found_rows(night.catalogue._store, night.truth))
     return min(((t, row) for t, row in pairs if row and row["quality"] == "good"), key=lambda pair: pair[0]["abs_mag"])
 
 
@@ -64,7 +64,7 @@ def test_a_fit_that_fails_still_shows_the_pixels(reduced, brightest, monkeypatch
     def fail(*_):
         raise SposhcatError("the fit did not converge")
 
-    monkeypatch.setattr("sposhcat.studies.sheets.refitting.solution_of", fail)
+    monkeypatch.setattr("sposhcat.figures.sheets.refitting.solution_of", fail)
     figure = reduced.sheet(brightest[1]["event_id"])
     assert "did not converge" in words(figure) and sum(bool(axes.images) for axes in figure.axes) == 2
 

@@ -6,8 +6,8 @@ from scipy.special import expit, ndtr
 from support import one
 
 from sposhcat.errors import UnsolvableError
-from sposhcat.studies.magnitudes import distribution, fit_population
-from sposhcat.studies.means import mean_orbit, mean_radiant
+from sposhcat.showers.magnitudes import distribution, fit_population
+from sposhcat.showers.means import mean_orbit, mean_radiant
 
 
 def sample(rng, r, count, soft):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import write_frames
 
-from sposhcat.studies.alerts import _offset_s
+from sposhcat.report.alerts import _offset_s
 
 
 def test_a_sound_night(reduced):

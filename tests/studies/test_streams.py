@@ -7,8 +7,8 @@ import pytest
 from scipy.stats import fisher_exact
 from support import COMETS, one
 
+from sposhcat.showers.streams import significance
 from sposhcat.sky.encounters import orbit_of_radiant
-from sposhcat.studies.streams import significance
 
 PERSEIDS, UNLISTED = (140, 283.2, 38.4, 59.1), (359, 150, -20, 20)
 

@@ -11,9 +11,10 @@ from hypothesis import strategies as st
 from support import ROOT, one
 
 from sposhcat import SposhcatError
-from sposhcat.studies.completion import known_names, offers
-from sposhcat.studies.flags import FLAGS, explained_flags
-from sposhcat.studies.formats import cell, is_ascii_terminal, to_errors, write_table
+from sposhcat.cli.text_table import write_table
+from sposhcat.report.flags import FLAGS, explained_flags
+from sposhcat.report.text import cell, is_ascii_terminal, to_errors
+from sposhcat.tui.sql_completion import known_names, offers
 
 
 @pytest.mark.parametrize(

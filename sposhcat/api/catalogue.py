@@ -1,0 +1,415 @@
+"""The class `Catalogue`: what the commands do, on one catalogue file.
+
+Each method imports what it delegates to only when it is called, so that a small command starts quickly.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from sposhcat.catalogue import names, observing, places, reviews, settings
+from sposhcat.catalogue.creation import create_if_missing
+from sposhcat.catalogue.query import plain_sql_errors, query_rows
+from sposhcat.catalogue.rows import Parameters, Row
+from sposhcat.catalogue.store import Store
+from sposhcat.progress import Progress, silent
+from sposhcat.showers.selection import Selection
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from sposhcat.api.flux import Flux
+    from sposhcat.api.streams import Streams
+    from sposhcat.ingest.report import IngestReport
+    from sposhcat.reduce.runner import StageReport
+    from sposhcat.report.event import Event
+    from sposhcat.report.status import Status
+    from sposhcat.showers.parents import Parents
+
+Paths = str | Path | Sequence[str | Path]
+
+
+class Catalogue:
+    """A catalogue file: the path given, else $SPOSHCAT_DB, else ./sposh.duckdb. It holds no lock between calls."""
+
+    def __init__(self, path: str | Path | None = None, progress: Progress = silent) -> None:
+        self._store = Store(path or os.environ.get("SPOSHCAT_DB") or "sposh.duckdb")
+        self._progress = progress
+
+    @property
+    def path(self) -> Path:
+        """The catalogue's file."""
+        return self._store.path
+
+    @classmethod
+    def create(cls, path: str | Path | None = None, progress: Progress = silent) -> Catalogue:
+        """A new catalogue with the IAU's showers; or the one that is there already, unchanged."""
+        catalogue = cls(path, progress)
+        create_if_missing(catalogue._store)
+        return catalogue
+
+    @classmethod
+    def restore(cls, folder: str | Path, path: str | Path | None = None) -> Catalogue:
+        """A new catalogue at `path`, from the folder that `dump` wrote."""
+        from sposhcat.catalogue.dump import restore
+
+        restore(Path(folder), cls(path).path)
+        return cls.create(path)
+
+    def add_station(self, name: str, lat_deg: float | str, lon_deg: float | str, height_m: float, **setup: Any) -> None:
+        """Register a camera. Longitude is east-positive, and either angle may be text like `37:39:00N`.
+
+        The setup's keywords are the columns of `stations`, such as `shutter_rpm` and `shutter_blades`; and `mask`, the
+        path of an image.
+        """
+        from sposhcat.api.set_up import add_station
+
+        add_station(self._store, name, setup | {"lat_deg": lat_deg, "lon_deg": lon_deg, "height_m": height_m})
+
+    def set_station(self, name: str, since: date | None = None, until: date | None = None, **setup: Any) -> None:
+        """Change a camera's setup, for all time or for the nights or times given.
+
+        The keywords are as for `add_station`.
+        """
+        from sposhcat.api.set_up import set_station
+
+        set_station(self._store, name, since, until, setup)
+
+    def state_observing_time(self, name: str, since: date, until: date, exposed_fraction: float = 1.0) -> None:
+        """For a night of which the station kept only the frames with events. Both ends are UTC times."""
+        with self._store.write() as db:
+            observing.state_time(db, name, since, until, exposed_fraction)
+
+    def forget_observing_times(self, name: str, since: date, until: date) -> None:
+        """Drop what `state_observing_time` said of this period."""
+        with self._store.write() as db:
+            observing.forget_times(db, name, since, until)
+
+    def settings(self) -> dict[str, float]:
+        """Every setting's value in force, by its key."""
+        with self._store.read() as db:
+            return settings.read_settings(db)
+
+    def configure(self, changes: dict[str, float | None]) -> None:
+        """Change settings, by key.
+
+        None restores a default. Showers follow at once, and all else at the next `reduce`.
+        """
+        from sposhcat.api.set_up import configure
+
+        configure(self._store, changes, self._progress)
+
+    def ingest(
+        self, paths: Paths, station: str | None = None, *, dry_run: bool = False, restamp: bool = False, **stamps: Any
+    ) -> IngestReport:
+        """Add frames and GFE tracks, from files or folders. Files that are refused are listed in the report.
+
+        `dry_run` stores nothing, and `restamp` reads the times of known frames again. `stamps` are `time_key`,
+        `time_format`, `name_pattern`, `timezone`, `stamp_at` and `exposure_s`.
+        """
+        from sposhcat.ingest.files import ingest
+        from sposhcat.ingest.stamps import StampOptions
+
+        return ingest(self._store, _listed(paths), station, StampOptions(**stamps), self._progress, dry_run, restamp)
+
+    def reduce(self, jobs: int | None = None, scheduler: str | None = None, redo: bool = False) -> list[StageReport]:
+        """Compute what is missing or stale, or with `redo` everything. Returns a report for each stage that had work.
+
+        `jobs` is the number of workers, by default one a core. `scheduler` is the address of a Dask cluster.
+        """
+        from sposhcat.reduce.runner import reduce
+
+        return reduce(self._store, self._progress, jobs, scheduler, redo)
+
+    def status(self) -> Status:
+        """Each night and station, the work that is pending or failed, and the warnings."""
+        from sposhcat.report.status import status
+
+        with self._store.read() as db:
+            return status(db)
+
+    def sql(self, query: str, parameters: Parameters = None) -> list[Row]:
+        """A query's rows, as dicts by column name. It is read-only; `parameters` fill its `?` or `$name` marks."""
+        with self._store.read() as db:
+            return query_rows(db, query, parameters)
+
+    def locate(self, frame: str | Path, pixels: Sequence[tuple[float, float]]) -> list[Row]:
+        """For each (x, y) of a frame, a dict of `az_deg`, `alt_deg`, `ra_deg`, `dec_deg`, `x_px` and `y_px`.
+
+        The frame is its path or its id. The directions are those at the middle of the exposure, without refraction.
+        """
+        from sposhcat.catalogue.locate import locate
+
+        with self._store.read() as db:
+            return locate(db, frame, pixels)
+
+    def event(self, event_id: str) -> Event:
+        """One event, with its light curves and the frames, calibrations and runs behind it. Its id may be shortened."""
+        from sposhcat.report.event import event
+
+        with self._store.read() as db:
+            return event(db, event_id)
+
+    def review(self, target_id: str, field: str, value: str | None) -> str:
+        """Set the `verdict` (accepted or rejected) or the `shower` of an event or a detection, or add a `note`.
+
+        Returns its whole id.
+        """
+        with self._store.write() as db:
+            return reviews.review(db, target_id, field, value)
+
+    def undo_review(self, target_id: str | None = None) -> Row:
+        """Undo the latest review, or the latest of one event or detection. Returns its row of `reviews`."""
+        with self._store.write() as db:
+            return reviews.undo_review(db, target_id)
+
+    def import_orbits(self, paths: Paths, source: str | None = None) -> IngestReport:
+        """Add and classify the orbits of GMN trajectory summaries or UFOOrbit files. `source` names their network."""
+        from sposhcat.api.imports import import_orbits
+
+        return import_orbits(self._store, _listed(paths), source, self._progress)
+
+    def import_showers(self, path: str | Path) -> IngestReport:
+        """Take the showers from a list of the IAU Meteor Data Center, and classify every meteor again."""
+        from sposhcat.api.imports import import_showers
+
+        return import_showers(self._store, path, self._progress)
+
+    def define_shower(
+        self, code: str, ra_deg: float, dec_deg: float, v_geo_kms: float, peak_sol_lon_deg: float, **more: Any
+    ) -> None:
+        """Add a shower of your own, or change one, and classify every meteor again.
+
+        `more` are other columns of `showers`. By default it lasts 10 deg and keeps its place against the Sun.
+        """
+        from sposhcat.api.shower_list import define_shower
+
+        define_shower(self._store, code, (ra_deg, dec_deg, v_geo_kms, peak_sol_lon_deg), more, self._progress)
+
+    def remove_shower(self, code: str) -> None:
+        """Remove a shower, and classify every meteor again."""
+        from sposhcat.api.shower_list import remove_shower
+
+        remove_shower(self._store, code, self._progress)
+
+    def select_around(
+        self,
+        ra_deg: float,
+        dec_deg: float,
+        box_deg: float = 20,
+        sigmas: float = 1,
+        *,
+        plot: str | Path | None = None,
+        **filters: Any,
+    ) -> list[str]:
+        """The paper's selection of a shower's members, from the meteors in a box around a radiant.
+
+        Returns their ids.
+        """
+        from sposhcat.api.studies import select_around
+
+        return select_around(self._store, Selection(**filters), ra_deg, dec_deg, box_deg, sigmas, plot)
+
+    def stats(
+        self, shower: str, limit_mag: float | None = None, by: str | None = None, bin_deg: float = 1, **filters: Any
+    ) -> Row:
+        """A shower's mean radiant, speed and orbit, and its population index, with errors: a dict as in `stats --format
+        json`.
+
+        What too few meteors cannot give is None, and `message` says why. `limit_mag` is the faintest magnitude used for
+        r. `by` is year or sol-lon, and adds `groups`.
+        """
+        from sposhcat.showers.stats import shower_stats
+
+        with self._store.read() as db, plain_sql_errors():
+            return shower_stats(db, Selection(shower, **filters).resolved(db), limit_mag, by, bin_deg)
+
+    def flux(
+        self,
+        shower: str,
+        mag: float = 6.5,
+        bin_minutes: float = 60,
+        *,
+        bin_deg: float | None = None,
+        population_index: float | None = None,
+        since: date | None = None,
+        until: date | None = None,
+        sol_lon_deg: tuple[float, float] | None = None,
+        plot: str | Path | None = None,
+        replant: bool = False,
+        jobs: int | None = None,
+    ) -> Flux:
+        """A shower's flux to absolute magnitude `mag`, and its ZHR, in bins of time or of solar longitude.
+
+        The first call for a shower and a year plants meteors in the frames, and stores what became of them.
+        """
+        from sposhcat.api.studies import flux
+        from sposhcat.showers.flux.profile import FluxOptions
+
+        options = FluxOptions(mag, bin_minutes, bin_deg, population_index, replant)
+        return flux(self._store, Selection(shower, since, until, sol_lon_deg), options, plot, jobs, self._progress)
+
+    def streams(self, false_fraction: float = 0.05, plot: str | Path | None = None, **filters: Any) -> Streams:
+        """Search blindly for streams, of which at most this fraction is expected to be chance.
+
+        Its `rows` are the streams with their `members`. They also replace the tables `streams` and `stream_members`.
+        """
+        from sposhcat.api.studies import streams
+
+        return streams(self._store, Selection(**filters), false_fraction, plot, self._progress)
+
+    def adopt_stream(self, stream_id: str, code: str, name: str | None = None) -> int:
+        """Make a stream of the last search a shower of your own. Returns how many meteors then belong to it."""
+        from sposhcat.api.shower_list import adopt_stream
+
+        return adopt_stream(self._store, stream_id, code, name, self._progress)
+
+    def import_bodies(self, paths: Paths) -> IngestReport:
+        """Comets and asteroids, from JPL's or the Minor Planet Center's files of elements."""
+        from sposhcat.ingest.bodies import import_bodies
+
+        return import_bodies(self._store, _listed(paths), self._progress)
+
+    def fetch_bodies(self, server: str | None = None) -> IngestReport:
+        """Download JPL's comets and the Minor Planet Center's near-Earth asteroids, and import them."""
+        from sposhcat.api.imports import fetch_bodies
+
+        return fetch_bodies(self._store, server, self._progress)
+
+    def parents(
+        self, subject: str, by: str = "d_sh", top: int = 10, kind: str | None = None, brighter: float | None = None
+    ) -> Parents:
+        """Bodies ranked for a shower, an event or a stream. Its `rows` are the bodies, and its `orbit` the subject's.
+
+        `by` is d_sh, d_d, d_h or d_n. `kind` is comet or asteroid, and `brighter` the faintest H of an asteroid.
+        """
+        from sposhcat.showers.parents import rank_parents
+
+        with self._store.read() as db:
+            return rank_parents(db, subject, by, top, kind, brighter)
+
+    def plot(
+        self,
+        kind: str,
+        target: str | Path | None = None,
+        subject: str | None = None,
+        limit_mag: float | None = None,
+        **filters: Any,
+    ) -> Figure:
+        """The subject is a shower, an event, or a station or calibration, as the kind needs.
+
+        Returns the matplotlib figure, and writes it if there is a target.
+        """
+        from sposhcat.api.outputs import plot
+
+        return plot(self._store, kind, target, subject, limit_mag, filters)
+
+    def sheet(
+        self, subject: str | Path | date, target: str | Path | None = None, stations: Sequence[str] = ()
+    ) -> Figure:
+        """One page on an event, a frame or a night. Returns the matplotlib figure, and writes it if there is a target.
+
+        A frame is given by its file or id, by a detection's id, or as STATION/TIME. `stations` narrow a night.
+        """
+        from sposhcat.api.outputs import sheet
+
+        return sheet(self._store, subject, target, stations)
+
+    def draft_mask(self, station: str, target: str | Path, night: date | None = None) -> float:
+        """Write a PNG that is black where stars are never seen. Returns the fraction of the frame that it hides."""
+        from sposhcat.export.draft_mask import write_first_mask
+
+        with self._store.read() as db:
+            return write_first_mask(db, station, night, Path(target))
+
+    def export(
+        self, target: str | Path, query: str | None = None, kind: str | None = None, **filters: Any
+    ) -> list[str]:
+        """The meteors that pass the filters, or a query's rows. Returns a note if the format could not hold some.
+
+        The format goes by the suffix, unless `kind` is given: a suffix, or gmn or ufoorbit.
+        """
+        from sposhcat.api.outputs import export
+
+        return export(self._store, Path(target), query, kind, filters)
+
+    def export_gfe(self, event_id: str, folder: str | Path) -> list[Path]:
+        """Write a Global Fireball Exchange file for each camera, with what that camera measured.
+
+        Returns their paths.
+        """
+        from sposhcat.export.gfe import export_gfe
+
+        with self._store.read() as db:
+            return export_gfe(db, names.event_id_of(db, event_id), Path(folder))
+
+    def fetch_stars(self, catalogue: str = "hipparcos", faintest_mag: float = 8, server: str | None = None) -> int:
+        """Download `hipparcos` or `tycho2` stars from VizieR, to replace those in use. Returns their number."""
+        from sposhcat.api.imports import fetch_stars
+
+        return fetch_stars(self._store, catalogue, faintest_mag, server)
+
+    def tune(
+        self,
+        meteors: str | Path | None = None,
+        thresholds: Sequence[float] | None = None,
+        weights: Sequence[float] | None = None,
+        jobs: int | None = None,
+        detector: str = "matched",
+        votes: Sequence[float] | None = None,
+    ) -> list[Row]:
+        """Found, false, time and q_md at each threshold, against a list of meteors or else the reviews.
+
+        `detector` is matched, hough or both. The Hough detector's thresholds are its `votes`.
+        """
+        from sposhcat.injection.tuning import tune
+
+        return tune(self._store, meteors, detector, thresholds, votes, weights, jobs, self._progress)
+
+    def completeness(self, station: str | None = None, n_blocks: int = 6, jobs: int | None = None) -> list[Row]:
+        """The fraction found of synthetic meteors planted in the frames, by station and magnitude."""
+        from sposhcat.injection.completeness import completeness
+
+        return completeness(self._store, station, n_blocks, jobs, self._progress)
+
+    def verify(self, hashes: bool = False) -> list[str]:
+        """Check that the rows agree with each other.
+
+        Returns a line for each problem. With `hashes`, every frame is read.
+        """
+        from sposhcat.api.upkeep import verify
+
+        return verify(self._store, hashes, self._progress)
+
+    def backup(self, target: str | Path) -> None:
+        """Write a consistent copy of the catalogue to a new file."""
+        from sposhcat.api.upkeep import backup
+
+        backup(self._store, Path(target))
+
+    def dump(self, folder: str | Path) -> None:
+        """Write every table as Parquet to a new folder, with the schema and a manifest."""
+        from sposhcat.catalogue.dump import dump
+
+        dump(self._store, Path(folder))
+
+    def relocate(self, old: str | Path, new: str | Path) -> tuple[int, int]:
+        """Follow the frames to another folder. Returns how many were followed, and how many are not there."""
+        with self._store.job(), self._store.write() as db:
+            return places.relocate(db, Path(old), Path(new))
+
+    def remove(
+        self, station: str | None = None, night: date | None = None, source: str | None = None, really: bool = False
+    ) -> dict[str, int]:
+        """Count, by table, the rows of a station, a night or an imported source. They go only if `really`."""
+        from sposhcat.api.upkeep import remove
+
+        return remove(self._store, station, night, source, really)
+
+
+def _listed(paths: Paths) -> Sequence[str | Path]:
+    return [paths] if isinstance(paths, str | Path) else paths

@@ -1,0 +1,65 @@
+"""Figures and exports, written only where they replace nothing of value."""
+
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from sposhcat.catalogue.query import plain_sql_errors
+from sposhcat.catalogue.rows import Row
+from sposhcat.catalogue.store import Store
+from sposhcat.errors import SposhcatError
+from sposhcat.export.guard import check_output, check_plot_suffix
+from sposhcat.files import storable
+from sposhcat.showers.selection import Selection
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def plot(
+    store: Store, kind: str, target: str | Path | None, subject: str | None, limit_mag: float | None, filters: Row
+) -> "Figure":
+    from sposhcat.figures import kinds
+
+    path = plot_target(target)
+    with store.read() as db, plain_sql_errors():
+        figure = kinds.plot(db, kind, subject, limit_mag, filters)
+    return save_figure(store, figure, path)
+
+
+def sheet(store: Store, subject: str | Path | date, target: str | Path | None, stations: Sequence[str]) -> "Figure":
+    from sposhcat.figures.sheets import subjects
+
+    path = plot_target(target)
+    with store.read() as db:
+        figure = subjects.sheet(db, storable(str(subject)), [stations] if isinstance(stations, str) else stations)
+    return save_figure(store, figure, path)
+
+
+def export(store: Store, target: Path, query: str | None, kind: str | None, filters: Row) -> list[str]:
+    from sposhcat.export.meteors import export_meteors
+
+    if query and filters:
+        raise SposhcatError("filters apply to the meteors, not to a query; put them in its WHERE")
+    with store.read() as db, plain_sql_errors():
+        return export_meteors(db, Selection(**filters), query, target, kind)
+
+
+def plot_target(name: str | Path | None) -> Path | None:
+    """Return the path of a figure, if one is wanted. A wrong suffix is refused before the long work begins."""
+    if not name:
+        return None
+    check_plot_suffix(Path(name))
+    return Path(name)
+
+
+def save_figure(store: Store, figure: "Figure", target: Path | None) -> "Figure":
+    """Write the figure if there is a target, and return it."""
+    from sposhcat.figures.style import save
+
+    if target:
+        with store.read() as db:
+            check_output(target, db)
+        save(figure, target)
+    return figure

@@ -1,0 +1,34 @@
+"""Write a selection of meteors, or a query's rows, in whichever format is asked for."""
+
+from pathlib import Path
+
+from sposhcat.catalogue.rows import Connection
+from sposhcat.errors import SposhcatError
+from sposhcat.export.tables import FORMATS, export
+from sposhcat.showers.selection import Selection
+
+_NETWORKS, _MAPS = ("gmn", "ufoorbit"), ("kml", "geojson")
+
+
+def export_meteors(
+    db: Connection, selection: Selection, query: str | None, target: Path, kind: str | None
+) -> list[str]:
+    """Returns a note if any meteors were left out."""
+    selection = selection.resolved(db)
+    kind = (kind or FORMATS.get(target.suffix.lower()) or target.suffix[1:]).lower()
+    if kind not in (*FORMATS.values(), *_NETWORKS, *_MAPS):
+        raise SposhcatError(
+            f"{target}: its format is unknown; end the name in .csv, .json, .parquet, .ecsv, .fits, .vot, .kml or "
+            ".geojson, or give --format gmn or ufoorbit"
+        )
+    if kind in FORMATS.values():
+        condition, parameters = selection.condition()
+        export(db, query or f"FROM meteors WHERE {condition} ORDER BY time_utc, event_id", parameters, target, kind)
+        return []
+    if query:
+        raise SposhcatError(f"{kind} holds meteors, not a query's rows; choose them with --where")
+    from sposhcat.export import maps, networks
+
+    write, needed = (maps.export_map, "path") if kind in _MAPS else (networks.export_network, "orbit")
+    n_left_out = write(db, selection, target, kind)
+    return [f"left out {n_left_out} with no {needed}"] * bool(n_left_out)

@@ -1,0 +1,148 @@
+"""Maps of radiants: the whole sky, one shower close up, and the paper's selection."""
+
+from dataclasses import replace
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+
+from sposhcat.catalogue.rows import Connection, fetch, grouped
+from sposhcat.figures.shower import title_of, values_of
+from sposhcat.figures.sky_map import HALO, MOST_DOTS, Label, SkyMap
+from sposhcat.figures.sky_patch import SkyPatch
+from sposhcat.figures.style import BLUE, RED, ellipse
+from sposhcat.showers.means import season_of
+from sposhcat.showers.membership import Around
+from sposhcat.showers.selection import Selection
+from sposhcat.sky.vectors import Array, from_angles, to_angles, unit
+
+MOST_LABELS, MOST_ERROR_BARS, MOST_CLOSE_DOTS = 30, 300, 1500
+_DENSITY = "Meteors in a square degree"
+
+
+def radiants(figure: Figure, db: Connection, selection: Selection) -> None:
+    """One shower close up, among the others; or the whole sky."""
+    if selection.code not in (None, "SPO"):
+        return _close_up(figure, db, selection)
+    sky = SkyMap(figure.subplots(), 180, "Geocentric right ascension (J2000)", "Geocentric declination")
+    return _whole_sky(figure, sky, db, selection, "ra_geo_deg", "dec_geo_deg")
+
+
+def sun_centred(figure: Figure, db: Connection, selection: Selection) -> None:
+    """Here radiants hardly drift, and the sporadic sources stand still."""
+    sky = SkyMap(figure.subplots(), 270, "Sun-centred ecliptic longitude", "Ecliptic latitude")
+    _whole_sky(figure, sky, db, selection, "sun_centred_lon_deg", "ecliptic_lat_deg")
+
+
+def _whole_sky(figure: Figure, sky: SkyMap, db: Connection, selection: Selection, lon: str, lat: str) -> None:
+    figure.set_size_inches(9, 4.6)
+    lon_deg, lat_deg, speed_kms = values_of(db, selection, lon, lat, "v_geo_kms")
+    if len(lon_deg) > MOST_DOTS:
+        figure.colorbar(sky.density(lon_deg, lat_deg, "viridis_r"), label=_DENSITY, shrink=0.7)
+    else:
+        _dots(figure, sky.axes, np.transpose(sky.xy(lon_deg, lat_deg)), speed_kms)
+    sky.label(_shower_labels(db, selection, lon, lat))
+    sky.axes.set_title(title_of(db, selection, len(lon_deg)))
+
+
+def _shower_labels(db: Connection, selection: Selection, lon: str, lat: str) -> list[Label]:
+    """The richest showers, each at the mean of its members."""
+    condition, parameters = selection.condition()
+    query = f"""
+        SELECT shower, degrees(atan2(sum(sin(radians({lon}))), sum(cos(radians({lon}))))), median({lat})
+        FROM meteors WHERE {condition} AND shower IS NOT NULL AND {lon} IS NOT NULL
+        GROUP BY shower ORDER BY count(*) DESC, shower LIMIT {MOST_LABELS}
+    """
+    return [Label(*row) for row in db.execute(query, parameters).fetchall()]
+
+
+def _dots(figure: Figure, axes: Axes, xy: Array, speed_kms: Array) -> None:
+    slowest, fastest = np.percentile(speed_kms, [1, 99])
+    size = float(np.clip(5000 / len(xy), 3, 22))
+    dots = axes.scatter(
+        xy[:, 0], xy[:, 1], size, speed_kms, vmin=slowest, vmax=fastest, linewidths=size / 60, ec="black", zorder=2
+    )
+    figure.colorbar(dots, label="Geocentric speed (km/s)", shrink=0.7, extend="both")
+
+
+def _close_up(figure: Figure, db: Connection, selection: Selection) -> None:
+    figure.set_size_inches(6.4, 5.6)
+    names = "ra_geo_deg", "dec_geo_deg", "v_geo_kms", "sol_lon_deg", "ra_geo_err_deg", "dec_geo_err_deg"
+    ra, dec, speed_kms, sol_lon_deg, ra_err, dec_err = values_of(db, selection, *names)
+    centre = unit((directions := from_angles(ra, dec)).mean(axis=0))
+    reach_deg = np.degrees(np.arccos(np.percentile(directions @ centre, 0.5).clip(-1, 1)))
+    patch, season = SkyPatch(figure.subplots(), centre, 1.1 * reach_deg + 1.5), season_of(sol_lon_deg)
+    xy, dates = patch.xy(ra, dec), selection.sol_lon_deg or (season.min() - 0.1, season.max() + 0.1)
+    _neighbours(patch, db, replace(selection, shower=None, sol_lon_deg=dates), str(selection.code))
+    if len(xy) > MOST_CLOSE_DOTS:
+        _density(figure, patch, xy)
+    else:
+        _dots(figure, patch.axes, xy, speed_kms)
+    if len(xy) <= MOST_ERROR_BARS and np.isfinite(dec_err).any():
+        east_err = ra_err * np.cos(np.radians(dec))
+        patch.axes.errorbar(
+            xy[:, 0], xy[:, 1], dec_err, east_err, "none", ecolor="0.3", lw=0.5, zorder=1.5, label="1-sigma errors"
+        )
+    beyond = np.count_nonzero(~patch.holds(xy))
+    patch.axes.set_title(title_of(db, selection, len(xy)) + f", {beyond:,} beyond the edge" * bool(beyond))
+    if patch.axes.get_legend_handles_labels()[0]:
+        figure.legend(loc="outside lower center", ncols=2, markerscale=2)
+
+
+def _neighbours(patch: SkyPatch, db: Connection, season: Selection, code: str) -> None:
+    condition, parameters = season.condition()
+    near = "radians(dec_geo_deg)", "radians(ra_geo_deg)"
+    query = """
+        SELECT shower, ra_geo_deg, dec_geo_deg FROM meteors WHERE {2} AND shower IS DISTINCT FROM ?
+            AND cos({0}) * (cos({1}) * ? + sin({1}) * ?) + sin({0}) * ? > cos(radians(?))
+        ORDER BY hash(time_utc) LIMIT ?
+    """.format(*near, condition)
+    rows = fetch(db, query, [*parameters, code, *patch.centre.tolist(), 1.42 * float(patch.half_deg), MOST_DOTS])
+    if not rows:
+        return
+    xy = patch.xy(*np.array([[row["ra_geo_deg"], row["dec_geo_deg"]] for row in rows]).T)
+    label = "others of those dates" + " (a sample)" * (len(rows) == MOST_DOTS)
+    patch.axes.plot(
+        *xy.T, ".", color="0.65", ms=float(np.clip(60 / len(xy) ** 0.5, 2, 4)), mew=0, zorder=1, label=label
+    )
+    for other, own in grouped(range(len(rows)), lambda number: rows[number]["shower"]).items():
+        if other and len(own) >= 3 and patch.holds(1.1 * (middle := np.median(xy[own], axis=0))):
+            patch.axes.text(middle[0], middle[1], other, size=8, ha="center", path_effects=HALO)
+
+
+def _density(figure: Figure, patch: SkyPatch, xy: Array) -> None:
+    edges = np.linspace(-patch.half_deg, patch.half_deg, int(np.clip(len(xy) ** 0.5, 40, 150)) + 1)
+    per_deg2 = np.histogram2d(xy[:, 0], xy[:, 1], [edges, edges])[0].T / np.diff(edges)[0] ** 2
+    mesh = patch.axes.pcolormesh(
+        edges, edges, np.ma.masked_equal(per_deg2, 0), cmap="viridis_r", norm=LogNorm(), rasterized=True, zorder=2
+    )
+    figure.colorbar(mesh, label=_DENSITY, shrink=0.7)
+
+
+def draw_around(figure: Figure, found: Around) -> None:
+    """Margonis et al. (2018) show their Perseids so."""
+    figure.set_size_inches(9.5, 4.6)
+    (left, right), member, speed_kms = figure.subplots(1, 2), found.is_member, found.meteors["v_geo_kms"]
+    patch = SkyPatch(left, found.centre, found.box_deg / 2)
+    xy, size = (
+        patch.xy(found.meteors["ra_geo_deg"], found.meteors["dec_geo_deg"]),
+        np.clip(60 / len(member) ** 0.5, 0.4, 4),
+    )
+    left.plot(*xy[~member].T, "o", color="0.45", mfc="none", ms=size, mew=size / 6, rasterized=True)
+    left.plot(*xy[member].T, "o", color=BLUE, ms=size, mew=0, rasterized=True)
+    left.plot(*ellipse(found.middle_deg, found.ellipse_deg2).T, color=RED)
+    left.set_title(
+        "Around RA {:.4g}, Dec {:.4g}; selected meteors are filled".format(*map(float, to_angles(found.centre)))
+    )
+    edges = np.histogram_bin_edges(speed_kms, int(np.clip(3 * len(speed_kms) ** 0.5, 10, 100)))
+    right.stairs(np.histogram(speed_kms, edges)[0], edges, fill=True, color="0.8", label=f"in the box: {len(xy):,}")
+    right.stairs(np.histogram(speed_kms[member], edges)[0], edges, fill=True, label=f"selected: {member.sum():,}")
+    if found.in_ellipse.any():
+        median_kms = float(np.median(speed_kms[found.in_ellipse]))
+        right.axvline(
+            median_kms, ymax=0.78, color="black", ls="--", lw=1, label=f"median in the ellipse, {median_kms:.2f} km/s"
+        )
+    right.set(xlabel="Geocentric speed (km/s)", ylabel=f"Meteors in {edges[1] - edges[0]:.2g} km/s")
+    right.set_ylim(0, 1.25 * right.get_ylim()[1])
+    right.legend(loc="upper left")

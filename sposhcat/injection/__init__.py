@@ -1,0 +1,1 @@
+"""Synthetic meteors injected into a user's own frames: completeness, tuning and detection efficiency."""

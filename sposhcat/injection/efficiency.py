@@ -1,0 +1,57 @@
+"""The chance that a meteor is counted, from the trails that it would leave: a smooth fit to the planted ones."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import least_squares
+from scipy.special import expit
+
+from sposhcat.injection.meteor_layer import Trails
+from sposhcat.sky.vectors import Array
+
+USUAL_LENGTH_PX = 40.0
+_PRIORS = np.array([
+    (2.5, 1.5),  # logit of the chance for a bright meteor
+    (np.log(12), 0.4),  # ln of the SNR at which half are found, in the better trail
+    (np.log(8), 0.4),  # and in the other, which the guided search can find
+    (np.log(0.13), 0.5),  # ln of the width of those steps
+    (0.0, 0.2),  # their rise with the ln of the length
+    (0.0, 0.2),  # and behind a shutter
+    (np.log(7), 0.5),  # ln of the length in pixels at which half pass for points
+])  # fmt: skip
+_SHORT_WIDTH = 0.25
+_RARE = 0.003
+"""A planted meteor may lie on a real one, and be counted however faint it is."""
+
+
+@dataclass(frozen=True, eq=False)
+class Chance:
+    terms: Array
+    covariance: Array
+
+    @classmethod
+    def assumed(cls) -> "Chance":
+        """Until meteors are planted. It gives the roll-off's shape, which a sample's own magnitudes then place."""
+        return cls(_PRIORS[:, 0], np.diag(_PRIORS[:, 1] ** 2))
+
+    @classmethod
+    def fitted(cls, trails: Trails, counted: Array) -> "Chance":
+        def log_likelihoods(terms: Array) -> Array:
+            chance = _RARE + (1 - 2 * _RARE) * chance_of(terms, trails)
+            return np.log(np.where(counted, chance, 1 - chance))
+
+        def residuals(terms: Array) -> Array:
+            return np.concatenate([np.sqrt(-2 * log_likelihoods(terms)), (terms - _PRIORS[:, 0]) / _PRIORS[:, 1]])
+
+        terms = least_squares(residuals, _PRIORS[:, 0]).x
+        here, nudges = log_likelihoods(terms), 1e-5 * np.eye(len(terms))
+        scores = np.array([log_likelihoods(terms + nudge) - here for nudge in nudges]) / 1e-5
+        return cls(terms, np.linalg.inv(scores @ scores.T + np.diag(_PRIORS[:, 1] ** -2.0)))
+
+
+def chance_of(terms: Array, trails: Trails) -> Array:
+    ceiling, better, other, ln_width, per_length, if_chopped, shortest = terms
+    halfway = np.array([better, other]) + per_length * (trails.ln_length_px - np.log(USUAL_LENGTH_PX))
+    found = expit((trails.ln_snr - halfway - if_chopped * trails.chopped) / np.exp(ln_width))
+    long_enough = expit((np.minimum(*np.moveaxis(trails.ln_length_px, -1, 0)) - shortest) / _SHORT_WIDTH)
+    return np.asarray(expit(ceiling) * found[..., 0] * found[..., 1] * long_enough)

@@ -1,0 +1,79 @@
+"""Common observing intervals: the times in which two or more stations were observing together."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import cached_property
+
+import numpy as np
+
+from sposhcat.camera.calibration import Calibration
+from sposhcat.camera.depth import DepthMap
+from sposhcat.catalogue.packing import unpack
+from sposhcat.catalogue.setups import Setup
+from sposhcat.reduce.pair.planes import SHORTEST_BASELINE_KM
+from sposhcat.sky.earth import up_at
+from sposhcat.sky.radiants import ground_velocity_kms
+from sposhcat.sky.showers import Shower
+from sposhcat.sky.timescales import seconds_between
+from sposhcat.sky.vectors import Array, norm, unit
+
+
+@dataclass(frozen=True, eq=False)
+class Eye:
+    """One station during one row of `coverage`."""
+
+    setup: Setup
+    calibration: Calibration
+    packed_depth: bytes
+    frame_exposure_s: float
+    exposed_fraction: float
+    is_stated: bool
+
+    @cached_property
+    def depth(self) -> DepthMap:
+        return DepthMap(**unpack(self.packed_depth))
+
+    def is_apart_from(self, other: "Eye") -> bool:
+        return bool(norm(self.setup.site.ecef_km - other.setup.site.ecef_km) > SHORTEST_BASELINE_KM)
+
+
+@dataclass(frozen=True, eq=False)
+class Watch:
+    """A stretch of time in which nothing changed."""
+
+    from_utc: datetime
+    until_utc: datetime
+    eyes: tuple[Eye, ...]
+    sol_lon_deg: float
+
+    @property
+    def seconds(self) -> float:
+        return seconds_between(self.from_utc, self.until_utc)
+
+    @property
+    def middle_km(self) -> Array:
+        return np.asarray(np.mean([eye.setup.site.ecef_km for eye in self.eyes], axis=0))
+
+    @property
+    def stated_fraction(self) -> float:
+        """Planted meteors fall into the gaps between frames as real ones do, but not where the frames were not kept."""
+        return float(np.prod([eye.exposed_fraction for eye in self.eyes if eye.is_stated]))
+
+    @property
+    def network(self) -> str:
+        """Watches of one network share a chance of detection, at equal signal-to-noise ratios."""
+        cameras = (
+            f"{eye.setup.station} " + ("stated" if eye.is_stated else f"{eye.exposed_fraction:.1f}")
+            for eye in self.eyes
+        )
+        return f"{self.from_utc.year}: {', '.join(cameras)}"
+
+    def velocity_kms(self, shower: Shower, place_km: Array) -> Array:
+        radiant, time_utc = shower.radiant_icrs(np.array(self.sol_lon_deg)), self.from_utc
+        return ground_velocity_kms(radiant, np.array(shower.v_geo_kms), place_km, time_utc)
+
+    def radiant_alt_deg(self, shower: Shower) -> float:
+        return float(np.degrees(np.arcsin(-unit(self.velocity_kms(shower, self.middle_km)) @ up_at(self.middle_km))))
+
+    def cut(self, time_utc: datetime) -> tuple["Watch", "Watch"]:
+        return replace(self, until_utc=time_utc), replace(self, from_utc=time_utc)

@@ -1,0 +1,18 @@
+"""A flux profile's main results in words."""
+
+from sposhcat.catalogue.rows import Row
+from sposhcat.report.text import with_error
+
+
+def heading(code: str, rows: list[Row], is_fitted: bool) -> list[str]:
+    first, count, hours = rows[0], sum(row["n"] for row in rows), sum(row["watched_h"] for row in rows)
+    peak = "not found: the flux is not seen both to rise and to fall"
+    if first["peak_sol_lon_deg"] is not None:
+        peak = f"at solar longitude {with_error(first['peak_sol_lon_deg'], first['peak_sol_lon_err_deg'])}"
+    return [
+        f"{code}: {count} meteors in {hours:.2f} h, less {100 * first['sporadic_fraction']:.1f}% for sporadics",
+        f"r        {with_error(first['population_index'], first['population_index_err'])}"
+        + ", as stated" * (not is_fitted),
+        f"limit    magnitude {first['mag']:g}, or {first['limiting_mass_g']:.2g} g",
+        f"maximum  {peak}",
+    ]

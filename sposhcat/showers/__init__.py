@@ -1,0 +1,1 @@
+"""Shower science: selection, membership, means, magnitudes, flux, streams and parent bodies."""

@@ -1,0 +1,52 @@
+"""How many of a shower's members are sporadics that happened to match it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sposhcat.catalogue.classifier import METEOR_INPUTS, classifier_of
+from sposhcat.catalogue.records import fetch_as, from_row
+from sposhcat.catalogue.rows import Connection, fetch_arrays
+from sposhcat.showers.selection import Selection
+from sposhcat.sky.ecliptic import to_sun_centred
+from sposhcat.sky.matching.by_orbit import classify
+from sposhcat.sky.matching.records import INPUTS, Radiants
+from sposhcat.sky.showers import Shower
+from sposhcat.sky.vectors import east_north, from_angles, to_angles
+
+N_DECOYS = 12
+USUAL_ERR_DEG = 0.7
+
+
+def sporadic_fraction(db: Connection, selection: Selection) -> float | None:
+    """From the sporadics that a ring of decoy radiants around the shower would claim. None if it is not listed.
+
+    A member that was judged by its great circles brings its own probability instead.
+    """
+    if not (listed := fetch_as(Shower, db, "FROM showers WHERE code = ?", [selection.code])):
+        return None
+    condition, parameters = selection.condition()
+    query = f"SELECT count(*), coalesce(sum(1 - shower_probability), 0) FROM meteors WHERE {condition}"
+    ((n_members, n_loose),) = db.execute(query, parameters).fetchall()
+    return min((n_loose + _claimed_by_a_decoy(db, selection, listed[0])) / n_members, 1.0) if n_members else None
+
+
+def _claimed_by_a_decoy(db: Connection, selection: Selection, shower: Shower) -> float:
+    limits = classifier_of(db).limits
+    ring_deg = min(2.1 * limits.max_distance * np.hypot(shower.radiant_spread_deg, USUAL_ERR_DEG), 60)
+    condition, parameters = replace(selection, shower="sporadic").condition()
+    near = "angular_separation(sun_centred_lon_deg, ecliptic_lat_deg, ?, ?) < ? AND abs(v_geo_kms / ? - 1) < 0.6"
+    centre = map(float, to_sun_centred(shower.ra_deg, shower.dec_deg, shower.peak_sol_lon_deg))
+    query = f"SELECT {', '.join(INPUTS)} FROM {METEOR_INPUTS} WHERE {condition} AND {near}"
+    sporadics = from_row(Radiants, fetch_arrays(db, query, [*parameters, *centre, 2 * ring_deg + 10, shower.v_geo_kms]))
+    claims = (classify(sporadics, [decoy], limits).auto_shower for decoy in _decoys(shower, ring_deg))
+    return sum(np.count_nonzero(codes == shower.code) for codes in claims) / N_DECOYS
+
+
+def _decoys(shower: Shower, ring_deg: float) -> list[Shower]:
+    centre = from_angles(shower.ra_deg, shower.dec_deg)
+    ring = from_angles(np.arange(N_DECOYS) * 360 / N_DECOYS, 90 - ring_deg) @ np.array([*east_north(centre), centre])
+    places = (Shower.usual("", *at, shower.v_geo_kms, shower.peak_sol_lon_deg) for at in zip(*to_angles(ring)))
+    return [
+        replace(shower, ra_deg=s.ra_deg, dec_deg=s.dec_deg, ra_drift=s.ra_drift, dec_drift=s.dec_drift) for s in places
+    ]

@@ -1,0 +1,18 @@
+"""The events that a flux counts, and their magnitudes."""
+
+from dataclasses import replace
+
+from sposhcat.catalogue.rows import Connection, fetch_arrays
+from sposhcat.injection.light_curve_model import EVENT_COLUMNS
+from sposhcat.showers.selection import Selection
+from sposhcat.sky.vectors import Array
+
+
+def members_of(db: Connection, selection: Selection) -> dict[str, Array]:
+    """Of any quality, since the planted meteors are counted so too. The watches decide on the solar longitude."""
+    condition, parameters = replace(selection.of_own(), sol_lon_deg=None).condition()
+    query = f"""
+        SELECT time_utc, {", ".join(EVENT_COLUMNS)}
+        FROM trajectories SEMI JOIN (FROM meteors WHERE {condition}) USING (event_id) ORDER BY time_utc, event_id
+    """
+    return fetch_arrays(db, query, parameters)

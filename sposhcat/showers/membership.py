@@ -1,0 +1,98 @@
+"""Who belongs: the paper's selection around any radiant, and what other limits would do to the classification."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from sposhcat.catalogue.classifier import METEOR_INPUTS, classifier_of
+from sposhcat.catalogue.records import from_row
+from sposhcat.catalogue.rows import Connection, Row, fetch, fetch_arrays
+from sposhcat.catalogue.settings import Settings, check_setting, read_settings
+from sposhcat.catalogue.showers import MEMBER_COUNTS
+from sposhcat.errors import SposhcatError
+from sposhcat.showers.selection import Selection
+from sposhcat.sky.matching.by_orbit import classify
+from sposhcat.sky.matching.records import INPUTS, Radiants
+from sposhcat.sky.vectors import Array, from_angles, offsets_deg
+
+SPEED_ERRORS = 4
+FEWEST = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Around:
+    """The meteors in a box, and the steps of the selection among them."""
+
+    centre: Array
+    box_deg: float
+    meteors: dict[str, Array]
+    middle_deg: Array
+    """Of the ellipse, east and north of the centre."""
+    ellipse_deg2: Array
+    """As a covariance."""
+    in_ellipse: Array
+    is_member: Array
+
+
+def select_around(
+    db: Connection, selection: Selection, ra_deg: float, dec_deg: float, box_deg: float, sigmas: float
+) -> Around:
+    """A box, its median radiant, the ellipse of its scatter, then speeds within four median errors."""
+    if not (abs(dec_deg) <= 90 and 0 < box_deg <= 90 and sigmas > 0):
+        raise SposhcatError("give a declination of -90 to 90, a --box of up to 90 degrees and --sigmas above 0")
+    meteors = selection.columns(db, "event_id", "ra_geo_deg", "dec_geo_deg", "v_geo_kms", "v_geo_err_kms")
+    centre, radiants = from_angles(ra_deg, dec_deg), from_angles(meteors["ra_geo_deg"], meteors["dec_geo_deg"])
+    places_deg = offsets_deg(radiants, centre)
+    kept = np.flatnonzero(np.all(np.abs(places_deg) <= box_deg / 2, axis=1))
+    if len(kept) < FEWEST:
+        raise SposhcatError(
+            f"only {len(kept)} radiants lie in the box, and it takes {FEWEST}; widen --box or the filters"
+        )
+    meteors, middle_deg = {name: values[kept] for name, values in meteors.items()}, np.median(places_deg[kept], axis=0)
+    places_deg = places_deg[kept] - middle_deg
+    ellipse_deg2 = sigmas**2 * (places_deg.T @ places_deg / len(kept) + 1e-12 * np.eye(2))
+    inside = np.einsum("ni,ij,nj->n", places_deg, np.linalg.inv(ellipse_deg2), places_deg) <= 1
+    return Around(centre, box_deg, meteors, middle_deg, ellipse_deg2, inside, _of_like_speed(db, meteors, inside))
+
+
+def _of_like_speed(db: Connection, meteors: dict[str, Array], inside: Array) -> Array:
+    if not inside.any():
+        return inside
+    speeds, errors = meteors["v_geo_kms"], meteors["v_geo_err_kms"]
+    errors = np.where(np.isfinite(errors), errors, read_settings(db)["classify.assumed_speed_err_share"] * speeds)
+    return np.asarray(inside & (np.abs(speeds - np.median(speeds[inside])) <= SPEED_ERRORS * np.median(errors[inside])))
+
+
+def preview(db: Connection, changes: Settings) -> list[Row]:
+    """Each meteor whose shower these settings would change. A person's override does not move, nor one
+    that its great circles placed.
+    """
+    for key, value in changes.items():
+        check_setting(key, value)
+    query = f"""
+        SELECT event_id, auto_shower, {", ".join(INPUTS)} FROM {METEOR_INPUTS}
+        WHERE shower_probability IS NULL AND v_geo_kms IS NOT NULL
+            AND shower_override IS NULL AND verdict IS DISTINCT FROM 'rejected'
+    """
+    meteors, classifier = fetch_arrays(db, query), classifier_of(db, changes)
+    found = classify(from_row(Radiants, meteors), classifier.showers, classifier.limits)
+    moved = np.flatnonzero(found.auto_shower != meteors["auto_shower"])
+    columns = meteors["event_id"], meteors["auto_shower"], found.auto_shower, np.round(found.shower_distance, 2)
+    rows = zip(*(column[moved].tolist() for column in columns))
+    return [dict(zip(("event_id", "leaves", "joins", "distance"), row)) for row in sorted(rows)]
+
+
+def tally(moves: list[Row]) -> list[Row]:
+    joins, leaves = (Counter(move[way] for move in moves if move[way]) for way in ("joins", "leaves"))
+    return [{"shower": code, "join": joins[code], "leave": leaves[code]} for code, _ in (joins + leaves).most_common()]
+
+
+def shower_counts(db: Connection, selection: Selection) -> list[Row]:
+    condition, parameters = selection.condition()
+    query = f"""
+        SELECT coalesce(shower, 'SPO') AS code, n, CASE WHEN shower IS NULL THEN 'sporadic' ELSE name END AS name
+        FROM ({MEMBER_COUNTS.format(condition)}) LEFT JOIN showers s ON s.code = shower
+        ORDER BY shower IS NULL, n DESC, shower
+    """
+    return fetch(db, query, parameters)

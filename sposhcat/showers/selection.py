@@ -1,0 +1,125 @@
+"""Which meteors a study is about."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from datetime import date, datetime, time, timedelta
+from typing import Any
+
+import duckdb
+
+from sposhcat.catalogue.names import find_id, shower_code
+from sposhcat.catalogue.rows import Connection, fetch_arrays
+from sposhcat.errors import SposhcatError
+from sposhcat.parsing import parse_pair, parse_when
+
+QUALITIES = ("good", "fair", "poor")
+MOST_TYPED_IDS = 20
+"""A longer list comes from a program, and its ids are whole."""
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Everything is optional. Events that a person rejected are left out unless asked for."""
+
+    shower: str | None = None
+    """A code, `sporadic` or `all`; or a name, until it is `resolved`."""
+    since: date | None = None
+    until: date | None = None
+    """A bare date includes that whole UTC day."""
+    sol_lon_deg: tuple[float, float] | None = None
+    """May run through 0."""
+    abs_mag: tuple[float, float] | None = None
+    quality: str | None = None
+    """This or better."""
+    source: str | None = None
+    where: str | None = None
+    """A SQL condition on `meteors`."""
+    event_ids: tuple[str, ...] | None = None
+    with_rejected: bool = False
+
+    @property
+    def code(self) -> str | None:
+        code = (self.shower or "all").strip().upper()
+        return None if code == "ALL" else "SPO" if code in ("SPORADIC", "SPORADICS") else code
+
+    def condition(self) -> tuple[str, list[Any]]:
+        """SQL, and its parameters."""
+        parts: list[tuple[Any, ...]] = [("true" if self.with_rejected else "verdict IS DISTINCT FROM 'rejected'",)]
+        if self.code:
+            parts.append(
+                ("shower IS NULL AND v_geo_kms IS NOT NULL",) if self.code == "SPO" else ("shower = ?", self.code)
+            )
+        if self.since:
+            parts.append(("time_utc >= ?", _instant(self.since, 0)))
+        if self.until:
+            parts.append(("time_utc < ?", _instant(self.until, 1)))
+        if self.sol_lon_deg:
+            parts.append(("angle_between(sol_lon_deg, ?, ?)", *self.sol_lon_deg))
+        if self.abs_mag:
+            parts.append(("abs_mag BETWEEN ? AND ?", *sorted(self.abs_mag)))
+        if self.quality:
+            parts.append(("list_contains(?, quality)", self._qualities()))
+        if self.source:
+            parts.append(("lower(source) = lower(?)", self.source))
+        if self.event_ids is not None:
+            parts.append(("event_id IN (SELECT unnest(?::VARCHAR[]))", list(self.event_ids)))
+        if self.where and self.where.strip():
+            parts.append((_one_condition(self.where),))
+        return " AND ".join(f"({part[0]})" for part in parts), [value for part in parts for value in part[1:]]
+
+    @property
+    def is_of_time_alone(self) -> bool:
+        """Any other filter removes meteors that the coverage expects."""
+        return not (self.abs_mag or self.where or self.event_ids is not None or self.quality not in (None, "poor"))
+
+    def of_own(self) -> "Selection":
+        return replace(self, source="sposhcat")
+
+    def span_utc(self) -> tuple[datetime, datetime]:
+        first_utc = _instant(self.since, 0) if self.since else datetime.min
+        last_utc = _instant(self.until, 1) if self.until else datetime.max
+        return first_utc, last_utc
+
+    def holds_sol_lon(self, sol_lon_deg: float) -> bool:
+        first, last = self.sol_lon_deg or (0, 360)
+        return last - first >= 360 or (sol_lon_deg - first) % 360 <= (last - first) % 360
+
+    def resolved(self, db: Connection) -> "Selection":
+        """With a code for the shower's name, and whole ids for shortened ones."""
+        shower = self.shower if self.code in (None, "SPO") else shower_code(db, str(self.shower))
+        few = self.event_ids and len(self.event_ids) <= MOST_TYPED_IDS
+        ids = tuple(find_id(db, typed) or typed for typed in self.event_ids or ()) if few else self.event_ids
+        return replace(self, shower=shower, event_ids=ids)
+
+    def columns(self, db: Connection, *names: str, source: str = "meteors") -> dict[str, Any]:
+        """As numpy arrays, in no particular order. Each name may be any expression on `meteors`."""
+        condition, parameters = self.condition()
+        return fetch_arrays(db, f"SELECT {', '.join(names)} FROM {source} WHERE {condition}", parameters)
+
+    def _qualities(self) -> list[str]:
+        if (quality := str(self.quality).lower()) not in QUALITIES:
+            raise SposhcatError(f"quality {self.quality!r} is unknown; give good, fair or poor")
+        return list(QUALITIES[: QUALITIES.index(quality) + 1])
+
+
+def _instant(when: date, days_on: int) -> datetime:
+    return when if isinstance(when, datetime) else datetime.combine(when, time()) + timedelta(days=days_on)
+
+
+def _one_condition(text: str) -> str:
+    """Parsed by itself first, so that a stray bracket cannot undo the other filters."""
+    try:
+        duckdb.SQLExpression(text)
+    except duckdb.Error:
+        raise SposhcatError(f"{text!r} is no SQL condition; write one like v_geo_kms > 60") from None
+    return f"{text}\n"
+
+
+def parse_filters(typed: Mapping[str, str | None]) -> dict[str, Any]:
+    """Filters as a person types them, under the names of Selection's fields."""
+    readers: dict[str, Callable[[str], Any]] = {"since": parse_when, "until": parse_when}
+    readers |= {
+        "sol_lon_deg": lambda text: parse_pair(text, "138,142"),
+        "abs_mag": lambda text: parse_pair(text, "-8,-2"),
+    }
+    return {name: readers.get(name, str)(text) for name, text in typed.items() if text is not None}

@@ -1,0 +1,222 @@
+"""Follow a seed through its activity: a drifting radiant and speed, their spread, and who belongs."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+from scipy.spatial.distance import cdist
+
+from sposhcat.showers.streams.sample import BINS_PER_DEG, YEAR_BINS, Sample
+from sposhcat.showers.streams.scan import SIZES, Seeds
+from sposhcat.sky.vectors import Array, offset_by_deg, offsets_deg, wrap_deg
+
+DEG_PER_LN_SPEED = 35.0
+"""Puts speeds on the scale of the radiant: 3% is about as usual a spread as 1 deg."""
+FREEDOM = 5.0
+"""Of Student's t, since badly measured members give every stream long tails."""
+CORE_SIGMAS, MEMBER_SIGMAS = 2.5, 4.5
+FIRST_SPREAD_DEG, LEAST_SPREAD_DEG, MOST_SPREAD_DEG = 1.0, 0.25, 2.2
+"""A wider clump is a sporadic source or two streams, unless it is slow and was found in a wider cell."""
+SPREAD_PRIOR_METEORS, DRIFT_PRIOR = 4.0, 0.2
+"""The seed's size counts as much as so many members. Listed showers drift against the Sun by about so many deg/deg."""
+ACTIVE_CONTRAST, GAP_COST_PER_DEG, GIVE_UP_SCORE = 3.0, 0.3, 5.0
+"""The activity runs on while the counts favour this many times the background, and ends at a gap of some days."""
+REACH_DEG, REACH_LN_SPEED, BACKGROUND_REACH_DEG = 18.0, 0.45, 70.0
+_ROUNDS = 12
+_DATES_DEG = (np.arange(YEAR_BINS) - YEAR_BINS // 2) / BINS_PER_DEG
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """A straight stretch of a stream. Its places are degrees east and north of the origin, and the scaled speed."""
+
+    origin: Array
+    sol_lon_deg: float
+    """From which its dates count."""
+    place: Array
+    drift: Array
+    scatter: Array
+    """The t distribution's scale matrix."""
+    begin_deg: float
+    end_deg: float
+
+    def places_of(self, radiant: Array, ln_speed: Array) -> Array:
+        return np.column_stack([offsets_deg(radiant, self.origin), DEG_PER_LN_SPEED * ln_speed])
+
+    def later_deg(self, sol_lon_deg: Array | float) -> Array:
+        return wrap_deg(np.subtract(sol_lon_deg, self.sol_lon_deg))
+
+    def place_at(self, later_deg: Array) -> Array:
+        return self.place + np.multiply.outer(later_deg, self.drift)
+
+    def orbit_at(self, later_deg: Array) -> tuple[Array, Array]:
+        """Sun-centred radiants, and logarithms of the speed."""
+        place = self.place_at(later_deg)
+        return offset_by_deg(self.origin, place[..., :2]), place[..., 2] / DEG_PER_LN_SPEED
+
+    def sigmas(self, places: Array, later_deg: Array, blur: Array | float = 0.0) -> Array:
+        off = places - self.place_at(later_deg)
+        return np.sqrt(np.einsum("ni,ni->n", off @ np.linalg.inv(self.scatter + blur), off))
+
+    def density(self, sigmas: Array) -> Array:
+        """Of one member, in a cubic degree."""
+        peak = 0.0727 / np.sqrt(np.linalg.det(self.scatter))  # Gamma(4) / (Gamma(5/2) (5 pi)^(3/2))
+        return np.asarray(peak * (1 + sigmas**2 / FREEDOM) ** (-(FREEDOM + 3) / 2))
+
+    def volume(self, sigmas: float) -> float:
+        return float(4 / 3 * np.pi * sigmas**3 * np.sqrt(np.linalg.det(self.scatter)))
+
+
+@dataclass(frozen=True, eq=False)
+class Followed:
+    course: Course
+    index: Array
+    """Of the meteors that may belong."""
+    dates: Array
+    probability: Array
+    is_member: Array
+    """Likelier than not, and no stronger stream's."""
+
+    @property
+    def members(self) -> Array:
+        return np.asarray(self.index[self.is_member])
+
+    @cached_property
+    def mean_probability(self) -> float:
+        return float(self.probability.mean())
+
+
+def cell_volume(seed: Seeds) -> float:
+    return float(np.pi * seed.radius_deg**2 * 2 * seed.speed_fraction * DEG_PER_LN_SPEED)
+
+
+def follow(sample: Sample, free: Array, claimed: Array, seed: Seeds, inside: Array) -> Followed:
+    """Expectation-maximisation of a stream over an even background, from the meteors inside the seed."""
+    course = _first_course(sample.subset(inside), seed)
+    is_near = sample.radiant @ seed.radiant > np.cos(np.radians(max(REACH_DEG, 3 * float(seed.radius_deg))))
+    index = np.flatnonzero(free & is_near & (np.abs(sample.ln_speed - seed.ln_speed) < REACH_LN_SPEED))
+    near = _Neighbours(sample.subset(index), course, coverage_about(sample, free & ~is_near, course.sol_lon_deg), seed)
+    prior, probability = (
+        course.scatter,
+        1.0 * (np.isin(index, inside) & (course.sigmas(near.places, near.later_deg) < 3)),
+    )
+    most_deg = max(MOST_SPREAD_DEG, 0.55 * float(seed.radius_deg))
+    for _ in range(_ROUNDS):
+        before = probability
+        course = _refitted(course, near, probability, prior, most_deg)
+        course, probability = near.weighed(course, probability)
+        if np.abs(probability - before).sum() <= 0.01 * probability.sum():
+            break
+    index, probability = index[probability > 0], probability[probability > 0]
+    return Followed(course, index, sample.date[index], probability, (probability > 0.5) & ~claimed[index])
+
+
+def coverage_about(sample: Sample, sporadic: Array, sol_lon_deg: float) -> Array:
+    """Their number on each date, with this one in the middle."""
+    counts = np.bincount(sample.date, sporadic, YEAR_BINS)
+    return np.roll(counts, YEAR_BINS // 2 - round(sol_lon_deg * BINS_PER_DEG))
+
+
+def bins_of(later_deg: Array) -> Array:
+    return np.floor(later_deg * BINS_PER_DEG + YEAR_BINS // 2).astype(np.int64) % YEAR_BINS
+
+
+def activity(later_deg: Array, weight: Array, coverage: Array) -> Array:
+    """Members for each sporadic, on each date. The kernel's width is by Silverman's rule."""
+    mean_deg = np.average(later_deg, weights=weight)
+    spread_deg = np.average(np.abs(later_deg - mean_deg), weights=weight)
+    width = max(spread_deg * weight.sum() ** -0.2 * BINS_PER_DEG, 1)
+    members, sporadics = gaussian_filter1d(
+        [np.bincount(bins_of(later_deg), weight, YEAR_BINS), coverage], width, mode="wrap"
+    )
+    # A few sporadics more in each kernel keep a date that was barely watched from becoming the peak.
+    return np.asarray(members / (sporadics + 2 / width))
+
+
+def strongest_deg(profile: Array) -> float:
+    """The date of an activity's maximum."""
+    return float(_DATES_DEG[profile.argmax()] + 0.5 / BINS_PER_DEG)
+
+
+def _first_course(inside: Sample, seed: Seeds) -> Course:
+    """Narrow, and at the densest place: a wide cell may hold two streams, like the branches of the Taurids."""
+    later_deg = wrap_deg(inside.sol_lon_deg - inside.sol_lon_deg[0])
+    sol_lon_deg = round(float(inside.sol_lon_deg[0] + np.median(later_deg)) * BINS_PER_DEG) / BINS_PER_DEG
+    spread_deg = FIRST_SPREAD_DEG * np.sqrt(seed.radius_deg / SIZES[1].radius_deg)
+    course = Course(seed.radiant, sol_lon_deg, np.zeros(3), np.zeros(3), spread_deg**2 * np.eye(3), 0, 0)
+    places = course.places_of(inside.radiant, inside.ln_speed)[:: len(inside) // 300 + 1]
+    density = np.exp(-0.5 * cdist(places, places, "sqeuclidean") / spread_deg**2).sum(axis=1)
+    return replace(course, place=places[density.argmax()])
+
+
+class _Neighbours:
+    """The free meteors near a seed, at all dates."""
+
+    def __init__(self, near: Sample, course: Course, coverage: Array, seed: Seeds) -> None:
+        self.places, self.later_deg = course.places_of(near.radiant, near.ln_speed), course.later_deg(near.sol_lon_deg)
+        self._bins, self._searched = bins_of(self.later_deg), near.searched
+        # One more sporadic in all, so that a catalogue of one shower alone still has a coverage.
+        self._coverage = coverage + np.bincount(self._bins, minlength=YEAR_BINS) / len(near)
+        first_deg = course.later_deg(seed.first_date / BINS_PER_DEG)
+        self._seed_bins = (bins_of(first_deg + 0.5 / BINS_PER_DEG) + np.arange(int(seed.n_dates))) % YEAR_BINS
+        self._by_sky = bool(seed.by_sky)
+        self._seed_density = float(seed.expected) / cell_volume(seed) / self._coverage[self._seed_bins].sum()
+
+    def weighed(self, course: Course, probability: Array) -> tuple[Course, Array]:
+        """With its activity found anew, and each meteor's probability of belonging."""
+        held_deg = np.clip(self.later_deg, course.begin_deg - 10, course.end_deg + 10)
+        sigmas = course.sigmas(self.places, held_deg)
+        core = np.bincount(self._bins[sigmas < CORE_SIGMAS], minlength=YEAR_BINS)
+        density = self._background_density(course, core)
+        own = np.bincount(self._bins[(sigmas < CORE_SIGMAS) & self._searched], minlength=YEAR_BINS)
+        begin_deg, end_deg = _active_span_deg(own, density * course.volume(CORE_SIGMAS) * self._coverage)
+        possible = (
+            (sigmas < MEMBER_SIGMAS) & (self.later_deg >= begin_deg) & (self.later_deg < end_deg) & self._searched
+        )
+        # New dates start with some members, or the activity could never spread to them.
+        weight = np.maximum(probability, 0.3 * (sigmas < CORE_SIGMAS))[possible]
+        if not weight.any():
+            return course, probability
+        stream = activity(self.later_deg[possible], weight, self._coverage)[self._bins[possible]]
+        stream *= course.density(sigmas[possible])
+        probability = np.zeros(len(sigmas))
+        probability[possible] = stream / (stream + density)
+        return replace(course, begin_deg=begin_deg, end_deg=end_deg), probability
+
+    def _background_density(self, course: Course, core: Array) -> float:
+        """In a cubic degree, for each sporadic elsewhere."""
+        beyond_deg = np.maximum(course.begin_deg - _DATES_DEG, _DATES_DEG - course.end_deg)
+        for reach_deg in () if self._by_sky else (BACKGROUND_REACH_DEG, 180):
+            off = (beyond_deg > 10) & (beyond_deg < reach_deg)
+            if core[off].sum() >= 20 or (reach_deg == 180 and self._coverage[off].sum() > 0.2 * self._coverage.sum()):
+                return float((core[off].sum() + 0.5) / self._coverage[off].sum() / course.volume(CORE_SIGMAS))
+        return self._seed_density
+
+
+def _active_span_deg(counts: Array, expected: Array) -> tuple[float, float]:
+    """Outwards from the middle date, to where the Poisson likelihood ratio is best before it falls off."""
+    score = counts * np.log(ACTIVE_CONTRAST) - (ACTIVE_CONTRAST - 1) * expected - GAP_COST_PER_DEG / BINS_PER_DEG
+    reach = []
+    for side in (score[YEAR_BINS // 2 - 1 :: -1], score[YEAR_BINS // 2 :]):
+        total = np.cumsum(side)
+        noise = np.sqrt(np.mean(side[: 2 * BINS_PER_DEG].clip(None, 0) ** 2) * 2 * BINS_PER_DEG)
+        lost = np.maximum.accumulate(total) - total > GIVE_UP_SCORE + noise
+        reach.append((1 + int(total[: lost.argmax() if lost.any() else None].argmax())) / BINS_PER_DEG)
+    return -reach[0], reach[1]
+
+
+def _refitted(course: Course, near: _Neighbours, probability: Array, prior: Array, most_deg: float) -> Course:
+    held = probability > 0
+    places, later_deg, probability = near.places[held], near.later_deg[held], probability[held]
+    weight = probability * (FREEDOM + 3) / (FREEDOM + course.sigmas(places, later_deg) ** 2)
+    design = np.column_stack([np.ones(len(places)), later_deg])
+    ridge = np.diag([0, np.trace(course.scatter) / 3 / DRIFT_PRIOR**2])
+    terms = np.linalg.solve((design.T * weight) @ design + ridge, (design.T * weight) @ places)
+    off = places - design @ terms
+    scatter = ((off.T * weight) @ off + SPREAD_PRIOR_METEORS * prior) / (probability.sum() + SPREAD_PRIOR_METEORS)
+    variances, axes = np.linalg.eigh(scatter)
+    scatter = (axes * np.clip(variances, LEAST_SPREAD_DEG**2, most_deg**2)) @ axes.T
+    return replace(
+        course, place=terms[0], drift=terms[1], scatter=scatter, begin_deg=later_deg.min(), end_deg=later_deg.max()
+    )

@@ -1,0 +1,263 @@
+"""Count the meteors in overlapping cells of radiant, speed and date, and keep the cells that hold too many."""
+
+from dataclasses import dataclass, fields, replace
+from functools import cache
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from sposhcat.showers.streams.sample import BINS_PER_DEG, YEAR_BINS, Sample
+from sposhcat.showers.streams.significance import ln_chance
+from sposhcat.sky.vectors import Array, from_angles
+
+
+@dataclass(frozen=True)
+class Size:
+    radius_deg: float
+    speed_fraction: float
+    """On either side."""
+    fastest_kms: float = np.inf
+
+
+SIZES = Size(1.5, 0.05), Size(2.6, 0.08), Size(4.5, 0.12), Size(8.0, 0.18, fastest_kms=25.0)
+"""From a well measured stream to a diffuse one. The same spread of velocities makes a slow stream's radiant wider."""
+DURATIONS_DEG = 0.3, 1.5, 4.0, 10.0, 20.0, 36.0
+FEWEST = 5
+LEAST_GUARD_DEG, BACKGROUND_SPANS_DEG = 4.0, (25.0, 60.0)
+"""The background starts beyond a stream's wings. It is taken from the nearest dates that hold enough, or else all."""
+ENOUGH_BACKGROUND = 40
+AROUND_DEG, AROUND_FEWEST = 20.0, 1500
+"""The surroundings that measure a cell's coverage rise and set with it. Where meteors are few they reach further."""
+RING_RADII, SOURCE_CONTRAST = 4.0, 4.0
+"""With no other dates, the background is a ring. The middle of a sporadic source may be this much denser than that."""
+_REGION_SPACING_DEG, _SPACING_RADII, _MOST_PLACES = 12.0, 0.9, 5
+_N_SPEEDS = 256
+_CHUNK = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class Seeds:
+    """Cells with too many meteors. Each field has a value for each."""
+
+    radiant: Array
+    ln_speed: Array
+    radius_deg: Array
+    speed_fraction: Array
+    first_date: Array
+    n_dates: Array
+    reach: Array
+    """Of the background's dates, on either side of its own."""
+    on: Array
+    """Less the meteor that the window starts at, which is there by construction."""
+    off: Array
+    around_on: Array
+    around_off: Array
+    by_sky: Array
+    """Whether the background is a ring on the sky."""
+
+    def __len__(self) -> int:
+        return len(self.on)
+
+    def subset(self, index: Array | int) -> "Seeds":
+        return Seeds(*(getattr(self, field.name)[index] for field in fields(self)))
+
+    def holds(self, sample: Sample, index: Array) -> Array:
+        """Of a single seed: whether each of these meteors lies in its cell, on whatever date."""
+        near = sample.radiant.take(index, 0) @ self.radiant >= np.cos(np.radians(self.radius_deg))
+        return np.asarray(near & (np.abs(sample.ln_speed[index] - self.ln_speed) <= self.speed_fraction))
+
+    @property
+    def ln_chance(self) -> Array:
+        return ln_chance(self.on, self.off, self.around_on, self.around_off)
+
+    @property
+    def expected(self) -> Array:
+        return np.asarray((self.off + 0.5) * (self.around_on + 0.5) / (self.around_off + 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Scanner:
+    """It finds each meteor's places once, for any number of scans."""
+
+    places: list[Array]
+    n_trials: int
+    """Each size and duration is tried once for each meteor. Shuffles show that half as many are independent."""
+
+    @classmethod
+    def of(cls, sample: Sample, with_sky: bool) -> "Scanner":
+        places = [_places_of(sample, size) for size in SIZES]
+        n_cells = sum(int(np.count_nonzero(own[sample.searched, 0] >= 0)) for own in places)
+        return cls(places, n_cells * (len(DURATIONS_DEG) + with_sky))
+
+    def subset(self, index: Array) -> "Scanner":
+        return Scanner([own[index] for own in self.places], self.n_trials)
+
+    def scan(self, sample: Sample, chosen: Array, most_ln_chance: float, with_sky: bool) -> Seeds:
+        """Among the chosen meteors of the scanner's sample. The least likely seed is first."""
+        some, found = sample.subset(chosen), []
+        coverage, searched = _coverage(some), np.bincount(sample.date, sample.searched, YEAR_BINS) > 0
+        for size, places in zip(SIZES, self.places):
+            for keys in _chunks(_keys(some, places[chosen], size)):
+                cells = _Cells(keys, size)
+                tried = [cells.against_dates(days, coverage, searched) for days in DURATIONS_DEG]
+                tried += [cells.against_sky(some)] if with_sky else []
+                found += [seeds.subset(seeds.ln_chance < most_ln_chance) for seeds in tried]
+        seeds = Seeds(*(np.concatenate([getattr(part, f.name) for part in found]) for f in fields(Seeds)))
+        return seeds.subset(np.argsort(seeds.ln_chance, kind="stable"))
+
+
+@cache
+def _lattice(spacing_deg: float) -> cKDTree:
+    """Fibonacci's, whose points lie evenly on the sphere."""
+    count = round(4 * np.pi / np.radians(spacing_deg) ** 2)
+    number = np.arange(count)
+    return cKDTree(from_angles(number * 180 * (3 - np.sqrt(5)), np.degrees(np.arcsin((2 * number + 1) / count - 1))))
+
+
+def _places_of(sample: Sample, size: Size) -> Array:
+    """For each meteor, the lattice's points within the radius; -1 fills the row."""
+    lattice, slow = _lattice(_SPACING_RADII * size.radius_deg), sample.ln_speed < np.log(size.fastest_kms)
+    places = np.full((len(sample), _MOST_PLACES), -1, np.int32)
+    nearest = lattice.query(sample.radiant[slow], _MOST_PLACES, 0, 2, np.radians(size.radius_deg), workers=-1)[1]
+    places[slow] = np.where(nearest < lattice.n, nearest, -1)
+    return places
+
+
+def _keys(sample: Sample, places: Array, size: Size) -> Array:
+    """One number for each meteor in each of its cells, sorted by cell and then by date."""
+    speed = np.clip(sample.ln_speed // size.speed_fraction, 0, _N_SPEEDS - 2).astype(np.int64)
+    keys = ((places.astype(np.int64) * _N_SPEEDS + speed[:, None]) * YEAR_BINS + sample.date[:, None])[places >= 0]
+    keys = np.concatenate([keys, keys + YEAR_BINS])
+    keys.sort()
+    return keys
+
+
+def _chunks(keys: Array) -> list[Array]:
+    """Of whole cells, small enough to be searched in the cache."""
+    return np.split(keys, np.unique(np.searchsorted(keys, keys[_CHUNK::_CHUNK] // YEAR_BINS * YEAR_BINS)))
+
+
+def _coverage(sample: Sample) -> Array:
+    """For each region of the sky, the number of meteors around it before each date."""
+    radiants, rows = sample.radiant.astype(np.float32), []
+    for centre in _lattice(_REGION_SPACING_DEG).data.astype(np.float32):
+        dates = sample.date[_is_around(radiants @ centre)]
+        rows.append(np.r_[0, np.cumsum(np.bincount(dates, minlength=YEAR_BINS))])
+    return np.array(rows)
+
+
+def _is_around(cosine: Array) -> Array:
+    near, rank = cosine > np.cos(np.radians(AROUND_DEG)), max(len(cosine) - AROUND_FEWEST, 0)
+    return near if np.count_nonzero(near) >= len(cosine) - rank else cosine >= np.partition(cosine, rank)[rank]
+
+
+def _guard(n_dates: int) -> int:
+    return max(round(LEAST_GUARD_DEG * BINS_PER_DEG), n_dates // 2)
+
+
+def recounted(seed: Seeds, sample: Sample, free: Array) -> Seeds:
+    """With the background and the coverage that are left. A stream that was taken since may have swollen either.
+
+    Days on which streams outnumber the sporadics nearby give no background: much of what is left then is their strays.
+    """
+    if seed.by_sky:
+        return seed
+    # The slow and the fast meteors from one direction have seasons of their own, so the speed counts as an angle.
+    cosine, slower = sample.radiant @ seed.radiant, (sample.ln_speed - seed.ln_speed) ** 2 / 2
+    near = np.flatnonzero(_is_around(np.where(free, cosine - slower, -9)) & free)
+    later = (sample.date[near] - seed.first_date) % YEAR_BINS
+    beyond = np.minimum(later - seed.n_dates + 1, YEAR_BINS - later)
+    is_off = (beyond > _guard(int(seed.n_dates))) & (beyond <= seed.reach)
+    close = cosine > np.cos(np.radians(AROUND_DEG))
+    members, sporadics = (np.bincount(sample.date[close & own] // BINS_PER_DEG, minlength=360) for own in (~free, free))
+    is_off &= ~(members > sporadics)[sample.date[near] // BINS_PER_DEG]
+    inside = seed.holds(sample, near)
+    off, around_on, around_off = map(np.count_nonzero, (inside & is_off, ~inside & (beyond <= 0), ~inside & is_off))
+    return replace(seed, off=np.array(off), around_on=np.array(around_on), around_off=np.array(around_off))
+
+
+@cache
+def _regions(size: Size) -> Array:
+    """Of each place."""
+    return np.asarray(_lattice(_REGION_SPACING_DEG).query(_lattice(_SPACING_RADII * size.radius_deg).data)[1])
+
+
+class _Cells:
+    def __init__(self, keys: Array, size: Size) -> None:
+        self._keys, self._size = keys, size
+        self._cell, self._date = np.divmod(keys, YEAR_BINS)
+        counts = np.diff(np.r_[np.flatnonzero(np.diff(self._cell, prepend=-1)), len(keys)])
+        self._total = np.repeat(counts, counts)
+        self._region = _regions(size)[self._cell // _N_SPEEDS]
+
+    def against_dates(self, duration_deg: float, coverage: Array, searched: Array) -> Seeds:
+        """A window starts at each meteor; of starts that nearly coincide, the first stands for all."""
+        n_dates = round(duration_deg * BINS_PER_DEG)
+        starts = np.diff(self._keys - self._date % (n_dates // 4 + 1), prepend=-1) > 0
+        at = np.flatnonzero(starts & (self._total >= FEWEST) & searched[self._date])
+        on = self._before(at, n_dates) - at
+        at, on = at[on >= FEWEST], on[on >= FEWEST]
+        around_on = self._around(coverage, at, 0, n_dates)
+        rough = self._total[at] * around_on / coverage[self._region[at], -1]
+        at, on, around_on = (values[on > rough + 2 * np.sqrt(rough)] for values in (at, on, around_on))
+        off, around_off, reach = self._background(coverage, at, n_dates)
+        counts = on - 1, off, np.maximum(around_on - on, 0), np.maximum(around_off - off, 0)
+        return Seeds(
+            *self._shapes(at), self._date[at], np.full(len(at), n_dates), reach, *counts, np.zeros(len(at), bool)
+        )
+
+    def against_sky(self, sample: Sample) -> Seeds:
+        at = np.flatnonzero((np.diff(self._cell, prepend=-1) > 0) & (self._total >= FEWEST))
+        shapes, on, size = self._shapes(at), self._total[at], self._size
+        ringed = np.zeros(len(at), int)
+        for ln_speed in np.unique(shapes[1]):
+            tree = cKDTree(sample.radiant[np.abs(sample.ln_speed - ln_speed) <= size.speed_fraction])
+            own = shapes[1] == ln_speed
+            ringed[own] = tree.query_ball_point(
+                shapes[0][own], np.radians(RING_RADII * size.radius_deg), return_length=True
+            )
+        # Areas take the place of the counts around, and are known exactly.
+        areas = np.full(len(at), 1e7 * SOURCE_CONTRAST), np.full(len(at), 1e7 * (RING_RADII**2 - 1))
+        dates = self._date[at], np.full(len(at), YEAR_BINS), np.zeros(len(at), int)
+        return Seeds(*shapes, *dates, on - 1, np.maximum(ringed - on, 0), *areas, np.ones(len(at), bool))
+
+    def _shapes(self, at: Array) -> tuple[Array, Array, Array, Array]:
+        size, (place, speed) = self._size, np.divmod(self._cell[at], _N_SPEEDS)
+        radiant = _lattice(_SPACING_RADII * size.radius_deg).data[place]
+        same = np.ones(len(at))
+        return radiant, speed * size.speed_fraction, same * size.radius_deg, same * size.speed_fraction
+
+    def _background(self, coverage: Array, at: Array, n_dates: int) -> Array:
+        """The counts in the cell and around it, and how far their dates reach."""
+        guard, reaches = _guard(n_dates), np.full(len(at), YEAR_BINS // 2)
+
+        def counts(some: Array, reach: int) -> Array:
+            span = -reach, n_dates + reach
+            inside = self._before(some, span[1]) - self._before(some, span[0])
+            return np.array([inside, self._around(coverage, some, *span)])
+
+        guarded = counts(at, guard)
+        found = np.array([self._total[at], coverage[self._region[at], -1]]) - guarded
+        for span_deg in reversed(BACKGROUND_SPANS_DEG):
+            rich = np.flatnonzero(found[0] > ENOUGH_BACKGROUND)
+            reach = guard + round(span_deg * BINS_PER_DEG)
+            nearer = counts(at[rich], reach) - guarded[:, rich]
+            enough = nearer[0] >= ENOUGH_BACKGROUND
+            found[:, rich[enough]], reaches[rich[enough]] = nearer[:, enough], reach
+        return np.vstack([found, reaches])
+
+    def _before(self, at: Array, later: int) -> Array:
+        """A running count through each one's cell, up to a date that is reckoned from its own."""
+        years, date = self._dates(at, later)
+        return np.asarray(np.searchsorted(self._keys, self._cell[at] * YEAR_BINS + date) + years * self._total[at])
+
+    def _around(self, coverage: Array, at: Array, first: int, stop: int) -> Array:
+        region, (first_year, first_date), (year, date) = self._region[at], self._dates(at, first), self._dates(at, stop)
+        return np.asarray(
+            coverage[region, date] - coverage[region, first_date] + (year - first_year) * coverage[region, -1]
+        )
+
+    def _dates(self, at: Array, later: int) -> tuple[Array, Array]:
+        date = self._date[at] + later
+        years = date // YEAR_BINS
+        return years, date - years * YEAR_BINS

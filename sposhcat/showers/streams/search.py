@@ -1,0 +1,60 @@
+"""The whole search: scan until no stream is left, then scan the sporadics again with their dates shuffled."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sposhcat.progress import Progress, silent
+from sposhcat.showers.means import mean_angle_deg
+from sposhcat.showers.streams.extraction import Harvest, Stretch
+from sposhcat.showers.streams.sample import Sample
+from sposhcat.showers.streams.scan import Scanner
+from sposhcat.sky.vectors import Array, wrap_deg
+
+MOST_SCANS, STRONG_BY_CHANCE = 4, 1e-25
+"""A strong stream swells the coverage and the background of weak ones, so the first scan takes only the strong."""
+SEASON_DEG, OTHER_DATES_FRACTION = 20.0, 0.2
+"""With fewer meteors than this so far from the mean date, a shower can last through all the dates that there are."""
+SHUFFLED_METEORS, MOST_SHUFFLES = 100_000, 5
+"""The dates are shuffled until so many meteors have been searched."""
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    streams: list[list[Stretch]]
+    sporadic: Array
+    """Whether each meteor was left as background."""
+    with_sky: bool
+    n_trials: int
+    n_in_shuffles: list[int]
+    """Of streams, all false, at the same threshold."""
+
+
+def search(sample: Sample, false_fraction: float, progress: Progress = silent) -> Search:
+    """The threshold is that of Benjamini & Hochberg (1995), for the fraction of the streams found that may be false."""
+    far = np.abs(wrap_deg(sample.sol_lon_deg - mean_angle_deg(sample.sol_lon_deg))) > SEASON_DEG
+    with_sky, rng = bool(far.mean() < OTHER_DATES_FRACTION), np.random.default_rng(0)
+    n_steps = MOST_SCANS + int(np.clip(SHUFFLED_METEORS // len(sample), 1, MOST_SHUFFLES))
+    progress("streams", 0, n_steps)
+    scanner = Scanner.of(sample, with_sky)
+    real, n_false = Harvest(sample, scanner), []
+    real.gather(min(STRONG_BY_CHANCE, false_fraction), with_sky)
+    for step in range(1, MOST_SCANS):
+        progress("streams", step, n_steps)
+        if not real.gather(false_fraction * (len(real.streams) + 1), with_sky):
+            break
+    for step in range(MOST_SCANS, n_steps):
+        progress("streams", step, n_steps)
+        false = _shuffled(sample, real.free, scanner, rng)
+        false.gather(false_fraction * max(len(real.streams), 1), with_sky=False)
+        n_false.append(len(false.streams))
+    progress("streams", n_steps, n_steps)
+    return Search(real.streams, real.free, with_sky, scanner.n_trials, n_false)
+
+
+def _shuffled(sample: Sample, free: Array, scanner: Scanner, rng: np.random.Generator) -> Harvest:
+    """The sporadics keep their dates and their orbits, paired at random: the sources stay, and no stream does."""
+    dates = np.flatnonzero(free)
+    orbits = rng.permutation(dates)
+    mixed = replace(sample.subset(dates), radiant=sample.radiant[orbits], ln_speed=sample.ln_speed[orbits])
+    return Harvest(mixed, scanner.subset(orbits))

@@ -1,1 +1,0 @@
-"""From the catalogue to a paper: selections, statistics, plots and exports. Every front calls these."""
