@@ -34,7 +34,7 @@ _SUFFIXES = ("", "0", "v", "0v")
 
 
 @dataclass(frozen=True)
-class Track:
+class GfeTrack:
     station: str
     site: Site
     datum: str
@@ -53,7 +53,7 @@ class Track:
 
 
 @dataclass(frozen=True)
-class _Points:
+class _GfePoints:
     lines: list[int]
     times_utc: list[datetime]
     angles_deg: dict[str, Array]
@@ -61,7 +61,7 @@ class _Points:
     cells: list[dict[str, str]]
 
 
-def read_track(path: str) -> Track:
+def read_track(path: str) -> GfeTrack:
     lines = [(number, line) for number, line in text.numbered_lines(path) if line.strip(',;\t"')]
     meta, units = _header([line for _, line in lines if line.lstrip('"').startswith("#")])
     site = _site(meta)
@@ -76,7 +76,7 @@ def read_track(path: str) -> Track:
     datum = "ellipsoid" if meta.get("obs_elevation_datum", "").lower() == "ellipsoid" else "sea-level"
     extras = extras_of([points.cells[index] for index in order], meta, lambda name: _degrees_per(units.get(name), name))
     points_of = times[order[0]], time_s, *to_angles(icrs[order])
-    return Track(_camera_name(meta, site), site, datum, meta.get("origin"), *points_of, extras)
+    return GfeTrack(_camera_name(meta, site), site, datum, meta.get("origin"), *points_of, extras)
 
 
 def place_name(site: Site) -> str:
@@ -139,7 +139,7 @@ def _site(meta: dict[str, str]) -> Site:
     return Site(*values)
 
 
-def _points(lines: list[tuple[int, str]], units: Mapping[str, str]) -> _Points:
+def _points(lines: list[tuple[int, str]], units: Mapping[str, str]) -> _GfePoints:
     start = next((index for index, (_, line) in enumerate(lines) if "datetime" in line.lower()), None)
     if start is None:
         raise SposhcatError("has no datetime column; a GFE file has datetime, ra and dec")
@@ -160,7 +160,7 @@ def _points(lines: list[tuple[int, str]], units: Mapping[str, str]) -> _Points:
         angle: column * _degrees_per(units.get(name), name) for (angle, name), column in zip(wanted.items(), values.T)
     }
     cells = [dict(zip(names, text.split(line, delimiter))) for _, line in body]
-    return _Points([number for number, _ in body], [row[0] for row in rows], angles, cells)
+    return _GfePoints([number for number, _ in body], [row[0] for row in rows], angles, cells)
 
 
 def _degrees_per(unit: str | None, column: str) -> float:
@@ -188,7 +188,7 @@ def _point(number: int, fields: list[str], names: list[str], wanted: list[str]) 
     return time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time, values
 
 
-def _directions(site: Site, points: _Points) -> Array:
+def _directions(site: Site, points: _GfePoints) -> Array:
     """From RA and Dec, or else from azimuth and altitude; NaN on a line with neither.
 
     Where both stand, they check the site, the clock and each other.
@@ -210,7 +210,7 @@ def _directions(site: Site, points: _Points) -> Array:
     return icrs
 
 
-def _pair_deg(points: _Points, pair: tuple[str, str]) -> tuple[Array, Array]:
+def _pair_deg(points: _GfePoints, pair: tuple[str, str]) -> tuple[Array, Array]:
     """Two zeros, or a value like -999, are how programs fill a cell that they have no angle for."""
     lon, lat = (points.angles_deg.get(name, np.full(len(points.lines), np.nan)) for name in pair)
     filler = ((lon == 0) & (lat == 0)) | ((lon == -1) & (lat == -1)) | ~((np.abs(lon) <= 360) & (np.abs(lat) <= 90))

@@ -15,7 +15,7 @@ _GMN_ORDER = ("jd", *REQUIRED, "a_au", "e", "i_deg", "peri_deg", "node_deg", "q_
 
 
 @dataclass(frozen=True)
-class Layout:
+class OrbitFileLayout:
     name: str
     delimiter: str
     n_fields: int
@@ -25,7 +25,7 @@ class Layout:
     """Names that are not the format's, in a header that lacks some of the format's."""
 
 
-def layout_of(line: str) -> Layout | None:
+def layout_of(line: str) -> OrbitFileLayout | None:
     """None unless the line is a header. Names may differ in case, spaces and punctuation, and GMN's may hold units."""
     if not re.search(r"ra[\W_]*(geo|t(?![a-z]))", line, re.I):
         return None
@@ -42,7 +42,7 @@ def layout_of(line: str) -> Layout | None:
         raise SposhcatError(f"its header lacks {', '.join(missing)}; export it again with every column")
     lacking = any(name not in columns and "_err" not in name for name in theirs)
     columns |= _gmn_sigmas(names, columns) if is_gmn else {}
-    return Layout("gmn" if is_gmn else "ufoorbit", delimiter, len(names), columns, unknown if lacking else ())
+    return OrbitFileLayout("gmn" if is_gmn else "ufoorbit", delimiter, len(names), columns, unknown if lacking else ())
 
 
 Spellings = dict[str, list[tuple[str, str | None]]]

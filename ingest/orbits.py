@@ -17,7 +17,7 @@ from sposhcat.catalogue.store import Store
 from sposhcat.errors import SposhcatError
 from sposhcat.files import signature, storable
 from sposhcat.ingest import text
-from sposhcat.ingest.orbit_formats import REQUIRED, TEXT_COLUMNS, Layout, layout_of
+from sposhcat.ingest.orbit_formats import REQUIRED, TEXT_COLUMNS, OrbitFileLayout, layout_of
 from sposhcat.ingest.report import IngestReport
 from sposhcat.progress import Progress
 from sposhcat.sky.vectors import Array
@@ -84,7 +84,7 @@ class _FileError(SposhcatError):
     """The file's fault, not the catalogue's: the other files go on."""
 
 
-def _store(db: Connection, table: Any, layout: Layout, source: str | None, path: str) -> tuple[int, int]:
+def _store(db: Connection, table: Any, layout: OrbitFileLayout, source: str | None, path: str) -> tuple[int, int]:
     """The numbers of meteors added, and of those given a new solution."""
     db.register("incoming", table)
     db.execute(_NAMED, {"source": source or layout.name, "prefix": layout.name, "file": os.path.basename(path)})
@@ -97,7 +97,7 @@ def _store(db: Connection, table: Any, layout: Layout, source: str | None, path:
     return int(scalar(db, "INSERT INTO imported_meteors BY NAME FROM arrived")), updated
 
 
-def _batches(path: str, report: IngestReport, progress: Progress) -> Iterator[tuple[Layout, Any]]:
+def _batches(path: str, report: IngestReport, progress: Progress) -> Iterator[tuple[OrbitFileLayout, Any]]:
     held: list[Any] = []
     current, read = None, 0
     try:
@@ -125,7 +125,7 @@ def _batches(path: str, report: IngestReport, progress: Progress) -> Iterator[tu
     yield current, pa.concat_tables(held)
 
 
-def _parcels(path: str) -> Iterator[tuple[Layout, list[tuple[int, str]]]]:
+def _parcels(path: str) -> Iterator[tuple[OrbitFileLayout, list[tuple[int, str]]]]:
     """Files may be joined end to end, so a header may come anywhere."""
     layout, lines = None, []
     for count, (number, line) in enumerate(text.numbered_lines(path)):
@@ -155,7 +155,7 @@ def _is_remark(line: str) -> bool:
     return line.lstrip('" \r').startswith("#") or not line.strip(',;\t|" \r')
 
 
-def _parsed(layout: Layout, lines: list[tuple[int, str]]) -> tuple[Any, dict[int, str]]:
+def _parsed(layout: OrbitFileLayout, lines: list[tuple[int, str]]) -> tuple[Any, dict[int, str]]:
     """The good rows as a table, and what is wrong with each other line."""
     pick, faults, numbers, rows = itemgetter(*layout.columns.values()), {}, [], []
     for number, line in lines:

@@ -7,13 +7,13 @@ from sposhcat.catalogue import stations
 from sposhcat.catalogue.rows import Connection, Row, insert, plain, scalar
 from sposhcat.catalogue.setups import Setup, Setups
 from sposhcat.errors import SposhcatError
-from sposhcat.ingest.gfe import MAX_DURATION_S, Track, place_name
+from sposhcat.ingest.gfe import MAX_DURATION_S, GfeTrack, place_name
 from sposhcat.sky.vectors import norm
 
 SAME_SITE_KM = 0.1
 
 
-def store_track(db: Connection, track: Track, path: str) -> bool:
+def store_track(db: Connection, track: GfeTrack, path: str) -> bool:
     """False if it was there already, under any name."""
     track = _with_own_name(db, track)
     query = """
@@ -33,18 +33,18 @@ def store_track(db: Connection, track: Track, path: str) -> bool:
     return True
 
 
-def _fill_in(db: Connection, track_id: str, track: Track) -> None:
+def _fill_in(db: Connection, track_id: str, track: GfeTrack) -> None:
     """A track that version 1 stored has no magnitudes until its file is offered again."""
     changes = ", ".join(f"{name} = ?" for name in track.extras)
     query = f"UPDATE tracks SET {changes} WHERE track_id = ? AND timed IS NULL AND len(time_s) = ?"
     db.execute(query, [*map(plain, track.extras.values()), track_id, len(track.time_s)])
 
 
-def _columns(track: Track) -> Row:
+def _columns(track: GfeTrack) -> Row:
     return {key: getattr(track, key) for key in ("station", "origin", "start_utc", "time_s", "ra_deg", "dec_deg")}
 
 
-def _register_site(db: Connection, track: Track) -> None:
+def _register_site(db: Connection, track: GfeTrack) -> None:
     place = {key: getattr(track.site, key) for key in ("lat_deg", "lon_deg", "height_m")}
     place["height_datum"] = track.datum
     if not scalar(db, "SELECT count(*) FROM station_setups WHERE station = ?", [track.station]):
@@ -60,7 +60,7 @@ def _register_site(db: Connection, track: Track) -> None:
     return None
 
 
-def _distance_km(db: Connection, track: Track) -> float:
+def _distance_km(db: Connection, track: GfeTrack) -> float:
     """From where a station of its name stood then."""
     known, stated = (
         Setups(db).at(track.station, track.start_utc),
@@ -69,7 +69,7 @@ def _distance_km(db: Connection, track: Track) -> float:
     return float(norm(known.site.ecef_km - stated.site.ecef_km))
 
 
-def _with_own_name(db: Connection, track: Track) -> Track:
+def _with_own_name(db: Connection, track: GfeTrack) -> GfeTrack:
     """A camera may move between nights, but one name in two places at once is two cameras."""
     query = "SELECT count(*) FROM tracks WHERE station = ? AND abs(epoch(start_utc - ?)) <= ?"
     if (

@@ -13,7 +13,7 @@ from typing import Any
 
 from sposhcat.progress import COMPILING, Progress
 from sposhcat.reduce.core.outcomes import Done
-from sposhcat.reduce.core.workers import Parcel, Workers
+from sposhcat.reduce.core.workers import Batch, Workers
 
 KERNELS = {
     "model.render._draw": "i8:: f8:: f8: f8: f8::: i8: f8: f8:: f8::: i8: f8:: f8::",
@@ -28,7 +28,7 @@ KERNELS = {
     "reduce.detect.kernels.trimmed_mean": "f4::: i8: f4:: f4::",
     "reduce.detect.kernels.trimmed_mean_of_seven": "f4::: i8: f4:: f4::",
     "reduce.detect.kernels.star_weights": "f4:: u1:: f4 f4::",
-    "reduce.detect.kernels.distrust_falls": "f4:: f4:: f4:: f4 f4::",
+    "reduce.detect.kernels.downweight_negative_residuals": "f4:: f4:: f4:: f4 f4::",
     "reduce.detect.kernels.tile_sums": "f4:: f4:: f4:: f4 f4 f4:::",
     "reduce.detect.kernels.widened": "f4:: i8",
     "reduce.detect.kernels.quantise": "f4:: f4:: i2::",
@@ -56,7 +56,7 @@ def compile_once(workers: Workers, progress: Progress, before_waiting: Callable[
     if workers.scheduler or any(mark.exists() for mark in _marks()):
         return
     progress(COMPILING, 0, len(KERNELS))
-    for done, _ in enumerate(workers.run((Parcel(_work, [(name, name)]) for name in KERNELS), before_waiting), 1):
+    for done, _ in enumerate(workers.run((Batch(_work, [(name, name)]) for name in KERNELS), before_waiting), 1):
         progress(COMPILING, done, len(KERNELS))
     for mark in _marks():
         with suppress(OSError):
@@ -91,8 +91,7 @@ def _compile(name: str) -> Done[None]:
 def _marks() -> Iterator[Path]:
     """Where numba would keep the code, in its order. Asking numba itself would cost every run half a second."""
     modules = sorted({name.rpartition(".")[0] for name in KERNELS})
-    roots = {"reduce": _PACKAGE, "images": Path(str(import_module("sposhcat.images").__file__)).parent}
-    files = [roots[top].joinpath(*rest).with_suffix(".py") for top, *rest in (name.split(".") for name in modules)]
+    files = [_source_file(name) for name in modules]
     files += [Path(spec.origin) for spec in [find_spec("numba")] if spec and spec.origin]
     stamps = repr([sys.version, *((str(file), file.stat().st_mtime_ns) for file in files)])
     name = f"sposhcat-{md5(stamps.encode(), usedforsecurity=False).hexdigest()}.compiled"
@@ -101,3 +100,9 @@ def _marks() -> Iterator[Path]:
     else:
         yield _PACKAGE / "__pycache__" / name
         yield Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "numba", name)
+
+
+def _source_file(module: str) -> Path:
+    """Find a module's file without importing it, which would load numba."""
+    package, *rest = module.split(".")
+    return Path(str(import_module(f"sposhcat.{package}").__file__)).parent.joinpath(*rest).with_suffix(".py")

@@ -19,12 +19,12 @@ from sposhcat.reduce.classify.stage import classify_stale
 from sposhcat.reduce.compiling import compile_once
 from sposhcat.reduce.core import ledger
 from sposhcat.reduce.core.access import Access
-from sposhcat.reduce.core.days import Days, settle, survey
+from sposhcat.reduce.core.days import Days, hash_days, settle
 from sposhcat.reduce.core.outcomes import Done, Outcome, Rejected, Waiting
 from sposhcat.reduce.core.planning import Planned, Vanished, load_inputs, stale_tasks
 from sposhcat.reduce.core.sources import Task
 from sposhcat.reduce.core.stage import Stage
-from sposhcat.reduce.core.workers import Parcel, Workers
+from sposhcat.reduce.core.workers import Batch, Workers
 from sposhcat.reduce.detect.stage import DETECT
 from sposhcat.reduce.pipeline import STAGES, WAVES
 from sposhcat.reduce.stars.stage import STARS
@@ -53,7 +53,7 @@ def reduce(store: Store, progress: Progress, jobs: int | None, scheduler: str | 
         if redo:
             with access.write() as db:
                 _forget_fingerprints(db)
-        before = survey(access.reader(), STAGES)
+        before = hash_days(access.reader(), STAGES)
         run = _Run(access, workers, progress, before.days)
         reports = [report for wave in WAVES if before.unsettled for report in run.wave(wave)]
         started, classified = time.perf_counter(), classify_stale(access, progress)
@@ -159,7 +159,7 @@ class _Run:
                 if part.stage.tidy:
                     part.stage.tidy(db)
 
-    def _parcels(self, part: _Part) -> Iterator[Parcel[tuple[_Part, Planned]]]:
+    def _parcels(self, part: _Part) -> Iterator[Batch[tuple[_Part, Planned]]]:
         stage, due = part.stage, part.due
         for start in range(0, len(due), stage.load_together):
             plans = due[start : start + stage.load_together]
@@ -167,5 +167,5 @@ class _Run:
                 ((part, plan), given) for plan, given in zip(plans, load_inputs(self.access.reader(), stage, plans))
             ]
             yield from (
-                Parcel(stage.work, jobs[i : i + stage.send_together]) for i in range(0, len(jobs), stage.send_together)
+                Batch(stage.work, jobs[i : i + stage.send_together]) for i in range(0, len(jobs), stage.send_together)
             )

@@ -182,3 +182,10 @@ Num  Name                                     Epoch  q  e  i  w  Node  Tp  Ref
    C/1861 G1 (Thatcher)                         920  0.92070000 0.9835  79.77 213.45  31.87 18610603.9 SAO_2008
    D/1993 F2-Q1 (Shoemaker-Levy 9)            49480  5.379 0.207   5.8 355.0 220.9 19940328.3 JPL 5
 """
+
+
+def gaussian_image(xy_px, counts, sigma_px, shape):
+    """Gaussian point sources, drawn without the product's renderer."""
+    across = np.exp(-0.5 * ((np.arange(shape[1]) - xy_px[:, :1]) / sigma_px) ** 2)
+    down = np.exp(-0.5 * ((np.arange(shape[0]) - xy_px[:, 1:]) / sigma_px) ** 2)
+    return (down.T * counts) @ across / (2 * np.pi * sigma_px**2)

@@ -1,6 +1,7 @@
 import ast
 import re
 import runpy
+from collections import Counter
 from graphlib import CycleError, TopologicalSorter
 
 import pytest
@@ -82,6 +83,12 @@ def test_imports_point_one_way():
 def test_a_cycle_would_be_caught(file, line):
     with pytest.raises(CycleError):
         check_no_cycle(SOURCES | {file: line})
+
+
+def test_no_two_classes_share_a_name():
+    names = Counter(name for text in SOURCES.values() for name in re.findall(r"^class (\w+)", text, re.M))
+    assert len(names) > 200
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_only_the_figures_draw():

@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 
-from sposhcat.sky.matching.records import Classifier, Radiants, Seen
+from sposhcat.sky.matching.records import Classifier, ObservedMeteor, Radiants
 
 
 @dataclass(frozen=True)
 class AssociateInput:
     """One night, of all stations."""
 
-    meteors: list[Seen]
+    meteors: list[ObservedMeteor]
     radiants: Radiants
     """Of the same meteors; NaN for those that have no orbit."""
     classifier: Classifier

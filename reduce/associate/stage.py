@@ -15,7 +15,7 @@ from sposhcat.reduce.core.outcomes import Outcome
 from sposhcat.reduce.core.sources import Task, loaded, results_of
 from sposhcat.reduce.core.stage import Finished, Stage, replace_rows
 from sposhcat.reduce.pair.sightings import end_error_px
-from sposhcat.sky.matching.records import Arc, Course, Radiants, Seen
+from sposhcat.sky.matching.records import FittedPath, ObservedMeteor, Radiants, SkyArc
 
 _PLAN = f"""
     WITH nights AS (
@@ -56,7 +56,7 @@ _RADIANTS = f"""
 """
 
 
-def arc_of(row: Row, setup: Setup) -> Arc:
+def arc_of(row: Row, setup: Setup) -> SkyArc:
     """From a trail's and its measurement's columns."""
     deg_per_px = row["length_deg"] / np.hypot(row["x2_px"] - row["x1_px"], row["y2_px"] - row["y1_px"])
     speed_deg_s, shutter = row.get("speed_deg_s"), setup.shutter
@@ -64,17 +64,17 @@ def arc_of(row: Row, setup: Setup) -> Arc:
         speed_deg_s = row["break_spacing_px"] * deg_per_px / shutter.period_s
     ends_deg = (row["az1_deg"], row["az2_deg"]), (row["alt1_deg"], row["alt2_deg"])
     error_deg = end_error_px(row["sigma_px"], row["snr"]) * deg_per_px
-    return Arc(setup.site, *ends_deg, error_deg, bool(shutter or speed_deg_s), speed_deg_s)
+    return SkyArc(setup.site, *ends_deg, error_deg, bool(shutter or speed_deg_s), speed_deg_s)
 
 
-def _meteors(db: Connection, task: Task, _stamp: Any) -> list[Seen]:
+def _meteors(db: Connection, task: Task, _stamp: Any) -> list[ObservedMeteor]:
     rows, setups = fetch(db, _METEORS, [task.name, task.first_utc, task.last_utc]), Setups(db)
     return [
-        Seen(
+        ObservedMeteor(
             name,
             own[0]["frame_start_utc"],
             [arc_of(row, setups.at(row["station"], row["frame_start_utc"])) for row in own],
-            from_row(Course, own[0]) if own[0]["quality"] else None,
+            from_row(FittedPath, own[0]) if own[0]["quality"] else None,
         )
         for name, own in grouped(rows, lambda row: str(row["target_id"])).items()
     ]

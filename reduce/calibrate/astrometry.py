@@ -34,7 +34,7 @@ SETTLED_PX = 0.005
 
 
 @dataclass(frozen=True, eq=False)
-class View:
+class StarField:
     """One image's sources and the stars above the horizon then, both brightest first."""
 
     xy_px: Array
@@ -60,7 +60,7 @@ class View:
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class CameraFit:
     camera: Camera
     covariance: Array
     residuals_px: Array
@@ -81,7 +81,7 @@ class Matches:
 
 def fit_camera(
     camera: Camera, seen_enu: Array, xy_px: Array, error_px: Array, n_free: int = N_PARAMETERS, slack: float = 1.0
-) -> Fit:
+) -> CameraFit:
     """Robust least squares. A prior on the lens, widened by `slack`, keeps a fit to few stars sane."""
     centre_px = CENTRE_SIGMA_FRACTION * min(camera.width_px, camera.height_px)
     sigmas = np.concatenate([[1, 1, 1, camera.focal_px, centre_px, centre_px], _DISTORTION_SIGMA])
@@ -102,7 +102,7 @@ def fit_camera(
         if np.abs(jacobian @ (step / sigmas)).max() < SETTLED_PX:
             break
     residuals = xy_px - camera.project(seen_enu)
-    return Fit(camera, covariance * np.outer(sigmas, sigmas), residuals, _floor_px(residuals, error_px))
+    return CameraFit(camera, covariance * np.outer(sigmas, sigmas), residuals, _floor_px(residuals, error_px))
 
 
 def _floor_px(residuals_px: Array, error_px: Array) -> float:
@@ -111,7 +111,7 @@ def _floor_px(residuals_px: Array, error_px: Array) -> float:
     return float(np.sqrt(max(unexplained, LEAST_FLOOR_PX**2, (3 / len(residuals_px)) ** 2)))
 
 
-def match(view: View, camera: Camera, tolerance_px: float) -> Matches:
+def match(view: StarField, camera: Camera, tolerance_px: float) -> Matches:
     stars, xy_px = view.in_field(camera, max(int(1.5 * len(view.xy_px)), 60))
     distance, sources = view.tree.query(xy_px, distance_upper_bound=tolerance_px)
     expected = np.flatnonzero(view.seen_enu[stars, 2] > _LOWEST_EXPECTED)[: int(np.clip(len(view.xy_px) / 3, 25, 150))]
@@ -120,11 +120,11 @@ def match(view: View, camera: Camera, tolerance_px: float) -> Matches:
     return Matches(*_one_to_one(stars, sources, np.isfinite(distance)), max(float(fraction), 0.0))
 
 
-def tolerance_for(fit: Fit) -> float:
+def tolerance_for(fit: CameraFit) -> float:
     return float(np.clip(4 * np.median(norm(fit.residuals_px)), *TOLERANCE_PX))
 
 
-def solve_blind(view: View, min_fraction: float) -> tuple[Fit | None, float]:
+def solve_blind(view: StarField, min_fraction: float) -> tuple[CameraFit | None, float]:
     """The camera, from nothing but the sources, if one is convincing; and the best fraction of stars matched."""
     best_fraction = 0.0
     if len(view.xy_px) < MIN_MATCHES:
@@ -138,7 +138,7 @@ def solve_blind(view: View, min_fraction: float) -> tuple[Fit | None, float]:
     return None, best_fraction
 
 
-def _grow(view: View, guess: Guess) -> Fit | None:
+def _grow(view: StarField, guess: Guess) -> CameraFit | None:
     """Spread outward from a quad, taking only stars whose place is already too certain for a chance match."""
     camera, stars, sources, depth = guess.camera, guess.stars, guess.sources, max(2 * guess.depth, 40)
     for _ in range(20):

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from sposhcat.camera.field_map import spans_of
-from sposhcat.reduce.calibrate.astrometry import LEAST_FLOOR_PX, OUTLIER_VARIANCES, Fit, fit_camera
+from sposhcat.reduce.calibrate.astrometry import LEAST_FLOOR_PX, OUTLIER_VARIANCES, CameraFit, fit_camera
 from sposhcat.reduce.calibrate.map_fit import fit_map
 from sposhcat.sky.vectors import Array, norm, robust_sigma
 
@@ -16,14 +16,14 @@ LEAST_SYSTEMATIC_PX = 0.005
 
 @dataclass(frozen=True, eq=False)
 class MappedFit:
-    fit: Fit
+    fit: CameraFit
     residual_px: float
     """The median, of one look at a star that the map was fitted without."""
     systematic_px: float
     """The part of such residuals that neighbouring stars share, per axis."""
 
 
-def with_distortion_map(fit: Fit, seen_enu: Array, xy_px: Array, error_px: Array, star: Array) -> MappedFit:
+def with_distortion_map(fit: CameraFit, seen_enu: Array, xy_px: Array, error_px: Array, star: Array) -> MappedFit:
     """A star's looks within one span of the map count as one point, since its unseen neighbours pull them all alike."""
     size_px = fit.camera.width_px, fit.camera.height_px
     keys = np.column_stack([star, spans_of(xy_px, *size_px).astype(int)])

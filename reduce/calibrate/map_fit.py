@@ -17,7 +17,7 @@ LENGTHS_SPANS = (6.0, 3.5, 2.0, 1.2)
 HEIGHTS = 2.0 ** np.arange(-6, 3.1, 0.5)
 """Of the map's rms, over the points' own."""
 N_FOLDS = 4
-LEAST_GAIN_CHI2 = 12.0
+LEAST_DELTA_CHI2 = 12.0
 """By which a map must predict the held-out points better than no map does. Noise alone hardly ever gains so much."""
 
 
@@ -33,7 +33,7 @@ def fit_map(xy_px: Array, values: Array, variance: Array, group: Array, size_px:
     """`values` has a column for each quantity. Points of one group share an error, and are held out together."""
     root, fold = variance[:, None] ** -0.5, np.unique(group, return_inverse=True)[1] % N_FOLDS
     heights, spans = HEIGHTS * np.sqrt(np.mean(values**2)), spans_of(xy_px, *size_px)
-    best_cost, best, held_out = _cost(root * values) - LEAST_GAIN_CHI2, None, values
+    best_cost, best, held_out = _cost(root * values) - LEAST_DELTA_CHI2, None, values
     for length in LENGTHS_SPANS if len(np.unique(fold)) == N_FOLDS else ():
         residuals = _held_out(root * _design(spans, length), root * values, fold, heights)
         costs = [_cost(one) for one in residuals]

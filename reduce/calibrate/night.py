@@ -7,8 +7,16 @@ from itertools import groupby
 
 import numpy as np
 
-from sposhcat.reduce.calibrate.astrometry import MIN_MATCHES, Fit, View, fit_camera, match, solve_blind, tolerance_for
-from sposhcat.reduce.stars.records import ERROR_PX, XY_PX, Sample
+from sposhcat.reduce.calibrate.astrometry import (
+    MIN_MATCHES,
+    CameraFit,
+    StarField,
+    fit_camera,
+    match,
+    solve_blind,
+    tolerance_for,
+)
+from sposhcat.reduce.stars.records import ERROR_PX, XY_PX, StarSample
 from sposhcat.sky.atmosphere import refract
 from sposhcat.sky.earth import Site
 from sposhcat.sky.stars import Stars
@@ -22,14 +30,14 @@ LOWEST_STAR_DEG = 4.0
 
 
 @dataclass(frozen=True, eq=False)
-class Sky:
+class ReferenceSky:
     site: Site
     stars: Stars
     icrs: Array
     mask: Array | None
     min_fraction: float
 
-    def view(self, sample: Sample) -> tuple[View, Array]:
+    def view(self, sample: StarSample) -> tuple[StarField, Array]:
         """With the place in `stars` of each star that is up."""
         enu = self.site.star_enu(self.icrs[: max(12 * len(sample.sources), 16000)], sample.time_utc)
         up = np.flatnonzero(enu[:, 2] > np.sin(np.radians(LOWEST_STAR_DEG)))
@@ -39,9 +47,9 @@ class Sky:
             refract(enu[up], self.site.height_m),
         )
         mask = self.mask if self.mask is not None and self.mask.shape == (sample.height_px, sample.width_px) else None
-        return View(xy_px, error_px, seen, sample.width_px, sample.height_px, mask), up
+        return StarField(xy_px, error_px, seen, sample.width_px, sample.height_px, mask), up
 
-    def holds(self, fit: Fit, sample: Sample) -> bool:
+    def holds(self, fit: CameraFit, sample: StarSample) -> bool:
         """Whether the sample's stars are where the fit puts them."""
         camera = fit.camera
         if len(sample.sources) < MIN_MATCHES or (camera.width_px, camera.height_px) != (
@@ -61,15 +69,15 @@ class Sky:
 
 
 @dataclass(frozen=True, eq=False)
-class Span:
-    fit: Fit | None
+class PointingSpan:
+    fit: CameraFit | None
     """None for a clear sky that fits no camera."""
-    samples: list[Sample]
+    samples: list[StarSample]
 
 
-def still_spans(samples: list[Sample], sky: Sky) -> tuple[list[Span], float]:
+def pointing_spans(samples: list[StarSample], sky: ReferenceSky) -> tuple[list[PointingSpan], float]:
     """In order of time, leaving out the cloudy samples; and the best fraction of stars that any blind try matched."""
-    fits: dict[Sample, Fit] = {}
+    fits: dict[StarSample, CameraFit] = {}
     failed: list[datetime] = []
     best_fraction = 0.0
     for seed in sorted(samples, key=lambda sample: -len(sample.sources)):
@@ -84,7 +92,7 @@ def still_spans(samples: list[Sample], sky: Sky) -> tuple[list[Span], float]:
             fits |= {s: fit for s in samples if s is seed or (s not in fits and sky.holds(fit, s))}
     rich = 0.5 * (np.median([len(sample.sources) for sample in fits]) if fits else np.inf)
     telling = [sample for sample in samples if sample in fits or len(sample.sources) > rich]
-    return [Span(fit, list(run)) for fit, run in groupby(telling, fits.get)], best_fraction
+    return [PointingSpan(fit, list(run)) for fit, run in groupby(telling, fits.get)], best_fraction
 
 
 def last_holding(count: int, holds: Callable[[int], bool]) -> int:

@@ -19,7 +19,7 @@ MOST_PSF_PIXELS = 160_000
 
 
 @dataclass(frozen=True, eq=False)
-class LitStars:
+class PhotometricStars:
     """The matched stars that are bright and not saturated: a row for each star in each sample."""
 
     stars: Stars
@@ -43,7 +43,7 @@ class Optics:
     photometry: Photometry | None
 
 
-def measure_optics(lit: LitStars, psf: Psf, linear: bool, shape: tuple[int, int]) -> Optics:
+def measure_optics(lit: PhotometricStars, psf: Psf, linear: bool, shape: tuple[int, int]) -> Optics:
     """`psf` is the round one of the counts as they are stored."""
     if lit.stamps is None:
         return Optics(
@@ -58,17 +58,17 @@ def measure_optics(lit: LitStars, psf: Psf, linear: bool, shape: tuple[int, int]
         stamps, brightest = stamps.linearised(response), np.argsort(-stamps.peak)[:150]
         psf = fit_round_psf(stamps.subset(brightest), lit.xy_px[brightest], psf.sigma_px, shape)
         rate_dn_s = stamps.aperture_flux(lit.xy_px, psf, shape) / lit.exposure_s
-    some = np.unique(np.linspace(0, len(lit.number) - 1, MOST_PSF_PIXELS // stamps.light[0].size).astype(int))
+    some = np.unique(np.linspace(0, len(lit.number) - 1, MOST_PSF_PIXELS // stamps.net_counts[0].size).astype(int))
     measured = fit_psf_shape(stamps.subset(some), lit.xy_px[some], lit.number[some], psf, shape)
     return Optics(response, psf, measured, _photometry(lit, rate_dn_s) if response else None)
 
 
-def _photometry(lit: LitStars, rate_dn_s: Array) -> Photometry | None:
+def _photometry(lit: PhotometricStars, rate_dn_s: Array) -> Photometry | None:
     positive = np.maximum(rate_dn_s, 1e-6 * np.abs(rate_dn_s).max(initial=1e-20))
     return fit_photometry(lit.stars, positive, lit.airmass, lit.off_axis_rad, lit.sample)
 
 
-def _response(lit: LitStars, stamps: Stamps, psf: Psf, shape: tuple[int, int]) -> Response | None:
+def _response(lit: PhotometricStars, stamps: Stamps, psf: Psf, shape: tuple[int, int]) -> Response | None:
     def residuals_mag(response: Response) -> Array | None:
         fit = _photometry(lit, stamps.linearised(response).aperture_flux(lit.xy_px, psf, shape) / lit.exposure_s)
         return None if fit is None else fit.residuals_mag[complete]

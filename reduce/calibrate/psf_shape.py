@@ -17,7 +17,7 @@ from sposhcat.reduce.stars.stamps import Stamps
 from sposhcat.sky.vectors import SIGMA_PER_MAD, Array
 
 FEWEST_FOR_SHAPE = 24
-LEAST_GAIN = 0.02
+LEAST_CHI2_DECREASE = 0.02
 """The shape is kept only if it lowers the chi-square of stars that it was not fitted to by this fraction."""
 _PRIOR_WIDTHS = (0.001, 0.003, 0.01, 0.03, 0.1)
 """Of a shapelet's coefficient. Cross-validation picks one."""
@@ -46,7 +46,7 @@ def fit_psf_shape(stamps: Stamps, xy: Array, star: Array, psf: Psf, shape: tuple
         return np.where(half[:, None], stars.model(second), stars.model(first))
 
     prior_width = min(_PRIOR_WIDTHS, key=lambda width: stars.cost(held_out(width)))
-    if stars.cost(held_out(prior_width)) > (1 - LEAST_GAIN) * stars.cost(stars.round):
+    if stars.cost(held_out(prior_width)) > (1 - LEAST_CHI2_DECREASE) * stars.cost(stars.round):
         return PsfShape(None, stars.model_error(stars.round))
     coefficients = _solved(equations[0][0] + equations[1][0], equations[0][1] + equations[1][1], prior_width)
     return PsfShape(Shapelets(coefficients, psf.sigma_px, shape[1], shape[0]), stars.model_error(held_out(prior_width)))
@@ -56,13 +56,13 @@ class _Stars:
     """Stamps as rows of pixels."""
 
     def __init__(self, stamps: Stamps, xy: Array, psf: Psf, shape: tuple[int, ...]) -> None:
-        self.light, self.noise = stamps.light.reshape(len(xy), -1), stamps.noise
-        self.round = round_model(psf, stamps, xy, shape).reshape(self.light.shape)
+        self.net_counts, self.noise = stamps.net_counts.reshape(len(xy), -1), stamps.noise
+        self.round = round_model(psf, stamps, xy, shape).reshape(self.net_counts.shape)
         dx, dy = (stamps.columns - xy[:, :1])[:, None, :], (stamps.rows - xy[:, 1:])[:, :, None]
-        self.basis = shapelets.basis(dx, dy, psf.sigma_px).reshape(*self.light.shape, -1).astype(np.float32)
+        self.basis = shapelets.basis(dx, dy, psf.sigma_px).reshape(*self.net_counts.shape, -1).astype(np.float32)
         self.field = shapelets.field_terms(xy, shape[1], shape[0])
         # On the apertures' scale, which the zero point rests on, but with a fit's smaller noise.
-        matched = np.maximum(matched_flux(self.light, self.round), 1e-20)
+        matched = np.maximum(matched_flux(self.net_counts, self.round), 1e-20)
         apertures = stamps.aperture_flux(xy, psf, shape)
         self.flux = np.where(stamps.peak > 30 * self.noise, apertures, matched * np.median(apertures / matched))[
             :, None
@@ -71,7 +71,7 @@ class _Stars:
 
     def equations(self, part: Array) -> tuple[Array, Array]:
         """The normal matrix and its right side."""
-        residuals, flux, field = (self.light - self.flux * self.round)[part], self.flux[part], self.field[part]
+        residuals, flux, field = (self.net_counts - self.flux * self.round)[part], self.flux[part], self.field[part]
         # A neighbour or a hot pixel stands far above what any shape of PSF could explain.
         explicable = OUTLIER_SIGMA**2 * self.variance[part] + (0.5 * flux * self.round[part]) ** 2
         weight = flux**2 / self.variance[part] / (1 + residuals**2 / explicable)
@@ -102,7 +102,7 @@ class _Stars:
         return float(np.sqrt(nnls(design, np.ones(len(level)))[0][2]) / level.max())
 
     def _residuals(self, model: Array) -> Array:
-        return self.light - matched_flux(self.light, model)[:, None] * model
+        return self.net_counts - matched_flux(self.net_counts, model)[:, None] * model
 
 
 def _solved(normal: Array, right: Array, prior_width: float) -> Array:

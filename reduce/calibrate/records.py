@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from sposhcat.camera.calibration import Calibration
 from sposhcat.catalogue.masks import Mask
 from sposhcat.images.frame import Frame
-from sposhcat.reduce.stars.records import Sample
+from sposhcat.reduce.stars.records import StarSample
 from sposhcat.sky.earth import Site
 from sposhcat.sky.stars import Stars
 
@@ -15,7 +15,7 @@ class CalibrateInput:
     """One station's night."""
 
     site: Site
-    samples: list[Sample]
+    samples: list[StarSample]
     frames: list[Frame]
     """Read only beside a move of the camera, to find when it happened."""
     mask: Mask | None

@@ -4,8 +4,8 @@ from sposhcat.catalogue.masks import sky_of
 from sposhcat.errors import Reason
 from sposhcat.images.frame import Frame
 from sposhcat.reduce.calibrate.astrometry import MIN_MATCHES
-from sposhcat.reduce.calibrate.night import Sky, Span, last_holding, still_spans
-from sposhcat.reduce.calibrate.pooling import pooled
+from sposhcat.reduce.calibrate.joint_fit import calibrate_span
+from sposhcat.reduce.calibrate.night import PointingSpan, ReferenceSky, last_holding, pointing_spans
 from sposhcat.reduce.calibrate.records import Calibrated, CalibrateInput
 from sposhcat.reduce.core.outcomes import Outcome, Rejected
 from sposhcat.reduce.core.reading import FrameReader
@@ -16,8 +16,8 @@ from sposhcat.sky.stars import bundled_stars
 def calibrate_night(given: CalibrateInput) -> Outcome[list[Calibrated]]:
     stars, free = given.fetched_stars or bundled_stars(), given.frames
     mask = sky_of(given.mask, free[0].shape)
-    sky = Sky(given.site, stars, stars.icrs_at(free[0].start_utc), mask, given.min_matched_fraction)
-    spans, best_fraction = still_spans(given.samples, sky)
+    sky = ReferenceSky(given.site, stars, stars.icrs_at(free[0].start_utc), mask, given.min_matched_fraction)
+    spans, best_fraction = pointing_spans(given.samples, sky)
     if not spans:
         return _rejected(given, best_fraction)
     edges, found = _Edges(spans, sky, given.earlier_edges), []
@@ -25,7 +25,7 @@ def calibrate_night(given: CalibrateInput) -> Outcome[list[Calibrated]]:
         if span.fit and free:
             first, last = (edges.outermost(index, way, free) for way in (-1, 1))
             last = max(first, last, key=lambda frame: frame.start_utc)
-            found.append(pooled(span.fit, span.samples, sky, first, last))
+            found.append(calibrate_span(span.fit, span.samples, sky, first, last))
             # After a small move a frame can fit both spans. The earlier takes it.
             free = [frame for frame in free if frame.start_utc > last.start_utc]
     return edges.reader.done(found)
@@ -34,7 +34,7 @@ def calibrate_night(given: CalibrateInput) -> Outcome[list[Calibrated]]:
 class _Edges:
     """Where each span begins and ends. Beside a move, the frames decide."""
 
-    def __init__(self, spans: list[Span], sky: Sky, earlier: set[str]) -> None:
+    def __init__(self, spans: list[PointingSpan], sky: ReferenceSky, earlier: set[str]) -> None:
         self.spans, self.sky, self.earlier, self.reader = spans, sky, earlier, FrameReader()
 
     def outermost(self, index: int, way: int, frames: list[Frame]) -> Frame:
@@ -54,7 +54,7 @@ class _Edges:
             return edge
         return next((frame for frame in between if frame.frame_id in self.earlier), edge)
 
-    def _holds(self, span: Span, frame: Frame) -> bool:
+    def _holds(self, span: PointingSpan, frame: Frame) -> bool:
         sample = sample_of([frame], self.reader, self.sky.mask, None)
         return bool(sample and span.fit and self.sky.holds(span.fit, sample))
 

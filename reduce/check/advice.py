@@ -19,4 +19,4 @@ def station_set(
 
 def events_of(given: CheckInput, *stations: str) -> list[str]:
     """That all of these saw."""
-    return [flight.event_id for flight in given.flights if set(stations) <= set(flight.stations)]
+    return [event.event_id for event in given.events if set(stations) <= set(event.stations)]

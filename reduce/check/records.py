@@ -11,7 +11,7 @@ from sposhcat.sky.showers import Shower
 
 
 @dataclass(frozen=True, eq=False)
-class Look:
+class MeteorDetection:
     """One station's detection of a meteor."""
 
     station: str
@@ -28,7 +28,7 @@ class Look:
 
 
 @dataclass(frozen=True, eq=False)
-class Flight:
+class SolvedEvent:
     """An event's row of `trajectories`."""
 
     event_id: str
@@ -56,8 +56,8 @@ class CheckInput:
     setups: dict[str, Setup]
     """Those that held for most of it."""
     calibrations: list[Calibration]
-    looks: list[Look]
-    flights: list[Flight]
+    detections: list[MeteorDetection]
+    events: list[SolvedEvent]
     parallaxes: list[Parallax]
     showers: list[Shower]
 

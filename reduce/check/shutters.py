@@ -7,8 +7,8 @@ from scipy.special import fdtrc
 
 from sposhcat.catalogue.setups import Setup
 from sposhcat.reduce.check.advice import events_of, station_set
-from sposhcat.reduce.check.records import CheckInput, Finding, Flight
-from sposhcat.reduce.check.scale import BLADES_WITHIN, ShowerSpeeds
+from sposhcat.reduce.check.records import CheckInput, Finding, SolvedEvent
+from sposhcat.reduce.check.speed_scale import BLADES_WITHIN, ShowerSpeeds
 from sposhcat.sky.earth import ecef_km
 
 CLEAR_SNR, CLEAR_PX, FEWEST_TRAILS = 40.0, 25.0, 3
@@ -21,12 +21,14 @@ FEWEST_FOR_SWEEP, SWEEP_CHANCE, LEAST_SWEEP_FRACTION = 12, 1e-4, 0.008
 def misplaced_shutters(given: CheckInput) -> Iterator[Finding]:
     """Breaks where none was declared, and none where one was."""
     for station, setup in given.setups.items():
-        clear = [k for k in given.looks if k.station == station and k.snr > CLEAR_SNR and k.length_px > CLEAR_PX]
-        depths = [look.break_depth for look in clear if look.break_depth is not None and not look.is_video]
+        clear = [k for k in given.detections if k.station == station and k.snr > CLEAR_SNR and k.length_px > CLEAR_PX]
+        depths = [
+            detection.break_depth for detection in clear if detection.break_depth is not None and not detection.is_video
+        ]
         if len(depths) < FEWEST_TRAILS:
             continue
-        own = [flight for flight in given.flights if station in flight.stations]
-        sure = [flight for flight in own if flight.v_init_kms and flight.quality != "poor"]
+        own = [event for event in given.events if station in event.stations]
+        sure = [event for event in own if event.v_init_kms and event.quality != "poor"]
         if not setup.shutter and np.median(depths) > CHOPPED_DEPTH:
             like = next((other for other in given.setups.values() if other.shutter), None)
             options = _options(like.shutter_rpm, like.shutter_blades) if like else "--shutter-rpm R --shutter-blades N"
@@ -56,8 +58,8 @@ def wrong_sweep(given: CheckInput, setup: Setup, speeds: ShowerSpeeds) -> Findin
     """A shower's members must agree in speed, wherever they cross the field and in whichever direction."""
     if (count := len(speeds.members)) < FEWEST_FOR_SWEEP:
         return None
-    sigmas = np.hypot([flight.v_init_err_kms / flight.v_init_kms for flight in speeds.members], 0.01)
-    design = np.array([_crossing(flight, setup) for flight in speeds.members]) / sigmas[:, None]
+    sigmas = np.hypot([event.v_init_err_kms / event.v_init_kms for event in speeds.members], 0.01)
+    design = np.array([_crossing(event, setup) for event in speeds.members]) / sigmas[:, None]
     target = speeds.log_ratios / sigmas
     level, model = (part @ np.linalg.lstsq(part, target)[0] for part in (design[:, :1], design))
     n_added, n_left = design.shape[1] - 1, count - design.shape[1]
@@ -73,11 +75,11 @@ def wrong_sweep(given: CheckInput, setup: Setup, speeds: ShowerSpeeds) -> Findin
     return Finding(setup.station, "shutter", f"{why}, so {advice}", events_of(given, setup.station))
 
 
-def _crossing(flight: Flight, setup: Setup) -> list[float]:
+def _crossing(event: SolvedEvent, setup: Setup) -> list[float]:
     """What a phase that changes steadily across the sky, around the zenith or away from it, would do to the speed."""
-    enu = (ecef_km(*np.transpose([flight.begin, flight.end])) - setup.site.ecef_km) @ setup.site.ecef_to_enu.T
+    enu = (ecef_km(*np.transpose([event.begin, event.end])) - setup.site.ecef_km) @ setup.site.ecef_to_enu.T
     ends = enu[:, :2] / np.linalg.norm(enu, axis=1, keepdims=True)
-    (east, north), (east_rate, north_rate) = ends.mean(axis=0), (ends[1] - ends[0]) / flight.duration_s
+    (east, north), (east_rate, north_rate) = ends.mean(axis=0), (ends[1] - ends[0]) / event.duration_s
     return [1, east_rate, north_rate, east * north_rate - north * east_rate, east * east_rate + north * north_rate]
 
 

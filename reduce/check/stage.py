@@ -7,7 +7,7 @@ from sposhcat.catalogue.calibrations import calibrations_between
 from sposhcat.catalogue.records import as_row, fetch_as
 from sposhcat.catalogue.rows import Connection
 from sposhcat.catalogue.setups import Setup, Setups
-from sposhcat.reduce.check.records import CheckInput, Finding, Flight, Look
+from sposhcat.reduce.check.records import CheckInput, Finding, MeteorDetection, SolvedEvent
 from sposhcat.reduce.classify.stage import SHOWERS_STAMP
 from sposhcat.reduce.core.outcomes import Outcome
 from sposhcat.reduce.core.sources import Task, loaded, planned, results_of
@@ -31,7 +31,7 @@ _PLAN = f"""
 _EVENTS = """(
     SELECT event_id FROM events WHERE block_of(time_utc) IN (SELECT block FROM block_setups WHERE night = $1::DATE)
 )"""
-_LOOKS = f"""
+_DETECTIONS = f"""
     WITH middles AS (
         SELECT event_id, station, (epoch(min(start_utc)) + epoch(max(end_utc))) / 2 AS middle_s
         FROM event_members SEMI JOIN {_EVENTS} USING (event_id) GROUP BY ALL
@@ -47,7 +47,7 @@ _LOOKS = f"""
     WHERE (kind = 'meteor' OR e.event_id IS NOT NULL) AND calibration_id IS NOT NULL
     ORDER BY frame_start_utc, detection_id
 """
-_FLIGHTS = f"""
+_TRAJECTORIES = f"""
     SELECT t.*, [begin_lat_deg, begin_lon_deg, begin_height_km] AS begin,
         [end_lat_deg, end_lon_deg, end_height_km] AS end,
         (SELECT list_sort(list(DISTINCT station)) FROM event_members m WHERE m.event_id = t.event_id) AS stations
@@ -83,10 +83,11 @@ CHECK = Stage(
         last_utc=planned("last_utc"),
         setups=loaded("watched", _setups),
         calibrations=loaded("watched", lambda db, task, _: calibrations_between(db, task.first_utc, task.last_utc)),
-        looks=loaded(
-            "[watched, solved]", lambda db, t, _: fetch_as(Look, db, _LOOKS, [t.name, t.first_utc, t.last_utc])
+        detections=loaded(
+            "[watched, solved]",
+            lambda db, t, _: fetch_as(MeteorDetection, db, _DETECTIONS, [t.name, t.first_utc, t.last_utc]),
         ),
-        flights=loaded("solved", lambda db, task, _: fetch_as(Flight, db, _FLIGHTS, [task.name])),
+        events=loaded("solved", lambda db, task, _: fetch_as(SolvedEvent, db, _TRAJECTORIES, [task.name])),
         parallaxes=loaded("solved", lambda db, task, _: fetch_as(Parallax, db, _PARALLAXES, [task.name])),
         showers=loaded(SHOWERS_STAMP, lambda db, _task, _: fetch_as(Shower, db, "FROM showers ORDER BY code")),
     ),

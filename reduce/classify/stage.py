@@ -12,7 +12,7 @@ from sposhcat.progress import Progress
 from sposhcat.reduce.core.access import Access
 from sposhcat.reduce.core.sources import loaded_together
 from sposhcat.sky.matching.by_orbit import classify
-from sposhcat.sky.matching.records import INPUTS, Classifier, Limits, Radiants
+from sposhcat.sky.matching.records import INPUTS, Classifier, MatchLimits, Radiants
 
 VERSION = 2
 BATCH_ROWS = 250_000
@@ -21,7 +21,7 @@ SHOWERS_STAMP = "(SELECT bit_xor(md5_number_lower(s::VARCHAR)) FROM showers s)"
 
 
 CLASSIFIER: Classifier = loaded_together(
-    f"({SHOWERS_STAMP}, {', '.join(f'$classify_{field.name}::DOUBLE' for field in fields(Limits))})",
+    f"({SHOWERS_STAMP}, {', '.join(f'$classify_{field.name}::DOUBLE' for field in fields(MatchLimits))})",
     lambda db, tasks, _stamps: [classifier_of(db)] * len(tasks),
 )
 

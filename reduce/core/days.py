@@ -66,7 +66,7 @@ class Days:
 
 
 @dataclass(frozen=True)
-class Survey:
+class DayHashes:
     inputs: dict[date, int]
     """Each day's hash."""
     unsettled: frozenset[date]
@@ -83,16 +83,16 @@ class Survey:
         return Days(self.unsettled) if few and self.unsettled else None
 
 
-def survey(db: Connection, stages: Sequence[Stage[Any, Any]]) -> Survey:
+def hash_days(db: Connection, stages: Sequence[Stage[Any, Any]]) -> DayHashes:
     query = f"""
         SELECT day, d.inputs, is_open OR (d.inputs = s.inputs AND d.results = s.results) IS NOT TRUE
         FROM ({_DAYS}) d FULL JOIN settled_days s USING (day)
     """
     rows = db.execute(query, {"versions": _versions(stages)}).fetchall()
-    return Survey({day: inputs for day, inputs, _ in rows}, frozenset(day for day, _, is_open in rows if is_open))
+    return DayHashes({day: inputs for day, inputs, _ in rows}, frozenset(day for day, _, is_open in rows if is_open))
 
 
-def settle(db: Connection, stages: Sequence[Stage[Any, Any]], before: Survey) -> None:
+def settle(db: Connection, stages: Sequence[Stage[Any, Any]], before: DayHashes) -> None:
     """After every stage has run. A day whose inputs were changed meanwhile, as by a review, stays unsettled."""
     statement = f"""
         INSERT INTO settled_days SELECT day,

@@ -12,7 +12,7 @@ from sposhcat.reduce.core.sources import Task
 from sposhcat.reduce.core.stage import Stage, delete_rows
 
 STATUS = {Done: "done", Rejected: "failed", Waiting: "waiting"}
-Batch = Sequence[tuple[Planned, Outcome[Any]]]
+Outcomes = Sequence[tuple[Planned, Outcome[Any]]]
 
 
 def prepare(db: Connection, stage: Stage[Any, Any], stale: list[Planned], run_id: int) -> None:
@@ -25,7 +25,7 @@ def prepare(db: Connection, stage: Stage[Any, Any], stale: list[Planned], run_id
     )
 
 
-def commit(db: Connection, stage: Stage[Any, Any], batch: Batch, run_id: int) -> None:
+def commit(db: Connection, stage: Stage[Any, Any], batch: Outcomes, run_id: int) -> None:
     for table in stage.tables:
         delete_rows(db, table, [plan.task.name for plan, outcome in batch if isinstance(outcome, Rejected)])
     if finished := [(plan.task, outcome) for plan, outcome in batch if isinstance(outcome, Done)]:

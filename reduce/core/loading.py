@@ -23,7 +23,7 @@ FRAMES_OF_TASKS = f"""(
 )"""
 """Each frame of some blocks with its task. `span_of` gives the parameters."""
 _FRAME = ", ".join(field.name for field in fields(Frame))
-SPELL = timedelta(hours=3)
+LOADING_SPAN = timedelta(hours=3)
 
 
 def span_of(tasks: list[Task]) -> Row:
@@ -52,7 +52,7 @@ def around_tasks(
         found = {station: load(db, station, *span) for station in {task.station for task in tasks}}
         return [between(found[t.station], time_of, t.first_utc - margin, t.last_utc + margin) for t in tasks]
 
-    return by_spell(load_spell)
+    return by_time_span(load_spell)
 
 
 def between(
@@ -66,7 +66,7 @@ def start_of(frame: Frame) -> datetime:
     return frame.start_utc
 
 
-def by_spell(
+def by_time_span(
     load: Callable[[Connection, list[Task]], Sequence[Item]],
 ) -> Callable[..., list[Item]]:
     """Load for tasks that are near in time, whose rows one query can fetch without reading the months between."""
@@ -74,7 +74,7 @@ def by_spell(
     def load_all(db: Connection, tasks: list[Task], _stamps: Any = None) -> list[Item]:
         spells: list[list[Task]] = []
         for task in tasks:
-            if not spells or task.first_utc - spells[-1][0].first_utc > SPELL:
+            if not spells or task.first_utc - spells[-1][0].first_utc > LOADING_SPAN:
                 spells.append([])
             spells[-1].append(task)
         return [value for spell in spells for value in load(db, spell)]

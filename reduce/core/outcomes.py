@@ -11,7 +11,7 @@ Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
-class Trouble:
+class FrameProblem:
     frame: Frame
     why: str
 
@@ -21,9 +21,9 @@ class Done(Generic[Result]):
     """Its result replaces the task's stored rows."""
 
     result: Result
-    unread: Sequence[Trouble] = ()
+    unread: Sequence[FrameProblem] = ()
     """Every `reduce` tries these again."""
-    left_out: Sequence[Trouble] = ()
+    left_out: Sequence[FrameProblem] = ()
 
     @property
     def reason(self) -> Reason | None:
@@ -53,6 +53,6 @@ class Waiting:
 Outcome = Done[Result] | Rejected | Waiting
 
 
-def one_line(troubles: Sequence[Trouble]) -> str:
+def one_line(troubles: Sequence[FrameProblem]) -> str:
     others = f" ({len(troubles) - 1} more frames too)" if len(troubles) > 1 else ""
     return f"{troubles[0].frame.path}: {troubles[0].why}{others}" if troubles else ""

@@ -4,21 +4,21 @@ from sposhcat.errors import Reason, SposhcatError
 from sposhcat.images.frame import Frame
 from sposhcat.images.pixels import Pixels
 from sposhcat.images.registry import read_frame
-from sposhcat.reduce.core.outcomes import Done, Result, Trouble, Waiting, one_line
+from sposhcat.reduce.core.outcomes import Done, FrameProblem, Result, Waiting, one_line
 
 
 class FrameReader:
     """Goes on past a frame that cannot be read, and remembers it."""
 
     def __init__(self) -> None:
-        self.unread: dict[Frame, Trouble] = {}
-        self.left_out: dict[Frame, Trouble] = {}
+        self.unread: dict[Frame, FrameProblem] = {}
+        self.left_out: dict[Frame, FrameProblem] = {}
 
     def read(self, frame: Frame) -> Pixels | None:
         try:
             return read_frame(frame)
         except SposhcatError as error:
-            self.unread[frame] = Trouble(frame, str(error))
+            self.unread[frame] = FrameProblem(frame, str(error))
             return None
 
     def done(self, result: Result) -> Done[Result]:
@@ -28,7 +28,7 @@ class FrameReader:
         return Waiting(Reason.UNREAD, one_line(list(self.unread.values())))
 
 
-class Pictures:
+class DistinctFrames:
     """Leaves out the frames that hold no picture of their own: blank ones, and repeats of one that was read before."""
 
     def __init__(self, reader: FrameReader) -> None:
@@ -41,6 +41,6 @@ class Pictures:
         first = frame if pixels.is_blank else self._first_with.setdefault(pixels.digest, frame)
         if pixels.is_blank or first != frame:
             why = "is blank" if pixels.is_blank else f"repeats the picture of {first.path}"
-            self.reader.left_out[frame] = Trouble(frame, f"{why}, and was left out")
+            self.reader.left_out[frame] = FrameProblem(frame, f"{why}, and was left out")
             return None
         return pixels

@@ -9,7 +9,7 @@ that are stored already, never pixels.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any, TypeVar, cast
 
@@ -41,6 +41,8 @@ Loader = Callable[[Connection, list[Task], list[Any]], Sequence[Value]]
 class Source:
     stamp: str
     load: Loader[Any]
+    setting: str | None = None
+    """The key of the setting, if the value is one."""
 
 
 def planned(sql: str) -> Any:
@@ -50,7 +52,7 @@ def planned(sql: str) -> Any:
 
 def setting(key: str) -> float:
     """A plan can use it too, as $group_name."""
-    return cast(float, planned(f"${key.replace('.', '_')}::DOUBLE"))
+    return cast(float, replace(planned(f"${key.replace('.', '_')}::DOUBLE"), setting=key))
 
 
 def loaded(stamp: str, load: Callable[[Connection, Task, Any], Value]) -> Value:

@@ -1,9 +1,9 @@
 """What a stage is."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, cast
 
 from sposhcat.catalogue.records import as_row
 from sposhcat.catalogue.rows import Connection, Row, among, insert, scalar
@@ -42,6 +42,15 @@ class Stage(Generic[Input, Result]):
     @property
     def sources(self) -> dict[str, Source]:
         return as_row(self.given)
+
+    def input_from(self, settings: Mapping[str, float], **values: Any) -> Input:
+        """Build an input from values in memory.
+
+        The fields that are settings are filled in as `load` would fill them.
+        """
+        record: Any = type(self.given)
+        own_settings = {name: settings[source.setting] for name, source in self.sources.items() if source.setting}
+        return cast(Input, record(**own_settings, **values))
 
     def load(self, db: Connection, tasks: list[Task], stamps: list[Row]) -> list[Input]:
         record: Any = type(self.given)

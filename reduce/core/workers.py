@@ -31,7 +31,7 @@ _DIED = "its worker died twice, perhaps for lack of memory; run `sposhcat reduce
 
 
 @dataclass(frozen=True)
-class Parcel(Generic[Key]):
+class Batch(Generic[Key]):
     """Inputs that go to one worker together, each under its sender's key."""
 
     work: Work[Any, Any]
@@ -111,11 +111,11 @@ class Workers:
         self._executor = None
 
     def run(
-        self, parcels: Iterator[Parcel[Key]], before_waiting: Callable[[], None] = lambda: None
+        self, parcels: Iterator[Batch[Key]], before_waiting: Callable[[], None] = lambda: None
     ) -> Iterator[tuple[Key, Outcome[Any]]]:
         """Each input's key with its outcome, as they finish. Only a few parcels are in memory at a time."""
-        running: dict[Future[list[Outcome[Any]]], Parcel[Key]] = {}
-        lost: list[Parcel[Key]] = []
+        running: dict[Future[list[Outcome[Any]]], Batch[Key]] = {}
+        lost: list[Batch[Key]] = []
         while True:
             while len(running) < 2 * self._slots and not lost and (parcel := next(parcels, None)):
                 # Starting may mean waiting for a cluster, and with one job the work is done in this process.

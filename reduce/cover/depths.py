@@ -8,7 +8,7 @@ from scipy import ndimage
 from sposhcat.camera.calibration import Calibration
 from sposhcat.camera.depth import LIMIT_SNR, DepthMap
 from sposhcat.images.frame import Frame
-from sposhcat.reduce.cover.records import Sky
+from sposhcat.reduce.cover.records import SkyConditions
 from sposhcat.reduce.detect.frame_stars import cell_numbers
 from sposhcat.reduce.detect.records import SkySample
 from sposhcat.reduce.measure.dimming import LEAST_STAR_SCATTER
@@ -32,13 +32,13 @@ CLEAR_MAG, OPAQUE_MAG = 0.5, 5.0
 LOWEST_ALT_DEG = 5.0
 
 
-def sky_of(frame: Frame, sample: SkySample, calibration: Calibration | None) -> Sky:
+def sky_conditions(frame: Frame, sample: SkySample, calibration: Calibration | None) -> SkyConditions:
     seen = frame.frame_id, frame.exposure_s, bool(frame.n_video_frames)
     if calibration is None:
-        return Sky(*seen, clear_fraction=0.0)
+        return SkyConditions(*seen, clear_fraction=0.0)
     middle_utc, n_cells = after(frame.start_utc, frame.exposure_s / 2), sample.n_cells
     if (zero_point := calibration.zero_point_at(middle_utc)) is None:
-        return Sky(*seen, calibration.calibration_id)
+        return SkyConditions(*seen, calibration.calibration_id)
     xy_px, _, loss_mag = _middles(calibration, n_cells)
     # A PSF-weighted sum has the noise of 4 pi sigma^2 pixels.
     noise_dn = (
@@ -54,9 +54,9 @@ def sky_of(frame: Frame, sample: SkySample, calibration: Calibration | None) -> 
     is_clear = is_sky & (cloud_mag < CLEAR_MAG)
     clear_fraction = float(is_clear.sum() / max(is_sky.sum(), 1))
     if frame.n_video_frames:  # Its noise is that of the peaks, which says nothing of a star.
-        return Sky(*seen, calibration.calibration_id, clear_fraction)
+        return SkyConditions(*seen, calibration.calibration_id, clear_fraction)
     limiting_mag = float(np.median(depth.limiting_mag[is_clear])) if is_clear.any() else None
-    return Sky(*seen, calibration.calibration_id, clear_fraction, limiting_mag, depth)
+    return SkyConditions(*seen, calibration.calibration_id, clear_fraction, limiting_mag, depth)
 
 
 @lru_cache(maxsize=2)

@@ -11,7 +11,7 @@ from sposhcat.sky.earth import Site
 
 
 @dataclass(frozen=True, slots=True)
-class Exposure:
+class SearchedFrame:
     """A frame that the detector searched."""
 
     start_utc: datetime
@@ -34,14 +34,14 @@ class CoverInput:
     """One station's night."""
 
     site: Site
-    exposures: list[Exposure]
+    exposures: list[SearchedFrame]
     samples: list[tuple[Frame, SkySample]]
     calibrations: list[Calibration]
     stated: list[StatedTime]
 
 
 @dataclass(frozen=True)
-class Span:
+class ObservedSpan:
     """A stretch of time without a gap, under one sample of the sky."""
 
     from_utc: datetime
@@ -53,7 +53,7 @@ class Span:
 
 
 @dataclass(frozen=True, eq=False)
-class Sky:
+class SkyConditions:
     """As one frame shows it."""
 
     frame_id: str
@@ -73,9 +73,9 @@ class Lighting:
 
 
 @dataclass(frozen=True)
-class Covered:
+class CoverageRow:
     """A row of `coverage`."""
 
-    span: Span
-    sky: Sky
+    span: ObservedSpan
+    sky: SkyConditions
     lighting: Lighting

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from sposhcat.reduce.cover.records import Exposure, Span, StatedTime
+from sposhcat.reduce.cover.records import ObservedSpan, SearchedFrame, StatedTime
 from sposhcat.sky.timescales import after, seconds_between
 from sposhcat.sky.vectors import Array
 
@@ -19,7 +19,7 @@ LONGEST_BURST_S = 45.0
 LONGEST_SPAN = timedelta(minutes=10)
 
 
-def spans_of(exposures: list[Exposure], cuts_utc: list[datetime], stated: list[StatedTime]) -> list[Span]:
+def spans_of(exposures: list[SearchedFrame], cuts_utc: list[datetime], stated: list[StatedTime]) -> list[ObservedSpan]:
     """The cuts lie halfway between the samples of the sky."""
     spans = [span for time in stated for span in _stated(time, cuts_utc, exposures)]
     rest = [e for e in exposures if not any(_overlaps(time, e) for time in stated)]
@@ -28,7 +28,7 @@ def spans_of(exposures: list[Exposure], cuts_utc: list[datetime], stated: list[S
     return sorted(spans, key=lambda span: span.from_utc)
 
 
-def kept_only_events(exposures: list[Exposure]) -> bool:
+def kept_only_events(exposures: list[SearchedFrame]) -> bool:
     """Then the frames come in short bursts, and most bursts hold something that moves."""
     start_s, end_s = _limits_s(exposures)
     firsts = np.flatnonzero(np.r_[True, start_s[1:] > end_s[:-1]])
@@ -39,7 +39,7 @@ def kept_only_events(exposures: list[Exposure]) -> bool:
     return bool(sparse and np.median(lengths_s) < LONGEST_BURST_S and eventful.mean() >= 0.5)
 
 
-def _limits_s(exposures: list[Exposure]) -> tuple[Array, Array]:
+def _limits_s(exposures: list[SearchedFrame]) -> tuple[Array, Array]:
     """Each frame stands for the time until the next, or for one cadence if a gap follows."""
     start_s = np.array([seconds_between(exposures[0].start_utc, exposure.start_utc) for exposure in exposures])
     steps_s, cadence_s = np.diff(start_s), np.array([exposure.exposure_s for exposure in exposures])
@@ -51,7 +51,7 @@ def _limits_s(exposures: list[Exposure]) -> tuple[Array, Array]:
     return start_s, np.where(following_s - start_s < GAP_CADENCES * cadence_s, following_s, start_s + cadence_s)
 
 
-def _of_frames(exposures: list[Exposure], cuts_utc: list[datetime], is_known: bool) -> Iterator[Span]:
+def _of_frames(exposures: list[SearchedFrame], cuts_utc: list[datetime], is_known: bool) -> Iterator[ObservedSpan]:
     zero_utc, (start_s, end_s) = exposures[0].start_utc, _limits_s(exposures)
     sample = np.searchsorted([seconds_between(zero_utc, cut) for cut in cuts_utc], start_s, "right")
     firsts = np.flatnonzero(np.r_[True, (start_s[1:] > end_s[:-1]) | (np.diff(sample) > 0)])
@@ -59,16 +59,18 @@ def _of_frames(exposures: list[Exposure], cuts_utc: list[datetime], is_known: bo
     for first, stop in pairwise([*firsts, len(exposures)]):
         limits_utc = exposures[first].start_utc, after(zero_utc, end_s[stop - 1])
         known_s = float(exposed_s[first:stop].sum()) if is_known else None
-        yield Span(*limits_utc, "frames" if is_known else "unknown", known_s, int(stop - first))
+        yield ObservedSpan(*limits_utc, "frames" if is_known else "unknown", known_s, int(stop - first))
 
 
-def _stated(time: StatedTime, cuts_utc: list[datetime], exposures: list[Exposure]) -> Iterator[Span]:
+def _stated(time: StatedTime, cuts_utc: list[datetime], exposures: list[SearchedFrame]) -> Iterator[ObservedSpan]:
     regular = [time.from_utc + n * LONGEST_SPAN for n in range((time.until_utc - time.from_utc) // LONGEST_SPAN + 1)]
     inside = [cut for cut in cuts_utc if time.from_utc < cut < time.until_utc]
     for begin_utc, end_utc in pairwise(sorted({*regular, *inside, time.until_utc})):
         n_frames = sum(begin_utc <= exposure.start_utc < end_utc for exposure in exposures)
-        yield Span(begin_utc, end_utc, "stated", seconds_between(begin_utc, end_utc) * time.exposed_fraction, n_frames)
+        yield ObservedSpan(
+            begin_utc, end_utc, "stated", seconds_between(begin_utc, end_utc) * time.exposed_fraction, n_frames
+        )
 
 
-def _overlaps(time: StatedTime, exposure: Exposure) -> bool:
+def _overlaps(time: StatedTime, exposure: SearchedFrame) -> bool:
     return exposure.start_utc < time.until_utc and after(exposure.start_utc, exposure.exposure_s) > time.from_utc

@@ -12,7 +12,7 @@ from sposhcat.images.frame import Frame
 from sposhcat.reduce.core.outcomes import Outcome
 from sposhcat.reduce.core.sources import Task, loaded, results_of
 from sposhcat.reduce.core.stage import Finished, Stage, delete_rows
-from sposhcat.reduce.cover.records import Covered, CoverInput, Exposure, StatedTime
+from sposhcat.reduce.cover.records import CoverageRow, CoverInput, SearchedFrame, StatedTime
 from sposhcat.reduce.detect.records import SkySample
 
 _STEP_MAG = 1 / 32
@@ -40,8 +40,10 @@ _EXPOSURES = f"""
 """
 
 
-def _exposures(db: Connection, task: Task, _stamp: Any) -> list[Exposure]:
-    return [Exposure(*row) for row in db.execute(_EXPOSURES, [task.station, task.first_utc, task.last_utc]).fetchall()]
+def _exposures(db: Connection, task: Task, _stamp: Any) -> list[SearchedFrame]:
+    return [
+        SearchedFrame(*row) for row in db.execute(_EXPOSURES, [task.station, task.first_utc, task.last_utc]).fetchall()
+    ]
 
 
 def _samples(db: Connection, task: Task, _stamp: Any) -> list[tuple[Frame, SkySample]]:
@@ -50,19 +52,19 @@ def _samples(db: Connection, task: Task, _stamp: Any) -> list[tuple[Frame, SkySa
     return [(from_row(Frame, row), SkySample(row["frame_id"], **unpack(row["cells"]))) for row in rows]
 
 
-def _row(covered: Covered) -> Row:
+def _row(covered: CoverageRow) -> Row:
     row = as_row(covered.span, covered.sky, covered.lighting)
     maps = {name: rounded(values, _STEP_MAG) for name, values in as_row(row["depth"]).items()}
     return row | {"depth": pack(**maps) if maps else None}
 
 
-def _store(db: Connection, finished: Finished[list[Covered]]) -> None:
+def _store(db: Connection, finished: Finished[list[CoverageRow]]) -> None:
     delete_rows(db, "coverage", [task.name for task, _ in finished])
     rows = [_row(c) | {"unit": task.name, "station": task.station} for task, done in finished for c in done.result]
     insert(db, "coverage", rows)
 
 
-def _work() -> Callable[[CoverInput], Outcome[list[Covered]]]:
+def _work() -> Callable[[CoverInput], Outcome[list[CoverageRow]]]:
     from sposhcat.reduce.cover.work import cover_night
 
     return cover_night

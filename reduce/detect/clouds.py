@@ -26,17 +26,19 @@ _STEP = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Unrest:
+class CloudMotion:
     """By tile: how far the darkest frame of a window falls below the background, beyond what it does in calm sky."""
 
-    fall_sigma: Array
+    negative_residual_sigma: Array
 
     @classmethod
-    def of(cls, fall_sigma: Array) -> "Unrest | None":
+    def of(cls, negative_residual_sigma: Array) -> "CloudMotion | None":
         """None if the sky is calm. A star can disturb one tile, but not its neighbours too."""
-        if np.count_nonzero(fall_sigma > MOVING_SIGMA[0]) < 3:
+        if np.count_nonzero(negative_residual_sigma > MOVING_SIGMA[0]) < 3:
             return None
-        shared = np.minimum(fall_sigma, 2 * ndimage.rank_filter(fall_sigma, -3, 3, mode="nearest"))
+        shared = np.minimum(
+            negative_residual_sigma, 2 * ndimage.rank_filter(negative_residual_sigma, -3, 3, mode="nearest")
+        )
         if np.count_nonzero(shared > MOVING_SIGMA[1]) < 3:
             return None
         return cls(np.maximum(ndimage.maximum_filter(shared, 3, mode="nearest"), 0))
@@ -44,7 +46,7 @@ class Unrest:
     @cached_property
     def moving(self) -> Array:
         """By tile: 0 in calm sky, and 1 under moving cloud."""
-        return np.interp(self.fall_sigma, MOVING_SIGMA, [0, 1]).astype(np.float32)
+        return np.interp(self.negative_residual_sigma, MOVING_SIGMA, [0, 1]).astype(np.float32)
 
     def moving_at(self, x_binned: Array, y_binned: Array) -> Array:
         rows, columns = self.moving.shape
@@ -52,7 +54,7 @@ class Unrest:
 
     def trust(self, is_between: bool) -> Array:
         """By tile: a factor for the weights."""
-        error = (BETWEEN_ERROR if is_between else ONE_SIDED_ERROR) * self.moving * self.fall_sigma
+        error = (BETWEEN_ERROR if is_between else ONE_SIDED_ERROR) * self.moving * self.negative_residual_sigma
         return np.asarray(1 / (1 + error**2), np.float32)
 
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from sposhcat.reduce.detect.background import BackgroundModel
 from sposhcat.reduce.detect.clouds import CLOUD_PENALTY_SNR
 from sposhcat.reduce.detect.line import Line
 from sposhcat.reduce.detect.profile import Profile
 from sposhcat.reduce.detect.trace import Traced, patch_of
-from sposhcat.reduce.detect.window import Window
 
 LEAST_SNR = 5.3
 """Noise alone does not reach it in the hundred or so stretches that are tried."""
@@ -18,21 +18,23 @@ LATEST_START_PX = 24
 SHORTEST_PX, LONGEST_PX = 4, 48
 
 
-def continuations(window: Window, line: Line, sigma_px: float) -> Iterator[tuple[Window, Traced]]:
+def continuations(
+    background_model: BackgroundModel, line: Line, sigma_px: float
+) -> Iterator[tuple[BackgroundModel, Traced]]:
     """Each with a window on its frame."""
-    for other in filter(None, (window.beside(-1), window.beside(1))):
+    for other in filter(None, (background_model.beside(-1), background_model.beside(1))):
         ways = (line, Line(line.end, line.start, -line.bow))
         stubs = filter(None, (_beyond_end(other, way, sigma_px) for way in ways))
         if stub := max(stubs, key=lambda stub: stub.snr, default=None):
             yield other, stub
 
 
-def _beyond_end(window: Window, line: Line, sigma_px: float) -> Traced | None:
+def _beyond_end(background_model: BackgroundModel, line: Line, sigma_px: float) -> Traced | None:
     onward = line.part(line.length, line.length + LATEST_START_PX + LONGEST_PX)
-    if not (patch := patch_of(window, onward, sigma_px, 10)):
+    if not (patch := patch_of(background_model, onward, sigma_px, 10)):
         return None
     # A fireball in one of the frames around shifts the level by too little to be taken off as cloud.
-    profile = Profile(replace(patch, light=patch.light - np.median(patch.light)), onward, sigma_px)
+    profile = Profile(replace(patch, net_counts=patch.net_counts - np.median(patch.net_counts)), onward, sigma_px)
     span = profile.between(-2, onward.length)
     light, weight = profile.moments[0, span], profile.weight[span]
     # No one pixel of length, such as a cosmic ray's, may make a trail.
@@ -42,7 +44,7 @@ def _beyond_end(window: Window, line: Line, sigma_px: float) -> Traced | None:
     ends = np.minimum(starts + np.arange(SHORTEST_PX, LONGEST_PX, 2), len(light))
     snr = (lights[ends] - lights[starts]) / np.sqrt(weights[ends] - weights[starts] + 1e-9 * weights[-1])
     best = np.unravel_index(snr.argmax(), snr.shape)
-    if snr[best] < LEAST_SNR + CLOUD_PENALTY_SNR * (window.cloud_fraction(onward) or 0):
+    if snr[best] < LEAST_SNR + CLOUD_PENALTY_SNR * (background_model.cloud_fraction(onward) or 0):
         return None
     found = slice(span.start + int(starts[best[0], 0]), span.start + int(ends[best]))
     first_px, last_px = profile.first + found.start - 0.5, profile.first + found.stop - 0.5

@@ -22,7 +22,7 @@ def frame_stars(pixels: Pixels, halved: Array | None, sigma_px: float, mask: Arr
     near = np.clip(2 * peaks[:, None] + near, 0, np.array(pixels.stored.shape[::-1]) - 1)
     peaks = near[np.arange(len(near)), pixels.stored[near[..., 1], near[..., 0]].argmax(axis=1)]
     stamps = Stamps.cut(pixels.stored, peaks if mask is None else peaks[mask[peaks[:, 1], peaks[:, 0]]], reach)
-    stamps = stamps.subset(np.isfinite(stamps.light).all(axis=(1, 2)) & (stamps.peak > 0))
+    stamps = stamps.subset(np.isfinite(stamps.net_counts).all(axis=(1, 2)) & (stamps.peak > 0))
     if not len(stamps.sky):
         return np.empty((0, 3))
     xy_px, flux, starlike = centroids(stamps, sigma_px)

@@ -8,10 +8,10 @@ from scipy import ndimage
 from skimage.transform import hough_line, hough_line_peaks
 
 from sposhcat.camera.psf import Psf
+from sposhcat.reduce.detect.background import BackgroundModel
 from sposhcat.reduce.detect.line import Line
 from sposhcat.reduce.detect.search import psf_sigma_px
 from sposhcat.reduce.detect.trace import Traced, trace
-from sposhcat.reduce.detect.window import Window
 from sposhcat.sky.vectors import Array
 
 THRESHOLD_SIGMA = 1.5
@@ -24,8 +24,8 @@ LEAST_SNR = 4.0
 """Only so that there is light to trace."""
 
 
-def hough_trails(window: Window, psf: Psf, least_votes: float) -> list[Traced]:
-    lit, trails = _lit_pixels(window), list[Traced]()
+def hough_trails(background_model: BackgroundModel, psf: Psf, least_votes: float) -> list[Traced]:
+    lit, trails = _lit_pixels(background_model), list[Traced]()
     votes, angles_rad, distances_px = hough_line(lit, ANGLES_RAD)
     if votes.max() < least_votes:
         return []
@@ -35,17 +35,19 @@ def hough_trails(window: Window, psf: Psf, least_votes: float) -> list[Traced]:
         seed = _segment(xy_px, angle_rad, distance_px)
         x_px, y_px = seed.middle
         is_new = not any(trail.line.passes(x_px, y_px, trail.half_width_px) for trail in trails)
-        if is_new and (trail := trace(window, seed, psf_sigma_px(window, psf, seed), LEAST_SNR, trails)):
+        if is_new and (
+            trail := trace(background_model, seed, psf_sigma_px(background_model, psf, seed), LEAST_SNR, trails)
+        ):
             trails.append(trail)
     return trails
 
 
-def _lit_pixels(window: Window) -> Array:
-    difference_dn = np.nan_to_num(window.difference_dn())
+def _lit_pixels(background_model: BackgroundModel) -> Array:
+    difference_dn = np.nan_to_num(background_model.difference_dn())
     low, middle, high = np.percentile(difference_dn[::7, ::7], [15.87, 50, 84.13])
     above = difference_dn > middle + THRESHOLD_SIGMA * (high - low) / 2
-    if window.mask is not None:
-        above &= window.mask
+    if background_model.mask is not None:
+        above &= background_model.mask
     # The 3 x 3 median of a binary image is a majority vote.
     return np.asarray(ndimage.correlate(above.view(np.uint8), np.ones((3, 3), np.uint8), mode="constant") >= 5)
 

@@ -62,13 +62,13 @@ def star_weights(background: Array, sky: Array, halving_excess: np.float32, out:
 
 
 @compiled
-def distrust_falls(
-    background: Array, lowest: Array, usual_falls: Array, halving_fall: np.float32, weight: Array
+def downweight_negative_residuals(
+    background: Array, lowest: Array, usual_negative_residuals: Array, halving_fall: np.float32, weight: Array
 ) -> None:
     """Less weight where a pixel falls further below its background than is usual in its tile."""
     per_fall = _F(1) / halving_fall
     for y in range(len(weight)):
-        row, here, low, usual = weight[y], background[y], lowest[y], usual_falls[y // TILE]
+        row, here, low, usual = weight[y], background[y], lowest[y], usual_negative_residuals[y // TILE]
         for x in range(len(row)):
             fall = max(here[x] - low[x] - usual[x], _F(0)) * per_fall
             row[x] /= _F(1) + fall * fall

@@ -9,10 +9,10 @@ from sposhcat.camera.defects import mended
 from sposhcat.images.binning import binned
 from sposhcat.images.frame import Frame
 from sposhcat.images.pixels import Pixels
-from sposhcat.reduce.core.reading import Pictures
+from sposhcat.reduce.core.reading import DistinctFrames
 from sposhcat.reduce.detect import kernels
+from sposhcat.reduce.detect.background import BackgroundModel, level_and_noise
 from sposhcat.reduce.detect.own_sky import at_full_size, round_sources, smooth_sky
-from sposhcat.reduce.detect.window import Window, level_and_noise
 from sposhcat.sky.vectors import Array
 
 FIXED_SIGMA = 2.5
@@ -37,7 +37,7 @@ class _Split:
         return cls(pixels, sky, image - sky, level_and_noise(image, sky)[1])
 
 
-class LoneWindow(Window):
+class SingleFrameBackground(BackgroundModel):
     threshold_factor = 1.2
     """Stars too faint to pick out make chance lines stronger than noise alone does."""
 
@@ -72,18 +72,18 @@ class LoneWindow(Window):
 class LoneSearch:
     """Frames too far off to share the stars still show what is fixed, so the nearest two are kept at hand."""
 
-    def __init__(self, frames: list[Frame], pictures: Pictures) -> None:
+    def __init__(self, frames: list[Frame], pictures: DistinctFrames) -> None:
         self.frames, self.pictures = frames, pictures
         self._splits: dict[str, _Split | None] = {}
 
-    def window(self, frame: Frame, mask: Array | None) -> LoneWindow | None:
+    def background_model(self, frame: Frame, mask: Array | None) -> SingleFrameBackground | None:
         alike = [f for f in self.frames if f.is_like(frame)]
         nearest = sorted(alike, key=lambda other: abs(other.start_utc - frame.start_utc))[:3]
         # In order of time, so that of two frames with one picture the later is the repeat.
         self._splits = {f.frame_id: self._split(f) for f in sorted(nearest, key=lambda f: f.start_utc)}
         others = [split for name, split in self._splits.items() if split and name != frame.frame_id]
         own = self._splits[frame.frame_id]
-        return LoneWindow(frame, own, others, mask) if own else None
+        return SingleFrameBackground(frame, own, others, mask) if own else None
 
     def _split(self, frame: Frame) -> _Split | None:
         if frame.frame_id in self._splits:

@@ -9,8 +9,8 @@ from sposhcat.camera.noise import WHITE_SIGMA_RATIO
 from sposhcat.camera.response import Response
 from sposhcat.catalogue.packing import pack, rounded, unpack
 from sposhcat.reduce.detect import patch_kernels
+from sposhcat.reduce.detect.background import BackgroundModel
 from sposhcat.reduce.detect.line import Line
-from sposhcat.reduce.detect.window import Window
 from sposhcat.sky.vectors import Array
 
 DEAD_QUARTILES = 9.0
@@ -21,13 +21,13 @@ DEAD_QUARTILES = 9.0
 class Patch:
     x: Array
     y: Array
-    light: Array
+    net_counts: Array
     background: Array
     variance: Array
     """Of the sky and of the stars behind; the trail's own photon noise is not in it."""
 
     def subset(self, keep: Array) -> "Patch":
-        return Patch(self.x[keep], self.y[keep], self.light[keep], self.background[keep], self.variance[keep])
+        return Patch(self.x[keep], self.y[keep], self.net_counts[keep], self.background[keep], self.variance[keep])
 
     def without(self, line: Line, half_width_px: float) -> "Patch":
         keep = line.distance_px(self.x, self.y) > half_width_px
@@ -38,20 +38,20 @@ class Patch:
         if response.gamma == 1:
             return self
         background = response.linear(self.background)
-        light = response.linear(self.light + self.background) - background
-        return Patch(self.x, self.y, light, background, self.variance * response.slope(self.background) ** 2)
+        net_counts = response.linear(self.net_counts + self.background) - background
+        return Patch(self.x, self.y, net_counts, background, self.variance * response.slope(self.background) ** 2)
 
     def packed(self, **extras: Array) -> bytes:
-        values = np.array([self.light, self.background, np.sqrt(self.variance)])
-        light, background, noise = rounded(values, values[2].min() / 16)
-        return pack(x=self.x, y=self.y, light=light, background=background, noise=noise, **extras)
+        values = np.array([self.net_counts, self.background, np.sqrt(self.variance)])
+        net_counts, background, noise = rounded(values, values[2].min() / 16)
+        return pack(x=self.x, y=self.y, light=net_counts, background=background, noise=noise, **extras)
 
     @classmethod
     def unpacked(cls, blob: bytes) -> tuple["Patch", dict[str, Array]]:
         """With the extras."""
         arrays = unpack(blob)
-        x, y, light, background, noise = (arrays.pop(name) for name in ("x", "y", "light", "background", "noise"))
-        return cls(x, y, light, background, noise**2), arrays
+        x, y, net_counts, background, noise = (arrays.pop(name) for name in ("x", "y", "light", "background", "noise"))
+        return cls(x, y, net_counts, background, noise**2), arrays
 
 
 def band(line: Line, half_width: float, margin: float, shape: tuple[int, ...]) -> tuple[Array, Array]:
@@ -60,36 +60,47 @@ def band(line: Line, half_width: float, margin: float, shape: tuple[int, ...]) -
 
 
 def gather(
-    window: Window, line: Line, half_width: float, margin: float, hidden: Sequence[tuple[Line, float]] = ()
+    background_model: BackgroundModel,
+    line: Line,
+    half_width: float,
+    margin: float,
+    hidden: Sequence[tuple[Line, float]] = (),
 ) -> Patch | None:
     """Without the pixels beside the hidden lines, each with its half width."""
-    x, y = band(line, half_width, margin, window.shape)
-    counts, light = window.counts_at(x, y)
-    usable = np.isfinite(light) if window.mask is None else np.isfinite(light) & window.mask[y, x]
+    x, y = band(line, half_width, margin, background_model.shape)
+    counts, net_counts = background_model.counts_at(x, y)
+    usable = (
+        np.isfinite(net_counts)
+        if background_model.mask is None
+        else np.isfinite(net_counts) & background_model.mask[y, x]
+    )
     # Smoothing, demosaicing and codecs have no neighbours to go by at the border, and invent them.
-    if border_px := min(round(3 * window.correlation.blur_px), 3):
+    if border_px := min(round(3 * background_model.correlation.blur_px), 3):
         usable &= (
-            np.minimum(np.minimum(x, window.shape[1] - 1 - x), np.minimum(y, window.shape[0] - 1 - y)) >= border_px
+            np.minimum(
+                np.minimum(x, background_model.shape[1] - 1 - x), np.minimum(y, background_model.shape[0] - 1 - y)
+            )
+            >= border_px
         )
     for other, half_width_px in hidden:
         usable &= other.distance_px(x, y) > half_width_px
     if not usable.any():
         return None
-    usable &= ~_dead(np.minimum(counts, counts - light), light, usable)
+    usable &= ~_dead(np.minimum(counts, counts - net_counts), net_counts, usable)
     if not usable.all():
-        x, y, counts, light = x[usable], y[usable], counts[usable], light[usable]
-    columns, rows, light = x.astype(float), y.astype(float), light.astype(float)
+        x, y, counts, net_counts = x[usable], y[usable], counts[usable], net_counts[usable]
+    columns, rows, net_counts = x.astype(float), y.astype(float), net_counts.astype(float)
     along, across = line.coordinates(columns, rows)
     sigma = patch_kernels.level_and_noise(
-        light, (along - along.min()).astype(np.int64), np.abs(across) > 0.55 * half_width
+        net_counts, (along - along.min()).astype(np.int64), np.abs(across) > 0.55 * half_width
     )
-    factor = WHITE_SIGMA_RATIO * window.dn_per_binned * window.correlation.trail_excess**0.5
-    variance = patch_kernels.variances(x, y, sigma, window.noise, factor, window.weight)
-    return Patch(columns, rows, light, counts - light, variance) if sigma else None
+    factor = WHITE_SIGMA_RATIO * background_model.dn_per_binned * background_model.correlation.trail_excess**0.5
+    variance = patch_kernels.variances(x, y, sigma, background_model.noise, factor, background_model.weight)
+    return Patch(columns, rows, net_counts, counts - net_counts, variance) if sigma else None
 
 
-def _dead(darkest_dn: Array, light: Array, usable: Array) -> Array:
+def _dead(darkest_dn: Array, net_counts: Array, usable: Array) -> Array:
     """Far darker than the sky, as a dead column or a roof is. Left in, each would pass for a gap in the trail."""
-    levels, sizes = np.sort(darkest_dn[usable][::3]), np.sort(np.abs(light[usable][::3]))
+    levels, sizes = np.sort(darkest_dn[usable][::3]), np.sort(np.abs(net_counts[usable][::3]))
     low, sky, noise = levels[len(levels) // 4], levels[len(levels) // 2], sizes[len(sizes) // 2]
     return np.asarray(darkest_dn < sky - DEAD_QUARTILES * max(sky - low, noise))

@@ -20,7 +20,7 @@ _TRIALS = 300
 
 
 @dataclass(frozen=True, eq=False)
-class Picks:
+class VideoPicks:
     frame: Array
     xy_px: Array
     error_px: Array
@@ -39,13 +39,13 @@ class _Lit:
     z: Array
 
 
-def pick_frames(trail: Traced, peak_frame: Array, flashes: Array, psf_sigma_px: float) -> Picks | None:
+def pick_frames(trail: Traced, peak_frame: Array, flashes: Array, psf_sigma_px: float) -> VideoPicks | None:
     """None unless the trail was drawn by one thing that moved steadily along it."""
     patch, sigma_px = trail.patch, max(trail.sigma_px, psf_sigma_px)
     along, across = trail.line.coordinates(patch.x, patch.y)
-    z = patch.light / np.sqrt(patch.variance)
+    z = patch.net_counts / np.sqrt(patch.variance)
     lit = (z > LIT_SIGMA) & (np.abs(across) < 1 + 2.5 * sigma_px)
-    pixels = _Lit(along[lit], across[lit], peak_frame[lit].astype(float), patch.light[lit], z[lit])
+    pixels = _Lit(along[lit], across[lit], peak_frame[lit].astype(float), patch.net_counts[lit], z[lit])
     if (motion := _motion(pixels, trail.line.length, sigma_px, len(flashes))) is None:
         return None
     # A flash or a passing cloud makes the sky beside the trail peak at the same time.
@@ -60,7 +60,7 @@ def pick_frames(trail: Traced, peak_frame: Array, flashes: Array, psf_sigma_px: 
     ends = motion(np.array([frame[0] - 0.5, frame[-1] + 0.5]))
     if abs(ends[1] - ends[0]) < 4 * psf_sigma_px:
         return None
-    return Picks(frame.astype(int), trail.line.at(along, across), error_px, _line(trail.line, ends, table))
+    return VideoPicks(frame.astype(int), trail.line.at(along, across), error_px, _line(trail.line, ends, table))
 
 
 def _reach_px(step_px: Array | float, sigma_px: float) -> Array:

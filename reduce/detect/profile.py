@@ -13,11 +13,11 @@ BOW_SCALE_PX = 130.0
 """A wide lens bows a trail of this length by about a pixel, and a longer one by the square."""
 CAP_SIGMA = 3.0
 """No pixel of length counts for more towards the trail's extent, so that a star or a flare cannot stretch it."""
-CORE_TOLL_SIGMA, LEAST_CORE_SIGMA = 1.2, 20.0
+CORE_LENGTH_PENALTY_SIGMA, LEAST_CORE_SIGMA = 1.2, 20.0
 """A trail's core is the stretch with the most light above this for each pixel, if that sums to so much."""
 DIM_SNR, SHORTEST_DIM_PX = 3.2, 8
 """A stretch beyond the core that is weaker and longer is dropped."""
-LEAST_TOLL = 0.1
+LEAST_PENALTY_FRACTION = 0.1
 """Of the usual one, where a star or another trail hides the line."""
 
 
@@ -40,7 +40,7 @@ class Profile:
         along, across = line.coordinates(patch.x, patch.y)
         self.first = float(round(along.min()))
         size = int(along.max() - self.first) + 2
-        self._sums = _ridge_sums(along - self.first, across, patch.light, patch.variance, float(sigma_px), size)
+        self._sums = _ridge_sums(along - self.first, across, patch.net_counts, patch.variance, float(sigma_px), size)
         self.weight, self.moments = self._sums[0], self._sums[1:]
         self.along = np.arange(self.first, self.first + size)
         self.line, self.sigma_px = line, float(sigma_px)
@@ -95,13 +95,13 @@ def _lit_span(sums: Array, first: int, end: int) -> tuple[int, int]:
     for n in range(first, end):
         mean += min(sums[1, n] / np.sqrt(sums[0, n]), CAP_SIGMA) / (end - first)
         usual += sums[0, n] / (end - first)
-    toll, middle = min(max(mean / 2, 0.2), 0.55), min((first + end) // 2, sums.shape[1] - 1)
+    length_penalty, middle = min(max(mean / 2, 0.2), 0.55), min((first + end) // 2, sums.shape[1] - 1)
     first, end = middle, middle + 1
     for step in (-1, 1):
         total, best, n = 0.0, 0.0, middle + step
         while 0 <= n < sums.shape[1]:
-            seen = min(max(2 * sums[0, n] / usual, LEAST_TOLL), 1.0)
-            total += min(sums[1, n] / np.sqrt(sums[0, n]), CAP_SIGMA) - toll * seen
+            seen = min(max(2 * sums[0, n] / usual, LEAST_PENALTY_FRACTION), 1.0)
+            total += min(sums[1, n] / np.sqrt(sums[0, n]), CAP_SIGMA) - length_penalty * seen
             if total > best:
                 best, first, end = total, min(first, n), max(end, n + 1)
             n += step
@@ -116,7 +116,7 @@ def _without_dim_ends(sums: Array, first: int, end: int) -> tuple[int, int]:
     for n in range(first, end):
         if run <= 0:
             run, start = 0.0, n
-        run += sums[1, n] / np.sqrt(sums[0, n]) - CORE_TOLL_SIGMA
+        run += sums[1, n] / np.sqrt(sums[0, n]) - CORE_LENGTH_PENALTY_SIGMA
         if run > best:
             best, core_first, core_end = run, start, n + 1
     if best < LEAST_CORE_SIGMA:

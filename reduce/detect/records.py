@@ -15,7 +15,7 @@ from sposhcat.sky.vectors import Array
 
 
 @dataclass(frozen=True)
-class Name:
+class DetectionName:
     """Where a detection id was given."""
 
     detection_id: str
@@ -35,7 +35,7 @@ class DetectInput:
     threshold_snr: float
     hough_votes: float
     """Not 0 to search with the paper's detector."""
-    names: list[Name]
+    names: list[DetectionName]
     chopped: bool = False
     """Then the sky's levels are kept, to measure the shutter by."""
 
@@ -96,7 +96,7 @@ class SkySample:
 @dataclass(frozen=True)
 class Detected:
     trails: list[Trail]
-    new_names: list[Name]
+    new_names: list[DetectionName]
     sky_levels_dn: dict[str, Array]
     """For each frame's id."""
     sky_samples: list[SkySample]

@@ -46,7 +46,10 @@ def _is_cloud(trail: Traced, ratio: float, ratio_err: float) -> bool:
     core, left, right = beside & (np.abs(across) < 1), beside & (across > 3), beside & (across < -3)
     if not (core.any() and left.any() and right.any()):
         return trail.snr < BRIGHT_SNR
-    height, step = patch.light[core].mean(), abs(np.median(patch.background[left]) - np.median(patch.background[right]))
+    height, step = (
+        patch.net_counts[core].mean(),
+        abs(np.median(patch.background[left]) - np.median(patch.background[right])),
+    )
     uneven = np.ptp(np.percentile(patch.background, [20, 80])) > 1.3 * _calm_sigma(patch)
     if height > 4 * np.sqrt(np.median(patch.variance[core])) and trail.snr > BRIGHT_SNR:
         return bool(step > height and ratio > WIDEST_RATIO)
@@ -54,4 +57,4 @@ def _is_cloud(trail: Traced, ratio: float, ratio_err: float) -> bool:
 
 
 def _calm_sigma(patch: Patch) -> float:
-    return float(np.percentile(np.abs(patch.light), 30) / _SIGMA_AT_30_PERCENT)
+    return float(np.percentile(np.abs(patch.net_counts), 30) / _SIGMA_AT_30_PERCENT)

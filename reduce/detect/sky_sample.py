@@ -5,10 +5,10 @@ import numpy as np
 from sposhcat.camera.psf import Psf
 from sposhcat.catalogue.packing import rounded
 from sposhcat.reduce.detect.apertures import Apertures
+from sposhcat.reduce.detect.background import BackgroundModel
 from sposhcat.reduce.detect.frame_stars import brightest_of_cells
 from sposhcat.reduce.detect.kernels import TILE
 from sposhcat.reduce.detect.records import SkySample
-from sposhcat.reduce.detect.window import Window
 
 N_CELLS = 28
 """Along each side. In a wide field most then hold a star that is well above the noise."""
@@ -16,16 +16,16 @@ BINNED_NOISE = 20 / 64
 """Of white noise, after the binning's kernel of (1, 3, 3, 1)/8 along each axis."""
 
 
-def sky_sample(window: Window, psf: Psf) -> SkySample:
-    image = window.stars_at(slice(None), slice(None))
+def sky_sample(background_model: BackgroundModel, psf: Psf) -> SkySample:
+    image = background_model.stars_at(slice(None), slice(None))
     xy = brightest_of_cells(image, N_CELLS)
     apertures, (x, y) = Apertures.cut(image, xy, psf), xy.T
     whole, enclosed = apertures.subset(apertures.is_whole), apertures.enclosed(psf)
-    noise_dn = window.noise[y // TILE, x // TILE] * window.dn_per_binned / BINNED_NOISE
+    noise_dn = background_model.noise[y // TILE, x // TILE] * background_model.dn_per_binned / BINNED_NOISE
     step_dn = max(float(np.median(noise_dn)) / 64, 1e-30)
-    is_sky = np.ones(len(xy)) if window.mask is None else window.mask[2 * y, 2 * x]
+    is_sky = np.ones(len(xy)) if background_model.mask is None else background_model.mask[2 * y, 2 * x]
     return SkySample(
-        frame_id=window.frame.frame_id,
+        frame_id=background_model.frame.frame_id,
         xy_px=2 * xy + 0.5,
         counts_dn=rounded(apertures.counts / enclosed, 32 * step_dn),
         peak_dn=rounded(image[y, x], 16 * step_dn),

@@ -7,13 +7,13 @@ import numpy as np
 from sposhcat.images.binning import binned
 from sposhcat.images.frame import Frame
 from sposhcat.images.pixels import Pixels
-from sposhcat.reduce.core.reading import Pictures
+from sposhcat.reduce.core.reading import DistinctFrames
 from sposhcat.reduce.detect import kernels, patch_kernels
-from sposhcat.reduce.detect.clouds import EDGE_CHANGE_RATIO, Unrest, relative_noise
+from sposhcat.reduce.detect.background import TWINKLE, BackgroundModel, level_and_noise, tiles
+from sposhcat.reduce.detect.clouds import EDGE_CHANGE_RATIO, CloudMotion, relative_noise
 from sposhcat.reduce.detect.kernels import TILE
 from sposhcat.reduce.detect.line import Line
 from sposhcat.reduce.detect.sky_levels import cell_levels
-from sposhcat.reduce.detect.window import TWINKLE, Window, level_and_noise, tiles
 from sposhcat.sky.vectors import Array
 
 MEMORY_BYTES = 500e6
@@ -26,13 +26,13 @@ LONGEST_PAUSE_S = 0.1
 _F = np.float32
 
 
-class SlidingWindow(Window):
+class SlidingBackground(BackgroundModel):
     """Each frame is read once and each buffer reused.
 
     The binned frames are held less their mean level, and scaled to the exposure of the first that was read.
     """
 
-    def __init__(self, run: list[Frame], pictures: Pictures, mask: Array | None) -> None:
+    def __init__(self, run: list[Frame], pictures: DistinctFrames, mask: Array | None) -> None:
         super().__init__(run[0], mask)
         self.run, self.pictures = run, pictures
         self.size = min(int(np.clip(MEMORY_BYTES // (6 * self.shape[0] * self.shape[1]), 3, 9)), len(run))
@@ -43,7 +43,7 @@ class SlidingWindow(Window):
         self._gains: dict[int, float] = {}
         self._group, self._calm_size = -1, 0.0
         self.index, self.neighbours = 0, list[int]()
-        self._unrest: Unrest | None = None
+        self._cloud_motion: CloudMotion | None = None
         self._shared = self.background, self.weight
         """As they are for calm sky."""
 
@@ -64,8 +64,8 @@ class SlidingWindow(Window):
         self.dn_per_binned = self._gains[index]
         if self.size < SHARED_WINDOW or index // SHARED_FRAMES != self._group:
             self._renew_background()
-        if self._unrest:
-            self._follow_clouds(self._unrest)
+        if self._cloud_motion:
+            self._follow_clouds(self._cloud_motion)
             self._standardise(self.binned(index))
         elif not self._standardise_calm():
             self._calm_size = _mean_size(self.z) if self._standardise(self.binned(index)) else 0.0
@@ -84,16 +84,16 @@ class SlidingWindow(Window):
             [[self._levels[n] for n in frames], [self.dn_per_binned / self._gains[n] for n in frames]]
         )
         light = patch_kernels.new_light(values, levels, gains)
-        if self._unrest and (moving := self._unrest.moving_at(x // 2, y // 2)).any():
+        if self._cloud_motion and (moving := self._cloud_motion.moving_at(x // 2, y // 2)).any():
             rows = [0, *map(frames.index, self._nearest())]
             light += moving * (patch_kernels.new_light(values[rows], levels[rows], gains[rows]) - light)
         return values[0], light
 
     def cloud_fraction(self, line: Line) -> float:
-        if not self._unrest:
+        if not self._cloud_motion:
             return 0.0
         x, y = np.maximum(line.at(np.linspace(0, line.length, 20)), 0).astype(int).T // 2
-        return float(self._unrest.moving_at(x, y).mean())
+        return float(self._cloud_motion.moving_at(x, y).mean())
 
     def is_cloud_edge(self, line: Line) -> bool:
         if not self.cloud_fraction(line) or len(self.neighbours) < 2:
@@ -104,7 +104,7 @@ class SlidingWindow(Window):
         own, first, second = (self.binned(number)[y, x].mean(axis=0) for number in self._with_two_nearest())
         return bool(np.abs(second - first).max() > EDGE_CHANGE_RATIO * (own - (first + second) / 2)[1:-1].max())
 
-    def beside(self, step: int) -> "SlidingWindow | None":
+    def beside(self, step: int) -> "SlidingBackground | None":
         if (index := self.index + step) not in self.neighbours or len(self.neighbours) < 3:
             return None
         if (
@@ -157,7 +157,7 @@ class SlidingWindow(Window):
         inside = (x >= 0) & (x < self.z.shape[1]) & (y >= 0) & (y < self.z.shape[0])
         x, y = x * inside, y * inside
         # Under moving cloud the other frames differ from this one's background in any case.
-        weight = self.weight[y, x] * inside * (1 - self._unrest.moving_at(x, y) if self._unrest else 1)
+        weight = self.weight[y, x] * inside * (1 - self._cloud_motion.moving_at(x, y) if self._cloud_motion else 1)
         new = np.array([self.binned(n)[y, x] for n in others]) - self.background[y, x]
         new -= np.median(new[:, inside], axis=1, keepdims=True) if inside.any() else 0
         return np.clip(weight * new / self.noise[y // TILE, x // TILE], -4, 4), weight
@@ -196,15 +196,20 @@ class SlidingWindow(Window):
         kernels.star_weights(self.background, self._sky, _F(1.1 * sigma / TWINKLE), self.weight)
         # A calm sky falls with its noise, which is less in the corners and more under a lamp or the Moon.
         noisiness = relative_noise(self.binned(self.index), self.background, sigma)
-        falls = self._tile_falls(sigma) / noisiness
+        negative_residuals = self._tile_negative_residuals(sigma) / noisiness
         # Twilight or a flickering lamp moves the whole frame, and makes no one place less trustworthy.
-        usual = float(changing[len(changing) * 3 // 10]) if len(changing := np.sort(falls[falls > 0])) else 0.0
-        self._unrest = Unrest.of((falls - usual) / sigma)
-        allowed = usual * np.maximum(noisiness, 1) + sigma * (
-            1.45 + (2 * self._unrest.moving * self._unrest.fall_sigma if self._unrest else 0)
+        usual = (
+            float(changing[len(changing) * 3 // 10])
+            if len(changing := np.sort(negative_residuals[negative_residuals > 0]))
+            else 0.0
         )
-        limits = np.full(falls.shape, allowed, _F).repeat(TILE, axis=1)
-        kernels.distrust_falls(self.background, self._residual, limits, _F(1.1 * sigma), self.weight)
+        self._cloud_motion = CloudMotion.of((negative_residuals - usual) / sigma)
+        allowed = usual * np.maximum(noisiness, 1) + sigma * (
+            1.45
+            + (2 * self._cloud_motion.moving * self._cloud_motion.negative_residual_sigma if self._cloud_motion else 0)
+        )
+        limits = np.full(negative_residuals.shape, allowed, _F).repeat(TILE, axis=1)
+        kernels.downweight_negative_residuals(self.background, self._residual, limits, _F(1.1 * sigma), self.weight)
 
     def _average(self, frames: list[int], out: Array) -> None:
         """Their lowest values are left in `_residual`."""
@@ -215,7 +220,7 @@ class SlidingWindow(Window):
             average = kernels.trimmed_mean_of_seven if len(slots) == 7 else kernels.trimmed_mean
             average(self.ring, slots, out, self._residual)
 
-    def _tile_falls(self, sigma: float) -> Array:
+    def _tile_negative_residuals(self, sigma: float) -> Array:
         """Of the darkest frame below the background, to which no trail adds."""
         self._sums[:2] = 0
         kernels.tile_sums(self.background, self._residual, self.weight, _F(0), _F(30 * sigma), self._sums)
@@ -231,12 +236,12 @@ class SlidingWindow(Window):
         count = min(len(before), len(after), 2)
         return before[-count:] + after[:count] if count else before[-3:] + after[:3]
 
-    def _follow_clouds(self, unrest: Unrest) -> None:
+    def _follow_clouds(self, cloud_motion: CloudMotion) -> None:
         nearest, (height, width) = self._nearest(), self.z.shape
         self._calm_size, self.background = 0.0, np.empty((height, width), _F)
         self._average(nearest, self.background)
-        kernels.blend(self._shared[0], self.background, kernels.widened(unrest.moving, width), self.background)
-        trust = kernels.widened(unrest.trust(nearest[0] < self.index < nearest[-1]), width)
+        kernels.blend(self._shared[0], self.background, kernels.widened(cloud_motion.moving, width), self.background)
+        trust = kernels.widened(cloud_motion.trust(nearest[0] < self.index < nearest[-1]), width)
         self.weight = self._shared[1] * trust.repeat(TILE, axis=0)[:height]
 
     def _standardise_calm(self) -> bool:

@@ -14,7 +14,7 @@ from sposhcat.reduce.core.loading import (
     MASK,
     NEIGHBOURHOOD,
     around_tasks,
-    by_spell,
+    by_time_span,
     frames_between,
     span_of,
     start_of,
@@ -30,7 +30,7 @@ from sposhcat.reduce.core.sources import (
     with_neighbours,
 )
 from sposhcat.reduce.core.stage import Finished, Stage, add_rows, replace_rows
-from sposhcat.reduce.detect.records import Detected, DetectInput, Name, SkySample, Trail
+from sposhcat.reduce.detect.records import Detected, DetectInput, DetectionName, SkySample, Trail
 
 _SKY_TABLES = "sky_levels", "sky_samples", "unsearched_frames"
 _PLAN = f"""
@@ -57,10 +57,10 @@ def _psfs(db: Connection, _tasks: list[Task], stamps: list[Any]) -> list[Psf]:
     return [next((Psf(*found[name]) for name in names if name in found), Psf()) for names in choices]
 
 
-def _names(db: Connection, tasks: list[Task]) -> list[list[Name]]:
+def _names(db: Connection, tasks: list[Task]) -> list[list[DetectionName]]:
     query = f"FROM detection_names JOIN {FRAMES_OF_TASKS} USING (frame_id) ORDER BY detection_id"
     rows = grouped(fetch(db, query, span_of(tasks)), lambda row: str(row["unit"]))
-    return [[from_row(Name, row) for row in rows.get(task.name, [])] for task in tasks]
+    return [[from_row(DetectionName, row) for row in rows.get(task.name, [])] for task in tasks]
 
 
 def _level_rows(found: Detected) -> list[Row]:
@@ -129,7 +129,7 @@ DETECT = Stage(
         psf=loaded_together("[own, before]", _psfs),
         threshold_snr=setting("detect.threshold_snr"),
         hough_votes=setting("detect.hough_votes"),
-        names=remembered(by_spell(_names)),
+        names=remembered(by_time_span(_names)),
         chopped=planned("shutter_rpm IS NOT NULL"),
     ),
     work=_work,

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from sposhcat.reduce.detect import patch_kernels
+from sposhcat.reduce.detect.background import BackgroundModel
 from sposhcat.reduce.detect.line import Line
 from sposhcat.reduce.detect.patch import Patch, gather
 from sposhcat.reduce.detect.profile import Profile
-from sposhcat.reduce.detect.window import Window
 from sposhcat.sky.vectors import Array
 
 MAX_SIGMA_PX = 6.0
@@ -45,16 +45,18 @@ def narrowness(sigma_px: float, psf_sigma_px: float, blur_px: float) -> float:
     return math.sqrt(max(sigma_px**2 - blur_px2, 0) / (psf_sigma_px**2 - blur_px2))
 
 
-def trace(window: Window, seed: Line, psf_sigma_px: float, least_snr: float, known: list[Traced]) -> Traced | None:
-    blur_px, hidden = window.correlation.blur_px, [(other.line, other.half_width_px) for other in known]
+def trace(
+    background_model: BackgroundModel, seed: Line, psf_sigma_px: float, least_snr: float, known: list[Traced]
+) -> Traced | None:
+    blur_px, hidden = background_model.correlation.blur_px, [(other.line, other.half_width_px) for other in known]
     # Most seeds are cosmic rays, and a small patch settles them.
-    if seed.length < COSMIC_RAY_PX - 1 and (small := patch_of(window, seed, psf_sigma_px, 7, hidden)):
+    if seed.length < COSMIC_RAY_PX - 1 and (small := patch_of(background_model, seed, psf_sigma_px, 7, hidden)):
         knot = _knot(small, seed.middle, psf_sigma_px)
         if knot.snr > LEAST_KNOT_SNR and _is_cosmic_ray(knot, psf_sigma_px, blur_px):
             return knot
     line, sigma_px, patch, knotted = seed, psf_sigma_px, None, False
     for step in range(12):
-        if not (patch := patch or patch_of(window, line, sigma_px, _reach_px(line, known), hidden)):
+        if not (patch := patch or patch_of(background_model, line, sigma_px, _reach_px(line, known), hidden)):
             return None
         profile = Profile(patch, line, sigma_px)
         span = profile.lit_span()
@@ -93,7 +95,7 @@ def _is_cosmic_ray(knot: Traced, psf_sigma_px: float, blur_px: float) -> bool:
 def _knot(patch: Patch, centre: Array, psf_sigma_px: float) -> Traced:
     """A short trail has no ridge to follow. Its moments, under a window that adapts to them, give its shape."""
     floor, state = (0.5 * psf_sigma_px) ** 2, np.array([*centre, 3 * psf_sigma_px**2, 3 * psf_sigma_px**2, 0.0])
-    snr = patch_kernels.adaptive_moments(patch.x, patch.y, patch.light, patch.variance, state, floor)
+    snr = patch_kernels.adaptive_moments(patch.x, patch.y, patch.net_counts, patch.variance, state, floor)
     # Undo the narrowing by a window that is wider than the light by the floor.
     along, across = ((math.hypot(spread, floor) + spread - floor) / 2 for spread in state[2:4].tolist())
     extent_px = math.sqrt(12 * (along - across))
@@ -114,9 +116,13 @@ def _reach_px(line: Line, known: list[Traced]) -> float:
 
 
 def patch_of(
-    window: Window, line: Line, sigma_px: float, margin_px: float, hidden: Sequence[tuple[Line, float]] = ()
+    background_model: BackgroundModel,
+    line: Line,
+    sigma_px: float,
+    margin_px: float,
+    hidden: Sequence[tuple[Line, float]] = (),
 ) -> Patch | None:
     half_width_px = max(9.0, 8 * sigma_px)
     reach_px = line.length / 2 + margin_px + half_width_px
     near = [(other, px) for other, px in hidden if other.is_near(line.middle, reach_px + px, reach_px + px)]
-    return gather(window, line, half_width_px, margin_px, near)
+    return gather(background_model, line, half_width_px, margin_px, near)

@@ -10,9 +10,9 @@ from sposhcat.images.binning import binned
 from sposhcat.images.frame import Frame
 from sposhcat.images.pixels import Pixels, Video
 from sposhcat.reduce.detect import kernels
+from sposhcat.reduce.detect.background import TWINKLE, BackgroundModel, level_and_noise
 from sposhcat.reduce.detect.kernels import TILE
 from sposhcat.reduce.detect.own_sky import at_full_size, smooth_sky
-from sposhcat.reduce.detect.window import TWINKLE, Window, level_and_noise
 from sposhcat.sky.vectors import Array
 
 PEAK_SCATTER = 0.39
@@ -23,7 +23,7 @@ FLASH_EXCESS = 8.0
 """Times its fraction of the pixels peak in a flash. A codec's key frames reach 6."""
 
 
-class VideoWindow(Window):
+class VideoBackground(BackgroundModel):
     threshold_factor = 0.9
     """A trail must also keep time, which noise does not."""
 

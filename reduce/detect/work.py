@@ -7,6 +7,8 @@ from sposhcat.camera.psf import Psf
 from sposhcat.catalogue.rows import grouped
 from sposhcat.reduce.core.outcomes import Done, Outcome
 from sposhcat.reduce.core.reading import FrameReader
+from sposhcat.reduce.detect.background import BackgroundModel
+from sposhcat.reduce.detect.backgrounds import background_models
 from sposhcat.reduce.detect.continuation import continuations
 from sposhcat.reduce.detect.cutouts import trail_of
 from sposhcat.reduce.detect.line import Line
@@ -14,10 +16,8 @@ from sposhcat.reduce.detect.naming import named
 from sposhcat.reduce.detect.records import Detected, DetectInput, Trail
 from sposhcat.reduce.detect.search import find_trails, psf_sigma_px
 from sposhcat.reduce.detect.sky_sample import sky_sample
-from sposhcat.reduce.detect.sliding import SlidingWindow
+from sposhcat.reduce.detect.sliding import SlidingBackground
 from sposhcat.reduce.detect.trace import Traced
-from sposhcat.reduce.detect.window import Window
-from sposhcat.reduce.detect.windows import windows
 
 LEAST_SIDE_PX = 128
 """A smaller frame has no room for the cells of the sky's levels."""
@@ -35,18 +35,22 @@ def detect_block(given: DetectInput, reader: FrameReader | None = None) -> Outco
     own = [frame for frame in given.frames if given.first_utc <= frame.start_utc <= given.last_utc]
     found, due_utc = Detected([], [], {}, [], {frame.frame_id for frame in own}), given.first_utc
     by_frame, stubs = dict[str, list[Trail]](), list[Trail]()
-    for window in windows(given.frames, given.first_utc, given.last_utc, reader, given.mask):
-        found.unsearched.discard(window.frame.frame_id)
-        if window.frame.start_utc >= due_utc and min(window.shape) >= LEAST_SIDE_PX:
-            found.sky_samples.append(sky_sample(window, given.psf))
-            due_utc = window.frame.start_utc + SAMPLE_EVERY
-        if given.chopped and isinstance(window, SlidingWindow) and min(window.shape) >= LEAST_SIDE_PX:
-            found.sky_levels_dn[window.frame.frame_id] = window.sky_levels_dn()
-        traced = _search(window, given)
+    for background_model in background_models(given.frames, given.first_utc, given.last_utc, reader, given.mask):
+        found.unsearched.discard(background_model.frame.frame_id)
+        if background_model.frame.start_utc >= due_utc and min(background_model.shape) >= LEAST_SIDE_PX:
+            found.sky_samples.append(sky_sample(background_model, given.psf))
+            due_utc = background_model.frame.start_utc + SAMPLE_EVERY
+        if (
+            given.chopped
+            and isinstance(background_model, SlidingBackground)
+            and min(background_model.shape) >= LEAST_SIDE_PX
+        ):
+            found.sky_levels_dn[background_model.frame.frame_id] = background_model.sky_levels_dn()
+        traced = _search(background_model, given)
         before = [trail for recent in islice(reversed(by_frame.values()), RECENT_FRAMES) for trail in recent]
-        trails = [trail_of(window, given.psf, one, traced, before) for one in traced]
-        by_frame[window.frame.frame_id] = [t for t in trails if t.shape != "still" or t.snr > LEAST_STILL_SNR]
-        stubs += [] if given.hough_votes else [stub for t in trails for stub in _stubs(window, given.psf, t)]
+        trails = [trail_of(background_model, given.psf, one, traced, before) for one in traced]
+        by_frame[background_model.frame.frame_id] = [t for t in trails if t.shape != "still" or t.snr > LEAST_STILL_SNR]
+        stubs += [] if given.hough_votes else [stub for t in trails for stub in _stubs(background_model, given.psf, t)]
     for stub in (stub for stub in stubs if stub.frame_id in by_frame):
         if not any(_overlap(stub.line, other.line) for other in by_frame[stub.frame_id]):
             by_frame[stub.frame_id].append(stub)
@@ -59,11 +63,11 @@ def detect_block(given: DetectInput, reader: FrameReader | None = None) -> Outco
     return Done(found, list(reader.unread.values()), [reader.left_out[f] for f in own if f in reader.left_out])
 
 
-def _stubs(window: Window, psf: Psf, trail: Trail) -> list[Trail]:
+def _stubs(background_model: BackgroundModel, psf: Psf, trail: Trail) -> list[Trail]:
     """What a trail that may be a meteor left in the frames on either side."""
     if trail.shape != "line" or trail.line.length < SHORTEST_GUIDE_PX or trail.recurrence_snr > MOST_RECURRENCE_SNR:
         return []
-    found = continuations(window, trail.line, psf_sigma_px(window, psf, trail.line))
+    found = continuations(background_model, trail.line, psf_sigma_px(background_model, psf, trail.line))
     return [trail_of(other, psf, stub) for other, stub in found]
 
 
@@ -71,9 +75,9 @@ def _overlap(a: Line, b: Line) -> bool:
     return any(one.is_near(xy_px, 5, 5) for one, other in ((a, b), (b, a)) for xy_px in (other.start, other.end))
 
 
-def _search(window: Window, given: DetectInput) -> list[Traced]:
+def _search(background_model: BackgroundModel, given: DetectInput) -> list[Traced]:
     if given.hough_votes:
         from sposhcat.reduce.detect.hough import hough_trails
 
-        return hough_trails(window, given.psf, given.hough_votes)
-    return find_trails(window, given.psf, given.threshold_snr)
+        return hough_trails(background_model, given.psf, given.hough_votes)
+    return find_trails(background_model, given.psf, given.threshold_snr)

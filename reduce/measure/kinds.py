@@ -16,7 +16,7 @@ FASTEST_TRAFFIC_DEG_S = 2.2
 """Margonis et al. 2018, sect. 3.1. Anything faster counts as an aircraft only if it outlasts nearly any fireball."""
 FASTEST_SATELLITE_DEG_S = 1.25
 """Overhead, at the height of the ISS."""
-RECURRENCE_SNR, DOUBTFUL_RECURRENCE_SNR = 4.5, 3.5
+RECURRENCE_SNR, UNCERTAIN_RECURRENCE_SNR = 4.5, 3.5
 FAINT_SNR = 12.0
 SURE_SNR = 8.5
 """Noise alone gives a fainter trail every few hundred frames."""
@@ -31,7 +31,7 @@ FRAMES_OF_SLOW_MOVER, FRAMES_OF_FAST_MOVER, FRAMES_OF_FASTEST_MOVER = 3, 4, 7
 SHORT_PX, SPECK_PX = 35.0, 15.0
 """The trail of a distant aircraft in one exposure, and the longest that noise or a glint makes."""
 FRAMES_OF_A_LAMP = 4
-PROCESSION_S, AFTERGLOW_S, CLOUD_STREAK_S, CLOUDY_SPELL_S = 13.0, 20.0, 25.0, 120.0
+SLOW_MOVER_S, AFTERGLOW_S, CLOUD_STREAK_S, CLOUDY_SPELL_S = 13.0, 20.0, 25.0, 120.0
 """How far in time each of these is looked for."""
 GLARE_RATIO, AFTERGLOW_RATIO = 50.0, 5.0
 """By which the trail that causes it is stronger."""
@@ -53,7 +53,7 @@ NO_METEOR = {
 
 
 @dataclass(frozen=True)
-class Looks:
+class TrailFeatures:
     px_per_deg: float
     width_over_stars: float
     flashes: bool
@@ -66,38 +66,38 @@ class Looks:
     """Of the trail, under moving cloud. None if its frame could not tell."""
 
 
-def judge(trail: Trail, others: Neighbours | None, looks: Looks) -> Judgement:
+def judge(trail: Trail, others: Neighbours | None, features: TrailFeatures) -> Judgement:
     if trail.pick_frame:
-        return _in_video(trail, looks)
-    return _in_stills(trail, others, looks) if others else Judgement()
+        return _in_video(trail, features)
+    return _in_stills(trail, others, features) if others else Judgement()
 
 
 def no_meteor(code: str) -> Judgement:
     return Judgement("other", code, NO_METEOR[code])
 
 
-def _traffic(speed_deg_s: float, looks: Looks, reason: str) -> Judgement:
-    kind = "aircraft" if looks.flashes or speed_deg_s > FASTEST_SATELLITE_DEG_S else "satellite"
-    return Judgement(kind, "moves_on", reason + (", and flashes" if looks.flashes else ""))
+def _traffic(speed_deg_s: float, features: TrailFeatures, reason: str) -> Judgement:
+    kind = "aircraft" if features.flashes or speed_deg_s > FASTEST_SATELLITE_DEG_S else "satellite"
+    return Judgement(kind, "moves_on", reason + (", and flashes" if features.flashes else ""))
 
 
-def _in_stills(trail: Trail, others: Neighbours, looks: Looks) -> Judgement:
+def _in_stills(trail: Trail, others: Neighbours, features: TrailFeatures) -> Judgement:
     line = trail.line
-    if mover := _mover(trail, line, others, looks) or _runs_on(trail, line, others, looks):
+    if mover := _mover(trail, line, others, features) or _runs_on(trail, line, others, features):
         return mover
     code = (
         (trail.shape if trail.shape in NO_METEOR else None)
-        or _made_of_points(trail, others, looks)
-        or _on_the_border(trail, line, looks)
+        or _made_of_points(trail, others, features)
+        or _on_the_border(trail, line, features)
         or _glare(trail, line, others)
-        or _standing_still(trail, line, others, looks)
-        or _through_a_gap(trail, line, others, looks)
-        or _cloud(trail, line, others, looks)
-        or _too_slight(trail, line, others, looks)
+        or _standing_still(trail, line, others, features)
+        or _through_a_gap(trail, line, others, features)
+        or _cloud(trail, line, others, features)
+        or _low_snr_reason(trail, line, others, features)
     )
-    if code is None and (speed_px_s := speed_of_gap_filled(trail, others, looks.spread_snr() < LEAST_SPREAD_SNR)):
-        speed_deg_s = speed_px_s / looks.px_per_deg
-        return _traffic(speed_deg_s, looks, f"moves on at {speed_deg_s:.1f} deg/s through the frames on either side")
+    if code is None and (speed_px_s := speed_of_gap_filled(trail, others, features.spread_snr() < LEAST_SPREAD_SNR)):
+        speed_deg_s = speed_px_s / features.px_per_deg
+        return _traffic(speed_deg_s, features, f"moves on at {speed_deg_s:.1f} deg/s through the frames on either side")
     return no_meteor(code) if code else Judgement()
 
 
@@ -109,9 +109,9 @@ def _video_duration_s(trail: Trail) -> float:
     return float((trail.pick_frame[-1] - trail.pick_frame[0] + 1) / trail.video_rate_hz)
 
 
-def _in_video(trail: Trail, looks: Looks) -> Judgement:
+def _in_video(trail: Trail, features: TrailFeatures) -> Judgement:
     """Its speed and its duration are measured, so the files around are not needed."""
-    speed_deg_s, duration_s = video_speed_deg_s(trail, looks.px_per_deg), _video_duration_s(trail)
+    speed_deg_s, duration_s = video_speed_deg_s(trail, features.px_per_deg), _video_duration_s(trail)
     lasts = duration_s > (0.9 * trail.exposure_s if speed_deg_s > FASTEST_TRAFFIC_DEG_S else LONGEST_SLOW_METEOR_S)
     if speed_deg_s > 2 * FASTEST_TRAFFIC_DEG_S or (speed_deg_s > FASTEST_SATELLITE_DEG_S and not lasts):
         return Judgement()
@@ -119,29 +119,29 @@ def _in_video(trail: Trail, looks: Looks) -> Judgement:
         return Judgement(
             "other", "slow", f"moves at only {speed_deg_s:.1f} deg/s: a satellite's glint, or a meteor seen head on"
         )
-    return _traffic(speed_deg_s, looks, f"moves at {speed_deg_s:.1f} deg/s for {duration_s:.0f} s")
+    return _traffic(speed_deg_s, features, f"moves at {speed_deg_s:.1f} deg/s for {duration_s:.0f} s")
 
 
-def _made_of_points(trail: Trail, others: Neighbours, looks: Looks) -> str | None:
+def _made_of_points(trail: Trail, others: Neighbours, features: TrailFeatures) -> str | None:
     """Any two points lie on a line, which matters where there are many."""
-    crowded = looks.among_stars or others.specks[trail.frame_id] > MANY_SPECKS
-    if crowded and looks.spread_snr() < max(LEAST_SPREAD_SNR, 0.15 * min(trail.snr, 100)):
+    crowded = features.among_stars or others.specks[trail.frame_id] > MANY_SPECKS
+    if crowded and features.spread_snr() < max(LEAST_SPREAD_SNR, 0.15 * min(trail.snr, 100)):
         return "lined_up"
     return None
 
 
-def _on_the_border(trail: Trail, line: Line, looks: Looks) -> str | None:
+def _on_the_border(trail: Trail, line: Line, features: TrailFeatures) -> str | None:
     places = np.array([line.start, line.middle, line.end])
     # Under cloud, or if it is faint, a trail needs the sky on both its flanks.
-    border_px = max(BORDER_PX * (2.5 if looks.cloud_fraction else 1), 3 * trail.sigma_px * (trail.snr < BRIGHT_SNR))
-    if np.any(places.max(axis=0) < border_px) or np.any(places.min(axis=0) > looks.frame_size_px - 1 - border_px):
+    border_px = max(BORDER_PX * (2.5 if features.cloud_fraction else 1), 3 * trail.sigma_px * (trail.snr < BRIGHT_SNR))
+    if np.any(places.max(axis=0) < border_px) or np.any(places.min(axis=0) > features.frame_size_px - 1 - border_px):
         return "border"
     return None
 
 
-def _mover(trail: Trail, line: Line, others: Neighbours, looks: Looks) -> Judgement | None:
+def _mover(trail: Trail, line: Line, others: Neighbours, features: TrailFeatures) -> Judgement | None:
     n_frames, speed_px_s = longest_chain(trail, line, others)
-    speed_deg_s = (speed_px_s or line.length / trail.exposure_s) / looks.px_per_deg
+    speed_deg_s = (speed_px_s or line.length / trail.exposure_s) / features.px_per_deg
     # Something that bright and steady would have been detected in the frames around too.
     recurs = trail.recurrence_snr > max(RECURRENCE_SNR, 0.3 * trail.snr) or (
         n_frames == 2 and trail.recurrence_snr > RECURRENCE_SNR
@@ -157,19 +157,19 @@ def _mover(trail: Trail, line: Line, others: Neighbours, looks: Looks) -> Judgem
     where = (
         f"through {n_frames} other frames" if n_frames >= FRAMES_OF_SLOW_MOVER else "faintly through the frames around"
     )
-    return _traffic(speed_deg_s, looks, f"moves on at {speed_deg_s:.1f} deg/s {where}")
+    return _traffic(speed_deg_s, features, f"moves on at {speed_deg_s:.1f} deg/s {where}")
 
 
-def _runs_on(trail: Trail, line: Line, others: Neighbours, looks: Looks) -> Judgement | None:
+def _runs_on(trail: Trail, line: Line, others: Neighbours, features: TrailFeatures) -> Judgement | None:
     """In long exposures a satellite crosses the sky in too few frames for a chain."""
-    speed_deg_s = line.length / trail.exposure_s / looks.px_per_deg
+    speed_deg_s = line.length / trail.exposure_s / features.px_per_deg
     if (
         trail.exposure_s < LONG_EXPOSURE_S
         or speed_deg_s > 2 * FASTEST_TRAFFIC_DEG_S
         or not resumes(trail, line, others)
     ):
         return None
-    return _traffic(speed_deg_s, looks, f"moves on at {speed_deg_s:.1f} deg/s in the next frame or the last")
+    return _traffic(speed_deg_s, features, f"moves on at {speed_deg_s:.1f} deg/s in the next frame or the last")
 
 
 def _glare(trail: Trail, line: Line, others: Neighbours) -> str | None:
@@ -183,7 +183,7 @@ def _glare(trail: Trail, line: Line, others: Neighbours) -> str | None:
     return None
 
 
-def _standing_still(trail: Trail, line: Line, others: Neighbours, looks: Looks) -> str | None:
+def _standing_still(trail: Trail, line: Line, others: Neighbours, features: TrailFeatures) -> str | None:
     lags_s, (along, across) = others.lags_s(trail), line.coordinates(*others.middles.T)
     here = (np.abs(across) < 3) & (np.abs(along - line.length / 2) < line.length / 2) & (lags_s != 0)
     if (
@@ -192,7 +192,7 @@ def _standing_still(trail: Trail, line: Line, others: Neighbours, looks: Looks) 
     ):
         return "fixed"
     close = (
-        (norm(others.middles - line.middle) < 8 + 2 * np.abs(lags_s)) & (lags_s != 0) & (np.abs(lags_s) < PROCESSION_S)
+        (norm(others.middles - line.middle) < 8 + 2 * np.abs(lags_s)) & (lags_s != 0) & (np.abs(lags_s) < SLOW_MOVER_S)
     )
     if (line.length < SHORT_PX or trail.snr < FAINT_SNR) and len(
         set(lags_s[close & (others.snr > trail.snr / 3)])
@@ -200,7 +200,7 @@ def _standing_still(trail: Trail, line: Line, others: Neighbours, looks: Looks) 
         return "procession"
     # A gap in the cloud may show a satellite in no more than two frames.
     twins = close & (np.abs(np.log(others.snr / trail.snr)) < 0.7) & (np.abs(others.lengths / line.length - 1) < 0.4)
-    if looks.cloud_fraction and not _outruns_satellites(trail, looks) and twins.any():
+    if features.cloud_fraction and not _outruns_satellites(trail, features) and twins.any():
         return "procession"
     for index in np.flatnonzero((lags_s < 0) & (lags_s > -AFTERGLOW_S) & (others.snr > AFTERGLOW_RATIO * trail.snr)):
         bright = others.trails[index].line
@@ -210,10 +210,10 @@ def _standing_still(trail: Trail, line: Line, others: Neighbours, looks: Looks) 
     return None
 
 
-def _through_a_gap(trail: Trail, line: Line, others: Neighbours, looks: Looks) -> str | None:
+def _through_a_gap(trail: Trail, line: Line, others: Neighbours, features: TrailFeatures) -> str | None:
     """Cloud may hide all but three frames of an aircraft. A meteor that fills three is a fireball."""
-    is_slow = line.length <= FASTEST_TRAFFIC_DEG_S * trail.exposure_s * looks.px_per_deg
-    if not (looks.cloud_fraction and is_slow and trail.snr < FIREBALL_SNR):
+    is_slow = line.length <= FASTEST_TRAFFIC_DEG_S * trail.exposure_s * features.px_per_deg
+    if not (features.cloud_fraction and is_slow and trail.snr < FIREBALL_SNR):
         return None
     steps, (along, across) = np.abs(others.lags_s(trail)) / trail.exposure_s, line.coordinates(*others.middles.T)
     in_step = np.abs(np.abs(along - line.length / 2) / line.length - steps) < 0.3 * steps
@@ -222,8 +222,8 @@ def _through_a_gap(trail: Trail, line: Line, others: Neighbours, looks: Looks) -
     return "procession" if len(set(others.time_s[on_course])) >= 2 else None
 
 
-def _cloud(trail: Trail, line: Line, others: Neighbours, looks: Looks) -> str | None:
-    if looks.cloud_fraction == 0:
+def _cloud(trail: Trail, line: Line, others: Neighbours, features: TrailFeatures) -> str | None:
+    if features.cloud_fraction == 0:
         return None
     lags_s = np.abs(others.lags_s(trail))
     near = norm(others.middles - line.middle) < 15 + line.length / 2 + 2 * lags_s
@@ -232,17 +232,17 @@ def _cloud(trail: Trail, line: Line, others: Neighbours, looks: Looks) -> str | 
         or np.count_nonzero(others.diffuse & (lags_s == 0)) > 3
     )
     cloudy = np.count_nonzero(others.diffuse & (lags_s < CLOUDY_SPELL_S)) >= 3
-    soft = looks.width_over_stars > 1.1 + WIDTH_ERR_SNR / trail.snr and trail.snr < 2 * FAINT_SNR
+    soft = features.width_over_stars > 1.1 + WIDTH_ERR_SNR / trail.snr and trail.snr < 2 * FAINT_SNR
     if (beside and trail.snr < 1.3 * FAINT_SNR) or (cloudy and (soft or trail.snr < 0.8 * FAINT_SNR)):
         return "cloud"
     return None
 
 
-def _outruns_satellites(trail: Trail, looks: Looks) -> bool:
-    return trail.line.length > FASTEST_SATELLITE_DEG_S * trail.exposure_s * looks.px_per_deg
+def _outruns_satellites(trail: Trail, features: TrailFeatures) -> bool:
+    return trail.line.length > FASTEST_SATELLITE_DEG_S * trail.exposure_s * features.px_per_deg
 
 
-def _too_slight(trail: Trail, line: Line, others: Neighbours, looks: Looks) -> str | None:
+def _low_snr_reason(trail: Trail, line: Line, others: Neighbours, features: TrailFeatures) -> str | None:
     if line.length < SPECK_PX and others.specks[trail.frame_id] > MANY_SPECKS:
         return "speck"
     if trail.snr < SURE_SNR:
@@ -251,15 +251,15 @@ def _too_slight(trail: Trail, line: Line, others: Neighbours, looks: Looks) -> s
         # Near its radiant a meteor is short however bright it is. A satellite that bright shows in other frames too.
         stands_out = (
             trail.snr > 2 * BRIGHT_SNR
-            and looks.cloud_fraction is not None
-            and trail.recurrence_snr < DOUBTFUL_RECURRENCE_SNR
+            and features.cloud_fraction is not None
+            and trail.recurrence_snr < UNCERTAIN_RECURRENCE_SNR
         )
         return None if stands_out and is_isolated(trail, others) else "slight"
-    faint = trail.snr < FAINT_SNR and (line.length < SHORT_PX or trail.recurrence_snr > DOUBTFUL_RECURRENCE_SNR)
+    faint = trail.snr < FAINT_SNR and (line.length < SHORT_PX or trail.recurrence_snr > UNCERTAIN_RECURRENCE_SNR)
     if not (faint or (line.length < SPECK_PX and trail.snr < 1.5 * FAINT_SNR)):
         return None
-    if looks.cloud_fraction is None or trail.recurrence_snr > DOUBTFUL_RECURRENCE_SNR:
+    if features.cloud_fraction is None or trail.recurrence_snr > UNCERTAIN_RECURRENCE_SNR:
         return "slight"
     # With frames around, an aircraft would have shown in them; and a satellite too, unless it is too slow for this.
-    is_alone = _outruns_satellites(trail, looks) or (trail.snr > SURE_SNR + 2 and is_isolated(trail, others))
+    is_alone = _outruns_satellites(trail, features) or (trail.snr > SURE_SNR + 2 and is_isolated(trail, others))
     return None if is_alone and trail.snr > SURE_SNR + 0.5 else "slight"

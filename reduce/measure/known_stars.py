@@ -54,8 +54,8 @@ def without_stars(patch: Patch, calibration: Calibration, start_utc: datetime, e
                 model[near] += counts * calibration.psf_at(star_px, *(xy[near] - star_px).T)
                 blurred[near] += counts * calibration.psf.at(distance[near], 1.25 * sigma_px)
     variance = patch.variance + (STAR_ERROR * blurred) ** 2
-    return replace(patch, light=patch.light - model, background=patch.background + model, variance=variance)
+    return replace(patch, net_counts=patch.net_counts - model, background=patch.background + model, variance=variance)
 
 
 def _measured_peak(patch: Patch, distance_px: Array, sigma_px: float) -> float:
-    return 4 * float(patch.light[distance_px < 1.5 * sigma_px].max(initial=0))
+    return 4 * float(patch.net_counts[distance_px < 1.5 * sigma_px].max(initial=0))

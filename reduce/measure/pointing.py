@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from sposhcat.camera.calibration import Calibration, Pointing
 from sposhcat.camera.lens import Camera
-from sposhcat.reduce.calibrate.astrometry import Fit, fit_camera
+from sposhcat.reduce.calibrate.astrometry import CameraFit, fit_camera
 from sposhcat.sky.atmosphere import refract
 from sposhcat.sky.stars import bundled_stars
 from sposhcat.sky.vectors import Array, norm
@@ -53,7 +53,7 @@ def pointing_of(sources: Array, calibration: Calibration, time_utc: datetime) ->
     return pointing
 
 
-def _chi2(fit: Fit, best: Fit, error_px: Array) -> float:
+def _chi2(fit: CameraFit, best: CameraFit, error_px: Array) -> float:
     return float(np.minimum(norm(fit.residuals_px) ** 2 / (error_px**2 + best.floor_px**2), 16).sum())
 
 
@@ -79,7 +79,7 @@ def _common_offset_px(xy_px: Array, stars_px: Array) -> Array:
     return np.asarray(offsets_px[0 if votes[0] > 0.7 * votes.max() else votes.argmax()])
 
 
-def _pointing(before: Camera, fit: Fit, seen_enu: Array) -> Pointing:
+def _pointing(before: Camera, fit: CameraFit, seen_enu: Array) -> Pointing:
     turn_rad = Rotation.from_matrix(fit.camera.enu_to_camera @ before.enu_to_camera.T).as_rotvec()
     step = np.append(turn_rad, fit.camera.lens - before.lens)[: len(fit.covariance)]
     shift_px = np.median(norm(fit.camera.project(seen_enu) - before.project(seen_enu)))

@@ -8,7 +8,7 @@ from sposhcat.camera.calibration import Calibration
 from sposhcat.catalogue.calibrations import calibrations_where
 from sposhcat.catalogue.records import as_row, fetch_as
 from sposhcat.catalogue.rows import Connection, Row, among, grouped
-from sposhcat.reduce.core.loading import NEIGHBOURHOOD, around_tasks, by_spell, span_of
+from sposhcat.reduce.core.loading import NEIGHBOURHOOD, around_tasks, by_time_span, span_of
 from sposhcat.reduce.core.outcomes import Outcome
 from sposhcat.reduce.core.sources import Task, loaded_together, planned, results_of, with_neighbours
 from sposhcat.reduce.core.stage import Finished, Stage, replace_rows
@@ -68,7 +68,7 @@ MEASURE = Stage(
         trails=loaded_together("trails", around_tasks(_trails_between, lambda t: t.frame_start_utc, NEIGHBOURHOOD)),
         calibrations=loaded_together("night", _calibrations),
         chopped=planned("shutter_rpm IS NOT NULL"),
-        cutouts=loaded_together("trails", by_spell(_cutouts)),
+        cutouts=loaded_together("trails", by_time_span(_cutouts)),
     ),
     work=_work,
     tables=("direct_measurements",),

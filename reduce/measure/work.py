@@ -10,13 +10,13 @@ from sposhcat.camera.calibration import Calibration, Pointing, covering
 from sposhcat.camera.psf import NARROWEST_SIGMA_PX
 from sposhcat.catalogue.rows import grouped
 from sposhcat.reduce.core.outcomes import Done
+from sposhcat.reduce.detect.backgrounds import ASSUMED_FIELD_DEG
 from sposhcat.reduce.detect.line import Line
 from sposhcat.reduce.detect.patch import Patch
 from sposhcat.reduce.detect.profile import Profile
 from sposhcat.reduce.detect.records import Trail
-from sposhcat.reduce.detect.windows import ASSUMED_FIELD_DEG
 from sposhcat.reduce.measure.dimming import dimming_mag
-from sposhcat.reduce.measure.kinds import Looks, judge, no_meteor, video_speed_deg_s
+from sposhcat.reduce.measure.kinds import TrailFeatures, judge, no_meteor, video_speed_deg_s
 from sposhcat.reduce.measure.known_stars import without_stars
 from sposhcat.reduce.measure.movers import Neighbours, is_continued_by
 from sposhcat.reduce.measure.pointing import RICH_FRAME_STARS, pointing_of
@@ -25,7 +25,7 @@ from sposhcat.sky.timescales import after
 from sposhcat.sky.vectors import Array, az_alt_from_enu, great_circle, separation_deg
 
 KNOT_EVERY_PX = 30
-TOO_SLIGHT_ALONE = "point", "slight", "cloud"
+LOW_SNR_REASONS = "point", "slight", "cloud"
 """Such a trail is a meteor if it goes on from one."""
 FEWEST_CYCLES = 3.0
 FLASH_SNR, FLASH_RATIO = 8.0, 4.0
@@ -40,7 +40,7 @@ def measure_block(given: MeasureInput) -> Done[list[Measurement]]:
     calibrations = {t: covering(given.calibrations, t.station, t.frame_start_utc) for t in trails}
     found = {trail: measure_trail(trail, calibrations[trail], given.chopped, others) for trail in trails}
     meteors = [trail for trail in trails if found[trail].judgement.kind == "meteor" and not trail.pick_frame]
-    for trail in (trail for trail in trails if found[trail].judgement.reason_code in TOO_SLIGHT_ALONE):
+    for trail in (trail for trail in trails if found[trail].judgement.reason_code in LOW_SNR_REASONS):
         if any(is_continued_by(meteor, trail) for meteor in meteors):
             found[trail] = measure_trail(trail, calibrations[trail], given.chopped, None)
     for calibration, some in grouped(trails, calibrations.get).items():
@@ -74,9 +74,11 @@ def measure_trail(
     width = trail.sigma_px / float(calibration.psf_sigma_px(trail.line.middle)) if calibration else 1.0
     flashes, spread_snr = _flashes(light, profile, span), partial(_spread_snr, profile, span)
     cloud_fraction = float(extras["cloud_fraction"]) if "cloud_fraction" in extras else None
-    looks = Looks(px_per_deg, width, flashes, spread_snr, "holds_stars" in extras, extras["frame_size"], cloud_fraction)
+    features = TrailFeatures(
+        px_per_deg, width, flashes, spread_snr, "holds_stars" in extras, extras["frame_size"], cloud_fraction
+    )
     speed_deg_s = video_speed_deg_s(trail, px_per_deg) if trail.pick_frame else None
-    found = Measurement(trail.detection_id, judge(trail, others, looks), calibration_id, None, light, speed_deg_s)
+    found = Measurement(trail.detection_id, judge(trail, others, features), calibration_id, None, light, speed_deg_s)
     if found.judgement.kind in ("aircraft", "satellite"):
         return found
     pointing, stars_lost = checked()

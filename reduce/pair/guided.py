@@ -9,15 +9,15 @@ from sposhcat.camera.calibration import Calibration, covering
 from sposhcat.catalogue.setups import Setup
 from sposhcat.errors import SetupError
 from sposhcat.reduce.core.reading import FrameReader
+from sposhcat.reduce.detect.backgrounds import background_models
 from sposhcat.reduce.detect.clouds import CLOUD_PENALTY_SNR
 from sposhcat.reduce.detect.cutouts import trail_of
 from sposhcat.reduce.detect.records import Trail
 from sposhcat.reduce.detect.search import find_trails
 from sposhcat.reduce.detect.seeds import Seeds
-from sposhcat.reduce.detect.windows import windows
 from sposhcat.reduce.measure.records import Judgement
 from sposhcat.reduce.measure.work import ends_on_sky, measure_trail
-from sposhcat.reduce.pair.records import Detection, Guided, PairInput, Watch
+from sposhcat.reduce.pair.records import Detection, GuidedTrail, PairInput, StationFrames
 from sposhcat.reduce.pair.sightings import Sighting
 from sposhcat.sky.earth import geodetic
 from sposhcat.sky.timescales import after, seconds_between
@@ -34,54 +34,54 @@ NEAR_PX = 8.0
 
 
 def guided_search(
-    guide: Sighting, watch: Watch, given: PairInput, reader: FrameReader
-) -> Iterator[tuple[Detection, Guided]]:
+    guide: Sighting, station_frames: StationFrames, given: PairInput, reader: FrameReader
+) -> Iterator[tuple[Detection, GuidedTrail]]:
     """Candidates, still without their ids. Where frames cannot be read, what an earlier search found in them stands."""
-    nearest = min(watch.frames, key=lambda frame: abs(frame.start_utc - guide.start_utc))
-    calibration = covering(watch.calibrations, nearest.station, nearest.start_utc)
+    nearest = min(station_frames.frames, key=lambda frame: abs(frame.start_utc - guide.start_utc))
+    calibration = covering(station_frames.calibrations, nearest.station, nearest.start_utc)
     if calibration is None or not len(allowed_px := _allowed_pixels(guide, calibration)):
         return
     try:
-        trails = list(_searched(guide, watch, calibration, _screen(allowed_px), given, reader))
-        away = {frame.frame_id for frame in watch.frames if frame in reader.unread}
+        trails = list(_searched(guide, station_frames, calibration, _screen(allowed_px), given, reader))
+        away = {frame.frame_id for frame in station_frames.frames if frame in reader.unread}
     except SetupError:  # The detect stage reports it.
-        trails, away = [], {frame.frame_id for frame in watch.frames}
+        trails, away = [], {frame.frame_id for frame in station_frames.frames}
     for trail in trails + [trail for trail in given.earlier.trails if trail.frame_id in away]:
-        if found := _measured(trail, watch.setup, calibration):
+        if found := _measured(trail, station_frames.setup, calibration):
             yield found
 
 
 def _searched(
     guide: Sighting,
-    watch: Watch,
+    station_frames: StationFrames,
     calibration: Calibration,
     screen: Callable[[Seeds], None],
     given: PairInput,
     reader: FrameReader,
 ) -> Iterator[Trail]:
-    slack_s, exposure_s = given.max_clock_error_s, watch.frames[0].exposure_s
+    slack_s, exposure_s = given.max_clock_error_s, station_frames.frames[0].exposure_s
     first_utc, last_utc = after(guide.start_utc, -slack_s - exposure_s), after(guide.end_utc, slack_s)
-    for window in windows(watch.frames, first_utc, last_utc, reader, watch.mask):
-        start_utc = window.frame.start_utc
+    for background_model in background_models(station_frames.frames, first_utc, last_utc, reader, station_frames.mask):
+        start_utc = background_model.frame.start_utc
         on_time = seconds_between(start_utc, guide.start_utc) < exposure_s and start_utc < guide.end_utc
         least_snr = given.guided_threshold_snr + (0 if on_time else LATE_PENALTY_SNR)
-        known = [found.line for found in given.detections if found.frame_id == window.frame.frame_id]
-        for traced in find_trails(window, calibration.psf, least_snr, screen):
-            if traced.snr < least_snr + CLOUD_PENALTY_SNR * (window.cloud_fraction(traced.line) or 0):
+        known = [found.line for found in given.detections if found.frame_id == background_model.frame.frame_id]
+        for traced in find_trails(background_model, calibration.psf, least_snr, screen):
+            if traced.snr < least_snr + CLOUD_PENALTY_SNR * (background_model.cloud_fraction(traced.line) or 0):
                 continue
             if not any(line.passes(*traced.line.middle) or traced.line.passes(*line.middle) for line in known):
-                trail = trail_of(window, calibration.psf, traced)
+                trail = trail_of(background_model, calibration.psf, traced)
                 if trail.shape == "line" and trail.recurrence_snr < MOST_RECURRENCE_SNR:
                     yield replace(trail, guided=True)
 
 
-def _measured(trail: Trail, setup: Setup, calibration: Calibration) -> tuple[Detection, Guided] | None:
+def _measured(trail: Trail, setup: Setup, calibration: Calibration) -> tuple[Detection, GuidedTrail] | None:
     found = measure_trail(trail, calibration, bool(setup.shutter), None)
     ends = found.ends or ends_on_sky([trail], calibration)[0]
     if ends is None or found.judgement.kind in ("aircraft", "satellite"):
         return None
     found = replace(found, judgement=Judgement(), ends=ends)
-    return Detection.of(trail, found, setup, calibration), Guided(trail, found)
+    return Detection.of(trail, found, setup, calibration), GuidedTrail(trail, found)
 
 
 def _allowed_pixels(guide: Sighting, calibration: Calibration) -> Array:

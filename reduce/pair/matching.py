@@ -7,9 +7,9 @@ import numpy as np
 from sposhcat.reduce.pair.planes import (
     SHORTEST_BASELINE_KM,
     baseline_km,
-    common_chord,
     convergence_deg,
     intersect_either_way,
+    solve_intersecting_planes,
 )
 from sposhcat.reduce.pair.sightings import Sighting
 from sposhcat.sky.vectors import cross, dot, unit
@@ -37,18 +37,18 @@ def pair_cost(a: Sighting, b: Sighting, max_clock_error_s: float) -> float:
     gap_s = a.gap_s(b)
     if a.station == b.station or gap_s > max_clock_error_s or baseline_km(a, b) <= SHORTEST_BASELINE_KM:
         return np.inf
-    chord, b = intersect_either_way(a, b)
-    if any(np.any(dot(chord.ends_km - s.site.ecef_km, s.ends_ecef) <= 0) for s in (a, b)):
+    solution, b = intersect_either_way(a, b)
+    if any(np.any(dot(solution.ends_km - s.site.ecef_km, s.ends_ecef) <= 0) for s in (a, b)):
         return np.inf
-    spans = np.sort([chord.span_km(a), chord.span_km(b)], axis=1)
-    heights, overlap_km = chord.heights_km(spans.ravel()), spans[:, 1].min() - spans[:, 0].max()
+    spans = np.sort([solution.span_km(a), solution.span_km(b)], axis=1)
+    heights, overlap_km = solution.heights_km(spans.ravel()), spans[:, 1].min() - spans[:, 0].max()
     shorter_km = max(np.ptp(spans, axis=1).min(), 2.0)
     if heights.min() < LOWEST_KM or heights.max() > HIGHEST_KM or overlap_km < -0.5 * shorter_km:
         return np.inf
     stretch = UNSHARED_COST * (1 - min(overlap_km / shorter_km, 1))
     stretch += UNEQUAL_COST * (1 - max(overlap_km, 0) / max(np.ptp(spans), 1e-3))
     height = ((heights.max() - USUAL_TOP_KM) / TOP_SPREAD_KM) ** 2
-    return float(PLANES_WEIGHT * chord.chi2 + stretch + height + LATE_COST * gap_s / max(max_clock_error_s, 1))
+    return float(PLANES_WEIGHT * solution.chi2 + stretch + height + LATE_COST * gap_s / max(max_clock_error_s, 1))
 
 
 def group(sightings: list[Sighting], max_clock_error_s: float) -> list[list[Sighting]]:
@@ -77,8 +77,8 @@ def _one_meteor(sightings: list[Sighting]) -> bool:
         return False
     if len(sightings) == 2:
         return True
-    chord = common_chord(sightings)
-    poles = [unit(cross(chord.ends_km[0] - s.site.ecef_km, chord.direction)) for s in sightings]
+    solution = solve_intersecting_planes(sightings)
+    poles = [unit(cross(solution.ends_km[0] - s.site.ecef_km, solution.direction)) for s in sightings]
     return all(
         np.abs(s.ends_ecef @ pole).max() < np.radians(OFF_PATH_DEG) + 4 * s.error_rad
         for s, pole in zip(sightings, poles)

@@ -5,18 +5,18 @@ from dataclasses import dataclass
 from itertools import count
 
 from sposhcat.catalogue.records import digest
-from sposhcat.reduce.pair.records import Event, Member
+from sposhcat.reduce.pair.records import Member, PairedEvent
 
 
 @dataclass
-class Namer:
+class EventIdAssigner:
     given: dict[str, set[str]]
     """For each id that was ever given, those of its observations that still exist."""
     live: dict[str, Collection[str]]
     """The observations of the events that hold an id now."""
     taken: set[str]
 
-    def name(self, event: Event) -> str:
+    def name(self, event: PairedEvent) -> str:
         own = {member.observation_id for member in event.members}
         claims = [(-len(own & held), name) for name, held in self.given.items() if self._is_heir(event, own, name)]
         fresh = (f"{stem_of(event)}-{digest(_first(event).observation_id, salt)[:4]}" for salt in count())
@@ -25,7 +25,7 @@ class Namer:
         self.taken.add(name)
         return name
 
-    def _is_heir(self, event: Event, own: set[str], name: str) -> bool:
+    def _is_heir(self, event: PairedEvent, own: set[str], name: str) -> bool:
         """An id, and with it a person's verdict, goes to the event that holds most of its observations.
 
         Those must come from two stations: one trail with a new partner has another path, and is another meteor.
@@ -36,9 +36,9 @@ class Namer:
         return len({member.station for member in event.members if member.observation_id in held}) > 1
 
 
-def stem_of(event: Event) -> str:
+def stem_of(event: PairedEvent) -> str:
     return f"{_first(event).start_utc:%Y%m%d-%H%M%S}"
 
 
-def _first(event: Event) -> Member:
+def _first(event: PairedEvent) -> Member:
     return min(event.members, key=lambda member: (member.start_utc, member.observation_id))

@@ -11,6 +11,8 @@ from sposhcat.reduce.measure.records import Ends, Judgement
 from sposhcat.reduce.pair.records import Detection, Track
 from sposhcat.sky.timescales import after
 
+UNPAIRABLE_SHAPES = "sharp", "still"
+"""A trail of these shapes is no part of a meteor, unless a person accepts it."""
 _DETECTIONS = """
     SELECT t.* EXCLUDE (unit) REPLACE ({cutout} AS cutout), md5(cutout) AS cutout_md5, verdict,
         m.* EXCLUDE (detection_id, unit, profile_dn)
@@ -22,7 +24,7 @@ _DETECTIONS = """
 
 def detections_between(db: Connection, first_utc: datetime, last_utc: datetime) -> list[Detection]:
     """Those that could be a part of a meteor, without their pixels. The guided ones are left out."""
-    condition = "shape NOT IN ('sharp', 'still') OR verdict = 'accepted'"
+    condition = f"shape NOT IN {UNPAIRABLE_SHAPES} OR verdict = 'accepted'"
     query = _DETECTIONS.format(
         cutout="NULL", trails="direct_trails", measurements="direct_measurements", condition=condition
     )

@@ -22,7 +22,7 @@ LEVEL_SLOPE = 0.15
 
 
 @dataclass(frozen=True, eq=False)
-class Chord:
+class IntersectingPlanesSolution:
     ends_km: Array
     """Earth-fixed."""
     chi2: float
@@ -56,7 +56,7 @@ def convergence_deg(poles: list[Array]) -> float:
     return max(float(np.degrees(np.arccos(min(abs(float(a @ b)), 1)))) for a, b in combinations(poles, 2))
 
 
-def intersect(sightings: list[Sighting]) -> Chord:
+def intersect(sightings: list[Sighting]) -> IntersectingPlanesSolution:
     """For arcs that all run the same way. Each plane holds both ends tightly; the arcs' ends place them loosely.
 
     The loose part decides only where the planes nearly coincide, and keeps the answer sensible there.
@@ -79,25 +79,29 @@ def intersect(sightings: list[Sighting]) -> Chord:
             point = np.linalg.solve(design.T @ design + 1e-9 * np.eye(3), design.T @ target)
             ends_km[end], chi2[end] = sites[0] + point, np.sum((design @ point - target) ** 2)
             ranges_km[end] = np.clip(norm(ends_km[end] - sites), *RANGES_KM)
-    return Chord(ends_km + np.array([[0], [1e-9]]), float(chi2.sum()))
+    return IntersectingPlanesSolution(ends_km + np.array([[0], [1e-9]]), float(chi2.sum()))
 
 
-def intersect_either_way(a: Sighting, b: Sighting) -> tuple[Chord, Sighting]:
+def intersect_either_way(a: Sighting, b: Sighting) -> tuple[IntersectingPlanesSolution, Sighting]:
     """With `b` turned to run as `a` does. Only tracks and video know their direction."""
     ways = [b] if a.is_timed and b.is_timed else [b, b.reversed()]
     return min(((intersect([a, way]), way) for way in ways), key=lambda found: found[0].chi2)
 
 
-def common_chord(sightings: list[Sighting]) -> Chord:
+def solve_intersecting_planes(sightings: list[Sighting]) -> IntersectingPlanesSolution:
     """Over all stations, from the start of the meteor to its end."""
     pairs = [(a, b) for a, b in combinations(sightings, 2) if baseline_km(a, b) > SHORTEST_BASELINE_KM]
     a, b = max(pairs, key=lambda p: norm(cross(p[0].pole, p[1].pole)) * min(s.length_rad / s.error_rad for s in p))
-    chord, _ = intersect_either_way(a, b)
+    solution, _ = intersect_either_way(a, b)
     if len(sightings) > 2:
-        chord = intersect([s if np.diff(chord.span_km(s))[0] > 0 else s.reversed() for s in sightings])
-    spans = np.array([chord.span_km(s) for s in _side_on(sightings)])
-    chord = Chord(chord.at(np.array([spans.min(), spans.max()])), chord.chi2)
-    return chord if _runs_forward(chord, sightings) else Chord(chord.ends_km[::-1], chord.chi2)
+        solution = intersect([s if np.diff(solution.span_km(s))[0] > 0 else s.reversed() for s in sightings])
+    spans = np.array([solution.span_km(s) for s in _side_on(sightings)])
+    solution = IntersectingPlanesSolution(solution.at(np.array([spans.min(), spans.max()])), solution.chi2)
+    return (
+        solution
+        if _runs_forward(solution, sightings)
+        else IntersectingPlanesSolution(solution.ends_km[::-1], solution.chi2)
+    )
 
 
 def _side_on(sightings: list[Sighting]) -> list[Sighting]:
@@ -105,13 +109,13 @@ def _side_on(sightings: list[Sighting]) -> list[Sighting]:
     return [s for s in sightings if s.length_rad > HEAD_ON_FRACTION * longest]
 
 
-def _runs_forward(chord: Chord, sightings: list[Sighting]) -> bool:
+def _runs_forward(solution: IntersectingPlanesSolution, sightings: list[Sighting]) -> bool:
     """By a track's times, or else because meteors descend; a grazer that spans two frames goes by their order."""
-    if timed := [np.diff(chord.span_km(s))[0] for s in sightings if s.is_timed]:
+    if timed := [np.diff(solution.span_km(s))[0] for s in sightings if s.is_timed]:
         return bool(sum(timed) > 0)
-    fall_km = -np.diff(geodetic(chord.ends_km)[2])[0]
-    if abs(fall_km) < LEVEL_SLOPE * norm(chord.ends_km[1] - chord.ends_km[0]):
+    fall_km = -np.diff(geodetic(solution.ends_km)[2])[0]
+    if abs(fall_km) < LEVEL_SLOPE * norm(solution.ends_km[1] - solution.ends_km[0]):
         for s in (s for s in sightings if s.members[0].start_utc < s.members[-1].start_utc):
-            first, last = (chord.span_km(sighting_of(s.members[index])).mean() for index in (0, -1))
+            first, last = (solution.span_km(sighting_of(s.members[index])).mean() for index in (0, -1))
             return bool(last > first)
     return bool(fall_km > 0)

@@ -11,7 +11,7 @@ from sposhcat.catalogue.masks import Mask
 from sposhcat.catalogue.records import as_row
 from sposhcat.catalogue.setups import Setup
 from sposhcat.images.frame import Frame
-from sposhcat.reduce.detect.records import Name, Trail
+from sposhcat.reduce.detect.records import DetectionName, Trail
 from sposhcat.reduce.measure.records import Ends, Judgement, Measurement
 from sposhcat.sky.timescales import after
 
@@ -91,7 +91,7 @@ Observation = Detection | Track
 
 
 @dataclass(frozen=True)
-class Watch:
+class StationFrames:
     """What one station was recording around a cluster."""
 
     setup: Setup
@@ -104,7 +104,7 @@ class Watch:
 class EarlierSearches:
     trails: list[Trail]
     """They stand in for frames that cannot be read."""
-    names: list[Name]
+    names: list[DetectionName]
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ class PairInput:
     detections: list[Detection]
     """With all else that was seen around them."""
     tracks: list[Track]
-    watches: list[Watch]
+    stations: list[StationFrames]
     rejected: set[str]
     max_clock_error_s: float
     guided_threshold_snr: float
@@ -130,7 +130,7 @@ class Member:
 
 
 @dataclass(frozen=True)
-class Event:
+class PairedEvent:
     """It gets its id when it is stored."""
 
     members: list[Member]
@@ -139,13 +139,13 @@ class Event:
 
 
 @dataclass(frozen=True)
-class Guided:
+class GuidedTrail:
     trail: Trail
     measurement: Measurement
 
 
 @dataclass(frozen=True)
 class Paired:
-    events: list[Event]
-    guided: list[Guided]
-    new_names: list[Name]
+    events: list[PairedEvent]
+    guided: list[GuidedTrail]
+    new_names: list[DetectionName]

@@ -12,13 +12,13 @@ from sposhcat.catalogue.masks import mask_by_id
 from sposhcat.catalogue.records import fetch_as
 from sposhcat.catalogue.rows import Connection
 from sposhcat.catalogue.setups import Setups
-from sposhcat.reduce.core.loading import between, by_spell, frames_between, start_of
+from sposhcat.reduce.core.loading import between, by_time_span, frames_between, start_of
 from sposhcat.reduce.core.outcomes import Outcome
 from sposhcat.reduce.core.sources import Task, loaded_together, planned, remembered, results_of, setting
 from sposhcat.reduce.core.stage import Stage
-from sposhcat.reduce.detect.records import Name, Trail
+from sposhcat.reduce.detect.records import DetectionName, Trail
 from sposhcat.reduce.pair.observations import detections_between, tracks_named
-from sposhcat.reduce.pair.records import Detection, EarlierSearches, Paired, PairInput, Track, Watch
+from sposhcat.reduce.pair.records import Detection, EarlierSearches, Paired, PairInput, StationFrames, Track
 from sposhcat.reduce.pair.storing import retime_guided, store, sweep_guided
 
 BACKGROUND_S = 30
@@ -78,13 +78,17 @@ def _tracks(db: Connection, _tasks: list[Task], stamps: list[Any]) -> list[list[
     return [[track for track in found if track.observation_id in stamp["members"]] for stamp in stamps]
 
 
-def _watches(db: Connection, tasks: list[Task]) -> list[list[Watch]]:
+def _station_frames(db: Connection, tasks: list[Task]) -> list[list[StationFrames]]:
     """One for each setup of each station that has a calibration."""
-    setups, calibrations, watches = Setups(db), calibrations_between(db, *_span(tasks)), [list[Watch]() for _ in tasks]
+    setups, calibrations, stations = (
+        Setups(db),
+        calibrations_between(db, *_span(tasks)),
+        [list[StationFrames]() for _ in tasks],
+    )
     masks = cache(partial(mask_by_id, db))
     for station in sorted({calibration.station for calibration in calibrations}):
         frames = frames_between(db, station, *_span(tasks))
-        for task, own in zip(tasks, watches):
+        for task, own in zip(tasks, stations):
             near = between(frames, start_of, task.first_utc, task.last_utc)
             held = [
                 c
@@ -92,8 +96,8 @@ def _watches(db: Connection, tasks: list[Task]) -> list[list[Watch]]:
                 if c.station == station and c.from_utc <= task.last_utc and task.first_utc <= c.until_utc
             ]
             for setup, some in groupby(near, lambda frame: setups.at(frame.station, frame.start_utc)):
-                own.append(Watch(setup, list(some), masks(setup.mask_id), held))
-    return watches
+                own.append(StationFrames(setup, list(some), masks(setup.mask_id), held))
+    return stations
 
 
 def _rejected(db: Connection, tasks: list[Task]) -> list[set[str]]:
@@ -115,7 +119,7 @@ def _earlier(db: Connection, tasks: list[Task]) -> list[EarlierSearches]:
     return [
         EarlierSearches(
             [trail for trail in trails if task.holds(trail.frame_start_utc)],
-            [Name(*row[1:]) for row in between(names, itemgetter(0), task.first_utc, task.last_utc)],
+            [DetectionName(*row[1:]) for row in between(names, itemgetter(0), task.first_utc, task.last_utc)],
         )
         for task in tasks
     ]
@@ -133,13 +137,13 @@ PAIR = Stage(
     plan=_PLAN,
     given=PairInput(
         members=planned("members"),
-        detections=loaded_together("around", by_spell(_detections)),
+        detections=loaded_together("around", by_time_span(_detections)),
         tracks=loaded_together("{members: members, setups: setups}", _tracks),
-        watches=loaded_together("around", by_spell(_watches)),
-        rejected=loaded_together("around", by_spell(_rejected)),
+        stations=loaded_together("around", by_time_span(_station_frames)),
+        rejected=loaded_together("around", by_time_span(_rejected)),
         max_clock_error_s=setting("pair.max_clock_error_s"),
         guided_threshold_snr=setting("pair.guided_threshold_snr"),
-        earlier=remembered(by_spell(_earlier)),
+        earlier=remembered(by_time_span(_earlier)),
     ),
     work=_work,
     tables=("events", "event_members"),

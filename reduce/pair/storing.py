@@ -10,8 +10,8 @@ from sposhcat.reduce.core.sources import Task
 from sposhcat.reduce.core.stage import Finished, delete_rows
 from sposhcat.reduce.detect.stage import trail_row
 from sposhcat.reduce.measure.stage import measurement_row
-from sposhcat.reduce.pair.naming import Namer, stem_of
-from sposhcat.reduce.pair.records import Event, Paired
+from sposhcat.reduce.pair.naming import EventIdAssigner, stem_of
+from sposhcat.reduce.pair.records import Paired, PairedEvent
 
 _GUIDED = "guided_trails", "guided_measurements"
 
@@ -27,7 +27,7 @@ def store(db: Connection, finished: Finished[Paired]) -> None:
     _store_events(db, [(task, event) for task, done in finished for event in done.result.events], finished)
 
 
-def _store_events(db: Connection, found: list[tuple[Task, Event]], finished: Finished[Paired]) -> None:
+def _store_events(db: Connection, found: list[tuple[Task, PairedEvent]], finished: Finished[Paired]) -> None:
     for table in ("events", "event_members"):
         delete_rows(db, table, [task.name for task, _ in finished])
     namer, events, members = _namer(db, [event for _, event in found]), [], []
@@ -44,7 +44,7 @@ def _store_events(db: Connection, found: list[tuple[Task, Event]], finished: Fin
     )
 
 
-def _namer(db: Connection, events: list[Event]) -> Namer:
+def _namer(db: Connection, events: list[PairedEvent]) -> EventIdAssigner:
     query = f"""
         WITH named AS (
             FROM event_names WHERE event_id IN (SELECT event_id FROM event_names WHERE {among("observation_id")})
@@ -59,7 +59,7 @@ def _namer(db: Connection, events: list[Event]) -> Namer:
     live = dict(db.execute(query, [list(given)]).fetchall())
     query = f"SELECT DISTINCT event_id FROM event_names WHERE {among('left(event_id, -5)')}"
     taken = {name for (name,) in db.execute(query, [list(map(stem_of, events))]).fetchall()}
-    return Namer({name: set(held) for name, held in given.items()}, live, taken)
+    return EventIdAssigner({name: set(held) for name, held in given.items()}, live, taken)
 
 
 def retime_guided(db: Connection, _tasks: list[Task]) -> int:

@@ -9,7 +9,7 @@ from sposhcat.reduce.detect.naming import named
 from sposhcat.reduce.measure.records import AFTERGLOW
 from sposhcat.reduce.pair.guided import guided_search
 from sposhcat.reduce.pair.matching import MAX_COST, group, pair_cost
-from sposhcat.reduce.pair.records import Detection, Event, Guided, Member, Observation, Paired, PairInput
+from sposhcat.reduce.pair.records import Detection, GuidedTrail, Member, Observation, Paired, PairedEvent, PairInput
 from sposhcat.reduce.pair.sightings import Sighting, chained, continues, joined, sighting_of
 
 SURE_SNR = 10.0
@@ -21,7 +21,7 @@ MAX_GUIDED_COST = 5.0
 def pair_cluster(given: PairInput, reader: FrameReader | None = None) -> Done[Paired]:
     detections = [detection for detection in given.detections if detection.verdict != "rejected"]
     meteors = [found for found in detections if _is_meteor(found) and found.detection_id in given.members]
-    partners = _Partners(given, [sighting_of(found) for found in detections if _is_doubtful(found)], reader)
+    partners = _Partners(given, [sighting_of(found) for found in detections if _is_uncertain(found)], reader)
     observations: list[Observation] = [*meteors, *given.tracks]
     for sightings in _grouped(chained(list(map(sighting_of, observations))), given.max_clock_error_s):
         if len(sightings) == 1 and (partner := partners.of(sightings[0])):
@@ -51,7 +51,7 @@ def _is_meteor(detection: Detection) -> bool:
     return detection.judgement.kind == "meteor" or detection.verdict == "accepted"
 
 
-def _is_doubtful(detection: Detection) -> bool:
+def _is_uncertain(detection: Detection) -> bool:
     judgement = detection.judgement
     return judgement.kind == "other" and not _is_meteor(detection) and judgement.reason_code != AFTERGLOW
 
@@ -63,25 +63,27 @@ def _is_sure(sighting: Sighting) -> bool:
 class _Partners:
     """What a meteor can claim: the trails that were set aside, and those that a deeper search finds."""
 
-    def __init__(self, given: PairInput, doubtful: list[Sighting], reader: FrameReader | None) -> None:
-        self.given, self.doubtful = given, doubtful
+    def __init__(self, given: PairInput, uncertain: list[Sighting], reader: FrameReader | None) -> None:
+        self.given, self.uncertain = given, uncertain
         self.reader, self.found = reader or FrameReader(), Paired([], [], [])
 
     def completed(self, sighting: Sighting) -> Sighting:
         """With the stubs, too short to pass for meteors, that it left in the frames beside."""
-        for piece in list(self.doubtful):
+        for piece in list(self.uncertain):
             if continues(sighting, piece):
                 sighting = joined(sighting, piece)
-                self.doubtful.remove(piece)
+                self.uncertain.remove(piece)
         return sighting
 
     def of(self, guide: Sighting) -> Sighting | None:
-        if best := self._best(guide, self.doubtful):
-            self.doubtful.remove(best)
+        if best := self._best(guide, self.uncertain):
+            self.uncertain.remove(best)
             return best
-        for watch in self.given.watches:
-            if watch.setup.station != guide.station and _is_sure(guide):
-                candidates = {sighting_of(d): g for d, g in guided_search(guide, watch, self.given, self.reader)}
+        for station_frames in self.given.stations:
+            if station_frames.setup.station != guide.station and _is_sure(guide):
+                candidates = {
+                    sighting_of(d): g for d, g in guided_search(guide, station_frames, self.given, self.reader)
+                }
                 if best := self._best(guide, list(candidates)):
                     return self._kept(best.detections[0], candidates[best], guide)
         return None
@@ -92,21 +94,21 @@ class _Partners:
         ]
         return max(fitting, key=lambda found: found.detections[0].snr, default=None)
 
-    def _kept(self, detection: Detection, guided: Guided, guide: Sighting) -> Sighting | None:
+    def _kept(self, detection: Detection, guided: GuidedTrail, guide: Sighting) -> Sighting | None:
         """None if a person has rejected it, in which case it is stored but not paired."""
         in_use = {found.detection_id for found in self.given.detections}
         names = [name for name in self.given.earlier.names if name.frame_id == detection.frame_id]
         (trail,), new_names = named([guided.trail], names, in_use, f"g{digest(guide.members[0].observation_id)[:2]}")
         self.found.new_names.extend(new_names)
-        self.found.guided.append(Guided(trail, replace(guided.measurement, detection_id=trail.detection_id)))
+        self.found.guided.append(GuidedTrail(trail, replace(guided.measurement, detection_id=trail.detection_id)))
         if trail.detection_id in self.given.rejected:
             return None
         return sighting_of(replace(detection, detection_id=trail.detection_id))
 
 
-def _event(sightings: list[Sighting]) -> Event:
+def _event(sightings: list[Sighting]) -> PairedEvent:
     observations = sorted((found for s in sightings for found in s.members), key=lambda found: found.observation_id)
     members = [Member(found.observation_id, found.station, found.start_utc, found.end_utc) for found in observations]
-    return Event(
+    return PairedEvent(
         members, digest([replace(o, cutout=b"", verdict=None) if isinstance(o, Detection) else o for o in observations])
     )

@@ -80,7 +80,7 @@ class Waveforms:
 
 
 @dataclass(frozen=True, eq=False)
-class Timing:
+class ShutterPhases:
     """Each array but the last has a value for each window in which the flicker was clear."""
 
     time_s: Array
@@ -89,7 +89,7 @@ class Timing:
     """For each frame; NaN where no window says."""
 
 
-def timing_of(time_s: Array, levels: Array, waveforms: Waveforms, seed: int, rate_hz: float) -> Timing:
+def phases_of(time_s: Array, levels: Array, waveforms: Waveforms, seed: int, rate_hz: float) -> ShutterPhases:
     """Follow the rate outward from the frame `seed`, where it is known, so as to stay on one alias."""
     template = waveforms.coefficients / waveforms.noise_dn
     projected, gram = (levels / waveforms.noise_dn) @ template.T, template @ template.T
@@ -108,7 +108,7 @@ def timing_of(time_s: Array, levels: Array, waveforms: Waveforms, seed: int, rat
                     np.abs(np.arange(WINDOW_FRAMES) - WINDOW_FRAMES // 2) <= STEP_FRAMES // 2
                 )
                 cycles[rows] = np.where(own, fit[0] + last_hz * later_s, cycles[rows])
-    return Timing(np.array(sorted(found)), np.array([found[key] for key in sorted(found)]), cycles)
+    return ShutterPhases(np.array(sorted(found)), np.array([found[key] for key in sorted(found)]), cycles)
 
 
 def _window(later_s: Array, projected: Array, gram: Array, near_hz: float) -> tuple[float, float] | None:

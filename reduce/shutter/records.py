@@ -70,3 +70,8 @@ class ShutterCalibration:
             sweep=self.sweep,
             sweep_err=2 * float(np.sqrt(self.mirror_probability)),
         )
+
+
+def shutter_at(declared: Shutter | None, measured: ShutterCalibration | None, time_utc: datetime) -> Shutter | None:
+    """Return a station's shutter as the frames measured it at a time, or as it was declared where they could not."""
+    return measured.applied_to(declared, time_utc) if declared and measured else declared

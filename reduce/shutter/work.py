@@ -8,7 +8,7 @@ from sposhcat.camera.field_map import FieldMap
 from sposhcat.camera.shutter import Shutter
 from sposhcat.reduce.calibrate.map_fit import fit_map
 from sposhcat.reduce.core.outcomes import Done
-from sposhcat.reduce.shutter.flicker import WINDOW_FRAMES, Timing, Waveforms, coherence, periodogram, timing_of
+from sposhcat.reduce.shutter.flicker import WINDOW_FRAMES, ShutterPhases, Waveforms, coherence, periodogram, phases_of
 from sposhcat.reduce.shutter.harmonics import Shape, opening_phasors, shape_of
 from sposhcat.reduce.shutter.records import ShutterCalibration, ShutterInput, SkyLevels
 from sposhcat.sky.vectors import Array, robust_sigma
@@ -79,10 +79,10 @@ def _clearest_spell(time_s: Array, levels: Array, declared: Shutter) -> tuple[sl
 
 def _followed(
     time_s: Array, levels: Array, waveforms: Waveforms, seed: int, rate_hz: float
-) -> tuple[Timing, Waveforms]:
+) -> tuple[ShutterPhases, Waveforms]:
     """The phase from the waveforms, and the waveforms from the phase, in turn."""
     for _ in range(2):
-        timing = timing_of(time_s, levels, waveforms, seed, rate_hz)
+        timing = phases_of(time_s, levels, waveforms, seed, rate_hz)
         if (known := np.isfinite(timing.cycles)).sum() < WINDOW_FRAMES:
             break
         waveforms = Waveforms.fitted(timing.cycles[known], levels[known])
@@ -107,7 +107,7 @@ def _mirror(best: _Alias, others: list[_Alias]) -> tuple[float, float]:
 
 
 def _calibration(
-    sky: SkyLevels, cells: Array, timing: Timing, waveforms: Waveforms, shape: Shape, mirror: tuple[float, float]
+    sky: SkyLevels, cells: Array, timing: ShutterPhases, waveforms: Waveforms, shape: Shape, mirror: tuple[float, float]
 ) -> ShutterCalibration:
     rate_hz = float(np.median(timing.rate_hz))
     # Windows that are three steps apart share no frame, so the bend over them shows their noise.

@@ -54,7 +54,7 @@ def _cross_sections(patch: Patch, line: Line) -> tuple[Array, Array, Array, Arra
     """For each pixel of length: its place, the light's centre across the line, the light, and its SNR."""
     along, across = line.coordinates(patch.x, patch.y)
     inside = (along >= 0) & (along < line.length)
-    along, across, light = along[inside], across[inside], patch.light[inside]
+    along, across, light = along[inside], across[inside], patch.net_counts[inside]
     step, part = np.divmod(along, 1)
 
     def summed(values: Array) -> Array:

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from sposhcat.model.light_curve import USUAL_ROUGHNESS, Curve, likeliest_penalty
+from sposhcat.model.light_curve import USUAL_ROUGHNESS, LightCurveSpline, likeliest_penalty
 from sposhcat.model.parameters import FIXED
 from sposhcat.model.path import DECELERATION, INVERSE_SPEED, N_PATH, PATH, Path
 from sposhcat.reduce.solve.camera_parameters import CLEAR_GAIN_STEP, CUTS, GAINS
@@ -45,7 +45,7 @@ class Fit:
     """
 
     def __init__(
-        self, path: Path, timed: bool, curve: Curve | None, light: Array, terms: list[PixelTerm | TrackTerm]
+        self, path: Path, timed: bool, curve: LightCurveSpline | None, light: Array, terms: list[PixelTerm | TrackTerm]
     ) -> None:
         self.path, self.timed, self.curve, self.terms = path, timed, curve, terms
         self.n_shared = N_PATH + len(light)
@@ -165,7 +165,7 @@ class Fit:
         normal = self._state.normal + self._prior()
         return _solved(normal, np.eye(len(normal)))
 
-    def sober_covariance(self) -> Array:
+    def debiased_covariance(self) -> Array:
         """With each value of a faint light curve lowered by its error.
 
         A faint curve is partly fitted noise, which would count as light that fixes the path, far out at its ends.

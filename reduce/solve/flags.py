@@ -6,6 +6,7 @@ import numpy as np
 
 from sposhcat.reduce.pair.records import Track
 from sposhcat.reduce.solve.camera_parameters import GAINS
+from sposhcat.reduce.solve.error_inflation import LOW_CONVERGENCE_DEG
 from sposhcat.reduce.solve.light import AGREEING_MAG, gains_mag
 from sposhcat.reduce.solve.pixel_term import PixelTerm
 from sposhcat.reduce.solve.point_light import saturated_points
@@ -13,7 +14,6 @@ from sposhcat.reduce.solve.records import Quality, Trajectory
 from sposhcat.reduce.solve.solution import FASTEST_BOUND_KMS, POOR_CHI2, Solution
 from sposhcat.reduce.solve.summary import convergence_err_deg
 from sposhcat.reduce.solve.view import View
-from sposhcat.reduce.solve.widening import LOW_CONVERGENCE_DEG
 
 STUB_PX = 30.0
 """A trail that the frame's edge cuts to less has too little of its width and its length to give a plane."""
@@ -51,8 +51,8 @@ def _grave_flags(solution: Solution, trajectory: Trajectory) -> Iterator[str]:
     stubs = [view for view in solution.views if view.is_cut and view.length_px < STUB_PX]
     if stubs and len(solution.views) - len(stubs) < 2 and not _has_clock(solution):
         yield f"only a stub at the frame's edge at {stubs[0].first.station}"
-    if speeds and solution.rival_speed_kms:
-        yield f"ambiguous speed: {solution.rival_speed_kms:.1f} km/s fits too"
+    if speeds and solution.alias_speed_kms:
+        yield f"ambiguous speed: {solution.alias_speed_kms:.1f} km/s fits too"
     for view in solution.views:
         if any(trail.stars_lost for cutout in view.cutouts for trail in cutout.trails):
             yield f"the stars of its frame do not fit the calibration at {view.first.station}"

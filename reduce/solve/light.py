@@ -5,7 +5,7 @@ from datetime import datetime
 import numpy as np
 
 from sposhcat.catalogue.rows import grouped
-from sposhcat.model.light_curve import Curve
+from sposhcat.model.light_curve import LightCurveSpline
 from sposhcat.model.path import N_PATH, Path
 from sposhcat.reduce.solve.pixel_term import PixelTerm
 from sposhcat.reduce.solve.point_light import Photometer, PointLight, joined_light
@@ -46,7 +46,7 @@ def light_curve(term: PixelTerm, path: Path, time_utc: datetime, step_s: float) 
     normal = (design.T * term.weight) @ design
     # Far too weak to bias a step that was seen; it only keeps the unseen ones finite.
     covariance = np.linalg.inv(normal + 1e-7 * np.diag(normal).max() * np.eye(len(normal)) + 1e-300)
-    intensity, error = covariance @ ((term.weight * term.light) @ design), np.sqrt(np.diag(covariance))
+    intensity, error = covariance @ ((term.weight * term.net_counts) @ design), np.sqrt(np.diag(covariance))
     middle_s = (first + np.arange(len(error)) + 0.5) * step_s
     s = np.interp(middle_s, time_s, term.s)
     seen = (exposed > 0.5) & (s > 0) & (s < path.length_km) & (np.diag(normal) > 1e-4 * np.diag(normal).max())
@@ -92,7 +92,7 @@ def _clearest_gain(solution: Solution, s: Array) -> Array:
     return np.exp(np.average(gains, axis=0, weights=weight))
 
 
-def _unseen_mag(intensity: Array, s: Array, curve: Curve) -> float:
+def _unseen_mag(intensity: Array, s: Array, curve: LightCurveSpline) -> float:
     """How much higher the true peak may be: a flare as narrow as the knots is blunted, and one at an end was cut."""
     peak, knot_km = int(intensity.argmax()), curve.knots_km[1] - curve.knots_km[0]
     blunted = np.average(intensity, weights=np.exp(-0.5 * ((s - s[peak]) / (0.8 * knot_km)) ** 2))

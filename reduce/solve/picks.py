@@ -142,7 +142,7 @@ def _shifts(term: PixelTerm, path: Path, stretch: Array, per_km: Array, across: 
     )
     prior = np.repeat(_PRIOR_SIGMAS**-2, here.shape[1])
     covariance = np.linalg.inv((design.T * term.weight) @ design + np.diag(prior))
-    shifts = covariance @ ((term.weight * (term.light - here.sum(axis=1))) @ design)
+    shifts = covariance @ ((term.weight * (term.net_counts - here.sum(axis=1))) @ design)
     return shifts.reshape(3, -1), np.sqrt(np.diag(covariance)).reshape(3, -1)
 
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from sposhcat.model.light_curve import ORDER, Curve
+from sposhcat.model.light_curve import ORDER, LightCurveSpline
 from sposhcat.model.path import GEOMETRY, N_PATH, TIMING, Path
-from sposhcat.model.render import Canvas, Optics, Samples
+from sposhcat.model.render import Canvas, PsfSamples, TrailSamples
 from sposhcat.reduce.solve.camera_parameters import (
     CAMERA,
     CUTS,
@@ -31,7 +31,6 @@ TOLERATED_ERROR = 0.05
 """A model that is off by this fraction of each pixel's counts still gives a good path."""
 BRIGHTER_THAN_STARS = 1.5
 """By this factor the PSF may miss a trail more than the fainter stars that it was measured on."""
-SHAPE_STEP_PX = 40
 OUTLIER_SIGMA = 4.0
 """A pixel farther off, such as a cosmic ray, pulls no harder than one this far off."""
 CUT_SIGMA_BLURS = 10.0
@@ -57,13 +56,15 @@ class _Projection:
 class PixelTerm:
     """Its own values are those of CAMERA."""
 
-    def __init__(self, view: View, profiles: Profiles, path: Path, curve: Curve, phase: float | None) -> None:
+    def __init__(
+        self, view: View, profiles: Profiles, path: Path, curve: LightCurveSpline, phase: float | None
+    ) -> None:
         self.view, self.profiles, self.curve, self.s = view, profiles, curve, profiles.s
         self.shutter = view.shutter if phase is not None else None
         self.exposure = Exposure(profiles, self.shutter)
         self.step_km = self.s[1] - self.s[0]
         position_km = path.position_km(self.s)
-        self.response = view.response_dn_s(position_km) * self.step_km
+        self.response = view.observer.response_dn_s(position_km) * self.step_km
         if view.shutter and not self.shutter:
             self.response *= view.shutter.duty_cycle
         self.first_basis, self.basis = curve.basis(self.s)
@@ -71,18 +72,17 @@ class PixelTerm:
         self._gain_basis = np.maximum(1 - np.abs(fraction[:, None] * (N_GAINS - 1) - np.arange(N_GAINS)), 0)
         self._end_basis = np.column_stack([1 - self.s / path.length_km, self.s / path.length_km])
         self._view_of_path = self._projected(path, position_km)
-        self.sigma_px = view.calibration.psf_sigma_px(self._view_of_path.xy_px)
+        self._psf = PsfSamples.along(view.calibration, self._view_of_path.xy_px)
         self._basis_places = self.first_basis[:, None] + np.arange(ORDER)
         self._place_covariance = view.calibration.place_covariance_px2(
-            view.enu_and_range_km(path.position_km(np.array([0, path.length_km])))[0]
+            view.observer.enu_and_range_km(path.position_km(np.array([0, path.length_km])))[0]
         )
         self._select_pixels()
-        self._select_shapes(self._view_of_path.xy_px)
         self.model_error = max(MODEL_ERROR, view.calibration.psf_error)
         self.values = np.concatenate([CAMERA.starts(), np.tile([-UNCUT_KM, UNCUT_KM], len(view.cutouts))])
         self.values[[PHASE, DUTY_CYCLE]] = phase or 0, view.shutter.duty_cycle if view.shutter else 1
         self.expected, self.gain_sigmas = self.values.copy(), CAMERA.sigmas()[GAINS]
-        self.model = np.maximum(self.light, 0)
+        self.model = np.maximum(self.net_counts, 0)
         self.dn_per_photon = self.usual_dn_per_photon
         self.weight = 1 / self._variance(self.dn_per_photon)
 
@@ -100,24 +100,17 @@ class PixelTerm:
             self._indexes.append(index)
             self._corners.append(corner)
             patches.append(patch)
-        self.light, self.sky_variance = (
-            np.concatenate([vars(p)[name] for p in patches]) for name in ("light", "variance")
+        self.net_counts, self.sky_variance = (
+            np.concatenate([vars(p)[name] for p in patches]) for name in ("net_counts", "variance")
         )
         self.xy_px = np.vstack([np.column_stack([p.x, p.y]) for p in patches])
         self._beside = np.concatenate(beside)
         sky = np.median(self.view.cutouts[0].patch.background), np.median(self.view.cutouts[0].patch.variance)
         self.usual_dn_per_photon = float(sky[1] / max(sky[0], LEAST_SKY_SNR * np.sqrt(sky[1])))
 
-    def _select_shapes(self, xy_px: Array) -> None:
-        """The PSF's shape changes slowly, so a few tables serve the whole trail."""
-        shapelets, count = self.view.calibration.shapelets, int(np.ptp(xy_px, axis=0).max() / SHAPE_STEP_PX) + 1
-        self._table_of = np.arange(len(xy_px)) * count // len(xy_px)
-        middles = ((np.arange(count) + 0.5) * len(xy_px) / count).astype(int)
-        self._tables = shapelets.tables(xy_px[middles]) if shapelets else np.zeros((0, 1, 1))
-
     def loosen(self, path: Path, fraction: float) -> None:
         """Let each end of the trail slide along it, by this fraction of its length."""
-        chord_px = np.diff(self.view.pixels(path.position_km(np.array([0, path.length_km]))), axis=0)
+        chord_px = np.diff(self.view.observer.pixels(path.position_km(np.array([0, path.length_km]))), axis=0)
         self._place_covariance = self._place_covariance + np.kron(np.eye(2), fraction**2 * chord_px.T @ chord_px)
 
     def within_bounds(self, values: Array) -> Array:
@@ -169,7 +162,9 @@ class PixelTerm:
         return near.xy_px + moved_px + self._end_basis @ values[SHIFTS].reshape(2, 2), near.jacobian
 
     def _projected(self, path: Path, position_km: Array) -> _Projection:
-        xy, *moved = self.view.pixels(position_km + np.vstack([np.zeros(3), _STEP_KM * path.axes[1:]])[:, None])
+        xy, *moved = self.view.observer.pixels(
+            position_km + np.vstack([np.zeros(3), _STEP_KM * path.axes[1:]])[:, None]
+        )
         across = np.stack([(other - xy) / _STEP_KM for other in moved], axis=-1)
         shifts = np.einsum("ke,ab->kaeb", self._end_basis, np.eye(2)).reshape(-1, 2, 4)
         jacobian = np.concatenate([across, across * (self.s - path.length_km / 2)[:, None, None], shifts], axis=-1)
@@ -185,39 +180,38 @@ class PixelTerm:
         # The parameters that change a sample's counts, and those that move it.
         brightening = np.concatenate([own[varied], own[GAINS], TIMING[: len(TIMING) * bool(self.shutter)]])
         moving = np.concatenate([GEOMETRY, own[SHIFTS]])
-        canvas = Canvas(len(self.light), len(brightening), len(moving), self.curve.size)
+        canvas = Canvas(len(self.net_counts), len(brightening), len(moving), self.curve.size)
         for number, (fraction, by_own) in enumerate(zip(fractions, by_varied)):
             blocks = [by_own, fraction[:, None] * self._gain_basis]
             blocks += [] if cycles_jacobian is None else [by_own[:, varied == PHASE] * cycles_jacobian]
             counts_dn, by_counts = whole_dn * fraction, whole_dn[:, None] * np.concatenate(blocks, axis=1)
             weights = (scale * fraction)[:, None] * self.basis
-            samples = Samples(xy_px, counts_dn, by_counts, xy_jacobian, self.first_basis, weights)
+            samples = TrailSamples(xy_px, counts_dn, by_counts, xy_jacobian, self.first_basis, weights)
             self.draw(number, values, samples, (np.abs(fraction) + np.abs(by_own).sum(axis=1)) > _NEGLIGIBLE, canvas)
         root, columns = np.sqrt(self.weight), [own[[WIDTH]], brightening, moving, np.arange(N_PATH, own[0])]
-        return root * (self.light - canvas.model_dn), canvas.jacobian(columns, own[-1] + 1, root)
+        return root * (self.net_counts - canvas.model_dn), canvas.jacobian(columns, own[-1] + 1, root)
 
-    def draw(self, number: int, values: Array, samples: Samples, used: Array, canvas: Canvas) -> None:
+    def draw(self, number: int, values: Array, samples: TrailSamples, used: Array, canvas: Canvas) -> None:
         """One cut-out, from the samples that it caught."""
-        psf, sigma_px = self.view.calibration.psf, self.sigma_px[used] * np.exp(values[WIDTH])
-        optics = Optics(sigma_px, np.array([psf.halo_fraction, psf.halo_ratio]), self._tables, self._table_of[used])
-        canvas.draw(self._indexes[number], self._corners[number], samples.subset(used), optics)
+        psf = self._psf.subset(used, np.exp(values[WIDTH]))
+        canvas.draw(self._indexes[number], self._corners[number], samples.subset(used), psf)
 
     def stretch_images(
         self, path: Path, values: Array, stretch: Array, per_km: Array, shift_px: Array | float = 0
     ) -> Array:
         """A column for each stretch of the samples: its image alone, for this light per km."""
         xy_px, count = self.pixels(path, values)[0] + shift_px, len(stretch)
-        canvas, still = Canvas(len(self.light), 0, 0, stretch[-1] + 1), np.zeros((count, 2, 0))
+        canvas, still = Canvas(len(self.net_counts), 0, 0, stretch[-1] + 1), np.zeros((count, 2, 0))
         for number, fraction in enumerate(self.exposure.fractions(path, values)):
             counts_dn = (fraction * self.response * per_km)[:, None]
-            samples = Samples(xy_px, np.zeros(count), np.zeros((count, 0)), still, stretch, counts_dn)
+            samples = TrailSamples(xy_px, np.zeros(count), np.zeros((count, 0)), still, stretch, counts_dn)
             self.draw(number, values, samples, fraction != 0, canvas)
         return canvas.by_curve
 
     def reweigh(self, weighted_residuals: Array, path: Path) -> None:
         """Photon noise from the model, at the gain that the residuals show; and little trust in a wild pixel."""
         residuals = weighted_residuals / np.sqrt(self.weight)
-        self.model = np.maximum(self.light - residuals, 0)
+        self.model = np.maximum(self.net_counts - residuals, 0)
         lit = self.model > np.sqrt(self.sky_variance)
         variances = self._variance(self.usual_dn_per_photon * _GAIN_FACTORS[:, None])[:, lit]
         deviance = (np.minimum(residuals[lit] ** 2 / variances, OUTLIER_SIGMA**2) + np.log(variances)).sum(axis=1)
@@ -229,7 +223,7 @@ class PixelTerm:
     def modelled(self, path: Path, light: Array) -> tuple[Array, Array]:
         """The counts of each pixel that was fitted, and their variance."""
         residuals = self.linearise(path, light, self.values)[0] / np.sqrt(self.weight)
-        return self.light - residuals, self._variance(self.dn_per_photon)
+        return self.net_counts - residuals, self._variance(self.dn_per_photon)
 
     def _variance(self, dn_per_photon: float | Array) -> Array:
         return self.sky_variance + dn_per_photon * self.model + (self.model_error * self.model) ** 2
@@ -245,4 +239,4 @@ class PixelTerm:
         ridge = ndimage.maximum_filter1d(ridge, int(4 * self.profiles.blur_km.mean() / self.step_km) | 1)[self._beside]
         variance = self._variance(self.usual_dn_per_photon) + (TOLERATED_ERROR * self.model) ** 2
         variance += (BRIGHTER_THAN_STARS * (self.model_error - MODEL_ERROR) * ridge) ** 2
-        return float(np.mean(np.minimum((self.light - self.model) ** 2 / variance, 25)[lit])) if lit.any() else 1.0
+        return float(np.mean(np.minimum((self.net_counts - self.model) ** 2 / variance, 25)[lit])) if lit.any() else 1.0

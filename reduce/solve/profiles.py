@@ -50,12 +50,12 @@ def _clearly_lit(light: Array, weight: Array, blur_samples: float) -> Array:
 
 def profiles_of(view: View, path: Path, s: Array) -> Profiles:
     position_km = path.position_km(s)
-    xy = view.pixels(position_km)
+    xy = view.observer.pixels(position_km)
     step = np.gradient(xy, axis=0)
     px_per_km, sigma_px = np.maximum(norm(step) / (s[1] - s[0]), 1e-3), view.calibration.psf_sigma_px(xy)
     # The height of the ridge for unit light; seen head on, the PSF limits it.
     ridge = (
-        view.response_dn_s(position_km)
+        view.observer.response_dn_s(position_km)
         / np.maximum(px_per_km, 2.5 * sigma_px / path.length_km)
         / (np.sqrt(2 * np.pi) * sigma_px)
     )
@@ -67,7 +67,7 @@ def profiles_of(view: View, path: Path, s: Array) -> Profiles:
         beside |= (np.ptp(xy, axis=0).max() < 25) & (distance < 6 * sigma_px[k])
         shape = ridge[k] * np.exp(-0.5 * (distance / sigma_px[k]) ** 2) * beside
         total = np.bincount(k, shape**2 / patch.variance, len(s))
-        light.append(np.bincount(k, shape * patch.light / patch.variance, len(s)) / np.maximum(total, 1e-300))
+        light.append(np.bincount(k, shape * patch.net_counts / patch.variance, len(s)) / np.maximum(total, 1e-300))
         weight.append(total * (total > 0.02 * ridge**2 / np.median(patch.variance)))
         nearest.append(np.where(beside, k, -1))
         lit = _clearly_lit(light[-1], weight[-1], sigma_px.mean() / norm(step).mean())

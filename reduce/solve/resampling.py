@@ -45,8 +45,8 @@ def extra_covariance(covariance: Array, normal: Array, stretches: Iterable[tuple
         )
     # A weighted mean of chi-squares of one degree of freedom (Satterthwaite 1946).
     chance = 1 + CHANCE_SIGMAS * np.sqrt(2 * squares) / np.maximum(expected, 1e-300)
-    ratios, widening = seen / np.maximum(expected, 1e-300), np.zeros(N_PATH)
+    ratios, inflation = seen / np.maximum(expected, 1e-300), np.zeros(N_PATH)
     for block, judges in zip(_BLOCKS, _JUDGED_BY):
         ratio = float(ratios[judges].mean())
-        widening[block] = np.sqrt(ratio - 1) if ratio > chance[judges].mean() else 0.0
-    return np.asarray(from_data * np.outer(widening, widening))
+        inflation[block] = np.sqrt(ratio - 1) if ratio > chance[judges].mean() else 0.0
+    return np.asarray(from_data * np.outer(inflation, inflation))

@@ -95,7 +95,7 @@ def of_pixels(
     covariance *= (norm(enu[-1] - enu[0]) / chord.length) ** 2
     # The sign of "across" in the image is not that on the sky, so the two kinds of error are taken as independent.
     covariance *= np.kron(np.eye(2), np.ones((2, 2)))
-    rays = _lowered(enu, calibration.site) @ view.ecef_to_enu
+    rays = _lowered(enu, calibration.site) @ view.observer.ecef_to_enu
     return SightLines(
         view.first,
         calibration.site,

@@ -6,10 +6,16 @@ import numpy as np
 
 from sposhcat.camera.shutter import Shutter
 from sposhcat.errors import Reason, UnsolvableError
-from sposhcat.model.light_curve import Curve
+from sposhcat.model.light_curve import LightCurveSpline
 from sposhcat.model.path import ASSUMED_SPEED_KMS, DECELERATION, INVERSE_SPEED, N_PATH, TILTS, Path, mean_inverse_speed
 from sposhcat.reduce.pair.planes import convergence_deg
 from sposhcat.reduce.solve.deceleration import settle_deceleration
+from sposhcat.reduce.solve.error_inflation import (
+    alias_speed_err,
+    is_lost_in_its_plane,
+    nonlinear_inflation,
+    shutter_speed_err,
+)
 from sposhcat.reduce.solve.fireball import measured_points
 from sposhcat.reduce.solve.fit import Fit
 from sposhcat.reduce.solve.pixel_term import PixelTerm
@@ -19,7 +25,6 @@ from sposhcat.reduce.solve.speed_search import SPEEDS_KMS, Timing, search_speed
 from sposhcat.reduce.solve.start import first_light
 from sposhcat.reduce.solve.track_term import TrackTerm, first_timing
 from sposhcat.reduce.solve.view import MARGIN_PX, View
-from sposhcat.reduce.solve.widening import alias_speed_err, is_lost_in_its_plane, nonlinear_widening, shutter_speed_err
 from sposhcat.sky.vectors import Array, cross, norm, unit
 
 MOST_SPANS = 90
@@ -29,7 +34,7 @@ KNOT_BLURS = 1.8
 """Knots closer than this many widths of the PSF cannot be told apart."""
 AMBIGUOUS_CHI2 = 9.0
 """Three sigma."""
-RIVAL_SPEED_FRACTION = 0.04
+ALIAS_SPEED_FRACTION = 0.04
 """Speeds that differ by less are one minimum of the fit, not two aliases."""
 SIDE_ON_FRACTION = 0.3
 """A camera with a shorter view of the path than this, against the best, cannot say where it begins and ends."""
@@ -37,7 +42,7 @@ REFIT_DECELERATION = 0.03
 """A larger change of the deceleration is past the reach of a linear correction."""
 MATCHING_SNR = 12.0
 """At this, two views of a light curve say nothing of where its features lie. What they say grows as the square."""
-LEAST_CHI2_GAIN, SURE_CHI2_GAIN = 16.0, 60.0
+LEAST_DELTA_CHI2, SURE_DELTA_CHI2 = 16.0, 60.0
 """By how much breaks must lower the chi-square: below the first, noise does as well at one of the speeds tried."""
 FAR_OFF_RAD = 0.03
 MANY_CYCLES = 4.5
@@ -56,7 +61,7 @@ class Solution:
     path: Path
     covariance: Array
     """Of the path's values, then the light curve's."""
-    rival_speed_kms: float | None
+    alias_speed_kms: float | None
     """Another speed that fits the breaks nearly as well."""
 
     @property
@@ -107,7 +112,7 @@ def solve(ends_km: Array, views: list[View], tracks: list[SightLines]) -> Soluti
         return solution
     # One saturated view that stays as pixels gives a magnitude, but may be too sure of itself to yield to points.
     for chosen in (bloomed, [view for view in stills if view.saturates]):
-        points = {view: measured_points(view, view.pixels(ends_km[0])) for view in chosen}
+        points = {view: measured_points(view, view.observer.pixels(ends_km[0])) for view in chosen}
         rest = [view for view in stills if not points.get(view)]
         other = _fitted(ends_km, rest, [*tracks, *(lines for found in points.values() for lines in found)])
         if other.fit.timed >= solution.fit.timed and not any(term.scattered for term in other.track_terms):
@@ -116,10 +121,10 @@ def solve(ends_km: Array, views: list[View], tracks: list[SightLines]) -> Soluti
 
 
 def _fitted(ends_km: Array, views: list[View], tracks: list[SightLines]) -> Solution:
-    fit, rivals = _searched(Path.between(*ends_km), views, tracks)
+    fit, aliases = _searched(Path.between(*ends_km), views, tracks)
     # The profiles, and so the search, were taken along the first line. If that was far off, they mislead.
     if views and np.abs(fit.path.values[TILTS]).max() > FAR_OFF_RAD:
-        fit, rivals = _searched(Path.between(*fit.path.position_km(_lit_km(fit.path, views))), views, tracks)
+        fit, aliases = _searched(Path.between(*fit.path.position_km(_lit_km(fit.path, views))), views, tracks)
     if views:
         fit.recut()
         fit = _with_likelier_cuts(fit)
@@ -129,11 +134,11 @@ def _fitted(ends_km: Array, views: list[View], tracks: list[SightLines]) -> Solu
         if fit.run(8, 0.15) <= 1 and not tracks:
             break
     # The fit may have crept over to the rival since, and then the speed that it left is the other one.
-    return _with_errors(fit, max(rivals, key=lambda speed: abs(speed - _mean_speed_kms(fit)), default=None))
+    return _with_errors(fit, max(aliases, key=lambda speed: abs(speed - _mean_speed_kms(fit)), default=None))
 
 
-def _with_errors(fit: Fit, rival_speed_kms: float | None) -> Solution:
-    values, covariance = fit.values, fit.sober_covariance()
+def _with_errors(fit: Fit, alias_speed_kms: float | None) -> Solution:
+    values, covariance = fit.values, fit.debiased_covariance()
     if not (np.isfinite(values).all() and np.isfinite(covariance).all()):
         raise UnsolvableError("the fit did not converge; the stations may have seen different meteors", Reason.NO_PATH)
     covariance[:N_PATH, :N_PATH] += fit.extra_covariance()
@@ -142,11 +147,11 @@ def _with_errors(fit: Fit, rival_speed_kms: float | None) -> Solution:
         if abs(values[DECELERATION] - fit.values[DECELERATION]) > REFIT_DECELERATION:
             values = fit.held_at_deceleration(values)
     path, covariance = fit.path.with_values(values[:N_PATH]), covariance[: fit.n_shared, : fit.n_shared]
-    solution = Solution(fit, path, covariance, rival_speed_kms)
+    solution = Solution(fit, path, covariance, alias_speed_kms)
     if fit.curve:
-        covariance[:N_PATH, :N_PATH] *= nonlinear_widening(path, covariance, solution.convergence_deg)
+        covariance[:N_PATH, :N_PATH] *= nonlinear_inflation(path, covariance, solution.convergence_deg)
     if fit.timed and not any(term.lines.start_utc for term in solution.track_terms):
-        error = np.hypot(shutter_speed_err(path, solution.views), alias_speed_err(path, rival_speed_kms))
+        error = np.hypot(shutter_speed_err(path, solution.views), alias_speed_err(path, alias_speed_kms))
         covariance[INVERSE_SPEED, INVERSE_SPEED] += (error * values[INVERSE_SPEED]) ** 2
     return solution
 
@@ -166,7 +171,7 @@ def _lit_km(path: Path, views: list[View]) -> Array:
     side_on = [view for view in views if px_per_km[view] > SIDE_ON_FRACTION * max(px_per_km.values())]
     ends = [(view, np.vstack([cutout.ends_px for cutout in view.cutouts])) for view in side_on]
     places = np.concatenate(
-        [s[norm(view.pixels(path.position_km(s)) - xy[:, None]).argmin(axis=1)] for view, xy in ends]
+        [s[norm(view.observer.pixels(path.position_km(s)) - xy[:, None]).argmin(axis=1)] for view, xy in ends]
     )
     return np.array([min(places.min(), 0.3 * path.length_km), max(places.max(), 0.7 * path.length_km)])
 
@@ -181,9 +186,9 @@ def _searched(path: Path, views: list[View], tracks: list[SightLines]) -> tuple[
     timings = _timings(views, profiles, path, bool(timed))
     curve = _curve(views, profiles, extent_km, timings[0].inverse_speed_s_km if timings else None) if views else None
     fits = [_started(path, timing, curve, views, profiles, tracks) for timing in timings]
-    if not timings or timings[0].gain < SURE_CHI2_GAIN:
+    if not timings or timings[0].delta_chi2 < SURE_DELTA_CHI2:
         unchopped = _started(path, None, curve, views, profiles, tracks)
-        fits = [fit for fit in fits if fit.cost < unchopped.cost - LEAST_CHI2_GAIN] or [unchopped]
+        fits = [fit for fit in fits if fit.cost < unchopped.cost - LEAST_DELTA_CHI2] or [unchopped]
     return _best(fits)
 
 
@@ -197,14 +202,14 @@ def _timings(views: list[View], profiles: list[Profiles], path: Path, roughly_kn
     found = search_speed(chopped, path, speeds_kms) if chopped else []
     plain = (
         bool(found)
-        and found[0].gain > 3 * SURE_CHI2_GAIN
+        and found[0].delta_chi2 > 3 * SURE_DELTA_CHI2
         and _n_cycles(found[0].mean_inverse_speed, chopped) > MANY_CYCLES
     )
     if chopped and whole and not plain:
         guided = search_speed(chopped, path, speeds_kms, whole[0])[:2]
         others = [t for t in found if all(abs(t.mean_inverse_speed / g.mean_inverse_speed - 1) > 0.06 for g in guided)]
         # Only the search by itself can vouch for breaks: against another view, cloud would pass for them.
-        found = [replace(timing, gain=found[0].gain if found else 0) for timing in guided + others[:2]]
+        found = [replace(timing, delta_chi2=found[0].delta_chi2 if found else 0) for timing in guided + others[:2]]
     return found
 
 
@@ -214,20 +219,20 @@ def _n_cycles(inverse_speed_s_km: float, chopped: list[tuple[Profiles, Shutter]]
 
 def _curve(
     views: list[View], profiles: list[Profiles], extent_km: tuple[float, float], inverse_speed: float | None
-) -> Curve:
+) -> LightCurveSpline:
     """Knots close enough for a flare, where the meteor is bright enough to show one and the PSF allows."""
     knot_s = BRIGHT_KNOT_S if max(view.snr for view in views) > BRIGHT_SNR else KNOT_S
     knot_km = max(
         knot_s / (inverse_speed or 1 / ASSUMED_SPEED_KMS),
         KNOT_BLURS * min(profile.blur_km.mean() for profile in profiles),
     )
-    return Curve(*extent_km, int(np.clip((extent_km[1] - extent_km[0]) / knot_km, 6, MOST_SPANS)))
+    return LightCurveSpline(*extent_km, int(np.clip((extent_km[1] - extent_km[0]) / knot_km, 6, MOST_SPANS)))
 
 
 def _started(
     path: Path,
     timing: Timing | None,
-    curve: Curve | None,
+    curve: LightCurveSpline | None,
     views: list[View],
     profiles: list[Profiles],
     tracks: list[SightLines],
@@ -264,7 +269,7 @@ def _best(fits: list[Fit]) -> tuple[Fit, list[float]]:
     best, *others = sorted(fits, key=lambda fit: fit.cost + INTERSTELLAR_CHI2 * noise * unbound[fit])
     speeds = [_mean_speed_kms(fit) for fit in (best, *others)]
     close = (v for fit, v in zip(others, speeds[1:]) if fit.cost < best.cost + AMBIGUOUS_CHI2 * best.noise())
-    return best, next(([v, speeds[0]] for v in close if abs(v / speeds[0] - 1) > RIVAL_SPEED_FRACTION), [])
+    return best, next(([v, speeds[0]] for v in close if abs(v / speeds[0] - 1) > ALIAS_SPEED_FRACTION), [])
 
 
 def _mean_speed_kms(fit: Fit) -> float:

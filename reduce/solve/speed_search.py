@@ -16,7 +16,7 @@ STEP_CYCLES = 0.12
 """From one trial speed to the next, the last break moves by this much."""
 LEAST_PERIOD_BLURS, LEAST_GUIDED_PERIOD_BLURS = 2.6, 2.2
 """Breaks closer than this many widths of the PSF are blurred out."""
-RIVAL_CHI2 = 14.0
+ALIAS_CHI2 = 14.0
 """Generous, since the search's model is rough. The fit to the pixels decides between rivals."""
 _SHAPE_SIGMA = 0.3
 """A light curve departs from its running mean by about this fraction, however bright it is."""
@@ -31,7 +31,7 @@ class Timing:
     phases: tuple[float, ...]
     """Of each shutter at the begin point, in cycles."""
     chi2: float
-    gain: float
+    delta_chi2: float
     """By how much the breaks lower the chi-square."""
 
     @property
@@ -107,16 +107,18 @@ def search_speed(
     inverse_speed, step = _trial_speeds(trails, speeds_kms, bool(whole))
     if len(inverse_speed) < 2:
         return []
-    chi2, gain = _costs(trails, path, inverse_speed, 0)
-    dips = np.flatnonzero((chi2 <= np.append(np.inf, chi2[:-1])) & (chi2 < np.append(chi2[1:], np.inf)) & (gain > 0))
-    chosen = {*dips[np.argsort(chi2[dips])[:2]], *dips[np.argsort(-gain[dips])[:2]]}
+    chi2, delta_chi2 = _costs(trails, path, inverse_speed, 0)
+    dips = np.flatnonzero(
+        (chi2 <= np.append(np.inf, chi2[:-1])) & (chi2 < np.append(chi2[1:], np.inf)) & (delta_chi2 > 0)
+    )
+    chosen = {*dips[np.argsort(chi2[dips])[:2]], *dips[np.argsort(-delta_chi2[dips])[:2]]}
     found = sorted(
         (_refined(trails, path, inverse_speed[i], step) for i in sorted(chosen)), key=lambda timing: timing.chi2
     )
     kept: list[Timing] = []
-    for timing in (timing for timing in found if timing.gain > 4):
+    for timing in (timing for timing in found if timing.delta_chi2 > 4):
         apart = all(abs(timing.mean_inverse_speed - other.mean_inverse_speed) > 4 * step for other in kept)
-        if apart and (not kept or timing.chi2 < 1.25 * kept[0].chi2 + RIVAL_CHI2):
+        if apart and (not kept or timing.chi2 < 1.25 * kept[0].chi2 + ALIAS_CHI2):
             kept.append(timing)
     return kept[:3]
 
@@ -130,9 +132,9 @@ def speed_costs(
     if len(coarse) < 2:
         return np.empty(0), np.empty(0)
     inverse_speed = np.linspace(coarse[0], coarse[-1], max(len(coarse), 400))
-    chi2, gain = _costs(trails, path, inverse_speed, path.values[DECELERATION])
+    chi2, delta_chi2 = _costs(trails, path, inverse_speed, path.values[DECELERATION])
     # With no guide the light curve is a mean over one period, so close breaks fit anything. Only their gain compares.
-    return 1 / inverse_speed, chi2 if whole else -gain
+    return 1 / inverse_speed, chi2 if whole else -delta_chi2
 
 
 def _trial_speeds(trails: list[_Trail], speeds_kms: tuple[float, float], is_guided: bool) -> tuple[Array, float]:

@@ -6,7 +6,7 @@ from typing import Any
 
 from sposhcat.catalogue.records import as_row
 from sposhcat.catalogue.rows import Connection, Row, among, grouped
-from sposhcat.reduce.core.loading import by_spell
+from sposhcat.reduce.core.loading import by_time_span
 from sposhcat.reduce.core.outcomes import Outcome
 from sposhcat.reduce.core.sources import Task, loaded, loaded_together, results_of, setting
 from sposhcat.reduce.core.stage import Finished, Stage, replace_event_rows
@@ -84,7 +84,7 @@ SOLVE = Stage(
     version=3,
     plan=_PLAN,
     given=SolveInput(
-        detections=loaded_together("digest", by_spell(_detections)),
+        detections=loaded_together("digest", by_time_span(_detections)),
         tracks=loaded_together("digest", _tracks),
         clock_offsets_s=loaded("clock_offsets", lambda _db, _task, offsets: dict(offsets or ())),
         shutters=loaded_together("shutters", _shutters),

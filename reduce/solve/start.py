@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sposhcat.model.light_curve import USUAL_ROUGHNESS, Curve
+from sposhcat.model.light_curve import USUAL_ROUGHNESS, LightCurveSpline
 from sposhcat.model.path import Path
 from sposhcat.reduce.solve.camera_parameters import CLOUDY_GAIN_STEP, CUTS, GAINS, PHASE
 from sposhcat.reduce.solve.exposure import UNCUT_KM
@@ -21,7 +21,7 @@ GAIN_RANGE = 0.02, 50.0
 class _Strand:
     """One camera's profiles, with the shutter as they would show it."""
 
-    def __init__(self, term: PixelTerm, path: Path, curve: Curve) -> None:
+    def __init__(self, term: PixelTerm, path: Path, curve: LightCurveSpline) -> None:
         self.term, self.profiles, self.matrix = term, term.profiles, curve.matrix(term.s)
         self.chop = np.full(len(term.s), term.view.shutter.duty_cycle if term.view.shutter else 1.0)
         self.speed_kms = float(path.speed_kms(np.array(path.length_km / 2)))
@@ -38,7 +38,7 @@ class _Strand:
         return np.asarray(self.chop * (self.matrix @ light))
 
 
-def first_light(terms: list[PixelTerm], path: Path, curve: Curve) -> Array:
+def first_light(terms: list[PixelTerm], path: Path, curve: LightCurveSpline) -> Array:
     """Also sets the terms' gains and cuts. The camera that sees the meteor brightest sets the scale."""
     strands = [_Strand(term, path, curve) for term in terms]
     for _ in range(3):
@@ -60,13 +60,13 @@ def first_light(terms: list[PixelTerm], path: Path, curve: Curve) -> Array:
     return np.asarray(light * reference.gain)
 
 
-def cuts_km(term: PixelTerm, path: Path, curve: Curve, light: Array) -> Array:
+def cuts_km(term: PixelTerm, path: Path, curve: LightCurveSpline, light: Array) -> Array:
     """Found again, once the shutter's timing is exact."""
     strand = _Strand(term, path, curve)
     return _cuts_km(strand, term.gain(term.values) * strand.model(light), rough=False)
 
 
-def _shared_light(strands: list[_Strand], curve: Curve) -> Array:
+def _shared_light(strands: list[_Strand], curve: LightCurveSpline) -> Array:
     designs = [(strand.gain * strand.chop)[:, None] * strand.matrix for strand in strands]
     normal = sum((design.T * strand.weight) @ design for design, strand in zip(designs, strands))
     projection = sum((strand.weight * strand.light) @ design for design, strand in zip(designs, strands))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sposhcat.model.parameters import MEASURED, Layout, Parameter
+from sposhcat.model.parameters import MEASURED, Parameter, ParameterLayout
 from sposhcat.model.path import N_PATH, PATH, Path
 from sposhcat.reduce.solve.resampling import stretches_of
 from sposhcat.reduce.solve.sight_lines import SightLines
@@ -24,7 +24,7 @@ FIRST_ERROR_RAD = 3 * USUAL_ERROR_RAD
 CLEAR_DECELERATIONS = 0.3, 20.0
 """A first fit that finds less starts from a steady speed, and one that finds more has failed."""
 
-TRACK = Layout()
+TRACK = ParameterLayout()
 CLOCK = TRACK.one(Parameter("s: the time of the begin point on the camera's clock", 0, 1000))
 ACROSS = TRACK.block(2, Parameter("rad: the astrometry's error across the trail, at each end", 0, MEASURED))
 ALONG = TRACK.block(2, Parameter("rad: the same along the trail", 0, MEASURED))

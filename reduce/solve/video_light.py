@@ -22,13 +22,13 @@ def video_light(term: TrackTerm, path: Path) -> PointLight | None:
     trail, frames = cutout.trails[0], np.sort(np.concatenate([trail.pick_frame for trail in cutout.trails]))
     s_km = term.places_km(path)
     reach_km = path.speed_kms(s_km) / trail.video_rate_hz
-    dashes_px = view.pixels(path.position_km(s_km[:, None] + reach_km[:, None] * [-0.5, 0.5]))
+    dashes_px = view.observer.pixels(path.position_km(s_km[:, None] + reach_km[:, None] * [-0.5, 0.5]))
     picks_px = term.lines.xy_px
     counts, error = np.transpose(
         [_counts(view, cutout, frame, xy, dash[1] - dash[0]) for frame, xy, dash in zip(frames, picks_px, dashes_px)]
     )
     # The zero point is that of stars in the file's mean frame, per second of the whole file.
-    response = view.response_dn_s(path.position_km(s_km)) * trail.exposure_s
+    response = view.observer.response_dn_s(path.position_km(s_km)) * trail.exposure_s
     saturated = np.isin(frames, cutout.peak_frame[cutout.saturated])
     return PointLight(Photometer.of(view), s_km, counts / response, error / response, saturated)
 
@@ -41,7 +41,7 @@ def _counts(view: View, cutout: Cutout, frame: int, middle_px: Array, step_px: A
     count = int(norm(step_px) / sigma_px) + 1
     from_samples = offsets[own] - np.multiply.outer((np.arange(count) + 0.5) / count - 0.5, step_px)[:, None]
     model = view.calibration.psf_at(middle_px, from_samples[..., 0], from_samples[..., 1]).mean(axis=0)
-    usable, light = ~cutout.saturated[own], patch.light[own]
+    usable, light = ~cutout.saturated[own], patch.net_counts[own]
     lost = 1 - model[usable].sum() / model.sum() if model.sum() > 0 else 1.0
     if not usable.all() and (lost > MOST_SATURATED or model[usable].sum() < 0.01):
         return np.inf, np.nan

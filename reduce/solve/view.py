@@ -5,16 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from sposhcat.camera.calibration import Calibration
+from sposhcat.camera.calibration import Calibration, Losses
 from sposhcat.camera.saturation import even_level_dn, uneven_level_dn, with_bleeding
 from sposhcat.camera.shutter import Shutter
+from sposhcat.model.observer import Observer
 from sposhcat.model.path import Path
 from sposhcat.reduce.detect.patch import Patch
 from sposhcat.reduce.measure.known_stars import without_stars
 from sposhcat.reduce.pair.records import Detection
-from sposhcat.sky.earth import SPIN_RAD_S
-from sposhcat.sky.stars import STANDARD_RANGE_KM
-from sposhcat.sky.vectors import Array, norm, rotation_matrix
+from sposhcat.sky.vectors import Array, norm
 
 MARGIN_PX = 14.0
 """The model runs this far past the ends that were detected, to take in the light that was too faint to trace."""
@@ -47,7 +46,7 @@ class Cutout:
         peak_frame = np.concatenate([more.get("peak_frame", 0 * p.x) for p, more in zip(patches, extras)])
         once = np.unique(patch.y * 65536 + patch.x, return_index=True)[1]
         patch, lift_dn = patch.subset(once), float(extras[0].get("lift_dn", 0))
-        patch = replace(patch, light=patch.light + lift_dn, background=patch.background - lift_dn)
+        patch = replace(patch, net_counts=patch.net_counts + lift_dn, background=patch.background - lift_dn)
         saturated, patch = _saturated(patch, trails, calibration), patch.linearised(calibration.response)
         if "holds_stars" in extras[0]:
             patch = without_stars(patch, calibration, trails[0].frame_start_utc, trails[0].exposure_s)
@@ -56,7 +55,9 @@ class Cutout:
     @property
     def saturates_itself(self) -> bool:
         """Rather than only crossing a saturated star."""
-        return bool(np.any(self.saturated & (self.patch.light > 0.3 * (self.patch.light + self.patch.background))))
+        return bool(
+            np.any(self.saturated & (self.patch.net_counts > 0.3 * (self.patch.net_counts + self.patch.background)))
+        )
 
     @property
     def ends_px(self) -> Array:
@@ -64,14 +65,18 @@ class Cutout:
 
 
 def _saturated(patch: Patch, trails: list[Detection], calibration: Calibration) -> Array:
-    counts_dn, noise_dn = patch.light + patch.background, float(np.sqrt(patch.variance.min()))
-    level_dn = trails[0].setup.saturation_dn or even_level_dn(counts_dn, patch.light, noise_dn, calibration.is_linear)
+    counts_dn, noise_dn = patch.net_counts + patch.background, float(np.sqrt(patch.variance.min()))
+    level_dn = trails[0].setup.saturation_dn or even_level_dn(
+        counts_dn, patch.net_counts, noise_dn, calibration.is_linear
+    )
     saturated = counts_dn > SATURATING_FRACTION * (level_dn or np.inf)
     if not trails[0].setup.saturation_dn:
         line, linear = max(trails, key=lambda trail: trail.snr).line, patch.linearised(calibration.response)
         (along, across), sigma_px = line.coordinates(patch.x, patch.y), float(calibration.psf_sigma_px(line.middle))
-        level_dn = uneven_level_dn(along, across / sigma_px, linear.light, np.sqrt(linear.variance.min()), sigma_px)
-        blunted = linear.light > (level_dn or np.inf)
+        level_dn = uneven_level_dn(
+            along, across / sigma_px, linear.net_counts, np.sqrt(linear.variance.min()), sigma_px
+        )
+        blunted = linear.net_counts > (level_dn or np.inf)
         # An even limit explains the plateau unless most of that lies below it.
         saturated = saturated | blunted if blunted.sum() > 3 * saturated.sum() else saturated
     spills = saturated.sum() > FEWEST_TO_BLEED and calibration.is_linear
@@ -123,36 +128,17 @@ class View:
         return self.calibration.zero_point_at(self.first.start_utc)
 
     @cached_property
-    def ecef_to_enu(self) -> Array:
-        return self.calibration.site.ecef_to_enu @ rotation_matrix(-SPIN_RAD_S * self.clock_offset_s)
-
-    def enu_and_range_km(self, position_km: Array) -> tuple[Array, Array]:
-        offset = (position_km - self.calibration.site.ecef_km) @ self.ecef_to_enu.T
-        range_km = norm(offset)
-        return offset / range_km[..., None], range_km
-
-    def pixels(self, position_km: Array) -> Array:
-        enu, range_km = self.enu_and_range_km(position_km)
-        return self.calibration.pixels_of(enu, range_km * enu[..., 2])
-
-    def response_dn_s(self, position_km: Array) -> Array:
-        """Counts a second from absolute magnitude 0 with the shutter open.
-
-        The stars were seen for only a fraction of the time.
-        """
-        enu, range_km = self.enu_and_range_km(position_km)
-        mag = (
-            self.zero_point[0] - self.calibration.loss_mag(enu, self.v_i)
-            if self.zero_point
-            else STAND_IN_ZERO_POINT_MAG
-        )
-        return np.asarray(
-            10 ** (0.4 * mag) * (STANDARD_RANGE_KM / range_km) ** 2 / (self.shutter.duty_cycle if self.shutter else 1)
-        )
+    def observer(self) -> Observer:
+        if self.zero_point:
+            return Observer(self.calibration, self.shutter, self.zero_point[0], self.v_i, self.clock_offset_s)
+        without_losses = replace(self.calibration, losses=Losses())
+        return Observer(without_losses, self.shutter, STAND_IN_ZERO_POINT_MAG, self.v_i, self.clock_offset_s)
 
     def px_per_km(self, path: Path) -> Array:
         return (
-            norm(np.diff(self.pixels(path.position_km(np.linspace(0, path.length_km, 9))), axis=0)) * 8 / path.length_km
+            norm(np.diff(self.observer.pixels(path.position_km(np.linspace(0, path.length_km, 9))), axis=0))
+            * 8
+            / path.length_km
         )
 
     def samples_km(self, path: Path, first_km: float, last_km: float) -> Array:

@@ -6,9 +6,10 @@ from sposhcat.camera.calibration import Calibration
 from sposhcat.catalogue.rows import grouped
 from sposhcat.errors import Reason
 from sposhcat.reduce.core.outcomes import Done, Outcome, Rejected
-from sposhcat.reduce.pair.planes import common_chord
+from sposhcat.reduce.pair.planes import solve_intersecting_planes
 from sposhcat.reduce.pair.records import Detection
 from sposhcat.reduce.pair.sightings import Sighting, joined, sighting_of
+from sposhcat.reduce.shutter.records import shutter_at
 from sposhcat.reduce.solve.clocks import clock_offsets
 from sposhcat.reduce.solve.flags import judge
 from sposhcat.reduce.solve.light import light_curve, peak_and_mass, point_curve, point_peak_and_mass
@@ -60,7 +61,9 @@ def views_of(given: SolveInput) -> list[View]:
 def solution_of(given: SolveInput, views: list[View] | None = None) -> Solution:
     trails = grouped(given.detections, lambda detection: detection.station)
     sightings = [*map(sighting_of, given.tracks), *map(_whole_sighting, trails.values())]
-    return solve(common_chord(sightings).ends_km, views or views_of(given), list(map(of_track, given.tracks)))
+    return solve(
+        solve_intersecting_planes(sightings).ends_km, views or views_of(given), list(map(of_track, given.tracks))
+    )
 
 
 def _whole_sighting(trails: list[Detection]) -> Sighting:
@@ -81,7 +84,6 @@ def _view(trails: list[Detection], clock_offset_s: float, given: SolveInput) -> 
     frames = grouped((t for t in trails if not _moved(t, calibration)), lambda trail: trail.frame_start_utc)
     cutouts = [Cutout.of(own, calibration) for _, own in sorted(frames.items())]
     first = cutouts[0].trails[0]
-    shutter = None if first.pick_frame else first.setup.shutter
-    if shutter and (measured := given.shutters.get(first.station)):
-        shutter = measured.applied_to(shutter, after(first.start_utc, first.exposure_s / 2))
+    declared = None if first.pick_frame else first.setup.shutter
+    shutter = shutter_at(declared, given.shutters.get(first.station), after(first.start_utc, first.exposure_s / 2))
     return View(calibration, cutouts, clock_offset_s, given.meteor_v_i, shutter)

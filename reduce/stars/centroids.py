@@ -10,7 +10,7 @@ def windowed(stamps: Stamps, sigma_px: float) -> tuple[Array, Array, Array]:
     """Centre, flux and variance along x and y under a Gaussian window that follows the centre."""
     grid = np.stack([stamps.columns, stamps.rows], axis=1).astype(float)
     start = grid.mean(axis=2)
-    xy, light = start, stamps.light.astype(float)
+    xy, light = start, stamps.net_counts.astype(float)
     for _ in range(5):
         offset = grid - xy[:, :, None]
         window = np.exp(-0.5 * (offset / sigma_px) ** 2)

@@ -26,7 +26,7 @@ class StarsInput:
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class StarSample:
     """The sources in a short stack of frames, brightest first. Fluxes are per second."""
 
     frame_id: str

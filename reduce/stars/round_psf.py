@@ -14,7 +14,7 @@ OUTLIER_SIGMA = 3.0
 def fit_round_psf(stamps: Stamps, xy: Array, sigma_px: float, shape: tuple[int, ...]) -> Psf:
     if len(xy) < FEWEST_FOR_ROUND:
         return Psf(sigma_px)
-    light = _levelled(stamps.light)
+    light = _levelled(stamps.net_counts)
     error = np.hypot(stamps.noise, 0.01 * stamps.peak)[:, None]
     start, prior_width = np.array([sigma_px, 0.0, 0.1, 2.2]), np.array([1.0, 0.2, 0.1, 0.3])
 

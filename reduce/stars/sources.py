@@ -21,7 +21,7 @@ THRESHOLD_SIGMA = 5.0
 
 
 @dataclass(frozen=True, eq=False)
-class Field:
+class MeasuredSources:
     sources: Array
     """Brightest first: x, y, position error, rough flux, and aperture flux or NaN."""
     psf: Psf | None
@@ -31,7 +31,7 @@ class Field:
     """Of the sources that have an aperture flux, in their order."""
 
 
-def measure_field(image: Array, sky_mask: Array | None = None, saturation_dn: float | None = None) -> Field:
+def measure_field(image: Array, sky_mask: Array | None = None, saturation_dn: float | None = None) -> MeasuredSources:
     known = np.isfinite(image)
     image = image if known.all() else np.where(known, image, np.median(image[known]) if known.any() else 0)
     image = mended(image)
@@ -39,13 +39,13 @@ def measure_field(image: Array, sky_mask: Array | None = None, saturation_dn: fl
     ceiling = min(saturation_dn or np.inf, image.max() - 0.1 * (image.max() - np.median(image[::16, ::16])))
     sigma_px = _typical_width(Stamps.cut(image, peaks[:500], 7), ceiling)
     if sigma_px is None:
-        return Field(np.empty((0, 5)), None, None)
+        return MeasuredSources(np.empty((0, 5)), None, None)
     stamps = Stamps.cut(image, peaks, max(4, int(np.ceil(4 * sigma_px))))
     stamps = stamps.subset((stamps.peak > 0) & (stamps.beside_peak > 0.3 * np.exp(-0.5 / sigma_px**2)))
     xy, flux, starlike = centroids(stamps, sigma_px)
     order = np.flatnonzero(starlike)[np.argsort(-flux[starlike], kind="stable")]
     if len(order) < 5:
-        return Field(np.empty((0, 5)), None, None)
+        return MeasuredSources(np.empty((0, 5)), None, None)
     stamps, xy, flux = stamps.subset(order), xy[order], flux[order]
     flux_noise = stamps.noise * np.sqrt(4 * np.pi) * sigma_px
     unsaturated = np.flatnonzero(stamps.peak + stamps.sky < ceiling)
@@ -58,7 +58,7 @@ def measure_field(image: Array, sky_mask: Array | None = None, saturation_dn: fl
     if wide:
         aperture[lit] = wide.aperture_flux(xy[lit], psf, image.shape)
     sources = np.column_stack([xy, place_error_px(stamps, flux, sigma_px), flux, aperture])
-    return Field(sources, psf, float(flux_noise), wide)
+    return MeasuredSources(sources, psf, float(flux_noise), wide)
 
 
 def _peaks(image: Array, sky_mask: Array | None) -> Array:

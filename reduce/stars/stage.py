@@ -13,7 +13,7 @@ from sposhcat.reduce.core.loading import FRAMES_OF_TASKS, MASK, around_tasks, fr
 from sposhcat.reduce.core.outcomes import Outcome
 from sposhcat.reduce.core.sources import Task, loaded_together, planned, remembered
 from sposhcat.reduce.core.stage import Finished, Stage, delete_rows
-from sposhcat.reduce.stars.records import Sample, StarsInput
+from sposhcat.reduce.stars.records import StarSample, StarsInput
 from sposhcat.reduce.stars.stamps import Stamps
 
 _PLAN = """
@@ -23,20 +23,20 @@ _PLAN = """
 """
 
 
-def samples_of(db: Connection, names: list[str]) -> list[Sample]:
+def samples_of(db: Connection, names: list[str]) -> list[StarSample]:
     """Of some tasks, in order of time."""
     return [_sample(row) for row in fetch(db, f"FROM star_samples WHERE {among('unit')} ORDER BY time_utc", [names])]
 
 
-def _sample(row: Row) -> Sample:
+def _sample(row: Row) -> StarSample:
     """Format 1 stored the sources alone."""
     arrays = unpack(row["sources"])
     stamps = Stamps.of(arrays["centres"], arrays["stamps"]) if "stamps" in arrays else None
     psf, exposure_s = Psf(*row["psf"]) if row["psf"] else None, float(arrays.get("exposure_s", 1))
-    return from_row(Sample, row, sources=arrays["sources"], psf=psf, exposure_s=exposure_s, stamps=stamps)
+    return from_row(StarSample, row, sources=arrays["sources"], psf=psf, exposure_s=exposure_s, stamps=stamps)
 
 
-def _row(sample: Sample) -> Row:
+def _row(sample: StarSample) -> Row:
     row = as_row(sample)
     arrays = {"sources": row.pop("sources"), "exposure_s": np.array(row.pop("exposure_s"))}
     if stamps := row.pop("stamps"):
@@ -50,7 +50,7 @@ def _holding_samples(db: Connection, tasks: list[Task]) -> list[bool]:
     return [(task.name,) in found for task in tasks]
 
 
-def _store(db: Connection, finished: Finished[list[Sample]]) -> None:
+def _store(db: Connection, finished: Finished[list[StarSample]]) -> None:
     delete_rows(db, "star_samples", [task.name for task, _ in finished])
     rows = [_row(s) | {"unit": task.name, "station": task.station} for task, done in finished for s in done.result]
     insert(db, "star_samples", rows)
@@ -65,7 +65,7 @@ def _follow(db: Connection, tasks: list[Task]) -> int:
     return int(scalar(db, statement, span_of(tasks)))
 
 
-def _work() -> Callable[[StarsInput], Outcome[list[Sample]]]:
+def _work() -> Callable[[StarsInput], Outcome[list[StarSample]]]:
     from sposhcat.reduce.stars.work import sample_block
 
     return sample_block

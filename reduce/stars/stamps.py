@@ -18,7 +18,7 @@ class Stamps:
 
     columns: Array
     rows: Array
-    light: Array
+    net_counts: Array
     sky: Array
 
     @classmethod
@@ -40,21 +40,23 @@ class Stamps:
     @classmethod
     def joined(cls, parts: list["Stamps"]) -> "Stamps":
         """Trimmed to the size of the smallest."""
-        side = min(part.light.shape[1] for part in parts)
-        middles = [slice((part.light.shape[1] - side) // 2, (part.light.shape[1] + side) // 2) for part in parts]
-        trimmed = [(p.columns[:, m], p.rows[:, m], p.light[:, m, m], p.sky) for p, m in zip(parts, middles)]
+        side = min(part.net_counts.shape[1] for part in parts)
+        middles = [
+            slice((part.net_counts.shape[1] - side) // 2, (part.net_counts.shape[1] + side) // 2) for part in parts
+        ]
+        trimmed = [(p.columns[:, m], p.rows[:, m], p.net_counts[:, m, m], p.sky) for p, m in zip(parts, middles)]
         return cls(*map(np.concatenate, zip(*trimmed)))
 
     def subset(self, index: Array | slice) -> "Stamps":
-        return Stamps(self.columns[index], self.rows[index], self.light[index], self.sky[index])
+        return Stamps(self.columns[index], self.rows[index], self.net_counts[index], self.sky[index])
 
     def linearised(self, response: Response) -> "Stamps":
         sky = response.linear(self.sky)
-        return replace(self, light=response.linear(self.counts_dn) - sky[:, None, None], sky=sky)
+        return replace(self, net_counts=response.linear(self.counts_dn) - sky[:, None, None], sky=sky)
 
     @property
     def counts_dn(self) -> Array:
-        return self.light + self.sky[:, None, None]
+        return self.net_counts + self.sky[:, None, None]
 
     @property
     def centres(self) -> Array:
@@ -63,26 +65,28 @@ class Stamps:
     @property
     def noise(self) -> float:
         """Rounding alone gives whole counts a noise of 0.29, which a median can miss."""
-        return max(robust_sigma(self.light[:, 0]), 0.5 * float(np.abs(self.light[:, 0]).mean()), 1e-12)
+        return max(robust_sigma(self.net_counts[:, 0]), 0.5 * float(np.abs(self.net_counts[:, 0]).mean()), 1e-12)
 
     @property
     def peak(self) -> Array:
-        middle = self.light.shape[1] // 2
-        return self.light[:, middle, middle]
+        middle = self.net_counts.shape[1] // 2
+        return self.net_counts[:, middle, middle]
 
     @property
     def beside_peak(self) -> Array:
         """Light beside the peak over the peak's, along the axis where that is less: near 0 for a hot pixel."""
-        m, light = self.light.shape[1] // 2, self.light
-        beside = np.minimum(light[:, m, m - 1] + light[:, m, m + 1], light[:, m - 1, m] + light[:, m + 1, m])
+        m, net_counts = self.net_counts.shape[1] // 2, self.net_counts
+        beside = np.minimum(
+            net_counts[:, m, m - 1] + net_counts[:, m, m + 1], net_counts[:, m - 1, m] + net_counts[:, m + 1, m]
+        )
         return beside / np.maximum(2 * self.peak, 1e-20)
 
     def aperture_flux(self, xy_px: Array, psf: Psf, shape: tuple[int, ...]) -> Array:
         """With the light outside the aperture added back."""
-        radius_px = min(max(2.0, APERTURE_SIGMAS * psf.sigma_px), self.light.shape[1] // 2 - 1)
-        flux = (self.light * circle_overlaps(self.columns - xy_px[:, :1], self.rows - xy_px[:, 1:], radius_px)).sum(
-            (1, 2)
-        )
+        radius_px = min(max(2.0, APERTURE_SIGMAS * psf.sigma_px), self.net_counts.shape[1] // 2 - 1)
+        flux = (
+            self.net_counts * circle_overlaps(self.columns - xy_px[:, :1], self.rows - xy_px[:, 1:], radius_px)
+        ).sum((1, 2))
         return flux / psf.enclosed(radius_px, psf.sigma_at(xy_px, shape[1], shape[0]))
 
 

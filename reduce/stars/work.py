@@ -6,8 +6,8 @@ from sposhcat.catalogue.masks import sky_of
 from sposhcat.images.frame import Frame
 from sposhcat.images.pixels import Pixels
 from sposhcat.reduce.core.outcomes import Done, Outcome
-from sposhcat.reduce.core.reading import FrameReader, Pictures
-from sposhcat.reduce.stars.records import APERTURE_FLUX, ROUGH_FLUX, Sample, StarsInput
+from sposhcat.reduce.core.reading import DistinctFrames, FrameReader
+from sposhcat.reduce.stars.records import APERTURE_FLUX, ROUGH_FLUX, StarSample, StarsInput
 from sposhcat.reduce.stars.sources import measure_field
 from sposhcat.sky.timescales import after, seconds_between
 from sposhcat.sky.vectors import Array
@@ -17,7 +17,7 @@ STACK_S = 12.0
 """The sky turns by 3 arcminutes in this time, well under the width of a star."""
 
 
-def sample_block(given: StarsInput) -> Outcome[list[Sample]]:
+def sample_block(given: StarsInput) -> Outcome[list[StarSample]]:
     """A sample at the start of every other block; and at a run's start and end, so that no move goes unnoticed."""
     reader, frames = FrameReader(), given.frames
     if not (given.sampled or given.ends_run):
@@ -34,9 +34,9 @@ def sample_block(given: StarsInput) -> Outcome[list[Sample]]:
 
 def sample_of(
     frames: list[Frame], reader: FrameReader, mask: Array | None, saturation_dn: float | None
-) -> Sample | None:
+) -> StarSample | None:
     """From the first few frames that hold a picture of their own."""
-    used, images = _stack(frames, Pictures(reader))
+    used, images = _stack(frames, DistinctFrames(reader))
     if not used:
         return None
     mask = mask if mask is not None and mask.shape == used[0].shape else None
@@ -44,7 +44,7 @@ def sample_of(
     first, exposure_s = min(used, key=lambda frame: frame.start_utc), float(np.mean([f.exposure_s for f in used]))
     later_s = np.mean([seconds_between(first.start_utc, frame.start_utc) for frame in used])
     field.sources[:, [ROUGH_FLUX, APERTURE_FLUX]] /= exposure_s
-    return Sample(
+    return StarSample(
         first.frame_id,
         after(first.start_utc, later_s + exposure_s / 2),
         first.start_utc,
@@ -69,7 +69,7 @@ def _mean(images: list[Pixels]) -> Array:
     return total
 
 
-def _stack(frames: list[Frame], pictures: Pictures) -> tuple[list[Frame], list[Pixels]]:
+def _stack(frames: list[Frame], pictures: DistinctFrames) -> tuple[list[Frame], list[Pixels]]:
     used, images = list[Frame](), list[Pixels]()
     for frame in frames:
         if used and (len(used) == STACK_FRAMES or not _stacks_with(used[0], frame, images[0].linear)):

@@ -43,14 +43,3 @@ class Psf:
         """The fraction of a source's light inside a circle."""
         core, halo = (np.exp(-0.5 * (radius_px / s) ** 2) for s in (sigma_px, self.halo_ratio * sigma_px))
         return 1 - (1 - self.halo_fraction) * core - self.halo_fraction * halo
-
-    def render(self, xy_px: Array, counts: Array, sigma_px: Array, shape: tuple[int, int]) -> Array:
-        """An image of point sources."""
-        height, width = shape
-        reach = int(np.ceil(3.5 * self.halo_ratio * np.max(sigma_px, initial=0.5)))
-        offsets = np.arange(-reach, reach + 1)
-        columns, rows = (np.rint(xy_px[:, axis]).astype(int)[:, None] + offsets for axis in (0, 1))
-        light = counts[:, None, None] * self.stamps(columns - xy_px[:, :1], rows - xy_px[:, 1:], sigma_px)
-        inside = ((rows >= 0) & (rows < height))[:, :, None] & ((columns >= 0) & (columns < width))[:, None, :]
-        index = rows[:, :, None] * width + columns[:, None, :]
-        return np.bincount(index[inside], light[inside], height * width).reshape(shape)

@@ -3,7 +3,7 @@
 from sposhcat.catalogue.records import fetch_as, from_row
 from sposhcat.catalogue.rows import Connection
 from sposhcat.catalogue.settings import Settings, read_settings
-from sposhcat.sky.matching.records import COVARIANCES, INPUTS, Classifier, Limits
+from sposhcat.sky.matching.records import COVARIANCES, INPUTS, Classifier, MatchLimits
 from sposhcat.sky.orbit_elements import QUANTITIES
 from sposhcat.sky.showers import Shower
 
@@ -17,4 +17,4 @@ METEOR_INPUTS = f"""(FROM meteors LEFT JOIN (SELECT event_id, {_COVARIANCES} FRO
 
 def classifier_of(db: Connection, changes: Settings | None = None) -> Classifier:
     settings = {key.removeprefix("classify."): float(v) for key, v in (read_settings(db) | (changes or {})).items()}
-    return Classifier(tuple(fetch_as(Shower, db, "FROM showers ORDER BY code")), from_row(Limits, settings))
+    return Classifier(tuple(fetch_as(Shower, db, "FROM showers ORDER BY code")), from_row(MatchLimits, settings))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Column:
+class NetworkColumn:
     name: str
     ours: str | None = None
     """A column of `imported_meteors`, or a part of the time."""
@@ -34,18 +34,18 @@ def error_column(name: str | None) -> str | None:
     return re.sub(r"(_deg|_kms|_au)?$", r"_err\1", name, count=1) if name and name in _WITH_ERRORS else None
 
 
-def _measured(name: str, ours: str | None, unit: str, decimals: int) -> Column:
-    return Column(name, ours, unit, decimals, has_sigma=True)
+def _measured(name: str, ours: str | None, unit: str, decimals: int) -> NetworkColumn:
+    return NetworkColumn(name, ours, unit, decimals, has_sigma=True)
 
 
 GMN_COLUMNS = (
-    Column("Unique trajectory", "published_id", "identifier"),
-    Column("Beginning", "jd", "Julian date", 12),
-    Column("Beginning", "stamp", "UTC Time"),
-    Column("IAU", None, "No"),
-    Column("IAU", "published_shower", "code"),
-    Column("Sol lon", "sol_lon_deg", "deg"),
-    Column("App LST", None, "deg"),
+    NetworkColumn("Unique trajectory", "published_id", "identifier"),
+    NetworkColumn("Beginning", "jd", "Julian date", 12),
+    NetworkColumn("Beginning", "stamp", "UTC Time"),
+    NetworkColumn("IAU", None, "No"),
+    NetworkColumn("IAU", "published_shower", "code"),
+    NetworkColumn("Sol lon", "sol_lon_deg", "deg"),
+    NetworkColumn("App LST", None, "deg"),
     _measured("RAgeo", "ra_geo_deg", "deg", 5),
     _measured("DECgeo", "dec_geo_deg", "deg", 5),
     _measured("LAMgeo", None, "deg", 5),
@@ -80,22 +80,22 @@ GMN_COLUMNS = (
     _measured("LatEnd", "end_lat_deg", "+N deg", 6),
     _measured("LonEnd", "end_lon_deg", "+E deg", 6),
     _measured("HtEnd", "end_height_km", "km", 4),
-    Column("Duration", "duration_s", "sec", 2),
-    Column("Peak", "abs_mag", "AbsMag", 2),
-    Column("Peak Ht", "peak_height_km", "km", 4),
-    Column("F", None, "param", 3),
-    Column("Mass kg", "mass_kg", "tau=0.7%"),
-    Column("Qc", "convergence_deg", "deg", 2),
-    Column("MedianFitErr", None, "arcsec"),
-    Column("Beg in", None, "FOV"),
-    Column("End in", None, "FOV"),
-    Column("Num", "n_stations", "stat"),
-    Column("Participating", "stations", "stations"),
+    NetworkColumn("Duration", "duration_s", "sec", 2),
+    NetworkColumn("Peak", "abs_mag", "AbsMag", 2),
+    NetworkColumn("Peak Ht", "peak_height_km", "km", 4),
+    NetworkColumn("F", None, "param", 3),
+    NetworkColumn("Mass kg", "mass_kg", "tau=0.7%"),
+    NetworkColumn("Qc", "convergence_deg", "deg", 2),
+    NetworkColumn("MedianFitErr", None, "arcsec"),
+    NetworkColumn("Beg in", None, "FOV"),
+    NetworkColumn("End in", None, "FOV"),
+    NetworkColumn("Num", "n_stations", "stat"),
+    NetworkColumn("Participating", "stations", "stations"),
 )
 """Of the Global Meteor Network's trajectory summaries."""
 
 UFOORBIT_COLUMNS = tuple(
-    Column(*entry.split("="))  # type: ignore[arg-type]
+    NetworkColumn(*entry.split("="))  # type: ignore[arg-type]
     for entry in """
         _Version _# _localtime _mjd=mjd _sol=sol_lon_deg _ID1 _ID2 _amag=abs_mag _ra_o _dc_o _ra_t=ra_geo_deg
         _dc_t=dec_geo_deg _elng _elat _vo=v_avg_kms _vi=v_init_kms _vg=v_geo_kms _vs=v_helio_kms _a=a_au _q=q_au _e=e _p

@@ -10,9 +10,9 @@ from typing import Annotated
 import typer
 
 from sposhcat.cli.terminal import (
-    Format,
     FormatOption,
     Jobs,
+    OutputFormat,
     catalogue,
     conclude,
     group,
@@ -60,7 +60,7 @@ def ingest(
     restamp: Annotated[
         bool, typer.Option("--restamp", help="Read the times of known frames again, with these options.")
     ] = False,
-    style: FormatOption = Format.table,
+    style: FormatOption = OutputFormat.table,
 ) -> None:
     """Add frames and GFE tracks."""
     stamps = {"time_key": time_key, "time_format": time_format, "name_pattern": name_pattern, "timezone": timezone}
@@ -118,7 +118,7 @@ def reduce(
 
 
 @app.command()
-def status(style: FormatOption = Format.table) -> None:
+def status(style: FormatOption = OutputFormat.table) -> None:
     """Show each night and station, what is pending or failed, and warnings."""
     from sposhcat.report.problems import problem_line
 
@@ -201,7 +201,7 @@ def _print_rows(text: str, style: str, write: bool) -> None:
 def locate(
     frame: Annotated[str, typer.Argument(help="A frame's file or id.")],
     pixel: Annotated[list[str], option("X,Y", "Column and row, from 0; may be repeated.")],
-    style: FormatOption = Format.table,
+    style: FormatOption = OutputFormat.table,
 ) -> None:
     """Give the azimuth, altitude, RA and Dec of pixels in a frame."""
     from sposhcat.parsing import parse_pair

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sposhcat.cli.showers import Since, SolLon, Until
-from sposhcat.cli.terminal import Format, FormatOption, Jobs, catalogue, group, option, say, show
+from sposhcat.cli.terminal import FormatOption, Jobs, OutputFormat, catalogue, group, option, say, show
 
 if TYPE_CHECKING:
     from sposhcat.catalogue.rows import Row
@@ -29,7 +29,7 @@ def flux(
     plot: Annotated[Path | None, option("FILE", "Also draw the profile, as .png, .pdf or .svg.")] = None,
     replant: Annotated[bool, typer.Option("--replant", help="Measure the chance of detection again.")] = False,
     jobs: Jobs = None,
-    style: FormatOption = Format.table,
+    style: FormatOption = OutputFormat.table,
 ) -> None:
     """Give a shower's flux and ZHR in bins, with its population index and its time of maximum."""
     from sposhcat.report.flux import heading

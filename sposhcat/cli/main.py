@@ -8,8 +8,9 @@ from typing import Annotated
 
 import typer
 
-from sposhcat.cli import archive, data, flux, origins, review, setup, simulation, terminal
+from sposhcat.cli import archive, data, flux, review, setup, simulation, terminal
 from sposhcat.cli import showers as studies
+from sposhcat.cli import streams as origins
 from sposhcat.errors import SposhcatError, explained
 from sposhcat.version import __version__
 

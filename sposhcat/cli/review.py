@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sposhcat.cli.terminal import (
-    Format,
     FormatOption,
+    OutputFormat,
     catalogue,
     group,
     option,
@@ -48,7 +48,7 @@ def browse() -> None:
 @app.command("show")
 def show_event(
     event_id: Annotated[str, typer.Argument(help="Its id; the start or the end is enough, if no other has it.")],
-    style: FormatOption = Format.table,
+    style: FormatOption = OutputFormat.table,
 ) -> None:
     """Show an event and explain its flags, with the frames, calibrations, settings and version behind it."""
     from sposhcat.report.event import described, headline
@@ -157,6 +157,6 @@ def undo(target: Annotated[str | None, typer.Argument(help="Only this event's or
 
 
 @review.command("list")
-def list_reviews(style: FormatOption = Format.table) -> None:
+def list_reviews(style: FormatOption = OutputFormat.table) -> None:
     """List the reviews in force."""
     show(catalogue().sql("SELECT * EXCLUDE (undone) FROM reviews WHERE NOT undone ORDER BY review_id"), style)

@@ -6,7 +6,18 @@ from typing import Annotated, Any
 
 import typer
 
-from sposhcat.cli.terminal import Format, FormatOption, catalogue, chosen, given, group, option, say, show, suggest
+from sposhcat.cli.terminal import (
+    FormatOption,
+    OutputFormat,
+    catalogue,
+    chosen,
+    given,
+    group,
+    option,
+    say,
+    show,
+    suggest,
+)
 from sposhcat.errors import SposhcatError
 
 app, station, config, stars = (
@@ -146,7 +157,7 @@ def first_mask(
 
 
 @station.command("list")
-def list_stations(style: FormatOption = Format.table) -> None:
+def list_stations(style: FormatOption = OutputFormat.table) -> None:
     """List the stations, a row for each period of their setup."""
     rows = catalogue().sql("""
         SELECT station AS name, * EXCLUDE (station, from_utc, until_utc),
@@ -160,7 +171,7 @@ def list_stations(style: FormatOption = Format.table) -> None:
 
 
 @config.command("list")
-def list_settings(style: FormatOption = Format.table) -> None:
+def list_settings(style: FormatOption = OutputFormat.table) -> None:
     """List every setting with its value and meaning."""
     from sposhcat.catalogue.settings import SETTINGS
 

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 import typer
 
 from sposhcat.cli.terminal import (
-    Format,
     FormatOption,
+    OutputFormat,
     catalogue,
     conclude,
     given,
@@ -62,7 +62,7 @@ def stats(
     limit: Limit = None,
     by: Annotated[str | None, option("KEY", "Also give r by year or by sol-lon.")] = None,
     bin_deg: Annotated[float, option("DEG", "Width of the bins for --by sol-lon; 1 unless given.", "--bin")] = 1.0,
-    style: FormatOption = Format.table,
+    style: FormatOption = OutputFormat.table,
 ) -> None:
     """Give a shower's mean radiant and orbit, magnitudes and population index."""
     from sposhcat.report.shower import orbit_table, sentences
@@ -158,7 +158,7 @@ def export(
 
 
 @showers.command("list")
-def list_showers(style: FormatOption = Format.table) -> None:
+def list_showers(style: FormatOption = OutputFormat.table) -> None:
     """List the showers, and how many meteors each has."""
     from sposhcat.catalogue.showers import MEMBER_COUNTS
 
@@ -233,7 +233,7 @@ def select(
     quality: Quality = None,
     where: Where = None,
     plot: Annotated[Path | None, option("FILE", "Also draw the radiants and speeds, as .png, .pdf or .svg.")] = None,
-    style: FormatOption = Format.table,
+    style: FormatOption = OutputFormat.table,
 ) -> None:
     """Select the meteors around any radiant, as the paper does."""
     from sposhcat.report.shower import sentences

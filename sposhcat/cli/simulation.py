@@ -9,7 +9,19 @@ from typing import Annotated, Any
 
 import typer
 
-from sposhcat.cli.terminal import Bar, Format, FormatOption, Jobs, catalogue, given, group, option, rounded, say, show
+from sposhcat.cli.terminal import (
+    Bar,
+    FormatOption,
+    Jobs,
+    OutputFormat,
+    catalogue,
+    given,
+    group,
+    option,
+    rounded,
+    say,
+    show,
+)
 from sposhcat.errors import SposhcatError
 
 app = group()
@@ -104,7 +116,7 @@ def validate(
     seed: Seed = 1,
     plot: Plot = None,
     jobs: Jobs = None,
-    style: FormatOption = Format.table,
+    style: FormatOption = OutputFormat.table,
 ) -> None:
     """Repeat the paper's two experiments, and print our figures beside its own."""
     from sposhcat.figures.experiments import draw_validation
@@ -132,7 +144,7 @@ def plan(
     scene: SceneFile = None,
     meteors: Annotated[int, typer.Option(min=10, metavar="N", help="To draw for each candidate.")] = 1000,
     plot: Plot = None,
-    style: FormatOption = Format.table,
+    style: FormatOption = OutputFormat.table,
 ) -> None:
     """Compare sites or baselines: meteors seen by both, convergence and expected errors."""
     from sposhcat.figures.experiments import draw_plan
@@ -179,7 +191,7 @@ def tune(
     ] = 6,
     plot: Plot = None,
     jobs: Jobs = None,
-    style: FormatOption = Format.table,
+    style: FormatOption = OutputFormat.table,
 ) -> None:
     """Sweep the detection threshold against known meteors, or measure completeness."""
     from sposhcat.figures import experiments as figures

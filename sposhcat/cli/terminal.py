@@ -26,13 +26,13 @@ MOST_REFUSALS_SHOWN = 50
 _LOG_EVERY_S = 15.0
 
 
-class Format(StrEnum):
+class OutputFormat(StrEnum):
     table = "table"
     csv = "csv"
     json = "json"
 
 
-FormatOption = Annotated[Format, typer.Option("--format", case_sensitive=False, help="How to print the rows.")]
+FormatOption = Annotated[OutputFormat, typer.Option("--format", case_sensitive=False, help="How to print the rows.")]
 Jobs = Annotated[
     int | None, typer.Option("--jobs", "-j", min=1, metavar="N", help="Worker processes; by default one a core.")
 ]

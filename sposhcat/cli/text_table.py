@@ -13,13 +13,13 @@ NARROWEST_TEXT = 24
 
 
 @dataclass(frozen=True)
-class Column:
+class TextColumn:
     heading: str
     cells: list[str]
     is_numeric: bool
     width: int = 0
 
-    def narrowed(self, most: int) -> "Column":
+    def narrowed(self, most: int) -> "TextColumn":
         """As near to this width as its words allow. A heading breaks after an underscore, and text at a space."""
         words = [*self.heading.replace("_", "_ ").split(), *(w for text in self.cells for w in self._words(text))]
         return replace(self, width=max(min(most, self.width), *map(len, words), 1))
@@ -38,7 +38,7 @@ class Column:
         return text.split() if text[:1].isalpha() or len(text) > 2 * NARROWEST_TEXT else [text]
 
 
-def laid_out(columns: list[Column], width: int | None) -> Iterator[str]:
+def laid_out(columns: list[TextColumn], width: int | None) -> Iterator[str]:
     """If too wide: headings are stacked, gaps closed and text wrapped; last, the columns go on in a further table."""
     columns = [replace(c, width=max(1, *map(len, [c.heading, *c.cells]))) for c in columns]
     for number, part in enumerate(_fitted(columns, width) if width else [columns]):
@@ -51,7 +51,7 @@ def laid_out(columns: list[Column], width: int | None) -> Iterator[str]:
             yield from _row(part, gap, [column.lines(text) for column, text in zip(part, cells)])
 
 
-def _fitted(columns: list[Column], width: int) -> list[list[Column]]:
+def _fitted(columns: list[TextColumn], width: int) -> list[list[TextColumn]]:
     stacked = [column.narrowed(max(map(len, column.cells), default=0)) for column in columns]
     if _width(stacked, 1) <= width:
         return [_unstacked(stacked, width)]
@@ -63,7 +63,7 @@ def _fitted(columns: list[Column], width: int) -> list[list[Column]]:
     return [_unstacked(_squeezed(part, width), width) for part in parts]
 
 
-def _unstacked(columns: list[Column], width: int) -> list[Column]:
+def _unstacked(columns: list[TextColumn], width: int) -> list[TextColumn]:
     """As many headings on one line as there is room for."""
     for number in sorted(range(len(columns)), key=lambda n: len(columns[n].heading) - columns[n].width):
         wider = list(columns)
@@ -72,7 +72,7 @@ def _unstacked(columns: list[Column], width: int) -> list[Column]:
     return columns
 
 
-def _squeezed(columns: list[Column], width: int) -> list[Column]:
+def _squeezed(columns: list[TextColumn], width: int) -> list[TextColumn]:
     most = min(width, max(column.width for column in columns))
     while _width(columns) > width and most >= NARROWEST_TEXT:
         columns = [column.narrowed(most) if column.width > most else column for column in columns]
@@ -80,11 +80,11 @@ def _squeezed(columns: list[Column], width: int) -> list[Column]:
     return [column.narrowed(NARROWEST_TEXT) for column in columns] if _width(columns) > width else columns
 
 
-def _width(columns: list[Column], gap: int = GAP) -> int:
+def _width(columns: list[TextColumn], gap: int = GAP) -> int:
     return sum(column.width + gap for column in columns) - gap
 
 
-def _row(columns: list[Column], gap: str, cells: list[list[str]]) -> Iterator[str]:
+def _row(columns: list[TextColumn], gap: str, cells: list[list[str]]) -> Iterator[str]:
     for texts in zip_longest(*cells, fillvalue=""):
         yield gap.join(t.rjust(c.width) if c.is_numeric else t.ljust(c.width) for c, t in zip(columns, texts)).rstrip()
 
@@ -93,5 +93,5 @@ def write_table(columns: Sequence[str], rows: Iterable[Sequence[Any]], out: Text
     """With no width, a line for each row."""
     rows = list(rows)
     numeric = [any(isinstance(row[n], int | float | Decimal) for row in rows) for n in range(len(columns))]
-    table = [Column(cell(name), [cell(row[n]) for row in rows], numeric[n]) for n, name in enumerate(columns)]
+    table = [TextColumn(cell(name), [cell(row[n]) for row in rows], numeric[n]) for n, name in enumerate(columns)]
     out.writelines(f"{line}\n" for line in laid_out(table, width))

@@ -55,12 +55,12 @@ def _stars(db: Connection, calibration: Calibration) -> tuple[Array, Array]:
     ]
     if not (most := max((len(sources) for _, sources in samples), default=0)):
         raise SposhcatError(f"{calibration.station}: its samples of the stars are out of date; run `sposhcat reduce`")
-    looks = []
+    views = []
     for time_utc, sources in samples:
         xy_px = calibration.camera.project(stars_in_field(calibration, time_utc, most, lowest_sine=0))
-        looks.append((xy_px, KDTree(sources).query(xy_px)[0] < MATCH_PX))
-    best = max(is_seen.sum() for _, is_seen in looks)
-    places, seen = zip(*(look for look in looks if look[1].sum() >= CLOUDED_FRACTION * best))
+        views.append((xy_px, KDTree(sources).query(xy_px)[0] < MATCH_PX))
+    best = max(is_seen.sum() for _, is_seen in views)
+    places, seen = zip(*(view for view in views if view[1].sum() >= CLOUDED_FRACTION * best))
     return np.vstack(places), np.concatenate(seen)
 
 
@@ -74,10 +74,10 @@ def _sky(calibration: Calibration, xy_px: Array, is_seen: Array) -> Array:
     unseen = ever_seen[nearest].reshape(len(cells_px), -1)
     hidden = (~unseen.any(axis=1) | ~(calibration.enu_of(cells_px)[:, 2] > 0)).reshape(N_CELLS, N_CELLS)
     # The edge lies between the last star that is seen and the first that is not.
-    doubtful = ~unseen[:, 0].reshape(hidden.shape) & (
+    uncertain = ~unseen[:, 0].reshape(hidden.shape) & (
         ndimage.distance_transform_edt(~hidden) < _spacing(hidden, len(places))
     )
-    hidden = ndimage.gaussian_filter((hidden | doubtful).astype(float), 2) > 0.5
+    hidden = ndimage.gaussian_filter((hidden | uncertain).astype(float), 2) > 0.5
     # Hills, trees and masts reach in from the frame's edge. An island is cloud, the Moon or chance.
     edge = np.pad(np.zeros((N_CELLS - 2,) * 2, bool), 1, constant_values=True)
     hidden = ndimage.binary_propagation(hidden & edge, mask=hidden)

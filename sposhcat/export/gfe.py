@@ -9,7 +9,7 @@ import yaml
 
 from sposhcat.catalogue.rows import Connection, Row
 from sposhcat.export.guard import check_output, output_file
-from sposhcat.export.sightings import Sighting, sightings_of
+from sposhcat.export.sightings import ExportedTrack, exported_tracks
 from sposhcat.sky.timescales import after
 from sposhcat.sky.vectors import Array, az_alt_from_enu, from_angles
 from sposhcat.version import __version__
@@ -21,7 +21,7 @@ _TYPES = {"U": "string", "b": "bool", "f": "float64"}
 
 
 def export_gfe(db: Connection, event_id: str, folder: Path) -> list[Path]:
-    sightings, paths = sightings_of(db, event_id), list[Path]()
+    sightings, paths = exported_tracks(db, event_id), list[Path]()
     folder.mkdir(parents=True, exist_ok=True)
     for seen in sightings:
         station = re.sub(r"[^A-Za-z0-9_-]", "_", seen.setup.station)
@@ -34,7 +34,7 @@ def export_gfe(db: Connection, event_id: str, folder: Path) -> list[Path]:
     return paths
 
 
-def _lines(seen: Sighting) -> Iterator[str]:
+def _lines(seen: ExportedTrack) -> Iterator[str]:
     """Astropy's writer drops the zeros that the standard asks for, and folds long lines that WMPL reads one by one."""
     columns = _columns(seen)
     yield from ("# %ECSV 0.9", "# ---", "# datatype:")
@@ -54,7 +54,7 @@ def _yaml_entry(key: str, value: object) -> str:
     return yaml.safe_dump({key: value}, default_flow_style=True, width=float("inf"), allow_unicode=True).strip()
 
 
-def _meta(seen: Sighting, mag_label: str) -> Row:
+def _meta(seen: ExportedTrack, mag_label: str) -> Row:
     setup = seen.setup
     meta: Row = {"obs_latitude": setup.lat_deg, "obs_longitude": setup.lon_deg}
     meta |= {"obs_elevation": float(round(setup.sea_level_height_m, 2)), "origin": f"sposhcat {__version__}"}
@@ -63,7 +63,7 @@ def _meta(seen: Sighting, mag_label: str) -> Row:
     return meta | ({} if seen.is_timed else {"timing": "fitted"})
 
 
-def _columns(seen: Sighting) -> dict[str, Array]:
+def _columns(seen: ExportedTrack) -> dict[str, Array]:
     icrs, nothing = from_angles(seen.ra_deg, seen.dec_deg), np.zeros(len(seen.time_s))
     az_deg, alt_deg = az_alt_from_enu(seen.setup.site.star_enu_during(icrs, seen.zero_utc, seen.time_s))
     times = [after(seen.zero_utc, seconds).isoformat(timespec="microseconds") for seconds in seen.time_s]

@@ -10,7 +10,7 @@ import erfa
 import numpy as np
 import pyarrow as pa
 
-from sposhcat.catalogue.networks import GMN_COLUMNS, UFOORBIT_COLUMNS, Column, error_column
+from sposhcat.catalogue.networks import GMN_COLUMNS, UFOORBIT_COLUMNS, NetworkColumn, error_column
 from sposhcat.catalogue.rows import Connection, Row, fetch, now_utc, scalar
 from sposhcat.catalogue.settings import read_settings
 from sposhcat.export.guard import output_file
@@ -95,7 +95,7 @@ def _ground_values(row: Row) -> list[float]:
     return list(map(float, (norm(back_kms), *of_date, *local, sidereal_deg % 360)))
 
 
-def _number(column: Column) -> str:
+def _number(column: NetworkColumn) -> str:
     """With the network's decimals, or more if the value has more."""
     if column.ours:
         fits = f"round({column.ours}, {column.decimals}) = {column.ours}"
@@ -103,7 +103,7 @@ def _number(column: Column) -> str:
     return _fixed(_DERIVED[column.name], column) if column.name in _DERIVED else "NULL"
 
 
-def _fixed(value: str, column: Column) -> str:
+def _fixed(value: str, column: NetworkColumn) -> str:
     return f"format('{{:.{column.decimals}f}}', {value})"
 
 
@@ -131,7 +131,7 @@ def _gmn_cells(texts: dict[str, str]) -> Iterator[tuple[str, str, str, int]]:
         sql = "coalesce(iau_number, -1)::VARCHAR" if column.unit == "No" else sql
         yield column.name, column.unit, sql, {"published_id": 20, "jd": 20, "stamp": 26}.get(column.ours or "", 10)
         if column.has_sigma:
-            yield "+/-", "sigma", _number(Column("+/-", error_column(column.ours), decimals=4)), 7
+            yield "+/-", "sigma", _number(NetworkColumn("+/-", error_column(column.ours), decimals=4)), 7
 
 
 def _ufoorbit() -> tuple[str, str]:

@@ -24,7 +24,7 @@ _BY_SHUTTER = "Intervals are timed by the rotating shutter. The first time is go
 
 
 @dataclass(frozen=True, eq=False)
-class Sighting:
+class ExportedTrack:
     """Each array has a value for each point, and NaN where that is not known."""
 
     setup: Setup
@@ -44,7 +44,7 @@ class Sighting:
     """Under the names of the GFE standard."""
 
 
-def sightings_of(db: Connection, event_id: str) -> list[Sighting]:
+def exported_tracks(db: Connection, event_id: str) -> list[ExportedTrack]:
     """Tracks are given back as they came. Frames are measured anew, from the pixels in the catalogue."""
     if not scalar(db, "SELECT duration_s FROM trajectories WHERE event_id = ?", [event_id]):
         raise SposhcatError(
@@ -59,12 +59,12 @@ def sightings_of(db: Connection, event_id: str) -> list[Sighting]:
     return sorted(found, key=lambda seen: (seen.setup.station, after(seen.zero_utc, seen.time_s[0])))
 
 
-def _of_track(row: Row, setup: Setup) -> Sighting:
+def _of_track(row: Row, setup: Setup) -> ExportedTrack:
     def column(name: str) -> Array:
         return np.array(row[name] or [np.nan] * len(row["time_s"]), float)
 
     comment = f"Passed on from {row['origin'] or 'a GFE file'}" + f". {_UNTIMED}" * (row["timed"] is False)
-    return Sighting(
+    return ExportedTrack(
         setup,
         after(row["start_utc"], -setup.clock_offset_s),
         column("time_s"),
@@ -78,15 +78,15 @@ def _of_track(row: Row, setup: Setup) -> Sighting:
         column("mag_err"),
         column("saturated") if row["saturated"] else None,
         {"comment": comment, "photometric_band": row["photometric_band"]}
-        | {COVARIANCE_KEY: row["astrometry_covariance"] and _spelled(row["astrometry_covariance"])},
+        | {COVARIANCE_KEY: row["astrometry_covariance"] and _as_text(row["astrometry_covariance"])},
     )
 
 
-def _spelled(values: Array) -> str:
+def _as_text(values: Array) -> str:
     return " ".join(f"{value:.6e}" for value in values)
 
 
-def _of_picks(db: Connection, picks: Picks, solution: Solution) -> Sighting:
+def _of_picks(db: Connection, picks: Picks, solution: Solution) -> ExportedTrack:
     view, (zero_utc, time_err_s), time_s = picks.view, begin_time(solution), picks.time_s
     enu, trail, clock_offset_s = view.calibration.enu_of(picks.xy_px), view.first, view.clock_offset_s
     comment = _BY_SHUTTER.format(time_err_s) if picks.is_timed else _UNTIMED
@@ -99,8 +99,8 @@ def _of_picks(db: Connection, picks: Picks, solution: Solution) -> Sighting:
     meta |= {"isodate_start_obs": trail.frame_start_utc.isoformat(timespec="microseconds")}
     meta |= {"isodate_calib": zero_utc.isoformat(timespec="microseconds"), "exposure_time": float(trail.exposure_s)}
     if term and term.lines.end_covariance_rad2 is not None:
-        meta[COVARIANCE_KEY] = _spelled(term.lines.end_covariance_rad2.ravel() * np.degrees(1) ** 2)
-    return Sighting(
+        meta[COVARIANCE_KEY] = _as_text(term.lines.end_covariance_rad2.ravel() * np.degrees(1) ** 2)
+    return ExportedTrack(
         trail.setup,
         zero_utc,
         time_s,

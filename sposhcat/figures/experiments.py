@@ -8,7 +8,7 @@ from sposhcat.catalogue.rows import Row, grouped
 from sposhcat.figures.shower import boxes, errors_by_convergence
 from sposhcat.figures.style import DASHES, series
 from sposhcat.simulate.planning import Forecast
-from sposhcat.simulate.validation import Trial
+from sposhcat.simulate.validation import Experiment
 
 
 def draw_plan(figure: Figure, forecasts: list[Forecast]) -> None:
@@ -68,7 +68,7 @@ def draw_completeness(figure: Figure, rows: list[Row]) -> None:
     axes.legend()
 
 
-def draw_validation(figure: Figure, trials: list[Trial]) -> None:
+def draw_validation(figure: Figure, trials: list[Experiment]) -> None:
     """The figures of Margonis et al. (2018) on synthetic meteors: a row for each experiment, with every brightness."""
     experiments = grouped(trials, lambda trial: trial.radiants)
     figure.set_size_inches(14, 3.8 * len(experiments))

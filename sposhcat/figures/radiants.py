@@ -13,7 +13,7 @@ from sposhcat.figures.sky_map import HALO, MOST_DOTS, Label, SkyMap
 from sposhcat.figures.sky_patch import SkyPatch
 from sposhcat.figures.style import BLUE, RED, ellipse
 from sposhcat.showers.means import season_of
-from sposhcat.showers.membership import Around
+from sposhcat.showers.membership import BoxSelection
 from sposhcat.showers.selection import Selection
 from sposhcat.sky.vectors import Array, from_angles, to_angles, unit
 
@@ -120,7 +120,7 @@ def _density(figure: Figure, patch: SkyPatch, xy: Array) -> None:
     figure.colorbar(mesh, label=_DENSITY, shrink=0.7)
 
 
-def draw_around(figure: Figure, found: Around) -> None:
+def draw_around(figure: Figure, found: BoxSelection) -> None:
     """Margonis et al. (2018) show their Perseids so."""
     figure.set_size_inches(9.5, 4.6)
     (left, right), member, speed_kms = figure.subplots(1, 2), found.is_member, found.meteors["v_geo_kms"]

@@ -7,15 +7,15 @@ from matplotlib.figure import Figure
 from sposhcat.catalogue.rows import Row
 from sposhcat.figures.sky_map import MOST_DOTS, Label, SkyMap
 from sposhcat.figures.style import BLUE, RED
-from sposhcat.showers.streams.sample import Sample
-from sposhcat.showers.streams.summary import NEW, Described
+from sposhcat.showers.streams.sample import OrbitSample
+from sposhcat.showers.streams.summary import NEW, DescribedStream
 from sposhcat.sky.vectors import Array, to_angles
 
 _LISTED, _NEW = BLUE, RED
 _MOST_MEMBERS_DRAWN = 300
 
 
-def draw_search(figure: Figure, sample: Sample, streams: list[Described]) -> None:
+def draw_search(figure: Figure, sample: OrbitSample, streams: list[DescribedStream]) -> None:
     figure.set_size_inches(9, 6.2)
     above, below = figure.subplots(2, height_ratios=[3.4, 1])
     sky = SkyMap(above, 270, "Sun-centred ecliptic longitude", "Ecliptic latitude")
@@ -35,7 +35,7 @@ def draw_search(figure: Figure, sample: Sample, streams: list[Described]) -> Non
     _draw_dates(below, sample.sol_lon_deg[sample.searched], kinds[sample.searched])
 
 
-def _draw_stream(sky: SkyMap, sample: Sample, stream: Described) -> None:
+def _draw_stream(sky: SkyMap, sample: OrbitSample, stream: DescribedStream) -> None:
     row, index = stream.row, stream.members.index
     colour, marker = (_NEW, "D") if row["shower"] == NEW else (_LISTED, "o")
     some = index[:: len(index) // _MOST_MEMBERS_DRAWN + 1]
@@ -44,7 +44,7 @@ def _draw_stream(sky: SkyMap, sample: Sample, stream: Described) -> None:
     sky.axes.plot(*middle, marker, color=colour, markeredgecolor="white", markeredgewidth=0.6, markersize=4.5)
 
 
-def _label(stream: Described) -> Label:
+def _label(stream: DescribedStream) -> Label:
     row, is_new = stream.row, stream.row["shower"] == NEW
     return Label(row["stream_id" if is_new else "shower"], row["sun_centred_lon_deg"], row["ecliptic_lat_deg"], is_new)
 

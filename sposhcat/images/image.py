@@ -40,7 +40,7 @@ class ImageFile:
 
 
 @dataclass(frozen=True)
-class Format:
+class ImageFormat:
     name: str
     file_name: re.Pattern[str]
     """Tells its files from the others in a folder. A file that is named outright goes by its content alone."""

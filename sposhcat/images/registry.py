@@ -19,7 +19,16 @@ from sposhcat.errors import SposhcatError, first_line
 from sposhcat.files import on_disk, signature
 from sposhcat.images import formats
 from sposhcat.images.frame import Frame
-from sposhcat.images.image import HEAD_BYTES, MAX_BYTES, MAX_PIXELS, RESTORE, Description, Format, ImageFile, refusing
+from sposhcat.images.image import (
+    HEAD_BYTES,
+    MAX_BYTES,
+    MAX_PIXELS,
+    RESTORE,
+    Description,
+    ImageFile,
+    ImageFormat,
+    refusing,
+)
 from sposhcat.images.pixels import Pixels
 
 _CHUNK_BYTES = 1 << 22
@@ -27,7 +36,7 @@ _CHUNK_BYTES = 1 << 22
 
 
 @cache
-def known_formats() -> list[Format]:
+def known_formats() -> list[ImageFormat]:
     names = (f"{formats.__name__}.{module.name}" for module in pkgutil.iter_modules(formats.__path__))
     return sorted((importlib.import_module(name).FORMAT for name in names), key=lambda found: found.rank)
 
@@ -88,7 +97,7 @@ def read_frame(frame: Frame) -> Pixels:
     return image.pixels()
 
 
-def _format_of(head: bytes) -> Format | None:
+def _format_of(head: bytes) -> ImageFormat | None:
     return next((found for found in known_formats() if found.recognises(head)), None)
 
 

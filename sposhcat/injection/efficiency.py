@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.special import expit
 
-from sposhcat.injection.meteor_layer import Trails
+from sposhcat.injection.meteor_layer import PredictedTrails
 from sposhcat.sky.vectors import Array
 
 USUAL_LENGTH_PX = 40.0
@@ -25,20 +25,20 @@ _RARE = 0.003
 
 
 @dataclass(frozen=True, eq=False)
-class Chance:
+class DetectionEfficiency:
     terms: Array
     covariance: Array
 
     @classmethod
-    def assumed(cls) -> "Chance":
+    def assumed(cls) -> "DetectionEfficiency":
         """Until meteors are planted. It gives the roll-off's shape, which a sample's own magnitudes then place."""
         return cls(_PRIORS[:, 0], np.diag(_PRIORS[:, 1] ** 2))
 
     @classmethod
-    def fitted(cls, trails: Trails, counted: Array) -> "Chance":
+    def fitted(cls, trails: PredictedTrails, counted: Array) -> "DetectionEfficiency":
         def log_likelihoods(terms: Array) -> Array:
-            chance = _RARE + (1 - 2 * _RARE) * chance_of(terms, trails)
-            return np.log(np.where(counted, chance, 1 - chance))
+            efficiency = _RARE + (1 - 2 * _RARE) * efficiency_of(terms, trails)
+            return np.log(np.where(counted, efficiency, 1 - efficiency))
 
         def residuals(terms: Array) -> Array:
             return np.concatenate([np.sqrt(-2 * log_likelihoods(terms)), (terms - _PRIORS[:, 0]) / _PRIORS[:, 1]])
@@ -49,7 +49,7 @@ class Chance:
         return cls(terms, np.linalg.inv(scores @ scores.T + np.diag(_PRIORS[:, 1] ** -2.0)))
 
 
-def chance_of(terms: Array, trails: Trails) -> Array:
+def efficiency_of(terms: Array, trails: PredictedTrails) -> Array:
     ceiling, better, other, ln_width, per_length, if_chopped, shortest = terms
     halfway = np.array([better, other]) + per_length * (trails.ln_length_px - np.log(USUAL_LENGTH_PX))
     found = expit((trails.ln_snr - halfway - if_chopped * trails.chopped) / np.exp(ln_width))

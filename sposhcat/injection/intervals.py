@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from sposhcat.camera.calibration import Calibration
-from sposhcat.camera.depth import DepthMap
+from sposhcat.camera.depth import DepthMap, cells_of
 from sposhcat.catalogue.packing import unpack
 from sposhcat.catalogue.setups import Setup
 from sposhcat.reduce.pair.planes import SHORTEST_BASELINE_KM
@@ -19,7 +19,7 @@ from sposhcat.sky.vectors import Array, norm, unit
 
 
 @dataclass(frozen=True, eq=False)
-class Eye:
+class StationCoverage:
     """One station during one row of `coverage`."""
 
     setup: Setup
@@ -33,17 +33,22 @@ class Eye:
     def depth(self) -> DepthMap:
         return DepthMap(**unpack(self.packed_depth))
 
-    def is_apart_from(self, other: "Eye") -> bool:
+    def cells_of(self, xy_px: Array) -> tuple[Array, Array]:
+        """Return the rows and columns of the depth map that hold these pixels."""
+        camera = self.calibration.camera
+        return cells_of(xy_px, (camera.width_px, camera.height_px), len(self.depth.limiting_mag))
+
+    def is_apart_from(self, other: "StationCoverage") -> bool:
         return bool(norm(self.setup.site.ecef_km - other.setup.site.ecef_km) > SHORTEST_BASELINE_KM)
 
 
 @dataclass(frozen=True, eq=False)
-class Watch:
+class ObservingInterval:
     """A stretch of time in which nothing changed."""
 
     from_utc: datetime
     until_utc: datetime
-    eyes: tuple[Eye, ...]
+    stations: tuple[StationCoverage, ...]
     sol_lon_deg: float
 
     @property
@@ -52,19 +57,19 @@ class Watch:
 
     @property
     def middle_km(self) -> Array:
-        return np.asarray(np.mean([eye.setup.site.ecef_km for eye in self.eyes], axis=0))
+        return np.asarray(np.mean([station.setup.site.ecef_km for station in self.stations], axis=0))
 
     @property
     def stated_fraction(self) -> float:
         """Planted meteors fall into the gaps between frames as real ones do, but not where the frames were not kept."""
-        return float(np.prod([eye.exposed_fraction for eye in self.eyes if eye.is_stated]))
+        return float(np.prod([station.exposed_fraction for station in self.stations if station.is_stated]))
 
     @property
     def network(self) -> str:
         """Watches of one network share a chance of detection, at equal signal-to-noise ratios."""
         cameras = (
-            f"{eye.setup.station} " + ("stated" if eye.is_stated else f"{eye.exposed_fraction:.1f}")
-            for eye in self.eyes
+            f"{station.setup.station} " + ("stated" if station.is_stated else f"{station.exposed_fraction:.1f}")
+            for station in self.stations
         )
         return f"{self.from_utc.year}: {', '.join(cameras)}"
 
@@ -75,5 +80,5 @@ class Watch:
     def radiant_alt_deg(self, shower: Shower) -> float:
         return float(np.degrees(np.arcsin(-unit(self.velocity_kms(shower, self.middle_km)) @ up_at(self.middle_km))))
 
-    def cut(self, time_utc: datetime) -> tuple["Watch", "Watch"]:
+    def cut(self, time_utc: datetime) -> tuple["ObservingInterval", "ObservingInterval"]:
         return replace(self, until_utc=time_utc), replace(self, from_utc=time_utc)

@@ -23,7 +23,7 @@ EVENT_COLUMNS = *COLUMNS, "light_per_km"
 
 
 @dataclass(frozen=True, eq=False)
-class Build:
+class LightCurveModel:
     length_terms: Array
     length_scatter: float
     length_err: float
@@ -38,7 +38,7 @@ class Build:
         logarithm = level + per_mag * abs_mag + per_sine * np.log(np.maximum(sine_of_radiant, 0.05))
         return np.asarray(np.exp(logarithm + self.length_scatter * sigmas))
 
-    def without_bias(self, length_ratios: Array) -> "Build":
+    def without_bias(self, length_ratios: Array) -> "LightCurveModel":
         """Given planted meteors' measured lengths over their true ones: smoothing blunts a faint peak and widens it."""
         bias = np.median(np.log(length_ratios)) if len(length_ratios) else 0.0
         return replace(self, length_terms=self.length_terms - [bias, 0, 0])
@@ -47,21 +47,21 @@ class Build:
         return np.asarray(self.height_terms[0] + self.height_terms[1] * abs_mag + self.height_scatter_km * sigmas)
 
 
-def is_sure(events: Mapping[str, Array]) -> Array:
+def is_well_measured(events: Mapping[str, Array]) -> Array:
     """Whether each event's COLUMNS are measured well enough to learn from."""
     known = np.isfinite([events[name] for name in COLUMNS]).all(axis=0) & (events["radiant_alt_deg"] > 1)
     return np.asarray(known & (events["dec_app_err_deg"] < SURE_RADIANT_DEG) & (events["convergence_deg"] > 5))
 
 
-def build_of(events: Mapping[str, Array], speed_kms: float) -> Build:
+def fit_light_curve_model(events: Mapping[str, Array], speed_kms: float) -> LightCurveModel:
     """From the COLUMNS of its events, of which there may be none."""
-    sure = is_sure(events)
+    sure = is_well_measured(events)
     mag, height_km, length_km, alt_deg = (events[name][sure] for name in COLUMNS[:4])
     design = np.column_stack([np.ones(len(mag)), np.clip(mag, -6, 8), np.log(np.sin(np.radians(alt_deg)))])
     length = _regressed(design, np.log(length_km), USUAL_LENGTH, USUAL_LENGTH_SIGMA, LENGTH_SCATTER)
     usual = np.array([usual_peak_height_km(speed_kms), 0])
     height = _regressed(design[:, :2], height_km, usual, USUAL_HEIGHT_SIGMA, HEIGHT_SCATTER_KM)
-    return Build(*length, *height, float(np.median(mag)) if len(mag) else 0.0)
+    return LightCurveModel(*length, *height, float(np.median(mag)) if len(mag) else 0.0)
 
 
 def _regressed(design: Array, values: Array, prior: Array, sigma: Array, scatter: float) -> tuple[Array, float, float]:

@@ -5,33 +5,29 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from sposhcat.camera.depth import LIMIT_SNR, cells_of
 from sposhcat.catalogue.records import as_row
-from sposhcat.injection.intervals import Eye
-from sposhcat.injection.light_curve_model import Build
+from sposhcat.injection.light_curve_model import LightCurveModel
 from sposhcat.injection.steps import Step
+from sposhcat.model.light import SteadyMeteor
+from sposhcat.model.observer import Observer
+from sposhcat.model.snr import counts_over_noise, sample_snr2, steps_px
 from sposhcat.sky.earth import MEAN_RADIUS_KM, ecef_km, up_at
 from sposhcat.sky.showers import Shower
-from sposhcat.sky.stars import MAG_PER_LN, STANDARD_RANGE_KM
-from sposhcat.sky.vectors import Array, dot, east_north, norm, to_angles, unit
+from sposhcat.sky.stars import MAG_PER_LN
+from sposhcat.sky.vectors import Array, dot, east_north, to_angles, unit
 
 REACH_KM, CORE_KM = 800.0, 70.0
 """The layer is 5 deg high at the first. Places are drawn evenly within the second, and ever more thinly beyond."""
 N_DIMENSIONS = 5
-ALONG = (np.arange(7) + 0.5) / 7 - 0.5
-"""Where a path is sampled, in its lengths from the peak."""
-
-
-def light_along(fraction: Array) -> Array:
-    """Over that at the peak. Only its square's integral matters much, and the length is measured to match that."""
-    return np.cos(np.pi * fraction) ** 2
+_N_SAMPLES = 7
+"""The number of samples along each path. The square of its light curve is summed exactly by so few."""
 
 
 @dataclass(frozen=True, eq=False)
-class Flights:
+class SampledTrajectories:
     """Each stands for a part of a step's area and time."""
 
-    watch: Array
+    interval: Array
     """Its number in the step."""
     peak_km: Array
     velocity_kms: Array
@@ -39,29 +35,31 @@ class Flights:
     km2_h: Array
     """Facing the radiant."""
 
-    def subset(self, index: Array) -> "Flights":
-        return Flights(*(values[index] for values in as_row(self).values()))
+    def subset(self, index: Array) -> "SampledTrajectories":
+        return SampledTrajectories(*(values[index] for values in as_row(self).values()))
 
 
 @dataclass(frozen=True, eq=False)
-class Trails:
+class PredictedTrails:
     """By meteor, for the station that sees it best and for the best of those at another site."""
 
     ln_snr: Array
     ln_length_px: Array
     chopped: Array
 
-    def subset(self, index: Array) -> "Trails":
-        return Trails(*(values[index] for values in as_row(self).values()))
+    def subset(self, index: Array) -> "PredictedTrails":
+        return PredictedTrails(*(values[index] for values in as_row(self).values()))
 
-    def fainter(self, by_mag: Array, build: Build) -> "Trails":
+    def fainter(self, by_mag: Array, light_curve_model: LightCurveModel) -> "PredictedTrails":
         """`by_mag` broadcasts against the meteors. A trail's SNR goes as its light and the root of its length."""
         by_mag = by_mag[..., None]
-        longer = build.length_terms[1] * by_mag
-        return Trails(self.ln_snr - by_mag / MAG_PER_LN + longer / 2, self.ln_length_px + longer, self.chopped)
+        longer = light_curve_model.length_terms[1] * by_mag
+        return PredictedTrails(self.ln_snr - by_mag / MAG_PER_LN + longer / 2, self.ln_length_px + longer, self.chopped)
 
 
-def flights_of(step: Step, shower: Shower, build: Build, uniform: Array) -> Flights:
+def sample_trajectories(
+    step: Step, shower: Shower, light_curve_model: LightCurveModel, uniform: Array
+) -> SampledTrajectories:
     """Of the usual magnitude, from rows of N_DIMENSIONS numbers between 0 and 1."""
     outward, around, when, higher, longer = np.clip(uniform, 1e-4, 1 - 1e-4).T
     middle = step.middle
@@ -69,60 +67,51 @@ def flights_of(step: Step, shower: Shower, build: Build, uniform: Array) -> Flig
     angle_rad, (east, north) = CORE_KM * np.sinh(stretch * outward) / MEAN_RADIUS_KM, east_north(up)
     level = np.outer(np.cos(2 * np.pi * around), east) + np.outer(np.sin(2 * np.pi * around), north)
     ups = np.outer(np.cos(angle_rad), up) + level * np.sin(angle_rad)[:, None]
-    height_km = build.height_km(build.usual_mag, ndtri(higher))
+    height_km = light_curve_model.height_km(light_curve_model.usual_mag, ndtri(higher))
     peak_km = ecef_km(*to_angles(ups)[::-1], height_km)
     velocity_kms = middle.velocity_kms(shower, peak_km)
     facing = np.maximum(-dot(unit(velocity_kms), ups), 0)
     ring_rad = CORE_KM * stretch * np.cosh(stretch * outward) / MEAN_RADIUS_KM
     area_km2 = 2 * np.pi * (MEAN_RADIUS_KM + height_km) ** 2 * np.sin(angle_rad) * ring_rad / len(uniform)
-    seconds = np.cumsum([watch.seconds * watch.stated_fraction for watch in step.watches])
-    length_km = build.length_km(build.usual_mag, facing, ndtri(longer))
-    watch = np.searchsorted(seconds, when * seconds[-1])
-    return Flights(watch, peak_km, velocity_kms, length_km, area_km2 * facing * seconds[-1] / 3600)
+    seconds = np.cumsum([interval.seconds * interval.stated_fraction for interval in step.intervals])
+    length_km = light_curve_model.length_km(light_curve_model.usual_mag, facing, ndtri(longer))
+    interval = np.searchsorted(seconds, when * seconds[-1])
+    return SampledTrajectories(interval, peak_km, velocity_kms, length_km, area_km2 * facing * seconds[-1] / 3600)
 
 
-def trails_of(step: Step, flights: Flights, abs_mag: Array | float) -> Trails:
-    eyes = step.watches[0].eyes
-    seen = np.array([_trail(step, number, flights) for number in range(len(eyes))])
+def predict_trails(step: Step, trajectories: SampledTrajectories, abs_mag: Array | float) -> PredictedTrails:
+    stations = step.intervals[0].stations
+    seen = np.array([_predict_at_station(step, number, trajectories) for number in range(len(stations))])
     ln_snr, ln_length_px = seen[:, 0].T - np.asarray(abs_mag)[..., None] / MAG_PER_LN, seen[:, 1].T
-    best, apart = ln_snr.argmax(axis=1), np.array([[eye.is_apart_from(other) for other in eyes] for eye in eyes])
+    best, apart = (
+        ln_snr.argmax(axis=1),
+        np.array([[station.is_apart_from(other) for other in stations] for station in stations]),
+    )
     order = np.column_stack([best, np.where(apart[best], ln_snr, -np.inf).argmax(axis=1)])
-    chopped = np.array([eye.setup.shutter is not None for eye in eyes])
-    return Trails(np.take_along_axis(ln_snr, order, 1), np.take_along_axis(ln_length_px, order, 1), chopped[order])
+    chopped = np.array([station.setup.shutter is not None for station in stations])
+    return PredictedTrails(
+        np.take_along_axis(ln_snr, order, 1), np.take_along_axis(ln_length_px, order, 1), chopped[order]
+    )
 
 
-def sight_of(eye: Eye, places_km: Array) -> tuple[Array, Array, Array]:
-    """Directions from a station, their pixels, and the light there over that at the standard range; 0 out of view."""
-    site, camera = eye.calibration.site, eye.calibration.camera
-    offset_km = (places_km - site.ecef_km) @ site.ecef_to_enu.T
-    enu = unit(offset_km)
-    xy_px = eye.calibration.pixels_of(enu)
-    in_view = camera.contains(xy_px) & (camera.off_axis_rad(enu) < camera.widest_angle_rad) & (enu[..., 2] > 0)
-    return enu, xy_px, in_view * (STANDARD_RANGE_KM / norm(offset_km)) ** 2
+def _predict_at_station(step: Step, number: int, trajectories: SampledTrajectories) -> tuple[Array, Array]:
+    """Return the logarithms of each trail's SNR at absolute magnitude 0, and of its length in view, at one station.
 
-
-def cells_in(eye: Eye, xy_px: Array) -> tuple[Array, Array]:
-    camera = eye.calibration.camera
-    return cells_of(xy_px, (camera.width_px, camera.height_px), len(eye.depth.limiting_mag))
-
-
-def _trail(step: Step, number: int, flights: Flights) -> tuple[Array, Array]:
-    """The logarithms of its SNR at magnitude 0 and of its length in view, for one station.
-
-    A matched filter sums the square of the light in each pixel of length. That is what a star of the same magnitude
-    gives in an exposure, times the fraction of it that the meteor spends within a PSF's width.
+    The SNR is that of the trail's mean light. What a shutter's breaks add or cost is a term of the detection
+    efficiency.
     """
-    eyes = [watch.eyes[number] for watch in step.watches]
-    along_km = flights.length_km[:, None, None] * ALONG[:, None] * unit(flights.velocity_kms)[:, None]
-    places_km = flights.peak_km[:, None] + along_km
-    _, xy_px, nearness = (v.reshape(-1, len(ALONG), *v.shape[1:]) for v in sight_of(eyes[0], places_km.reshape(-1, 3)))
-    depths_mag = np.array([eye.depth.limiting_mag for eye in eyes])[flights.watch[:, None], *cells_in(eyes[0], xy_px)]
-    as_star = np.nan_to_num(LIMIT_SNR * 10 ** (0.4 * depths_mag) * nearness * light_along(ALONG))
-    width_px = 2 * np.sqrt(np.pi) * eyes[0].calibration.psf_sigma_px(xy_px)
-    piece_px = norm(np.gradient(xy_px, axis=1))
-    exposures_s = np.array([eye.frame_exposure_s for eye in eyes])[flights.watch]
-    piece = flights.length_km / norm(flights.velocity_kms) / len(ALONG) / exposures_s
-    # Seen head on, it is no longer than the PSF.
-    dwelling = piece[:, None] ** 2 * width_px / np.hypot(piece_px, 1.5 * width_px / len(ALONG))
-    snr2, length_px = (as_star**2 * dwelling).sum(axis=1), (piece_px * (as_star > 0)).sum(axis=1)
+    coverages = [interval.stations[number] for interval in step.intervals]
+    calibration = coverages[0].calibration
+    light = SteadyMeteor(trajectories.peak_km, trajectories.velocity_kms, trajectories.length_km, 0.0).emitted(
+        _N_SAMPLES
+    )
+    # Only the geometry is needed, since the limiting magnitudes hold the zero point and the shutter's loss.
+    sight = Observer(calibration, shutter=None, zero_point_mag=0.0).sight(light.position_ecef_km)
+    interval = trajectories.interval[:, None]
+    limiting_mag = np.array([c.depth.limiting_mag for c in coverages])[interval, *coverages[0].cells_of(sight.xy_px)]
+    exposure_s = np.array([coverage.frame_exposure_s for coverage in coverages])[interval]
+    sigma_px = calibration.psf_sigma_px(sight.xy_px)
+    counts = counts_over_noise(light.light_s * sight.dilution * sight.in_view, limiting_mag, exposure_s, sigma_px)
+    snr2 = sample_snr2(counts, sight.xy_px, sigma_px, 1.0).sum(axis=1)
+    length_px = (steps_px(sight.xy_px) * (counts > 0)).sum(axis=1)
     return np.log(snr2 + 1e-30) / 2, np.log(length_px + 0.1)

@@ -1,4 +1,4 @@
-"""Synthetic trails in a user's own frames, as the detector reads them. No file is changed."""
+"""Add synthetic trails to a user's own frames as the detector reads them. No file is changed."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -6,51 +6,50 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sposhcat.camera.calibration import Calibration
-from sposhcat.camera.shutter import Shutter
 from sposhcat.images.frame import Frame
 from sposhcat.images.pixels import Pixels
+from sposhcat.model.light import ImagedLight
+from sposhcat.model.render import reach_px, render_image
 from sposhcat.reduce.core.reading import FrameReader
 from sposhcat.sky.vectors import Array
 
-_EDGE_CYCLES = 0.02
+N_SAMPLES = 500
+"""The number of samples along an injected meteor. They lie under a pixel apart on any trail that is near the limit."""
 
 
 @dataclass(frozen=True, eq=False)
-class PlantedTrail:
-    """Points closer together than the PSF is wide, with their linear counts."""
+class InjectedTrail:
+    """The part of a meteor's light that falls in one frame, with the calibration whose PSF draws it."""
 
-    xy_px: Array
-    counts_dn: Array
+    light: ImagedLight
     calibration: Calibration
 
 
-def chopping(shutter: Shutter | None, time_s: Array, phase: float) -> Array | float:
-    """Against a star, of which the shutter takes its share too."""
-    return shutter.transmission(time_s / shutter.period_s + phase, _EDGE_CYCLES) / shutter.duty_cycle if shutter else 1
-
-
-class PlantingReader(FrameReader):
-    def __init__(self, planted: Mapping[str, Sequence[PlantedTrail]]) -> None:
-        """For each frame's id."""
+class InjectingReader(FrameReader):
+    def __init__(self, trails_by_frame_id: Mapping[str, Sequence[InjectedTrail]]) -> None:
         super().__init__()
-        self.planted = planted
+        self._trails_by_frame_id = trails_by_frame_id
 
     def read(self, frame: Frame) -> Pixels | None:
-        pixels, trails = super().read(frame), self.planted.get(frame.frame_id)
+        pixels = super().read(frame)
+        trails = self._trails_by_frame_id.get(frame.frame_id)
         if pixels is None or not trails or pixels.is_blank:
             return pixels
         values = pixels.values()
         for trail in trails:
-            _draw(trail, values)
+            add_trail(trail, values)
         return replace(pixels, stored=values, zero=0.0)
 
 
-def _draw(trail: PlantedTrail, image_dn: Array) -> None:
-    calibration, response = trail.calibration, trail.calibration.response
-    sigma_px = calibration.psf_sigma_px(trail.xy_px)
-    margin_px = 4 * calibration.psf.halo_ratio * sigma_px.max()
-    left, top = np.maximum(trail.xy_px.min(axis=0) - margin_px, 0).astype(int)
-    right, bottom = (trail.xy_px.max(axis=0) + margin_px).astype(int)
+def add_trail(trail: InjectedTrail, image_dn: Array) -> None:
+    """Add a trail to an image in place, through the camera's tone curve.
+
+    The trail brings no photon noise of its own: near the detection limit the sky's noise is far larger.
+    """
+    calibration, xy_px = trail.calibration, trail.light.xy_px
+    margin_px = reach_px(calibration, xy_px) + 1
+    left, top = corner_px = np.maximum(xy_px.min(axis=0) - margin_px, 0).astype(int)
+    right, bottom = (xy_px.max(axis=0) + margin_px).astype(int)
     box = image_dn[top:bottom, left:right]
-    light = calibration.psf.render(trail.xy_px - [left, top], trail.counts_dn, sigma_px, box.shape)
-    box[:] = response.counts_dn(response.linear(box) + light)
+    added = render_image(calibration, xy_px, trail.light.counts_dn, box.shape, corner_px)
+    box[:] = calibration.response.counts_dn(calibration.response.linear(box) + added)

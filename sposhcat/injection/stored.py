@@ -15,20 +15,21 @@ from sposhcat.catalogue.rows import Connection, Row, fetch, grouped, insert
 from sposhcat.catalogue.settings import Settings, read_settings
 from sposhcat.catalogue.store import Store
 from sposhcat.files import on_disk
-from sposhcat.injection.intervals import Watch
-from sposhcat.injection.light_curve_model import Build
-from sposhcat.injection.meteor_layer import Trails
-from sposhcat.injection.recovery import Fate, Trial, run_trial
-from sposhcat.injection.shower_meteors import Sown, sown_in
+from sposhcat.injection.intervals import ObservingInterval
+from sposhcat.injection.light_curve_model import LightCurveModel
+from sposhcat.injection.meteor_layer import PredictedTrails
+from sposhcat.injection.recovery import InjectionTrial, Recovery, run_trial
+from sposhcat.injection.shower_meteors import InjectedMeteor, draw_injected_meteors
 from sposhcat.injection.steps import Step, steps_of
-from sposhcat.injection.trials import load_blocks, run_trials
+from sposhcat.injection.trials import run_trials
 from sposhcat.progress import Progress
+from sposhcat.reduce.in_memory import load_blocks
 from sposhcat.reduce.pipeline import STAGES
 from sposhcat.sky.earth import geodetic
 from sposhcat.sky.showers import Shower
 from sposhcat.sky.vectors import Array, norm, unit
 
-VERSION = 1
+VERSION = 2
 FEWEST_COUNTED = 10
 """With fewer, the planted meteors have not found where the detector's limit lies."""
 SMALL_NETWORK_FRACTION = 0.3
@@ -40,8 +41,8 @@ _ABUNDANCES = """
 
 
 @dataclass(frozen=True, eq=False)
-class Planting:
-    trails: Trails
+class InjectionResults:
+    trails: PredictedTrails
     counted: Array
     residuals_mag: Array
     """Measured less true, of those counted."""
@@ -49,44 +50,52 @@ class Planting:
     is_current: bool
 
 
-def stored_plantings(db: Connection, shower: Shower) -> dict[str, Planting]:
+def stored_injections(db: Connection, shower: Shower) -> dict[str, InjectionResults]:
     """For each network."""
     rows, fingerprint = (
         fetch(db, "FROM planted_meteors WHERE shower = ? ORDER BY ALL", [shower.code]),
         _fingerprint(db, shower),
     )
-    return {name: _planting(own, fingerprint) for name, own in grouped(rows, lambda row: str(row["network"])).items()}
+    return {name: _results(own, fingerprint) for name, own in grouped(rows, lambda row: str(row["network"])).items()}
 
 
-def _planting(rows: list[Row], fingerprint: str) -> Planting:
+def _results(rows: list[Row], fingerprint: str) -> InjectionResults:
     snr, length_px, chopped, counted = (
         np.array([row[name] for row in rows]) for name in ("snr", "length_px", "chopped", "counted")
     )
     residuals_mag = [r["measured_mag"] - r["abs_mag"] for r in rows if r["counted"] and r["measured_mag"] is not None]
-    trails = Trails(np.log(snr), np.log(length_px), chopped)
+    trails = PredictedTrails(np.log(snr), np.log(length_px), chopped)
     ratios = np.array([row["length_ratio"] for row in rows if row["counted"] and row["length_ratio"]])
-    return Planting(trails, counted, np.array(residuals_mag), ratios, rows[0]["fingerprint"] == fingerprint)
+    return InjectionResults(trails, counted, np.array(residuals_mag), ratios, rows[0]["fingerprint"] == fingerprint)
 
 
 def _fingerprint(db: Connection, shower: Shower) -> str:
     return digest(VERSION, [stage.version for stage in STAGES], sorted(read_settings(db).items()), shower)
 
 
-def plant_missing(
-    store: Store, shower: Shower, watches: list[Watch], build: Build, again: bool, jobs: int | None, progress: Progress
+def inject_missing(
+    store: Store,
+    shower: Shower,
+    intervals: list[ObservingInterval],
+    light_curve_model: LightCurveModel,
+    again: bool,
+    jobs: int | None,
+    progress: Progress,
 ) -> None:
     """An earlier planting stays if the frames are away."""
     with store.read() as db:
-        stored, settings, fingerprint = stored_plantings(db, shower), read_settings(db), _fingerprint(db, shower)
-    total_s = sum(watch.seconds for watch in watches)
-    for network, own in grouped(watches, lambda watch: watch.network).items():
+        stored, settings, fingerprint = stored_injections(db, shower), read_settings(db), _fingerprint(db, shower)
+    total_s = sum(interval.seconds for interval in intervals)
+    for network, own in grouped(intervals, lambda interval: interval.network).items():
         if network in stored and stored[network].is_current and not again:
             continue
-        fraction = max(sum(watch.seconds for watch in own) / total_s, SMALL_NETWORK_FRACTION)
+        fraction = max(sum(interval.seconds for interval in own) / total_s, SMALL_NETWORK_FRACTION)
         with store.read() as db:
-            trials = list(_trials(db, shower, own, build, settings, fraction * settings["flux.planted_meteors"]))
+            trials = list(
+                _trials(db, shower, own, light_curve_model, settings, fraction * settings["flux.planted_meteors"])
+            )
         ended = run_trials(lambda: run_trial, trials, jobs, progress, "plant")
-        rows = [_row(*pair) for trial, fates in ended for pair in zip(trial.sown, fates)]
+        rows = [_row(*pair) for trial, recoveries in ended for pair in zip(trial.meteors, recoveries)]
         if sum(row["counted"] for row in rows) >= FEWEST_COUNTED:
             names = {"shower": shower.code, "network": network, "fingerprint": fingerprint}
             with store.write() as db:
@@ -95,43 +104,48 @@ def plant_missing(
 
 
 def _trials(
-    db: Connection, shower: Shower, watches: list[Watch], build: Build, settings: Settings, wanted: float
-) -> Iterator[Trial]:
+    db: Connection,
+    shower: Shower,
+    intervals: list[ObservingInterval],
+    light_curve_model: LightCurveModel,
+    settings: Settings,
+    wanted: float,
+) -> Iterator[InjectionTrial]:
     """Blocks in an order that is as good as random, and again with other meteors if there are too few."""
-    steps = sorted(_by_block(watches), key=lambda step: digest(step.bin, step.watches[0].from_utc))
-    classifier, n_sown = classifier_of(db), 0
+    steps = sorted(_by_block(intervals), key=lambda step: digest(step.bin, step.intervals[0].from_utc))
+    classifier, n_injected = classifier_of(db), 0
     for lap in count():
-        before = n_sown
+        before = n_injected
         for step in steps:
-            if n_sown >= wanted:
+            if n_injected >= wanted:
                 return
-            blocks, first_utc = load_blocks(db, _block_names(db, step)), step.watches[0].from_utc
-            frames = [frame for block in blocks for frame in block.given.frames if block.task.holds(frame.start_utc)]
-            if len(blocks) == len(step.watches[0].eyes) and all(os.path.exists(on_disk(f.path)) for f in frames):
+            blocks, first_utc = load_blocks(db, _block_names(db, step)), step.intervals[0].from_utc
+            frames = [frame for block in blocks for frame in block.own_frames]
+            if len(blocks) == len(step.intervals[0].stations) and all(os.path.exists(on_disk(f.path)) for f in frames):
                 rng = np.random.default_rng(int(digest(first_utc, lap), 16))
-                if sown := sown_in(step, frames, shower, build, rng):
+                if injected := draw_injected_meteors(step, frames, shower, light_curve_model, rng):
                     abundances = dict(db.execute(_ABUNDANCES, [first_utc]).fetchall())
-                    n_sown += len(sown)
-                    yield Trial(blocks, sown, shower.code, settings, classifier, abundances)
-        if n_sown == before:
+                    n_injected += len(injected)
+                    yield InjectionTrial(blocks, injected, shower.code, settings, classifier, abundances)
+        if n_injected == before:
             return
 
 
-def _by_block(watches: list[Watch]) -> list[Step]:
+def _by_block(intervals: list[ObservingInterval]) -> list[Step]:
     width = timedelta(seconds=BLOCK_S)
-    return steps_of(watches, BLOCK_S / 60, None, block_start((watches[0].from_utc - block_start(0)) // width))
+    return steps_of(intervals, BLOCK_S / 60, None, block_start((intervals[0].from_utc - block_start(0)) // width))
 
 
 def _block_names(db: Connection, step: Step) -> list[str]:
     query = "SELECT max(unit) FROM block_setups WHERE block = block_of(?) AND station IN ? GROUP BY station"
-    stations = [eye.setup.station for eye in step.watches[0].eyes]
-    return [name for (name,) in db.execute(query, [step.watches[0].from_utc, stations]).fetchall()]
+    stations = [station.setup.station for station in step.intervals[0].stations]
+    return [name for (name,) in db.execute(query, [step.intervals[0].from_utc, stations]).fetchall()]
 
 
-def _row(meteor: Sown, fate: Fate) -> Row:
-    offset_km = meteor.peak_km - meteor.watch.middle_km
-    speed_deg_s = np.degrees(norm(np.cross(meteor.velocity_kms, unit(offset_km))) / norm(offset_km))
-    row = dict(zip(("lat_deg", "lon_deg", "height_km"), geodetic(meteor.peak_km))) | as_row(fate)
+def _row(meteor: InjectedMeteor, recovery: Recovery) -> Row:
+    offset_km = meteor.peak_ecef_km - meteor.interval.middle_km
+    speed_deg_s = np.degrees(norm(np.cross(meteor.velocity_ecef_kms, unit(offset_km))) / norm(offset_km))
+    row = dict(zip(("lat_deg", "lon_deg", "height_km"), geodetic(meteor.peak_ecef_km))) | as_row(recovery)
     row |= {"snr": np.exp(meteor.trails.ln_snr), "length_px": np.exp(meteor.trails.ln_length_px)}
     seen = {"time_utc": meteor.peak_utc, "abs_mag": meteor.abs_mag, "speed_deg_s": speed_deg_s}
     return row | seen | {"chopped": meteor.trails.chopped}

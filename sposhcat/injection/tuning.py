@@ -14,10 +14,11 @@ from sposhcat.catalogue.store import Store
 from sposhcat.errors import SposhcatError
 from sposhcat.files import storable
 from sposhcat.ingest.meteor_list import Mark, read_meteor_list
-from sposhcat.injection.trials import Block, load_blocks, meteors_in, run_trials
+from sposhcat.injection.trials import run_trials
 from sposhcat.progress import Progress
 from sposhcat.reduce.core.outcomes import Done
 from sposhcat.reduce.detect.records import Trail
+from sposhcat.reduce.in_memory import Block, detect_and_measure, load_blocks
 
 THRESHOLDS = (6.0, 6.5, 7.0, 7.5, 8.5, 10.0, 13.0, 18.0)
 VOTES = (10.0, 15.0, 23.0, 35.0, 50.0)
@@ -60,7 +61,7 @@ class Detector:
 
 
 @dataclass(frozen=True)
-class _Trial:
+class _SweepTrial:
     detector: Detector
     block: Block
 
@@ -122,7 +123,7 @@ def sweep(
             "no known meteor falls in the frames; accept some with `sposhcat review accept`, "
             "or check the --meteors list"
         )
-    trials = [_Trial(detector, detector.on(block)) for detector in tried for block in blocks]
+    trials = [_SweepTrial(detector, detector.on(block)) for detector in tried for block in blocks]
     results, rows = list(run_trials(lambda: _timed_search, trials, jobs, progress)), []
     for detector in tried:
         searches = [search for trial, search in results if trial.detector == detector]
@@ -144,9 +145,10 @@ def _blocks_holding(db: Connection, marks: list[Mark]) -> list[str]:
     return [unit for (unit,) in db.execute(query, [[m.station for m in marks], [m.time_utc for m in marks]]).fetchall()]
 
 
-def _timed_search(trial: _Trial) -> Done[_Search]:
+def _timed_search(trial: _SweepTrial) -> Done[_Search]:
     started = time.process_time()
-    return Done(_Search(meteors_in(trial.block), time.process_time() - started))
+    meteors = [replace(found.trail, cutout=b"") for found in detect_and_measure(trial.block) if found.is_meteor]
+    return Done(_Search(meteors, time.process_time() - started))
 
 
 def _holds(block: Block, mark: Mark) -> bool:

@@ -14,7 +14,7 @@ _ROUGHNESS = 2.0 ** np.arange(-7, 1.1)
 
 
 @dataclass(frozen=True)
-class Curve:
+class LightCurveSpline:
     """Its values are light per km: intensity, with absolute magnitude 0 as 1, over speed."""
 
     first_km: float

@@ -24,7 +24,7 @@ class Parameter:
 
 
 @dataclass
-class Layout:
+class ParameterLayout:
     """The parameters of a path, or of one camera."""
 
     parameters: list[Parameter] = field(default_factory=list)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sposhcat.model.parameters import MEASURED, Layout, Parameter
+from sposhcat.model.parameters import MEASURED, Parameter, ParameterLayout
 from sposhcat.sky.earth import SPIN_RAD_S, geodetic, gravity_kms2
 from sposhcat.sky.vectors import Array, east_north, norm, unit
 
@@ -20,7 +20,7 @@ MOST_E_FOLDINGS_BEYOND = 3.0
 MEAN_GROWTH = 0.2
 """The mean of exp(k (s / length - 1)) over the path, for a usual k of 5."""
 
-PATH = Layout()
+PATH = ParameterLayout()
 OFFSETS = PATH.block(2, Parameter("km across the reference line, at its middle", 0, 10, step=1e-5))
 TILTS = PATH.block(2, Parameter("km across for each km along", 0, 0.5, step=1e-7))
 INVERSE_SPEED = PATH.one(Parameter("s/km: w", 1 / ASSUMED_SPEED_KMS, 1, bounds=(1 / 300, 2), step=1e-8))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from sposhcat.catalogue.nights import tallied_nights
 from sposhcat.catalogue.rows import Connection, Row, fetch
-from sposhcat.reduce.core.days import survey
+from sposhcat.reduce.core.days import hash_days
 from sposhcat.reduce.pipeline import STAGES
 from sposhcat.report.alerts import alerts
 from sposhcat.report.problems import WORK_NIGHT, is_trouble, problem_line, problem_rows
@@ -27,18 +27,18 @@ _EVENTS = """
 
 
 @dataclass(frozen=True)
-class Summary:
+class RunSummary:
     found: list[str]
     warnings: list[str]
     next_commands: list[str]
 
 
-def last_run(db: Connection) -> Summary:
+def last_run(db: Connection) -> RunSummary:
     """Of the whole of each night that it touched."""
     dates = [row["night"] for row in fetch(db, _TOUCHED)]
-    nights = [row for row in tallied_nights(db, survey(db, STAGES).nights) if row["night"] in dates]
+    nights = [row for row in tallied_nights(db, hash_days(db, STAGES).nights) if row["night"] in dates]
     if not nights:
-        return Summary([], [], ["status"])
+        return RunSummary([], [], ["status"])
     events, found = fetch(db, _EVENTS, [dates]), alerts(db, nights)
     problems = [row for row in problem_rows(db) if row["night"] in dates and is_trouble(row)]
     warnings = [*map(problem_line, problems), *(f"warning: {alert}" for alert in found)]
@@ -46,7 +46,7 @@ def last_run(db: Connection) -> Summary:
         warnings[MOST_WARNINGS:] = [f"warning: {len(warnings) - MOST_WARNINGS} more; `sposhcat status` has them all"]
     night = next(iter([*(row["night"] for row in problems), *(alert.night for alert in found)]), nights[-1]["night"])
     commands = [f"sheet {night}", *_next_steps(events, problems, nights)]
-    return Summary([_seen(nights), *_events(events)], warnings, commands)
+    return RunSummary([_seen(nights), *_events(events)], warnings, commands)
 
 
 def _seen(nights: list[Row]) -> str:

@@ -9,7 +9,7 @@ from sposhcat.catalogue.reviews import LOST_REVIEWS, OUTGROWN_REVIEWS
 from sposhcat.catalogue.rows import Connection, Row, fetch
 from sposhcat.catalogue.settings import read_settings
 from sposhcat.reduce.classify.stage import count_stale
-from sposhcat.reduce.core.days import Survey, survey
+from sposhcat.reduce.core.days import DayHashes, hash_days
 from sposhcat.reduce.core.planning import stale_query
 from sposhcat.reduce.pipeline import STAGES
 from sposhcat.report.alerts import alerts
@@ -31,7 +31,7 @@ class Status:
 
 
 def status(db: Connection) -> Status:
-    found = survey(db, STAGES)
+    found = hash_days(db, STAGES)
     nights, problems, pending = tallied_nights(db, found.nights), problem_rows(db), _pending(db, found)
     failed = Counter[tuple[object, object]]()
     for problem in (problem for problem in problems if problem["status"] == "failed"):
@@ -64,7 +64,7 @@ def _review_warnings(db: Connection) -> Iterator[str]:
         )
 
 
-def _pending(db: Connection, found: Survey) -> Counter[tuple[object, object]]:
+def _pending(db: Connection, found: DayHashes) -> Counter[tuple[object, object]]:
     """By night and station; work on events has no station."""
     pending, settings = Counter[tuple[object, object]](), read_settings(db)
     for stage in STAGES if found.unsettled else ():

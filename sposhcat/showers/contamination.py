@@ -27,8 +27,12 @@ def sporadic_fraction(db: Connection, selection: Selection) -> float | None:
         return None
     condition, parameters = selection.condition()
     query = f"SELECT count(*), coalesce(sum(1 - shower_probability), 0) FROM meteors WHERE {condition}"
-    ((n_members, n_loose),) = db.execute(query, parameters).fetchall()
-    return min((n_loose + _claimed_by_a_decoy(db, selection, listed[0])) / n_members, 1.0) if n_members else None
+    ((n_members, n_by_great_circles),) = db.execute(query, parameters).fetchall()
+    return (
+        min((n_by_great_circles + _claimed_by_a_decoy(db, selection, listed[0])) / n_members, 1.0)
+        if n_members
+        else None
+    )
 
 
 def _claimed_by_a_decoy(db: Connection, selection: Selection, shower: Shower) -> float:

@@ -12,7 +12,7 @@ FEWEST_FOR_LIMIT, FEWEST_FOR_FIT = 25, 10
 BIN_MAG = 0.5
 COMPLETE_WIDTHS = 3.2
 """The limit lies this many widths of the roll-off above its half-way point, where 96% are still detected."""
-RAREST = 300
+IMPLAUSIBLE_ODDS = 300
 LEAST_HALVING_MAG, BRIGHTEST_MAG = 0.6, -22.0
 """The counts halve in that step for an r of 3.2; and few bolides in a century pass the second."""
 ONE_SIGMA = 0.158655, 0.841345
@@ -64,14 +64,17 @@ def median_and_interval(grid: Array, probability: Array) -> tuple[float, float, 
 
 
 def too_bright(mags: Array) -> Array:
-    """Those of which a power law through the rest would give one in fewer than RAREST samples. False for NaN."""
+    """Those of which a power law through the rest would give one in fewer than IMPLAUSIBLE_ODDS samples.
+
+    False for NaN.
+    """
     known = mags[np.isfinite(mags)]
     if len(known) < FEWEST_FOR_FIT:
         return mags < BRIGHTEST_MAG
     # The brighter half is nearly complete, and half of it lies within one halving of the counts.
     quartile, median = np.quantile(known, [0.25, 0.5])
     halving_mag = max((median - quartile) * (1 + 4 / np.sqrt(len(known))), LEAST_HALVING_MAG)
-    return np.asarray(mags < max(quartile - halving_mag * np.log2(len(known) / 4 * RAREST), BRIGHTEST_MAG))
+    return np.asarray(mags < max(quartile - halving_mag * np.log2(len(known) / 4 * IMPLAUSIBLE_ODDS), BRIGHTEST_MAG))
 
 
 def fit_population(mags: Array, limit_mag: float | None = None) -> PopulationFit:

@@ -21,7 +21,7 @@ FEWEST = 5
 
 
 @dataclass(frozen=True, eq=False)
-class Around:
+class BoxSelection:
     """The meteors in a box, and the steps of the selection among them."""
 
     centre: Array
@@ -37,7 +37,7 @@ class Around:
 
 def select_around(
     db: Connection, selection: Selection, ra_deg: float, dec_deg: float, box_deg: float, sigmas: float
-) -> Around:
+) -> BoxSelection:
     """A box, its median radiant, the ellipse of its scatter, then speeds within four median errors."""
     if not (abs(dec_deg) <= 90 and 0 < box_deg <= 90 and sigmas > 0):
         raise SposhcatError("give a declination of -90 to 90, a --box of up to 90 degrees and --sigmas above 0")
@@ -53,7 +53,7 @@ def select_around(
     places_deg = places_deg[kept] - middle_deg
     ellipse_deg2 = sigmas**2 * (places_deg.T @ places_deg / len(kept) + 1e-12 * np.eye(2))
     inside = np.einsum("ni,ij,nj->n", places_deg, np.linalg.inv(ellipse_deg2), places_deg) <= 1
-    return Around(centre, box_deg, meteors, middle_deg, ellipse_deg2, inside, _of_like_speed(db, meteors, inside))
+    return BoxSelection(centre, box_deg, meteors, middle_deg, ellipse_deg2, inside, _of_like_speed(db, meteors, inside))
 
 
 def _of_like_speed(db: Connection, meteors: dict[str, Array], inside: Array) -> Array:
@@ -83,7 +83,7 @@ def preview(db: Connection, changes: Settings) -> list[Row]:
     return [dict(zip(("event_id", "leaves", "joins", "distance"), row)) for row in sorted(rows)]
 
 
-def tally(moves: list[Row]) -> list[Row]:
+def count_moves(moves: list[Row]) -> list[Row]:
     joins, leaves = (Counter(move[way] for move in moves if move[way]) for way in ("joins", "leaves"))
     return [{"shower": code, "join": joins[code], "leave": leaves[code]} for code, _ in (joins + leaves).most_common()]
 

@@ -12,7 +12,7 @@ from sposhcat.showers.contamination import sporadic_fraction
 from sposhcat.showers.magnitudes import distribution, fit_population
 from sposhcat.showers.means import mean_orbit, mean_radiant
 from sposhcat.showers.selection import Selection
-from sposhcat.sky.matching.by_orbit import is_sharp
+from sposhcat.sky.matching.by_orbit import has_precise_radiant
 from sposhcat.sky.matching.records import INPUTS, Radiants
 from sposhcat.sky.vectors import Array
 
@@ -34,7 +34,7 @@ _FIT_KEYS = {
     **{"completeness_limit_mag": "limit_mag", "n_complete": "n_used", "straight_line_index": "line_r"},
     **{"power_law_p": "power_law_p", "n_in_index": "n_used", "n_too_bright": "n_too_bright"},
 }
-NO_ORBIT, LOOSE = "with no orbit, from the means", "with errors over 2 deg or 10%, from the means"
+NO_ORBIT, LARGE_ERRORS = "with no orbit, from the means", "with errors over 2 deg or 10%, from the means"
 IMPOSSIBLE = "with impossible values or a mistake in their night's set-up, from the means"
 OUTLYING, TOO_BRIGHT = "over 5 sigma from the rest, from the means", "too bright for the others' r, from r"
 _IMPORTED = "source != 'sposhcat' AS imported"
@@ -76,10 +76,10 @@ def _means(db: Connection, meteors: dict[str, Array], is_stream: bool) -> tuple[
     """And how many were left out of them, for each reason."""
     radiants = from_row(Radiants, meteors)
     known, impossible = np.isfinite([meteors[name] for name in RADIANT]).all(axis=0), meteors["impossible"]
-    usable = known & ~impossible & is_sharp(radiants) if is_stream else known
+    usable = known & ~impossible & has_precise_radiant(radiants) if is_stream else known
     usable = usable if usable.any() else known
     left_out = {NO_ORBIT: (~known).sum(), IMPOSSIBLE: (known & impossible & ~usable).sum()}
-    left_out[LOOSE] = (known & ~impossible & ~usable).sum()
+    left_out[LARGE_ERRORS] = (known & ~impossible & ~usable).sum()
     if not usable.any():
         return dict.fromkeys(RADIANT + ORBIT), left_out
     chosen = {name: meteors[name][usable] for name in RADIANT + ORBIT}

@@ -26,7 +26,7 @@ def stamp_s(station: Station, time_s: float) -> float:
     )
 
 
-def pushed(station: Station, xy_px: Array, time_s: float) -> Array:
+def after_knock(station: Station, xy_px: Array, time_s: float) -> Array:
     """Where a camera that was turned about its y axis sees the same sources."""
     if not (station.push_deg and in_mishap(station, time_s)):
         return xy_px
@@ -53,12 +53,26 @@ def with_coma(station: Station, xy_px: Array, counts: Array) -> tuple[Array, Arr
     return places_px, np.outer([1 - COMA_FRACTION, COMA_FRACTION], counts).ravel()
 
 
-def shutter_cycles(station: Station, time_s: Array | float, xy_px: Array) -> Array:
-    """The blades' edges are straight, and cross the frame's width in `shutter_sweep_cycles`."""
-    rate_hz, turn = station.shutter_rpm * station.shutter_blades / 60, 2 * np.pi / WANDER_S
-    run_s = time_s * (1 + station.shutter_rate_error) + station.shutter_wander * np.sin(turn * time_s) / turn
+def shutter_phase_error(station: Station, time_s: Array | float, xy_px: Array) -> Array:
+    """Return the cycles by which the blades are ahead of an ideal shutter, at each time and pixel.
+
+    The motor runs off its rate and wanders. The blades' edges are straight, and cross the frame's width in
+    `shutter_sweep_cycles`.
+    """
+    wander_rad_s = 2 * np.pi / WANDER_S
+    ahead_s = (
+        time_s * station.shutter_rate_error + station.shutter_wander * np.sin(wander_rad_s * time_s) / wander_rad_s
+    )
     across = xy_px @ from_angles(station.shutter_sweep_deg, 0)[:2] / station.width_px
-    return np.asarray(rate_hz * run_s + station.shutter_sweep_cycles * across)
+    return np.asarray(_rate_hz(station) * ahead_s + station.shutter_sweep_cycles * across)
+
+
+def shutter_cycles(station: Station, time_s: Array | float, xy_px: Array) -> Array:
+    return np.asarray(_rate_hz(station) * time_s + shutter_phase_error(station, time_s, xy_px))
+
+
+def _rate_hz(station: Station) -> float:
+    return station.shutter_rpm * station.shutter_blades / 60
 
 
 def open_fraction(station: Station, begin_s: float, exposure_s: float, xy_px: Array, phase: float) -> Array:

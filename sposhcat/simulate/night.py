@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
 from pathlib import Path
@@ -14,9 +14,11 @@ from scipy import ndimage
 from sposhcat.catalogue.rows import Row
 from sposhcat.errors import SposhcatError
 from sposhcat.export.rows import jsonable
+from sposhcat.model.light import ImagedLight
+from sposhcat.model.render import render_image
 from sposhcat.progress import Progress, silent
 from sposhcat.simulate import faults
-from sposhcat.simulate.scene import Scene
+from sposhcat.simulate.scene import HORIZON_SINE, Scene
 from sposhcat.simulate.sources import Meteor, Mover, Random, draw_meteors, draw_movers
 from sposhcat.sky.stars import SOLAR_V_I, bundled_stars
 from sposhcat.sky.timescales import after
@@ -55,9 +57,9 @@ class _Camera:
         begin_s = station.first_frame_s + index * self.scene.cadence_s
         xy, counts = (np.concatenate(parts) for parts in zip(self._stars(begin_s, rng), *self._trails(begin_s)))
         xy, counts = xy[counts > 0], (counts * self._clearness(xy, begin_s))[counts > 0]
-        xy = faults.rippled(station, faults.pushed(station, xy, begin_s))
+        xy = faults.rippled(station, faults.after_knock(station, xy, begin_s))
         xy, counts = faults.with_coma(station, *(values[np.isfinite(xy[:, 0])] for values in (xy, counts)))
-        light = station.psf.render(xy, counts, np.full(len(xy), station.psf_px), self.shape)
+        light = render_image(station.observer.calibration, xy, counts, self.shape)
         light += self._sky(begin_s) * self._flicker(begin_s, self.pixels_xy)
         for _ in range(rng.poisson(self.scene.cosmic_rays)):
             track = (
@@ -72,7 +74,7 @@ class _Camera:
 
     def _stars(self, begin_s: float, rng: Random) -> tuple[Array, Array]:
         enu = self.station.site.star_enu(self.icrs, after(self.scene.start_utc, begin_s + self.scene.exposure_s / 2))
-        up = enu[:, 2] > 0.1
+        up = enu[:, 2] > HORIZON_SINE
         xy, rate = self.station.observe(enu[up])
         return xy, rate * self.star_light[up] * self.open_s * self._flicker(begin_s, xy) * np.exp(
             TWINKLE / enu[up, 2] * rng.standard_normal(len(xy))
@@ -87,18 +89,15 @@ class _Camera:
             faults.open_fraction(station, begin_s, self.scene.exposure_s, xy, self.shutter_phase) / station.duty_cycle
         )
 
-    def _trails(self, begin_s: float) -> list[tuple[Array, Array]]:
-        trails, shutter = [], self.station.shutter
+    def _trails(self, begin_s: float) -> Iterator[tuple[Array, Array]]:
+        """Yield the pixels and counts of each source's samples in one exposure. A wake repeats them with a delay."""
         for source in self.sources:
             for delay_s, fraction in faults.wake_steps(self.scene) if source.kind == "meteor" else [(0.0, 1.0)]:
-                if shining := source.during(begin_s - delay_s, begin_s + self.scene.exposure_s - delay_s):
-                    time_s, places_km, light = shining
-                    xy, rate = self.station.observe_places(places_km)
-                    if shutter:
-                        cycles = faults.shutter_cycles(self.station, time_s + delay_s, xy) + self.shutter_phase
-                        rate = rate * shutter.transmission(cycles, _SHUTTER_EDGE_S / shutter.period_s)
-                    trails.append((xy, rate * light * fraction))
-        return trails
+                if emitted := source.during(begin_s - delay_s, begin_s + self.scene.exposure_s - delay_s):
+                    xy_px, rate_dn_s = self.station.observe_places(emitted.position_ecef_km)
+                    imaged = ImagedLight(emitted.time_s + delay_s, xy_px, rate_dn_s * emitted.light_s * fraction)
+                    phase = self.shutter_phase + faults.shutter_phase_error(self.station, imaged.time_s, xy_px)
+                    yield xy_px, imaged.chopped(self.station.shutter, phase, _SHUTTER_EDGE_S).counts_dn
 
     def _clearness(self, xy: Array, time_s: float) -> Array:
         cells = (np.nan_to_num(xy) + np.multiply(_WIND_PX_S, time_s)).T[::-1] / _CLOUD_CELL_PX

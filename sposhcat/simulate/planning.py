@@ -6,6 +6,8 @@ import numpy as np
 
 from sposhcat.catalogue.rows import Row
 from sposhcat.errors import SposhcatError
+from sposhcat.model.light import EmittedLight
+from sposhcat.model.snr import chopping_power, sample_snr2, steps_px
 from sposhcat.simulate.scene import Scene, Station
 from sposhcat.simulate.sources import Meteor, draw_meteors
 from sposhcat.sky.earth import geodetic
@@ -95,34 +97,35 @@ def _errors(meteor: Meteor, views: list[Array]) -> tuple[float, float]:
 
 
 def _information(meteor: Meteor, station: Station, exposure_s: float) -> tuple[float, Array]:
-    """The trail's SNR, and its Fisher information on two offsets, two tilts, the speed's logarithm and the phase."""
-    age_s = np.linspace(0, meteor.duration_s, _N_SAMPLES)
-    time_s, _, light = meteor.samples
-    places_km, middle_s = meteor.places_km(age_s), age_s - meteor.duration_s / 2
-    xy, rate = station.observe_places(places_km)
-    motion = np.gradient(xy, age_s, axis=0)
-    speed_px_s, along = np.maximum(norm(motion), 1e-3), unit(motion + 1e-12)
-    sideways = [
-        (station.observe_places(places_km + 1e-3 * axis)[0] - xy) / 1e-3
+    """Return the trail's SNR, and its Fisher information on two offsets, two tilts, ln of the speed and the phase."""
+    light = meteor.emitted(_N_SAMPLES)
+    xy_px, rate_dn_s = station.observe_places(light.position_ecef_km)
+    counts_dn = rate_dn_s * light.light_s
+    velocity_px_s = np.gradient(xy_px, light.time_s, axis=0)
+    sigma_px = station.psf_px
+
+    sky_dn = station.sky_dn_s * exposure_s * station.duty_cycle
+    # The trail's own photon noise, weighted across it as the matched filter weighs the pixels.
+    own_dn = 0.25 * counts_dn / np.maximum(steps_px(xy_px), 1e-6) / sigma_px
+    snr2 = sample_snr2(counts_dn, xy_px, sigma_px, sky_dn + station.read_noise_dn**2 + own_dn)
+    power, slope_power = chopping_power(station.shutter, np.maximum(norm(velocity_px_s), 1e-3), sigma_px)
+
+    moves_px = _pixel_moves(meteor, station, light, xy_px, velocity_px_s)
+    along = unit(velocity_px_s + 1e-12)
+    across_px = dot(moves_px, along[:, ::-1] * [-1, 1])
+    along_px = dot(moves_px, along)
+    information = (across_px * snr2 * power / (2 * sigma_px**2)) @ across_px.T
+    information += (along_px * snr2 * slope_power) @ along_px.T
+    return float(np.sqrt(np.sum(snr2 * power))), information
+
+
+def _pixel_moves(meteor: Meteor, station: Station, light: EmittedLight, xy_px: Array, velocity_px_s: Array) -> Array:
+    """Return how far each sample moves in the frame, for a unit change of each of the six parameters."""
+    step_km = 1e-3
+    by_offset = [
+        (station.observer.pixels(light.position_ecef_km + step_km * axis) - xy_px) / step_km
         for axis in east_north(unit(meteor.velocity_kms))
     ]
-    from_middle_km = middle_s[:, None] * norm(meteor.velocity_kms)
-    moves = np.array([*sideways, *(move * from_middle_km for move in sideways), motion * middle_s[:, None], motion])
-    line_dn_px = rate * np.interp(age_s, time_s - meteor.start_s, light) / np.diff(time_s).mean() / speed_px_s
-    sigma, steps_px = station.psf_px, speed_px_s * age_s[1]
-    noise = station.sky_dn_s * exposure_s * station.duty_cycle + station.read_noise_dn**2 + 0.25 * line_dn_px / sigma
-    snr2 = line_dn_px**2 * steps_px / (2 * np.sqrt(np.pi) * sigma * noise)
-    square, edges = _chopping(station, speed_px_s)
-    across, lengthwise = dot(moves, along[:, ::-1] * [-1, 1]), dot(moves, along)
-    information = (across * snr2 * square / (2 * sigma**2)) @ across.T + (lengthwise * snr2 * edges) @ lengthwise.T
-    return float(np.sqrt(np.sum(snr2 * square))), information
-
-
-def _chopping(station: Station, speed_px_s: Array) -> tuple[Array | float, Array | float]:
-    """The mean square of the blurred dashes, and of their slope, from the square wave's odd harmonics."""
-    if not station.shutter:
-        return 1.0, 0.0
-    order = np.arange(1, 40, 2)[:, None]
-    wave_per_px = 2 * np.pi * order / (speed_px_s * station.shutter.period_s)
-    power = 2 / (np.pi * order) ** 2 * np.exp(-np.minimum((wave_per_px * station.psf_px) ** 2, 200))
-    return 0.25 + power.sum(axis=0), (power * wave_per_px**2).sum(axis=0)
+    from_middle_s = (light.time_s - light.time_s.mean())[:, None]
+    by_tilt = [move * from_middle_s * norm(meteor.velocity_kms) for move in by_offset]
+    return np.array([*by_offset, *by_tilt, velocity_px_s * from_middle_s, velocity_px_s])

@@ -9,17 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from sposhcat.camera.lens import Camera
+from sposhcat.camera.calibration import Calibration, Losses
+from sposhcat.camera.lens import N_PARAMETERS, Camera
 from sposhcat.camera.psf import Psf
 from sposhcat.camera.shutter import Shutter
 from sposhcat.errors import SposhcatError, first_line
 from sposhcat.files import storable
 from sposhcat.ingest.text import whole_text
-from sposhcat.sky.atmosphere import airmass, refract
+from sposhcat.model.observer import Observer, Sight
 from sposhcat.sky.earth import Site
-from sposhcat.sky.vectors import Array, enu_from_az_alt, norm, rotation_matrix
+from sposhcat.sky.vectors import Array, enu_from_az_alt, rotation_matrix
 
 DEMO = Path(__file__).with_name("demo.toml")
+HORIZON_SINE = 0.1
+"""A simulated station sees nothing lower than this sine of the altitude, which is about 6 degrees."""
 
 
 def _key(default: Any, least: float, most: float) -> Any:
@@ -102,21 +105,37 @@ class Station:
     def duty_cycle(self) -> float:
         return self.shutter.duty_cycle if self.shutter else 1.0
 
-    def observe(self, enu: Array, height_km: Array | float = np.inf) -> tuple[Array, Array]:
-        """The pixels of unrefracted directions, and the counts a second from magnitude 0; none outside the view."""
-        seen = refract(enu, self.height_m, height_km)
-        mag = (
-            self.zero_point_mag
-            - self.extinction_mag * airmass(enu)
-            - self.vignetting_mag * self.camera.off_axis_rad(seen) ** 2
+    @cached_property
+    def observer(self) -> Observer:
+        """The forward model of this camera, from its true values. `faults` adds what that model lacks."""
+        calibration = Calibration(
+            calibration_id="true",
+            station=self.name,
+            from_utc=datetime.min,
+            until_utc=datetime.max,
+            site=self.site,
+            camera=self.camera,
+            covariance=np.zeros((N_PARAMETERS, N_PARAMETERS)),
+            systematic_px=0.0,
+            psf=self.psf,
+            losses=Losses(self.extinction_mag, self.vignetting_mag),
         )
-        return self.camera.project(seen), 10 ** (0.4 * mag) * (self.camera.sees(seen, -3) & (enu[..., 2] > 0.1))
+        # A scene states its zero point for an open shutter, and the stars measure it through the turning one.
+        return Observer(calibration, self.shutter, self.zero_point_mag + 2.5 * np.log10(self.duty_cycle))
+
+    def observe(self, enu: Array) -> tuple[Array, Array]:
+        """Return the pixels of stars, and their counts a second at magnitude 0 with the shutter open; 0 out of view."""
+        return self._pixels_and_rates(self.observer.sight_along(enu, np.full(enu.shape[:-1], np.inf)))
 
     def observe_places(self, position_ecef_km: Array) -> tuple[Array, Array]:
-        """The counts are from absolute magnitude 0."""
-        offset = (position_ecef_km - self.site.ecef_km) @ self.site.ecef_to_enu.T
-        xy, rate = self.observe(offset / norm(offset)[..., None], offset[..., 2])
-        return xy, rate * (100 / norm(offset)) ** 2
+        """As `observe`, for points in the air of absolute magnitude 0."""
+        sight = self.observer.sight(position_ecef_km)
+        xy_px, rate_dn_s = self._pixels_and_rates(sight)
+        return xy_px, rate_dn_s * sight.dilution
+
+    def _pixels_and_rates(self, sight: Sight) -> tuple[Array, Array]:
+        is_seen = sight.in_view & (sight.enu[..., 2] > HORIZON_SINE)
+        return sight.xy_px, self.observer.sensitivity_dn_s(sight.enu) * is_seen
 
 
 @dataclass(frozen=True)

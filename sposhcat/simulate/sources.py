@@ -10,6 +10,7 @@ from sposhcat.catalogue.records import from_row
 from sposhcat.catalogue.rows import Row, plain
 from sposhcat.catalogue.showers import bundled_shower
 from sposhcat.errors import SposhcatError
+from sposhcat.model.light import EmittedLight
 from sposhcat.reduce.orbit.work import QUANTITIES
 from sposhcat.reduce.pair.planes import convergence_deg
 from sposhcat.simulate.scene import Scene, Station
@@ -52,25 +53,23 @@ class Meteor:
         place = self.position_km + np.multiply.outer(travelled_s, self.velocity_kms) + fallen
         return np.asarray(place - np.cross(SPIN_RAD_S, place) * age_s[..., None])
 
-    @cached_property
-    def samples(self) -> tuple[Array, Array, Array]:
-        """Times, places, and the light between one and the next, in seconds of absolute magnitude 0."""
-        edges_s = np.linspace(0, self.duration_s, int(self.duration_s / 0.001) + 2)
-        age_s = (edges_s[1:] + edges_s[:-1]) / 2
-        light = np.exp(-0.5 * ((age_s / self.duration_s - self.peak_share) / 0.22) ** 2)
-        light += sum(height * np.exp(-0.5 * ((age_s - at_s) / 0.015) ** 2) for at_s, height in self.flares)
-        return (
-            self.start_s + age_s,
-            self.places_km(age_s),
-            light / light.max() * 10 ** (-0.4 * self.abs_mag) * edges_s[1],
-        )
+    def emitted(self, n_samples: int) -> EmittedLight:
+        """Sample the meteor's light in equal steps. Times count from the start of the scene."""
+        step_s = self.duration_s / n_samples
+        age_s = (np.arange(n_samples) + 0.5) * step_s
+        intensity = np.exp(-0.5 * ((age_s / self.duration_s - self.peak_share) / 0.22) ** 2)
+        intensity += sum(height * np.exp(-0.5 * ((age_s - at_s) / 0.015) ** 2) for at_s, height in self.flares)
+        intensity *= 10 ** (-0.4 * self.abs_mag) / intensity.max()
+        return EmittedLight(self.start_s + age_s, self.places_km(age_s), intensity * step_s)
 
-    def during(self, begin_s: float, end_s: float) -> tuple[Array, Array, Array] | None:
+    @cached_property
+    def _each_millisecond(self) -> EmittedLight:
+        return self.emitted(int(self.duration_s / 0.001) + 1)
+
+    def during(self, begin_s: float, end_s: float) -> EmittedLight | None:
         if self.start_s > end_s or self.start_s + self.duration_s < begin_s:
             return None
-        time_s, places_km, light = self.samples
-        inside = (time_s >= begin_s) & (time_s < end_s)
-        return time_s[inside], places_km[inside], light[inside]
+        return self._each_millisecond.during(begin_s, end_s)
 
     @property
     def ends_km(self) -> Array:
@@ -120,13 +119,13 @@ class Mover:
     light: float
     period_s: float
 
-    def during(self, begin_s: float, end_s: float) -> tuple[Array, Array, Array] | None:
+    def during(self, begin_s: float, end_s: float) -> EmittedLight | None:
         if abs(begin_s - self.nearest_s) > 200:
             return None
         time_s = np.arange(begin_s, end_s, 0.005)
         phase = time_s / self.period_s % 1
         flicker = 1 + 20 * (phase < 0.03) if self.kind == "aircraft" else 0.3 + 0.7 * np.sin(np.pi * phase) ** 2
-        return (
+        return EmittedLight(
             time_s,
             self.nearest_km + np.outer(time_s - self.nearest_s, self.velocity_kms),
             0.005 * self.light * flicker,

@@ -54,7 +54,7 @@ STATIONS = _CAMERA, replace(_CAMERA, name="south", lat_deg=-0.25, shutter_rpm=25
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class Experiment:
     """One experiment at one brightness. The arrays have a row for each meteor that was solved."""
 
     radiants: str
@@ -73,7 +73,7 @@ class Trial:
 
 def validate(
     magnitudes: Sequence[float], count: int, seed: int, jobs: int | None, progress: Progress
-) -> Iterator[Trial]:
+) -> Iterator[Experiment]:
     # A pause between exposures keeps each meteor in one frame, apart from the next, as in the paper.
     scene = Scene(
         STATIONS, datetime(2016, 8, 12), max(count, 12), cadence_s=3.0, exposure_s=2.0, cosmic_rays=0.0, seed=seed
@@ -81,10 +81,10 @@ def validate(
     for experiment, abs_mag in product(PAPER, magnitudes):
         rng = np.random.default_rng(seed)
         meteors = [_meteor(scene, number, experiment, abs_mag, rng) for number in range(count)]
-        yield _trial(experiment, abs_mag, _reduced(scene, meteors, jobs, progress))
+        yield _experiment(experiment, abs_mag, _reduced(scene, meteors, jobs, progress))
 
 
-def summary_rows(trials: list[Trial]) -> list[Row]:
+def summary_rows(trials: list[Experiment]) -> list[Row]:
     """For each experiment: the paper's median deviations and propagated errors, then ours at each brightness."""
     rows: list[Row] = []
     for experiment, own in grouped(trials, lambda trial: trial.radiants).items():
@@ -121,7 +121,7 @@ def _reduced(scene: Scene, meteors: list[Meteor], jobs: int | None, progress: Pr
         return list(zip(truth, found_rows(store, truth)))
 
 
-def _trial(experiment: str, abs_mag: float, pairs: list[tuple[Row, Row | None]]) -> Trial:
+def _experiment(experiment: str, abs_mag: float, pairs: list[tuple[Row, Row | None]]) -> Experiment:
     wide = [(true, row) for true, row in pairs if true["convergence_deg"] > LEAST_CONVERGENCE_DEG]
     solved = [(true, row) for true, row in wide if row and row["v_init_kms"] and row["abs_mag"] is not None]
     deviations = [[row[name + unit] - true[name + unit] for _, name, unit in _QUANTITIES] for true, row in solved]
@@ -131,10 +131,10 @@ def _trial(experiment: str, abs_mag: float, pairs: list[tuple[Row, Row | None]])
     site = Site(_CAMERA.lat_deg, _CAMERA.lon_deg, _CAMERA.height_m)
     alt_deg = az_alt_from_enu((ecef_km(*begin) - site.ecef_km) @ site.ecef_to_enu.T)[1]
     tables = wrap_deg(np.reshape(deviations, (-1, 4))), np.reshape(errors, (-1, 4))
-    return Trial(experiment, abs_mag, len(pairs), len(wide), *tables, dec_deg, convergence_deg, alt_deg)
+    return Experiment(experiment, abs_mag, len(pairs), len(wide), *tables, dec_deg, convergence_deg, alt_deg)
 
 
-def _figures(trial: Trial) -> Row:
+def _figures(trial: Experiment) -> Row:
     figures: Row = {"radiants": trial.radiants, "by": "sposhcat", "abs_mag": trial.abs_mag, "meteors": trial.n_meteors}
     figures |= {"over_10_deg": trial.n_wide, "failed": trial.n_wide - len(trial.errors)}
     if not len(trial.errors):

@@ -6,7 +6,7 @@ from textual.geometry import Offset
 from textual.widgets import OptionList, TextArea
 
 from sposhcat.report.text import printable
-from sposhcat.tui.sql_completion import Name, offers
+from sposhcat.tui.sql_completion import SqlName, completions
 
 
 class Menu(OptionList, can_focus=False):
@@ -19,8 +19,8 @@ class Editor(TextArea):
     def __init__(self, text: str, menu: Menu) -> None:
         super().__init__(text, compact=True)
         self.menu, self._word, self._is_chosen = menu, "", False
-        self.names: list[Name] = []
-        self.offered: list[Name] = []
+        self.names: list[SqlName] = []
+        self.offered: list[SqlName] = []
 
     async def _on_key(self, event: events.Key) -> None:
         event.prevent_default()
@@ -55,7 +55,7 @@ class Editor(TextArea):
 
     def _offer(self) -> None:
         before = self.get_text_range((0, 0), self.cursor_location)
-        self._word, self.offered = offers(
+        self._word, self.offered = completions(
             self.names, before, self.get_text_range(self.cursor_location, self.document.end)
         )
         self.menu.clear_options().add_options(

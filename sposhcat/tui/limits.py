@@ -44,9 +44,9 @@ class LimitsForm(Form):
             return self.say("each limit is a number")
 
         def work(db: Connection) -> tuple[list[Row], list[Row]]:
-            from sposhcat.showers.membership import preview, tally
+            from sposhcat.showers.membership import count_moves, preview
 
-            return (moves := preview(db, changes))[:_MOST_LISTED], tally(moves)
+            return (moves := preview(db, changes))[:_MOST_LISTED], count_moves(moves)
 
         def done(result: tuple[list[Row], list[Row]]) -> None:
             if not self.is_active:

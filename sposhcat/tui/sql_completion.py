@@ -18,7 +18,7 @@ _KEYWORDS = "SELECT upper(keyword_name) FROM duckdb_keywords() WHERE keyword_cat
 
 
 @dataclass(frozen=True)
-class Name:
+class SqlName:
     text: str
     kind: str
     """table, view, column, macro, function or keyword."""
@@ -31,18 +31,20 @@ class Name:
         return self.text + "(" * (self.kind in ("macro", "function"))
 
 
-def known_names(db: Connection) -> list[Name]:
+def known_names(db: Connection) -> list[SqlName]:
     """The catalogue's own first."""
     found = relations(db)
-    names = [Name(r["name"], r["kind"], r["comment"] or "") for r in found]
-    names += [Name(c["name"], "column", c["comment"] or "", r["name"]) for r in found for c in r["columns"]]
-    names += [Name(word, "keyword") for (word,) in db.execute(_KEYWORDS).fetchall()]
+    names = [SqlName(r["name"], r["kind"], r["comment"] or "") for r in found]
+    names += [SqlName(c["name"], "column", c["comment"] or "", r["name"]) for r in found for c in r["columns"]]
+    names += [SqlName(word, "keyword") for (word,) in db.execute(_KEYWORDS).fetchall()]
     for name, parameters, about, is_builtin in db.execute(_FUNCTIONS).fetchall():
-        names.append(Name(name, "function", about) if is_builtin else Name(name, "macro", f"({', '.join(parameters)})"))
+        names.append(
+            SqlName(name, "function", about) if is_builtin else SqlName(name, "macro", f"({', '.join(parameters)})")
+        )
     return names
 
 
-def offers(names: list[Name], before: str, after: str) -> tuple[str, list[Name]]:
+def completions(names: list[SqlName], before: str, after: str) -> tuple[str, list[SqlName]]:
     """The word at the cursor, and what it may become, the likeliest first."""
     code = _QUOTED.sub(" ", before)
     qualifier, word = next(_WORD.finditer(code[-200:])).groups("")
@@ -53,7 +55,7 @@ def offers(names: list[Name], before: str, after: str) -> tuple[str, list[Name]]
     used = {table for table, alias in sources if not qualifier or qualifier.lower() in (table, alias)}
     wants_table = bool(re.search(r"(?i)\b(from|join|describe|summarize)\s+\w*$", code))
 
-    def rank(name: Name) -> int | None:
+    def rank(name: SqlName) -> int | None:
         if name.kind == "column":
             return (
                 None if wants_table or (used and name.table not in used) else 1 + (not used and name.table != "meteors")

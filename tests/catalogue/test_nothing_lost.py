@@ -10,8 +10,8 @@ from support import SCENE, contents, one, stages_run
 from sposhcat import Catalogue, SposhcatError
 from sposhcat.catalogue import dump
 from sposhcat.reduce.core import reading
-from sposhcat.reduce.pair.naming import Namer
-from sposhcat.reduce.pair.records import Event, Member
+from sposhcat.reduce.pair.naming import EventIdAssigner
+from sposhcat.reduce.pair.records import Member, PairedEvent
 
 PIXELS = "SELECT detection_id, md5(cutout) FROM trails ORDER BY 1"
 
@@ -113,7 +113,7 @@ def test_a_setup_that_begins_inside_a_block_holds_from_its_first_frame(reduced):
 
 def event_of(*names):
     time = datetime(2016, 8, 12)
-    return Event([Member(name, name[0], time, time) for name in names], "")
+    return PairedEvent([Member(name, name[0], time, time) for name in names], "")
 
 
 @pytest.mark.parametrize(
@@ -122,8 +122,8 @@ def event_of(*names):
     ids=["the same", "a third station", "another partner", "another first trail"],
 )
 def test_an_id_stays_only_with_its_own_meteor(now, keeps):
-    first = Namer({}, {}, set()).name(event_of("n1", "s1"))
-    assert (Namer({first: {"n1", "s1"}}, {}, {first}).name(event_of(*now)) == first) == keeps
+    first = EventIdAssigner({}, {}, set()).name(event_of("n1", "s1"))
+    assert (EventIdAssigner({first: {"n1", "s1"}}, {}, {first}).name(event_of(*now)) == first) == keeps
 
 
 def test_a_verdict_does_not_pass_to_another_meteor(reduced, cli):

@@ -14,9 +14,9 @@ from sposhcat.simulate.scene import Scene
 from sposhcat.simulate.sources import draw_meteors
 from sposhcat.sky.earth import SPIN_RAD_S, ecef_km
 from sposhcat.sky.ecliptic import from_sun_centred, to_sun_centred
-from sposhcat.sky.matching.by_great_circles import odds_of
+from sposhcat.sky.matching.by_great_circles import likelihood_ratios
 from sposhcat.sky.matching.by_orbit import classify
-from sposhcat.sky.matching.records import Arc, Classifier, Limits, Radiants, Seen
+from sposhcat.sky.matching.records import Classifier, MatchLimits, ObservedMeteor, Radiants, SkyArc
 from sposhcat.sky.radiants import ground_velocity_kms, incoming_velocity_kms
 from sposhcat.sky.showers import Shower
 from sposhcat.sky.timescales import icrs_to_ecef
@@ -24,7 +24,9 @@ from sposhcat.sky.vectors import az_alt_from_enu, from_angles, separation_deg, u
 
 
 def classified(showers, *values):
-    limits = Limits(**{key.split(".")[1]: value for key, value in defaults().items() if key.startswith("classify.")})
+    limits = MatchLimits(
+        **{key.split(".")[1]: value for key, value in defaults().items() if key.startswith("classify.")}
+    )
     found = classify(Radiants(*np.array([*values, 0, 0, 0][:10], float)[:, None]), showers, limits)
     return {key: column[0] for key, column in vars(found).items()}
 
@@ -67,10 +69,10 @@ def lone(shower, meteor, station, speed_factor=None):
     """One station's trail of a simulated meteor."""
     enu = unit((meteor.ends_km - station.site.ecef_km) @ station.site.ecef_to_enu.T)
     speed_deg_s = speed_factor and speed_factor * separation_deg(*enu) / meteor.duration_s
-    arc = Arc(station.site, *az_alt_from_enu(enu), 0.03, bool(speed_factor), speed_deg_s)
-    return odds_of(Seen("", meteor.time_utc, [arc]), Classifier((shower,), Limits(4, 1, 0.5, 0.05))).ratios.get(
-        "GEM", 0
-    )
+    arc = SkyArc(station.site, *az_alt_from_enu(enu), 0.03, bool(speed_factor), speed_deg_s)
+    return likelihood_ratios(
+        ObservedMeteor("", meteor.time_utc, [arc]), Classifier((shower,), MatchLimits(4, 1, 0.5, 0.05))
+    ).ratios.get("GEM", 0)
 
 
 def test_one_stations_trail_and_angular_speed_tell_members_from_sporadics():

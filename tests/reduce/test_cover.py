@@ -11,19 +11,19 @@ from skyfield import almanac
 from skyfield.api import load, load_file, wgs84
 from support import one
 
-from sposhcat.injection.trials import load_blocks
 from sposhcat.reduce.core.reading import FrameReader
-from sposhcat.reduce.cover.depths import sky_of
-from sposhcat.reduce.cover.records import Exposure
+from sposhcat.reduce.cover.depths import sky_conditions
+from sposhcat.reduce.cover.records import SearchedFrame
 from sposhcat.reduce.cover.spans import kept_only_events, spans_of
 from sposhcat.reduce.detect.work import detect_block
+from sposhcat.reduce.in_memory import load_blocks
 from sposhcat.sky.earth import Site
 
 ZERO = datetime(2016, 8, 12)
 
 
 def exposures(starts_s, exposure_s=1.98, movers_s=()):
-    return [Exposure(ZERO + timedelta(seconds=float(s)), exposure_s, s in movers_s) for s in starts_s]
+    return [SearchedFrame(ZERO + timedelta(seconds=float(s)), exposure_s, s in movers_s) for s in starts_s]
 
 
 @given(st.sets(st.integers(0, 199), max_size=40), st.sets(st.integers(0, 400), max_size=5))
@@ -91,7 +91,7 @@ def test_cloud_and_twilight_take_their_depth(night):
         (block,) = load_blocks(db, [one(night.catalogue, "SELECT min(unit) FROM block_setups")])
     frames = {frame.frame_id: frame for frame in block.given.frames}
     samples = [detect_block(block.given, reader).result.sky_samples[0] for reader in (None, Weather())]
-    clear, spoilt = (sky_of(frames[sample.frame_id], sample, block.calibrations[0]) for sample in samples)
+    clear, spoilt = (sky_conditions(frames[sample.frame_id], sample, block.calibrations[0]) for sample in samples)
     lost = np.median(clear.depth.limiting_mag - spoilt.depth.limiting_mag, axis=0)
     assert 1.2 < np.median(lost[:7]) < 2.5 and abs(lost[13]) < 0.15
     assert np.median(lost[22:]) == pytest.approx(0.75, abs=0.15)

@@ -3,6 +3,7 @@ from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
+from support import gaussian_image
 
 from sposhcat.camera.psf import Psf
 from sposhcat.catalogue.masks import Mask
@@ -10,9 +11,9 @@ from sposhcat.catalogue.packing import pack
 from sposhcat.images.frame import Frame
 from sposhcat.images.pixels import Pixels
 from sposhcat.reduce.core.reading import FrameReader
+from sposhcat.reduce.detect.backgrounds import background_models
 from sposhcat.reduce.detect.line import Line
 from sposhcat.reduce.detect.records import DetectInput
-from sposhcat.reduce.detect.windows import windows
 from sposhcat.reduce.detect.work import detect_block
 from sposhcat.reduce.measure.records import MeasureInput
 from sposhcat.reduce.measure.stage import measurement_row
@@ -34,7 +35,7 @@ def sky(count=12, seed=0):
     """Twinkling, drifting stars on a sky that brightens."""
     rng = np.random.default_rng(seed)
     xy, light = rng.uniform(0, 400, (150, 2)), 300 / rng.uniform(0.005, 1, 150)
-    stars = [Psf().render(xy + 0.08 * n, light * rng.normal(1, 0.06, 150), np.ones(150), SHAPE) for n in range(count)]
+    stars = [gaussian_image(xy + 0.08 * n, light * rng.normal(1, 0.06, 150), 1.0, SHAPE) for n in range(count)]
     return np.array(
         [400 + 5 * n + image + np.sqrt(NOISE**2 + image) * rng.standard_normal(SHAPE) for n, image in enumerate(stars)]
     )
@@ -43,9 +44,7 @@ def sky(count=12, seed=0):
 def trail(start, end, snr, bow=0.0, dash_px=None):
     line = Line(np.array(start, float), np.array(end, float), bow)
     along = np.linspace(0, line.length, 1500)
-    image = Psf().render(
-        line.at(along), 1.0 * (along // dash_px % 2 == 0) if dash_px else np.ones(1500), np.ones(1500), SHAPE
-    )
+    image = gaussian_image(line.at(along), 1.0 * (along // dash_px % 2 == 0) if dash_px else np.ones(1500), 1.0, SHAPE)
     return image * snr * NOISE / np.sqrt((image**2).sum())
 
 
@@ -219,8 +218,8 @@ def test_a_ridge_is_a_clouds_edge_only_if_the_frames_around_differ_by_more(step_
     x = np.arange(SHAPE[1])
     images = sky() + [[150 / (1 + np.exp((x - 200 - step_px * (n - 6)) / 2))] for n in range(12)]
     images[6] += 0 if is_edge else trail((196, 60), (196, 140), 12)
-    window = next(w for w in windows(frames_of(images), START, START + timedelta(minutes=1), Images(images), None)
-                  if w.frame.frame_id == "6")  # fmt: skip
+    models = background_models(frames_of(images), START, START + timedelta(minutes=1), Images(images), None)
+    window = next(model for model in models if model.frame.frame_id == "6")
     assert window.is_cloud_edge(Line(np.array([196.0, 60]), np.array([196.0, 140]))) == is_edge
 
 

@@ -10,9 +10,9 @@ import pytest
 from support import NORTH, SOUTH, ingested, one
 
 from sposhcat import Catalogue
-from sposhcat.reduce.check.records import Flight
-from sposhcat.reduce.check.scale import speeds_of_other_blades
+from sposhcat.reduce.check.records import SolvedEvent
 from sposhcat.reduce.check.sites import sideways_offset
+from sposhcat.reduce.check.speed_scale import speeds_of_other_blades
 from sposhcat.reduce.solve.records import Parallax
 from sposhcat.simulate import faults
 from sposhcat.simulate.comparison import found_rows
@@ -130,7 +130,7 @@ def falling(ra_deg, dec_deg, speed_kms, height_km):
     ra, dec = np.radians([ra_deg, dec_deg])
     up = np.array([np.cos(ra) * np.cos(dec), np.sin(ra) * np.cos(dec), np.sin(dec)])
     ends, state = [(0, 0, height_km), (0, 0, 80)], [*(6480 * up), *(-speed_kms * up)]
-    return Flight("", [], SCENE.start_utc, "good", 40, 0.1, *ends, 140, speed_kms, 0.2, 0.3, state)
+    return SolvedEvent("", [], SCENE.start_utc, "good", 40, 0.1, *ends, 140, speed_kms, 0.2, 0.3, state)
 
 
 @pytest.mark.parametrize(

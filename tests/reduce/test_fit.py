@@ -85,9 +85,9 @@ def test_scipy_finds_the_same_minimum(fit):
 def test_the_light_curve_is_scipys_spline():
     from scipy.interpolate import BSpline
 
-    from sposhcat.model.light_curve import Curve
+    from sposhcat.model.light_curve import LightCurveSpline
 
     s_km = np.linspace(-3, 11, 57)
-    assert Curve(-3, 11, 7).matrix(s_km) == pytest.approx(
+    assert LightCurveSpline(-3, 11, 7).matrix(s_km) == pytest.approx(
         BSpline.design_matrix(s_km, np.arange(-9, 18, 2), 3).toarray()
     )

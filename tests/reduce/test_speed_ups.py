@@ -17,7 +17,7 @@ from sposhcat.camera.lens import N_PARAMETERS, Camera
 from sposhcat.catalogue.nights import night_rows
 from sposhcat.catalogue.settings import read_settings
 from sposhcat.reduce import compiling
-from sposhcat.reduce.core.days import Days, survey
+from sposhcat.reduce.core.days import Days, hash_days
 from sposhcat.reduce.core.planning import stale_tasks
 from sposhcat.reduce.detect.seeds import _transposed
 from sposhcat.reduce.pipeline import STAGES
@@ -125,7 +125,7 @@ def test_planning_only_the_changed_days_finds_all_that_is_stale(weeks):
     detection = weeks.sql("FROM detections WHERE event_id IS NOT NULL")[0]
     weeks.review(detection["detection_id"], "verdict", "rejected")
     with weeks._store.read() as db:
-        days, settings = survey(db, STAGES).days, read_settings(db)
+        days, settings = hash_days(db, STAGES).days, read_settings(db)
         assert days == Days(frozenset([detection["frame_start_utc"].date()]))
         whole = [stale_tasks(db, stage, settings) for stage in STAGES]
         assert [stale_tasks(db, stage, settings, days) for stage in STAGES] == whole and any(
@@ -135,7 +135,7 @@ def test_planning_only_the_changed_days_finds_all_that_is_stale(weeks):
         assert all(stale_tasks(db, stage, settings, far) == ([], []) for stage in STAGES)
     assert "pair" in [report.stage for report in weeks.reduce(jobs=1)]
     with weeks._store.read() as db:
-        assert not survey(db, STAGES).unsettled and not any(stale_tasks(db, s, settings)[0] for s in STAGES)
+        assert not hash_days(db, STAGES).unsettled and not any(stale_tasks(db, s, settings)[0] for s in STAGES)
 
 
 def test_the_kept_tallies_follow_a_review_and_a_removal(weeks):

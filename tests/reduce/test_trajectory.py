@@ -77,7 +77,7 @@ def test_two_flares_a_tenth_of_a_second_apart_are_resolved(solved):
 
 def test_the_mass_follows_from_the_light(solved):
     true, row = solved[1]["two frames"]
-    joules = 840 * CASES["two frames"].samples[2].sum()
+    joules = 840 * CASES["two frames"].emitted(1000).light_s.sum()
     assert row["mass_kg"] == pytest.approx(2 * joules / 0.007 / (1e3 * true["v_init_kms"]) ** 2, rel=0.08)
 
 

@@ -1,12 +1,13 @@
 """FF files, made here frame by frame as RMS makes them."""
 
-from dataclasses import replace
+from dataclasses import astuple, replace
 from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
 from support import NORTH, SOUTH, ingested, one, write_ff
 
+from sposhcat.model.render import render_image
 from sposhcat.simulate.comparison import found_rows
 from sposhcat.simulate.sources import Meteor
 from sposhcat.sky.earth import Site, ecef_km
@@ -30,7 +31,7 @@ def lit(station, xy, rate):
     """Only the box that is lit, and where that lies."""
     corner = np.clip(xy.min(axis=0).astype(int) - 8, 0, SIDE - 1)
     width, height = np.minimum(xy.max(axis=0).astype(int) + 9, SIDE) - corner
-    image = station.psf.render(xy - corner, rate * DN_PER_RATE, np.full(len(xy), station.psf_px), (height, width))
+    image = render_image(station.observer.calibration, xy, rate * DN_PER_RATE, (height, width), corner)
     return (slice(corner[1], corner[1] + height), slice(corner[0], corner[0] + width)), image
 
 
@@ -41,7 +42,7 @@ def ff_planes(station, begin_s, rng):
     box, image = lit(station, xy[rate > 0], (rate * 10 ** (-0.4 * stars.v_mag[up]))[rate > 0])
     mean[box] += image
     peak, frame = mean + NOISE_DN * rng.gumbel(2.65, 0.33, mean.shape), rng.integers(0, 256, mean.shape)
-    for time_s, places_km, light_s in (m.samples for m in METEORS):
+    for time_s, places_km, light_s in (astuple(m.emitted(1001)) for m in METEORS):
         xy, rate = station.observe_places(places_km)
         numbers = np.floor((time_s - begin_s) * RATE_HZ + 0.5 - xy[:, 1] / SIDE).astype(int)  # A rolling shutter.
         for number in np.unique(numbers[(numbers >= 0) & (numbers < 256)]):

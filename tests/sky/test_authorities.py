@@ -22,7 +22,6 @@ from skyfield.framelib import itrs
 
 from sposhcat.camera.field_map import N_NODES, FieldMap
 from sposhcat.camera.lens import Camera
-from sposhcat.camera.psf import Psf
 from sposhcat.camera.shutter import Shutter
 from sposhcat.model.path import Path
 from sposhcat.sky import ephemeris
@@ -173,15 +172,6 @@ def test_the_tangential_terms_are_browns():
     camera = Camera(np.eye(3), np.array([1, 0, 0, 0, 0, 0, p1, p2, 0, 0]), False, 9, 9)
     direction = np.array([*(np.sinc(np.sqrt(r2) / np.pi) * np.array([x, y])), np.cos(np.sqrt(r2))])
     assert camera.project(direction) == pytest.approx(theirs, abs=1e-12)
-
-
-def test_the_psf_holds_unit_light_at_its_place():
-    psf = Psf(1.3, 0, 0.2, 2.5)
-    image = psf.render(np.array([[20.3, 17.8]]), np.array([1.0]), np.array([1.3]), (40, 44))
-    rows, columns = np.indices(image.shape)
-    assert (image.sum(), (image * columns).sum(), (image * rows).sum()) == pytest.approx((1, 20.3, 17.8), rel=1e-3)
-    inside = quad(lambda r: 2 * np.pi * r * psf.at(np.array(r), 1.3), 0, 3)[0]
-    assert psf.enclosed(3, np.array(1.3)) == pytest.approx(inside)
 
 
 @pytest.mark.parametrize("duty_cycle", [0.3, 0.5, 0.75])

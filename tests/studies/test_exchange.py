@@ -62,8 +62,10 @@ def off_px(picks, path):
     s_km = np.linspace(-5, path.length_km + 5, 20_000)
     if picks.is_timed:
         places_km = np.interp(picks.time_s, path.time_s(s_km), s_km)
-        return np.linalg.norm(picks.xy_px - picks.view.pixels(path.position_km(places_km)), axis=1)
-    return np.linalg.norm(picks.xy_px[:, None] - picks.view.pixels(path.position_km(s_km)), axis=-1).min(axis=1)
+        return np.linalg.norm(picks.xy_px - picks.view.observer.pixels(path.position_km(places_km)), axis=1)
+    return np.linalg.norm(picks.xy_px[:, None] - picks.view.observer.pixels(path.position_km(s_km)), axis=-1).min(
+        axis=1
+    )
 
 
 def test_the_points_are_the_cameras_and_not_the_fits(reduced, brightest):

@@ -12,7 +12,7 @@ from support import NORTH, SOUTH, ingested, one
 
 from sposhcat import Catalogue
 from sposhcat.injection.steps import steps_of
-from sposhcat.injection.stored import stored_plantings
+from sposhcat.injection.stored import stored_injections
 from sposhcat.showers.flux.survey import MAGS, season_of, survey_of
 from sposhcat.showers.selection import Selection
 from sposhcat.simulate.comparison import found_rows
@@ -95,7 +95,7 @@ def test_a_change_of_the_list_reaches_the_loose_events_at_once(copy):
 def areas(catalogue, changed=lambda season: season):
     with catalogue._store.read() as db:
         season = season_of(db, Selection("PER"))
-        plantings = stored_plantings(db, season.shower)
+        plantings = stored_injections(db, season.shower)
     season = changed(season)
     return survey_of(season, steps_of(season.watches, 60, None), plantings).km2_h.sum(axis=0)
 

@@ -5,12 +5,12 @@ import pytest
 from scipy.special import expit
 from support import gmn_text, one
 
-from sposhcat.injection.efficiency import Chance, chance_of
-from sposhcat.injection.meteor_layer import Trails
+from sposhcat.injection.efficiency import DetectionEfficiency, efficiency_of
+from sposhcat.injection.meteor_layer import PredictedTrails
 from sposhcat.showers.flux.conversions import limiting_mass_g, zhr
 from sposhcat.showers.flux.peak import peak_of
 from sposhcat.showers.flux.population import fit_population_through
-from sposhcat.showers.flux.survey import MAGS, Survey
+from sposhcat.showers.flux.survey import MAGS, FluxSurvey
 from sposhcat.showers.magnitudes import fit_population, too_bright
 from sposhcat.showers.means import mean_orbit, mean_radiant
 from sposhcat.sky.ecliptic import from_sun_centred
@@ -32,7 +32,7 @@ def test_r_and_the_flux_are_not_bent_by_bright_meteors_being_seen_further():
         ranges_km = np.hypot(100, 400 * np.sqrt(rng.random(len(mags))))
         mags = mags[mags + 5 * np.log10(ranges_km / 100) < 2]
         mags += rng.normal(0.1, 0.15, len(mags))
-        survey = Survey([None], area[None], np.zeros(len(mags), int), mags, rng.normal(0.1, 0.15, 200), 0.01)
+        survey = FluxSurvey([None], area[None], np.zeros(len(mags), int), mags, rng.normal(0.1, 0.15, 200), 0.01)
         population = fit_population_through(survey)
         km2_h, _ = population.typical(population.effective_km2_h(area, 0))
         found.append([*population.interval, len(mags) / km2_h])
@@ -46,11 +46,11 @@ def test_r_and_the_flux_are_not_bent_by_bright_meteors_being_seen_further():
 def test_the_chance_follows_the_planted_meteors_and_not_its_prior():
     rng = np.random.default_rng(1)
     second = np.log(4.5) + rng.exponential(1.1, 1500)
-    trails = Trails(
+    trails = PredictedTrails(
         np.column_stack([second + 0.5, second]), np.log(rng.uniform(30, 80, (1500, 2))), np.zeros((1500, 2))
     )
     true = 0.8 * expit((second - np.log(15)) / 0.2)
-    fitted = chance_of(Chance.fitted(trails, rng.random(1500) < true).terms, trails)
+    fitted = efficiency_of(DetectionEfficiency.fitted(trails, rng.random(1500) < true).terms, trails)
     assert np.abs(fitted - true).mean() < 0.03
 
 

@@ -102,7 +102,7 @@ def test_too_few_orbits(empty, cli):
 def test_the_chance_is_fishers(counts, monkeypatch):
     monkeypatch.setattr(significance, "BACKGROUND_ERROR", 0)
     exact = fisher_exact(np.reshape(counts, (2, 2)), "greater").pvalue
-    assert 1 - 1e-9 <= np.exp(significance.ln_chance(*np.array(counts))) / exact < 1.05
+    assert 1 - 1e-9 <= np.exp(significance.ln_p_value(*np.array(counts))) / exact < 1.05
 
 
 def test_the_orbit_of_a_radiant():

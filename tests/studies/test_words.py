@@ -14,7 +14,7 @@ from sposhcat import SposhcatError
 from sposhcat.cli.text_table import write_table
 from sposhcat.report.flags import FLAGS, explained_flags
 from sposhcat.report.text import cell, is_ascii_terminal, to_errors
-from sposhcat.tui.sql_completion import known_names, offers
+from sposhcat.tui.sql_completion import completions, known_names
 
 
 @pytest.mark.parametrize(
@@ -114,7 +114,7 @@ def test_show_explains_and_reduce_sums_up(own, cli, monkeypatch):
 )
 def test_completion(empty, query, first):
     with empty._store.read() as db:
-        found = offers(known_names(db), *query.split("|"))[1]
+        found = completions(known_names(db), *query.split("|"))[1]
     assert (found[0].typed if found else None) == first
 
 

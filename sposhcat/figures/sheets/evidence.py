@@ -54,7 +54,7 @@ class Motion:
     points: list[Points]
     speed_kms: float | None
     """Over the ground at the start; None if nothing timed it."""
-    rival_speed_kms: float | None
+    alias_speed_kms: float | None
     decelerates: bool
     flight: tuple[Array, Array]
     """Places along the fitted path in km, and their times."""

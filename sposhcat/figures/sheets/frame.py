@@ -166,7 +166,7 @@ def _changes(db: Connection, known: _Known) -> tuple[str, Array] | None:
             return f"Less the frame {words}: what is new is dark", image - np.nanmedian(image[::4, ::4])
     image = np.full(known.frame.shape, np.nan, np.float32)
     for patch, _ in (Patch.unpacked(row["cutout"]) for row in known.detections):
-        image[patch.y.astype(int), patch.x.astype(int)] = patch.light
+        image[patch.y.astype(int), patch.x.astype(int)] = patch.net_counts
     return ("The pixels that the catalogue keeps", image) if known.detections else None
 
 

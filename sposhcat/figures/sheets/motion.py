@@ -49,8 +49,8 @@ def draw_costs(axes: Axes, motion: Motion) -> None:
             _mark_aliases(axes, speed_kms, chi2)
     if motion.speed_kms:
         axes.axvline(motion.speed_kms, color=RED, linewidth=0.8, label="fitted")
-    if motion.rival_speed_kms:
-        axes.axvline(motion.rival_speed_kms, color=RED, linestyle=":", label="fits too")
+    if motion.alias_speed_kms:
+        axes.axvline(motion.alias_speed_kms, color=RED, linestyle=":", label="fits too")
     axes.set_yscale("symlog", linthresh=10, linscale=0.7)
     axes.set(xlabel="Speed over the ground at the start (km/s)", ylabel="Chi-square over the least", ylim=(-1, None))
     axes.set_yticks([tick for tick in (0, 4, 9, 30, 100, 1000, 10_000) if tick < axes.get_ylim()[1]])

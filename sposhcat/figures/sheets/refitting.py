@@ -64,13 +64,15 @@ def _images(view: View, term: PixelTerm | None, solution: Solution | None) -> Im
         total, count = (np.bincount(index, weights, int(np.prod(shape))) for weights in (values, None))
         return np.where(count > 0, total, np.nan).reshape(shape)
 
-    light, variance = (np.concatenate([getattr(c.patch, name) for c in view.cutouts]) for name in ("light", "variance"))
+    light, variance = (
+        np.concatenate([getattr(c.patch, name) for c in view.cutouts]) for name in ("net_counts", "variance")
+    )
     saturated = summed(xy_px, np.concatenate([c.saturated for c in view.cutouts])) > 0
     if not (term and solution):
         return Images(corner_px, summed(xy_px, light), summed(xy_px, variance), saturated, None, None)
     model, own_variance = term.modelled(solution.fit.path, solution.fit.light)
     fitted_variance = summed(term.xy_px, own_variance)
-    sigmas = summed(term.xy_px, term.light - model) / np.sqrt(fitted_variance)
+    sigmas = summed(term.xy_px, term.net_counts - model) / np.sqrt(fitted_variance)
     variance = np.fmax(summed(xy_px, variance), fitted_variance)
     return Images(corner_px, summed(xy_px, light), variance, saturated, summed(term.xy_px, model), sigmas)
 
@@ -81,7 +83,9 @@ def _chord(view: View, solution: Solution | None) -> Line:
     line = Line(ends_px[first], ends_px[last])
     if not solution:
         return line
-    flown_px = np.diff(view.pixels(solution.path.position_km(np.array([0.4, 0.6]) * solution.path.length_km)), axis=0)
+    flown_px = np.diff(
+        view.observer.pixels(solution.path.position_km(np.array([0.4, 0.6]) * solution.path.length_km)), axis=0
+    )
     return line if flown_px[0] @ line.axes[0] >= 0 else Line(line.end, line.start)
 
 
@@ -109,7 +113,7 @@ def _motion(solution: Solution) -> Motion:
     return Motion(
         points,
         float(path.speed_kms(_BEGIN)) if solution.fit.timed else None,
-        solution.rival_speed_kms,
+        solution.alias_speed_kms,
         bool(path.values[DECELERATION]),
         (s_km, path.time_s(s_km)),
         _costs_of_breaks(solution) | _costs_of_points(solution, points),

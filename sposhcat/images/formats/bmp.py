@@ -2,7 +2,7 @@
 
 import re
 
-from sposhcat.images.image import Format, ImageFile
+from sposhcat.images.image import ImageFile, ImageFormat
 from sposhcat.images.rasters import open_raster
 
 
@@ -12,4 +12,6 @@ def _open(content: bytes, name: str) -> ImageFile:
     return open_raster(content, BmpImageFile)
 
 
-FORMAT = Format("BMP", re.compile(r"\.bmp$", re.I), 3, lambda head: head[:2] == b"BM" and head[6:10] == bytes(4), _open)
+FORMAT = ImageFormat(
+    "BMP", re.compile(r"\.bmp$", re.I), 3, lambda head: head[:2] == b"BM" and head[6:10] == bytes(4), _open
+)

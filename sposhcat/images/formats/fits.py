@@ -8,7 +8,7 @@ from sposhcat.errors import SposhcatError
 from sposhcat.images import hdus
 from sposhcat.images.captions import picture
 from sposhcat.images.colour import demosaiced, grey, is_mosaic
-from sposhcat.images.image import RESTORE, Description, Format, ImageFile, check_axes
+from sposhcat.images.image import RESTORE, Description, ImageFile, ImageFormat, check_axes
 from sposhcat.images.pixels import Pixels
 
 _BAYER_KEYS = ("BAYERPAT", "COLORTYP", "CFAPAT", "BAYER")
@@ -52,6 +52,6 @@ def _pixels(content: bytes, hdu: hdus.Hdu) -> Pixels:
     return picture(pixels.values()) if hdu.header.get("ZBITPIX", hdu.header["BITPIX"]) == "8" else pixels
 
 
-FORMAT = Format(
+FORMAT = ImageFormat(
     "FITS", re.compile(r"\.(fits?|fts|fz)$", re.I), 1, lambda head: head.startswith(b"SIMPLE"), _open, _peek
 )

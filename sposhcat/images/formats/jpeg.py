@@ -2,7 +2,7 @@
 
 import re
 
-from sposhcat.images.image import Format, ImageFile
+from sposhcat.images.image import ImageFile, ImageFormat
 from sposhcat.images.rasters import open_raster
 
 
@@ -12,4 +12,4 @@ def _open(content: bytes, name: str) -> ImageFile:
     return open_raster(content, JpegImageFile)
 
 
-FORMAT = Format("JPEG", re.compile(r"\.jpe?g$", re.I), 2, lambda head: head.startswith(b"\xff\xd8\xff"), _open)
+FORMAT = ImageFormat("JPEG", re.compile(r"\.jpe?g$", re.I), 2, lambda head: head.startswith(b"\xff\xd8\xff"), _open)

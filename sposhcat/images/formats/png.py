@@ -2,7 +2,7 @@
 
 import re
 
-from sposhcat.images.image import Format, ImageFile
+from sposhcat.images.image import ImageFile, ImageFormat
 from sposhcat.images.rasters import open_raster
 
 
@@ -12,4 +12,4 @@ def _open(content: bytes, name: str) -> ImageFile:
     return open_raster(content, PngImageFile)
 
 
-FORMAT = Format("PNG", re.compile(r"\.png$", re.I), 1, lambda head: head.startswith(b"\x89PNG"), _open)
+FORMAT = ImageFormat("PNG", re.compile(r"\.png$", re.I), 1, lambda head: head.startswith(b"\x89PNG"), _open)

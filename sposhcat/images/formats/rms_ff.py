@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from sposhcat.errors import SposhcatError
 from sposhcat.images import hdus
 from sposhcat.images.captions import find_captions, painted_out
-from sposhcat.images.image import RESTORE, Description, Format, Header, ImageFile, check_axes
+from sposhcat.images.image import RESTORE, Description, Header, ImageFile, ImageFormat, check_axes
 from sposhcat.images.pixels import Pixels, Video
 
 PLANES = ("MAXPIXEL", "MAXFRAME", "AVEPIXEL", "STDPIXEL")
@@ -55,4 +55,4 @@ def _pixels(content: bytes, planes: Mapping[str, hdus.Hdu], n_frames: int) -> Pi
     return Pixels(mean, linear=False, captions=boxes, video=Video(peak, frame, sigma, n_frames))
 
 
-FORMAT = Format("RMS FF", re.compile(r"^FF.*_\d{8}_\d{6}_.*\.fits(\.fz)?$", re.I), 0, _recognises, _open)
+FORMAT = ImageFormat("RMS FF", re.compile(r"^FF.*_\d{8}_\d{6}_.*\.fits(\.fz)?$", re.I), 0, _recognises, _open)

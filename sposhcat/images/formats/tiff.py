@@ -2,7 +2,7 @@
 
 import re
 
-from sposhcat.images.image import Format, ImageFile
+from sposhcat.images.image import ImageFile, ImageFormat
 from sposhcat.images.rasters import open_raster
 
 
@@ -12,7 +12,7 @@ def _open(content: bytes, name: str) -> ImageFile:
     return open_raster(content, TiffImageFile)
 
 
-FORMAT = Format(
+FORMAT = ImageFormat(
     "TIFF",
     re.compile(r"\.tiff?$", re.I),
     1,

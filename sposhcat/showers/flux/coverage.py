@@ -11,7 +11,7 @@ from sposhcat.camera.calibration import Calibration
 from sposhcat.catalogue.calibrations import calibrations_where
 from sposhcat.catalogue.rows import Connection, Row, among, fetch
 from sposhcat.catalogue.setups import Setups
-from sposhcat.injection.intervals import Eye, Watch
+from sposhcat.injection.intervals import ObservingInterval, StationCoverage
 from sposhcat.showers.selection import Selection
 from sposhcat.sky.ephemeris import is_covered, solar_longitude_deg
 from sposhcat.sky.showers import Shower
@@ -33,60 +33,71 @@ LOW_RADIANT = f"have the radiant under {LOWEST_RADIANT_DEG:g} deg"
 NO_DEPTH = "have no photometric calibration, as under an overcast sky"
 
 
-def watches_of(
+def observing_intervals(
     db: Connection, shower: Shower, selection: Selection, margin_deg: float
-) -> tuple[list[Watch], dict[str, float]]:
+) -> tuple[list[ObservingInterval], dict[str, float]]:
     """While the shower was active, in order of time; and the stations' seconds that were left out, by reason."""
     first_utc, last_utc = selection.span_utc()
     season = shower.begin_sol_lon_deg - margin_deg - 3, shower.end_sol_lon_deg + margin_deg + 3
     season = season if (season[1] - season[0]) % 360 > 2 * margin_deg + 6 else (0, 360)
     rows, left_out = fetch(db, _COVERAGE, [first_utc, last_utc, *season]), defaultdict[str, float](float)
     for row in rows:
-        if why := _flaw(row):
+        if why := _why_unusable(row):
             left_out[why] += seconds_between(row["from_utc"], row["until_utc"])
-    watches = []
-    for begin_utc, end_utc, eyes in _overlaps(db, [row for row in rows if not _flaw(row)]):
+    intervals = []
+    for begin_utc, end_utc, stations in _overlaps(db, [row for row in rows if not _why_unusable(row)]):
         begin_utc, end_utc = max(begin_utc, first_utc), min(end_utc, last_utc)
         if begin_utc >= end_utc or not is_covered(begin_utc):
             continue
-        watch = Watch(begin_utc, end_utc, eyes, solar_longitude_deg(begin_utc + (end_utc - begin_utc) / 2))
-        if shower.is_active(np.array(watch.sol_lon_deg), margin_deg) and selection.holds_sol_lon(watch.sol_lon_deg):
-            watches.append(watch)
-    return _with_the_radiant_up(watches, shower, left_out), left_out
+        interval = ObservingInterval(
+            begin_utc, end_utc, stations, solar_longitude_deg(begin_utc + (end_utc - begin_utc) / 2)
+        )
+        if shower.is_active(np.array(interval.sol_lon_deg), margin_deg) and selection.holds_sol_lon(
+            interval.sol_lon_deg
+        ):
+            intervals.append(interval)
+    return _with_the_radiant_up(intervals, shower, left_out), left_out
 
 
-def _flaw(row: Row) -> str | None:
+def _why_unusable(row: Row) -> str | None:
     flaws = (UNKNOWN_TIME, row["basis"] == "unknown"), (VIDEO, row["is_video"]), (FAULTY, row["is_faulty"])
     return next((why for why, holds in (*flaws, (NO_DEPTH, row["depth"] is None)) if holds), None)
 
 
-def _overlaps(db: Connection, rows: list[Row]) -> Iterator[tuple[datetime, datetime, tuple[Eye, ...]]]:
+def _overlaps(db: Connection, rows: list[Row]) -> Iterator[tuple[datetime, datetime, tuple[StationCoverage, ...]]]:
     used = calibrations_where(db, among("calibration_id"), [list({row["calibration_id"] for row in rows})])
     calibrations, setups = {calibration.calibration_id: calibration for calibration in used}, Setups(db)
     waiting = [row for row in rows[::-1] if row["calibration_id"] in calibrations]
-    watching: dict[str, tuple[datetime, Eye]] = {}
+    observing: dict[str, tuple[datetime, StationCoverage]] = {}
     for begin_utc, end_utc in pairwise(sorted({row[end] for row in rows for end in ("from_utc", "until_utc")})):
         while waiting and waiting[-1]["from_utc"] <= begin_utc:
             row = waiting.pop()
-            watching[row["station"]] = row["until_utc"], _eye(row, setups, calibrations[row["calibration_id"]])
-        eyes = tuple(eye for _, (until_utc, eye) in sorted(watching.items()) if until_utc > begin_utc)
-        if any(first.is_apart_from(second) for first, second in combinations(eyes, 2)):
-            yield begin_utc, end_utc, eyes
+            observing[row["station"]] = (
+                row["until_utc"],
+                _station_coverage(row, setups, calibrations[row["calibration_id"]]),
+            )
+        stations = tuple(station for _, (until_utc, station) in sorted(observing.items()) if until_utc > begin_utc)
+        if any(first.is_apart_from(second) for first, second in combinations(stations, 2)):
+            yield begin_utc, end_utc, stations
 
 
-def _eye(row: Row, setups: Setups, calibration: Calibration) -> Eye:
+def _station_coverage(row: Row, setups: Setups, calibration: Calibration) -> StationCoverage:
     fraction = row["exposed_s"] / seconds_between(row["from_utc"], row["until_utc"])
     setup = setups.at(row["station"], row["from_utc"])
-    return Eye(setup, calibration, row["depth"], row["frame_exposure_s"], fraction, row["basis"] == "stated")
+    return StationCoverage(
+        setup, calibration, row["depth"], row["frame_exposure_s"], fraction, row["basis"] == "stated"
+    )
 
 
-def _with_the_radiant_up(watches: list[Watch], shower: Shower, left_out: dict[str, float]) -> list[Watch]:
+def _with_the_radiant_up(
+    intervals: list[ObservingInterval], shower: Shower, left_out: dict[str, float]
+) -> list[ObservingInterval]:
     kept, checked_utc, is_up = [], datetime.min, False
-    for watch in watches:
-        if watch.from_utc > checked_utc + timedelta(minutes=2):
-            checked_utc, is_up = watch.from_utc, watch.radiant_alt_deg(shower) >= LOWEST_RADIANT_DEG
+    for interval in intervals:
+        if interval.from_utc > checked_utc + timedelta(minutes=2):
+            checked_utc, is_up = interval.from_utc, interval.radiant_alt_deg(shower) >= LOWEST_RADIANT_DEG
         if is_up:
-            kept.append(watch)
+            kept.append(interval)
         else:
-            left_out[LOW_RADIANT] += watch.seconds * len(watch.eyes)
+            left_out[LOW_RADIANT] += interval.seconds * len(interval.stations)
     return kept

@@ -7,9 +7,9 @@ import numpy as np
 from sposhcat.catalogue.rows import Connection, Row
 from sposhcat.errors import UnsolvableError
 from sposhcat.injection.steps import steps_of
-from sposhcat.injection.stored import stored_plantings
+from sposhcat.injection.stored import stored_injections
 from sposhcat.showers.flux.population import fit_population_through
-from sposhcat.showers.flux.survey import Survey, season_of, survey_of
+from sposhcat.showers.flux.survey import FluxSurvey, season_of, survey_of
 from sposhcat.showers.magnitudes import mass_index, mass_index_err
 from sposhcat.showers.selection import Selection
 
@@ -19,23 +19,23 @@ LEAST_COVERED_FRACTION = 0.8
 
 @dataclass(frozen=True, eq=False)
 class CoveredSample:
-    survey: Survey
-    is_planted: bool
+    survey: FluxSurvey
+    is_injected: bool
 
     @classmethod
     def of(cls, db: Connection, selection: Selection, n_meteors: int, bin_deg: float) -> "CoveredSample | None":
         season = season_of(db, selection)
-        if not season.watches or len(season.members["time_utc"]) < LEAST_COVERED_FRACTION * n_meteors:
+        if not season.intervals or len(season.members["time_utc"]) < LEAST_COVERED_FRACTION * n_meteors:
             return None
-        plantings = stored_plantings(db, season.shower)
-        survey = survey_of(season, steps_of(season.watches, 0, bin_deg), plantings)
-        is_planted = all(watch.network in plantings for watch in season.watches)
-        return cls(survey, is_planted) if len(survey.mags) >= LEAST_COVERED_FRACTION * n_meteors else None
+        injections = stored_injections(db, season.shower)
+        survey = survey_of(season, steps_of(season.intervals, 0, bin_deg), injections)
+        is_injected = all(interval.network in injections for interval in season.intervals)
+        return cls(survey, is_injected) if len(survey.mags) >= LEAST_COVERED_FRACTION * n_meteors else None
 
     def index(self, year: int | None = None, bin_number: int | None = None) -> Row:
         """Under the keys of `stats`; empty if there are too few meteors."""
         steps = self.survey.steps
-        chosen = np.array([year in (None, s.watches[0].from_utc.year) and bin_number in (None, s.bin) for s in steps])
+        chosen = np.array([year in (None, s.intervals[0].from_utc.year) and bin_number in (None, s.bin) for s in steps])
         try:
             population = fit_population_through(self.survey, chosen)
         except UnsolvableError:
@@ -44,4 +44,4 @@ class CoveredSample:
         row: Row = {"population_index": r, "population_index_err": (high - low) / 2, "n_in_index": population.n_used}
         row |= {"population_index_low": low, "population_index_high": high, "message": None}
         row |= {"mass_index": mass_index(r), "mass_index_err": mass_index_err(low, high)}
-        return row | {"index_method": "planted" if self.is_planted else "coverage"}
+        return row | {"index_method": "planted" if self.is_injected else "coverage"}

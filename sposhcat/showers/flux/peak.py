@@ -46,8 +46,8 @@ def peak_of(sol_lon_deg: Array, counts: Array, exposure: Array) -> Peak | None:
     likely = np.flatnonzero(score.max(axis=(1, 2)) > score.max() - 12 * dispersion)
     places = np.linspace(places[max(likely[0] - 1, 0)], places[min(likely[-1] + 1, N_PLACES - 1)], N_PLACES // 4)
     score = np.array([_scores(later_deg - place, counts, exposure, slopes) for place in places]) / dispersion
-    chance = np.exp(logsumexp(score, axis=(1, 2)) - logsumexp(score))
-    median, low, high = median_and_interval(places, chance)
+    probability = np.exp(logsumexp(score, axis=(1, 2)) - logsumexp(score))
+    median, low, high = median_and_interval(places, probability)
     return Peak((middle_deg + median) % 360, (high - low) / 2)
 
 

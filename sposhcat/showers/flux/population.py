@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from sposhcat.errors import UnsolvableError
-from sposhcat.showers.flux.survey import MAGS, Survey
+from sposhcat.showers.flux.survey import MAGS, FluxSurvey
 from sposhcat.showers.magnitudes import FEWEST_FOR_FIT, median_and_interval, too_bright
 from sposhcat.sky.vectors import Array
 
@@ -44,12 +44,12 @@ class Population:
         return float(np.exp(mean)), float(np.sqrt(np.average((logarithm - mean) ** 2, weights=weight)))
 
 
-def assumed_population(survey: Survey, r: float) -> Population:
+def assumed_population(survey: FluxSurvey, r: float) -> Population:
     prior = np.exp(-(_SHIFT_SIGMAS**2) / 2)
     return Population(np.array([r]), survey.limit_err_mag * _SHIFT_SIGMAS, prior[None] / prior.sum(), 0)
 
 
-def fit_population_through(survey: Survey, chosen_steps: Array | None = None) -> Population:
+def fit_population_through(survey: FluxSurvey, chosen_steps: Array | None = None) -> Population:
     """The magnitudes go as r^M times the area-time at M, blurred by their errors (Vida et al. 2022)."""
     chosen = np.ones(len(survey.steps), bool) if chosen_steps is None else chosen_steps
     mags = survey.mags[chosen[survey.step_of_event] & np.isfinite(survey.mags)]
@@ -67,7 +67,7 @@ def fit_population_through(survey: Survey, chosen_steps: Array | None = None) ->
     return Population(_RS, shifts_mag, np.exp(score - logsumexp(score)), len(mags), int(wild.sum()))
 
 
-def _blur(survey: Survey, fine: Array) -> Array:
+def _blur(survey: FluxSurvey, fine: Array) -> Array:
     """From true magnitudes to measured ones."""
     step, reach = fine[1] - fine[0], LARGEST_RESIDUAL_MAG
     offsets = np.rint(np.clip(survey.residuals_mag, -reach, reach) / step).astype(int)

@@ -11,7 +11,7 @@ from sposhcat.catalogue.settings import read_settings
 from sposhcat.catalogue.store import Store
 from sposhcat.errors import SposhcatError, UnsolvableError, check_range
 from sposhcat.injection.steps import Step, steps_of
-from sposhcat.injection.stored import plant_missing, stored_plantings
+from sposhcat.injection.stored import inject_missing, stored_injections
 from sposhcat.progress import Progress
 from sposhcat.reduce.core import days
 from sposhcat.reduce.core.planning import stale_tasks
@@ -20,7 +20,7 @@ from sposhcat.showers.contamination import sporadic_fraction
 from sposhcat.showers.flux.conversions import LEAST_R_FOR_ZHR, VISUAL_LIMIT_MAG, limiting_mass_g, zhr
 from sposhcat.showers.flux.peak import peak_of
 from sposhcat.showers.flux.population import Population, assumed_population, fit_population_through
-from sposhcat.showers.flux.survey import Season, Survey, season_of, survey_of
+from sposhcat.showers.flux.survey import FluxSurvey, ShowerSeason, season_of, survey_of
 from sposhcat.showers.magnitudes import ONE_SIGMA
 from sposhcat.showers.means import mean_angle_deg
 from sposhcat.showers.selection import Selection
@@ -30,7 +30,7 @@ from sposhcat.sky.vectors import Array, wrap_deg
 UPPER_LIMIT_CONFIDENCE = 0.95
 MODEL_ERR_FRACTION = 0.04
 """Of the area-time, whatever the limit: the sampling of the layer, cloud between samples, and false events."""
-UNPLANTED = "could not be tested with planted meteors, as the frames are away or show too little; bring them back"
+NOT_INJECTED = "could not be tested with planted meteors, as the frames are away or show too little; bring them back"
 
 
 @dataclass(frozen=True)
@@ -64,19 +64,21 @@ def shower_flux(
     options.check()
     with store.read() as db:
         season, notes = season_of(db, selection), _pending(db)
-    if season.watches:
-        plant_missing(store, season.shower, season.watches, season.build, options.replant, jobs, progress)
+    if season.intervals:
+        inject_missing(
+            store, season.shower, season.intervals, season.light_curve_model, options.replant, jobs, progress
+        )
     with store.read() as db:
-        plantings, sporadic = stored_plantings(db, season.shower), sporadic_fraction(db, selection.of_own()) or 0.0
-    for watch in (watch for watch in season.watches if watch.network not in plantings):
-        season.left_out_s[UNPLANTED] += watch.seconds * len(watch.eyes)
+        injections, sporadic = stored_injections(db, season.shower), sporadic_fraction(db, selection.of_own()) or 0.0
+    for interval in (interval for interval in season.intervals if interval.network not in injections):
+        season.left_out_s[NOT_INJECTED] += interval.seconds * len(interval.stations)
     notes += _left_out(season.left_out_s)
-    if not (watches := [watch for watch in season.watches if watch.network in plantings]):
+    if not (intervals := [interval for interval in season.intervals if interval.network in injections]):
         why = "; ".join(notes) or "flux needs two stations' frames in its season, and imported orbits have no coverage"
         raise SposhcatError(f"{season.shower.code}: no time was watched by two stations: {why}")
-    if not all(plantings[watch.network].is_current for watch in watches):
+    if not all(injections[interval.network].is_current for interval in intervals):
         notes.append("the frames are away, so meteors that were planted under other settings stand in")
-    survey = survey_of(season, steps_of(watches, options.bin_minutes, options.bin_deg), plantings)
+    survey = survey_of(season, steps_of(intervals, options.bin_minutes, options.bin_deg), injections)
     population = _population(survey, options)
     if population.n_too_bright:
         notes.append(f"{population.n_too_bright} meteors are too bright for the others' r, and were left out of it")
@@ -84,7 +86,7 @@ def shower_flux(
 
 
 def _pending(db: Connection) -> list[str]:
-    settings, found = read_settings(db), days.survey(db, STAGES)
+    settings, found = read_settings(db), days.hash_days(db, STAGES)
     stale = bool(found.unsettled) and any(stale_tasks(db, stage, settings, found.days)[0] for stage in STAGES)
     return ["some work is not up to date; run `sposhcat reduce`"] * stale
 
@@ -93,7 +95,7 @@ def _left_out(seconds: dict[str, float]) -> list[str]:
     return [f"left out {s / 60:.1f} station-minutes that {why}" for why, s in sorted(seconds.items())]
 
 
-def _population(survey: Survey, options: FluxOptions) -> Population:
+def _population(survey: FluxSurvey, options: FluxOptions) -> Population:
     if options.population_index:
         return assumed_population(survey, options.population_index)
     try:
@@ -102,7 +104,9 @@ def _population(survey: Survey, options: FluxOptions) -> Population:
         raise SposhcatError(f"{error}; widen the filters, or state r with --population-index") from None
 
 
-def _rows(season: Season, survey: Survey, population: Population, sporadic: float, options: FluxOptions) -> list[Row]:
+def _rows(
+    season: ShowerSeason, survey: FluxSurvey, population: Population, sporadic: float, options: FluxOptions
+) -> list[Row]:
     r, low, high = population.interval
     counts = np.bincount(survey.step_of_event, minlength=len(survey.steps))
     sol_lon_deg = np.array([step.middle.sol_lon_deg for step in survey.steps])
@@ -125,15 +129,17 @@ def _rows(season: Season, survey: Survey, population: Population, sporadic: floa
     return [{name: plain(value) for name, value in row.items()} for row in rows]
 
 
-def _when(season: Season, steps: list[Step], exposure: Array) -> Row:
+def _when(season: ShowerSeason, steps: list[Step], exposure: Array) -> Row:
     """The means are weighted by what could be seen."""
     middles = [step.middle for step in steps]
     return {
-        "start_utc": steps[0].watches[0].from_utc,
-        "end_utc": max(step.watches[-1].until_utc for step in steps),
-        "sol_lon_deg": mean_angle_deg(np.array([watch.sol_lon_deg for watch in middles]), exposure),
+        "start_utc": steps[0].intervals[0].from_utc,
+        "end_utc": max(step.intervals[-1].until_utc for step in steps),
+        "sol_lon_deg": mean_angle_deg(np.array([interval.sol_lon_deg for interval in middles]), exposure),
         "watched_h": sum(step.seconds for step in steps) / 3600,
-        "radiant_alt_deg": np.average([watch.radiant_alt_deg(season.shower) for watch in middles], weights=exposure),
+        "radiant_alt_deg": np.average(
+            [interval.radiant_alt_deg(season.shower) for interval in middles], weights=exposure
+        ),
     }
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.distance import cdist
 
-from sposhcat.showers.streams.sample import BINS_PER_DEG, YEAR_BINS, Sample
-from sposhcat.showers.streams.scan import SIZES, Seeds
+from sposhcat.showers.streams.sample import BINS_PER_DEG, YEAR_BINS, OrbitSample
+from sposhcat.showers.streams.scan import SIZES, OverdenseCells
 from sposhcat.sky.vectors import Array, offset_by_deg, offsets_deg, wrap_deg
 
 DEG_PER_LN_SPEED = 35.0
@@ -28,14 +28,14 @@ _DATES_DEG = (np.arange(YEAR_BINS) - YEAR_BINS // 2) / BINS_PER_DEG
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class RadiantDrift:
     """A straight stretch of a stream. Its places are degrees east and north of the origin, and the scaled speed."""
 
     origin: Array
     sol_lon_deg: float
     """From which its dates count."""
     place: Array
-    drift: Array
+    rate: Array
     scatter: Array
     """The t distribution's scale matrix."""
     begin_deg: float
@@ -48,7 +48,7 @@ class Course:
         return wrap_deg(np.subtract(sol_lon_deg, self.sol_lon_deg))
 
     def place_at(self, later_deg: Array) -> Array:
-        return self.place + np.multiply.outer(later_deg, self.drift)
+        return self.place + np.multiply.outer(later_deg, self.rate)
 
     def orbit_at(self, later_deg: Array) -> tuple[Array, Array]:
         """Sun-centred radiants, and logarithms of the speed."""
@@ -69,8 +69,8 @@ class Course:
 
 
 @dataclass(frozen=True, eq=False)
-class Followed:
-    course: Course
+class StreamFit:
+    drift: RadiantDrift
     index: Array
     """Of the meteors that may belong."""
     dates: Array
@@ -87,32 +87,32 @@ class Followed:
         return float(self.probability.mean())
 
 
-def cell_volume(seed: Seeds) -> float:
+def cell_volume(seed: OverdenseCells) -> float:
     return float(np.pi * seed.radius_deg**2 * 2 * seed.speed_fraction * DEG_PER_LN_SPEED)
 
 
-def follow(sample: Sample, free: Array, claimed: Array, seed: Seeds, inside: Array) -> Followed:
+def fit_stream(sample: OrbitSample, free: Array, claimed: Array, seed: OverdenseCells, inside: Array) -> StreamFit:
     """Expectation-maximisation of a stream over an even background, from the meteors inside the seed."""
-    course = _first_course(sample.subset(inside), seed)
+    drift = _first_drift(sample.subset(inside), seed)
     is_near = sample.radiant @ seed.radiant > np.cos(np.radians(max(REACH_DEG, 3 * float(seed.radius_deg))))
     index = np.flatnonzero(free & is_near & (np.abs(sample.ln_speed - seed.ln_speed) < REACH_LN_SPEED))
-    near = _Neighbours(sample.subset(index), course, coverage_about(sample, free & ~is_near, course.sol_lon_deg), seed)
+    near = _Neighbours(sample.subset(index), drift, coverage_about(sample, free & ~is_near, drift.sol_lon_deg), seed)
     prior, probability = (
-        course.scatter,
-        1.0 * (np.isin(index, inside) & (course.sigmas(near.places, near.later_deg) < 3)),
+        drift.scatter,
+        1.0 * (np.isin(index, inside) & (drift.sigmas(near.places, near.later_deg) < 3)),
     )
     most_deg = max(MOST_SPREAD_DEG, 0.55 * float(seed.radius_deg))
     for _ in range(_ROUNDS):
         before = probability
-        course = _refitted(course, near, probability, prior, most_deg)
-        course, probability = near.weighed(course, probability)
+        drift = _refitted(drift, near, probability, prior, most_deg)
+        drift, probability = near.weighed(drift, probability)
         if np.abs(probability - before).sum() <= 0.01 * probability.sum():
             break
     index, probability = index[probability > 0], probability[probability > 0]
-    return Followed(course, index, sample.date[index], probability, (probability > 0.5) & ~claimed[index])
+    return StreamFit(drift, index, sample.date[index], probability, (probability > 0.5) & ~claimed[index])
 
 
-def coverage_about(sample: Sample, sporadic: Array, sol_lon_deg: float) -> Array:
+def coverage_about(sample: OrbitSample, sporadic: Array, sol_lon_deg: float) -> Array:
     """Their number on each date, with this one in the middle."""
     counts = np.bincount(sample.date, sporadic, YEAR_BINS)
     return np.roll(counts, YEAR_BINS // 2 - round(sol_lon_deg * BINS_PER_DEG))
@@ -139,58 +139,58 @@ def strongest_deg(profile: Array) -> float:
     return float(_DATES_DEG[profile.argmax()] + 0.5 / BINS_PER_DEG)
 
 
-def _first_course(inside: Sample, seed: Seeds) -> Course:
+def _first_drift(inside: OrbitSample, seed: OverdenseCells) -> RadiantDrift:
     """Narrow, and at the densest place: a wide cell may hold two streams, like the branches of the Taurids."""
     later_deg = wrap_deg(inside.sol_lon_deg - inside.sol_lon_deg[0])
     sol_lon_deg = round(float(inside.sol_lon_deg[0] + np.median(later_deg)) * BINS_PER_DEG) / BINS_PER_DEG
     spread_deg = FIRST_SPREAD_DEG * np.sqrt(seed.radius_deg / SIZES[1].radius_deg)
-    course = Course(seed.radiant, sol_lon_deg, np.zeros(3), np.zeros(3), spread_deg**2 * np.eye(3), 0, 0)
-    places = course.places_of(inside.radiant, inside.ln_speed)[:: len(inside) // 300 + 1]
+    drift = RadiantDrift(seed.radiant, sol_lon_deg, np.zeros(3), np.zeros(3), spread_deg**2 * np.eye(3), 0, 0)
+    places = drift.places_of(inside.radiant, inside.ln_speed)[:: len(inside) // 300 + 1]
     density = np.exp(-0.5 * cdist(places, places, "sqeuclidean") / spread_deg**2).sum(axis=1)
-    return replace(course, place=places[density.argmax()])
+    return replace(drift, place=places[density.argmax()])
 
 
 class _Neighbours:
     """The free meteors near a seed, at all dates."""
 
-    def __init__(self, near: Sample, course: Course, coverage: Array, seed: Seeds) -> None:
-        self.places, self.later_deg = course.places_of(near.radiant, near.ln_speed), course.later_deg(near.sol_lon_deg)
+    def __init__(self, near: OrbitSample, drift: RadiantDrift, coverage: Array, seed: OverdenseCells) -> None:
+        self.places, self.later_deg = drift.places_of(near.radiant, near.ln_speed), drift.later_deg(near.sol_lon_deg)
         self._bins, self._searched = bins_of(self.later_deg), near.searched
         # One more sporadic in all, so that a catalogue of one shower alone still has a coverage.
         self._coverage = coverage + np.bincount(self._bins, minlength=YEAR_BINS) / len(near)
-        first_deg = course.later_deg(seed.first_date / BINS_PER_DEG)
+        first_deg = drift.later_deg(seed.first_date / BINS_PER_DEG)
         self._seed_bins = (bins_of(first_deg + 0.5 / BINS_PER_DEG) + np.arange(int(seed.n_dates))) % YEAR_BINS
         self._by_sky = bool(seed.by_sky)
         self._seed_density = float(seed.expected) / cell_volume(seed) / self._coverage[self._seed_bins].sum()
 
-    def weighed(self, course: Course, probability: Array) -> tuple[Course, Array]:
+    def weighed(self, drift: RadiantDrift, probability: Array) -> tuple[RadiantDrift, Array]:
         """With its activity found anew, and each meteor's probability of belonging."""
-        held_deg = np.clip(self.later_deg, course.begin_deg - 10, course.end_deg + 10)
-        sigmas = course.sigmas(self.places, held_deg)
+        held_deg = np.clip(self.later_deg, drift.begin_deg - 10, drift.end_deg + 10)
+        sigmas = drift.sigmas(self.places, held_deg)
         core = np.bincount(self._bins[sigmas < CORE_SIGMAS], minlength=YEAR_BINS)
-        density = self._background_density(course, core)
+        density = self._background_density(drift, core)
         own = np.bincount(self._bins[(sigmas < CORE_SIGMAS) & self._searched], minlength=YEAR_BINS)
-        begin_deg, end_deg = _active_span_deg(own, density * course.volume(CORE_SIGMAS) * self._coverage)
+        begin_deg, end_deg = _active_span_deg(own, density * drift.volume(CORE_SIGMAS) * self._coverage)
         possible = (
             (sigmas < MEMBER_SIGMAS) & (self.later_deg >= begin_deg) & (self.later_deg < end_deg) & self._searched
         )
         # New dates start with some members, or the activity could never spread to them.
         weight = np.maximum(probability, 0.3 * (sigmas < CORE_SIGMAS))[possible]
         if not weight.any():
-            return course, probability
+            return drift, probability
         stream = activity(self.later_deg[possible], weight, self._coverage)[self._bins[possible]]
-        stream *= course.density(sigmas[possible])
+        stream *= drift.density(sigmas[possible])
         probability = np.zeros(len(sigmas))
         probability[possible] = stream / (stream + density)
-        return replace(course, begin_deg=begin_deg, end_deg=end_deg), probability
+        return replace(drift, begin_deg=begin_deg, end_deg=end_deg), probability
 
-    def _background_density(self, course: Course, core: Array) -> float:
+    def _background_density(self, drift: RadiantDrift, core: Array) -> float:
         """In a cubic degree, for each sporadic elsewhere."""
-        beyond_deg = np.maximum(course.begin_deg - _DATES_DEG, _DATES_DEG - course.end_deg)
+        beyond_deg = np.maximum(drift.begin_deg - _DATES_DEG, _DATES_DEG - drift.end_deg)
         for reach_deg in () if self._by_sky else (BACKGROUND_REACH_DEG, 180):
             off = (beyond_deg > 10) & (beyond_deg < reach_deg)
             if core[off].sum() >= 20 or (reach_deg == 180 and self._coverage[off].sum() > 0.2 * self._coverage.sum()):
-                return float((core[off].sum() + 0.5) / self._coverage[off].sum() / course.volume(CORE_SIGMAS))
+                return float((core[off].sum() + 0.5) / self._coverage[off].sum() / drift.volume(CORE_SIGMAS))
         return self._seed_density
 
 
@@ -206,17 +206,19 @@ def _active_span_deg(counts: Array, expected: Array) -> tuple[float, float]:
     return -reach[0], reach[1]
 
 
-def _refitted(course: Course, near: _Neighbours, probability: Array, prior: Array, most_deg: float) -> Course:
+def _refitted(
+    drift: RadiantDrift, near: _Neighbours, probability: Array, prior: Array, most_deg: float
+) -> RadiantDrift:
     held = probability > 0
     places, later_deg, probability = near.places[held], near.later_deg[held], probability[held]
-    weight = probability * (FREEDOM + 3) / (FREEDOM + course.sigmas(places, later_deg) ** 2)
+    weight = probability * (FREEDOM + 3) / (FREEDOM + drift.sigmas(places, later_deg) ** 2)
     design = np.column_stack([np.ones(len(places)), later_deg])
-    ridge = np.diag([0, np.trace(course.scatter) / 3 / DRIFT_PRIOR**2])
+    ridge = np.diag([0, np.trace(drift.scatter) / 3 / DRIFT_PRIOR**2])
     terms = np.linalg.solve((design.T * weight) @ design + ridge, (design.T * weight) @ places)
     off = places - design @ terms
     scatter = ((off.T * weight) @ off + SPREAD_PRIOR_METEORS * prior) / (probability.sum() + SPREAD_PRIOR_METEORS)
     variances, axes = np.linalg.eigh(scatter)
     scatter = (axes * np.clip(variances, LEAST_SPREAD_DEG**2, most_deg**2)) @ axes.T
     return replace(
-        course, place=terms[0], drift=terms[1], scatter=scatter, begin_deg=later_deg.min(), end_deg=later_deg.max()
+        drift, place=terms[0], rate=terms[1], scatter=scatter, begin_deg=later_deg.min(), end_deg=later_deg.max()
     )

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sposhcat.showers.streams.drift import MEMBER_SIGMAS, Course, Followed, cell_volume, follow
-from sposhcat.showers.streams.sample import BINS_PER_DEG, YEAR_BINS, Sample
-from sposhcat.showers.streams.scan import FEWEST, Scanner, Seeds, recounted
+from sposhcat.showers.streams.drift import MEMBER_SIGMAS, RadiantDrift, StreamFit, cell_volume, fit_stream
+from sposhcat.showers.streams.sample import BINS_PER_DEG, YEAR_BINS, OrbitSample
+from sposhcat.showers.streams.scan import FEWEST, OverdenseCells, Scanner, recounted
 from sposhcat.sky.vectors import Array, wrap_deg
 
-SECOND_LOOK = 2.0
+RECOUNT_MARGIN = 2.0
 """A cell whose chance is too high by less than this logarithm is counted again, with a cleaner background."""
 TAIL_FRACTION, TAIL_REACH_DEG = 0.3, 40.0
 """Errors throw up to so many of a stream's members beyond it, thinning out as distance^-4: so in real video orbits."""
@@ -17,37 +17,37 @@ JOIN_SIGMAS, JOIN_GAP_DEG = 2.2, 6.0
 
 
 @dataclass(frozen=True, eq=False)
-class Stretch:
+class StreamSegment:
     """What grew from one seed. A stream is one or more."""
 
-    followed: Followed
+    fit: StreamFit
     ln_n_by_chance: float
     """Of cells as unlikely as its seed, in a whole search of sporadics."""
     by_sky: bool
 
 
-class Harvest:
-    def __init__(self, sample: Sample, scanner: Scanner) -> None:
+class StreamExtraction:
+    def __init__(self, sample: OrbitSample, scanner: Scanner) -> None:
         self._sample, self._scanner, self._ln_trials = sample, scanner, float(np.log(max(scanner.n_trials, 1)))
         self._draws = np.random.default_rng(0).random(len(sample))
         self._claimed, self.free = np.zeros(len(sample), bool), np.ones(len(sample), bool)
-        self.streams: list[list[Stretch]] = []
+        self.streams: list[list[StreamSegment]] = []
 
-    def gather(self, most_by_chance: float, with_sky: bool) -> bool:
+    def extract(self, most_by_chance: float, with_sky: bool) -> bool:
         """One scan, for streams of which sporadics would give at most so many. Returns whether it found a new one."""
         limit, before = np.log(most_by_chance) - self._ln_trials, len(self.streams)
-        seeds = self._scanner.scan(self._sample, self.free, limit + SECOND_LOOK, with_sky)
-        waiting = _Waiting(seeds)
-        for number in waiting:
-            seed, inside, ln_chance = self._tested(seeds.subset(number), limit)
-            waiting.drop_overlapping(seed, only_alike=ln_chance >= limit)
-            if ln_chance < limit:
-                followed = follow(self._sample, self.free, self._claimed, seed, inside)
-                self._take(Stretch(followed, ln_chance + self._ln_trials, bool(seed.by_sky)))
-                waiting.drop_on(followed.course)
+        seeds = self._scanner.scan(self._sample, self.free, limit + RECOUNT_MARGIN, with_sky)
+        queue = _SeedQueue(seeds)
+        for number in queue:
+            seed, inside, ln_p_value = self._tested(seeds.subset(number), limit)
+            queue.drop_overlapping(seed, only_alike=ln_p_value >= limit)
+            if ln_p_value < limit:
+                fit = fit_stream(self._sample, self.free, self._claimed, seed, inside)
+                self._take(StreamSegment(fit, ln_p_value + self._ln_trials, bool(seed.by_sky)))
+                queue.drop_on(fit.drift)
         return len(self.streams) > before
 
-    def _tested(self, seed: Seeds, limit: float) -> tuple[Seeds, Array, float]:
+    def _tested(self, seed: OverdenseCells, limit: float) -> tuple[OverdenseCells, Array, float]:
         """Without the meteors that stronger streams have taken since the scan, and with their strays as background."""
         inside = self._sample.during(int(seed.first_date), int(seed.n_dates))
         inside = inside[seed.holds(self._sample, inside)]
@@ -55,45 +55,45 @@ class Harvest:
         if len(inside) < FEWEST:
             return seed, inside, 0.0
         seed = replace(seed, on=np.minimum(len(inside) - 1, seed.on))
-        strays = sum(self._strays(part.followed, seed) for stream in self.streams for part in stream)
-        if _ln_chance_over(strays, seed) < limit + SECOND_LOOK:
+        strays = sum(self._strays(part.fit, seed) for stream in self.streams for part in stream)
+        if _ln_p_value_with(strays, seed) < limit + RECOUNT_MARGIN:
             seed = recounted(seed, self._sample, self.free)
-        return seed, inside, _ln_chance_over(strays, seed)
+        return seed, inside, _ln_p_value_with(strays, seed)
 
-    def _strays(self, part: Followed, seed: Seeds) -> float:
+    def _strays(self, part: StreamFit, seed: OverdenseCells) -> float:
         """The number of its members that may lie in the seed's cell."""
-        course = part.course
-        if course.origin @ seed.radiant < np.cos(np.radians(TAIL_REACH_DEG)):
+        drift = part.drift
+        if drift.origin @ seed.radiant < np.cos(np.radians(TAIL_REACH_DEG)):
             return 0.0
         start, stop = np.searchsorted(part.dates, [seed.first_date, (seed.first_date + seed.n_dates) % YEAR_BINS])
         count = stop - start + len(part.dates) * (seed.first_date + seed.n_dates >= YEAR_BINS)
         if not count:
             return 0.0
-        later_deg = course.later_deg(part.dates[[(start + count // 2) % len(part.dates)]] / BINS_PER_DEG)
-        off = max(course.sigmas(course.places_of(seed.radiant[None], seed.ln_speed), later_deg)[0], MEMBER_SIGMAS)
-        density = TAIL_FRACTION / 3 / course.volume(MEMBER_SIGMAS) * (MEMBER_SIGMAS / off) ** 4
+        later_deg = drift.later_deg(part.dates[[(start + count // 2) % len(part.dates)]] / BINS_PER_DEG)
+        off = max(drift.sigmas(drift.places_of(seed.radiant[None], seed.ln_speed), later_deg)[0], MEMBER_SIGMAS)
+        density = TAIL_FRACTION / 3 / drift.volume(MEMBER_SIGMAS) * (MEMBER_SIGMAS / off) ** 4
         return float(count * part.mean_probability * density * cell_volume(seed))
 
-    def _take(self, stretch: Stretch) -> None:
-        followed = stretch.followed
-        self._claimed[followed.members] = True
+    def _take(self, segment: StreamSegment) -> None:
+        fit = segment.fit
+        self._claimed[fit.members] = True
         # Members go at random by their probability, so that the sporadics among them stay as background.
-        self.free[followed.index[self._draws[followed.index] < followed.probability]] = False
-        known = (s for s in self.streams if any(_joins(part.followed.course, followed.course) for part in s))
+        self.free[fit.index[self._draws[fit.index] < fit.probability]] = False
+        known = (s for s in self.streams if any(_joins(part.fit.drift, fit.drift) for part in s))
         if earlier := next(known, None):
-            earlier.append(stretch)
-        elif len(followed.members) >= FEWEST:
-            self.streams.append([stretch])
+            earlier.append(segment)
+        elif len(fit.members) >= FEWEST:
+            self.streams.append([segment])
 
 
-class _Waiting:
+class _SeedQueue:
     """The seeds that are still to be tested. One that is dropped wrongly comes back in the next scan."""
 
-    def __init__(self, seeds: Seeds) -> None:
+    def __init__(self, seeds: OverdenseCells) -> None:
         self._seeds, self._left = seeds, np.arange(len(seeds))
         self._middles_deg = (seeds.first_date + seeds.n_dates / 2) / BINS_PER_DEG
 
-    def __iter__(self) -> "_Waiting":
+    def __iter__(self) -> "_SeedQueue":
         return self
 
     def __next__(self) -> int:
@@ -102,7 +102,7 @@ class _Waiting:
         first, self._left = self._left[0], self._left[1:]
         return int(first)
 
-    def drop_overlapping(self, seed: Seeds, only_alike: bool) -> None:
+    def drop_overlapping(self, seed: OverdenseCells, only_alike: bool) -> None:
         seeds = self._seeds
         drop = seeds.radiant[self._left] @ seed.radiant > np.cos(np.radians(1.2 * seed.radius_deg))
         near = self._left[drop]
@@ -112,20 +112,20 @@ class _Waiting:
         drop[drop] = same & ((seeds.radius_deg[near] == seed.radius_deg) | (not only_alike))
         self._left = self._left[~drop]
 
-    def drop_on(self, course: Course) -> None:
-        later_deg, radiant = course.later_deg(self._middles_deg[self._left]), self._seeds.radiant[self._left]
-        on = (later_deg >= course.begin_deg) & (later_deg <= course.end_deg)
-        on &= radiant @ course.origin > np.cos(np.radians(TAIL_REACH_DEG))
-        places = course.places_of(radiant[on], self._seeds.ln_speed[self._left[on]])
-        on[on] = course.sigmas(places, later_deg[on]) < MEMBER_SIGMAS
+    def drop_on(self, drift: RadiantDrift) -> None:
+        later_deg, radiant = drift.later_deg(self._middles_deg[self._left]), self._seeds.radiant[self._left]
+        on = (later_deg >= drift.begin_deg) & (later_deg <= drift.end_deg)
+        on &= radiant @ drift.origin > np.cos(np.radians(TAIL_REACH_DEG))
+        places = drift.places_of(radiant[on], self._seeds.ln_speed[self._left[on]])
+        on[on] = drift.sigmas(places, later_deg[on]) < MEMBER_SIGMAS
         self._left = self._left[~on]
 
 
-def _ln_chance_over(strays: float, seed: Seeds) -> float:
-    return float(replace(seed, off=seed.off + strays * seed.around_off / (seed.around_on + 1)).ln_chance)
+def _ln_p_value_with(strays: float, seed: OverdenseCells) -> float:
+    return float(replace(seed, off=seed.off + strays * seed.around_off / (seed.around_on + 1)).ln_p_value)
 
 
-def _joins(earlier: Course, later: Course) -> bool:
+def _joins(earlier: RadiantDrift, later: RadiantDrift) -> bool:
     """Whether the second only continues or widens the first: on their nearest dates, they lie within their spreads."""
     if earlier.origin @ later.origin < np.cos(np.radians(TAIL_REACH_DEG)):
         return False

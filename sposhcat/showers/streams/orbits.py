@@ -11,16 +11,16 @@ from sposhcat.catalogue.rows import Connection
 from sposhcat.errors import SposhcatError
 from sposhcat.showers.selection import Selection
 from sposhcat.showers.stats import ORBIT
-from sposhcat.showers.streams.sample import BINS_PER_DEG, YEAR_BINS, Sample, date_of
+from sposhcat.showers.streams.sample import BINS_PER_DEG, YEAR_BINS, OrbitSample, date_of
 from sposhcat.showers.streams.scan import DURATIONS_DEG, FEWEST
 from sposhcat.sky.ecliptic import to_sun_centred
-from sposhcat.sky.matching.by_orbit import is_sharp
+from sposhcat.sky.matching.by_orbit import has_precise_radiant
 from sposhcat.sky.matching.records import INPUTS, Radiants
 from sposhcat.sky.vectors import Array, from_angles, separation_deg, wrap_deg
 
 MOST_ORBITS = 10_000_000
 SLOWEST_KMS = 1.0
-TWIN_S, TWIN_RADIANT_DEG, TWIN_PLACE_DEG, TWIN_ROWS = 3.0, 15.0, 1.0, 6
+DUPLICATE_S, DUPLICATE_RADIANT_DEG, DUPLICATE_PLACE_DEG, DUPLICATE_ROWS = 3.0, 15.0, 1.0, 6
 """Two networks, or two pairs of stations, publish one meteor within these. Its copies would pass for a stream."""
 _OWN = "source = 'sposhcat' AS is_own"
 _COLUMNS = (*INPUTS, *ORBIT, "event_id", "begin_lat_deg", "begin_lon_deg", "epoch(time_utc) AS time_s", _OWN)
@@ -30,7 +30,7 @@ _COLUMNS = (*INPUTS, *ORBIT, "event_id", "begin_lat_deg", "begin_lon_deg", "epoc
 class Orbits:
     """Each array is in the sample's order."""
 
-    sample: Sample
+    sample: OrbitSample
     event_ids: Array
     elements: dict[str, Array]
     notes: list[str]
@@ -53,7 +53,7 @@ def load_orbits(db: Connection, selection: Selection) -> Orbits:
     order = np.lexsort([meteors["ra_geo_deg"], meteors["sol_lon_deg"] % 360])
     sol_lon_deg, ra_deg, dec_deg = (meteors[name][order] for name in ("sol_lon_deg", "ra_geo_deg", "dec_geo_deg"))
     radiants_deg = to_sun_centred(ra_deg, dec_deg, sol_lon_deg)
-    sample = Sample.of(sol_lon_deg % 360, *radiants_deg, meteors["v_geo_kms"][order], order < count)
+    sample = OrbitSample.of(sol_lon_deg % 360, *radiants_deg, meteors["v_geo_kms"][order], order < count)
     return Orbits(sample, meteors["event_id"][order], {name: meteors[name][order] for name in ORBIT}, notes)
 
 
@@ -61,28 +61,34 @@ def _usable(db: Connection, selection: Selection) -> tuple[dict[str, Array], lis
     meteors = selection.columns(db, *_COLUMNS, source=METEOR_INPUTS)
     known = meteors["v_geo_kms"] > SLOWEST_KMS
     with np.errstate(all="ignore"):
-        sharp = known & is_sharp(from_row(Radiants, meteors))
+        sharp = known & has_precise_radiant(from_row(Radiants, meteors))
     kept = np.flatnonzero(sharp)
     kept = kept[np.lexsort([meteors["ra_geo_deg"][kept], meteors["time_s"][kept]])]
-    twins = _twins(meteors, kept)
-    left_out = {"have no orbit": ~known, "have errors over 2 deg or 10%": known & ~sharp, "repeat another row": twins}
+    duplicates = _duplicates(meteors, kept)
+    left_out = {
+        "have no orbit": ~known,
+        "have errors over 2 deg or 10%": known & ~sharp,
+        "repeat another row": duplicates,
+    }
     notes = [f"left out {which.sum()} that {why}" for why, which in left_out.items() if which.any()]
     used = "time_s", "sol_lon_deg", "ra_geo_deg", "dec_geo_deg", "v_geo_kms", "event_id", *ORBIT
-    return {name: meteors[name][kept[~twins]] for name in used}, notes
+    return {name: meteors[name][kept[~duplicates]] for name in used}, notes
 
 
-def _twins(meteors: dict[str, Array], in_time: Array) -> Array:
+def _duplicates(meteors: dict[str, Array], in_time: Array) -> Array:
     """Whether each is a copy of an earlier one. Events that were reduced here are distinct."""
-    twins = np.zeros(len(in_time), bool)
-    for rows in range(1, TWIN_ROWS):
-        close = rows + np.flatnonzero(meteors["time_s"][in_time[rows:]] - meteors["time_s"][in_time[:-rows]] < TWIN_S)
+    duplicates = np.zeros(len(in_time), bool)
+    for rows in range(1, DUPLICATE_ROWS):
+        close = rows + np.flatnonzero(
+            meteors["time_s"][in_time[rows:]] - meteors["time_s"][in_time[:-rows]] < DUPLICATE_S
+        )
         pair = in_time[np.array([close, close - rows])]
         radiants = from_angles(meteors["ra_geo_deg"][pair], meteors["dec_geo_deg"][pair])
         places = from_angles(meteors["begin_lon_deg"][pair], meteors["begin_lat_deg"][pair])
-        same = (separation_deg(*radiants) < TWIN_RADIANT_DEG) & ~(separation_deg(*places) > TWIN_PLACE_DEG)
+        same = (separation_deg(*radiants) < DUPLICATE_RADIANT_DEG) & ~(separation_deg(*places) > DUPLICATE_PLACE_DEG)
         same &= np.abs(wrap_deg(np.subtract(*meteors["sol_lon_deg"][pair]))) < 0.02
-        twins[close] |= same & ~meteors["is_own"][pair].all(axis=0)
-    return twins
+        duplicates[close] |= same & ~meteors["is_own"][pair].all(axis=0)
+    return duplicates
 
 
 def _at_other_dates(db: Connection, selection: Selection, sol_lon_deg: Array) -> dict[str, Array] | None:

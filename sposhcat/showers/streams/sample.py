@@ -13,7 +13,7 @@ YEAR_BINS = 360 * BINS_PER_DEG
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class OrbitSample:
     """In order of solar longitude."""
 
     sol_lon_deg: Array
@@ -24,7 +24,7 @@ class Sample:
     """False for a meteor that only gives the background."""
 
     @classmethod
-    def of(cls, sol_lon_deg: Array, lon_deg: Array, lat_deg: Array, v_geo_kms: Array, searched: Array) -> "Sample":
+    def of(cls, sol_lon_deg: Array, lon_deg: Array, lat_deg: Array, v_geo_kms: Array, searched: Array) -> "OrbitSample":
         return cls(sol_lon_deg, from_angles(lon_deg, lat_deg), np.log(v_geo_kms), searched)
 
     def __len__(self) -> int:
@@ -34,8 +34,8 @@ class Sample:
     def date(self) -> Array:
         return date_of(self.sol_lon_deg)
 
-    def subset(self, index: Array) -> "Sample":
-        return Sample(*(getattr(self, field.name)[index] for field in fields(self)))
+    def subset(self, index: Array) -> "OrbitSample":
+        return OrbitSample(*(getattr(self, field.name)[index] for field in fields(self)))
 
     def during(self, first_date: int, n_dates: int) -> Array:
         """Indexes. The span may run through 0."""

@@ -6,20 +6,20 @@ from functools import cache
 import numpy as np
 from scipy.spatial import cKDTree
 
-from sposhcat.showers.streams.sample import BINS_PER_DEG, YEAR_BINS, Sample
-from sposhcat.showers.streams.significance import ln_chance
+from sposhcat.showers.streams.sample import BINS_PER_DEG, YEAR_BINS, OrbitSample
+from sposhcat.showers.streams.significance import ln_p_value
 from sposhcat.sky.vectors import Array, from_angles
 
 
 @dataclass(frozen=True)
-class Size:
+class CellSize:
     radius_deg: float
     speed_fraction: float
     """On either side."""
     fastest_kms: float = np.inf
 
 
-SIZES = Size(1.5, 0.05), Size(2.6, 0.08), Size(4.5, 0.12), Size(8.0, 0.18, fastest_kms=25.0)
+SIZES = CellSize(1.5, 0.05), CellSize(2.6, 0.08), CellSize(4.5, 0.12), CellSize(8.0, 0.18, fastest_kms=25.0)
 """From a well measured stream to a diffuse one. The same spread of velocities makes a slow stream's radiant wider."""
 DURATIONS_DEG = 0.3, 1.5, 4.0, 10.0, 20.0, 36.0
 FEWEST = 5
@@ -36,7 +36,7 @@ _CHUNK = 100_000
 
 
 @dataclass(frozen=True, eq=False)
-class Seeds:
+class OverdenseCells:
     """Cells with too many meteors. Each field has a value for each."""
 
     radiant: Array
@@ -58,17 +58,17 @@ class Seeds:
     def __len__(self) -> int:
         return len(self.on)
 
-    def subset(self, index: Array | int) -> "Seeds":
-        return Seeds(*(getattr(self, field.name)[index] for field in fields(self)))
+    def subset(self, index: Array | int) -> "OverdenseCells":
+        return OverdenseCells(*(getattr(self, field.name)[index] for field in fields(self)))
 
-    def holds(self, sample: Sample, index: Array) -> Array:
+    def holds(self, sample: OrbitSample, index: Array) -> Array:
         """Of a single seed: whether each of these meteors lies in its cell, on whatever date."""
         near = sample.radiant.take(index, 0) @ self.radiant >= np.cos(np.radians(self.radius_deg))
         return np.asarray(near & (np.abs(sample.ln_speed[index] - self.ln_speed) <= self.speed_fraction))
 
     @property
-    def ln_chance(self) -> Array:
-        return ln_chance(self.on, self.off, self.around_on, self.around_off)
+    def ln_p_value(self) -> Array:
+        return ln_p_value(self.on, self.off, self.around_on, self.around_off)
 
     @property
     def expected(self) -> Array:
@@ -84,7 +84,7 @@ class Scanner:
     """Each size and duration is tried once for each meteor. Shuffles show that half as many are independent."""
 
     @classmethod
-    def of(cls, sample: Sample, with_sky: bool) -> "Scanner":
+    def of(cls, sample: OrbitSample, with_sky: bool) -> "Scanner":
         places = [_places_of(sample, size) for size in SIZES]
         n_cells = sum(int(np.count_nonzero(own[sample.searched, 0] >= 0)) for own in places)
         return cls(places, n_cells * (len(DURATIONS_DEG) + with_sky))
@@ -92,7 +92,7 @@ class Scanner:
     def subset(self, index: Array) -> "Scanner":
         return Scanner([own[index] for own in self.places], self.n_trials)
 
-    def scan(self, sample: Sample, chosen: Array, most_ln_chance: float, with_sky: bool) -> Seeds:
+    def scan(self, sample: OrbitSample, chosen: Array, most_ln_p_value: float, with_sky: bool) -> OverdenseCells:
         """Among the chosen meteors of the scanner's sample. The least likely seed is first."""
         some, found = sample.subset(chosen), []
         coverage, searched = _coverage(some), np.bincount(sample.date, sample.searched, YEAR_BINS) > 0
@@ -101,9 +101,11 @@ class Scanner:
                 cells = _Cells(keys, size)
                 tried = [cells.against_dates(days, coverage, searched) for days in DURATIONS_DEG]
                 tried += [cells.against_sky(some)] if with_sky else []
-                found += [seeds.subset(seeds.ln_chance < most_ln_chance) for seeds in tried]
-        seeds = Seeds(*(np.concatenate([getattr(part, f.name) for part in found]) for f in fields(Seeds)))
-        return seeds.subset(np.argsort(seeds.ln_chance, kind="stable"))
+                found += [seeds.subset(seeds.ln_p_value < most_ln_p_value) for seeds in tried]
+        seeds = OverdenseCells(
+            *(np.concatenate([getattr(part, f.name) for part in found]) for f in fields(OverdenseCells))
+        )
+        return seeds.subset(np.argsort(seeds.ln_p_value, kind="stable"))
 
 
 @cache
@@ -114,7 +116,7 @@ def _lattice(spacing_deg: float) -> cKDTree:
     return cKDTree(from_angles(number * 180 * (3 - np.sqrt(5)), np.degrees(np.arcsin((2 * number + 1) / count - 1))))
 
 
-def _places_of(sample: Sample, size: Size) -> Array:
+def _places_of(sample: OrbitSample, size: CellSize) -> Array:
     """For each meteor, the lattice's points within the radius; -1 fills the row."""
     lattice, slow = _lattice(_SPACING_RADII * size.radius_deg), sample.ln_speed < np.log(size.fastest_kms)
     places = np.full((len(sample), _MOST_PLACES), -1, np.int32)
@@ -123,7 +125,7 @@ def _places_of(sample: Sample, size: Size) -> Array:
     return places
 
 
-def _keys(sample: Sample, places: Array, size: Size) -> Array:
+def _keys(sample: OrbitSample, places: Array, size: CellSize) -> Array:
     """One number for each meteor in each of its cells, sorted by cell and then by date."""
     speed = np.clip(sample.ln_speed // size.speed_fraction, 0, _N_SPEEDS - 2).astype(np.int64)
     keys = ((places.astype(np.int64) * _N_SPEEDS + speed[:, None]) * YEAR_BINS + sample.date[:, None])[places >= 0]
@@ -137,7 +139,7 @@ def _chunks(keys: Array) -> list[Array]:
     return np.split(keys, np.unique(np.searchsorted(keys, keys[_CHUNK::_CHUNK] // YEAR_BINS * YEAR_BINS)))
 
 
-def _coverage(sample: Sample) -> Array:
+def _coverage(sample: OrbitSample) -> Array:
     """For each region of the sky, the number of meteors around it before each date."""
     radiants, rows = sample.radiant.astype(np.float32), []
     for centre in _lattice(_REGION_SPACING_DEG).data.astype(np.float32):
@@ -155,7 +157,7 @@ def _guard(n_dates: int) -> int:
     return max(round(LEAST_GUARD_DEG * BINS_PER_DEG), n_dates // 2)
 
 
-def recounted(seed: Seeds, sample: Sample, free: Array) -> Seeds:
+def recounted(seed: OverdenseCells, sample: OrbitSample, free: Array) -> OverdenseCells:
     """With the background and the coverage that are left. A stream that was taken since may have swollen either.
 
     Days on which streams outnumber the sporadics nearby give no background: much of what is left then is their strays.
@@ -177,20 +179,20 @@ def recounted(seed: Seeds, sample: Sample, free: Array) -> Seeds:
 
 
 @cache
-def _regions(size: Size) -> Array:
+def _regions(size: CellSize) -> Array:
     """Of each place."""
     return np.asarray(_lattice(_REGION_SPACING_DEG).query(_lattice(_SPACING_RADII * size.radius_deg).data)[1])
 
 
 class _Cells:
-    def __init__(self, keys: Array, size: Size) -> None:
+    def __init__(self, keys: Array, size: CellSize) -> None:
         self._keys, self._size = keys, size
         self._cell, self._date = np.divmod(keys, YEAR_BINS)
         counts = np.diff(np.r_[np.flatnonzero(np.diff(self._cell, prepend=-1)), len(keys)])
         self._total = np.repeat(counts, counts)
         self._region = _regions(size)[self._cell // _N_SPEEDS]
 
-    def against_dates(self, duration_deg: float, coverage: Array, searched: Array) -> Seeds:
+    def against_dates(self, duration_deg: float, coverage: Array, searched: Array) -> OverdenseCells:
         """A window starts at each meteor; of starts that nearly coincide, the first stands for all."""
         n_dates = round(duration_deg * BINS_PER_DEG)
         starts = np.diff(self._keys - self._date % (n_dates // 4 + 1), prepend=-1) > 0
@@ -202,11 +204,11 @@ class _Cells:
         at, on, around_on = (values[on > rough + 2 * np.sqrt(rough)] for values in (at, on, around_on))
         off, around_off, reach = self._background(coverage, at, n_dates)
         counts = on - 1, off, np.maximum(around_on - on, 0), np.maximum(around_off - off, 0)
-        return Seeds(
+        return OverdenseCells(
             *self._shapes(at), self._date[at], np.full(len(at), n_dates), reach, *counts, np.zeros(len(at), bool)
         )
 
-    def against_sky(self, sample: Sample) -> Seeds:
+    def against_sky(self, sample: OrbitSample) -> OverdenseCells:
         at = np.flatnonzero((np.diff(self._cell, prepend=-1) > 0) & (self._total >= FEWEST))
         shapes, on, size = self._shapes(at), self._total[at], self._size
         ringed = np.zeros(len(at), int)
@@ -219,7 +221,7 @@ class _Cells:
         # Areas take the place of the counts around, and are known exactly.
         areas = np.full(len(at), 1e7 * SOURCE_CONTRAST), np.full(len(at), 1e7 * (RING_RADII**2 - 1))
         dates = self._date[at], np.full(len(at), YEAR_BINS), np.zeros(len(at), int)
-        return Seeds(*shapes, *dates, on - 1, np.maximum(ringed - on, 0), *areas, np.ones(len(at), bool))
+        return OverdenseCells(*shapes, *dates, on - 1, np.maximum(ringed - on, 0), *areas, np.ones(len(at), bool))
 
     def _shapes(self, at: Array) -> tuple[Array, Array, Array, Array]:
         size, (place, speed) = self._size, np.divmod(self._cell[at], _N_SPEEDS)

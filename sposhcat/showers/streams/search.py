@@ -6,8 +6,8 @@ import numpy as np
 
 from sposhcat.progress import Progress, silent
 from sposhcat.showers.means import mean_angle_deg
-from sposhcat.showers.streams.extraction import Harvest, Stretch
-from sposhcat.showers.streams.sample import Sample
+from sposhcat.showers.streams.extraction import StreamExtraction, StreamSegment
+from sposhcat.showers.streams.sample import OrbitSample
 from sposhcat.showers.streams.scan import Scanner
 from sposhcat.sky.vectors import Array, wrap_deg
 
@@ -21,7 +21,7 @@ SHUFFLED_METEORS, MOST_SHUFFLES = 100_000, 5
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    streams: list[list[Stretch]]
+    streams: list[list[StreamSegment]]
     sporadic: Array
     """Whether each meteor was left as background."""
     with_sky: bool
@@ -30,31 +30,31 @@ class Search:
     """Of streams, all false, at the same threshold."""
 
 
-def search(sample: Sample, false_fraction: float, progress: Progress = silent) -> Search:
+def search(sample: OrbitSample, false_fraction: float, progress: Progress = silent) -> Search:
     """The threshold is that of Benjamini & Hochberg (1995), for the fraction of the streams found that may be false."""
     far = np.abs(wrap_deg(sample.sol_lon_deg - mean_angle_deg(sample.sol_lon_deg))) > SEASON_DEG
     with_sky, rng = bool(far.mean() < OTHER_DATES_FRACTION), np.random.default_rng(0)
     n_steps = MOST_SCANS + int(np.clip(SHUFFLED_METEORS // len(sample), 1, MOST_SHUFFLES))
     progress("streams", 0, n_steps)
     scanner = Scanner.of(sample, with_sky)
-    real, n_false = Harvest(sample, scanner), []
-    real.gather(min(STRONG_BY_CHANCE, false_fraction), with_sky)
+    real, n_false = StreamExtraction(sample, scanner), []
+    real.extract(min(STRONG_BY_CHANCE, false_fraction), with_sky)
     for step in range(1, MOST_SCANS):
         progress("streams", step, n_steps)
-        if not real.gather(false_fraction * (len(real.streams) + 1), with_sky):
+        if not real.extract(false_fraction * (len(real.streams) + 1), with_sky):
             break
     for step in range(MOST_SCANS, n_steps):
         progress("streams", step, n_steps)
         false = _shuffled(sample, real.free, scanner, rng)
-        false.gather(false_fraction * max(len(real.streams), 1), with_sky=False)
+        false.extract(false_fraction * max(len(real.streams), 1), with_sky=False)
         n_false.append(len(false.streams))
     progress("streams", n_steps, n_steps)
     return Search(real.streams, real.free, with_sky, scanner.n_trials, n_false)
 
 
-def _shuffled(sample: Sample, free: Array, scanner: Scanner, rng: np.random.Generator) -> Harvest:
+def _shuffled(sample: OrbitSample, free: Array, scanner: Scanner, rng: np.random.Generator) -> StreamExtraction:
     """The sporadics keep their dates and their orbits, paired at random: the sources stay, and no stream does."""
     dates = np.flatnonzero(free)
     orbits = rng.permutation(dates)
     mixed = replace(sample.subset(dates), radiant=sample.radiant[orbits], ln_speed=sample.ln_speed[orbits])
-    return Harvest(mixed, scanner.subset(orbits))
+    return StreamExtraction(mixed, scanner.subset(orbits))

@@ -9,7 +9,7 @@ BACKGROUND_ERROR = 0.1
 """The sporadic sources do not quite stand still, so no number of orbits gives the background better than this."""
 
 
-def ln_chance(on: Array, off: Array, around_on: Array, around_off: Array) -> Array:
+def ln_p_value(on: Array, off: Array, around_on: Array, around_off: Array) -> Array:
     """Of so many meteors or more in a cell on its dates, if its dates were like those of the meteors around it.
 
     This is Fisher's exact test of the four counts. It needs no model of the coverage: cloud, the Moon and a low radiant

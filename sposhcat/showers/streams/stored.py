@@ -15,9 +15,9 @@ from sposhcat.progress import Progress
 from sposhcat.showers.selection import Selection
 from sposhcat.showers.stats import ORBIT
 from sposhcat.showers.streams.orbits import Orbits, load_orbits
-from sposhcat.showers.streams.sample import Sample
+from sposhcat.showers.streams.sample import OrbitSample
 from sposhcat.showers.streams.search import Search, search
-from sposhcat.showers.streams.summary import NEW, Described, describe
+from sposhcat.showers.streams.summary import NEW, DescribedStream, describe
 from sposhcat.sky.showers import Shower
 
 NARROWEST_SPREAD_DEG, NARROWEST_SPREAD_KMS = 0.3, 0.3
@@ -36,8 +36,8 @@ class StreamList:
     """The number of streams, all false, in each search of the sporadics with their dates shuffled."""
     notes: list[str]
     """What was left out, and any cautions."""
-    _sample: Sample = field(repr=False, compare=False)
-    _described: list[Described] = field(repr=False, compare=False)
+    _sample: OrbitSample = field(repr=False, compare=False)
+    _described: list[DescribedStream] = field(repr=False, compare=False)
 
 
 def find_streams(store: Store, selection: Selection, false_fraction: float, progress: Progress) -> StreamList:
@@ -67,7 +67,7 @@ def _cautions(found: Search, rows: list[Row]) -> list[str]:
     return lines
 
 
-def _stored(store: Store, orbits: Orbits, described: list[Described], rows: list[Row]) -> list[str]:
+def _stored(store: Store, orbits: Orbits, described: list[DescribedStream], rows: list[Row]) -> list[str]:
     """A catalogue that cannot be written to can still be searched."""
     try:
         with store.write() as db:

@@ -9,9 +9,9 @@ from sposhcat.catalogue.rows import Row
 from sposhcat.showers.means import FEWEST_FOR_DRIFT, NARROWEST_FOR_DRIFT_DEG, mean_orbit
 from sposhcat.showers.stats import ORBIT
 from sposhcat.showers.streams.drift import REACH_DEG, activity, coverage_about, strongest_deg
-from sposhcat.showers.streams.extraction import Stretch
+from sposhcat.showers.streams.extraction import StreamSegment
 from sposhcat.showers.streams.orbits import Orbits
-from sposhcat.showers.streams.sample import YEAR_BINS, Sample
+from sposhcat.showers.streams.sample import YEAR_BINS, OrbitSample
 from sposhcat.showers.streams.scan import FEWEST
 from sposhcat.showers.streams.search import Search
 from sposhcat.showers.streams.significance import significances
@@ -35,16 +35,16 @@ class Members:
 
 
 @dataclass(frozen=True, eq=False)
-class Described:
+class DescribedStream:
     row: Row
     """Of `streams`."""
     members: Members
 
 
-def describe(orbits: Orbits, found: Search, classifier: Classifier) -> list[Described]:
+def describe(orbits: Orbits, found: Search, classifier: Classifier) -> list[DescribedStream]:
     """The most significant first."""
     groups = _by_shower(orbits.sample, found.streams, classifier)
-    best = {key: min(group, key=lambda stretch: stretch.ln_n_by_chance) for key, group in groups.items()}
+    best = {key: min(group, key=lambda segment: segment.ln_n_by_chance) for key, group in groups.items()}
     keys = sorted(groups, key=lambda key: best[key].ln_n_by_chance)
     sigmas, described = significances(np.array([best[key].ln_n_by_chance for key in keys])), []
     for number, key in enumerate(keys):
@@ -54,54 +54,56 @@ def describe(orbits: Orbits, found: Search, classifier: Classifier) -> list[Desc
         row |= {"n_by_chance": np.exp(best[key].ln_n_by_chance), "background": "sky" if best[key].by_sky else "dates"}
         row |= _dates(orbits.sample, found.sporadic, members, best[key])
         row |= _radiant(orbits.sample.subset(members.index), members.probability, row["sol_lon_deg"])
-        described.append(Described(row | _orbit(orbits, members, row), members))
+        described.append(DescribedStream(row | _orbit(orbits, members, row), members))
     return described
 
 
-def _by_shower(sample: Sample, streams: list[list[Stretch]], classifier: Classifier) -> dict[str | int, list[Stretch]]:
+def _by_shower(
+    sample: OrbitSample, streams: list[list[StreamSegment]], classifier: Classifier
+) -> dict[str | int, list[StreamSegment]]:
     """A gap in the coverage may have cut one listed shower in two, and two listed ones may touch."""
     classifier = replace(classifier, limits=replace(classifier.limits, activity_margin_deg=MATCH_MARGIN_DEG))
-    groups: dict[str | int, list[Stretch]] = {}
-    for number, stretches in enumerate(streams):
-        codes = [_matching_shower(sample, stretch, classifier) for stretch in stretches]
-        for stretch, code in zip(stretches, codes):
-            groups.setdefault(code or next(filter(None, codes), number), []).append(stretch)
+    groups: dict[str | int, list[StreamSegment]] = {}
+    for number, segments in enumerate(streams):
+        codes = [_matching_shower(sample, segment, classifier) for segment in segments]
+        for segment, code in zip(segments, codes):
+            groups.setdefault(code or next(filter(None, codes), number), []).append(segment)
     return groups
 
 
-def _matching_shower(sample: Sample, stretch: Stretch, classifier: Classifier) -> str | None:
+def _matching_shower(sample: OrbitSample, segment: StreamSegment, classifier: Classifier) -> str | None:
     """The one that would claim the middle of the stream on most of its dates."""
-    course, members = stretch.followed.course, stretch.followed.members
+    drift, members = segment.fit.drift, segment.fit.members
     if len(members) < FEWEST:
         return None
-    later_deg = np.quantile(course.later_deg(sample.sol_lon_deg[members]), _MATCH_DATES)
-    (radiant, ln_speed), sol_lon_deg = course.orbit_at(later_deg), (course.sol_lon_deg + later_deg) % 360
+    later_deg = np.quantile(drift.later_deg(sample.sol_lon_deg[members]), _MATCH_DATES)
+    (radiant, ln_speed), sol_lon_deg = drift.orbit_at(later_deg), (drift.sol_lon_deg + later_deg) % 360
     exact = np.zeros((6, len(later_deg)))
     middles = Radiants(sol_lon_deg, *from_sun_centred(*to_angles(radiant), sol_lon_deg), np.exp(ln_speed), *exact)
     votes = Counter(filter(None, classify(middles, classifier.showers, classifier.limits).auto_shower))
     return next((code for code, count in votes.most_common(1) if count >= _FEWEST_MATCHING), None)
 
 
-def _members(stretches: list[Stretch]) -> Members:
-    parts = [stretch.followed for stretch in stretches]
+def _members(segments: list[StreamSegment]) -> Members:
+    parts = [segment.fit for segment in segments]
     index = np.concatenate([part.members for part in parts])
     return Members(index, np.concatenate([part.probability[part.is_member] for part in parts]))
 
 
-def _dates(sample: Sample, sporadic: Array, members: Members, best: Stretch) -> Row:
-    course = best.followed.course
-    later_deg = course.later_deg(sample.sol_lon_deg[members.index])
-    elsewhere = sporadic & (sample.radiant @ course.origin < np.cos(np.radians(REACH_DEG)))
-    profile = activity(later_deg, members.probability, coverage_about(sample, elsewhere, course.sol_lon_deg))
+def _dates(sample: OrbitSample, sporadic: Array, members: Members, best: StreamSegment) -> Row:
+    drift = best.fit.drift
+    later_deg = drift.later_deg(sample.sol_lon_deg[members.index])
+    elsewhere = sporadic & (sample.radiant @ drift.origin < np.cos(np.radians(REACH_DEG)))
+    profile = activity(later_deg, members.probability, coverage_about(sample, elsewhere, drift.sol_lon_deg))
     busiest_deg = strongest_deg(activity(later_deg, members.probability, np.ones(YEAR_BINS)))
     first_deg, last_deg = later_deg.min(), later_deg.max()
     dates_deg = np.clip([busiest_deg, first_deg, strongest_deg(profile), last_deg], first_deg, last_deg)
     names = "sol_lon_deg", "begin_sol_lon_deg", "peak_sol_lon_deg", "end_sol_lon_deg"
-    row = dict(zip(names, (course.sol_lon_deg + dates_deg) % 360))
+    row = dict(zip(names, (drift.sol_lon_deg + dates_deg) % 360))
     return row | {"peak_per_sporadic": profile.max() if elsewhere.any() else None}
 
 
-def _radiant(members: Sample, weight: Array, sol_lon_deg: float) -> Row:
+def _radiant(members: OrbitSample, weight: Array, sol_lon_deg: float) -> Row:
     """A straight line through the members, once each has been carried to this date along with the Sun."""
     carried = from_angles(*from_sun_centred(*to_angles(members.radiant), sol_lon_deg))
     middle, later_deg = unit(weight @ carried), wrap_deg(members.sol_lon_deg - sol_lon_deg)

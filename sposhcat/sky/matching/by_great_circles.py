@@ -11,7 +11,7 @@ import numpy as np
 
 from sposhcat.sky.earth import ecef_km, range_to_height_km, up_at
 from sposhcat.sky.ephemeris import is_covered, solar_longitude_deg
-from sposhcat.sky.matching.records import Arc, Classifier, Seen
+from sposhcat.sky.matching.records import Classifier, ObservedMeteor, SkyArc
 from sposhcat.sky.radiants import ground_velocity_kms, usual_peak_height_km
 from sposhcat.sky.showers import Shower
 from sposhcat.sky.vectors import Array, cross, east_north, enu_from_az_alt, from_angles, norm, unit
@@ -30,14 +30,14 @@ _SMOOTHING_RAD = np.radians(1.0)
 
 
 @dataclass(frozen=True)
-class Odds:
+class LikelihoodRatios:
     ratios: dict[str, float]
     """For each shower that is active and near enough."""
     evidence: str
 
 
 @dataclass(frozen=True, eq=False)
-class _Pace:
+class _TransverseSpeed:
     """The motion across one sight line."""
 
     sight_ecef: Array
@@ -46,23 +46,25 @@ class _Pace:
     """The one that it rests on, if no second station gave the range."""
 
 
-def odds_of(meteor: Seen, classifier: Classifier) -> Odds:
+def likelihood_ratios(meteor: ObservedMeteor, classifier: Classifier) -> LikelihoodRatios:
     ends = np.array([enu_from_az_alt(arc.az_deg, arc.alt_deg) @ arc.site.ecef_to_enu for arc in meteor.arcs])
     errors_rad, first = np.radians([arc.error_deg for arc in meteor.arcs]), meteor.arcs[0]
     place_km = first.site.ecef_km + _range_km(first, 100.0) * unit(ends[0].sum(axis=0))
-    pace, up = _pace(meteor, ends), up_at(place_km)
-    evidence = ("great circles" if meteor.course else "great circle") + " and angular speed" * bool(pace)
+    transverse, up = _transverse_speed(meteor, ends), up_at(place_km)
+    evidence = ("great circles" if meteor.path else "great circle") + " and angular speed" * bool(transverse)
     if not is_covered(meteor.time_utc):
-        return Odds({}, evidence)
+        return LikelihoodRatios({}, evidence)
     sol_lon_deg = round(solar_longitude_deg(meteor.time_utc), 1)
     showers, icrs, spreads_rad = _active(classifier.showers, sol_lon_deg, classifier.limits.activity_margin_deg)
     velocity_kms = ground_velocity_kms(icrs, np.array([s.v_geo_kms for s in showers]), place_km, meteor.time_utc)
     radiants = -unit(velocity_kms)
-    fit, distance = _fit_to_circles(radiants, spreads_rad, ends, errors_rad)
-    fit *= _shower_speed_density(pace, radiants, norm(velocity_kms))
+    fit, distance = _circle_likelihood(radiants, spreads_rad, ends, errors_rad)
+    fit *= _shower_speed_density(transverse, radiants, norm(velocity_kms))
     near = (distance <= classifier.limits.max_distance) & (radiants @ up > LOWEST_RADIANT)
-    ratios = fit / _sporadic_fit(ends, errors_rad, pace, up) if near.any() else fit
-    return Odds({s.code: float(ratio) for s, ratio, is_near in zip(showers, ratios, near) if is_near}, evidence)
+    ratios = fit / _sporadic_likelihood(ends, errors_rad, transverse, up) if near.any() else fit
+    return LikelihoodRatios(
+        {s.code: float(ratio) for s, ratio, is_near in zip(showers, ratios, near) if is_near}, evidence
+    )
 
 
 @lru_cache(maxsize=8)
@@ -74,7 +76,7 @@ def _active(showers: Sequence[Shower], sol_lon_deg: float, margin_deg: float) ->
     return active, icrs, np.radians([shower.radiant_sigma_deg(now) for shower in active])
 
 
-def _fit_to_circles(radiants: Array, spreads_rad: Array, ends: Array, errors_rad: Array) -> tuple[Array, Array]:
+def _circle_likelihood(radiants: Array, spreads_rad: Array, ends: Array, errors_rad: Array) -> tuple[Array, Array]:
     """The likelihood of a Gaussian cloud of radiants about each one, up to a factor; and its distance in sigmas."""
     normals = cross(ends[:, 0], ends[:, 1])
     poles, sines = unit(normals), np.einsum("rk,aek->rae", radiants, cross(unit(normals)[:, None], ends))
@@ -89,25 +91,27 @@ def _fit_to_circles(radiants: Array, spreads_rad: Array, ends: Array, errors_rad
     return np.sqrt(variances.prod(axis=1) / np.linalg.det(covariance)) * np.exp(-chi2 / 2), np.sqrt(chi2)
 
 
-def _sporadic_fit(ends: Array, errors_rad: Array, pace: _Pace | None, up: Array) -> float:
+def _sporadic_likelihood(ends: Array, errors_rad: Array, transverse: _TransverseSpeed | None, up: Array) -> float:
     """Their radiants are taken as even over the sky, and so arrive as the sine of their altitude."""
     radiants = _hemisphere() @ np.array([*east_north(up), up])
     normals = cross(ends[:, 0], ends[:, 1])
     reach = 4 * (_SMOOTHING_RAD + 1.5 * errors_rad / norm(normals))
     radiants = radiants[np.all(np.abs(radiants @ unit(normals).T) < reach, axis=1)]
-    fit, _ = _fit_to_circles(radiants, np.full(len(radiants), _SMOOTHING_RAD), ends, errors_rad)
-    if pace:
+    fit, _ = _circle_likelihood(radiants, np.full(len(radiants), _SMOOTHING_RAD), ends, errors_rad)
+    if transverse:
         slowest, fastest = SPORADIC_SPEEDS_KMS
-        speeds_kms = pace.across_kms / norm(cross(radiants, pace.sight_ecef))
+        speeds_kms = transverse.across_kms / norm(cross(radiants, transverse.sight_ecef))
         fit *= _with_wrong_speeds(((speeds_kms > slowest) & (speeds_kms < 1.1 * fastest)) / np.log(fastest / slowest))
     return max(float(fit @ (2 * radiants @ up)) / len(_hemisphere()), 1e-12)
 
 
-def _shower_speed_density(pace: _Pace | None, radiants: Array, speeds_kms: Array) -> Array | float:
-    if pace is None:
+def _shower_speed_density(transverse: _TransverseSpeed | None, radiants: Array, speeds_kms: Array) -> Array | float:
+    if transverse is None:
         return 1.0
-    across_kms = pace.across_kms * (usual_peak_height_km(speeds_kms) / pace.height_km if pace.height_km else 1)
-    sigmas = np.log(across_kms / (speeds_kms * norm(cross(radiants, pace.sight_ecef)))) / SPEED_ERR_FRACTION
+    across_kms = transverse.across_kms * (
+        usual_peak_height_km(speeds_kms) / transverse.height_km if transverse.height_km else 1
+    )
+    sigmas = np.log(across_kms / (speeds_kms * norm(cross(radiants, transverse.sight_ecef)))) / SPEED_ERR_FRACTION
     return _with_wrong_speeds(np.exp(-(sigmas**2) / 2) / (np.sqrt(2 * np.pi) * SPEED_ERR_FRACTION))
 
 
@@ -115,22 +119,22 @@ def _with_wrong_speeds(density: Array) -> Array:
     return (1 - WRONG_SPEED_FRACTION) * density + WRONG_SPEED_FRACTION * WRONG_SPEED_DENSITY
 
 
-def _pace(meteor: Seen, ends: Array) -> _Pace | None:
+def _transverse_speed(meteor: ObservedMeteor, ends: Array) -> _TransverseSpeed | None:
     """A fitted speed is tied to the fitted radiant, but its part across the sight line is what was measured."""
     timed = [(arc, unit(own.sum(axis=0))) for arc, own in zip(meteor.arcs, ends) if arc.is_timed]
     if not timed:
         return None
-    (arc, sight), course = timed[0], meteor.course
-    if course and course.v_avg_kms:
-        direction = unit(ecef_km(*course.end) - ecef_km(*course.begin))
-        return _Pace(sight, course.v_avg_kms * float(norm(cross(direction, sight))), None)
-    if course or not arc.speed_deg_s:
+    (arc, sight), path = timed[0], meteor.path
+    if path and path.v_avg_kms:
+        direction = unit(ecef_km(*path.end) - ecef_km(*path.begin))
+        return _TransverseSpeed(sight, path.v_avg_kms * float(norm(cross(direction, sight))), None)
+    if path or not arc.speed_deg_s:
         return None
     height_km = float(usual_peak_height_km(sum(SPORADIC_SPEEDS_KMS) / 2))
-    return _Pace(sight, np.radians(arc.speed_deg_s) * _range_km(arc, height_km), height_km)
+    return _TransverseSpeed(sight, np.radians(arc.speed_deg_s) * _range_km(arc, height_km), height_km)
 
 
-def _range_km(arc: Arc, height_km: float) -> float:
+def _range_km(arc: SkyArc, height_km: float) -> float:
     return float(range_to_height_km(np.mean(arc.alt_deg), height_km - arc.site.height_m / 1e3))
 
 

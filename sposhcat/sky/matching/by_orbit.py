@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sposhcat.sky.matching.records import Limits, Memberships, Radiants
+from sposhcat.sky.matching.records import MatchLimits, Memberships, Radiants
 from sposhcat.sky.showers import Shower
 from sposhcat.sky.vectors import Array, east_north, from_angles
 
@@ -13,7 +13,7 @@ LARGEST_ERRORS = np.array([2.0, 2.0, 0.1])
 badly measured meteor would belong to everything. The associate stage judges it by its great circles instead."""
 
 
-def classify(meteors: Radiants, showers: Sequence[Shower], limits: Limits) -> Memberships:
+def classify(meteors: Radiants, showers: Sequence[Shower], limits: MatchLimits) -> Memberships:
     sol_lon_deg, speed_kms = meteors.sol_lon_deg, meteors.v_geo_kms
     radiants = from_angles(meteors.ra_geo_deg, meteors.dec_geo_deg)
     axes = np.stack([*east_north(radiants), radiants], axis=1)
@@ -23,7 +23,9 @@ def classify(meteors: Radiants, showers: Sequence[Shower], limits: Limits) -> Me
         active = np.flatnonzero(shower.is_active(sol_lon_deg, limits.activity_margin_deg))
         if not len(active):
             continue
-        distance = _distance(shower, sol_lon_deg[active], axes[active], speed_kms[active], covariance[active])
+        distance = _mahalanobis_distance(
+            shower, sol_lon_deg[active], axes[active], speed_kms[active], covariance[active]
+        )
         second, first = distance < distances[1, active], distance < distances[0, active]
         for table, new in ((distances, distance), (nearest, number)):
             table[1, active] = np.where(first, table[0, active], np.where(second, new, table[1, active]))
@@ -34,7 +36,7 @@ def classify(meteors: Radiants, showers: Sequence[Shower], limits: Limits) -> Me
     return Memberships(codes[member], codes[nearest[0]], distances[0], codes[nearest[1]], distances[1])
 
 
-def is_sharp(meteors: Radiants) -> Array:
+def has_precise_radiant(meteors: Radiants) -> Array:
     """Whether it has an orbit, with errors that are small enough to be linear."""
     variances = np.diagonal(meteors.covariance(0, 0), axis1=1, axis2=2)
     return np.asarray(np.isfinite(meteors.v_geo_kms) & np.all(variances <= LARGEST_ERRORS**2, axis=1))
@@ -49,7 +51,9 @@ def _capped(covariance: Array) -> Array:
     return covariance
 
 
-def _distance(shower: Shower, sol_lon_deg: Array, axes: Array, speed_kms: Array, covariance: Array) -> Array:
+def _mahalanobis_distance(
+    shower: Shower, sol_lon_deg: Array, axes: Array, speed_kms: Array, covariance: Array
+) -> Array:
     """Mahalanobis's, by elimination: a general solver takes five times as long on a million small matrices."""
     east, north, along = np.einsum("nij,nj->in", axes, shower.radiant_icrs(sol_lon_deg))
     aside = np.hypot(east, north) + 1e-300

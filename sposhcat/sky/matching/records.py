@@ -46,7 +46,7 @@ COVARIANCES = {"ra_dec_covariance": (0, 1), "ra_v_covariance": (0, 2), "dec_v_co
 
 
 @dataclass(frozen=True)
-class Limits:
+class MatchLimits:
     """The settings under `classify.`."""
 
     max_distance: float
@@ -60,7 +60,7 @@ class Classifier:
     """All that a meteor's shower depends on, but for the meteor."""
 
     showers: tuple[Shower, ...]
-    limits: Limits
+    limits: MatchLimits
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +75,7 @@ class Memberships:
 
 
 @dataclass(frozen=True)
-class Arc:
+class SkyArc:
     """One detection's trail on its station's sky."""
 
     site: Site
@@ -89,7 +89,7 @@ class Arc:
 
 
 @dataclass(frozen=True)
-class Course:
+class FittedPath:
     """An event's fitted path. Its ends are a latitude, a longitude and a height in km."""
 
     begin: Sequence[float]
@@ -99,9 +99,9 @@ class Course:
 
 
 @dataclass(frozen=True)
-class Seen:
+class ObservedMeteor:
     target_id: str
     """Of the event, or of the lone detection."""
     time_utc: datetime
-    arcs: list[Arc]
-    course: Course | None = None
+    arcs: list[SkyArc]
+    path: FittedPath | None = None

@@ -5,7 +5,7 @@ from itertools import compress
 
 import numpy as np
 
-from sposhcat.reduce.check.records import Flight
+from sposhcat.reduce.check.records import SolvedEvent
 from sposhcat.sky.matching.by_direction import speed_if_member_kms
 from sposhcat.sky.showers import Shower
 from sposhcat.sky.vectors import Array, robust_sigma
@@ -17,7 +17,7 @@ BEGIN_HEIGHT_KM, HEIGHT_KM_PER_KMS = 83.0, 0.44
 """A line through the begin heights that video networks find: about 92 km at 20 km/s, and 109 km at 60."""
 WRONG_HEIGHT_KM, FEWEST_FOR_HEIGHT = 10.0, 6
 """Cameras of different depth differ by half as much."""
-LOOSEST_SPEED_FRACTION = 0.05
+LARGEST_SPEED_ERR_FRACTION = 0.05
 MOST_BLADES, BLADES_WITHIN = 6, 0.04
 FEWEST_FOR_BLADES, NEARER_HEIGHT_KM = 2, 5.0
 POSSIBLE_SPEEDS_KMS, MOST_IMPOSSIBLE = (10.0, 76.0), 0.1
@@ -27,7 +27,7 @@ POSSIBLE_SPEEDS_KMS, MOST_IMPOSSIBLE = (10.0, 76.0), 0.1
 @dataclass(frozen=True, eq=False)
 class ShowerSpeeds:
     code: str
-    members: list[Flight]
+    members: list[SolvedEvent]
     log_ratios: Array
     """Of each one's speed over that which the shower's gives."""
 
@@ -44,50 +44,52 @@ class ShowerSpeeds:
         return bool(abs(np.log(self.ratio)) > limit + 2 * self.log_ratios.std() / np.sqrt(len(self.members)))
 
 
-def well_measured(flights: list[Flight]) -> list[Flight]:
-    timed = [flight for flight in flights if flight.v_init_kms and flight.sol_lon_deg is not None]
-    return [f for f in timed if f.v_init_err_kms < LOOSEST_SPEED_FRACTION * f.v_init_kms and f.dec_app_err_deg < 1.5]
+def well_measured(events: list[SolvedEvent]) -> list[SolvedEvent]:
+    timed = [event for event in events if event.v_init_kms and event.sol_lon_deg is not None]
+    return [
+        f for f in timed if f.v_init_err_kms < LARGEST_SPEED_ERR_FRACTION * f.v_init_kms and f.dec_app_err_deg < 1.5
+    ]
 
 
-def shower_speeds(flights: list[Flight], showers: list[Shower]) -> ShowerSpeeds | None:
+def shower_speeds(events: list[SolvedEvent], showers: list[Shower]) -> ShowerSpeeds | None:
     """Of the shower with the most meteors from its radiant that agree in speed, whatever that speed is."""
-    found = [speeds for shower in showers if flights and (speeds := _speeds(flights, shower))]
+    found = [speeds for shower in showers if events and (speeds := _speeds(events, shower))]
     return max(found, key=lambda speeds: (len(speeds.members), -abs(np.log(speeds.ratio))), default=None)
 
 
-def speeds_of_other_blades(flights: list[Flight], showers: list[Shower], blades: int) -> ShowerSpeeds | None:
+def speeds_of_other_blades(events: list[SolvedEvent], showers: list[Shower], blades: int) -> ShowerSpeeds | None:
     """Another number of blades leaves no ratio to fit. So fewer members serve, if all the night's meteors agree."""
-    ratios = [blades / other for other in range(1, MOST_BLADES + 1) if flights and _suits(flights, blades / other)]
+    ratios = [blades / other for other in range(1, MOST_BLADES + 1) if events and _suits(events, blades / other)]
     if not ratios:
         return None
     found = [
         near.kept(np.abs(near.log_ratios - np.log(ratio)) < BLADES_WITHIN)
-        for near in (_from_radiant(flights, shower) for shower in showers)
+        for near in (_from_radiant(events, shower) for shower in showers)
         for ratio in ratios
     ]
     best = max(found, key=lambda speeds: len(speeds.members), default=None)
     return best if best and len(best.members) >= FEWEST_FOR_BLADES else None
 
 
-def _suits(flights: list[Flight], ratio: float) -> bool:
+def _suits(events: list[SolvedEvent], ratio: float) -> bool:
     """Whether the speeds over this ratio are possible, and fit the begin heights better than as they are."""
-    speeds_kms = np.array([flight.v_init_kms / ratio for flight in flights])
+    speeds_kms = np.array([event.v_init_kms / ratio for event in events])
     impossible = np.mean(speeds_kms != np.clip(speeds_kms, *POSSIBLE_SPEEDS_KMS))
-    nearer_km = abs(height_excess_km(flights)) - abs(height_excess_km(flights, ratio))
+    nearer_km = abs(height_excess_km(events)) - abs(height_excess_km(events, ratio))
     return bool(impossible <= MOST_IMPOSSIBLE and nearer_km > NEARER_HEIGHT_KM)
 
 
-def height_excess_km(flights: list[Flight], ratio: float = 1.0) -> float:
+def height_excess_km(events: list[SolvedEvent], ratio: float = 1.0) -> float:
     """The median begin height less the usual one, if the speeds are too high by a ratio."""
-    return float(np.median([f.begin[2] - usual_height_km(f.v_init_kms / ratio) for f in flights])) if flights else 0.0
+    return float(np.median([f.begin[2] - usual_height_km(f.v_init_kms / ratio) for f in events])) if events else 0.0
 
 
 def usual_height_km(speed_kms: float) -> float:
     return BEGIN_HEIGHT_KM + HEIGHT_KM_PER_KMS * min(speed_kms, 73)
 
 
-def _speeds(flights: list[Flight], shower: Shower) -> ShowerSpeeds | None:
-    near = _from_radiant(flights, shower)
+def _speeds(events: list[SolvedEvent], shower: Shower) -> ShowerSpeeds | None:
+    near = _from_radiant(events, shower)
     if len(near.members) < FEWEST_MEMBERS:
         return None
     apart = np.abs(near.log_ratios - np.median(near.log_ratios))
@@ -95,15 +97,15 @@ def _speeds(flights: list[Flight], shower: Shower) -> ShowerSpeeds | None:
     return agreeing if len(agreeing.members) >= max(FEWEST_MEMBERS, 0.6 * len(near.members)) else None
 
 
-def _from_radiant(flights: list[Flight], shower: Shower) -> ShowerSpeeds:
+def _from_radiant(events: list[SolvedEvent], shower: Shower) -> ShowerSpeeds:
     """At any speed."""
-    sol_lon_deg = np.array([flight.sol_lon_deg for flight in flights])
+    sol_lon_deg = np.array([event.sol_lon_deg for event in events])
     if not shower.is_active(sol_lon_deg, 0).any():
         return ShowerSpeeds(shower.code, [], np.empty(0))
     radiants = shower.radiant_icrs(sol_lon_deg)
     members, log_ratios = [], []
-    for flight, radiant in zip(flights, radiants):
-        if expected_kms := speed_if_member_kms(np.array(flight.state), shower, radiant):
-            members.append(flight)
-            log_ratios.append(np.log(flight.v_init_kms / expected_kms))
+    for event, radiant in zip(events, radiants):
+        if expected_kms := speed_if_member_kms(np.array(event.state), shower, radiant):
+            members.append(event)
+            log_ratios.append(np.log(event.v_init_kms / expected_kms))
     return ShowerSpeeds(shower.code, members, np.array(log_ratios))

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from sposhcat.reduce.detect.background import BackgroundModel
 from sposhcat.reduce.detect.line import Line
 from sposhcat.reduce.detect.patch import Patch
 from sposhcat.reduce.detect.profile import BOW_SCALE_PX, CAP_SIGMA, Profile
 from sposhcat.reduce.detect.trace import Traced, patch_of
-from sposhcat.reduce.detect.window import Window
 from sposhcat.sky.vectors import Array
 
 LEAST_SNR, LEAST_PART_SNR = 17.0, 11.0
@@ -23,16 +23,18 @@ FEWEST_PEAKS = 3
 MARGIN_PX, HIDDEN_SIGMAS = 40.0, 3.2
 
 
-def untangled(window: Window, trail: Traced, psf_sigma_px: float) -> list[Traced]:
+def deblended(background_model: BackgroundModel, trail: Traced, psf_sigma_px: float) -> list[Traced]:
     """The trail itself, unless it is two."""
-    if trail.snr < LEAST_SNR or trail.line.length < SHORTEST_PX or not window.may_blend:
+    if trail.snr < LEAST_SNR or trail.line.length < SHORTEST_PX or not background_model.may_blend:
         return [trail]
     sigma_px = max(min(trail.sigma_px, 1.5 * psf_sigma_px), psf_sigma_px)
-    if (lines := _side_by_side(trail, psf_sigma_px)) and (parts := _traced_apart(window, lines, psf_sigma_px)):
+    if (lines := _side_by_side(trail, psf_sigma_px)) and (
+        parts := _traced_apart(background_model, lines, psf_sigma_px)
+    ):
         return parts
     # Cloud cuts one meteor in two.
-    if (window.cloud_fraction(trail.line) or 0) < 0.2 and (lines := _end_to_end(trail, sigma_px)):
-        return _traced_apart(window, lines, sigma_px, keep_ends=True) or [trail]
+    if (background_model.cloud_fraction(trail.line) or 0) < 0.2 and (lines := _end_to_end(trail, sigma_px)):
+        return _traced_apart(background_model, lines, sigma_px, keep_ends=True) or [trail]
     return [trail]
 
 
@@ -92,7 +94,7 @@ def _peaks_across(patch: Patch, line: Line, sigma_px: float) -> tuple[Array, Arr
     cells += np.rint(across[inside] / ACROSS_STEP_PX).astype(int) + reach
     light, weight = (
         np.bincount(cells, (values / patch.variance)[inside], n_slices * len(offsets_px)).reshape(n_slices, -1)
-        for values in (patch.light, 1)
+        for values in (patch.net_counts, 1)
     )
     # Narrower than the PSF, which would blur two ridges together once more.
     template = np.exp(-0.5 * ((offsets_px[:, None] - offsets_px) / (0.7 * sigma_px)) ** 2)
@@ -125,16 +127,20 @@ def _through_most(xy_px: Array, tolerance_px: float) -> tuple[Line, Array] | Non
     return (line, on) if line.length > SLICE_PX else None
 
 
-def _traced_apart(window: Window, lines: list[Line], sigma_px: float, keep_ends: bool = False) -> list[Traced]:
+def _traced_apart(
+    background_model: BackgroundModel, lines: list[Line], sigma_px: float, keep_ends: bool = False
+) -> list[Traced]:
     """Each without the other's pixels, the stronger first. None at all unless both stand by themselves."""
-    parts = [_beside(window, line, other, sigma_px, keep_ends) for line, other in (lines, lines[::-1])]
+    parts = [_beside(background_model, line, other, sigma_px, keep_ends) for line, other in (lines, lines[::-1])]
     found = [part for part in parts if part and part.snr > LEAST_PART_SNR]
     return sorted(found, key=lambda part: -part.snr) if len(found) == 2 else []
 
 
-def _beside(window: Window, line: Line, other: Line, sigma_px: float, keep_ends: bool) -> Traced | None:
+def _beside(
+    background_model: BackgroundModel, line: Line, other: Line, sigma_px: float, keep_ends: bool
+) -> Traced | None:
     for _ in range(3):
-        if not (patch := patch_of(window, line, sigma_px, MARGIN_PX, [(other, HIDDEN_SIGMAS * sigma_px)])):
+        if not (patch := patch_of(background_model, line, sigma_px, MARGIN_PX, [(other, HIDDEN_SIGMAS * sigma_px)])):
             return None
         profile = Profile(patch, line, sigma_px)
         span = profile.between(0.5, line.length - 0.5) if keep_ends else profile.lit_span()

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sposhcat.cli.showers import Quality, Since, SolLon, Source, Until, Where, filters_of, showers
-from sposhcat.cli.terminal import Format, FormatOption, catalogue, conclude, group, option, say, show
+from sposhcat.cli.terminal import FormatOption, OutputFormat, catalogue, conclude, group, option, say, show
 
 if TYPE_CHECKING:
     from sposhcat.catalogue.rows import Row
@@ -28,7 +28,7 @@ def streams(
         float, option("FRACTION", "Of the streams found, that may be chance; 0.05 unless given.")
     ] = 0.05,
     plot: Annotated[Path | None, option("FILE", "Also draw a Sun-centred map, as .png, .pdf or .svg.")] = None,
-    style: FormatOption = Format.table,
+    style: FormatOption = OutputFormat.table,
 ) -> None:
     """Search the orbits blindly for streams."""
     found = catalogue().streams(false_fraction, plot, **filters_of(since, until, sol_lon, source, quality, where))
@@ -98,7 +98,7 @@ def parents(
     top: Annotated[int, option("N", "How many to give; 10 unless given.")] = 10,
     kind: Annotated[str | None, option("KIND", "Only a comet, or only an asteroid.")] = None,
     brighter: Annotated[float | None, option("H", "Leave out asteroids fainter than this absolute magnitude.")] = None,
-    style: FormatOption = Format.table,
+    style: FormatOption = OutputFormat.table,
 ) -> None:
     """Rank comets and asteroids as parents by the D criteria, with the chance of so close a match by accident."""
     found = catalogue().parents(subject, by, top, kind, brighter)

@@ -10,13 +10,13 @@ from sposhcat.camera.depth import LIMIT_SNR
 from sposhcat.camera.psf import Psf
 from sposhcat.camera.response import Response
 from sposhcat.images.frame import Frame
-from sposhcat.reduce.calibrate.astrometry import Fit, fit_camera, match, tolerance_for
+from sposhcat.reduce.calibrate.astrometry import CameraFit, fit_camera, match, tolerance_for
 from sposhcat.reduce.calibrate.distortion import with_distortion_map
-from sposhcat.reduce.calibrate.night import Sky
-from sposhcat.reduce.calibrate.optics import LitStars, Optics, measure_optics
+from sposhcat.reduce.calibrate.night import ReferenceSky
+from sposhcat.reduce.calibrate.optics import Optics, PhotometricStars, measure_optics
 from sposhcat.reduce.calibrate.photometry import Photometry
 from sposhcat.reduce.calibrate.records import Calibrated, FitQuality, StarResidual
-from sposhcat.reduce.stars.records import APERTURE_FLUX, ERROR_PX, XY_PX, Sample
+from sposhcat.reduce.stars.records import APERTURE_FLUX, ERROR_PX, XY_PX, StarSample
 from sposhcat.reduce.stars.stamps import Stamps
 from sposhcat.sky.atmosphere import airmass
 from sposhcat.sky.vectors import Array
@@ -28,7 +28,7 @@ BLEND_SIGMAS, BLEND_MAG = 4.5, 3.0
 
 
 @dataclass(frozen=True, eq=False)
-class _Points:
+class _MatchedStars:
     """Matched stars, a row for each star in each sample."""
 
     sample: Array
@@ -37,13 +37,15 @@ class _Points:
     sources: Array
     source_number: Array
 
-    def subset(self, index: Array) -> "_Points":
-        return _Points(
+    def subset(self, index: Array) -> "_MatchedStars":
+        return _MatchedStars(
             self.sample[index], self.star[index], self.seen_enu[index], self.sources[index], self.source_number[index]
         )
 
 
-def pooled(fit: Fit, samples: list[Sample], sky: Sky, first: Frame, last: Frame) -> Calibrated:
+def calibrate_span(
+    fit: CameraFit, samples: list[StarSample], sky: ReferenceSky, first: Frame, last: Frame
+) -> Calibrated:
     psf = Psf(*np.median([astuple(sample.psf) for sample in samples if sample.psf], axis=0))
     points, fraction = _matched(fit, samples, sky, psf.sigma_px)
     placed = points.subset(np.unique(np.linspace(0, len(points.star) - 1, MAX_POINTS).astype(int)))
@@ -52,7 +54,7 @@ def pooled(fit: Fit, samples: list[Sample], sky: Sky, first: Frame, last: Frame)
     fit = mapped.fit
     lit = points.subset(points.sources[:, APERTURE_FLUX] > 0)
     linear, shape = all(sample.linear for sample in samples), (fit.camera.height_px, fit.camera.width_px)
-    optics = measure_optics(_lit_stars(lit, fit, samples, sky), psf, linear, shape)
+    optics = measure_optics(_photometric_stars(lit, fit, samples, sky), psf, linear, shape)
     stars = _star_residuals(fit, placed, lit, optics.photometry, sky)
     calibration = Calibration(
         f"{first.station}/{first.start_utc:%Y-%m-%dT%H:%M:%S}",
@@ -75,10 +77,12 @@ def pooled(fit: Fit, samples: list[Sample], sky: Sky, first: Frame, last: Frame)
     return Calibrated(calibration, quality, stars[:MAX_STARS_KEPT], first.frame_id, last.frame_id)
 
 
-def _lit_stars(lit: _Points, fit: Fit, samples: list[Sample], sky: Sky) -> LitStars:
+def _photometric_stars(
+    lit: _MatchedStars, fit: CameraFit, samples: list[StarSample], sky: ReferenceSky
+) -> PhotometricStars:
     geometry = lit.sources[:, XY_PX], airmass(lit.seen_enu), fit.camera.off_axis_rad(lit.seen_enu)
     exposure_s = np.array([sample.exposure_s for sample in samples])[lit.sample]
-    return LitStars(
+    return PhotometricStars(
         sky.stars.subset(lit.star),
         lit.star,
         lit.sample,
@@ -89,7 +93,7 @@ def _lit_stars(lit: _Points, fit: Fit, samples: list[Sample], sky: Sky) -> LitSt
     )
 
 
-def _stamps(lit: _Points, samples: list[Sample]) -> Stamps | None:
+def _stamps(lit: _MatchedStars, samples: list[StarSample]) -> Stamps | None:
     parts = []
     for number in np.unique(lit.sample):
         if (stamps := samples[number].stamps) is None:
@@ -99,7 +103,9 @@ def _stamps(lit: _Points, samples: list[Sample]) -> Stamps | None:
     return Stamps.joined(parts) if parts else None
 
 
-def _matched(fit: Fit, samples: list[Sample], sky: Sky, sigma_px: float) -> tuple[_Points, float]:
+def _matched(
+    fit: CameraFit, samples: list[StarSample], sky: ReferenceSky, sigma_px: float
+) -> tuple[_MatchedStars, float]:
     single = _unblended(sky, BLEND_SIGMAS * sigma_px / fit.camera.focal_px)
     parts, fractions = [], []
     for number, sample in enumerate(samples):
@@ -109,10 +115,10 @@ def _matched(fit: Fit, samples: list[Sample], sky: Sky, sigma_px: float) -> tupl
         stars, sources = (found.stars[keep], found.sources[keep]) if keep.sum() > 40 else (found.stars, found.sources)
         parts.append((np.full(len(stars), number), up[stars], view.seen_enu[stars], sample.sources[sources], sources))
         fractions.append(found.fraction)
-    return _Points(*map(np.concatenate, zip(*parts))), max(fractions)
+    return _MatchedStars(*map(np.concatenate, zip(*parts))), max(fractions)
 
 
-def _unblended(sky: Sky, radius_rad: float) -> Array:
+def _unblended(sky: ReferenceSky, radius_rad: float) -> Array:
     """Stars with no neighbour bright enough to pull their centre or add to their light."""
     pairs = KDTree(sky.icrs, balanced_tree=False).query_pairs(radius_rad, output_type="ndarray")
     pairs = np.concatenate([pairs, pairs[:, ::-1]])
@@ -120,7 +126,9 @@ def _unblended(sky: Sky, radius_rad: float) -> Array:
     return np.bincount(disturbed, minlength=len(sky.icrs)) == 0
 
 
-def _star_residuals(fit: Fit, placed: _Points, lit: _Points, light: Photometry | None, sky: Sky) -> list[StarResidual]:
+def _star_residuals(
+    fit: CameraFit, placed: _MatchedStars, lit: _MatchedStars, light: Photometry | None, sky: ReferenceSky
+) -> list[StarResidual]:
     stars, first, which, counts = np.unique(placed.star, return_index=True, return_inverse=True, return_counts=True)
     dx_px, dy_px = (np.bincount(which, fit.residuals_px[:, axis]) / counts for axis in (0, 1))
     size = len(sky.icrs)
@@ -132,7 +140,7 @@ def _star_residuals(fit: Fit, placed: _Points, lit: _Points, light: Photometry |
     return [StarResidual(*values) for values in columns]
 
 
-def _zero_points(optics: Optics, samples: list[Sample]) -> list[ZeroPoint]:
+def _zero_points(optics: Optics, samples: list[StarSample]) -> list[ZeroPoint]:
     if not (optics.photometry and optics.response):
         return []
     points = []
@@ -143,6 +151,6 @@ def _zero_points(optics: Optics, samples: list[Sample]) -> list[ZeroPoint]:
     return points
 
 
-def _linear_noise_dn_s(sample: Sample, response: Response) -> float:
+def _linear_noise_dn_s(sample: StarSample, response: Response) -> float:
     slope = float(response.slope(np.median(sample.stamps.sky))) if sample.stamps else 1.0
     return slope * (sample.noise_dn_s or np.nan)

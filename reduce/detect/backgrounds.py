@@ -7,11 +7,11 @@ import numpy as np
 
 from sposhcat.catalogue.masks import Mask, sky_of
 from sposhcat.images.frame import Frame
-from sposhcat.reduce.core.reading import FrameReader, Pictures
+from sposhcat.reduce.core.reading import DistinctFrames, FrameReader
+from sposhcat.reduce.detect.background import BackgroundModel
 from sposhcat.reduce.detect.lone import LoneSearch
-from sposhcat.reduce.detect.sliding import SlidingWindow
-from sposhcat.reduce.detect.video import VideoWindow
-from sposhcat.reduce.detect.window import Window
+from sposhcat.reduce.detect.sliding import SlidingBackground
+from sposhcat.reduce.detect.video import VideoBackground
 from sposhcat.sky.earth import SPIN_RAD_S
 from sposhcat.sky.timescales import seconds_between
 from sposhcat.sky.vectors import Array
@@ -24,11 +24,11 @@ ALWAYS_CLOSE_S = 4.5
 MOST_EXPOSURE_RATIO = 2.0
 
 
-def windows(
+def background_models(
     frames: list[Frame], first_utc: datetime, last_utc: datetime, reader: FrameReader, mask: Mask | None
-) -> Iterator[Window]:
+) -> Iterator[BackgroundModel]:
     """A window on each frame of a span that holds a picture. The other frames serve as background."""
-    pictures = Pictures(reader)
+    pictures = DistinctFrames(reader)
     lone = LoneSearch(frames, pictures)
     for run in runs_of(frames):
         if wanted := [index for index, frame in enumerate(run) if first_utc <= frame.start_utc <= last_utc]:
@@ -57,15 +57,15 @@ def _follows(before: Frame, frame: Frame) -> bool:
 
 
 def _of_run(
-    run: list[Frame], wanted: list[int], pictures: Pictures, lone: LoneSearch, mask: Array | None
-) -> Iterator[Window]:
+    run: list[Frame], wanted: list[int], pictures: DistinctFrames, lone: LoneSearch, mask: Array | None
+) -> Iterator[BackgroundModel]:
     if run[0].n_video_frames:
         if (pixels := pictures.read(run[0])) and pixels.video:
-            yield VideoWindow(run[0], pixels, pixels.video, mask)
+            yield VideoBackground(run[0], pixels, pixels.video, mask)
         return
-    sliding = SlidingWindow(run, pictures, mask) if len(run) > 1 else None
+    sliding = SlidingBackground(run, pictures, mask) if len(run) > 1 else None
     for index in wanted:
         if sliding and sliding.move_to(index):
             yield sliding
-        elif (sliding is None or sliding.pixels) and (window := lone.window(run[index], mask)):
-            yield window
+        elif (sliding is None or sliding.pixels) and (background_model := lone.background_model(run[index], mask)):
+            yield background_model

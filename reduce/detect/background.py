@@ -18,7 +18,7 @@ TWINKLE = 0.2
 _F = np.float32
 
 
-class Window(ABC):
+class BackgroundModel(ABC):
     """The search works on binned images, of half the size. Each kind of window has its own source of background."""
 
     threshold_factor = 1.0
@@ -77,7 +77,7 @@ class Window(ABC):
         """Whether a cloud's edge that passed over this line could have left all of its light."""
         return False
 
-    def beside(self, step: int) -> "Window | None":
+    def beside(self, step: int) -> "BackgroundModel | None":
         """To trace in the frame before or after, if that follows without a pause."""
         return None
 
