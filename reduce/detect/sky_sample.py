@@ -4,11 +4,11 @@ import numpy as np
 
 from sposhcat.camera.psf import Psf
 from sposhcat.catalogue.packing import rounded
-from sposhcat.reduce.detect.apertures import Apertures
 from sposhcat.reduce.detect.background import BackgroundModel
 from sposhcat.reduce.detect.frame_stars import brightest_of_cells
 from sposhcat.reduce.detect.kernels import TILE
 from sposhcat.reduce.detect.records import SkySample
+from sposhcat.reduce.stars.binned import BinnedStars
 
 N_CELLS = 28
 """Along each side. In a wide field most then hold a star that is well above the noise."""
@@ -19,7 +19,7 @@ BINNED_NOISE = 20 / 64
 def sky_sample(background_model: BackgroundModel, psf: Psf) -> SkySample:
     image = background_model.stars_at(slice(None), slice(None))
     xy = brightest_of_cells(image, N_CELLS)
-    apertures, (x, y) = Apertures.cut(image, xy, psf), xy.T
+    apertures, (x, y) = BinnedStars.cut(image, xy, psf), xy.T
     whole, enclosed = apertures.subset(apertures.is_whole), apertures.enclosed(psf)
     noise_dn = background_model.noise[y // TILE, x // TILE] * background_model.dn_per_binned / BINNED_NOISE
     step_dn = max(float(np.median(noise_dn)) / 64, 1e-30)

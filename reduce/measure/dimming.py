@@ -5,8 +5,8 @@ from datetime import datetime
 import numpy as np
 
 from sposhcat.camera.calibration import Calibration
-from sposhcat.reduce.detect.apertures import Apertures
 from sposhcat.reduce.measure.known_stars import stars_near
+from sposhcat.reduce.stars.binned import BinnedStars
 from sposhcat.sky.timescales import after
 from sposhcat.sky.vectors import Array
 
@@ -31,7 +31,7 @@ def dimming_mag(
     )
     xy = np.rint((xy_px - 0.5) / 2 - corner).astype(int)
     inside = np.all((xy >= 0) & (xy < box.shape[::-1]), axis=1) & np.isfinite(rate_dn_s)
-    apertures = Apertures.cut(box, xy[inside], calibration.psf)
+    apertures = BinnedStars.cut(box, xy[inside], calibration.psf)
     if not (whole := apertures.is_whole).any():
         return None
     stars = apertures.subset(whole)

@@ -1,8 +1,17 @@
-"""Find the stars in an image, and measure their places, their light and their shape."""
+"""Find the stars in an image, and measure their places, their light and their shape.
 
+The steps are those of DAOPHOT (Stetson 1987), which the paper uses: a smoothed image less its surroundings, its peaks,
+their centroids, and apertures. photutils finds the peaks and lays the apertures. Its DAOStarFinder is not used whole,
+because it needs the stars' width beforehand and takes 0.2 s on 1024 x 1024 pixels, where the peaks of the binned image
+take 0.01 s.
+"""
+
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
+from photutils.detection import find_peaks
+from photutils.utils import NoDetectionsWarning
 from scipy import ndimage
 
 from sposhcat.camera.defects import mended
@@ -66,7 +75,7 @@ def _peaks(image: Array, sky_mask: Array | None) -> Array:
     step = 2 if min(image.shape) >= 1000 else 1
     smooth = binned(image) if step == 2 else ndimage.gaussian_filter(image, 0.9)
     contrast = smooth - ndimage.uniform_filter(smooth, 7 if step == 2 else 9)
-    rough = step * local_peaks(contrast, THRESHOLD_SIGMA * _noise_map(contrast))[:MAX_SOURCES]
+    rough = step * _local_peaks(contrast, THRESHOLD_SIGMA * _noise_map(contrast))[:MAX_SOURCES]
     if not len(rough):
         return rough
     offsets = np.stack(np.meshgrid(*[np.arange(-1, step + 1)] * 2), axis=-1).reshape(-1, 2)
@@ -76,15 +85,14 @@ def _peaks(image: Array, sky_mask: Array | None) -> Array:
     return peaks if sky_mask is None else peaks[sky_mask[peaks[:, 1], peaks[:, 0]]]
 
 
-def local_peaks(image: Array, threshold: Array) -> Array:
-    """Column and row of each pixel above the threshold that none beside it exceeds, the highest first.
-
-    photutils's find_peaks gives the same, as a test shows, but takes 0.7 s to import in every worker.
-    """
-    (y, x), padded = np.nonzero(image > threshold), np.pad(image, 1, "edge")
-    around = np.max([padded[y + dy, x + dx] for dy in range(3) for dx in range(3)], axis=0)
-    peaks = np.column_stack([x, y])[image[y, x] >= around]
-    return np.asarray(peaks[np.argsort(-image[peaks[:, 1], peaks[:, 0]], kind="stable")])
+def _local_peaks(image: Array, threshold: Array) -> Array:
+    """Return the column and row of each pixel above the threshold that none beside it exceeds, the highest first."""
+    with warnings.catch_warnings(action="ignore", category=NoDetectionsWarning):
+        table = find_peaks(image, threshold, box_size=3)
+    if table is None:
+        return np.empty((0, 2), int)
+    order = np.argsort(-np.asarray(table["peak_value"]), kind="stable")
+    return np.column_stack([table["x_peak"], table["y_peak"]])[order]
 
 
 def _noise_map(contrast: Array) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 
 from sposhcat.camera.psf import Psf
 from sposhcat.camera.response import Response
+from sposhcat.reduce.stars.apertures import circle_sums, rim_of
 from sposhcat.sky.vectors import Array, robust_sigma
 
 APERTURE_SIGMAS = 2.8
@@ -32,7 +33,7 @@ class Stamps:
     def of(cls, centres: Array, counts_dn: Array) -> "Stamps":
         reach = counts_dn.shape[1] // 2
         columns, rows = (centres[:, axis, None] + np.arange(-reach, reach + 1) for axis in (0, 1))
-        rim = np.hstack([counts_dn[:, 0], counts_dn[:, -1], counts_dn[:, 1:-1, 0], counts_dn[:, 1:-1, -1]])
+        rim = rim_of(counts_dn)
         # The mean of the middle half: on 8-bit pixels a median would be out by up to half a count.
         sky = np.sort(rim, axis=1)[:, rim.shape[1] // 4 : -rim.shape[1] // 4].mean(axis=1)
         return cls(columns, rows, counts_dn - sky[:, None, None], sky)
@@ -82,23 +83,8 @@ class Stamps:
         return beside / np.maximum(2 * self.peak, 1e-20)
 
     def aperture_flux(self, xy_px: Array, psf: Psf, shape: tuple[int, ...]) -> Array:
-        """With the light outside the aperture added back."""
+        """Return each star's counts within a circular aperture, corrected for the part of the PSF outside it."""
         radius_px = min(max(2.0, APERTURE_SIGMAS * psf.sigma_px), self.net_counts.shape[1] // 2 - 1)
-        flux = (
-            self.net_counts * circle_overlaps(self.columns - xy_px[:, :1], self.rows - xy_px[:, 1:], radius_px)
-        ).sum((1, 2))
-        return flux / psf.enclosed(radius_px, psf.sigma_at(xy_px, shape[1], shape[0]))
-
-
-def circle_overlaps(dx_px: Array, dy_px: Array, radius_px: float) -> Array:
-    """The part of each pixel (source, row, column) that a circle covers, given the offsets from its centre.
-
-    photutils's exact aperture gives the same, as a test shows, but takes 0.6 s to import in every worker.
-    """
-    x, y = (np.clip(np.append(d - 0.5, d[:, -1:] + 0.5, axis=1) / radius_px, -1, 1) for d in (dx_px, dy_px))
-    x, y = x[:, None, :], y[:, :, None]
-    # Of the unit circle between its centre and each corner: a rectangle, then the strip under the arc.
-    knee = np.minimum(np.abs(x), np.sqrt(1 - y * y))
-    to_corner, to_knee = ((u * np.sqrt(1 - u * u) + np.arcsin(u)) / 2 for u in (np.abs(x), knee))
-    area = np.sign(x) * np.sign(y) * (knee * np.abs(y) + to_corner - to_knee)
-    return np.asarray(radius_px**2 * np.diff(np.diff(area, axis=1), axis=2))
+        corners_px = np.column_stack([self.columns[:, 0], self.rows[:, 0]])
+        counts = circle_sums(self.net_counts, xy_px - corners_px, radius_px)
+        return counts / psf.enclosed(radius_px, psf.sigma_at(xy_px, shape[1], shape[0]))

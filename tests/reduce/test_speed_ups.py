@@ -9,8 +9,6 @@ from datetime import timedelta
 import numpy as np
 import pytest
 from numba.core.dispatcher import Dispatcher
-from photutils.aperture import CircularAperture
-from photutils.detection import find_peaks
 from support import ROOT
 
 from sposhcat.camera.lens import N_PARAMETERS, Camera
@@ -21,27 +19,9 @@ from sposhcat.reduce.core.days import Days, hash_days
 from sposhcat.reduce.core.planning import stale_tasks
 from sposhcat.reduce.detect.seeds import _transposed
 from sposhcat.reduce.pipeline import STAGES
-from sposhcat.reduce.stars.sources import local_peaks
-from sposhcat.reduce.stars.stamps import circle_overlaps
 from sposhcat.sky.vectors import cross, rotation_matrix, unit
 
 RNG = np.random.default_rng(0)
-
-
-def test_peaks_are_photutilss():
-    image, threshold = RNG.normal(size=(60, 80)), RNG.uniform(1, 2, (60, 80))
-    table = find_peaks(image, threshold, box_size=3)
-    table.sort("peak_value", reverse=True)
-    assert len(table) > 100
-    assert local_peaks(image, threshold).tolist() == np.column_stack([table["x_peak"], table["y_peak"]]).tolist()
-
-
-@pytest.mark.parametrize("radius_px", [2.0, 2.83, 5.5])
-def test_apertures_are_photutilss(radius_px):
-    image, xy_px = RNG.uniform(size=(15, 15)), RNG.uniform(6, 8, (20, 2))
-    ours = circle_overlaps(np.arange(15) - xy_px[:, :1], np.arange(15) - xy_px[:, 1:], radius_px)
-    theirs = CircularAperture(xy_px, radius_px).do_photometry(image)[0]
-    assert (ours * image).sum(axis=(1, 2)) == pytest.approx(theirs, rel=1e-7)
 
 
 @pytest.mark.parametrize("mirrored", [False, True])

@@ -6,22 +6,23 @@ from functools import cached_property
 import numpy as np
 
 from sposhcat.camera.psf import Psf
+from sposhcat.reduce.stars.apertures import rim_of, square_sums
 from sposhcat.sky.vectors import Array, robust_sigma
 
 
 @dataclass(frozen=True, eq=False)
-class Apertures:
+class BinnedStars:
     stamps: Array
     """By star, row and column. NaN beyond the image."""
 
     @classmethod
-    def cut(cls, binned: Array, xy: Array, psf: Psf) -> "Apertures":
+    def cut(cls, binned: Array, xy: Array, psf: Psf) -> "BinnedStars":
         reach = int(np.ceil(1.3 * psf.sigma_px)) + 1
         offsets, padded = np.arange(2 * reach + 1), np.pad(binned, reach, constant_values=np.nan)
         return cls(padded[(xy[:, 1, None] + offsets)[:, :, None], (xy[:, 0, None] + offsets)[:, None, :]])
 
-    def subset(self, index: Array) -> "Apertures":
-        return Apertures(self.stamps[index])
+    def subset(self, index: Array) -> "BinnedStars":
+        return BinnedStars(self.stamps[index])
 
     @property
     def is_whole(self) -> Array:
@@ -29,17 +30,17 @@ class Apertures:
 
     @cached_property
     def sky(self) -> Array:
-        return np.asarray(np.median(self._rim, axis=1))
+        return np.asarray(np.median(rim_of(self.stamps), axis=1))
 
     @cached_property
     def sigma(self) -> float:
         """Of one binned pixel."""
-        return robust_sigma(self._rim - self.sky[:, None])
+        return robust_sigma(rim_of(self.stamps) - self.sky[:, None])
 
     @property
     def counts(self) -> Array:
         """As a sum over full-size pixels."""
-        return np.asarray(4 * (self.stamps[:, 1:-1, 1:-1] - self.sky[:, None, None]).sum(axis=(1, 2)))
+        return 4 * square_sums(self.stamps - self.sky[:, None, None], self.stamps.shape[1] - 2)
 
     @property
     def counts_err(self) -> float:
@@ -53,8 +54,3 @@ class Apertures:
     @property
     def _side_px(self) -> int:
         return int(2 * (self.stamps.shape[1] - 2))
-
-    @property
-    def _rim(self) -> Array:
-        stamps = self.stamps
-        return np.hstack([stamps[:, 0], stamps[:, -1], stamps[:, 1:-1, 0], stamps[:, 1:-1, -1]])

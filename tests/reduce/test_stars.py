@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+from photutils.aperture import CircularAperture
+from photutils.detection import DAOStarFinder
+from photutils.segmentation import SourceCatalog, detect_sources
+from scipy.spatial import KDTree
+from support import gaussian_image
+
+from sposhcat.camera.psf import Psf
+from sposhcat.images.binning import binned
+from sposhcat.reduce.stars.apertures import circle_sums
+from sposhcat.reduce.stars.binned import BinnedStars
+from sposhcat.reduce.stars.sources import measure_field
+
+RNG = np.random.default_rng(0)
+PLACES = np.mgrid[20:400:36, 20:400:36].reshape(2, -1).T + RNG.uniform(-3, 3, (121, 2))
+COUNTS = RNG.uniform(4e3, 4e4, 121)
+IMAGE = (gaussian_image(PLACES, COUNTS, 1.3, (400, 400)) + RNG.normal(500, 5, (400, 400))).astype(np.float32)
+
+
+def test_every_injected_star_is_found_brightest_first_with_its_place_and_counts():
+    sources = measure_field(IMAGE).sources[:121]
+    distance_px, star = KDTree(PLACES).query(sources[:, :2])
+    assert sorted(star) == list(range(121)) and distance_px.max() < 0.05
+    assert np.corrcoef(np.arange(121), COUNTS[star])[0, 1] < -0.99
+    measured = np.isfinite(sources[:, 4])
+    assert measured.sum() > 100 and sources[measured, 4] == pytest.approx(COUNTS[star[measured]], rel=0.04)
+    assert np.median(sources[measured, 4] / COUNTS[star[measured]]) == pytest.approx(1, abs=0.01)
+
+
+def test_the_stars_and_their_centroids_agree_with_daophot_and_with_photutils_windowed_ones():
+    ours = KDTree(measure_field(IMAGE).sources[:, :2])
+    daophot = DAOStarFinder(100, 3.06)(IMAGE - 500)
+    assert (
+        len(daophot) == 121
+        and ours.query(np.column_stack([daophot["x_centroid"], daophot["y_centroid"]]))[0].max() < 0.1
+    )
+    windowed = SourceCatalog(IMAGE - 500, detect_sources(IMAGE - 500, 30, 5)).centroid_win
+    assert len(windowed) == 121 and ours.query(windowed)[0].max() < 0.005
+
+
+def test_an_image_without_stars_gives_none():
+    assert len(measure_field(np.full((64, 64), 7, np.float32)).sources) == 0
+
+
+@pytest.mark.parametrize("radius_px", [2.0, 2.83, 5.5])
+def test_a_stack_of_stamps_gives_the_sums_of_the_whole_image(radius_px):
+    image, xy_px = RNG.uniform(size=(15, 15)), RNG.uniform(6, 8, (20, 2))
+    theirs = CircularAperture(xy_px, radius_px).do_photometry(image)[0]
+    assert circle_sums(np.tile(image, (20, 1, 1)), xy_px, radius_px) == pytest.approx(theirs, rel=1e-7)
+
+
+def test_stars_keep_their_counts_in_the_binned_image():
+    psf = Psf(1.3)
+    stars = BinnedStars.cut(binned(IMAGE), np.rint((PLACES - 0.5) / 2).astype(int), psf)
+    assert stars.counts / stars.enclosed(psf) == pytest.approx(COUNTS, rel=0.06)
