@@ -22,7 +22,7 @@ from sposhcat.simulate.scene import read_scene
 
 _FRAMES = """
     INSERT INTO frames SELECT md5(name || n), name, '/archive/' || name || '/' || n || '.fits', t, t, 1.99, 1024,
-        1024, 2102400, 0, NULL
+        1024, 2102400, 0, NULL, NULL
     FROM (SELECT range AS n, TIMESTAMP '2010-01-01 18:00' + to_days(n // 15000) + to_seconds(2 * (n % 15000)) AS t
     FROM range(?)), stations
     ORDER BY t;

@@ -13,7 +13,7 @@ from sposhcat.api.streams import Streams
 from sposhcat.ingest.report import IngestReport
 from sposhcat.reduce.runner import StageReport
 from sposhcat.report.event import Event
-from sposhcat.report.flags import FLAGS
+from sposhcat.report.flags import EXPLANATIONS, placeholder_wording
 from sposhcat.report.status import Status
 from sposhcat.showers.parents import Parents
 
@@ -65,10 +65,12 @@ def python_reference() -> Iterator[str]:
 
 
 def flag_tables() -> Iterator[str]:
-    for quality, is_grave in (("poor", True), ("fair", False)):
+    for quality in ("poor", "fair"):
         yield f"## Flags that make an event {quality}\n"
-        yield "| Flag | Means | The numbers | What to do |\n|---|---|---|---|"
-        yield from (_row(f.words, f.meaning, f.effect, f.remedy) for f in FLAGS if f.is_grave == is_grave)
+        yield "| Code | Flag | Means | The numbers | What to do |\n|---|---|---|---|---|"
+        for flag, about in EXPLANATIONS.items():
+            if flag.quality == quality:
+                yield _row(f"`{flag.code}`", placeholder_wording(flag), about.meaning, about.effect, about.remedy)
         yield ""
 
 

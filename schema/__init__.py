@@ -9,6 +9,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from sposhcat.schema.flags import flags_sql
+
 FOLDER = Path(__file__).parent
 
 
@@ -26,7 +28,8 @@ def migrations() -> list[Migration]:
 
 def overlay_sql() -> str:
     """Macros and views hold no data, so every migration ends by replacing them all."""
-    return "\n".join((FOLDER / name).read_text("utf-8") for name in ("macros.sql", "views.sql"))
+    macros, views = ((FOLDER / name).read_text("utf-8") for name in ("macros.sql", "views.sql"))
+    return "\n".join([macros, flags_sql(), views])
 
 
 def remarks(sql: str) -> Iterator[tuple[str, str, str | None, str]]:

@@ -82,3 +82,13 @@ CREATE OR REPLACE MACRO sporadic_source_at(lon, lat) AS -- The sporadic source w
         WHEN angular_separation(lon, lat, 198, 0) < 20 THEN 'antihelion'
         WHEN angular_separation(lon, abs(lat), 270, 17) < 20 THEN 'apex'
         WHEN angular_separation(lon, abs(lat), 270, 58) < 20 THEN 'toroidal' END;
+
+CREATE OR REPLACE MACRO imported_flag_codes(time_utc, sol_lon_deg, convergence_deg, v_geo_kms, v_geo_err_kms, q_au, e, i_deg, begin_height_km, end_height_km) AS -- The codes of an imported meteor's flags, with spaces between
+    concat_ws(' ',
+        CASE WHEN convergence_deg < 10 THEN 'low_convergence' END,
+        CASE WHEN v_geo_kms > 73.5 + least(3 * coalesce(v_geo_err_kms, 0), 10) THEN 'too_fast' END,
+        CASE WHEN v_geo_kms <= 0 OR e < 0 OR q_au < 0 OR q_au > 1.03 OR i_deg NOT BETWEEN 0 AND 180
+            OR (e < 0.99 AND q_au > 0 AND q_au * (1 + e) / (1 - e) < 0.97) THEN 'impossible_orbit' END,
+        CASE WHEN least(begin_height_km, end_height_km) < 0 OR greatest(begin_height_km, end_height_km) > 250 THEN 'unusual_height' END,
+        CASE WHEN abs(angle_diff(sol_lon_deg, rough_sol_lon(time_utc))) > 6 THEN 'wrong_solar_longitude' END
+    );

@@ -72,6 +72,30 @@ FROM (
 )
 GROUP BY night, station;
 
+CREATE OR REPLACE VIEW meteor_flags AS -- One row for each flag of each event, reduced or imported. meteors.flags is made from these.
+SELECT
+    event_id,
+    code,
+    quality, -- The best quality that an event with this flag can have: fair or poor
+    station, value,
+    origin, -- What raised it: the event's own fit, the check of its night, or the import
+    position, -- Its place among the event's flags; 0 for those of its night, which come first
+    coalesce(retired_words, replace(replace(wording, '{value}', coalesce(printf('%.1f', value), '')), '{station}', coalesce(station, ''))) AS words -- The flag as meteors.flags words it
+FROM (
+    SELECT * EXCLUDE (unit), 'fit' AS origin FROM trajectory_flags
+    UNION ALL BY NAME
+    SELECT event_id, 1 AS position, 'no_trajectory' AS code, 'fit' AS origin FROM events ANTI JOIN trajectories USING (event_id)
+    UNION ALL BY NAME
+    SELECT DISTINCT event_id, 0 AS position, 'wrong_' || cause AS code, 'night' AS origin
+    FROM (SELECT unnest(event_ids) AS event_id, cause FROM findings) SEMI JOIN trajectories USING (event_id)
+    UNION ALL BY NAME
+    SELECT event_id, generate_subscripts(codes, 1)::INTEGER AS position, unnest(codes) AS code, 'import' AS origin
+    FROM (
+        SELECT event_id, string_split(nullif(imported_flag_codes(time_utc, sol_lon_deg, convergence_deg, v_geo_kms, v_geo_err_kms, q_au, e, i_deg, begin_height_km, end_height_km), ''), ' ') AS codes
+        FROM imported_meteors
+    )
+) JOIN flag_codes USING (code);
+
 CREATE OR REPLACE VIEW meteors AS -- One row an event, reduced or imported. Errors are 1 sigma.
 SELECT
     m.event_id,
@@ -95,8 +119,8 @@ FROM (
         CASE WHEN o.auto_shower IS NULL THEN a.evidence END AS evidence,
         CASE WHEN o.auto_shower IS NULL THEN a.probability END AS probability,
         t.* EXCLUDE (event_id, unit, time_utc, sol_lon_deg, convergence_deg, state, covariance, quality, flags, light_per_km, light_length_km),
-        CASE WHEN f.faults IS NULL THEN coalesce(t.quality, 'poor') ELSE 'poor' END AS quality,
-        CASE WHEN t.event_id IS NULL THEN 'no trajectory' ELSE nullif(concat_ws('; ', f.faults, t.flags), '') END AS flags,
+        CASE WHEN f.is_poor THEN 'poor' ELSE t.quality END AS quality,
+        f.flags,
         e.event_id IN (
             SELECT event_id FROM event_members JOIN curation ON target_id = observation_id WHERE verdict = 'rejected'
         ) AS struck
@@ -105,24 +129,17 @@ FROM (
     LEFT JOIN orbits o USING (event_id)
     LEFT JOIN associations a ON a.target_id = e.event_id
     LEFT JOIN (
-        SELECT event_id, string_agg(DISTINCT fault, '; ' ORDER BY fault) AS faults
-        FROM (SELECT unnest(event_ids) AS event_id, 'wrong ' || cause || ' that night' AS fault FROM findings)
-        GROUP BY event_id
+        SELECT event_id, string_agg(words, '; ' ORDER BY position, code) AS flags, bool_or(quality = 'poor') AS is_poor
+        FROM meteor_flags WHERE origin != 'import' GROUP BY event_id
     ) f USING (event_id)
     UNION ALL BY NAME
     SELECT
-        * EXCLUDE (file, classified_with) REPLACE (coalesce(tisserand, tisserand_of(q_au, e, i_deg)) AS tisserand),
+        * EXCLUDE (file, classified_with, codes) REPLACE (coalesce(tisserand, tisserand_of(q_au, e, i_deg)) AS tisserand),
         (1 - e) / nullif(q_au, 0) AS inv_a_per_au,
-        CASE WHEN flags IS NULL THEN 'good' ELSE 'poor' END AS quality
+        CASE WHEN codes = '' THEN 'good' ELSE 'poor' END AS quality,
+        CASE WHEN codes != '' THEN list_aggregate(list_transform(string_split(codes, ' '), lambda code: flag_wording(code)), 'string_agg', '; ') END AS flags
     FROM (
-        SELECT *, nullif(concat_ws('; ',
-            CASE WHEN convergence_deg < 10 THEN 'low convergence' END,
-            CASE WHEN v_geo_kms > 73.5 + least(3 * coalesce(v_geo_err_kms, 0), 10) THEN 'faster than any body of the solar system' END,
-            CASE WHEN v_geo_kms <= 0 OR e < 0 OR q_au < 0 OR q_au > 1.03 OR i_deg NOT BETWEEN 0 AND 180
-                OR (e < 0.99 AND q_au > 0 AND q_au * (1 + e) / (1 - e) < 0.97) THEN 'no orbit that meets the Earth' END,
-            CASE WHEN least(begin_height_km, end_height_km) < 0 OR greatest(begin_height_km, end_height_km) > 250 THEN 'unusual height' END,
-            CASE WHEN abs(angle_diff(sol_lon_deg, rough_sol_lon(time_utc))) > 6 THEN 'the solar longitude is not that of the date' END
-        ), '') AS flags
+        SELECT *, imported_flag_codes(time_utc, sol_lon_deg, convergence_deg, v_geo_kms, v_geo_err_kms, q_au, e, i_deg, begin_height_km, end_height_km) AS codes
         FROM imported_meteors
     )
 ) m

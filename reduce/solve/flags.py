@@ -1,4 +1,4 @@
-"""What limits a result, in words."""
+"""Find what limits a fitted trajectory, as flags. `schema/flags.py` has their codes and words."""
 
 from collections.abc import Iterator
 
@@ -10,10 +10,11 @@ from sposhcat.reduce.solve.error_inflation import LOW_CONVERGENCE_DEG
 from sposhcat.reduce.solve.light import AGREEING_MAG, gains_mag
 from sposhcat.reduce.solve.pixel_term import PixelTerm
 from sposhcat.reduce.solve.point_light import saturated_points
-from sposhcat.reduce.solve.records import Quality, Trajectory
+from sposhcat.reduce.solve.records import Flag, Quality, Trajectory
 from sposhcat.reduce.solve.solution import FASTEST_BOUND_KMS, POOR_CHI2, Solution
 from sposhcat.reduce.solve.summary import convergence_err_deg
 from sposhcat.reduce.solve.view import View
+from sposhcat.schema.flags import FlagCode
 
 STUB_PX = 30.0
 """A trail that the frame's edge cuts to less has too little of its width and its length to give a plane."""
@@ -29,72 +30,70 @@ CLOUD_GAIN_RANGE, CLOUD_SNR = 0.7, 30.0
 
 
 def judge(solution: Solution, trajectory: Trajectory) -> Quality:
-    """Poor if the radiant or the speed is in doubt, fair with any other flag."""
-    grave, mild = list(_grave_flags(solution, trajectory)), list(dict.fromkeys(_limits(solution, trajectory)))
-    return Quality(
-        "poor" if grave else "fair" if mild else "good", "; ".join(grave + mild) or None, solution.reduced_chi2
-    )
+    """Collect an event's flags, each once, with those that make it poor first."""
+    flags = [*_grave_flags(solution, trajectory), *_limits(solution, trajectory)]
+    return Quality(list(dict.fromkeys(flags)), solution.reduced_chi2)
 
 
-def _grave_flags(solution: Solution, trajectory: Trajectory) -> Iterator[str]:
+def _grave_flags(solution: Solution, trajectory: Trajectory) -> Iterator[Flag]:
     geometry, speeds = trajectory.geometry, trajectory.speeds
     # Noise that opens the angle also makes the errors look smaller, so the angle must be surely wide enough.
     if geometry.convergence_deg - 2 * convergence_err_deg(solution) < LOW_CONVERGENCE_DEG:
-        yield "low convergence"
+        yield Flag(FlagCode.LOW_CONVERGENCE)
     if not speeds and solution.fit.timed:
-        yield "no speed: the stations' planes nearly coincide"
+        yield Flag(FlagCode.PLANES_COINCIDE)
     elif not speeds:
         shuttered = any(view.shutter for view in solution.views)
-        yield "no speed: the trail shows no breaks" if shuttered else "no speed: no station has a shutter"
+        yield Flag(FlagCode.NO_BREAKS) if shuttered else Flag(FlagCode.NO_SHUTTER)
     elif speeds.v_init_kms > FASTEST_BOUND_KMS + 3 * speeds.v_init_err_kms:
-        yield "faster than any body of the solar system"
+        yield Flag(FlagCode.TOO_FAST)
     stubs = [view for view in solution.views if view.is_cut and view.length_px < STUB_PX]
     if stubs and len(solution.views) - len(stubs) < 2 and not _has_clock(solution):
-        yield f"only a stub at the frame's edge at {stubs[0].first.station}"
+        yield Flag(FlagCode.STUB_AT_EDGE, stubs[0].first.station)
     if speeds and solution.alias_speed_kms:
-        yield f"ambiguous speed: {solution.alias_speed_kms:.1f} km/s fits too"
+        yield Flag(FlagCode.AMBIGUOUS_SPEED, value=float(solution.alias_speed_kms))
     for view in solution.views:
         if any(trail.stars_lost for cutout in view.cutouts for trail in cutout.trails):
-            yield f"the stars of its frame do not fit the calibration at {view.first.station}"
+            yield Flag(FlagCode.POINTING_LOST, view.first.station)
     scattered = any(term.scattered for term in solution.track_terms)
     if (solution.reduced_chi2 or 0) > POOR_CHI2 or scattered:
-        yield "poor fit"
+        yield Flag(FlagCode.POOR_FIT)
     if geometry.radiant_alt_deg < LEVEL_DEG + 2 * geometry.dec_app_err_deg and not _has_clock(solution):
-        yield "nearly level, so it may have flown the other way"
+        yield Flag(FlagCode.NEARLY_LEVEL)
     if (
         not LOWEST_BEGIN_KM
         < trajectory.begin.height_km
         < min(HIGHEST_BEGIN_KM, trajectory.end.height_km + DEEPEST_FALL_KM)
     ):
-        yield "unusual height"
+        yield Flag(FlagCode.UNUSUAL_HEIGHT)
 
 
-def _limits(solution: Solution, trajectory: Trajectory) -> Iterator[str]:
+def _limits(solution: Solution, trajectory: Trajectory) -> Iterator[Flag]:
     geometry, speeds = trajectory.geometry, trajectory.speeds
     if speeds and speeds.n_breaks is not None and speeds.n_breaks < FEW_BREAKS and not _has_clock(solution):
-        yield "few breaks"
+        yield Flag(FlagCode.FEW_BREAKS)
     radiant_err_deg = np.hypot(
         geometry.ra_app_err_deg * np.cos(np.radians(geometry.dec_app_deg)), geometry.dec_app_err_deg
     )
     if radiant_err_deg > LARGE_ERR_DEG or (
         speeds and speeds.v_init_err_kms > LARGE_SPEED_ERR_FRACTION * speeds.v_init_kms
     ):
-        yield "large errors"
+        yield Flag(FlagCode.LARGE_ERRORS)
     gains = gains_mag(solution)
     if len(gains) and np.ptp(gains) > 2 * AGREEING_MAG + 5 / min(term.view.snr for term in solution.pixel_terms):
-        yield f"stations differ by {np.ptp(gains):.1f} mag, as under cloud"
+        yield Flag(FlagCode.MAGNITUDES_DIFFER, value=float(np.ptp(gains)))
     for track in (term.lines.observation for term in solution.track_terms):
         if isinstance(track, Track) and saturated_points(track).any():
-            yield f"saturated at {track.station}, whose magnitudes are too faint"
+            yield Flag(FlagCode.SATURATED_TRACK, track.station)
     fitted = {term.view: term for term in solution.pixel_terms}
     for view in solution.views:
-        yield from (f"{words} at {view.first.station}" for words in _camera_limits(view, fitted.get(view)))
+        yield from (Flag(code, view.first.station) for code in _camera_limits(view, fitted.get(view)))
     if (
         solution.fit.timed
         and not trajectory.brightness
         and any(view.saturates and view.zero_point for view in solution.views)
     ):
-        yield "no magnitude: too saturated"
+        yield Flag(FlagCode.TOO_SATURATED)
 
 
 def _has_clock(solution: Solution) -> bool:
@@ -102,17 +101,17 @@ def _has_clock(solution: Solution) -> bool:
     return any(term.lines.start_utc for term in solution.track_terms)
 
 
-def _camera_limits(view: View, term: PixelTerm | None) -> Iterator[str]:
+def _camera_limits(view: View, term: PixelTerm | None) -> Iterator[FlagCode]:
     if view.saturates:
-        yield "saturated"
+        yield FlagCode.SATURATED
     if term is None and not view.is_video:
-        yield "bloomed, so fitted as points"
+        yield FlagCode.BLOOMED
     if view.is_cut:
-        yield "cut by the frame's edge"
+        yield FlagCode.CUT_BY_EDGE
     if view.dimming_mag or (term and np.ptp(term.values[GAINS]) > CLOUD_GAIN_RANGE and view.snr > CLOUD_SNR):
-        yield "dimmed or cut by cloud"
+        yield FlagCode.CLOUD
     if not view.zero_point:
         unknown = view.calibration.measured_response is None
-        yield "no magnitudes: the stars could not measure the tone curve" if unknown else "no photometric calibration"
+        yield FlagCode.UNKNOWN_TONE_CURVE if unknown else FlagCode.NO_ZERO_POINT
     if view.first.guided:
-        yield "found only by the guided search"
+        yield FlagCode.GUIDED

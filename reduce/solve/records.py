@@ -6,6 +6,7 @@ from datetime import datetime
 
 from sposhcat.reduce.pair.records import Detection, Track
 from sposhcat.reduce.shutter.records import ShutterCalibration
+from sposhcat.schema.flags import FlagCode
 from sposhcat.sky.vectors import Array
 
 
@@ -80,10 +81,24 @@ class Trajectory:
 
 
 @dataclass(frozen=True)
+class Flag:
+    """One thing that limits a result: a row of `trajectory_flags`."""
+
+    code: FlagCode
+    station: str | None = None
+    value: float | None = None
+
+
+@dataclass(frozen=True)
 class Quality:
-    quality: str
-    flags: str | None
+    flags: list[Flag]
     reduced_chi2: float | None
+
+    @property
+    def quality(self) -> str:
+        """Poor if the radiant or the speed is uncertain beyond its error, fair with any other flag, and else good."""
+        limits = {flag.code.quality for flag in self.flags}
+        return "poor" if "poor" in limits else "fair" if limits else "good"
 
 
 @dataclass(frozen=True)

@@ -35,6 +35,13 @@ _PLAN = f"""
         digest, clock_offsets, shutters
     FROM events LEFT JOIN offsets USING (event_id) LEFT JOIN timed USING (event_id)
 """
+_WORD_THE_FLAGS = f"""
+    UPDATE trajectories t SET flags = f.flags FROM (
+        SELECT event_id, string_agg(words, '; ' ORDER BY position) AS flags FROM meteor_flags
+        WHERE origin = 'fit' AND {among("event_id")} GROUP BY event_id
+    ) f WHERE t.event_id = f.event_id
+"""
+"""Users' queries may read the words in `trajectories.flags`. Nothing in sposhcat does."""
 
 
 def _events_of_members(db: Connection, tasks: list[Task]) -> dict[str, str]:
@@ -62,12 +69,24 @@ def _shutters(db: Connection, _tasks: list[Task], stamps: list[Any]) -> list[dic
 
 def trajectory_row(solved: Solved) -> Row:
     path = solved.trajectory
-    row = as_row(path.geometry, path.speeds, path.brightness, solved.quality) | {"sol_lon_deg": solved.sol_lon_deg}
+    row = as_row(path.geometry, path.speeds, path.brightness)
+    row |= {
+        "quality": solved.quality.quality,
+        "reduced_chi2": solved.quality.reduced_chi2,
+        "sol_lon_deg": solved.sol_lon_deg,
+    }
     return row | {f"{end}_{name}": v for end in ("begin", "end") for name, v in as_row(getattr(path, end)).items()}
+
+
+def _flag_rows(solved: Solved) -> list[Row]:
+    flags = enumerate(solved.quality.flags, 1)
+    return [as_row(flag) | {"code": flag.code.code, "position": position} for position, flag in flags]
 
 
 def _store(db: Connection, finished: Finished[Solved]) -> None:
     replace_event_rows(db, "trajectories", finished, lambda solved: [trajectory_row(solved)])
+    replace_event_rows(db, "trajectory_flags", finished, _flag_rows)
+    db.execute(_WORD_THE_FLAGS, [[task.name for task, _ in finished]])
     replace_event_rows(db, "light_curves", finished, lambda solved: list(map(as_row, solved.light_curves)))
     replace_event_rows(db, "parallaxes", finished, lambda solved: list(map(as_row, solved.parallaxes)))
     replace_event_rows(db, "clock_offsets", finished, lambda solved: list(map(as_row, solved.clock_offsets)))
@@ -93,7 +112,7 @@ SOLVE = Stage(
         luminous_efficiency=setting("light.luminous_efficiency"),
     ),
     work=_work,
-    tables=("trajectories", "light_curves", "parallaxes", "clock_offsets"),
+    tables=("trajectories", "trajectory_flags", "light_curves", "parallaxes", "clock_offsets"),
     store=_store,
     load_together=100,
 )

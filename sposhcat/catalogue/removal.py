@@ -18,6 +18,7 @@ _BY_UNIT = (
         "events",
         "event_members",
         "trajectories",
+        "trajectory_flags",
         "light_curves",
         "parallaxes",
         "clock_offsets",

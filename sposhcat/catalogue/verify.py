@@ -22,6 +22,7 @@ _PARENTS = (
     ("event_members", "event_id", "events"),
     ("events", "event_id", "event_members"),
     ("trajectories", "event_id", "events"),
+    ("trajectory_flags", "event_id", "trajectories"),
     ("light_curves", "event_id", "trajectories"),
     ("parallaxes", "event_id", "trajectories"),
     ("clock_offsets", "event_id", "trajectories"),

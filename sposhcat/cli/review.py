@@ -58,7 +58,7 @@ def show_event(
     if style != "table":
         return print(json.dumps(jsonable(asdict(event)), indent=1)) if style == "json" else show([event.meteor], style)
     values = [f"{label:<10} {text}" for label, text in described(event.meteor)]
-    for lines in filter(None, (headline(event), values, flag_lines(event.meteor["flags"]))):
+    for lines in filter(None, (headline(event), values, flag_lines(event.flags))):
         paragraphs([*lines, ""])
     if event.observations:
         _show_origin(event)

@@ -6,6 +6,7 @@ it only once, and meets most digits and letters twice or more.
 
 import numpy as np
 
+from sposhcat.images.colour import demosaiced, is_mosaic
 from sposhcat.images.pixels import Box, Pixels
 from sposhcat.sky.vectors import Array
 
@@ -75,3 +76,8 @@ def _is_text(region: Array, least: float) -> bool:
     strokes = (lit[1:] & ~lit[:-1]).sum(axis=0)
     aligned = np.count_nonzero(on_one_line >= FEWEST_GLYPHS) >= 0.4 * len(marks)
     return bool(aligned and np.count_nonzero(strokes > 1) > 0.25 * np.count_nonzero(strokes))
+
+
+def grey_picture(values: Array) -> Pixels:
+    """As `picture`, for a file of one plane, which may be a Bayer mosaic that does not say so."""
+    return picture(demosaiced(values) if is_mosaic(values) else values)

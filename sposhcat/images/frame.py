@@ -17,6 +17,11 @@ class Frame:
     path: str = ""
     size_bytes: int = 0
     modified_ns: int = 0
+    is_turned: bool | None = None
+    """True for a TIFF that was ingested before format 4.
+
+    Its stored results are in pixels that its orientation tag turned.
+    """
 
     @property
     def shape(self) -> tuple[int, int]:

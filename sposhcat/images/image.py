@@ -33,10 +33,12 @@ class ImageFile:
     decode: Callable[[], Pixels]
     packed: bool
     """Whether only decoding shows that the pixels are whole."""
+    decode_turned: Callable[[], Pixels] | None = None
+    """For a TIFF, the pixels as its orientation tag turns them."""
 
-    def pixels(self) -> Pixels:
+    def pixels(self, turned: bool = False) -> Pixels:
         with refusing("its pixels cannot be unpacked"):
-            return self.decode()
+            return self.decode_turned() if turned and self.decode_turned else self.decode()
 
 
 @dataclass(frozen=True)

@@ -94,7 +94,14 @@ def read_frame(frame: Frame) -> Pixels:
     touched = signature(frame.path) != (frame.size_bytes, frame.modified_ns)
     if touched and xxhash.xxh3_128_hexdigest(content) != frame.frame_id:
         raise SposhcatError(f"has changed since it was ingested; {RESTORE}")
-    return image.pixels()
+    pixels = image.pixels(bool(frame.is_turned))
+    if pixels.stored.shape != frame.shape:
+        height_px, width_px = pixels.stored.shape
+        raise SposhcatError(
+            f"has {width_px} x {height_px} pixels, but its thumbnail of {frame.width_px} x {frame.height_px} "
+            "was ingested; take its night out with `sposhcat remove`, and ingest it again"
+        )
+    return pixels
 
 
 def _format_of(head: bytes) -> ImageFormat | None:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sposhcat.catalogue.names import event_id_of
-from sposhcat.catalogue.rows import Connection, Row, fetch
+from sposhcat.catalogue.rows import Connection, Row, fetch, scalar
+from sposhcat.report.flags import flags_of
 from sposhcat.report.text import cell, with_error
 from sposhcat.sky.vectors import Array
 
@@ -67,6 +68,8 @@ class Event:
     """Its rows of `light_curves`."""
     imported_from: str | None
     """The file, if it was imported."""
+    flags: list[Row]
+    """Its rows of `meteor_flags`."""
 
 
 def event(db: Connection, event_id: str) -> Event:
@@ -74,13 +77,8 @@ def event(db: Connection, event_id: str) -> Event:
     event_id = event_id_of(db, event_id)
     found = fetch(db, "SELECT * FROM meteors WHERE event_id = ?", [event_id])
     if found[0]["source"] != "sposhcat":
-        return Event(
-            found[0],
-            [],
-            [],
-            [],
-            fetch(db, "SELECT file FROM imported_meteors WHERE event_id = ?", [event_id])[0]["file"],
-        )
+        file = scalar(db, "SELECT file FROM imported_meteors WHERE event_id = ?", [event_id])
+        return Event(found[0], [], [], [], file, flags_of(db, event_id))
     observations = fetch(db, _OBSERVATIONS, [event_id, found[0]["time_utc"]])
     units = {row.pop(f"{stage}_unit") for row in observations for stage in ("detect", "measure", "calibrate")}
     query = """
@@ -99,7 +97,7 @@ def event(db: Connection, event_id: str) -> Event:
         "SELECT * EXCLUDE (event_id, unit) FROM light_curves WHERE event_id = ? ORDER BY station, time_s",
         [event_id],
     )
-    return Event(found[0], observations, runs, curves, None)
+    return Event(found[0], observations, runs, curves, None, flags_of(db, event_id))
 
 
 def headline(found: Event) -> list[str]:

@@ -38,9 +38,8 @@ NO_ORBIT, LARGE_ERRORS = "with no orbit, from the means", "with errors over 2 de
 IMPOSSIBLE = "with impossible values or a mistake in their night's set-up, from the means"
 OUTLYING, TOO_BRIGHT = "over 5 sigma from the rest, from the means", "too bright for the others' r, from r"
 _IMPORTED = "source != 'sposhcat' AS imported"
-_IMPOSSIBLE = """coalesce(
-    CASE WHEN source = 'sposhcat' THEN event_id IN (SELECT unnest(event_ids) FROM findings)
-    ELSE flags != 'low convergence' END, false
+_IMPOSSIBLE = """event_id IN (
+    SELECT event_id FROM meteor_flags WHERE origin = 'night' OR (origin = 'import' AND code != 'low_convergence')
 ) AS impossible"""
 
 

@@ -88,7 +88,7 @@ class EventsPane(ReviewPane):
         self.query_one("#headline", Static).update(head)
         values = [Text.assemble((f"{label:<10}", "dim"), text) for label, text in described(found.meteor)]
         self.query_one("#values", Static).update(Columns(values, padding=(0, 3), column_first=True))
-        self.query_one("#flags", Static).update(lines(flag_lines(found.meteor["flags"])))
+        self.query_one("#flags", Static).update(lines(flag_lines(found.flags)))
         self.query_one("#flags").display = bool(found.meteor["flags"])
         self.query_one("#origin", Static).update(lines(origin))
         self.query_one(TrailImages).show(strips)

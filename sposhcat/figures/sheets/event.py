@@ -26,7 +26,7 @@ STALE = "The stored values are out of date, and the fit drawn here is today's; r
 def draw_event(figure: Figure, db: Connection, found: Event, is_stale: bool, evidence: Evidence) -> None:
     name, time, shower, _quality, *more = headline(found)
     page = Page(figure, f"{name}   {time}   {shower}   {found.meteor['quality']} quality")
-    words = [*flag_lines(found.meteor["flags"]), *more, *evidence.notes, *[STALE] * is_stale]
+    words = [*flag_lines(found.flags), *more, *evidence.notes, *[STALE] * is_stale]
     page.down(page.text(page.columns(1)[0], words) + 0.3)
     columns = page.columns(min(max(len(evidence.trails), 2), 3))
     for first in range(0, len(evidence.trails), len(columns)):
