@@ -52,7 +52,10 @@ _PACKAGE = Path(__file__).parent
 
 
 def compile_once(workers: Workers, progress: Progress, before_waiting: Callable[[], None]) -> None:
-    """A cluster's machines each compile for themselves."""
+    """Compile the kernels on the local workers, unless that has been done.
+
+    A cluster's machines each compile for themselves.
+    """
     if workers.scheduler or any(mark.exists() for mark in _marks()):
         return
     progress(COMPILING, 0, len(KERNELS))
@@ -65,7 +68,7 @@ def compile_once(workers: Workers, progress: Progress, before_waiting: Callable[
 
 
 def kernel(name: str) -> tuple[Any, tuple[Any, ...]]:
-    """With numba's types for its arguments."""
+    """Return a kernel by its name, and numba's types for its arguments."""
     from numba import types
 
     def typed(word: str) -> Any:
@@ -89,7 +92,10 @@ def _compile(name: str) -> Done[None]:
 
 
 def _marks() -> Iterator[Path]:
-    """Where numba would keep the code, in its order. Asking numba itself would cost every run half a second."""
+    """Yield the files that mark the kernels as compiled, in the folders where numba would keep the code.
+
+    Asking numba itself would cost every run half a second.
+    """
     modules = sorted({name.rpartition(".")[0] for name in KERNELS})
     files = [_source_file(name) for name in modules]
     files += [Path(spec.origin) for spec in [find_spec("numba")] if spec and spec.origin]

@@ -48,7 +48,7 @@ class StageReport:
 
 
 def reduce(store: Store, progress: Progress, jobs: int | None, scheduler: str | None, redo: bool) -> list[StageReport]:
-    """A report for each stage that had work."""
+    """Run every stage on its stale tasks, and return a report for each stage that had work."""
     with store.job(), closing(Workers(jobs, scheduler)) as workers, closing(Access(store)) as access:
         if redo:
             with access.write() as db:
@@ -65,14 +65,17 @@ def reduce(store: Store, progress: Progress, jobs: int | None, scheduler: str | 
 
 
 def reclassify(store: Store, progress: Progress) -> None:
-    """After a change to the showers or to the limits. It needs no pixels, and so no other processes."""
+    """Classify the meteors again, after a change to the showers or the limits.
+
+    It needs no pixels, and so no workers.
+    """
     with closing(Workers(1)) as workers, closing(Access(store)) as access:
         classify_stale(access, progress)
         _Run(access, workers, progress, None).wave([ASSOCIATE])
 
 
 def _forget_fingerprints(db: Connection) -> None:
-    """The rows stay until they are replaced, in case their frames are offline."""
+    """Mark every task as stale. The rows stay until they are replaced, in case their frames are offline."""
     rebuild_blocks(db)
     db.execute("UPDATE work SET fingerprint = 'redo'")
     for table in (table for stage in STAGES if stage.successor_within for table in stage.tables):
@@ -89,7 +92,7 @@ class _Part:
     counts: Counter[type] = field(default_factory=Counter)
     waiting: list[Task] = field(default_factory=list)
     batch: list[tuple[Planned, Outcome[Any]]] = field(default_factory=list)
-    """Finished, and not yet stored."""
+    """The tasks that have finished and are not yet stored."""
     seconds: float = 0.0
 
     @cached_property
@@ -106,7 +109,10 @@ class _Run:
         self._mark = 0.0
 
     def wave(self, stages: Sequence[Stage[Any, Any]]) -> list[StageReport]:
-        """Each stage is given the time from the last task of any other to its own."""
+        """Run stages that do not need each other.
+
+        A task's stage is charged the time since the task before it finished.
+        """
         self._mark = time.perf_counter()
         parts = [_Part(s, *stale_tasks(self.access.reader(), s, self.settings, self.days)) for s in stages]
         if unready := [part for part in parts if self._needs_preparing(part)]:
@@ -126,7 +132,7 @@ class _Run:
         ]
 
     def _needs_preparing(self, part: _Part) -> bool:
-        """Rows can only follow their frames if there are any."""
+        """Tell whether stored rows must be handed to other tasks, or marked as done again, before any task runs."""
         query = f"SELECT EXISTS (FROM work WHERE stage = ?) OR EXISTS (FROM {part.stage.tables[0]})"
         follows = part.stale and part.stage.follow and scalar(self.access.reader(), query, [part.stage.name])
         return bool(follows) or any(plan.back_as_stored for plan in part.stale)

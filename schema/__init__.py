@@ -27,13 +27,13 @@ def migrations() -> list[Migration]:
 
 
 def overlay_sql() -> str:
-    """Macros and views hold no data, so every migration ends by replacing them all."""
+    """Return the macros and views. They hold no data, so every migration ends by replacing them all."""
     macros, views = ((FOLDER / name).read_text("utf-8") for name in ("macros.sql", "views.sql"))
     return "\n".join([macros, flags_sql(), views])
 
 
 def remarks(sql: str) -> Iterator[tuple[str, str, str | None, str]]:
-    """Kind of relation, its name, a column or None, and the comment."""
+    """Yield each remark as the kind of its relation, the relation's name, a column or None, and the comment."""
     kind = relation = ""
     for line in sql.splitlines():
         code, _, remark = line.partition(" -- ")

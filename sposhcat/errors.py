@@ -27,7 +27,7 @@ class BusyError(SposhcatError):
 
 
 class ReasonedError(SposhcatError):
-    """It ends a task, and is recorded as its outcome."""
+    """An error that ends a task, and is recorded as its outcome."""
 
     def __init__(self, message: str, reason: Reason = Reason.FAULT) -> None:
         super().__init__(message)
@@ -43,7 +43,7 @@ class SetupError(ReasonedError):
 
 
 def check_range(option: str, value: float | None, least: float, most: float) -> None:
-    """None passes, and NaN does not."""
+    """Refuse a value outside a range. None passes, and NaN does not."""
     if value is not None and not least <= value <= most:
         raise SposhcatError(f"{option} {value:g} is out of range; give {least:g} to {most:g}")
 

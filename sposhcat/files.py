@@ -32,7 +32,7 @@ def signature(stored: str) -> tuple[int, int] | None:
 
 @contextmanager
 def written_whole(target: Path) -> Iterator[Path]:
-    """A scratch name with the same suffix, renamed to the target if the block succeeds."""
+    """Give a scratch name with the same suffix, and rename it to the target if the block succeeds."""
     if not target.parent.is_dir():
         raise SposhcatError(f"{target}: its folder does not exist; create it first")
     partial = target.with_name(f".partial-{os.getpid()}-{target.name}")

@@ -6,7 +6,7 @@ from sposhcat.errors import SposhcatError
 
 
 def parse_when(text: str) -> date:
-    """A date, or a UTC time."""
+    """Read an ISO 8601 date, or a time, which is returned in UTC."""
     for kind in (date, datetime):
         try:
             when = kind.fromisoformat(text.strip())

@@ -11,7 +11,7 @@ class AssociateInput:
 
     meteors: list[ObservedMeteor]
     radiants: Radiants
-    """Of the same meteors; NaN for those that have no orbit."""
+    """The radiants of the same meteors, with NaN for those that have no orbit."""
     classifier: Classifier
 
 

@@ -57,7 +57,7 @@ _RADIANTS = f"""
 
 
 def arc_of(row: Row, setup: Setup) -> SkyArc:
-    """From a trail's and its measurement's columns."""
+    """Make a detection's arc from the columns of its trail and of its measurement."""
     deg_per_px = row["length_deg"] / np.hypot(row["x2_px"] - row["x1_px"], row["y2_px"] - row["y1_px"])
     speed_deg_s, shutter = row.get("speed_deg_s"), setup.shutter
     if shutter and row.get("break_spacing_px") and not speed_deg_s:

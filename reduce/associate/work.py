@@ -11,12 +11,17 @@ from sposhcat.sky.matching.by_orbit import classify, has_precise_radiant
 Abundances = Mapping[str | None, float]
 """How many of a night's meteors each shower has; None stands for the sporadics."""
 LEAST_SPORADICS, LEAST_MEMBERS = 3.0, 0.03
-"""Added to those numbers. On a night with few meteors, most listed showers give about one in a hundred."""
+"""These are added to the abundances, as a prior.
+
+On a night with few meteors, most listed showers give about one in a hundred.
+"""
 N_ROUNDS = 12
 
 
 def associate_night(given: AssociateInput) -> Done[list[Association]]:
-    """The abundances and the memberships are found together, by expectation and maximisation."""
+    """Find the showers' abundances and the meteors' memberships together, by expectation-maximisation (Dempster et al.
+    1977).
+    """
     settled, odds = split_by_evidence(given)
     known, abundances = Counter(settled.values()), defaultdict[str | None, float](float)
     for _ in range(N_ROUNDS):
@@ -30,7 +35,7 @@ def associate_night(given: AssociateInput) -> Done[list[Association]]:
 
 
 def split_by_evidence(given: AssociateInput) -> tuple[dict[str, str | None], dict[str, LikelihoodRatios]]:
-    """The shower, or None, of each meteor whose orbit settles it; and the odds of the others."""
+    """Return the shower, or None, of each meteor whose orbit settles it, and the likelihood ratios of the others."""
     classifier, settled, odds = given.classifier, {}, {}
     codes = classify(given.radiants, classifier.showers, classifier.limits).auto_shower
     for meteor, code, sharp in zip(given.meteors, codes, has_precise_radiant(given.radiants)):
@@ -42,6 +47,7 @@ def split_by_evidence(given: AssociateInput) -> tuple[dict[str, str | None], dic
 
 
 def likeliest(target_id: str, odds: LikelihoodRatios, abundances: Abundances) -> Association:
+    """Return a meteor's likeliest shower. It is a member only if that is more likely than not."""
     chances = _membership_probabilities(odds, abundances)
     nearest = max(odds.ratios, key=lambda code: chances[code], default=None)
     chance = chances[nearest] if nearest else 0.0

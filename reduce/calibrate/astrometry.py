@@ -11,7 +11,7 @@ from sposhcat.reduce.calibrate.quads import Guess, SkyIndex, guesses
 from sposhcat.sky.vectors import Array, norm, robust_sigma
 
 MIN_MATCHES = 16
-"""Two coordinates each, for a camera of 13 parameters."""
+"""The fewest matched stars. Each gives two coordinates, and the camera has 13 parameters."""
 CENTRE_SIGMA_FRACTION = 0.08
 """The prior on how far the optical axis lies from the frame's middle, over its shorter side."""
 _DISTORTION_SIGMA = np.array([0.12, 0.04, 0.015, 0.002, 0.002, 0.01, 0.003])
@@ -23,9 +23,9 @@ OUTLIER_VARIANCES = 12.0
 LEAST_FLOOR_PX = 0.02
 """No centroid is better, since pixels differ in their response."""
 TOLERANCE_PX = 1.0, 2.5
-"""Within which a source matches a star: four median residuals, but between these."""
+"""A source matches a star within four median residuals, but within these limits."""
 WORST_RESIDUAL_PX = 1.0
-"""The median, of a fit that is believed."""
+"""The largest median residual of a fit that is believed."""
 MOST_CHANCE_MATCHES = 0.25
 """A star is taken while fewer unrelated sources than this are expected within its error circle."""
 MOST_SOURCES = 800
@@ -49,7 +49,7 @@ class StarField:
         return KDTree(self.xy_px)
 
     def in_field(self, camera: Camera, most: int) -> tuple[Array, Array]:
-        """The brightest stars that the camera should show, and their pixels."""
+        """Return the brightest stars that the camera should show, and their pixels."""
         stars = np.flatnonzero(camera.sees(self.seen_enu, margin_px=4))
         stars = stars if self.sky_mask is not None else stars[:most]
         xy_px = camera.project(self.seen_enu[stars])
@@ -73,7 +73,7 @@ class Matches:
     stars: Array
     sources: Array
     fraction: float
-    """Of the brightest expected stars, beyond what chance would match."""
+    """The fraction of the brightest expected stars that matched, beyond what chance would match."""
 
     def convincing(self, min_fraction: float) -> bool:
         return len(self.stars) >= MIN_MATCHES and self.fraction >= min_fraction
@@ -82,7 +82,10 @@ class Matches:
 def fit_camera(
     camera: Camera, seen_enu: Array, xy_px: Array, error_px: Array, n_free: int = N_PARAMETERS, slack: float = 1.0
 ) -> CameraFit:
-    """Robust least squares. A prior on the lens, widened by `slack`, keeps a fit to few stars sane."""
+    """Fit the camera by Gauss-Newton steps with Cauchy weights.
+
+    A prior on the lens, `slack` times wider, steadies a fit to few stars.
+    """
     centre_px = CENTRE_SIGMA_FRACTION * min(camera.width_px, camera.height_px)
     sigmas = np.concatenate([[1, 1, 1, camera.focal_px, centre_px, centre_px], _DISTORTION_SIGMA])
     sigmas = slack * sigmas[:n_free]
@@ -106,7 +109,10 @@ def fit_camera(
 
 
 def _floor_px(residuals_px: Array, error_px: Array) -> float:
-    """A fit to few stars passes through them all, so its small residuals are not believed."""
+    """Return the scatter that the sources' errors do not explain.
+
+    A fit to few stars passes through all, and is not believed.
+    """
     unexplained = robust_sigma(residuals_px) ** 2 - np.median(error_px) ** 2
     return float(np.sqrt(max(unexplained, LEAST_FLOOR_PX**2, (3 / len(residuals_px)) ** 2)))
 
@@ -125,7 +131,10 @@ def tolerance_for(fit: CameraFit) -> float:
 
 
 def solve_blind(view: StarField, min_fraction: float) -> tuple[CameraFit | None, float]:
-    """The camera, from nothing but the sources, if one is convincing; and the best fraction of stars matched."""
+    """Find the camera from nothing but the sources.
+
+    Return it if it is convincing, and the best fraction of stars matched.
+    """
     best_fraction = 0.0
     if len(view.xy_px) < MIN_MATCHES:
         return None, best_fraction
@@ -163,6 +172,6 @@ def _grow(view: StarField, guess: Guess) -> CameraFit | None:
 
 
 def _one_to_one(stars: Array, sources: Array, matched: Array) -> tuple[Array, Array]:
-    """A source that two stars claim goes to the brighter."""
+    """Make the matches unique. A source that two stars claim goes to the brighter."""
     first = np.sort(np.unique(sources[matched], return_index=True)[1])
     return stars[matched][first], sources[matched][first]

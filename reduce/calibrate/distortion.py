@@ -18,13 +18,17 @@ LEAST_SYSTEMATIC_PX = 0.005
 class MappedFit:
     fit: CameraFit
     residual_px: float
-    """The median, of one look at a star that the map was fitted without."""
+    """The median residual of one measurement of a star, from a map that was fitted without that star."""
     systematic_px: float
     """The part of such residuals that neighbouring stars share, per axis."""
 
 
 def with_distortion_map(fit: CameraFit, seen_enu: Array, xy_px: Array, error_px: Array, star: Array) -> MappedFit:
-    """A star's looks within one span of the map count as one point, since its unseen neighbours pull them all alike."""
+    """Add a map of what the lens's polynomial leaves over.
+
+    A star's measurements within one span of the map count as one point, since its unseen neighbours pull them all
+    alike.
+    """
     size_px = fit.camera.width_px, fit.camera.height_px
     keys = np.column_stack([star, spans_of(xy_px, *size_px).astype(int)])
     _, first, point = np.unique(keys, axis=0, return_index=True, return_inverse=True)
@@ -44,7 +48,7 @@ def with_distortion_map(fit: CameraFit, seen_enu: Array, xy_px: Array, error_px:
 
 
 def _less_neighbours(xy_px: Array, residuals_px: Array, star: Array) -> Array:
-    """Each point's own error, whatever the lens does there."""
+    """Return each point's residual less those of its neighbours: its own error, whatever the lens does there."""
     once = np.unique(star, return_index=True)[1]
     near = KDTree(xy_px[once]).query(xy_px, min(N_NEIGHBOURS + 1, len(once)))[1]
     return residuals_px - np.median(residuals_px[once][near[:, 1:]], axis=1)

@@ -13,12 +13,12 @@ from sposhcat.camera.field_map import N_NODES, N_SPANS, FieldMap, spans_of
 from sposhcat.sky.vectors import Array
 
 LENGTHS_SPANS = (6.0, 3.5, 2.0, 1.2)
-"""Over which the map is correlated: from a third of the frame to a sixteenth."""
+"""The correlation lengths to try, from a third of the frame to a sixteenth."""
 HEIGHTS = 2.0 ** np.arange(-6, 3.1, 0.5)
-"""Of the map's rms, over the points' own."""
+"""The values to try for the map's rms, over that of the points."""
 N_FOLDS = 4
 LEAST_DELTA_CHI2 = 12.0
-"""By which a map must predict the held-out points better than no map does. Noise alone hardly ever gains so much."""
+"""A map must predict the held-out points better than no map by this much. Noise alone hardly ever does."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,10 @@ class MapFit:
 
 
 def fit_map(xy_px: Array, values: Array, variance: Array, group: Array, size_px: tuple[int, int]) -> MapFit:
-    """`values` has a column for each quantity. Points of one group share an error, and are held out together."""
+    """Fit a map to each column of `values`, by cross-validation.
+
+    Points of one group share an error, and are held out together.
+    """
     root, fold = variance[:, None] ** -0.5, np.unique(group, return_inverse=True)[1] % N_FOLDS
     heights, spans = HEIGHTS * np.sqrt(np.mean(values**2)), spans_of(xy_px, *size_px)
     best_cost, best, held_out = _cost(root * values) - LEAST_DELTA_CHI2, None, values
@@ -46,12 +49,12 @@ def fit_map(xy_px: Array, values: Array, variance: Array, group: Array, size_px:
 
 
 def _cost(weighted: Array) -> float:
-    """Chi-square, but for a wild point, which counts little more than one at 3 sigma."""
+    """Return chi-square with a Cauchy loss, so that a wild point counts little more than one at 3 sigma."""
     return float(9 * np.log1p(weighted**2 / 9).sum())
 
 
 def _held_out(design: Array, weighted: Array, fold: Array, heights: Array) -> Array:
-    """The weighted residuals for each height."""
+    """Return the weighted residuals of the held-out points, for each height."""
     parts, residuals = [fold == number for number in range(N_FOLDS)], np.empty((len(heights), *weighted.shape))
     normals = [design[part].T @ design[part] for part in parts]
     for part, normal in zip(parts, normals):

@@ -26,7 +26,7 @@ MOVED_PX = 0.2
 """A turn of the camera that shifts the stars by more than this, and significantly, starts a new calibration."""
 BLIND_TRIES_PER_HOUR = 3
 LOWEST_STAR_DEG = 4.0
-"""Lower down the weather changes the refraction by more than a wide lens can measure."""
+"""Lower stars are not used, since the weather changes their refraction by more than a wide lens can measure."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class ReferenceSky:
     min_fraction: float
 
     def view(self, sample: StarSample) -> tuple[StarField, Array]:
-        """With the place in `stars` of each star that is up."""
+        """Return a sample's star field, and the index in `stars` of each star that is up."""
         enu = self.site.star_enu(self.icrs[: max(12 * len(sample.sources), 16000)], sample.time_utc)
         up = np.flatnonzero(enu[:, 2] > np.sin(np.radians(LOWEST_STAR_DEG)))
         xy_px, error_px, seen = (
@@ -71,12 +71,14 @@ class ReferenceSky:
 @dataclass(frozen=True, eq=False)
 class PointingSpan:
     fit: CameraFit | None
-    """None for a clear sky that fits no camera."""
+    """The camera of this span, or None for a clear sky that fits no camera."""
     samples: list[StarSample]
 
 
 def pointing_spans(samples: list[StarSample], sky: ReferenceSky) -> tuple[list[PointingSpan], float]:
-    """In order of time, leaving out the cloudy samples; and the best fraction of stars that any blind try matched."""
+    """Return the spans in order of time, without the cloudy samples, and the best fraction of stars that any blind try
+    matched.
+    """
     fits: dict[StarSample, CameraFit] = {}
     failed: list[datetime] = []
     best_fraction = 0.0
@@ -96,7 +98,7 @@ def pointing_spans(samples: list[StarSample], sky: ReferenceSky) -> tuple[list[P
 
 
 def last_holding(count: int, holds: Callable[[int], bool]) -> int:
-    """By bisection, the last of `count` items before they stop holding; -1 if none holds."""
+    """Find by bisection the last of `count` items for which `holds` is true, or -1 if there is none."""
     good, bad = -1, count
     while bad - good > 1:
         middle = (good + bad) // 2

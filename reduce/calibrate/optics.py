@@ -15,7 +15,7 @@ from sposhcat.sky.stars import Stars
 from sposhcat.sky.vectors import Array
 
 MOST_PSF_PIXELS = 160_000
-"""About 700 stars. More would add to the time, and little to the shape."""
+"""The PSF's shape is fitted to about 700 stars. More would add to the time, and little to the shape."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class Optics:
 
 
 def measure_optics(lit: PhotometricStars, psf: Psf, linear: bool, shape: tuple[int, int]) -> Optics:
-    """`psf` is the round one of the counts as they are stored."""
+    """Measure the tone curve, the PSF and the photometry. `psf` is the round PSF of the counts as they are stored."""
     if lit.stamps is None:
         return Optics(
             Response() if linear else None,

@@ -19,7 +19,7 @@ Looking up, extinction and vignetting both grow from the middle. The priors spli
 """
 FIRST_SCATTER_MAG, LEAST_SCATTER_MAG = 0.3, 0.005
 FAINT_OUTLIER_SIGMAS, BRIGHT_OUTLIER_SIGMAS = 2.0, 3.0
-"""Where a star has half its weight. Cloud only dims, so faint outliers lose theirs sooner."""
+"""A star has half its weight at these residuals. Cloud only dims, so faint outliers lose theirs sooner."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,13 +28,16 @@ class Photometry:
     zero_points: dict[int, tuple[float, float, int]]
     """For each sample with enough stars: the zero point, its error and the number of stars."""
     residuals_mag: Array
-    """Calibrated less catalogue V of each measurement."""
+    """The calibrated less the catalogue V of each measurement."""
 
 
 def fit_photometry(
     stars: Stars, rate_dn_s: Array, airmass: Array, off_axis_rad: Array, sample: Array
 ) -> Photometry | None:
-    """Each argument has a value for each measurement. Of the colour indices, the one that fits better is kept."""
+    """Fit the zero points and the losses, with whichever colour index fits better.
+
+    Each argument has a value for each measurement.
+    """
     if np.bincount(sample, minlength=1).max() < MIN_STARS:
         return None
     fits: list[Photometry] = []

@@ -20,9 +20,12 @@ FEWEST_FOR_SHAPE = 24
 LEAST_CHI2_DECREASE = 0.02
 """The shape is kept only if it lowers the chi-square of stars that it was not fitted to by this fraction."""
 _PRIOR_WIDTHS = (0.001, 0.003, 0.01, 0.03, 0.1)
-"""Of a shapelet's coefficient. Cross-validation picks one."""
+"""The widths to try for the prior on a shapelet's coefficient. Cross-validation picks one."""
 _PIXEL_ERROR = 0.03
-"""As a fraction of the star's counts in it; keeps the brightest few stars from outweighing all the rest."""
+"""A pixel's error as a fraction of the star's counts in it.
+
+It keeps the brightest few stars from outweighing the rest.
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +37,10 @@ class PsfShape:
 
 
 def fit_psf_shape(stamps: Stamps, xy: Array, star: Array, psf: Psf, shape: tuple[int, ...]) -> PsfShape:
-    """`star` numbers the stars: repeats of one share their unseen neighbours, and must not vouch for each other."""
+    """Fit shapelets to the stamps, by ridge regression.
+
+    `star` numbers the stars. Repeats of one share their unseen neighbours, and so must not vouch for each other.
+    """
     if len(np.unique(star)) < FEWEST_FOR_SHAPE:
         return PsfShape(None, 0.0)
     stars = _Stars(stamps, xy, psf, shape)
@@ -88,7 +94,10 @@ class _Stars:
         return float(np.log1p(self._residuals(model) ** 2 / self.variance / OUTLIER_SIGMA**2)[core].sum())
 
     def model_error(self, model: Array) -> float:
-        """Of the variance of the sky, of the photons and of the model, the last goes as the counts squared."""
+        """Return the PSF's relative error.
+
+        Its variance goes as the counts squared, unlike those of the sky and of the photons.
+        """
         counts = (self.flux * np.abs(model)).ravel()
         lit = np.flatnonzero(counts > self.noise)
         groups = np.array_split(lit[np.argsort(counts[lit])], 20)
@@ -106,6 +115,6 @@ class _Stars:
 
 
 def _solved(normal: Array, right: Array, prior_width: float) -> Array:
-    """Finer detail is expected to be weaker."""
+    """Solve for the coefficients, with a prior that expects finer detail to be weaker."""
     widths = np.tile(prior_width / (1 + shapelets.ORDER_OF_EACH / 3), shapelets.N_FIELD_TERMS)
     return np.linalg.solve(normal + np.diag(widths**-2.0), right).reshape(shapelets.N_FIELD_TERMS, -1)

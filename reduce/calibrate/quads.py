@@ -1,4 +1,7 @@
-"""First guesses at a camera from the shapes of groups of four stars, which no scale, turn or mirror changes."""
+"""First guesses at a camera from the shapes of groups of four stars, which no scale, turn or mirror changes.
+
+This is the geometric hashing of astrometry.net (Lang et al. 2010).
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -38,7 +41,7 @@ class SkyIndex:
 
 
 def guesses(xy_px: Array, index: SkyIndex, width_px: int, height_px: int) -> Iterator[Guess]:
-    """The likeliest first. Sources come brightest first."""
+    """Yield guesses at the camera, the likeliest first. The sources must come brightest first."""
     middle = np.array([width_px - 1, height_px - 1]) / 2
     # The rim of an all-sky frame is full of lamps, and distorts the most.
     central = np.flatnonzero(norm((xy_px - middle) / [width_px, height_px]) < 0.4)
@@ -72,7 +75,7 @@ def _candidates(offsets_px: Array, depth: int, mirrored: bool, index: SkyIndex, 
 
 
 def _quads(points: Array, n_neighbours: int) -> Array:
-    """Each point with every three of its nearest neighbours."""
+    """Return the quads of each point with every three of its nearest neighbours."""
     _, near = KDTree(points).query(points, n_neighbours + 1)
     quads = np.sort(near[:, [[0, *trio] for trio in combinations(range(1, n_neighbours + 1), 3)]].reshape(-1, 4))
     return quads[np.unique(quads @ len(points) ** np.arange(4), return_index=True)[1]]
@@ -95,13 +98,15 @@ def _shapes(directions: Array, quads: Array) -> tuple[Array, Array]:
 
 
 def _directions(offsets_px: Array, focal_px: Array) -> Array:
-    """Through an ideal equidistant lens."""
+    """Return the directions of pixels through an ideal equidistant lens."""
     ideal = offsets_px / focal_px
     angle = norm(ideal)[..., None]
     return np.concatenate([ideal * np.sinc(angle / np.pi), np.cos(angle)], axis=-1)
 
 
 def _align(offsets_px: Array, stars: Array, side_px: int) -> tuple[Array, Array]:
+    """Return the focal length and the rotation that lay each quad on its stars (Kabsch 1976)."""
+
     def size(corners: Array) -> Array:
         return norm(corners - corners.mean(axis=1, keepdims=True)).sum(axis=1)
 
@@ -117,7 +122,7 @@ def _align(offsets_px: Array, stars: Array, side_px: int) -> tuple[Array, Array]
 def _support(
     offsets_px: Array, sources: Array, focal_px: Array, rotation: Array, levels: Array, index: SkyIndex
 ) -> Array:
-    """Log odds that the sources around each quad fall on stars by more than chance."""
+    """Return the log odds that the sources around each quad fall on stars by more than chance."""
     centre_px = offsets_px[sources].mean(axis=1)
     apart_px, near = KDTree(offsets_px).query(centre_px, min(20, len(offsets_px)))
     enu = np.einsum("nki,nij->nkj", _directions(offsets_px[near], focal_px[:, None, None]), rotation)

@@ -17,10 +17,10 @@ class CalibrateInput:
     site: Site
     samples: list[StarSample]
     frames: list[Frame]
-    """Read only beside a move of the camera, to find when it happened."""
+    """The night's frames. They are read only beside a move of the camera, to find when it happened."""
     mask: Mask | None
     fetched_stars: Stars | None
-    """None for the bundled ones."""
+    """The stars that the user fetched, or None to use the bundled ones."""
     min_matched_fraction: float
     earlier_edges: set[str]
     """The first and last frames of the calibrations that it gave before."""

@@ -10,11 +10,14 @@ from sposhcat.sky.vectors import Array, robust_sigma
 GAMMAS = np.array([0.6, 0.8, 1.0, 1.3, 1.7, 2.2, 2.8, 3.6])
 FEWEST_STARS = 20
 LARGEST_GAMMA_ERR = 0.25
-"""As a fraction of gamma. Beyond it a bright meteor's magnitude would be out by 0.5."""
+"""The largest relative error of gamma. Beyond it a bright meteor's magnitude would be out by 0.5."""
 
 
 def fit_response(residuals_mag: Callable[[Response], Array | None], v_mag: Array, n_stars: int) -> Response | None:
-    """`residuals_mag` gives each measurement's calibrated less catalogue magnitude. None if the stars cannot tell."""
+    """Find the gamma at which the residuals do not depend on magnitude, or return None if the stars cannot tell.
+
+    `residuals_mag` gives each measurement's calibrated less catalogue magnitude.
+    """
     trials = [residuals_mag(Response(gamma)) for gamma in GAMMAS] if n_stars >= FEWEST_STARS else [None]
     found = [_trend(residuals, v_mag, n_stars) for residuals in trials if residuals is not None]
     if len(found) < len(GAMMAS):
@@ -32,7 +35,7 @@ def fit_response(residuals_mag: Callable[[Response], Array | None], v_mag: Array
 
 
 def _trend(residuals_mag: Array, v_mag: Array, n_stars: int) -> tuple[float, float]:
-    """The slope against magnitude, and its error. Repeats of a star are no new evidence."""
+    """Return the residuals' slope against magnitude, and its error. Repeats of a star are no new evidence."""
     weight, scatter = np.ones(len(v_mag)), 0.0
     for _ in range(4):
         line = np.polyfit(v_mag, residuals_mag, 1, w=np.sqrt(weight))

@@ -17,7 +17,8 @@ from sposhcat.sky.earth import Site
 from sposhcat.sky.stars import Stars
 
 MOST_STARS = 60_000
-"""The brightest of a fetched list: the whole sky to V = 8.3, deeper than a wide-angle frame goes."""
+"""Only the brightest stars of a fetched list are used: the whole sky to V = 8.3, deeper than a wide-angle frame goes.
+"""
 _PLAN = f"""
     SELECT night_unit AS unit, station, min(first_utc) AS first_utc, max(last_utc) AS last_utc,
         [lat_deg, lon_deg, height_m] AS place, arg_min(mask_id, first_utc) AS mask_id,
@@ -38,7 +39,9 @@ def _fetched_stars(db: Connection, _task: Task, _stamp: Any) -> Stars | None:
 
 
 def _earlier_edges(db: Connection, tasks: list[Task]) -> list[set[str]]:
-    """Of any night, since a change of clock may have moved the frames into another."""
+    """Load the first and last frames of the station's calibrations in any night, since a change of clock may have moved
+    them.
+    """
     query = "SELECT unnest([first_frame_id, last_frame_id]) FROM calibrations WHERE station = ?"
     return [{frame_id for (frame_id,) in db.execute(query, [task.station]).fetchall()} for task in tasks]
 

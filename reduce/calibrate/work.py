@@ -38,7 +38,7 @@ class _Edges:
         self.spans, self.sky, self.earlier, self.reader = spans, sky, earlier, FrameReader()
 
     def outermost(self, index: int, way: int, frames: list[Frame]) -> Frame:
-        """Looking back (-1) or on (1)."""
+        """Return a span's first frame if `way` is -1, or its last if it is 1."""
         span = self.spans[index]
         if not 0 <= index + way < len(self.spans):
             return frames[0 if way < 0 else -1]

@@ -9,7 +9,7 @@ from sposhcat.reduce.check.records import CheckInput
 def station_set(
     given: CheckInput, station: str, options: str, from_utc: datetime | None = None, until_utc: datetime | None = None
 ) -> str:
-    """Without a time it holds for every night, as a mistake in a declaration usually does."""
+    """Return the command that mends a station. Without a time it holds for every night, as most mistakes do."""
     period = ""
     if from_utc:
         until_utc = until_utc or given.last_utc + timedelta(seconds=1)
@@ -18,5 +18,5 @@ def station_set(
 
 
 def events_of(given: CheckInput, *stations: str) -> list[str]:
-    """That all of these saw."""
+    """Return the ids of the events that all of these stations saw."""
     return [event.event_id for event in given.events if set(stations) <= set(event.stations)]

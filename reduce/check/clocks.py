@@ -44,7 +44,9 @@ def wrong_clocks(given: CheckInput) -> Iterator[Finding]:
 
 
 def _turns_s(detections: list[MeteorDetection], calibrations: dict[str, Calibration]) -> Array:
-    """The camera's turn since the first look, on Earth-fixed axes, as the seconds that a clock would have gained."""
+    """Return the camera's turn since the first detection, on Earth-fixed axes, as the seconds that a clock would have
+    gained.
+    """
     first = calibrations[detections[0].calibration_id]
     size_px = np.array([first.camera.width_px, first.camera.height_px])
     grid_px = size_px * (0.3 + 0.2 * np.indices((3, 3)).reshape(2, -1).T)
@@ -63,6 +65,7 @@ def _turns_s(detections: list[MeteorDetection], calibrations: dict[str, Calibrat
 def _between_moves(
     given: CheckInput, detections: list[MeteorDetection], turns_s: Array, calibrations: dict[str, Calibration]
 ) -> Finding | None:
+    """Look for a wrong clock in a part of the night in which the camera was not moved."""
     ahead_s = np.array([np.nan if detection.ahead_s is None else detection.ahead_s for detection in detections])
     # The clock was right while most of the meteors came in step with the other stations'.
     agreeing = (np.abs(turns_s[:, None, 2] - turns_s[:, 2]) < WRONG_S / 2) @ (np.abs(ahead_s) < IN_STEP_S).astype(int)
@@ -89,7 +92,7 @@ def _between_moves(
 
 
 def _meteors_agree(gain_s: Array, ahead_s: Array, usual_ahead_s: Array) -> bool:
-    """They have stopped pairing, or come as much later as the stars say."""
+    """Tell whether the meteors confirm the stars: they have stopped pairing, or come as much later as the stars say."""
     paired, usually = np.isfinite(ahead_s), np.isfinite(usual_ahead_s)
     if not usually.any():
         return False
@@ -100,6 +103,9 @@ def _meteors_agree(gain_s: Array, ahead_s: Array, usual_ahead_s: Array) -> bool:
 
 
 def _start_utc(detections: list[MeteorDetection], index: int, calibrations: dict[str, Calibration]) -> datetime:
-    """Of the change before a look. A large step begins a calibration, which gives its very frame."""
+    """Return when the change before a detection began.
+
+    A large step begins a calibration, which gives its very frame.
+    """
     began_utc = calibrations[detections[index].calibration_id].from_utc
     return began_utc if began_utc > detections[index - 1].frame_start_utc else detections[index].frame_start_utc

@@ -24,7 +24,7 @@ class MeteorDetection:
     pointing_step: Sequence[float] | None = None
     event_id: str | None = None
     ahead_s: float | None = None
-    """Of the middle of its exposure, over those of the other stations in its event."""
+    """How far the middle of its exposure is ahead of those of the other stations in its event."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ class SolvedEvent:
     dec_app_err_deg: float
     begin: Sequence[float]
     end: Sequence[float]
-    """Latitude, longitude and height."""
+    """Each end is a latitude, a longitude and a height in km."""
     sol_lon_deg: float | None = None
     v_init_kms: float = 0.0
     v_init_err_kms: float = 0.0
@@ -54,7 +54,7 @@ class CheckInput:
     first_utc: datetime
     last_utc: datetime
     setups: dict[str, Setup]
-    """Those that held for most of it."""
+    """The set-up of each station that held for most of the night."""
     calibrations: list[Calibration]
     detections: list[MeteorDetection]
     events: list[SolvedEvent]
@@ -66,7 +66,7 @@ class CheckInput:
 class Finding:
     station: str
     cause: str
-    """shutter, site or clock."""
+    """The cause is one of shutter, site and clock."""
     message: str
     """The size of the fault, and the command that mends it."""
     event_ids: list[str]

@@ -12,14 +12,17 @@ from sposhcat.reduce.check.speed_scale import BLADES_WITHIN, ShowerSpeeds
 from sposhcat.sky.earth import ecef_km
 
 CLEAR_SNR, CLEAR_PX, FEWEST_TRAILS = 40.0, 25.0, 3
-"""Of the trails in which breaks would show."""
+"""Breaks would show in a trail that is this strong and this long, and so many trails are needed."""
 CHOPPED_DEPTH, WHOLE_DEPTH = 0.35, 0.2
-"""Of their median ripple. Square dashes give 0.64, and a flare now and then 0.25."""
+"""The median ripple of chopped trails is above the first, and of whole ones below the second.
+
+Square dashes give 0.64.
+"""
 FEWEST_FOR_SWEEP, SWEEP_CHANCE, LEAST_SWEEP_FRACTION = 12, 1e-4, 0.008
 
 
 def misplaced_shutters(given: CheckInput) -> Iterator[Finding]:
-    """Breaks where none was declared, and none where one was."""
+    """Find stations with breaks where no shutter was declared, and with none where one was."""
     for station, setup in given.setups.items():
         clear = [k for k in given.detections if k.station == station and k.snr > CLEAR_SNR and k.length_px > CLEAR_PX]
         depths = [
@@ -55,7 +58,7 @@ def wrong_rate(given: CheckInput, setup: Setup, speeds: ShowerSpeeds) -> Finding
 
 
 def wrong_sweep(given: CheckInput, setup: Setup, speeds: ShowerSpeeds) -> Finding | None:
-    """A shower's members must agree in speed, wherever they cross the field and in whichever direction."""
+    """Test by an F-test whether a shower's speeds depend on where and in which direction they cross the field."""
     if (count := len(speeds.members)) < FEWEST_FOR_SWEEP:
         return None
     sigmas = np.hypot([event.v_init_err_kms / event.v_init_kms for event in speeds.members], 0.01)
@@ -76,7 +79,7 @@ def wrong_sweep(given: CheckInput, setup: Setup, speeds: ShowerSpeeds) -> Findin
 
 
 def _crossing(event: SolvedEvent, setup: Setup) -> list[float]:
-    """What a phase that changes steadily across the sky, around the zenith or away from it, would do to the speed."""
+    """Return what a phase that changes steadily across the sky, around the zenith or away from it, would do to a speed."""
     enu = (ecef_km(*np.transpose([event.begin, event.end])) - setup.site.ecef_km) @ setup.site.ecef_to_enu.T
     ends = enu[:, :2] / np.linalg.norm(enu, axis=1, keepdims=True)
     (east, north), (east_rate, north_rate) = ends.mean(axis=0), (ends[1] - ends[0]) / event.duration_s

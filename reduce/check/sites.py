@@ -14,16 +14,19 @@ from sposhcat.sky.vectors import Array, norm, robust_sigma, unit
 FEWEST_PARALLAXES, FEWEST_IF_GROSS, GROSS_SIGMAS = 5, 3, 6.0
 """A large error leaves few meteors paired. Fewer serve if every one of them is far out."""
 SURE_CHI2, LEAST_OFFSET_KM = 30.0, 0.25
-"""Of the baseline's two sideways components. A smaller offset moves speeds by under half a percent."""
+"""An offset of the baseline's two sideways components needs both.
+
+A smaller one moves speeds by under half a percent.
+"""
 LISTED_SPEED_ERR, USUAL_HEIGHT_ERR = 0.015, 0.05
-"""As fractions: how well each ruler gives the baseline's length."""
+"""The relative errors with which the listed speeds and the usual heights give the baseline's length."""
 ALTERNATIVE_CHI2, FEET_CHI2 = 6.0, 14.0
 FOOT_M = 0.3048
 
 
 @dataclass(frozen=True, eq=False)
 class SiteOffset:
-    """Of the second station's declared place from its true one, if the first's is right. On Earth-fixed axes."""
+    """The second station's declared place less its true one, on Earth-fixed axes, if the first station's is right."""
 
     best_km: Array
     information: Array
@@ -38,7 +41,7 @@ class SiteOffset:
 
 
 def sideways_offset(parallaxes: list[Parallax], baseline_km: Array) -> SiteOffset:
-    """Robust least squares. Sight lines say nothing of the baseline's length."""
+    """Fit the offset across the baseline, by robust least squares. Sight lines say nothing of the baseline's length."""
     is_gross = all(abs(found.gap_km) > GROSS_SIGMAS * found.gap_err_km for found in parallaxes)
     if len(parallaxes) < (FEWEST_IF_GROSS if is_gross else FEWEST_PARALLAXES):
         return SiteOffset(np.zeros(3), np.zeros((3, 3)))
@@ -56,7 +59,7 @@ def sideways_offset(parallaxes: list[Parallax], baseline_km: Array) -> SiteOffse
 
 
 def with_length(offset: SiteOffset, baseline_km: Array, ratio: float, ratio_err: float) -> SiteOffset:
-    """Given that ranges come out too large by a ratio."""
+    """Add the offset along the baseline, given that ranges come out too large by a ratio."""
     along, length_km = unit(baseline_km), norm(baseline_km)
     information = np.outer(along, along) / (ratio_err * length_km / ratio) ** 2
     return SiteOffset(offset.best_km + along * length_km * (1 - 1 / ratio), offset.information + information)
@@ -65,7 +68,7 @@ def with_length(offset: SiteOffset, baseline_km: Array, ratio: float, ratio_err:
 def heights_in_feet(
     given: CheckInput, first: Setup, second: Setup, offset: SiteOffset, evidence: str
 ) -> Finding | None:
-    """These three mistakes leave nothing to fit, so less evidence serves than for any offset at all."""
+    """Test whether either height, or both, were given in feet. That leaves nothing to fit, so less evidence serves."""
 
     def chi2(wrong: tuple[Setup, ...]) -> float:
         raised_km = [(1 if s is second else -1) * _feet_excess_km(s) for s in wrong]
@@ -84,7 +87,7 @@ def _feet_excess_km(setup: Setup) -> Array:
 
 
 def wrong_site(given: CheckInput, first: Setup, second: Setup, offset: SiteOffset, evidence: str) -> Finding:
-    """The meteors cannot tell which of the two is wrong."""
+    """Report a wrong site, with a fix for each station, since the meteors cannot tell which of the two is wrong."""
     fixes = [*_fixes(given, second, offset, 1), *_fixes(given, first, offset, -1)]
     fix = f"check both on a map, and expect about {' or '.join(fixes)}"
     why = f"its site is {norm(offset.best_km):.1f} km out against that of {first.station}, as {evidence}"
@@ -92,7 +95,10 @@ def wrong_site(given: CheckInput, first: Setup, second: Setup, offset: SiteOffse
 
 
 def _fixes(given: CheckInput, setup: Setup, offset: SiteOffset, way: int) -> list[str]:
-    """One coordinate, if that explains the offset about as well as all three do."""
+    """Return commands that would mend a site.
+
+    They change one coordinate, if that explains the offset as well as all three.
+    """
     choices = []
     for name, axis in zip(("lon", "lat", "height"), setup.site.ecef_to_enu):
         step_km = axis * (axis @ offset.information @ offset.best_km) / (axis @ offset.information @ axis + 1e-9)

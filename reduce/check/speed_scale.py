@@ -1,4 +1,6 @@
-"""Two outside rulers for a night's meteors: the speeds of known showers, and the heights at which meteors begin."""
+"""Two outside checks on the scale of a night's meteors: the speeds of known showers, and the heights at which meteors
+begin.
+"""
 
 from dataclasses import dataclass
 from itertools import compress
@@ -12,11 +14,17 @@ from sposhcat.sky.vectors import Array, robust_sigma
 
 FEWEST_MEMBERS, MANY_MEMBERS = 4, 8
 WRONG_BY, WRONG_BY_WITH_MANY = 0.06, 0.04
-"""As a logarithm. Listed speeds, and the deceleration above the begin point, are uncertain by about 2%."""
+"""A speed is wrong beyond these logarithms.
+
+Listed speeds, and the deceleration above the begin point, are uncertain by about 2%.
+"""
 BEGIN_HEIGHT_KM, HEIGHT_KM_PER_KMS = 83.0, 0.44
 """A line through the begin heights that video networks find: about 92 km at 20 km/s, and 109 km at 60."""
 WRONG_HEIGHT_KM, FEWEST_FOR_HEIGHT = 10.0, 6
-"""Cameras of different depth differ by half as much."""
+"""The begin heights are wrong beyond this offset, given so many meteors.
+
+Cameras of different depth differ by half as much.
+"""
 LARGEST_SPEED_ERR_FRACTION = 0.05
 MOST_BLADES, BLADES_WITHIN = 6, 0.04
 FEWEST_FOR_BLADES, NEARER_HEIGHT_KM = 2, 5.0
@@ -29,7 +37,7 @@ class ShowerSpeeds:
     code: str
     members: list[SolvedEvent]
     log_ratios: Array
-    """Of each one's speed over that which the shower's gives."""
+    """The logarithm of each member's speed over the shower's."""
 
     @property
     def ratio(self) -> float:
@@ -52,13 +60,18 @@ def well_measured(events: list[SolvedEvent]) -> list[SolvedEvent]:
 
 
 def shower_speeds(events: list[SolvedEvent], showers: list[Shower]) -> ShowerSpeeds | None:
-    """Of the shower with the most meteors from its radiant that agree in speed, whatever that speed is."""
+    """Return the speeds of the shower with the most meteors from its radiant that agree in speed, whatever that speed
+    is.
+    """
     found = [speeds for shower in showers if events and (speeds := _speeds(events, shower))]
     return max(found, key=lambda speeds: (len(speeds.members), -abs(np.log(speeds.ratio))), default=None)
 
 
 def speeds_of_other_blades(events: list[SolvedEvent], showers: list[Shower], blades: int) -> ShowerSpeeds | None:
-    """Another number of blades leaves no ratio to fit. So fewer members serve, if all the night's meteors agree."""
+    """Look for shower members whose speeds fit another number of blades.
+
+    That leaves no ratio to fit, so fewer members serve, provided that all of the night's meteors agree.
+    """
     ratios = [blades / other for other in range(1, MOST_BLADES + 1) if events and _suits(events, blades / other)]
     if not ratios:
         return None
@@ -72,7 +85,7 @@ def speeds_of_other_blades(events: list[SolvedEvent], showers: list[Shower], bla
 
 
 def _suits(events: list[SolvedEvent], ratio: float) -> bool:
-    """Whether the speeds over this ratio are possible, and fit the begin heights better than as they are."""
+    """Tell whether the speeds divided by this ratio are possible, and fit the begin heights better than as they are."""
     speeds_kms = np.array([event.v_init_kms / ratio for event in events])
     impossible = np.mean(speeds_kms != np.clip(speeds_kms, *POSSIBLE_SPEEDS_KMS))
     nearer_km = abs(height_excess_km(events)) - abs(height_excess_km(events, ratio))
@@ -80,7 +93,7 @@ def _suits(events: list[SolvedEvent], ratio: float) -> bool:
 
 
 def height_excess_km(events: list[SolvedEvent], ratio: float = 1.0) -> float:
-    """The median begin height less the usual one, if the speeds are too high by a ratio."""
+    """Return the median begin height less the usual one, if the speeds are too high by a ratio."""
     return float(np.median([f.begin[2] - usual_height_km(f.v_init_kms / ratio) for f in events])) if events else 0.0
 
 
@@ -98,7 +111,7 @@ def _speeds(events: list[SolvedEvent], shower: Shower) -> ShowerSpeeds | None:
 
 
 def _from_radiant(events: list[SolvedEvent], shower: Shower) -> ShowerSpeeds:
-    """At any speed."""
+    """Return the meteors that came from a shower's radiant, at any speed."""
     sol_lon_deg = np.array([event.sol_lon_deg for event in events])
     if not shower.is_active(sol_lon_deg, 0).any():
         return ShowerSpeeds(shower.code, [], np.empty(0))

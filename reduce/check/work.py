@@ -24,7 +24,10 @@ def check_night(given: CheckInput) -> Done[list[Finding]]:
 
 
 def _of_pair(given: CheckInput, first: Setup, second: Setup, events: list[SolvedEvent]) -> Iterator[Finding]:
-    """A wrong baseline scales heights and speeds alike. A wrong shutter scales only the speeds."""
+    """Check two stations against each other.
+
+    A wrong baseline scales heights and speeds alike, and a wrong shutter only speeds.
+    """
     baseline_km, timed = second.site.ecef_km - first.site.ecef_km, speed_scale.well_measured(events)
     own = [p for p in given.parallaxes if (p.station, p.other_station) == (first.station, second.station)]
     offset, speeds = sites.sideways_offset(own, baseline_km), speed_scale.shower_speeds(timed, given.showers)
@@ -62,7 +65,7 @@ def _of_pair(given: CheckInput, first: Setup, second: Setup, events: list[Solved
 def _by_heights(
     given: CheckInput, first: Setup, second: Setup, timed: list[SolvedEvent], offset: sites.SiteOffset, apart: str
 ) -> Iterator[Finding]:
-    """With no shower to go by."""
+    """Check two stations by the begin heights, on a night with no shower to go by."""
     excess_km = speed_scale.height_excess_km(timed)
     if offset.is_sure:
         # The part of the usual height that goes with the speed scales with the ranges too, and drops out.

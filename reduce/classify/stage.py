@@ -27,7 +27,7 @@ CLASSIFIER: Classifier = loaded_together(
 
 
 def classified(classifier: Classifier, table: Any) -> Any:
-    """An Arrow table of meteors, with the shower columns added."""
+    """Return an Arrow table of meteors with the shower columns added."""
     import pyarrow as pa
 
     unknown = np.full(len(table), np.nan)

@@ -10,7 +10,10 @@ if TYPE_CHECKING:  # Workers import this file, and need no database engine.
 
 
 class Access:
-    """Opening and closing the file take 80 ms. So one connection serves until the run waits, and others get a turn."""
+    """One connection that serves until the run has to wait, when other processes get their turn.
+
+    Opening and closing the file take 80 ms, which is too long to do for every query.
+    """
 
     def __init__(self, store: "Store") -> None:
         self._store, self._open = store, ExitStack()
@@ -23,7 +26,7 @@ class Access:
         return self._db
 
     def write(self) -> AbstractContextManager[Connection]:
-        """One transaction."""
+        """Open one transaction."""
         if self._db is None or not self._is_writer:
             self.close()
             self._db, self._is_writer = self._open.enter_context(self._store.writer()), True

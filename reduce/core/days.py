@@ -41,7 +41,7 @@ _TIMES = {
     "block_setups": "first_utc", "work": "start_utc", "direct_trails": "frame_start_utc", "trails": "frame_start_utc",
     "tracks": "start_utc", "events": "time_utc", "trajectories": "time_utc",
 }  # fmt: skip
-"""What the stages' plans read that grows with the archive."""
+"""The tables that the stages' plans read and that grow with the archive, each with its column of time."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Days:
     changed: frozenset[date]
 
     def narrowing(self, query: str, time: str) -> tuple[str, Row]:
-        """The query on those days alone. It reads one day more on each side, so that no task is seen in part."""
+        """Limit a query to these days. It reads one day more on each side, so that no task is seen in part."""
         read = self.around(REACH_DAYS + 1)
         within = "{0} >= $first_day AND {0} < $end_day AND {0}::DATE IN (SELECT unnest($days_read))"
         tables = (
@@ -68,22 +68,23 @@ class Days:
 @dataclass(frozen=True)
 class DayHashes:
     inputs: dict[date, int]
-    """Each day's hash."""
+    """The hash of each day's inputs."""
     unsettled: frozenset[date]
 
     @property
     def nights(self) -> set[date]:
-        """Those whose counts a change on an unsettled day can reach."""
+        """The nights whose counts a change on an unsettled day can reach."""
         return set(Days(self.unsettled).around(REACH_DAYS + 1))
 
     @property
     def days(self) -> Days | None:
-        """None if narrowing the plans would save little."""
+        """The days to plan, or None if narrowing the plans would save little."""
         few = len(self.unsettled) * (2 * REACH_DAYS + 3) < len(self.inputs)
         return Days(self.unsettled) if few and self.unsettled else None
 
 
 def hash_days(db: Connection, stages: Sequence[Stage[Any, Any]]) -> DayHashes:
+    """Hash each day's inputs and results, and find the days that differ from when they were last settled."""
     query = f"""
         SELECT day, d.inputs, is_open OR (d.inputs = s.inputs AND d.results = s.results) IS NOT TRUE
         FROM ({_DAYS}) d FULL JOIN settled_days s USING (day)
@@ -93,7 +94,10 @@ def hash_days(db: Connection, stages: Sequence[Stage[Any, Any]]) -> DayHashes:
 
 
 def settle(db: Connection, stages: Sequence[Stage[Any, Any]], before: DayHashes) -> None:
-    """After every stage has run. A day whose inputs were changed meanwhile, as by a review, stays unsettled."""
+    """Record the days as settled, after every stage has run.
+
+    One whose inputs changed meanwhile, as by a review, is not.
+    """
     statement = f"""
         INSERT INTO settled_days SELECT day,
             if(NOT is_open AND (inputs = 0 OR inputs IN (SELECT unnest($inputs::UBIGINT[]))), inputs, NULL), results

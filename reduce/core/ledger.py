@@ -16,7 +16,9 @@ Outcomes = Sequence[tuple[Planned, Outcome[Any]]]
 
 
 def prepare(db: Connection, stage: Stage[Any, Any], stale: list[Planned], run_id: int) -> None:
-    """Before any task runs, rows follow their frames, so that none is left with a task that has vanished."""
+    """Before any task runs, hand stored rows to the tasks that now hold their frames, so that none stays with a
+    vanished task.
+    """
     if stage.follow and stage.follow(db, [plan.task for plan in stale]):
         insert(db, "work", [_row(stage, plan.task, run_id) | {"status": "waiting"} for plan in stale], "OR IGNORE")
     db.execute(
@@ -26,6 +28,7 @@ def prepare(db: Connection, stage: Stage[Any, Any], stale: list[Planned], run_id
 
 
 def commit(db: Connection, stage: Stage[Any, Any], batch: Outcomes, run_id: int) -> None:
+    """Store a batch of outcomes, and each task's row of `work`."""
     for table in stage.tables:
         delete_rows(db, table, [plan.task.name for plan, outcome in batch if isinstance(outcome, Rejected)])
     if finished := [(plan.task, outcome) for plan, outcome in batch if isinstance(outcome, Done)]:
@@ -59,12 +62,16 @@ def _row(stage: Stage[Any, Any], task: Task, run_id: int) -> Row:
 
 
 def _behind(plan: Planned, outcome: Done[Any] | Rejected) -> Row:
+    """Return what a finished task's rows rest on: its fingerprint, and the frames that it could not read."""
     unread = sorted(trouble.frame.frame_id for trouble in outcome.unread) if isinstance(outcome, Done) else []
     return {"fingerprint": plan.fingerprint, "watched": json.dumps(unread) if unread else None}
 
 
 def _stored(db: Connection, stage: Stage[Any, Any], names: list[str]) -> dict[str, Row]:
-    """What is behind the rows that waiting tasks keep. One that had failed has none, and must be computed again."""
+    """Return the fingerprints of the rows that waiting tasks keep.
+
+    A task that had failed has none, and is computed again.
+    """
     query = f"""
         SELECT unit, fingerprint, watched, run_id FROM work WHERE stage = ? AND status != 'failed' AND {among("unit")}
     """

@@ -21,7 +21,7 @@ FRAMES_OF_TASKS = f"""(
         AND start_utc BETWEEN first_utc AND last_utc
     WHERE start_utc BETWEEN $first_utc AND $last_utc AND {among("unit", "$names")}
 )"""
-"""Each frame of some blocks with its task. `span_of` gives the parameters."""
+"""SQL for each frame of some blocks, with its task. `span_of` gives the parameters."""
 _FRAME = ", ".join(field.name for field in fields(Frame))
 LOADING_SPAN = timedelta(hours=3)
 
@@ -45,7 +45,10 @@ def around_tasks(
     time_of: Callable[[Item], datetime],
     margin: timedelta = timedelta(0),
 ) -> Callable[..., list[list[Item]]]:
-    """For each task, its station's items within a margin of its span. `load` gives them in order of time."""
+    """Make a loader of each task's items, from its station and within a margin of its span.
+
+    `load` gives them in order of time.
+    """
 
     def load_spell(db: Connection, tasks: list[Task]) -> list[list[Item]]:
         span = tasks[0].first_utc - margin, max(task.last_utc for task in tasks) + margin
@@ -58,7 +61,7 @@ def around_tasks(
 def between(
     items: list[Item], time_of: Callable[[Item], datetime], first_utc: datetime, last_utc: datetime
 ) -> list[Item]:
-    """Of items in order of time."""
+    """Return the items in a span of time. They must be in order of time."""
     return items[bisect_left(items, first_utc, key=time_of) : bisect_right(items, last_utc, key=time_of)]
 
 
@@ -69,7 +72,7 @@ def start_of(frame: Frame) -> datetime:
 def by_time_span(
     load: Callable[[Connection, list[Task]], Sequence[Item]],
 ) -> Callable[..., list[Item]]:
-    """Load for tasks that are near in time, whose rows one query can fetch without reading the months between."""
+    """Make a loader that takes together the tasks that are near in time, so that no query reads the months between."""
 
     def load_all(db: Connection, tasks: list[Task], _stamps: Any = None) -> list[Item]:
         spells: list[list[Task]] = []

@@ -18,11 +18,11 @@ class FrameProblem:
 
 @dataclass(frozen=True)
 class Done(Generic[Result]):
-    """Its result replaces the task's stored rows."""
+    """The task gave a result, which replaces its stored rows."""
 
     result: Result
     unread: Sequence[FrameProblem] = ()
-    """Every `reduce` tries these again."""
+    """The frames that could not be read. Every `reduce` tries them again."""
     left_out: Sequence[FrameProblem] = ()
 
     @property
@@ -36,7 +36,7 @@ class Done(Generic[Result]):
 
 @dataclass(frozen=True)
 class Rejected:
-    """By the data, which determine no result. The task's stored rows no longer hold, and go."""
+    """The data determine no result. The task's stored rows no longer hold, and go."""
 
     reason: Reason
     message: str
@@ -44,7 +44,7 @@ class Rejected:
 
 @dataclass(frozen=True)
 class Waiting:
-    """On the outside world: a disk, a set-up, a worker. The stored rows stay, and the next `reduce` tries again."""
+    """The task waits on a disk, a set-up or a worker. Its stored rows stay, and the next `reduce` tries again."""
 
     reason: Reason
     message: str

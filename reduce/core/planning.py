@@ -19,7 +19,7 @@ class Planned:
     task: Task
     fingerprint: str
     stamps: Row
-    """For each field of the input."""
+    """The stamp of each field of the input."""
     back_as_stored: bool = False
     """It waited after a change that has since been undone, so its stored rows hold again."""
 
@@ -45,7 +45,7 @@ def stale_tasks(
 def stale_query(
     stage: Stage[Any, Any], settings: Settings, also: list[str] | None = None, days: Days | None = None
 ) -> tuple[str, Row]:
-    """A task that has vanished has no fingerprint."""
+    """Return SQL for a stage's stale tasks, and its parameters. A task that has vanished has no fingerprint."""
     plan, parameters = _fingerprinted(stage, settings)
     query = f"""
         SELECT coalesce(p.unit, w.unit) AS unit, coalesce(p.station, w.station) AS station,
@@ -59,7 +59,7 @@ def stale_query(
 
 
 def chosen_tasks(db: Connection, stage: Stage[Any, Any], settings: Settings, names: list[str]) -> list[Planned]:
-    """Stale or not, in order of time."""
+    """Return some tasks by name, stale or not, in order of time."""
     plan, parameters = _fingerprinted(stage, settings)
     query = f"SELECT *, first_utc AS start_utc FROM ({plan}) WHERE {among('unit', '$names')} ORDER BY first_utc, unit"
     return [_planned(row) for row in fetch(db, query, parameters | {"names": names})]
@@ -85,7 +85,10 @@ def _planned(row: Row) -> Planned:
 
 
 def _readable_again(db: Connection, stage: str) -> list[str]:
-    """Tasks that went without a frame which can now be read. A network disk fails and recovers with no file changed."""
+    """Return the tasks that lacked a frame which can now be read.
+
+    A network disk fails and recovers with no file changed.
+    """
     rows = db.execute("SELECT unit, watched FROM work WHERE stage = ? AND watched IS NOT NULL", [stage]).fetchall()
     if not (unread := {name: list(json.loads(text)) for name, text in rows}):
         return []

@@ -8,7 +8,7 @@ from sposhcat.reduce.core.outcomes import Done, FrameProblem, Result, Waiting, o
 
 
 class FrameReader:
-    """Goes on past a frame that cannot be read, and remembers it."""
+    """A reader that goes on past a frame that cannot be read, and remembers it."""
 
     def __init__(self) -> None:
         self.unread: dict[Frame, FrameProblem] = {}
@@ -29,7 +29,7 @@ class FrameReader:
 
 
 class DistinctFrames:
-    """Leaves out the frames that hold no picture of their own: blank ones, and repeats of one that was read before."""
+    """A reader that leaves out blank frames, and frames that repeat the picture of one that it read before."""
 
     def __init__(self, reader: FrameReader) -> None:
         self.reader = reader

@@ -23,9 +23,9 @@ class Task:
     """One piece of a stage's work. All of its fields are in the fingerprint."""
 
     name: str
-    """Stored in the `unit` column of its rows."""
+    """The name that is stored in the `unit` column of its rows."""
     station: str
-    """Empty for work that joins the stations."""
+    """The station, or an empty text for work that joins the stations."""
     first_utc: datetime
     last_utc: datetime
 
@@ -34,7 +34,7 @@ class Task:
 
 
 Loader = Callable[[Connection, list[Task], list[Any]], Sequence[Value]]
-"""From tasks in order of time and their stamps, a value for each."""
+"""A function from tasks in order of time, and their stamps, to a value for each."""
 
 
 @dataclass(frozen=True)
@@ -46,17 +46,20 @@ class Source:
 
 
 def planned(sql: str) -> Any:
-    """A value that the plan itself gives, and which is its own stamp."""
+    """Declare a value that the plan itself gives, and that is its own stamp."""
     return Source(sql, lambda _db, _tasks, stamps: stamps)
 
 
 def setting(key: str) -> float:
-    """A plan can use it too, as $group_name."""
+    """Declare a value that is a setting. The plan's SQL can use it too, as $group_name."""
     return cast(float, replace(planned(f"${key.replace('.', '_')}::DOUBLE"), setting=key))
 
 
 def loaded(stamp: str, load: Callable[[Connection, Task, Any], Value]) -> Value:
-    """Rows that are read for each task. The loader is given the task and the stamp, and nothing else of the plan."""
+    """Declare rows that are read for each task.
+
+    The loader is given the task and the stamp, and nothing else of the plan.
+    """
     return loaded_together(stamp, lambda db, tasks, stamps: [load(db, *pair) for pair in zip(tasks, stamps)])
 
 
@@ -66,7 +69,8 @@ def loaded_together(stamp: str, load: Loader[Value]) -> Value:
 
 
 def remembered(load: Callable[[Connection, list[Task]], Sequence[Value]]) -> Value:
-    """What the stage itself stored before: the ids that it gave, or results to stand in for frames that are away.
+    """Declare what the stage itself stored before: the ids that it gave, or results to stand in for frames that are
+    offline.
 
     It has no stamp, or each run would make the next one stale.
     """
@@ -79,6 +83,6 @@ def results_of(stage: str) -> str:
 
 
 def with_neighbours(stamp: str) -> str:
-    """In a plan over `block_setups`: the stamp of a block and of those on either side."""
+    """Return SQL for the joint stamp of a block and of those on either side, in a plan over `block_setups`."""
     window = "PARTITION BY station ORDER BY block RANGE BETWEEN 1 PRECEDING AND 1 FOLLOWING"
     return f"bit_xor(md5_number_lower(concat(unit, {stamp}))) OVER ({window})"

@@ -12,7 +12,10 @@ from sposhcat.reduce.core.sources import Source, Task
 
 Input = TypeVar("Input")
 Work = Callable[[], Callable[[Input], Outcome[Result]]]
-"""Imports a pure function and returns it. Planning never calls it, and so loads no scipy and no numba."""
+"""A function that imports a stage's pure function and returns it.
+
+Planning never calls it, and so loads no scipy or numba.
+"""
 Finished = Sequence[tuple[Task, Done[Result]]]
 
 
@@ -27,11 +30,11 @@ class Stage(Generic[Input, Result]):
     """The input record, with a source in each field."""
     work: Work[Input, Result]
     tables: tuple[str, ...]
-    """Those of its own whose rows go when their task is rejected or vanishes. No other stage writes to them."""
+    """The tables whose rows go when their task is rejected or vanishes. No other stage writes to them."""
     store: Callable[[Connection, Finished[Result]], None]
     """Replaces the rows of tasks that are done."""
     follow: Callable[[Connection, list[Task]], int] | None = None
-    """For rows that only the pixels can rebuild: hands them on to whichever of these tasks now holds their frames."""
+    """Hands rows that only the pixels can rebuild to whichever of these tasks now holds their frames."""
     tidy: Callable[[Connection], None] | None = None
     """Runs once the stage has changed anything."""
     successor_within: timedelta | None = timedelta(minutes=3)
@@ -68,7 +71,7 @@ def replace_rows(
 def replace_event_rows(
     db: Connection, table: str, finished: Finished[Result], rows_of: Callable[[Result], list[Row]]
 ) -> None:
-    """For a stage whose tasks are events."""
+    """As `replace_rows`, for a stage whose tasks are events."""
     delete_rows(db, table, [task.name for task, _ in finished])
     named = [(row, task.name) for task, done in finished for row in rows_of(done.result)]
     insert(
@@ -81,7 +84,7 @@ def _is_keyed(db: Connection, table: str) -> bool:
 
 
 def add_rows(db: Connection, table: str, finished: Finished[Result], rows_of: Callable[[Result], list[Row]]) -> None:
-    """A row that another task held passes to this one."""
+    """Insert the tasks' rows. A row whose key another task held passes to this one."""
     rows = [row | {"unit": task.name} for task, done in finished for row in rows_of(done.result)]
     insert(db, table, rows, "OR REPLACE" * _is_keyed(db, table))
 

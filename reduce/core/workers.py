@@ -26,7 +26,7 @@ _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
 _HEAP_BYTES = {-1: 1 << 27, -3: 1 << 25}
-"""For glibc's M_TRIM_THRESHOLD and M_MMAP_THRESHOLD."""
+"""The values for glibc's M_TRIM_THRESHOLD and M_MMAP_THRESHOLD."""
 _DIED = "its worker died twice, perhaps for lack of memory; run `sposhcat reduce` again, with fewer --jobs"
 
 
@@ -39,7 +39,7 @@ class Batch(Generic[Key]):
 
 
 def perform(work: Work[Input, Result], inputs: list[Input], version: str = __version__) -> list[Outcome[Result]]:
-    """Runs in the worker."""
+    """Run a batch of inputs in the worker, and return an outcome for each."""
     import numpy as np
 
     if version != __version__:
@@ -66,7 +66,7 @@ def _guarded(function: Callable[[Input], Outcome[Result]], given: Input) -> Outc
 
 @cache
 def _thread_pools(module: str) -> ThreadpoolController:
-    """Looked for once for each stage, whose imports may have loaded another."""
+    """Find the libraries' thread pools. This is done once for each stage, whose imports may have loaded another."""
     return ThreadpoolController()
 
 
@@ -98,7 +98,7 @@ class _Inline(Executor):
 
 
 class Workers:
-    """Starts nothing until there is work."""
+    """The workers of a run. None is started until there is work."""
 
     def __init__(self, jobs: int | None = None, scheduler: str | None = None) -> None:
         self.jobs, self.scheduler = jobs, scheduler
@@ -113,7 +113,7 @@ class Workers:
     def run(
         self, parcels: Iterator[Batch[Key]], before_waiting: Callable[[], None] = lambda: None
     ) -> Iterator[tuple[Key, Outcome[Any]]]:
-        """Each input's key with its outcome, as they finish. Only a few parcels are in memory at a time."""
+        """Yield each input's key with its outcome, as they finish. Only a few batches are in memory at a time."""
         running: dict[Future[list[Outcome[Any]]], Batch[Key]] = {}
         lost: list[Batch[Key]] = []
         while True:
@@ -137,7 +137,7 @@ class Workers:
                 lost = []
 
     def _alone(self, work: Work[Input, Result], given: Input) -> Outcome[Result]:
-        """So that a task which kills its worker takes no other with it."""
+        """Run one task by itself, so that a task which kills its worker takes no other with it."""
         future = self._submit(work, [given])
         return Waiting(Reason.WORKER_DIED, _DIED) if _worker_died(future) else future.result()[0]
 

@@ -1,1 +1,1 @@
-"""What each station watched: for how long, how much of its sky was clear, and how deep."""
+"""Each station's coverage: for how long it observed, how much of its sky was clear, and to what depth."""

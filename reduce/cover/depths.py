@@ -18,15 +18,15 @@ from sposhcat.sky.timescales import after
 from sposhcat.sky.vectors import Array, norm
 
 N_STARS_IN_WIDE_FIELD = 9000
-"""Of the whole sky, to V = 6.6. A narrower field takes more."""
+"""The number of stars of the whole sky that a wide field uses, which reaches V = 6.6. A narrower field takes more."""
 LEAST_STAR_SNR = 3.5
 """A fainter star may not be the brightest thing in its cell even under a clear sky."""
 MATCH_PX = 6.0
-"""Wide enough for a camera that was pushed."""
+"""A source matches a star within this distance, which allows for a camera that was knocked."""
 BINNING_PX2 = 0.75
 """The variance of the binning's kernel."""
 LEAST_CLOUD = 0.12
-"""As a fraction of the light. Less is within what the rough apertures err by."""
+"""The least fraction of the light that cloud is said to take. Less is within what the rough apertures err by."""
 CLEAR_MAG, OPAQUE_MAG = 0.5, 5.0
 """Sky that is dimmed by less than the first counts as clear. The second stands for no light at all."""
 LOWEST_ALT_DEG = 5.0
@@ -61,7 +61,9 @@ def sky_conditions(frame: Frame, sample: SkySample, calibration: Calibration | N
 
 @lru_cache(maxsize=2)
 def _middles(calibration: Calibration, n_cells: int) -> tuple[Array, Array, Array]:
-    """Of the cells, row by row; their directions; and the loss of light there, which is NaN below the horizon."""
+    """Return the middles of the cells row by row, their directions, and the loss of light there, which is NaN below the
+    horizon.
+    """
     size_px = calibration.camera.width_px, calibration.camera.height_px
     xy_px = (np.indices((n_cells, n_cells))[::-1].reshape(2, -1).T + 0.5) / n_cells * size_px - 0.5
     enu = calibration.enu_of(xy_px)
@@ -73,7 +75,9 @@ def _middles(calibration: Calibration, n_cells: int) -> tuple[Array, Array, Arra
 
 
 def _cloud_mag(frame: Frame, sample: SkySample, calibration: Calibration, middles_px: Array) -> Array:
-    """Smoothed over the cells beside, and further where those hold no bright star."""
+    """Return the cloud's extinction in each cell, smoothed over the cells beside it, and further where those hold no
+    bright star.
+    """
     fraction, weight = (
         values.reshape(sample.n_cells, -1) for values in _star_fractions(frame, sample, calibration, middles_px)
     )
@@ -91,7 +95,7 @@ def _cloud_mag(frame: Frame, sample: SkySample, calibration: Calibration, middle
 def _star_fractions(
     frame: Frame, sample: SkySample, calibration: Calibration, middles_px: Array
 ) -> tuple[Array, Array]:
-    """For each cell, what arrived of its brightest star's light, and the weight of that."""
+    """Return the fraction of its brightest star's light that arrived in each cell, and the weight of that."""
     star_px, expected_dn = _brightest_stars(frame, calibration, sample.n_cells)
     response, half_peak_dn = calibration.response, (sample.peak_dn + sample.sky_dn) / 2
     # Through a tone curve, a star's light is mostly in pixels of about half its peak.
@@ -109,7 +113,7 @@ def _star_fractions(
 
 
 def _brightest_stars(frame: Frame, calibration: Calibration, n_cells: int) -> tuple[Array, Array]:
-    """The pixel and the counts of each cell's; NaN for a cell with none."""
+    """Return the pixel and the expected counts of each cell's brightest star, or NaN for a cell with none."""
     size_px, camera = (frame.width_px, frame.height_px), calibration.camera
     most = int(N_STARS_IN_WIDE_FIELD * max(3 * camera.focal_px**2 / np.prod(size_px), 1))
     xy_px, rate_dn_s = stars_near(

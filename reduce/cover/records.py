@@ -17,7 +17,7 @@ class SearchedFrame:
     start_utc: datetime
     exposure_s: float
     holds_mover: bool
-    """A meteor, an aircraft or a satellite: what a camera's own trigger would have kept it for."""
+    """Whether it holds a meteor, an aircraft or a satellite, for which a camera's own trigger would have kept it."""
 
 
 @dataclass(frozen=True)
@@ -47,14 +47,14 @@ class ObservedSpan:
     from_utc: datetime
     until_utc: datetime
     basis: str
-    """frames, stated or unknown."""
+    """What the observing time rests on: frames, stated or unknown."""
     exposed_s: float | None
     n_frames: int
 
 
 @dataclass(frozen=True, eq=False)
 class SkyConditions:
-    """As one frame shows it."""
+    """The state of the sky as one frame shows it."""
 
     frame_id: str
     frame_exposure_s: float

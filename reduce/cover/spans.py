@@ -20,7 +20,7 @@ LONGEST_SPAN = timedelta(minutes=10)
 
 
 def spans_of(exposures: list[SearchedFrame], cuts_utc: list[datetime], stated: list[StatedTime]) -> list[ObservedSpan]:
-    """The cuts lie halfway between the samples of the sky."""
+    """Divide a night into observed spans. The cuts lie halfway between the samples of the sky."""
     spans = [span for time in stated for span in _stated(time, cuts_utc, exposures)]
     rest = [e for e in exposures if not any(_overlaps(time, e) for time in stated)]
     if rest:
@@ -29,7 +29,10 @@ def spans_of(exposures: list[SearchedFrame], cuts_utc: list[datetime], stated: l
 
 
 def kept_only_events(exposures: list[SearchedFrame]) -> bool:
-    """Then the frames come in short bursts, and most bursts hold something that moves."""
+    """Tell whether a camera kept only the frames with events.
+
+    They then come in short bursts, most of which hold a mover.
+    """
     start_s, end_s = _limits_s(exposures)
     firsts = np.flatnonzero(np.r_[True, start_s[1:] > end_s[:-1]])
     lengths_s = np.maximum.reduceat(end_s, firsts) - start_s[firsts]
@@ -40,7 +43,7 @@ def kept_only_events(exposures: list[SearchedFrame]) -> bool:
 
 
 def _limits_s(exposures: list[SearchedFrame]) -> tuple[Array, Array]:
-    """Each frame stands for the time until the next, or for one cadence if a gap follows."""
+    """Return the time that each frame stands for: until the next frame, or for one cadence if a gap follows."""
     start_s = np.array([seconds_between(exposures[0].start_utc, exposure.start_utc) for exposure in exposures])
     steps_s, cadence_s = np.diff(start_s), np.array([exposure.exposure_s for exposure in exposures])
     if len(steps_s) >= FEWEST_STEPS:

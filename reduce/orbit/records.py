@@ -8,7 +8,7 @@ from sposhcat.sky.vectors import Array
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """At the begin point: the geocentric J2000 position in km and velocity in km/s."""
+    """The geocentric J2000 position in km and velocity in km/s at the begin point, with their covariance."""
 
     state: Array
     covariance: Array
@@ -24,5 +24,5 @@ class OrbitInput:
 class Orbit:
     sol_lon_deg: float
     values: Array
-    """Of QUANTITIES."""
+    """The values of QUANTITIES."""
     covariance: Array

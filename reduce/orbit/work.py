@@ -16,7 +16,10 @@ from sposhcat.sky.vectors import Array, norm, wrap_deg
 
 _ANGLES = np.array([suffix == "_deg" for _, suffix in QUANTITIES])
 AGREEING_KMS, AGREEING_FRACTION = 0.02, 0.15
-"""Of the integration with the zenith attraction. More means a close pass of the Moon, or a barely unbound path."""
+"""The integration and the zenith attraction must agree this well.
+
+Otherwise the Moon was close, or the path barely unbound.
+"""
 
 
 def orbit_of_event(given: OrbitInput) -> Done[Orbit]:
@@ -24,7 +27,7 @@ def orbit_of_event(given: OrbitInput) -> Done[Orbit]:
 
 
 def orbit_of(state: Array, covariance: Array, time_utc: datetime) -> Orbit:
-    """From a geocentric J2000 position in km and velocity in km/s (Margonis et al. 2018, sect. 3.4)."""
+    """Return the orbit for a geocentric J2000 position in km and velocity in km/s (Margonis et al. 2018, sect. 3.4)."""
     et_s = ephemeris.ephemeris_time_s(time_utc)
     earth, incoming = heliocentric_state(EARTH, et_s), incoming_velocity_kms(state)
     unperturbed = without_earth_and_moon(state, et_s, float(norm(incoming)))
@@ -40,7 +43,7 @@ def orbit_of(state: Array, covariance: Array, time_utc: datetime) -> Orbit:
 
 
 def _jacobian(state: Array, earth: Array) -> Array:
-    """From the analytic solution, which is smooth and quick, and more than close enough for errors."""
+    """Return the Jacobian of the analytic solution, which is smooth and quick, and close enough to propagate errors."""
     steps = np.diag([1e-2] * 3 + [1e-5] * 3)
     base = analytic_quantities(state, earth)
     changes = np.array([analytic_quantities(state + step, earth) - base for step in steps])

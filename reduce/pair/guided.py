@@ -24,9 +24,9 @@ from sposhcat.sky.timescales import after, seconds_between
 from sposhcat.sky.vectors import Array, norm, unit
 
 HEIGHTS_KM = np.linspace(72, 128, 29)
-"""At which meteors too faint to be found unaided shine."""
+"""The heights at which meteors shine that are too faint to be found unaided."""
 LATE_PENALTY_SNR = 0.8
-"""Added to the threshold in frames that could hold the meteor only if a clock is wrong."""
+"""This is added to the threshold in frames that could hold the meteor only if a clock is wrong."""
 MOST_RECURRENCE_SNR = 4.0
 """A candidate that shows in the frames around by more is a satellite or an aircraft."""
 NEAR_PX = 8.0
@@ -36,7 +36,10 @@ NEAR_PX = 8.0
 def guided_search(
     guide: Sighting, station_frames: StationFrames, given: PairInput, reader: FrameReader
 ) -> Iterator[tuple[Detection, GuidedTrail]]:
-    """Candidates, still without their ids. Where frames cannot be read, what an earlier search found in them stands."""
+    """Yield candidates, still without their ids.
+
+    Where frames cannot be read, what an earlier search found in them stands.
+    """
     nearest = min(station_frames.frames, key=lambda frame: abs(frame.start_utc - guide.start_utc))
     calibration = covering(station_frames.calibrations, nearest.station, nearest.start_utc)
     if calibration is None or not len(allowed_px := _allowed_pixels(guide, calibration)):
@@ -85,7 +88,7 @@ def _measured(trail: Trail, setup: Setup, calibration: Calibration) -> tuple[Det
 
 
 def _allowed_pixels(guide: Sighting, calibration: Calibration) -> Array:
-    """The guide's arc at each height that a meteor may have, as the other camera sees it."""
+    """Return where the other camera would see the guide's arc, at each height that a meteor may have."""
     fraction = np.linspace(-0.1, 1.1, 25)[:, None]
     rays = unit(guide.ends_ecef[0] * (1 - fraction) + guide.ends_ecef[1] * fraction)
     ranges_km = np.repeat(HEIGHTS_KM[:, None], len(rays), axis=1)

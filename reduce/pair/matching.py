@@ -19,13 +19,16 @@ MAX_COST = 13.0
 LOWEST_KM, HIGHEST_KM = 12.0, 200.0
 """The deepest fireballs end, and the highest Leonids begin, about here."""
 USUAL_TOP_KM, TOP_SPREAD_KM = 100.0, 18.0
-"""Of the begin height, over all speeds."""
+"""The mean and the spread of the begin height, over all speeds."""
 PLANES_WEIGHT = 0.4
-"""On the planes' chi-square, whose errors are only rough."""
+"""The weight of the planes' chi-square, whose errors are only rough."""
 UNSHARED_COST, UNEQUAL_COST = 5.0, 2.0
-"""One station may miss a part, but rarely will each miss what the other saw."""
+"""The costs of two stretches that do not overlap, and of unequal ones.
+
+One station may miss a part, but rarely will each.
+"""
 LATE_COST = 2.0
-"""For a gap as long as the clocks may disagree by."""
+"""The cost of a gap in time as long as the clocks may disagree by."""
 SAME_PLANE_DEG = 2.0
 """Two tracks from one station are one meteor only if their planes agree this well."""
 OFF_PATH_DEG = 0.7
@@ -33,7 +36,9 @@ OFF_PATH_DEG = 0.7
 
 
 def pair_cost(a: Sighting, b: Sighting, max_clock_error_s: float) -> float:
-    """Like a chi-square: small for the same stretch of path at a meteor's height, infinite for the impossible."""
+    """Return a cost like a chi-square: small for the same stretch of path at a meteor's height, and infinite for the
+    impossible.
+    """
     gap_s = a.gap_s(b)
     if a.station == b.station or gap_s > max_clock_error_s or baseline_km(a, b) <= SHORTEST_BASELINE_KM:
         return np.inf
@@ -52,7 +57,7 @@ def pair_cost(a: Sighting, b: Sighting, max_clock_error_s: float) -> float:
 
 
 def group(sightings: list[Sighting], max_clock_error_s: float) -> list[list[Sighting]]:
-    """The best matches first. A sighting that matches none is a group of one."""
+    """Group sightings greedily, the best matches first. A sighting that matches none is a group of one."""
     ordered = sorted(sightings, key=lambda s: (s.start_utc, s.members[0].observation_id))
     matches = []
     for i, a in enumerate(ordered):
@@ -71,7 +76,10 @@ def group(sightings: list[Sighting], max_clock_error_s: float) -> list[list[Sigh
 
 
 def _one_meteor(sightings: list[Sighting]) -> bool:
-    """Any two planes meet in a line, so a third station is the first real check."""
+    """Tell whether sightings fit one line.
+
+    Any two planes meet in a line, so a third station is the first real check.
+    """
     twice = [(a, b) for a, b in combinations(sightings, 2) if a.station == b.station]
     if any(not a.is_track or convergence_deg([a.pole, b.pole]) > SAME_PLANE_DEG for a, b in twice):
         return False

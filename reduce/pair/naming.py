@@ -26,7 +26,8 @@ class EventIdAssigner:
         return name
 
     def _is_heir(self, event: PairedEvent, own: set[str], name: str) -> bool:
-        """An id, and with it a person's verdict, goes to the event that holds most of its observations.
+        """Tell whether an event inherits an id, and with it a person's verdict. It must hold most of that id's
+        observations.
 
         Those must come from two stations: one trail with a new partner has another path, and is another meteor.
         """

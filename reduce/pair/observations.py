@@ -23,7 +23,7 @@ _DETECTIONS = """
 
 
 def detections_between(db: Connection, first_utc: datetime, last_utc: datetime) -> list[Detection]:
-    """Those that could be a part of a meteor, without their pixels. The guided ones are left out."""
+    """Load the detections that could be part of a meteor, without their pixels. Guided ones are left out."""
     condition = f"shape NOT IN {UNPAIRABLE_SHAPES} OR verdict = 'accepted'"
     query = _DETECTIONS.format(
         cutout="NULL", trails="direct_trails", measurements="direct_measurements", condition=condition
@@ -32,7 +32,7 @@ def detections_between(db: Connection, first_utc: datetime, last_utc: datetime) 
 
 
 def detections_named(db: Connection, names: list[str], first_utc: datetime, last_utc: datetime) -> list[Detection]:
-    """With their pixels. The span only spares reading the rest of the archive."""
+    """Load detections by id, with their pixels. The span of time only spares reading the rest of the archive."""
     query = _DETECTIONS.format(
         cutout="cutout", trails="trails", measurements="measurements", condition=among("detection_id")
     )

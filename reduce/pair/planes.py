@@ -14,7 +14,7 @@ SHORTEST_BASELINE_KM = 2.0
 _END_SIGMA = 0.3
 """How far, in lengths of the path, two stations may disagree on where it begins or ends."""
 FIRST_RANGE_KM, RANGES_KM = 150.0, (20.0, 1000.0)
-"""From a station to a meteor, for the weights alone."""
+"""The first guess and the limits of the range from a station to a meteor. They only set the weights."""
 HEAD_ON_FRACTION = 0.15
 """An arc shorter than this, against the longest, cannot say where the meteor began and ended."""
 LEVEL_SLOPE = 0.15
@@ -24,7 +24,7 @@ LEVEL_SLOPE = 0.15
 @dataclass(frozen=True, eq=False)
 class IntersectingPlanesSolution:
     ends_km: Array
-    """Earth-fixed."""
+    """The Earth-fixed ends of the line."""
     chi2: float
 
     @property
@@ -32,7 +32,7 @@ class IntersectingPlanesSolution:
         return unit(self.ends_km[1] - self.ends_km[0])
 
     def along_km(self, site_km: Array, directions: Array) -> Array:
-        """Where each sight line passes closest, from the first end."""
+        """Return where each sight line passes closest to the line, measured from its first end."""
         offset, cosine = site_km - self.ends_km[0], directions @ self.direction
         return (offset @ self.direction - cosine * (directions @ offset)) / np.maximum(1 - cosine**2, 1e-8)
 
@@ -40,7 +40,10 @@ class IntersectingPlanesSolution:
         return self.ends_km[0] + np.multiply.outer(along_km, self.direction)
 
     def span_km(self, sighting: Sighting) -> Array:
-        """Seen nearly head on, an arc's ends could lie anywhere, so they are kept near the chord."""
+        """Return the stretch of the line that a sighting covers.
+
+        An arc seen head on could end anywhere, so its ends are kept near.
+        """
         length = norm(self.ends_km[1] - self.ends_km[0])
         return np.clip(self.along_km(sighting.site.ecef_km, sighting.ends_ecef), -3 * length, 4 * length)
 
@@ -57,9 +60,10 @@ def convergence_deg(poles: list[Array]) -> float:
 
 
 def intersect(sightings: list[Sighting]) -> IntersectingPlanesSolution:
-    """For arcs that all run the same way. Each plane holds both ends tightly; the arcs' ends place them loosely.
+    """Intersect the planes of arcs that all run the same way, by weighted least squares.
 
-    The loose part decides only where the planes nearly coincide, and keeps the answer sensible there.
+    Each plane holds both ends tightly, and the arcs' ends place them weakly. The weak part decides only where the
+    planes nearly coincide, and keeps the answer sensible there.
     """
     sites = np.array([s.site.ecef_km for s in sightings])
     poles, rays = np.array([s.pole for s in sightings]), np.array([s.ends_ecef for s in sightings])
@@ -83,13 +87,13 @@ def intersect(sightings: list[Sighting]) -> IntersectingPlanesSolution:
 
 
 def intersect_either_way(a: Sighting, b: Sighting) -> tuple[IntersectingPlanesSolution, Sighting]:
-    """With `b` turned to run as `a` does. Only tracks and video know their direction."""
+    """Intersect two planes, and return `b` turned to run as `a` does. Only tracks and video know their direction."""
     ways = [b] if a.is_timed and b.is_timed else [b, b.reversed()]
     return min(((intersect([a, way]), way) for way in ways), key=lambda found: found[0].chi2)
 
 
 def solve_intersecting_planes(sightings: list[Sighting]) -> IntersectingPlanesSolution:
-    """Over all stations, from the start of the meteor to its end."""
+    """Return the line that all stations' planes give, from the start of the meteor to its end."""
     pairs = [(a, b) for a, b in combinations(sightings, 2) if baseline_km(a, b) > SHORTEST_BASELINE_KM]
     a, b = max(pairs, key=lambda p: norm(cross(p[0].pole, p[1].pole)) * min(s.length_rad / s.error_rad for s in p))
     solution, _ = intersect_either_way(a, b)
@@ -110,7 +114,10 @@ def _side_on(sightings: list[Sighting]) -> list[Sighting]:
 
 
 def _runs_forward(solution: IntersectingPlanesSolution, sightings: list[Sighting]) -> bool:
-    """By a track's times, or else because meteors descend; a grazer that spans two frames goes by their order."""
+    """Tell whether the line points the way of flight: by a track's times, or else because meteors descend.
+
+    A grazer that spans two frames goes by their order.
+    """
     if timed := [np.diff(solution.span_km(s))[0] for s in sightings if s.is_timed]:
         return bool(sum(timed) > 0)
     fall_km = -np.diff(geodetic(solution.ends_km)[2])[0]

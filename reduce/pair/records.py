@@ -31,7 +31,7 @@ class Detection(Trail):
 
     @classmethod
     def of(cls, trail: Trail, found: Measurement, setup: Setup, calibration: Calibration) -> "Detection":
-        """For a trail that is not stored yet. Its measurement must have its ends."""
+        """Make a detection from a trail that is not stored yet. Its measurement must have its ends."""
         measured = {name: getattr(found, name) for name in ("judgement", "ends", "dimming_mag")}
         return cls(
             **as_row(trail),
@@ -56,7 +56,10 @@ class Detection(Trail):
 
     @property
     def pick_times_s(self) -> list[float]:
-        """After the file's start. A rolling shutter reads each row a little later than the one above."""
+        """The times of its picks after the file's start.
+
+        A rolling shutter reads each row a little later than the one above.
+        """
         rate_hz, readout = self.setup.frame_rate_hz or self.video_rate_hz, self.setup.readout_fraction
         return [(frame + readout * y / self.video_rows) / rate_hz for frame, y in zip(self.pick_frame, self.pick_y_px)]
 
@@ -68,7 +71,7 @@ class Track:
     observation_id: str
     station: str
     start_utc: datetime
-    """Less the known clock offset."""
+    """The track's start, less the station's known clock offset."""
     time_s: Sequence[float]
     ra_deg: Sequence[float]
     dec_deg: Sequence[float]
@@ -92,7 +95,7 @@ Observation = Detection | Track
 
 @dataclass(frozen=True)
 class StationFrames:
-    """What one station was recording around a cluster."""
+    """The frames that one station recorded around a cluster of meteors."""
 
     setup: Setup
     frames: list[Frame]
@@ -103,7 +106,7 @@ class StationFrames:
 @dataclass(frozen=True)
 class EarlierSearches:
     trails: list[Trail]
-    """They stand in for frames that cannot be read."""
+    """Guided trails that were found before. They stand in for frames that cannot be read."""
     names: list[DetectionName]
 
 
@@ -112,7 +115,7 @@ class PairInput:
     members: list[str]
     """The ids of a cluster: meteors that follow each other within the clocks' slack."""
     detections: list[Detection]
-    """With all else that was seen around them."""
+    """The cluster's detections, with all else that was seen around them."""
     tracks: list[Track]
     stations: list[StationFrames]
     rejected: set[str]
@@ -131,11 +134,11 @@ class Member:
 
 @dataclass(frozen=True)
 class PairedEvent:
-    """It gets its id when it is stored."""
+    """An event as pairing finds it. It gets its id when it is stored."""
 
     members: list[Member]
     digest: str
-    """Of all that its solution takes from the observations."""
+    """A hash of all that its solution takes from the observations."""
 
 
 @dataclass(frozen=True)

@@ -13,16 +13,16 @@ from sposhcat.sky.vectors import Array, cross, east_north, enu_from_az_alt, from
 
 _TRACK_ERROR_RAD = np.radians(0.05)
 LONGEST_HIDDEN_S = 2.0
-"""By a cloud or a tree, between two pieces of one meteor in video."""
+"""The longest that a cloud or a tree may hide a meteor between two of its pieces in video."""
 STAMP_JITTER_S = 0.3
-"""Of the starts of consecutive video files; 0.23 s has been seen."""
+"""The error of the starts of consecutive video files. As much as 0.23 s has been seen."""
 LEAST_END_ERROR_PX = 0.15
 LONGEST_GAP_DEG = 4.0
-"""Between two pieces of one trail in stills: what a fast meteor covers while the camera reads out."""
+"""The longest gap between two pieces of one trail in stills: what a fast meteor covers while the camera reads out."""
 SHORTEST_AIMED_SIGMAS = 6.0
-"""Of its width. A shorter trail has a place, but no direction to be trusted."""
+"""A trail that is shorter than so many of its widths has a place, but no direction to be trusted."""
 PACE_RANGE = 0.5, 1.5
-"""Of one piece's angular speed over the other's, in video."""
+"""The range of one piece's angular speed over the other's, in video."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,7 @@ class Sighting:
     """Pieces of one trail, or one track."""
     ends_ecef: Array
     error_rad: float
-    """Of each end, across the arc."""
+    """The error of each end, across the arc."""
 
     @property
     def station(self) -> str:
@@ -47,7 +47,7 @@ class Sighting:
 
     @property
     def is_timed(self) -> bool:
-        """Then its ends are in the order of flight."""
+        """Whether it has times, in which case its ends are in the order of flight."""
         return self.is_track or bool(self.detections[0].pick_frame)
 
     @cached_property
@@ -75,7 +75,7 @@ class Sighting:
         return replace(self, ends_ecef=self.ends_ecef[::-1])
 
     def arc_angles_rad(self, directions: Array) -> tuple[Array, Array]:
-        """Along the arc from its first end, and off it."""
+        """Return the angles of directions along the arc from its first end, and off it."""
         first = self.ends_ecef[0]
         return np.arctan2(directions @ cross(self.pole, first), directions @ first), directions @ self.pole
 
@@ -84,7 +84,7 @@ class Sighting:
 
 
 def track_directions_enu(track: Track) -> Array:
-    """Above the atmosphere, as for stars."""
+    """Return a track's directions without refraction, as for stars."""
     icrs = from_angles(track.ra_deg, track.dec_deg)
     return track.setup.site.star_enu_during(icrs, track.start_utc, np.array(track.time_s))
 
@@ -103,7 +103,7 @@ def sighting_of(observation: Observation) -> Sighting:
 
 
 def end_error_px(sigma_px: float, snr: float) -> float:
-    """Across a trail of this width."""
+    """Return the error of a trail's end across the trail, from its width and its SNR."""
     return float(np.hypot(LEAST_END_ERROR_PX, 4 * sigma_px / snr))
 
 
@@ -146,7 +146,10 @@ def continues(chain: Sighting, piece: Sighting) -> bool:
 
 
 def _keeps_pace(chain: Sighting, piece: Sighting, along_rad: Array, off_rad: Array) -> bool:
-    """Timing is so strong a test that the piece may lie well off the arc, as a fireball's bloom does."""
+    """Tell whether a piece of video comes on time.
+
+    That is so strong a test that it may lie well off the arc, as a bloom does.
+    """
     rate_rad_s = chain.length_rad / seconds_between(chain.start_utc, chain.end_utc)
     later_s = np.array([seconds_between(chain.start_utc, time) for time in (piece.start_utc, piece.end_utc)])
     beyond_rad = rate_rad_s * np.abs(later_s - np.clip(later_s, 0, chain.length_rad / rate_rad_s))

@@ -79,7 +79,7 @@ def _tracks(db: Connection, _tasks: list[Task], stamps: list[Any]) -> list[list[
 
 
 def _station_frames(db: Connection, tasks: list[Task]) -> list[list[StationFrames]]:
-    """One for each setup of each station that has a calibration."""
+    """Load the frames around each task, for each set-up of each station that has a calibration."""
     setups, calibrations, stations = (
         Setups(db),
         calibrations_between(db, *_span(tasks)),

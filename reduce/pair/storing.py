@@ -63,7 +63,10 @@ def _namer(db: Connection, events: list[PairedEvent]) -> EventIdAssigner:
 
 
 def retime_guided(db: Connection, _tasks: list[Task]) -> int:
-    """After a change of clock. They stay with their tasks, so none is handed on."""
+    """Give guided trails their frames' new times after a change of clock.
+
+    They stay with their tasks, so none is handed on.
+    """
     db.execute("""
         UPDATE guided_trails t SET frame_start_utc = start_utc, exposure_s = f.exposure_s, station = f.station
         FROM frames f WHERE t.frame_id = f.frame_id AND (frame_start_utc != start_utc OR t.exposure_s != f.exposure_s)
@@ -72,7 +75,9 @@ def retime_guided(db: Connection, _tasks: list[Task]) -> int:
 
 
 def sweep_guided(db: Connection) -> None:
-    """One that no event holds and no person has reviewed goes, if its frame is at hand to find it again."""
+    """Delete each guided trail that no event holds and no person has reviewed, if its frame is at hand to find it
+    again.
+    """
     from sposhcat.reduce.core.reading import FrameReader
 
     query = """

@@ -15,7 +15,9 @@ from sposhcat.reduce.pair.sightings import Sighting, chained, continues, joined,
 SURE_SNR = 10.0
 """A fainter trail may itself be noise, and guides no search."""
 MAX_GUIDED_COST = 5.0
-"""Tighter than for two trails that were each found on their own, since the search has many chances to be fooled."""
+"""This is tighter than for two trails that were each found unaided, since a guided search has many chances to be
+fooled.
+"""
 
 
 def pair_cluster(given: PairInput, reader: FrameReader | None = None) -> Done[Paired]:
@@ -32,7 +34,10 @@ def pair_cluster(given: PairInput, reader: FrameReader | None = None) -> Done[Pa
 
 
 def _grouped(sightings: list[Sighting], max_clock_error_s: float) -> list[list[Sighting]]:
-    """Two meteors that line up as one station sees them do not as another does, and that parts them again."""
+    """Group sightings, and split a chain where that pairs more.
+
+    Two meteors that line up for one station do not for another.
+    """
     groups = group(sightings, max_clock_error_s)
     for chain in (sighting for sighting in sightings if len(sighting.members) > 1 and not sighting.is_timed):
         pieces, lone = list(map(sighting_of, chain.members)), [found[0] for found in groups if len(found) == 1]
@@ -61,14 +66,16 @@ def _is_sure(sighting: Sighting) -> bool:
 
 
 class _Partners:
-    """What a meteor can claim: the trails that were set aside, and those that a deeper search finds."""
+    """The partners that a meteor can claim: trails that were set aside as uncertain, and those that a guided search
+    finds.
+    """
 
     def __init__(self, given: PairInput, uncertain: list[Sighting], reader: FrameReader | None) -> None:
         self.given, self.uncertain = given, uncertain
         self.reader, self.found = reader or FrameReader(), Paired([], [], [])
 
     def completed(self, sighting: Sighting) -> Sighting:
-        """With the stubs, too short to pass for meteors, that it left in the frames beside."""
+        """Join to a sighting the stubs that it left in the frames beside it, which are too short to pass for meteors."""
         for piece in list(self.uncertain):
             if continues(sighting, piece):
                 sighting = joined(sighting, piece)
@@ -95,7 +102,10 @@ class _Partners:
         return max(fitting, key=lambda found: found.detections[0].snr, default=None)
 
     def _kept(self, detection: Detection, guided: GuidedTrail, guide: Sighting) -> Sighting | None:
-        """None if a person has rejected it, in which case it is stored but not paired."""
+        """Give a guided trail its id and keep it.
+
+        Return None if a person has rejected it, so that it is stored but not paired.
+        """
         in_use = {found.detection_id for found in self.given.detections}
         names = [name for name in self.given.earlier.names if name.frame_id == detection.frame_id]
         (trail,), new_names = named([guided.trail], names, in_use, f"g{digest(guide.members[0].observation_id)[:2]}")

@@ -17,7 +17,7 @@ TREND_FRAMES = 4.0
 WINDOW_FRAMES, STEP_FRAMES = 15, 5
 """The rate is taken to be steady over a window. It is measured once a step."""
 RATE_REACH = 0.002
-"""As a fraction: how far the rate is looked for from that of the window before."""
+"""The rate is looked for within this fraction of that of the window before."""
 LEAST_WINDOW_SNR = 12.0
 OUTLIER_SIGMA = 5.0
 
@@ -27,7 +27,7 @@ def without_trend(values: Array) -> Array:
 
 
 def waves(cycles: Array, orders: Array = ORDERS) -> Array:
-    """Cosines and then sines, along a new last axis."""
+    """Return the cosines and then the sines of each harmonic, along a new last axis."""
     angles = 2 * np.pi * cycles[..., None] * orders
     return np.concatenate([np.cos(angles), np.sin(angles)], axis=-1)
 
@@ -56,7 +56,7 @@ class Waveforms:
     coefficients: Array
     """A row for each of `waves`, and a column for each cell."""
     noise_dn: Array
-    """Of each cell's level in one frame."""
+    """The noise of each cell's level in one frame."""
     leverage: Array
     """The variance of each coefficient, for unit noise."""
 
@@ -86,7 +86,7 @@ class ShutterPhases:
     time_s: Array
     rate_hz: Array
     cycles: Array
-    """For each frame; NaN where no window says."""
+    """The phase at each frame, or NaN where no window gives it."""
 
 
 def phases_of(time_s: Array, levels: Array, waveforms: Waveforms, seed: int, rate_hz: float) -> ShutterPhases:
@@ -112,7 +112,7 @@ def phases_of(time_s: Array, levels: Array, waveforms: Waveforms, seed: int, rat
 
 
 def _window(later_s: Array, projected: Array, gram: Array, near_hz: float) -> tuple[float, float] | None:
-    """The phase at its middle and the rate, from ever finer grids. None if they explain too little."""
+    """Fit the phase at a window's middle and the rate, on ever finer grids. Return None if they explain too little."""
     if np.diff(later_s).max() > 5 * np.median(np.diff(later_s)):
         return None
     trend = np.linalg.qr(np.vander(later_s, 3))[0]

@@ -17,7 +17,7 @@ WANDER_S = 120.0
 
 @dataclass(frozen=True, eq=False)
 class SkyLevels:
-    """Of a night's frames that have its usual exposure and size, in order of time."""
+    """The sky's level in those of a night's frames that have its usual exposure and size, in order of time."""
 
     first_utc: datetime
     start_s: Array

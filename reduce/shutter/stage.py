@@ -31,7 +31,7 @@ _PLAN = f"""
 
 
 def shutter_calibrations(db: Connection, names: list[str]) -> dict[str, ShutterCalibration]:
-    """Of some tasks."""
+    """Load the shutter calibrations of some tasks, by their names."""
     return {
         row["unit"]: from_row(
             ShutterCalibration, row, sweep=FieldMap.of(row["sweep"], row["width_px"], row["height_px"])

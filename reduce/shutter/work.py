@@ -37,7 +37,10 @@ class _Alias:
 
 
 def calibrate_shutter(given: ShutterInput) -> Done[ShutterCalibration | None]:
-    """None where the frames cannot tell. The declared values then stand."""
+    """Measure a shutter from the sky's flicker.
+
+    The result is None where the frames cannot tell, and the declared values stand.
+    """
     sky, declared = given.sky, given.declared
     if sky is None or len(sky.start_s) < FEWEST_FRAMES:
         return Done(None)
@@ -59,7 +62,9 @@ def calibrate_shutter(given: ShutterInput) -> Done[ShutterCalibration | None]:
 
 
 def _clearest_spell(time_s: Array, levels: Array, declared: Shutter) -> tuple[slice, Array] | None:
-    """Its frames, and each rate that explains its flicker about as well as the best does."""
+    """Return the run of frames with the clearest flicker, and each rate that explains it about as well as the best
+    does.
+    """
     size, best, best_power = min(SEED_FRAMES, len(time_s)), None, 0.0
     step_hz = 1 / (12 * size * np.median(np.diff(time_s)) + 1e-9)
     rates_hz = np.arange(1 - RATE_RANGE, 1 + RATE_RANGE, max(step_hz * declared.period_s, 2e-5)) / declared.period_s
@@ -80,7 +85,7 @@ def _clearest_spell(time_s: Array, levels: Array, declared: Shutter) -> tuple[sl
 def _followed(
     time_s: Array, levels: Array, waveforms: Waveforms, seed: int, rate_hz: float
 ) -> tuple[ShutterPhases, Waveforms]:
-    """The phase from the waveforms, and the waveforms from the phase, in turn."""
+    """Fit the phases from the waveforms, and the waveforms from the phases, in turn."""
     for _ in range(2):
         timing = phases_of(time_s, levels, waveforms, seed, rate_hz)
         if (known := np.isfinite(timing.cycles)).sum() < WINDOW_FRAMES:
@@ -134,7 +139,9 @@ def _calibration(
 
 
 def _sweep(sky: SkyLevels, cells: Array, phasors: Array, waveforms: Waveforms) -> FieldMap | None:
-    """The phase as its cosine and sine, which stay smooth where it runs past a whole cycle."""
+    """Map the blades' phase across the field by its cosine and sine, which stay smooth where it runs past a whole
+    cycle.
+    """
     n_cells, size = sky.levels_dn.shape[1], np.abs(phasors) + 1e-30
     xy_px = (np.column_stack(np.divmod(cells, n_cells)[::-1]) + 0.5) * np.divide(sky.size_px, n_cells) - 0.5
     turned = phasors * np.exp(-1j * np.angle(phasors.sum())) / size

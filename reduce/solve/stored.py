@@ -1,4 +1,4 @@
-"""Fit one event again from the pixels and tracks in the catalogue, for what the stored result does not hold."""
+"""Load a stored event's input to the solve stage, so that it can be fitted again for what its rows do not hold."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""Rough photometry of stars in a binned image: a square, less the median of its rim."""
+"""Quick photometry of stars in a binned image: a square aperture, less the median of the rim around it."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +13,7 @@ from sposhcat.sky.vectors import Array, robust_sigma
 @dataclass(frozen=True, eq=False)
 class BinnedStars:
     stamps: Array
-    """By star, row and column. NaN beyond the image."""
+    """Small images by star, row and column, with NaN beyond the frame."""
 
     @classmethod
     def cut(cls, binned: Array, xy: Array, psf: Psf) -> "BinnedStars":
@@ -34,21 +34,21 @@ class BinnedStars:
 
     @cached_property
     def sigma(self) -> float:
-        """Of one binned pixel."""
+        """The noise of one binned pixel."""
         return robust_sigma(rim_of(self.stamps) - self.sky[:, None])
 
     @property
     def counts(self) -> Array:
-        """As a sum over full-size pixels."""
+        """Each star's counts, as a sum over full-size pixels."""
         return 4 * square_sums(self.stamps - self.sky[:, None, None], self.stamps.shape[1] - 2)
 
     @property
     def counts_err(self) -> float:
-        """Binning has made neighbouring pixels alike, which about doubles it."""
+        """The error of those counts. Binning has made neighbouring pixels alike, which about doubles it."""
         return 4 * self._side_px * self.sigma
 
     def enclosed(self, psf: Psf) -> float:
-        """The square holds as much of a star as a circle of its area does."""
+        """Return the fraction of a star's light in the square, which is about that in a circle of the same area."""
         return float(psf.enclosed(self._side_px / np.sqrt(np.pi), np.array(psf.sigma_px)))
 
     @property

@@ -1,4 +1,4 @@
-"""A star's centre. Calibrations, single frames and the PSF that trails are drawn with all use this one."""
+"""A star's centre. Calibrations, single frames and the measurement of the PSF all use this one definition."""
 
 import numpy as np
 
@@ -7,7 +7,12 @@ from sposhcat.sky.vectors import Array
 
 
 def windowed(stamps: Stamps, sigma_px: float) -> tuple[Array, Array, Array]:
-    """Centre, flux and variance along x and y under a Gaussian window that follows the centre."""
+    """Return each star's centre, its flux and its variance along x and y, under a Gaussian window that follows the
+    centre.
+
+    This is the windowed centroid of SExtractor (Bertin & Arnouts 1996), but with one window for all stars, which the
+    PSF's definition needs. photutils' `centroid_win` sizes the window for each source. A test holds that the two agree.
+    """
     grid = np.stack([stamps.columns, stamps.rows], axis=1).astype(float)
     start = grid.mean(axis=2)
     xy, light = start, stamps.net_counts.astype(float)
@@ -22,7 +27,7 @@ def windowed(stamps: Stamps, sigma_px: float) -> tuple[Array, Array, Array]:
 
 
 def centroids(stamps: Stamps, sigma_px: float) -> tuple[Array, Array, Array]:
-    """With each one's flux, and whether it is shaped like a star."""
+    """Return each star's centre, its flux, and whether it is shaped like a star."""
     xy, flux, spread = windowed(stamps, sigma_px)
     start = stamps.centres
     # Under a window of its own width a star has half its variance; an edge or a trail has all of it along one axis.
@@ -31,5 +36,5 @@ def centroids(stamps: Stamps, sigma_px: float) -> tuple[Array, Array, Array]:
 
 
 def place_error_px(stamps: Stamps, flux: Array, sigma_px: float) -> Array:
-    """Per axis, from the sky's noise."""
+    """Return the error of each centroid on one axis, from the sky's noise."""
     return np.asarray(1.5 * sigma_px * (stamps.noise * np.sqrt(4 * np.pi) * sigma_px) / flux)

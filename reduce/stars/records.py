@@ -41,4 +41,4 @@ class StarSample:
     linear: bool = True
     exposure_s: float = 1.0
     stamps: Stamps | None = None
-    """Of the sources that have an aperture flux, in their order."""
+    """The stamps of the sources that have an aperture flux, in their order."""

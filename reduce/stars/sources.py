@@ -25,19 +25,21 @@ from sposhcat.sky.vectors import SIGMA_PER_MAD, Array
 MAX_SOURCES = 1500
 N_APERTURES = 200
 MOST_STAMP_PIXELS = 100_000
-"""Of one sample, which is stored; wide stars make for fewer stamps."""
+"""The most pixels that the stored stamps of one sample may hold. Wide stars so get fewer stamps."""
 THRESHOLD_SIGMA = 5.0
 
 
 @dataclass(frozen=True, eq=False)
 class MeasuredSources:
     sources: Array
-    """Brightest first: x, y, position error, rough flux, and aperture flux or NaN."""
+    """A row for each source, brightest first: x, y, the error of the position, a rough flux, and the aperture flux or
+    NaN.
+    """
     psf: Psf | None
     flux_noise: float | None
     """The error of a faint star's flux."""
     stamps: Stamps | None = None
-    """Of the sources that have an aperture flux, in their order."""
+    """The stamps of the sources that have an aperture flux, in their order."""
 
 
 def measure_field(image: Array, sky_mask: Array | None = None, saturation_dn: float | None = None) -> MeasuredSources:
@@ -71,7 +73,7 @@ def measure_field(image: Array, sky_mask: Array | None = None, saturation_dn: fl
 
 
 def _peaks(image: Array, sky_mask: Array | None) -> Array:
-    """Column and row of each source's brightest pixel, the strongest source first."""
+    """Return the column and row of each source's brightest pixel, the strongest source first."""
     step = 2 if min(image.shape) >= 1000 else 1
     smooth = binned(image) if step == 2 else ndimage.gaussian_filter(image, 0.9)
     contrast = smooth - ndimage.uniform_filter(smooth, 7 if step == 2 else 9)

@@ -24,12 +24,12 @@ _PLAN = """
 
 
 def samples_of(db: Connection, names: list[str]) -> list[StarSample]:
-    """Of some tasks, in order of time."""
+    """Load the star samples of some tasks, in order of time."""
     return [_sample(row) for row in fetch(db, f"FROM star_samples WHERE {among('unit')} ORDER BY time_utc", [names])]
 
 
 def _sample(row: Row) -> StarSample:
-    """Format 1 stored the sources alone."""
+    """Make a sample from its row. Format 1 stored the sources without their stamps."""
     arrays = unpack(row["sources"])
     stamps = Stamps.of(arrays["centres"], arrays["stamps"]) if "stamps" in arrays else None
     psf, exposure_s = Psf(*row["psf"]) if row["psf"] else None, float(arrays.get("exposure_s", 1))

@@ -15,7 +15,7 @@ APERTURE_SIGMAS = 2.8
 
 @dataclass(frozen=True, eq=False)
 class Stamps:
-    """Each less its local sky."""
+    """Small images of stars, each less its local sky."""
 
     columns: Array
     rows: Array
@@ -24,7 +24,7 @@ class Stamps:
 
     @classmethod
     def cut(cls, image: Array, peaks: Array, reach: int) -> "Stamps":
-        """Of the peaks that are far enough from the edge."""
+        """Cut a stamp around each peak that is far enough from the edge."""
         peaks = peaks[np.all((peaks >= reach) & (peaks < np.array(image.shape[::-1]) - reach), axis=1)]
         columns, rows = (peaks[:, axis, None] + np.arange(-reach, reach + 1) for axis in (0, 1))
         return cls.of(peaks, image[rows[:, :, None], columns[:, None, :]])
@@ -40,7 +40,7 @@ class Stamps:
 
     @classmethod
     def joined(cls, parts: list["Stamps"]) -> "Stamps":
-        """Trimmed to the size of the smallest."""
+        """Join sets of stamps, trimmed to the size of the smallest."""
         side = min(part.net_counts.shape[1] for part in parts)
         middles = [
             slice((part.net_counts.shape[1] - side) // 2, (part.net_counts.shape[1] + side) // 2) for part in parts
@@ -65,7 +65,7 @@ class Stamps:
 
     @property
     def noise(self) -> float:
-        """Rounding alone gives whole counts a noise of 0.29, which a median can miss."""
+        """The noise of one pixel. Rounding alone gives whole counts a noise of 0.29, which a median can miss."""
         return max(robust_sigma(self.net_counts[:, 0]), 0.5 * float(np.abs(self.net_counts[:, 0]).mean()), 1e-12)
 
     @property
@@ -75,7 +75,10 @@ class Stamps:
 
     @property
     def beside_peak(self) -> Array:
-        """Light beside the peak over the peak's, along the axis where that is less: near 0 for a hot pixel."""
+        """The counts beside the peak over the peak's, along the axis where that is less.
+
+        It is near 0 for a hot pixel.
+        """
         m, net_counts = self.net_counts.shape[1] // 2, self.net_counts
         beside = np.minimum(
             net_counts[:, m, m - 1] + net_counts[:, m, m + 1], net_counts[:, m - 1, m] + net_counts[:, m + 1, m]

@@ -18,7 +18,7 @@ STACK_S = 12.0
 
 
 def sample_block(given: StarsInput) -> Outcome[list[StarSample]]:
-    """A sample at the start of every other block; and at a run's start and end, so that no move goes unnoticed."""
+    """Sample the stars at the start of every other block, and at a run's start and end, so that no move goes unnoticed."""
     reader, frames = FrameReader(), given.frames
     if not (given.sampled or given.ends_run):
         # A change of clock has handed it another block's samples, which may be all that is left of the stars.
@@ -35,7 +35,7 @@ def sample_block(given: StarsInput) -> Outcome[list[StarSample]]:
 def sample_of(
     frames: list[Frame], reader: FrameReader, mask: Array | None, saturation_dn: float | None
 ) -> StarSample | None:
-    """From the first few frames that hold a picture of their own."""
+    """Measure the stars in a stack of the first few frames that are neither blank nor repeats."""
     used, images = _stack(frames, DistinctFrames(reader))
     if not used:
         return None
@@ -81,7 +81,10 @@ def _stack(frames: list[Frame], pictures: DistinctFrames) -> tuple[list[Frame], 
 
 
 def _stacks_with(first: Frame, frame: Frame, linear: bool) -> bool:
-    """Linear frames of unequal exposure add up to one of their mean exposure; others do not. Video is a stack."""
+    """Tell whether a frame may join a stack.
+
+    Only linear frames may differ in exposure, and video is a stack already.
+    """
     alike = frame.is_like(first) and not first.n_video_frames
     alike &= abs(frame.exposure_s / first.exposure_s - 1) < (0.5 if linear else 0.01)
     return alike and abs(seconds_between(first.start_utc, frame.start_utc)) < STACK_S

@@ -47,14 +47,14 @@ class Catalogue:
 
     @classmethod
     def create(cls, path: str | Path | None = None, progress: Progress = silent) -> Catalogue:
-        """A new catalogue with the IAU's showers; or the one that is there already, unchanged."""
+        """Creates a catalogue that holds the IAU's showers. One that is there already is opened unchanged."""
         catalogue = cls(path, progress)
         create_if_missing(catalogue._store)
         return catalogue
 
     @classmethod
     def restore(cls, folder: str | Path, path: str | Path | None = None) -> Catalogue:
-        """A new catalogue at `path`, from the folder that `dump` wrote."""
+        """Creates a catalogue at `path`, from the folder that `dump` wrote."""
         from sposhcat.catalogue.dump import restore
 
         restore(Path(folder), cls(path).path)
@@ -80,7 +80,10 @@ class Catalogue:
         set_station(self._store, name, since, until, setup)
 
     def state_observing_time(self, name: str, since: date, until: date, exposed_fraction: float = 1.0) -> None:
-        """For a night of which the station kept only the frames with events. Both ends are UTC times."""
+        """States when a station was observing, in a night of which it kept only the frames with events.
+
+        Both ends are UTC times.
+        """
         with self._store.write() as db:
             observing.state_time(db, name, since, until, exposed_fraction)
 
@@ -90,7 +93,7 @@ class Catalogue:
             observing.forget_times(db, name, since, until)
 
     def settings(self) -> dict[str, float]:
-        """Every setting's value in force, by its key."""
+        """Returns the value in force of every setting, by its key."""
         with self._store.read() as db:
             return settings.read_settings(db)
 
@@ -126,19 +129,19 @@ class Catalogue:
         return reduce(self._store, self._progress, jobs, scheduler, redo)
 
     def status(self) -> Status:
-        """Each night and station, the work that is pending or failed, and the warnings."""
+        """Reports each night and station, the work that is pending or failed, and the warnings."""
         from sposhcat.report.status import status
 
         with self._store.read() as db:
             return status(db)
 
     def sql(self, query: str, parameters: Parameters = None) -> list[Row]:
-        """A query's rows, as dicts by column name. It is read-only; `parameters` fill its `?` or `$name` marks."""
+        """Runs a read-only query, and returns its rows as dicts. `parameters` fill its `?` or `$name` marks."""
         with self._store.read() as db:
             return query_rows(db, query, parameters)
 
     def locate(self, frame: str | Path, pixels: Sequence[tuple[float, float]]) -> list[Row]:
-        """For each (x, y) of a frame, a dict of `az_deg`, `alt_deg`, `ra_deg`, `dec_deg`, `x_px` and `y_px`.
+        """Returns a dict of `az_deg`, `alt_deg`, `ra_deg`, `dec_deg`, `x_px` and `y_px` for each (x, y) of a frame.
 
         The frame is its path or its id. The directions are those at the middle of the exposure, without refraction.
         """
@@ -148,7 +151,10 @@ class Catalogue:
             return locate(db, frame, pixels)
 
     def event(self, event_id: str) -> Event:
-        """One event, with its light curves and the frames, calibrations and runs behind it. Its id may be shortened."""
+        """Returns an event with its flags, its light curves, and the frames, calibrations and runs behind it.
+
+        Its id may be shortened.
+        """
         from sposhcat.report.event import event
 
         with self._store.read() as db:
@@ -206,7 +212,7 @@ class Catalogue:
         plot: str | Path | None = None,
         **filters: Any,
     ) -> list[str]:
-        """The paper's selection of a shower's members, from the meteors in a box around a radiant.
+        """Selects a shower's members as the paper does, from the meteors in a box around a radiant.
 
         Returns their ids.
         """
@@ -217,11 +223,10 @@ class Catalogue:
     def stats(
         self, shower: str, limit_mag: float | None = None, by: str | None = None, bin_deg: float = 1, **filters: Any
     ) -> Row:
-        """A shower's mean radiant, speed and orbit, and its population index, with errors: a dict as in `stats --format
-        json`.
+        """Returns a shower's mean radiant, speed and orbit, and its population index, each with its error.
 
-        What too few meteors cannot give is None, and `message` says why. `limit_mag` is the faintest magnitude used for
-        r. `by` is year or sol-lon, and adds `groups`.
+        The dict is that of `stats --format json`. A value that too few meteors cannot give is None, and `message` says
+        why. `limit_mag` is the faintest magnitude used for r. `by` is year or sol-lon, and adds `groups`.
         """
         from sposhcat.showers.stats import shower_stats
 
@@ -243,9 +248,10 @@ class Catalogue:
         replant: bool = False,
         jobs: int | None = None,
     ) -> Flux:
-        """A shower's flux to absolute magnitude `mag`, and its ZHR, in bins of time or of solar longitude.
+        """Measures a shower's flux to absolute magnitude `mag`, and its ZHR, in bins of time or of solar longitude.
 
-        The first call for a shower and a year plants meteors in the frames, and stores what became of them.
+        The first call for a shower and a year injects synthetic meteors into the frames, and stores which were
+        recovered.
         """
         from sposhcat.api.studies import flux
         from sposhcat.showers.flux.profile import FluxOptions
@@ -269,7 +275,7 @@ class Catalogue:
         return adopt_stream(self._store, stream_id, code, name, self._progress)
 
     def import_bodies(self, paths: Paths) -> IngestReport:
-        """Comets and asteroids, from JPL's or the Minor Planet Center's files of elements."""
+        """Adds comets and asteroids, from JPL's or the Minor Planet Center's files of elements."""
         from sposhcat.ingest.bodies import import_bodies
 
         return import_bodies(self._store, _listed(paths), self._progress)
@@ -283,9 +289,10 @@ class Catalogue:
     def parents(
         self, subject: str, by: str = "d_sh", top: int = 10, kind: str | None = None, brighter: float | None = None
     ) -> Parents:
-        """Bodies ranked for a shower, an event or a stream. Its `rows` are the bodies, and its `orbit` the subject's.
+        """Ranks comets and asteroids as the parent of a shower, an event or a stream.
 
-        `by` is d_sh, d_d, d_h or d_n. `kind` is comet or asteroid, and `brighter` the faintest H of an asteroid.
+        The result's `rows` are the bodies, and its `orbit` is the subject's. `by` is d_sh, d_d, d_h or d_n. `kind` is
+        comet or asteroid, and `brighter` is the faintest H of an asteroid.
         """
         from sposhcat.showers.parents import rank_parents
 
@@ -300,7 +307,7 @@ class Catalogue:
         limit_mag: float | None = None,
         **filters: Any,
     ) -> Figure:
-        """The subject is a shower, an event, or a station or calibration, as the kind needs.
+        """Draws a figure of a shower, an event, a station or a calibration: the subject that the kind needs.
 
         Returns the matplotlib figure, and writes it if there is a target.
         """
@@ -311,7 +318,7 @@ class Catalogue:
     def sheet(
         self, subject: str | Path | date, target: str | Path | None = None, stations: Sequence[str] = ()
     ) -> Figure:
-        """One page on an event, a frame or a night. Returns the matplotlib figure, and writes it if there is a target.
+        """Draws one page on an event, a frame or a night. Returns the figure, and writes it if there is a target.
 
         A frame is given by its file or id, by a detection's id, or as STATION/TIME. `stations` narrow a night.
         """
@@ -329,7 +336,7 @@ class Catalogue:
     def export(
         self, target: str | Path, query: str | None = None, kind: str | None = None, **filters: Any
     ) -> list[str]:
-        """The meteors that pass the filters, or a query's rows. Returns a note if the format could not hold some.
+        """Writes the meteors that pass the filters, or a query's rows. Returns a note if any were left out.
 
         The format goes by the suffix, unless `kind` is given: a suffix, or gmn or ufoorbit.
         """
@@ -362,16 +369,17 @@ class Catalogue:
         detector: str = "matched",
         votes: Sequence[float] | None = None,
     ) -> list[Row]:
-        """Found, false, time and q_md at each threshold, against a list of meteors or else the reviews.
+        """Scores each detection threshold against a list of known meteors, or else against the reviews.
 
-        `detector` is matched, hough or both. The Hough detector's thresholds are its `votes`.
+        A row gives the meteors found, the false ones, the time and the paper's quality q_md. `detector` is matched,
+        hough or both. The Hough detector's thresholds are its `votes`.
         """
         from sposhcat.injection.tuning import tune
 
         return tune(self._store, meteors, detector, thresholds, votes, weights, jobs, self._progress)
 
     def completeness(self, station: str | None = None, n_blocks: int = 6, jobs: int | None = None) -> list[Row]:
-        """The fraction found of synthetic meteors planted in the frames, by station and magnitude."""
+        """Injects synthetic meteors into the frames, and returns the fraction found by station and magnitude."""
         from sposhcat.injection.completeness import completeness
 
         return completeness(self._store, station, n_blocks, jobs, self._progress)

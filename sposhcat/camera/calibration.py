@@ -20,7 +20,10 @@ from sposhcat.sky.vectors import Array
 MOVED_CHI2, LEAST_SHIFT_PX = 18.5, 0.03
 """Chance exceeds this chi-square once in 1000 frames. A smaller shift is within what the air does."""
 MOST_COLOUR_MAG = 1.5
-"""From the Sun's. The colour term is a straight line, which the few redder stars do not follow."""
+"""Colours are clipped this far from the Sun's.
+
+The colour term is a straight line, which the few redder stars do not follow.
+"""
 
 
 @dataclass(frozen=True)
@@ -52,7 +55,7 @@ class Pointing:
     """The first values of `Camera.adjusted`: three turns in rad, the focal length, and perhaps the centre in pixels."""
     pointing_covariance: Sequence[float]
     pointing_shift_px: float
-    """The median by which that moves a star."""
+    """The median distance by which the step moves a star."""
 
     @property
     def covariance(self) -> Array:
@@ -66,7 +69,7 @@ class Pointing:
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """It holds for the frames that start from `from_utc` to `until_utc`, both included."""
+    """A camera's calibration for the frames that start from `from_utc` to `until_utc`, both included."""
 
     calibration_id: str
     station: str
@@ -75,7 +78,7 @@ class Calibration:
     site: Site
     camera: Camera
     covariance: Array
-    """Of the values of `Camera.adjusted`."""
+    """The covariance of the parameters that `Camera.adjusted` takes."""
     systematic_px: float
     psf: Psf
     shapelets: Shapelets | None = None
@@ -91,16 +94,16 @@ class Calibration:
 
     @property
     def is_linear(self) -> bool:
-        """By its format: the counts are a raw sensor's."""
+        """Whether the file's format shows the counts to be a raw sensor's."""
         return self.measured_response is not None and self.measured_response.gamma_err == 0
 
     def psf_at(self, source_xy_px: Array, dx_px: Array, dy_px: Array) -> Array:
-        """The image of one source of unit flux, at offsets from it."""
+        """Return the image of one source of unit flux, at offsets from it."""
         values = self.psf.at(np.hypot(dx_px, dy_px), float(self.psf_sigma_px(source_xy_px)))
         return values + self.shapelets.at(source_xy_px, dx_px, dy_px) if self.shapelets else values
 
     def enu_of(self, xy_px: Array) -> Array:
-        """Directions above the atmosphere."""
+        """Return the directions of pixels, with the refraction of a star taken off."""
         return unrefract(self.camera.unproject(xy_px), self.site.height_m)
 
     def pixels_of(self, enu: Array, source_height_km: ArrayLike = np.inf) -> Array:
@@ -110,7 +113,7 @@ class Calibration:
         return self.psf.sigma_at(xy_px, self.camera.width_px, self.camera.height_px)
 
     def place_covariance_px2(self, enu: Array) -> Array:
-        """Of the pixels of a few directions, as x, y, x, y and so on."""
+        """Return the covariance of the pixels of a few directions, in the order x, y, x, y and so on."""
         jacobian = self.camera.jacobian(enu).reshape(-1, N_PARAMETERS)
         fitted = jacobian @ self.covariance @ jacobian.T
         shared = np.kron(0.5 + 0.5 * np.eye(len(enu)), np.eye(2))
@@ -120,7 +123,7 @@ class Calibration:
         return np.asarray(fitted + np.outer(*[np.repeat(local_px, 2)] * 2) * shared)
 
     def repointed(self, pointing: Pointing | None) -> "Calibration":
-        """For one frame, if its own stars show that the camera had moved."""
+        """Return the calibration for one frame, corrected if that frame's own stars show that the camera had moved."""
         if not (pointing and pointing.is_significant):
             return self
         rest = 0, N_PARAMETERS - len(pointing.pointing_step)
@@ -128,7 +131,7 @@ class Calibration:
         return replace(self, camera=camera, covariance=self.covariance + np.pad(pointing.covariance, rest))
 
     def zero_point_at(self, time_utc: datetime) -> tuple[float, float] | None:
-        """And its error."""
+        """Return the zero point and its error, interpolated between the star samples. None if there are none."""
         if not self.zero_points:
             return None
         seconds = [seconds_between(time_utc, point.time_utc) for point in self.zero_points]
@@ -138,7 +141,7 @@ class Calibration:
         return float(level_mag), float(np.hypot(error_mag, MAG_PER_LN * self.response.gamma_err))
 
     def loss_mag(self, enu: Array, v_i: ArrayLike, b_v: ArrayLike | None = None) -> Array:
-        """Extinction, vignetting and colour: what is added to V before the zero point applies."""
+        """Return what extinction, vignetting and colour add to V before the zero point applies."""
         losses, colour = self.losses, np.subtract(v_i, SOLAR_V_I)
         if losses.colour_index == "B-V":
             b_v = b_v_from_v_i(float(np.asarray(v_i).mean())) if b_v is None else b_v

@@ -5,14 +5,17 @@ import numpy as np
 from sposhcat.sky.vectors import Array, robust_sigma
 
 FAULTY_SIGMA = 4.0
-"""A line's median is this far from its neighbours', in units of one pixel's noise. Stars and trails move no median."""
+"""A faulty line's median is this far from its neighbours', in units of one pixel's noise.
+
+Stars and trails move no median.
+"""
 STRETCH_PX = 128
 """A fault may begin part way along a column, so each is judged in stretches."""
 _NEIGHBOURS = 9
 
 
 def mended(image: Array) -> Array:
-    """With dead lines filled in from those beside them. The same array if there are none."""
+    """Return the image with faulty lines interpolated from those beside them, or the same array if there are none."""
     return _mended_columns(_mended_columns(image).T).T
 
 

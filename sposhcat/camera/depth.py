@@ -12,15 +12,18 @@ LIMIT_SNR = 5.0
 
 @dataclass(frozen=True, eq=False)
 class DepthMap:
-    """By row and column of equal cells."""
+    """A frame's depth, by row and column of equal cells."""
 
     limiting_mag: Array
-    """V, above the atmosphere, of a star at LIMIT_SNR. NaN where there is no sky."""
+    """The V magnitude above the atmosphere of a star that reaches LIMIT_SNR. It is NaN where there is no sky."""
     cloud_mag: Array
     """What cloud takes beyond the night's usual extinction. The limit includes it."""
 
 
 def cells_of(xy_px: Array, size_px: tuple[int, int], n_cells: int) -> tuple[Array, Array]:
-    """The row and the column that hold each pixel, or are nearest to it. The size is a width and a height."""
+    """Return the row and the column of the cell that holds each pixel, or is nearest.
+
+    The size is a width and a height.
+    """
     cells = np.clip(np.nan_to_num((xy_px + 0.5) / size_px * n_cells), 0, n_cells - 1).astype(int)
     return cells[..., 1], cells[..., 0]

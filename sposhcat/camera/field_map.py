@@ -7,7 +7,7 @@ import numpy as np
 from sposhcat.sky.vectors import Array
 
 N_SPANS = 20
-"""Along each side of the frame."""
+"""The number of the spline's spans along each side of the frame."""
 N_NODES = N_SPANS + 3
 
 
@@ -25,7 +25,7 @@ class FieldMap:
         return cls(np.reshape(stored, (-1, N_NODES, N_NODES)), width_px, height_px) if stored else None
 
     def at(self, xy_px: Array) -> Array:
-        """The quantities run along the last axis. Beyond the frame they keep their values at its edge."""
+        """Return the quantities at pixels, along the last axis. Beyond the frame they keep their values at its edge."""
         return self._spline(xy_px, self.coefficients[:-1])
 
     def error_at(self, xy_px: Array) -> Array:
@@ -40,5 +40,5 @@ class FieldMap:
 
 
 def spans_of(xy_px: Array, width_px: int, height_px: int) -> Array:
-    """Pixels in units of the spline's spans."""
+    """Convert pixels to units of the spline's spans."""
     return np.asarray(N_SPANS * np.clip((np.nan_to_num(xy_px) + 0.5) / [width_px, height_px], 0, 1))

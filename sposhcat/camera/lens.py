@@ -14,7 +14,7 @@ LENS_TERMS = (
 )
 N_PARAMETERS = 3 + len(LENS_TERMS)
 CONVERGED_STEP_RAD = 1e-6
-"""Newton's next step would be its square."""
+"""Newton's method stops after a step this small, since the next would be its square."""
 _TURNS = np.array([np.zeros((3, 3)), *(cross(axis, np.eye(3)) for axis in np.eye(3))])
 """What a small turn about no axis, and about each, adds to a row of coordinates."""
 
@@ -30,7 +30,7 @@ class Camera:
     width_px: int
     height_px: int
     distortion_map: FieldMap | None = None
-    """In pixels: what the polynomial leaves over."""
+    """The distortion in pixels that the polynomial leaves over."""
 
     @property
     def focal_px(self) -> float:
@@ -41,7 +41,7 @@ class Camera:
         return xy_px + self.distortion_map.at(xy_px) if self.distortion_map else xy_px
 
     def unproject(self, xy_px: Array) -> Array:
-        """Directions of pixels; NaN where the lens model has none."""
+        """Return the directions of pixels, by Newton's method. They are NaN where the lens model has none."""
         if self.distortion_map:
             seen_px = xy_px
             for _ in range(3):
@@ -73,17 +73,19 @@ class Camera:
 
     @cached_property
     def widest_angle_rad(self) -> float:
-        """Beyond this the radial polynomial folds back, and would put the sky behind the camera into the frame."""
+        """The angle beyond which the radial polynomial folds back, and would put the sky behind the camera into the
+        frame.
+        """
         angles = np.linspace(0, 1.9, 191)
         folded = np.flatnonzero(np.diff(angles * self._radial(angles**2)) < 0.001)
         return float(angles[max(folded[0], 1)] if len(folded) else angles[-1])
 
     def adjusted(self, step: Array) -> "Camera":
-        """Turned about its own axes by the first three values, with the rest added to the lens."""
+        """Return the camera turned about its own axes by the first three values, with the rest added to the lens."""
         return replace(self, enu_to_camera=rotation_matrix(step[:3]) @ self.enu_to_camera, lens=self.lens + step[3:])
 
     def jacobian(self, seen_enu: Array, n_parameters: int = N_PARAMETERS) -> Array:
-        """Change of pixel with each value of `adjusted`: shape (directions, 2, parameters)."""
+        """Return the change of each pixel with each parameter of `adjusted`, in the shape (directions, 2, parameters)."""
         camera, nudge = seen_enu @ self.enu_to_camera.T, 1e-6
         here, *turned = self._distort(
             *_ideal(camera @ (np.eye(3) + nudge * _TURNS).reshape(4, *[1] * (camera.ndim - 2), 3, 3))
@@ -115,7 +117,7 @@ class Camera:
         return xy_px
 
     def _newton_step(self, ideal: Array, xy_px: Array) -> Array:
-        """With the complex numbers x + iy for the change of pixel along each axis, and for the miss."""
+        """Return one step towards the pixels. The 2 x 2 systems are solved as complex numbers x + iy."""
         nudge = 1e-6
         moved = ideal + nudge * np.eye(3, 2, -1).reshape(3, *[1] * (ideal.ndim - 1), 2)
         here, *others = self._distort(moved[..., 0], moved[..., 1]) @ [1, 1j]
@@ -125,7 +127,7 @@ class Camera:
 
 
 def _ideal(camera: Array) -> tuple[Array, Array]:
-    """The equidistant projection, in radians."""
+    """Return the equidistant projection of directions on the camera's axes, in radians."""
     x, y = camera[..., 0], camera[..., 1]
     off_axis = np.maximum(np.sqrt(x * x + y * y), 1e-12)
     stretch = np.arctan2(off_axis, camera[..., 2]) / off_axis

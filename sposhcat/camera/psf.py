@@ -7,12 +7,12 @@ import numpy as np
 from sposhcat.sky.vectors import Array
 
 NARROWEST_SIGMA_PX = 0.6
-"""Of a template. A narrower one would fall between the pixels."""
+"""The narrowest template. A narrower one would fall between the pixels."""
 
 
 @dataclass(frozen=True)
 class Psf:
-    """Widths are as sampled, so they include the pixel's own."""
+    """A round PSF. Its widths are as sampled, so they include the pixel's own."""
 
     sigma_px: float = 1.0
     growth: float = 0.0
@@ -25,7 +25,7 @@ class Psf:
         return self.sigma_px * np.maximum(1 + self.growth * radius_px2 / (max(width_px, height_px) / 2) ** 2, 0.3)
 
     def stamps(self, dx_px: Array, dy_px: Array, sigma_px: Array) -> Array:
-        """Unit-flux images (source, row, column), given each source's offsets to its columns and rows."""
+        """Return images of unit flux by source, row and column, given each source's offsets to its columns and rows."""
 
         def gaussian(sigma: Array) -> Array:
             across, down = (np.exp(-0.5 * (d / sigma[:, None]) ** 2) for d in (dx_px, dy_px))
@@ -40,6 +40,6 @@ class Psf:
         return np.asarray((1 - self.halo_fraction) * core + self.halo_fraction * halo)
 
     def enclosed(self, radius_px: float, sigma_px: Array) -> Array:
-        """The fraction of a source's light inside a circle."""
+        """Return the fraction of a source's light inside a circle."""
         core, halo = (np.exp(-0.5 * (radius_px / s) ** 2) for s in (sigma_px, self.halo_ratio * sigma_px))
         return 1 - (1 - self.halo_fraction) * core - self.halo_fraction * halo

@@ -21,5 +21,5 @@ class Response:
         return linear if self.gamma == 1 else np.maximum(linear, 0) ** (1 / self.gamma)
 
     def slope(self, counts_dn: Array) -> Array:
-        """Of `linear`. Noise goes by it."""
+        """Return the derivative of `linear`, by which the noise of the counts scales."""
         return self.gamma * np.maximum(counts_dn, 1) ** (self.gamma - 1)

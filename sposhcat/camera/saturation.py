@@ -5,7 +5,7 @@ import numpy as np
 from sposhcat.sky.vectors import Array
 
 LEAST_SNR = 15.0
-"""Of the brightest pixel. Nothing fainter can be at the top of a sensor's range."""
+"""The least SNR of a trail's brightest pixel. Nothing fainter can be at the top of a sensor's range."""
 FLAT_WIDTH_SIGMAS = 2.8
 """A trail's width at three quarters of its height. A Gaussian has 1.5, and a lens far out of focus 2.6."""
 CORE_DEFICIT = 0.85
@@ -13,14 +13,19 @@ CORE_DEFICIT = 0.85
 WIDEST_USUAL = 0.75
 """With no fainter part to compare with: the ridge over the flanks of a trail a fifth wider than the stars."""
 UNEVEN_LEVEL = 0.75
-"""Of the plateau's height. A flat field, or wells of unequal depth, put some pixels' limits that low."""
+"""A flat field, or wells of unequal depth, make some pixels saturate at this fraction of the plateau's height."""
 PICTURE_WHITE_DN = 245.0
-"""In 8 bits: compression scatters what was clipped at 255, and one colour clips before the others."""
+"""An 8-bit picture is saturated from here on.
+
+Compression scatters what was clipped at 255, and one colour clips first.
+"""
 _BIN_PX = 2.0
 
 
 def even_level_dn(counts_dn: Array, light_dn: Array, noise_dn: float, linear: bool) -> float | None:
-    """A limit that all pixels share shows as several at the same top value, or as one at a power of two."""
+    """Return a saturation level that all pixels share, if several lie at the same top value or one lies at a power of
+    two.
+    """
     top = float(counts_dn.max())
     if not linear and PICTURE_WHITE_DN < top < 257:
         return PICTURE_WHITE_DN
@@ -32,7 +37,10 @@ def even_level_dn(counts_dn: Array, light_dn: Array, noise_dn: float, linear: bo
 def uneven_level_dn(
     along_px: Array, across_sigmas: Array, light_dn: Array, noise_dn: float, sigma_px: float
 ) -> float | None:
-    """Above the background. A limit that differs from pixel to pixel shows only in the trail's blunted ridge."""
+    """Return a saturation level above the background that differs from pixel to pixel.
+
+    It shows only as a blunted ridge.
+    """
     if light_dn.max() < 4 * LEAST_SNR * noise_dn:
         return None
     bins = ((along_px - along_px.min()) / _BIN_PX).astype(int)
@@ -48,13 +56,16 @@ def uneven_level_dn(
 
 
 def with_bleeding(saturated: Array, x: Array, y: Array) -> Array:
-    """A full well spills along its column, so the pixels above and below hold charge that is not their own."""
+    """Add the pixels above and below saturated ones.
+
+    A full well spills along its column, so they hold foreign charge.
+    """
     places = x * 65536 + y
     return saturated | np.isin(places + 1, places[saturated]) | np.isin(places - 1, places[saturated])
 
 
 def _core_over_flank(across_sigmas: Array, light_dn: Array) -> float:
-    """1 for a Gaussian; NaN with too few pixels."""
+    """Return the ridge's height over what its flanks imply: 1 for a Gaussian, and NaN with too few pixels."""
     distance, shape = np.abs(across_sigmas), np.exp(-0.5 * across_sigmas**2)
     core, flank = distance < 0.7, (distance > 1.1) & (distance < 2.2)
     if core.sum() < 5 or flank.sum() < 8 or light_dn[flank].sum() <= 0:

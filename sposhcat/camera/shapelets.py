@@ -18,11 +18,14 @@ N_FIELD_TERMS = 6
 SCALE = 1.3
 """The shapelets' width over that of the PSF's core. They then span detail from 0.4 to 4 times the core's width."""
 OVERSAMPLING = 6
-"""Of the tables that the fit interpolates in; linear interpolation then errs by under 1% of a core of 0.6 px."""
+"""The renderer's tables are this much finer than the pixels.
+
+Linear interpolation then errs by under 1% for a core of 0.6 px.
+"""
 
 
 def basis(dx_px: Array, dy_px: Array, sigma_px: float) -> Array:
-    """Every shapelet at each offset from a source, along a new last axis."""
+    """Return every shapelet at each offset from a source, along a new last axis."""
     scale_px = SCALE * sigma_px
     across, down = _hermite_functions(dx_px / scale_px), _hermite_functions(dy_px / scale_px)
     return np.asarray(across[..., _ORDERS[:, 0]] * down[..., _ORDERS[:, 1]] / (2 * np.pi * scale_px**2))
@@ -49,11 +52,11 @@ class Shapelets:
     height_px: int
 
     def at(self, source_xy_px: Array, dx_px: Array, dy_px: Array) -> Array:
-        """For a source of unit flux, at offsets from it."""
+        """Return what the shapelets add to a source of unit flux, at offsets from it."""
         return np.asarray(basis(dx_px, dy_px, self.sigma_px) @ self._local(source_xy_px))
 
     def tables(self, source_xy_px: Array) -> Array:
-        """For each source an image, OVERSAMPLING times as fine as the pixels, with the source in its middle."""
+        """Return an image for each source, OVERSAMPLING times as fine as the pixels, with the source in its middle."""
         return np.ascontiguousarray(np.moveaxis(self._grid @ self._local(source_xy_px).T, -1, 0))
 
     def _local(self, xy_px: Array) -> Array:

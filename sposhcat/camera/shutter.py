@@ -17,14 +17,14 @@ class Shutter:
     period_s: float
     duty_cycle: float = 0.5
     rate_err: float = 0.0
-    """As a fraction."""
+    """The relative error of the rate."""
     sweep: FieldMap | None = None
     """The cosine less 1 and the sine of its phase across the field. None if it opens everywhere at once."""
     sweep_err: float = 0.0
-    """The fraction of the sweep that is in doubt."""
+    """The relative uncertainty of the sweep."""
 
     def sweep_cycles(self, xy_px: Array) -> Array:
-        """Along a trail, how far the blades are ahead of where they are at its first pixel."""
+        """Return how far the blades are ahead at each pixel of a trail, against its first pixel."""
         if self.sweep is None:
             return np.zeros(len(xy_px))
         cosine, sine = self.sweep.at(xy_px).T
@@ -32,7 +32,9 @@ class Shutter:
         return np.asarray(cycles - cycles[0])
 
     def speed_err(self, xy_px: Array, duration_s: float) -> float:
-        """As a fraction: what the errors of the rate and the sweep do to the speed of a trail through these pixels."""
+        """Return the relative error that the rate's and the sweep's errors give to the speed of a trail through these
+        pixels.
+        """
         if self.sweep is None:
             return self.rate_err
         ends_cycles = np.linalg.norm(self.sweep.error_at(xy_px[[0, -1]])) / (2 * np.pi)
@@ -44,7 +46,10 @@ class Shutter:
 
 
 def transmission(cycles: Array, duty_cycle: float | Array, edge_cycles: ArrayLike) -> Array:
-    """Open around whole numbers of cycles, with edges blurred over about `edge_cycles` (1 sigma)."""
+    """Return a square wave that is open around whole numbers of cycles.
+
+    Its edges are blurred by a sigma of `edge_cycles`.
+    """
     phase = np.abs(cycles - np.rint(cycles))
     half, slope = duty_cycle / 2, _TANH_PER_SIGMA / np.asarray(edge_cycles)
     this, following = (np.tanh((half - d) * slope) + np.tanh((half + d) * slope) for d in (phase, 1 - phase))
@@ -52,7 +57,7 @@ def transmission(cycles: Array, duty_cycle: float | Array, edge_cycles: ArrayLik
 
 
 def wake_transmission(cycles: Array, duty_cycle: Array, decay_cycles: Array) -> Array:
-    """The fraction that gets through of a glow which begins at each phase and fades exponentially."""
+    """Return the fraction that gets through of a glow which begins at each phase and fades exponentially."""
     since_opening, shut = cycles + duty_cycle / 2, 1 - duty_cycle
     since_opening = since_opening - np.floor(since_opening)
     to_next_edge = np.where(since_opening < duty_cycle, duty_cycle, 1) - since_opening

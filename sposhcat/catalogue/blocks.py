@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from sposhcat.catalogue.rows import Connection
 
 BLOCK_S = 180
-"""As in the block_of macro."""
+"""The length of a block. It must equal that in the macro block_of."""
 BLOCKS_OF_FRAMES = """
     SELECT station, block, count(*), min(start_utc), max(start_utc),
         md5(string_agg(concat_ws('/', frame_id, epoch_us(start_utc), exposure_s), ',' ORDER BY start_utc, frame_id)),
@@ -20,7 +20,7 @@ def block_start(block: int) -> datetime:
 
 
 def refresh_blocks(db: Connection, station: str, first_utc: datetime, last_utc: datetime) -> None:
-    """After frames in this span were added, removed or retimed, or a setup began or ceased to begin in it."""
+    """Count the blocks of a span again, after its frames were added, removed or retimed, or its set-ups changed."""
     first, last = (int((time - block_start(0)).total_seconds() // BLOCK_S) for time in (first_utc, last_utc))
     db.execute("DELETE FROM blocks WHERE station = ? AND block BETWEEN ? AND ?", [station, first, last])
     query = BLOCKS_OF_FRAMES.format("station = ? AND start_utc >= ? AND start_utc < ?")

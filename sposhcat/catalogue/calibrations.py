@@ -19,7 +19,7 @@ from sposhcat.sky.vectors import az_alt_from_enu
 
 
 def calibrations_between(db: Connection, first_utc: datetime, last_utc: datetime) -> list[Calibration]:
-    """Of every station."""
+    """Return every station's calibrations that overlap a span of time."""
     return calibrations_where(db, "until_utc >= ? AND from_utc <= ?", [first_utc, last_utc])
 
 

@@ -22,7 +22,7 @@ MEMORY_LIMIT = "1GB"
 
 
 def dump(store: Store, folder: Path) -> None:
-    """The folder appears only once it is whole."""
+    """Write every table to a folder, which appears only once it is whole."""
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise SposhcatError(f"{folder}: already exists; choose a new folder for the dump")
     folder = folder.resolve()
@@ -83,7 +83,10 @@ def restore(folder: Path, target: Path) -> None:
 
 
 def _fill(db: Connection, name: str, path: Path, is_known: bool) -> None:
-    """As one stream: a view for each batch would keep them all in memory until the commit."""
+    """Load a Parquet file into a table as one stream.
+
+    A view for each batch would keep them all in memory until the commit.
+    """
     with pq.ParquetFile(path, buffer_size=1 << 20, pre_buffer=False) as file:
         batches = file.iter_batches(_batch_rows(file.schema_arrow)) if file.num_row_groups else ()
         db.register("dumped", pa.RecordBatchReader.from_batches(file.schema_arrow, batches).__arrow_c_stream__())

@@ -1,4 +1,4 @@
-"""A frame with the frames around it, as they are on disk now."""
+"""Find frames by name, and the frames around one."""
 
 import os
 from contextlib import suppress
@@ -17,7 +17,7 @@ _AROUND = """
 
 
 def frames_around(db: Connection, frame: Frame, reach: int) -> dict[int, Frame]:
-    """By their steps from it, itself included; as far as they follow each other closely."""
+    """Return a frame and its close neighbours, by their number of steps from it."""
     within_s = reach * max(3 * frame.exposure_s, 10.0)
     near = [f for f in fetch_as(Frame, db, _AROUND, [frame.station, frame.start_utc, within_s]) if f.is_like(frame)]
     place = [other.frame_id for other in near].index(frame.frame_id)
@@ -31,7 +31,7 @@ def pixels_if_there(frame: Frame | None) -> Pixels | None:
 
 
 def frame_named(db: Connection, name: str) -> Frame:
-    """By its path or its id; or by its content, if it is a copy or has moved."""
+    """Find a frame by its path or its id, or by its content if it is a copy or has moved."""
     path = os.path.join(os.path.realpath(os.path.dirname(name)), os.path.basename(name))
     found = fetch_as(Frame, db, "FROM frames WHERE path = ? OR frame_id = ?", [path, name])
     try:

@@ -16,7 +16,10 @@ from sposhcat.sky.vectors import az_alt_from_enu, to_angles
 
 
 def locate(db: Connection, name: str | Path, pixels: Sequence[tuple[float, float]]) -> list[Row]:
-    """Directions above the atmosphere at the middle of the exposure; None where the lens model has none."""
+    """Return the pixels' directions without refraction, at the middle of the exposure.
+
+    They are None beyond the lens model.
+    """
     frame = frame_named(db, storable(name))
     calibrations = calibrations_between(db, frame.start_utc, frame.start_utc)
     if (calibration := covering(calibrations, frame.station, frame.start_utc)) is None:

@@ -26,7 +26,7 @@ def mask_by_id(db: Connection, mask_id: str | None) -> Mask | None:
 
 
 def sky_of(mask: Mask | None, shape: tuple[int, int]) -> Array | None:
-    """For frames of so many rows and columns."""
+    """Return where a mask shows sky, and refuse it if it does not fit frames of this shape."""
     if mask and mask.sky.shape != shape:
         raise SetupError(
             f"the mask has {mask.sky.shape[1]} x {mask.sky.shape[0]} pixels and the frames {shape[1]} x {shape[0]}; "
@@ -39,7 +39,7 @@ def sky_of(mask: Mask | None, shape: tuple[int, int]) -> Array | None:
 def check_mask_fits(
     db: Connection, mask_id: str, name: str, station: str, from_utc: datetime, until_utc: datetime
 ) -> None:
-    """With every frame that a station has in a period. `name` is the mask's, for the message."""
+    """Refuse a mask unless it fits every frame that a station has in a period. `name` names it in the message."""
     if (mask := mask_by_id(db, mask_id)) is None:
         raise SposhcatError(f"{mask_id}: no mask has this id; give the path of an image as the mask")
     height_px, width_px = mask.sky.shape

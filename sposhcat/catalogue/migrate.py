@@ -13,7 +13,7 @@ def latest_version() -> int:
 
 
 def stored_version(db: Connection) -> int | None:
-    """None for a database that is no sposhcat catalogue."""
+    """Return a file's format version, or None for a database that is no sposhcat catalogue."""
     if not {"migrations", "station_setups"} <= set(table_names(db)):
         return None
     return scalar(db, "SELECT max(version) FROM migrations")

@@ -17,7 +17,7 @@ _SHOWERS = """
 
 
 def shower_code(db: Connection, typed: str) -> str:
-    """From a code, a name or an IAU number."""
+    """Return the code of the shower that has this code, name or IAU number."""
     if (code := find_shower(db, typed)) is None:
         raise SposhcatError(f"{typed}: no shower has this code or name; {shower_advice(db, typed)}")
     return code
@@ -46,7 +46,7 @@ def shower_advice(db: Connection, typed: str) -> str:
 
 
 def _bare(name: object) -> str:
-    """Without case, accents, punctuation or a plural's s; and Aquariids are often spelt with one i."""
+    """Strip a name of case, accents, punctuation and a plural's s. Aquariids are often spelt with one i."""
     letters = "".join(filter(str.isalnum, unicodedata.normalize("NFKD", str(name or "")).casefold()))
     return letters.replace("ii", "i").removesuffix("s").lstrip("0")
 
@@ -58,7 +58,7 @@ def event_id_of(db: Connection, typed: str) -> str:
 
 
 def find_id(db: Connection, typed: str, with_detections: bool = False) -> str | None:
-    """The whole id that begins or ends so. None if none does; refused if several do."""
+    """Return the whole id that begins or ends with the typed text, or None. Text that fits several is refused."""
     ids, typed = _EVENT_IDS + f" UNION ALL {_DETECTION_IDS}" * with_detections, typed.strip()
     if not typed or scalar(db, f"SELECT count(*) FROM ({ids}) WHERE id = ?", [typed]):
         return typed or None

@@ -30,7 +30,7 @@ _WITH_ERRORS = (
 
 
 def error_column(name: str | None) -> str | None:
-    """If `imported_meteors` has one for it."""
+    """Return the column of `imported_meteors` that holds a column's error, if there is one."""
     return re.sub(r"(_deg|_kms|_au)?$", r"_err\1", name, count=1) if name and name in _WITH_ERRORS else None
 
 
@@ -92,7 +92,7 @@ GMN_COLUMNS = (
     NetworkColumn("Num", "n_stations", "stat"),
     NetworkColumn("Participating", "stations", "stations"),
 )
-"""Of the Global Meteor Network's trajectory summaries."""
+"""The columns of the Global Meteor Network's trajectory summaries."""
 
 UFOORBIT_COLUMNS = tuple(
     NetworkColumn(*entry.split("="))  # type: ignore[arg-type]
@@ -108,4 +108,4 @@ UFOORBIT_COLUMNS = tuple(
         _q_sd=q_err_au _e_sd=e_err _peri_sd=peri_err_deg _node_sd=node_err_deg _incl_sd=i_err_deg
     """.split()  # noqa: SIM905
 )
-"""Of UFOOrbit's CSV. Only its later versions write the errors at the end."""
+"""The columns of UFOOrbit's CSV files. Only its later versions write the errors at the end."""

@@ -12,7 +12,7 @@ _NO_WORK = {"pending": 0, "failed": 0}
 
 
 def _within(table: str, column: str) -> str:
-    """Its rows with their nights. The times let DuckDB pass over the rest of the archive."""
+    """Return SQL for a table's rows with their nights. The limits of time let DuckDB skip the rest of the archive."""
     return f"""(
         SELECT t.*, night_of({column}, s.lon_deg) AS night FROM {table} t JOIN stations s ON s.name = t.station
         WHERE {column} BETWEEN $from_utc AND $until_utc
@@ -55,12 +55,12 @@ _NIGHTS = f"""
 
 
 def night_rows(db: Connection, first: date = FIRST_NIGHT, last: date = LAST_NIGHT) -> list[Row]:
-    """For each night and station, counted afresh. The `pending` and the `failed` are left to `status`."""
+    """Count each night's and station's frames and results afresh. `status` fills in `pending` and `failed`."""
     return [row | _NO_WORK for row in fetch(db, _NIGHTS, _span(first, last))]
 
 
 def tallied_nights(db: Connection, changed_nights: Collection[date]) -> list[Row]:
-    """The same for all nights, of which only those that may have changed are counted afresh."""
+    """Return the counts of all nights, of which only those that may have changed are counted afresh."""
     spans = _spans(changed_nights)
     kept = [
         row | _NO_WORK for row in fetch(db, "FROM night_tallies") if not any(a <= row["night"] <= b for a, b in spans)

@@ -26,7 +26,7 @@ def state_time(db: Connection, station: str, since: date, until: date, exposed_f
 
 
 def forget_times(db: Connection, station: str, since: date, until: date) -> None:
-    """Every one that overlaps the period."""
+    """Delete every stated observing time that overlaps the period."""
     _check(db, station, since, until)
     if not scalar(db, f"DELETE FROM {_OVERLAPPING}", [station, until, since]):
         raise SposhcatError(f"no time is stated for {station} in that period; see the table observing_times")

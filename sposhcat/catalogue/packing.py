@@ -19,7 +19,7 @@ def pack(**arrays: Any) -> bytes:
 
 
 def rounded(values: Array, finest: float) -> Array:
-    """To a power of two no larger than `finest`. Digits far below the noise would only fill the disk."""
+    """Round values to a power of two no larger than `finest`. Digits far below the noise would only fill the disk."""
     step = 2.0 ** float(np.floor(np.log2(finest)))
     return np.rint(values / step) * step
 

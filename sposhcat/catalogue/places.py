@@ -9,7 +9,7 @@ from sposhcat.files import signature, storable
 
 
 def moved_folders(db: Connection, catalogue: Path) -> dict[str, str] | None:
-    """None unless the catalogue has moved; then the old and new place of each folder that moved along."""
+    """Return the old and new place of each folder of frames that moved with the catalogue, or None if it has not moved."""
     here, before = storable(catalogue.parent), scalar(db, "SELECT folder FROM home")
     if before == here:
         return None

@@ -13,7 +13,7 @@ from sposhcat.errors import SposhcatError
 
 @dataclass(frozen=True)
 class Result:
-    """Read it once, while its connection is open. It has no columns if the statement gives no rows."""
+    """A query's result. Read it once, while its connection is open. A statement that gives no rows has no columns."""
 
     relation: Any
 

@@ -12,19 +12,19 @@ Record = TypeVar("Record")
 
 @cache
 def _names(kind: Any) -> dict[str, bool]:
-    """With whether each field has a default."""
+    """Return a record's field names, each with whether it has a default."""
     return {field.name: field.default is not MISSING for field in fields(kind)}
 
 
 def from_row(kind: type[Record], row: Row, **more: Any) -> Record:
-    """NULL leaves a field at its default. Columns that the record has no field for are passed over."""
+    """Make a record from a row. NULL leaves a field at its default, and columns without a field are passed over."""
     names = _names(kind)  # type: ignore[arg-type]
     known = {name: value for name, value in row.items() if name in names and not (value is None and names[name])}
     return kind(**known | more)
 
 
 def fetch_as(kind: type[Record], db: Connection, query: str, parameters: Parameters = None) -> list[Record]:
-    """As `from_row` on each row."""
+    """Run a query, and make a record from each row as `from_row` does."""
     result, names = db.execute(query, parameters), _names(kind)  # type: ignore[arg-type]
     used = [
         (column[0], place, names[column[0]]) for place, column in enumerate(result.description) if column[0] in names
@@ -36,12 +36,12 @@ def fetch_as(kind: type[Record], db: Connection, query: str, parameters: Paramet
 
 
 def as_row(*records: Any) -> Row:
-    """The fields of records side by side. None stands for a record that is not known."""
+    """Join the fields of records into one row. None stands for a record that is not known."""
     return {name: getattr(record, name) for record in records if record for name in _names(record.__class__)}
 
 
 def digest(*values: Any) -> str:
-    """Changes with any field of the records among the values, however deep."""
+    """Return a hash that changes with any field of the records among the values, however deep."""
     return md5(repr(tuple(map(_spelled_out, values))).encode(), usedforsecurity=False).hexdigest()
 
 

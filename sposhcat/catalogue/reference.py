@@ -12,7 +12,7 @@ _HERE = "database_name = current_database() AND schema_name = 'main' AND NOT int
 
 
 def relations(db: Connection) -> list[Row]:
-    """Views first, each with its name, comment and columns."""
+    """Return each view and then each table, with its name, comment and columns."""
     query = f"""
         SELECT kind, name, r.comment, list({{name: column_name, type: data_type, comment: c.comment}}
             ORDER BY column_index) AS columns

@@ -32,7 +32,7 @@ _BY_FRAME = "star_samples", "sky_levels", "sky_samples", "unsearched_frames", "d
 
 
 def remove(db: Connection, station: str | None, night: date | None, source: str | None, really: bool) -> dict[str, int]:
-    """How many of each thing go, or would."""
+    """Return how many rows of each kind match, and delete them if `really`."""
     if (source is None) == (station is None and night is None):
         raise SposhcatError("say what to remove: --night, --station or both; or else --source")
     counts = _remove_source(db, source, really) if source else _remove_observed(db, station, night, really)
@@ -74,7 +74,11 @@ def _remove_observed(db: Connection, station: str | None, night: date | None, re
 
 
 def _mark(db: Connection, choice: dict[str, object]) -> None:
-    """A cluster of pairing that loses anything goes whole, with its events; the next `reduce` restores the rest."""
+    """List what is to go in temporary tables.
+
+    A task of the pair stage that loses any observation goes whole, with its events. The next `reduce` restores the
+    rest.
+    """
     chosen = "station = coalesce($station, station) AND night = coalesce($night, night)"
     db.execute(
         "CREATE TEMP TABLE gone_blocks AS SELECT station, block, unit, night_unit FROM block_setups "

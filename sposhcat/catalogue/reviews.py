@@ -37,7 +37,7 @@ def review(db: Connection, typed_id: str, field: str, value: str | None) -> str:
 
 
 def add_review(db: Connection, target_id: str, field: str, value: str | None) -> int:
-    """Returns the review's id. None withdraws a verdict or an override."""
+    """Store a review and return its id. A value of None withdraws a verdict or a shower."""
     is_event = any(_exists(db, table, "event_id", target_id) for table in ("events", "imported_meteors"))
     if not is_event and not _exists(db, "trails", "detection_id", target_id):
         raise SposhcatError(f"{target_id}: no event or detection has this id; see `meteors` and `detections`")

@@ -35,7 +35,7 @@ def scalar(db: Connection, query: str, parameters: Parameters = None) -> Any:
 
 
 def fetch_arrays(db: Connection, query: str, parameters: Parameters = None) -> dict[str, Any]:
-    """Columns as numpy arrays, with NaN for a NULL number."""
+    """Run a query, and return its columns as numpy arrays, with NaN for a NULL number."""
     table = db.sql(query, params=parameters).to_arrow_table()
     return {name: column.to_numpy() for name, column in zip(table.column_names, table.columns)}
 
@@ -58,7 +58,7 @@ def _column(rows: Sequence[Mapping[str, Any]], name: str) -> list[Any]:
 
 
 def insert_arrow(db: Connection, table: str, incoming: Any, on_conflict: str = "") -> int:
-    """`on_conflict` is empty, OR IGNORE or OR REPLACE. Returns the number of rows written."""
+    """Write an Arrow table, and return the number of rows written. `on_conflict` is empty, OR IGNORE or OR REPLACE."""
     db.register("incoming", incoming)
     written = scalar(db, f"INSERT {on_conflict} INTO {table} BY NAME SELECT * FROM incoming")
     db.unregister("incoming")
@@ -66,14 +66,14 @@ def insert_arrow(db: Connection, table: str, incoming: Any, on_conflict: str = "
 
 
 def plain(value: Any) -> Any:
-    """A Python value for a numpy one, and None for a number that is not finite."""
+    """Return a Python value for a numpy one, and None for a number that is not finite."""
     if hasattr(value, "tolist"):
         value = value.ravel().tolist() if value.ndim else value.item()
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def among(column: str, parameter: str = "?") -> str:
-    """SQL for whether a column is in a list of texts that is bound as one parameter."""
+    """Return SQL for whether a column is in a list of texts that is bound as one parameter."""
     return f"{column} IN (SELECT unnest({parameter}::VARCHAR[]))"
 
 
@@ -89,7 +89,7 @@ def quoted(identifier: str) -> str:
 
 
 def literal(text: str) -> str:
-    """For the statements that take no bound parameters: ATTACH, COMMENT and COPY."""
+    """Quote text for the statements that take no bound parameters: ATTACH, COMMENT and COPY."""
     return "'" + text.replace("'", "''") + "'"
 
 

@@ -48,7 +48,7 @@ def check_setting(key: str, value: float | None) -> None:
 
 
 def write_setting(db: Connection, key: str, value: float | None) -> None:
-    """None restores the default."""
+    """Store a setting. A value of None restores its default."""
     check_setting(key, value)
     db.execute("DELETE FROM settings WHERE key = ?", [key])
     if value is not None:

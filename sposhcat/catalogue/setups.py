@@ -32,7 +32,7 @@ class Setup:
 
     @cached_property
     def site(self) -> Site:
-        """Above the ellipsoid, whichever datum its height was given in."""
+        """The site, with its height above the ellipsoid whichever datum the user gave."""
         lift_m = geoid_height_m(self.lat_deg, self.lon_deg) if self.height_datum == "sea-level" else 0
         return Site(self.lat_deg, self.lon_deg, self.height_m + lift_m)
 
@@ -48,7 +48,7 @@ class Setup:
 
 
 class Setups:
-    """Of every station, through time."""
+    """The set-ups of every station through time."""
 
     def __init__(self, db: Connection) -> None:
         rows = grouped(fetch(db, "FROM station_setups ORDER BY from_utc"), lambda row: str(row["station"]))

@@ -26,7 +26,7 @@ MEMBER_COUNTS = """
     SELECT shower, count(*) AS n FROM meteors
     WHERE (v_geo_kms IS NOT NULL OR shower IS NOT NULL) AND verdict IS DISTINCT FROM 'rejected' AND {} GROUP BY shower
 """
-"""It takes a condition."""
+"""SQL for the number of meteors in each shower. A further condition goes in the braces."""
 
 
 def add_bundled(db: Connection) -> None:
@@ -42,7 +42,7 @@ def bundled_shower(code: str) -> Row:
 
 
 def update_iau(db: Connection, rows: list[Row]) -> None:
-    """A user's own showers stay, even under an IAU code; so do those that the new list does not mention."""
+    """Store a newer IAU list. A user's own showers stay, even under an IAU code, as do those that the list omits."""
     own = {code for (code,) in db.execute("SELECT code FROM showers WHERE origin = 'user'").fetchall()}
     insert(db, "showers", [row for row in rows if row["code"] not in own], "OR REPLACE")
 

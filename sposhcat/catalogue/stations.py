@@ -30,7 +30,7 @@ RANGES = {
 
 
 def parse_degrees(text: str | float, hemispheres: str) -> float:
-    """Decimal or sexagesimal degrees; `hemispheres` is NS or EW."""
+    """Read an angle in decimal or sexagesimal degrees. `hemispheres` is NS or EW."""
     spelled = str(text).strip().upper().replace("\N{MINUS SIGN}", "-")
     number, mark = r"(\d+(?:\.\d*)?|\.\d+)", "[\\s:\N{DEGREE SIGN}DM'\"\N{PRIME}\N{DOUBLE PRIME}]"
     spelled = re.sub(r"(M\s*[\d.]+)S", r"\1 ", spelled)

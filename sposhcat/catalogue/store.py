@@ -35,7 +35,7 @@ class Store:
 
     @contextmanager
     def read(self) -> Iterator[Connection]:
-        """Read-only, and with no access to other files."""
+        """Open the catalogue read-only, with no access to other files."""
         db = self._open(read_only=True)
         if not self._checked:
             db = self._check(db)
@@ -44,13 +44,13 @@ class Store:
 
     @contextmanager
     def write(self) -> Iterator[Connection]:
-        """One transaction: all of it is stored, or none."""
+        """Open the catalogue for one transaction, of which all is stored or none."""
         with self.writer() as db, self.transaction(db):
             yield db
 
     @contextmanager
     def writer(self) -> Iterator[Connection]:
-        """For several transactions. It shuts out every other process."""
+        """Open the catalogue for several transactions. This shuts out every other process."""
         if not self._checked:
             self._check(self._open(read_only=True)).close()
         with self._open(read_only=False) as db:
@@ -89,7 +89,7 @@ class Store:
                 places.settle(db, self.path, moves)
 
     def backup(self, target: Path) -> None:
-        """A consistent copy, which appears only once it is whole."""
+        """Write a consistent copy, which appears only once it is whole."""
         if target.exists():
             raise SposhcatError(f"{target}: already exists; choose a new name for the backup")
         with written_whole(target) as partial, duckdb.connect(config=CONFIG) as db:
@@ -99,7 +99,7 @@ class Store:
 
     @contextmanager
     def transaction(self, db: Connection) -> Iterator[Connection]:
-        """On a writer, which is to be closed if this fails."""
+        """Run one transaction on an open writer. If it fails, the caller must close the writer."""
         db.begin()
         try:
             yield db
@@ -170,7 +170,7 @@ def _has_duckdb_magic(path: Path) -> bool:
 
 @contextmanager
 def new_catalogue(path: Path, version: int | None = None) -> Iterator[Connection]:
-    """An empty catalogue to fill, which takes its name only once it is whole."""
+    """Give an empty catalogue to fill, which takes its name only once it is whole."""
     if Path(f"{path}.wal").exists():
         raise SposhcatError(f"{path}.wal: is the log of another catalogue; move it to where that one is, or delete it")
     options = f"STORAGE_VERSION {literal(STORAGE_VERSION)}, ROW_GROUP_SIZE {_FILLING_GROUP_ROWS}"

@@ -79,7 +79,10 @@ def _checks() -> Iterator[tuple[str, str]]:
 def frame_problems(
     store: Store, hash_of: Callable[[str], str], frames_among: Callable[[set[str]], set[str]], progress: Progress
 ) -> Iterator[str]:
-    """Reads every frame, a folder at a time. The catalogue is open only briefly."""
+    """Read every frame, and yield a line for each that is missing, changed or unknown.
+
+    The catalogue is open only briefly.
+    """
 
     def problem(frame: tuple[str, str]) -> str | None:
         path, frame_id = frame

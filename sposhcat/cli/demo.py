@@ -18,7 +18,10 @@ _SHOWN = (("RA", "ra_geo", "_deg"), ("Dec", "dec_geo", "_deg"), ("km/s", "v_geo"
 
 
 def run_demo(folder: Path, progress: Progress) -> tuple[Catalogue, list[Row]]:
-    """Its catalogue, and two rows of text for each meteor. Run again, it keeps what is there, reviews included."""
+    """Return the demo's catalogue, and two rows of text for each meteor.
+
+    A second run keeps what is there, reviews included.
+    """
     scene, night, marker = read_scene(), folder / "night", folder / ".sposhcat-demo"
     if folder.exists() and not marker.exists() and any((folder / name).exists() for name in ("night", "sposh.duckdb")):
         raise SposhcatError(f"{folder}: holds a night or a catalogue that is not the demo's; give a new folder")

@@ -38,7 +38,7 @@ def _common(
 
 
 def _db_first(words: list[str]) -> list[str]:
-    """--db may stand anywhere on the line."""
+    """Move --db to the front, so that it may stand anywhere on the line."""
     for place, word in enumerate(words[: words.index("--")] if "--" in words else words):
         if word.startswith("--db=") or (word == "--db" and place + 1 < len(words)):
             end = place + (2 if word == "--db" else 1)
@@ -47,7 +47,7 @@ def _db_first(words: list[str]) -> list[str]:
 
 
 def run(words: list[str]) -> int:
-    """Returns the exit status."""
+    """Run a command, and return its exit status."""
     try:
         app(_db_first(words), prog_name="sposhcat")
     except SystemExit as done:

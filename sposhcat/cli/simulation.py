@@ -41,7 +41,7 @@ def _numbers(text: str, example: str, count: int | None = None) -> list[float]:
 
 
 def _check_plot(target: Path | None) -> None:
-    """Before the minutes of work, not after."""
+    """Refuse a bad name for the figure before the minutes of work, not after."""
     if target:
         from sposhcat.export.guard import check_output, check_plot_suffix
 

@@ -67,14 +67,14 @@ def say(message: str) -> None:
 
 
 def suggest(*commands: str) -> None:
-    """What to type next."""
+    """Print the commands that the user might type next."""
     db = f" --db {shlex.quote(str(chosen.db))}" if chosen.db else ""
     for number, command in enumerate(commands):
         say(f"{'' if number else 'next:':<6}sposhcat {command}{db}")
 
 
 def width() -> int:
-    """The terminal's, or $COLUMNS; else 80."""
+    """Return the terminal's width, or $COLUMNS, or else 80."""
     return max(shutil.get_terminal_size().columns, 40)
 
 
@@ -87,7 +87,7 @@ def show(rows: Sequence[Mapping[str, Any]], style: str = "table") -> None:
 
 
 def paragraphs(lines: Iterable[str], indent: int = 2) -> None:
-    """Each wrapped to the terminal, and indented where it runs on."""
+    """Print each line wrapped to the terminal, and indented where it runs on."""
     for line in lines:
         print(*wrapped(printable(line), width(), rest=" " * indent), sep="\n")
 
@@ -103,7 +103,7 @@ def given(**values: Any) -> dict[str, Any]:
 
 
 def conclude(report: IngestReport, summary: str) -> None:
-    """Exits with status 1 if anything was refused."""
+    """Print an import's warnings, refusals and summary, and exit with status 1 if anything was refused."""
     for line in report.warnings:
         say(f"warning: {line}")
     for line in report.refused[:MOST_REFUSALS_SHOWN]:

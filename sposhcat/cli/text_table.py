@@ -20,7 +20,10 @@ class TextColumn:
     width: int = 0
 
     def narrowed(self, most: int) -> "TextColumn":
-        """As near to this width as its words allow. A heading breaks after an underscore, and text at a space."""
+        """Narrow the column as far towards a width as its words allow.
+
+        A heading breaks after an underscore, and text at a space.
+        """
         words = [*self.heading.replace("_", "_ ").split(), *(w for text in self.cells for w in self._words(text))]
         return replace(self, width=max(min(most, self.width), *map(len, words), 1))
 
@@ -34,12 +37,16 @@ class TextColumn:
         return [line.rstrip() for line in lines]
 
     def _words(self, text: str) -> list[str]:
-        """A time, or a value with its error, stays whole."""
+        """Split a cell where it may wrap. A time, or a value with its error, stays whole."""
         return text.split() if text[:1].isalpha() or len(text) > 2 * NARROWEST_TEXT else [text]
 
 
 def laid_out(columns: list[TextColumn], width: int | None) -> Iterator[str]:
-    """If too wide: headings are stacked, gaps closed and text wrapped; last, the columns go on in a further table."""
+    """Yield a table's lines.
+
+    If it is too wide, headings are stacked, gaps closed and text wrapped. As a last resort its columns go on in a
+    further table.
+    """
     columns = [replace(c, width=max(1, *map(len, [c.heading, *c.cells]))) for c in columns]
     for number, part in enumerate(_fitted(columns, width) if width else [columns]):
         yield from [""] * bool(number)
@@ -64,7 +71,7 @@ def _fitted(columns: list[TextColumn], width: int) -> list[list[TextColumn]]:
 
 
 def _unstacked(columns: list[TextColumn], width: int) -> list[TextColumn]:
-    """As many headings on one line as there is room for."""
+    """Put as many headings back on one line as there is room for."""
     for number in sorted(range(len(columns)), key=lambda n: len(columns[n].heading) - columns[n].width):
         wider = list(columns)
         wider[number] = replace(columns[number], width=max(columns[number].width, len(columns[number].heading)))
@@ -90,7 +97,7 @@ def _row(columns: list[TextColumn], gap: str, cells: list[list[str]]) -> Iterato
 
 
 def write_table(columns: Sequence[str], rows: Iterable[Sequence[Any]], out: TextIO, width: int | None = None) -> None:
-    """With no width, a line for each row."""
+    """Write an aligned table. With no width given, each row stays on one line."""
     rows = list(rows)
     numeric = [any(isinstance(row[n], int | float | Decimal) for row in rows) for n in range(len(columns))]
     table = [TextColumn(cell(name), [cell(row[n]) for row in rows], numeric[n]) for n, name in enumerate(columns)]

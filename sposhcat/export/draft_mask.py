@@ -1,4 +1,4 @@
-"""A first horizon mask: where the catalogue puts bright stars, and the camera never sees them."""
+"""Draft a horizon mask from where the star catalogue puts bright stars and the camera never sees them."""
 
 from datetime import date
 from pathlib import Path
@@ -20,7 +20,10 @@ from sposhcat.sky.vectors import Array
 MOST_SAMPLES, N_CELLS = 120, 256
 MATCH_PX = 2.0
 N_NEIGHBOURS = 8
-"""Stars that decide a place. If a third of them are seen in open sky, chance hides 4% of it."""
+"""The number of nearest stars that decide whether a place is sky.
+
+If a third of all stars are seen, chance hides 4% of open sky.
+"""
 CLOUDED_FRACTION = 0.5
 """A sample with fewer of its stars than this, against the night's best, is under cloud."""
 _CHOSEN = """
@@ -33,7 +36,7 @@ _CHOSEN = """
 
 
 def write_first_mask(db: Connection, station: str, night: date | None, target: Path) -> float:
-    """From the night's longest calibration. Returns the fraction that it hides."""
+    """Write a mask from the night's longest calibration, and return the fraction of the frame that it hides."""
     if target.suffix.lower() != ".png":
         raise SposhcatError(f"{target}: a mask is written as PNG; end the name in .png")
     if not (found := calibrations_where(db, _CHOSEN, [station, night])):
@@ -47,7 +50,7 @@ def write_first_mask(db: Connection, station: str, night: date | None, target: P
 
 
 def _stars(db: Connection, calibration: Calibration) -> tuple[Array, Array]:
-    """The pixel of each bright star in each clear sample, and whether it was seen. A lamp matches no star."""
+    """Return the pixel of each bright star in each clear sample, and whether it was seen. A lamp matches no star."""
     query = "SELECT time_utc, sources FROM star_samples WHERE station = ? AND first_utc BETWEEN ? AND ? ORDER BY 1"
     rows = fetch(db, query, [calibration.station, calibration.from_utc, calibration.until_utc])
     samples = [
@@ -86,5 +89,5 @@ def _sky(calibration: Calibration, xy_px: Array, is_seen: Array) -> Array:
 
 
 def _spacing(hidden: Array, n_places: int) -> float:
-    """In cells: the radius that holds the stars which decide a place."""
+    """Return the radius, in cells, that holds the stars which decide a place."""
     return float(N_CELLS * np.sqrt(N_NEIGHBOURS / (np.pi * n_places))) if hidden.any() else 0.0

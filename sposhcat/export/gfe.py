@@ -35,7 +35,11 @@ def export_gfe(db: Connection, event_id: str, folder: Path) -> list[Path]:
 
 
 def _lines(seen: ExportedTrack) -> Iterator[str]:
-    """Astropy's writer drops the zeros that the standard asks for, and folds long lines that WMPL reads one by one."""
+    """Yield the lines of an ECSV file.
+
+    Astropy's writer is not used: it drops the zeros that the standard asks for, and folds long lines that WMPL reads
+    one by one.
+    """
     columns = _columns(seen)
     yield from ("# %ECSV 0.9", "# ---", "# datatype:")
     for name, values in columns.items():

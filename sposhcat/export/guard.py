@@ -15,7 +15,7 @@ from sposhcat.errors import SposhcatError
 from sposhcat.files import storable, written_whole
 
 PLOT_MAKER = "sposhcat"
-"""In the Software tag of a PNG."""
+"""The text in the Software tag of the PNG files that sposhcat draws."""
 _HEAD_BYTES = 1 << 16
 _UNTAGGED_PLOT_WIDTHS_PX = 1200, 1280, 1600, 1800
 _AT_200_DPI = b"pHYs" + struct.pack(">II", 7874, 7874)
@@ -23,7 +23,7 @@ _AT_200_DPI = b"pHYs" + struct.pack(">II", 7874, 7874)
 
 @contextmanager
 def output_file(target: Path, db: Connection | None) -> Iterator[Path]:
-    """A scratch name, renamed to the target if the block succeeds."""
+    """Give a scratch name to write to, and rename it to the target if the block succeeds."""
     check_output(target, db)
     with written_whole(target) as partial:
         yield partial
@@ -51,7 +51,7 @@ def _known_as(target: Path, db: Connection) -> str | None:
 
 
 def _holds(target: Path) -> str | None:
-    """What must not be replaced, if anything."""
+    """Describe what a file holds if it must not be replaced, and otherwise return None."""
     if target.suffix == ".wal":
         return "named as a catalogue's log"
     if not target.exists():
@@ -84,7 +84,7 @@ def _is_in_dump(target: Path) -> bool:
 
 
 def _is_fits_table(target: Path, head: bytes) -> bool:
-    """And nothing else: a frame may follow a table."""
+    """Tell whether a FITS file holds a table and no image. A frame may follow a table."""
     from sposhcat.images import hdus
 
     try:
@@ -96,7 +96,7 @@ def _is_fits_table(target: Path, head: bytes) -> bool:
 
 
 def _is_our_plot(head: bytes) -> bool:
-    """Plots from version 1 have Matplotlib's own tag, and are known by their size."""
+    """Tell whether sposhcat drew a PNG. Plots from version 1 have Matplotlib's own tag, and are known by their size."""
     if b"tEXtSoftware\0" + PLOT_MAKER.encode() in head:
         return True
     width_px = int.from_bytes(head[16:20])

@@ -68,7 +68,7 @@ def _stations(db: Connection, rows: list[Row]) -> list[Feature]:
 
 
 def _geojson(features: list[Feature]) -> str:
-    """RFC 7946, whose heights are above the ellipsoid."""
+    """Return the features as GeoJSON (RFC 7946), whose heights are above the ellipsoid."""
     listed = [
         {
             "type": "Feature",
@@ -95,7 +95,10 @@ def _geometry(points: Array) -> Row:
 
 
 def _kml(features: list[Feature]) -> str:
-    """Its heights are above sea level. There is no description, which viewers would run as HTML."""
+    """Return the features as KML, whose heights are above sea level.
+
+    Viewers run a description as HTML, so none has one.
+    """
     root = ElementTree.Element("kml", xmlns="http://www.opengis.net/kml/2.2")
     document = _child(root, "Document")
     style = _child(document, "Style", id="path")

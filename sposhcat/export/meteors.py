@@ -13,7 +13,7 @@ _NETWORKS, _MAPS = ("gmn", "ufoorbit"), ("kml", "geojson")
 def export_meteors(
     db: Connection, selection: Selection, query: str | None, target: Path, kind: str | None
 ) -> list[str]:
-    """Returns a note if any meteors were left out."""
+    """Write the file, and return a note if the format could not hold some of the meteors."""
     selection = selection.resolved(db)
     kind = (kind or FORMATS.get(target.suffix.lower()) or target.suffix[1:]).lower()
     if kind not in (*FORMATS.values(), *_NETWORKS, *_MAPS):

@@ -55,7 +55,7 @@ _TEXTS = {
 
 
 def export_network(db: Connection, selection: Selection, target: Path, kind: str) -> int:
-    """Returns the number of meteors that were left out for having no orbit."""
+    """Write the meteors in a network's layout, and return the number that were left out for having no orbit."""
     condition, parameters = selection.condition()
     db.register("ground", _over_the_ground(db, selection))
     chosen = _CHOSEN.format(
@@ -74,7 +74,10 @@ def export_network(db: Connection, selection: Selection, target: Path, kind: str
 
 
 def _over_the_ground(db: Connection, selection: Selection) -> pa.Table:
-    """Both networks give the entry speed and the apparent radiant as the ground sees them, and GMN that of date."""
+    """Return the entry speeds and apparent radiants as the ground sees them, which is how both networks give them.
+
+    GMN's radiant is also for the equinox of date.
+    """
     condition, parameters = selection.condition()
     query = f"""
         SELECT event_id, time_utc, begin_lat_deg, begin_lon_deg, state FROM trajectories
@@ -96,7 +99,7 @@ def _ground_values(row: Row) -> list[float]:
 
 
 def _number(column: NetworkColumn) -> str:
-    """With the network's decimals, or more if the value has more."""
+    """Return SQL that prints a column with the network's decimals, or with more if the value has more."""
     if column.ours:
         fits = f"round({column.ours}, {column.decimals}) = {column.ours}"
         return f"CASE WHEN {fits} THEN {_fixed(column.ours, column)} ELSE {column.ours}::VARCHAR END"
@@ -108,12 +111,12 @@ def _fixed(value: str, column: NetworkColumn) -> str:
 
 
 def _plain(value: str, separator: str) -> str:
-    """Text that can neither split a line nor run as a spreadsheet's formula."""
+    """Return SQL for text that can neither split a line nor run as a spreadsheet's formula."""
     return rf"""regexp_replace({value}, '[{separator}"[:cntrl:]]|^\s*[-=+@#]', '_', 'g')"""
 
 
 def _gmn() -> tuple[str, str]:
-    """The header, and SQL for a line."""
+    """Return the header of a GMN summary, and SQL for one of its lines."""
     texts = _TEXTS | {name: _plain(name, ";") for name in ("published_id", "stations")}
     texts["published_shower"] = f"coalesce({_plain('published_shower', ';')}, '...')"
     cells = list(_gmn_cells(texts))

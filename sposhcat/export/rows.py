@@ -19,7 +19,10 @@ def write_csv(columns: Sequence[str], rows: Iterable[Sequence[Any]], out: TextIO
 
 
 def _csv_field(value: Any) -> Any:
-    """A spreadsheet runs text that starts like a formula, unless an apostrophe comes first."""
+    """Make a value safe for CSV.
+
+    A spreadsheet runs text that starts like a formula, unless an apostrophe comes first.
+    """
     if value is None or type(value) in (float, int, Decimal):
         return value
     value = jsonable(value)

@@ -37,15 +37,15 @@ class ExportedTrack:
     az_err_deg: Array
     alt_err_deg: Array
     mag: Array
-    """Apparent, above the atmosphere."""
+    """The apparent magnitude above the atmosphere."""
     mag_err: Array
     saturated: Array | None
     meta: Row
-    """Under the names of the GFE standard."""
+    """The header's values, under the names of the GFE standard."""
 
 
 def exported_tracks(db: Connection, event_id: str) -> list[ExportedTrack]:
-    """Tracks are given back as they came. Frames are measured anew, from the pixels in the catalogue."""
+    """Return each camera's track. Ingested tracks are given back as they came, and frames are measured anew."""
     if not scalar(db, "SELECT duration_s FROM trajectories WHERE event_id = ?", [event_id]):
         raise SposhcatError(
             f"{event_id}: has no timed sight lines; give the id of an event that was reduced here and has a speed"
@@ -115,7 +115,7 @@ def _of_picks(db: Connection, picks: Picks, solution: Solution) -> ExportedTrack
 
 
 def _angle_errors_deg(picks: Picks, enu: Array) -> tuple[Array, Array]:
-    """In azimuth and in altitude. The calibration's error is in each, though neighbouring points share it."""
+    """Return each point's errors in azimuth and altitude. They include the calibration's, which neighbours share."""
     calibration, step_px = picks.view.calibration, 0.01
     moved = [np.array(az_alt_from_enu(calibration.enu_of(picks.xy_px + step))) for step in step_px * np.eye(2)]
     jacobian = np.stack([wrap_deg(angles - az_alt_from_enu(enu)).T / step_px for angles in moved], axis=-1)

@@ -76,7 +76,7 @@ def _write_with_units(result: Result, comments: dict[str, str], path: Path, kind
 
 
 def _plain_array(column: Any, ascii_only: bool) -> tuple[Any, Any]:
-    """Numbers stay numbers. Times become ISO 8601, and lists JSON."""
+    """Return a column's values and their mask. Numbers stay numbers, times become ISO 8601, and lists become JSON."""
     import numpy as np
     import pyarrow as pa
 

@@ -10,7 +10,7 @@ from sposhcat.sky.vectors import Array
 
 
 def chosen(db: Connection, name: str) -> tuple[Row, dict[str, Array]]:
-    """The calibration with this id, or a station's latest; and its stars."""
+    """Return the calibration with this id, or a station's latest, and its stars."""
     found = fetch(
         db, "SELECT * FROM calibrations WHERE $1 IN (calibration_id, station) ORDER BY from_utc DESC LIMIT 1", [name]
     )

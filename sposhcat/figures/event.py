@@ -15,7 +15,7 @@ from sposhcat.sky.vectors import Array, from_angles, rotation_matrix, wrap_deg
 PLANETS_AU = {"Earth": 1.0, "Mars": 1.524, "Jupiter": 5.203}
 N_LIKELY_ORBITS = 30
 _ELEMENTS, _OF_ELEMENTS = ("q_au", "e", "i_deg", "peri_deg", "node_deg"), slice(5, 10)
-"""And their place in `orbits.covariance`."""
+"""The orbital elements, and their place in `orbits.covariance`."""
 
 
 def station_styles(event: Event) -> dict[str, Row]:
@@ -34,7 +34,7 @@ def light_curves(figure: Figure, db: Connection, event: Event) -> None:
 
 
 def draw_light(by_time: Axes, by_height: Axes, event: Event) -> None:
-    """The bars leave out the zero points' errors, which move a whole curve."""
+    """Draw the light curves. The bars leave out the zero points' errors, which move a whole curve."""
     for station, (time_s, mag, error, height_km) in light_series(event).items():
         style: Row = station_styles(event)[station] | {"linestyle": "-", "markersize": 3, "elinewidth": 0.5}
         by_time.errorbar(time_s, mag, error, **style)
@@ -114,7 +114,7 @@ def orbit(figure: Figure, db: Connection, event: Event) -> None:
 
 
 def _likely_orbits(db: Connection, meteor: Row) -> Array:
-    """Drawn from its covariance, the same each time."""
+    """Return orbits that are sampled from the event's covariance, the same ones each time."""
     if not (stored := scalar(db, "SELECT covariance FROM orbits WHERE event_id = ?", [meteor["event_id"]])):
         return np.empty((0, 5))
     middle, covariance = [meteor[name] for name in _ELEMENTS], np.reshape(stored, (11, 11))[_OF_ELEMENTS, _OF_ELEMENTS]

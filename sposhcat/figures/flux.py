@@ -13,7 +13,7 @@ from sposhcat.sky.vectors import wrap_deg
 
 
 def draw_profile(figure: Figure, rows: list[Row], code: str) -> None:
-    """A colour and a marker for each year, unless the bins join them."""
+    """Draw the ZHR against solar longitude, with a colour and a marker for each year unless the bins join them."""
     first = rows[0]
     joined = any(row["end_utc"].year != row["start_utc"].year for row in rows if row["watched_h"] * 2 < _hours(row))
     axes = figure.subplots()
@@ -48,7 +48,10 @@ def _zhr_per_flux(row: Row) -> float:
 
 
 def _draw(axes: Axes, rows: list[Row], style: Row, near_deg: float) -> None:
-    """The errors of r and of the limit move all bins alike, and would hide the profile's shape."""
+    """Draw bins with the counts' errors alone.
+
+    Those of r and of the limit move all bins alike, and would hide the shape.
+    """
     sol_lon_deg, n, zhr, upper = (
         np.array([row[c] for row in rows], float) for c in ("sol_lon_deg", "n", "zhr", "zhr_upper")
     )

@@ -22,7 +22,7 @@ _DENSITY = "Meteors in a square degree"
 
 
 def radiants(figure: Figure, db: Connection, selection: Selection) -> None:
-    """One shower close up, among the others; or the whole sky."""
+    """Draw one shower's radiants close up, among the others, or else the whole sky."""
     if selection.code not in (None, "SPO"):
         return _close_up(figure, db, selection)
     sky = SkyMap(figure.subplots(), 180, "Geocentric right ascension (J2000)", "Geocentric declination")
@@ -30,7 +30,7 @@ def radiants(figure: Figure, db: Connection, selection: Selection) -> None:
 
 
 def sun_centred(figure: Figure, db: Connection, selection: Selection) -> None:
-    """Here radiants hardly drift, and the sporadic sources stand still."""
+    """Draw the Sun-centred ecliptic map, on which radiants hardly drift and the sporadic sources stand still."""
     sky = SkyMap(figure.subplots(), 270, "Sun-centred ecliptic longitude", "Ecliptic latitude")
     _whole_sky(figure, sky, db, selection, "sun_centred_lon_deg", "ecliptic_lat_deg")
 
@@ -47,7 +47,7 @@ def _whole_sky(figure: Figure, sky: SkyMap, db: Connection, selection: Selection
 
 
 def _shower_labels(db: Connection, selection: Selection, lon: str, lat: str) -> list[Label]:
-    """The richest showers, each at the mean of its members."""
+    """Return labels for the richest showers, each at the middle of its members."""
     condition, parameters = selection.condition()
     query = f"""
         SELECT shower, degrees(atan2(sum(sin(radians({lon}))), sum(cos(radians({lon}))))), median({lat})
@@ -121,7 +121,7 @@ def _density(figure: Figure, patch: SkyPatch, xy: Array) -> None:
 
 
 def draw_around(figure: Figure, found: BoxSelection) -> None:
-    """Margonis et al. (2018) show their Perseids so."""
+    """Draw the steps of the paper's selection, as Margonis et al. (2018) show them for their Perseids."""
     figure.set_size_inches(9.5, 4.6)
     (left, right), member, speed_kms = figure.subplots(1, 2), found.is_member, found.meteors["v_geo_kms"]
     patch = SkyPatch(left, found.centre, found.box_deg / 2)

@@ -20,7 +20,7 @@ MOST_BOX_POINTS, MOST_ERROR_POINTS = 2000, 400
 
 
 def values_of(db: Connection, selection: Selection, *names: str) -> list[Array]:
-    """Of the meteors that have the first."""
+    """Return columns of the selected meteors that have a value in the first of them."""
     columns = selection.columns(db, *names)
     known = np.isfinite(columns[names[0]])
     if not known.any():
@@ -37,7 +37,7 @@ def title_of(db: Connection, selection: Selection, count: int) -> str:
 
 
 def round_bins(values: Array, most: int) -> Array:
-    """Edges at round numbers."""
+    """Return the edges of bins, at round numbers."""
     span = max(float(np.ptp(values)), 1e-3)
     step = np.diff(MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(0, span))[0]
     return np.asarray(step * np.arange(values.min() // step, values.max() // step + 2))
@@ -95,7 +95,7 @@ def activity(figure: Figure, db: Connection, selection: Selection) -> None:
 
 
 def errors(figure: Figure, db: Connection, selection: Selection) -> None:
-    """The stated errors, as Margonis et al. (2018) show theirs."""
+    """Draw the stated errors, as Margonis et al. (2018) show theirs."""
     names = "dec_geo_err_deg", "ra_geo_err_deg", "v_geo_err_kms", "dec_geo_deg", "convergence_deg"
     dec_err, ra_err, speed_err, dec_deg, convergence_deg = values_of(db, selection, *names)
     figure.set_size_inches(9.5, 4.4)
@@ -107,7 +107,7 @@ def errors(figure: Figure, db: Connection, selection: Selection) -> None:
 
 
 def boxes(axes: Axes, samples: dict[str, Array]) -> None:
-    """On a logarithmic axis."""
+    """Draw box plots on a logarithmic axis."""
     kept = [values[values > 0] for values in samples.values()]
     outliers = {"markersize": 2.5, "markeredgewidth": 0.4}
     few = max(map(len, kept)) <= MOST_BOX_POINTS
@@ -119,7 +119,7 @@ def boxes(axes: Axes, samples: dict[str, Array]) -> None:
 
 
 def errors_by_convergence(axes: Axes, convergence_deg: Array, east_err_deg: Array, dec_err_deg: Array) -> None:
-    """Each meteor, or in a crowd the medians and quartiles."""
+    """Draw each meteor's errors against its convergence angle, or the medians and quartiles if there are many."""
     known = np.isfinite(convergence_deg) & (east_err_deg > 0) & (dec_err_deg > 0)
     angle_deg, is_crowd = convergence_deg[known], known.sum() > MOST_ERROR_POINTS
     for number, (name, error_deg) in enumerate({"RA cos Dec": east_err_deg[known], "Dec": dec_err_deg[known]}.items()):

@@ -14,7 +14,7 @@ from sposhcat.catalogue.rows import Row
 from sposhcat.sky.vectors import Array, wrap_deg
 
 MOST_DOTS = 4000
-"""More would hide each other, and are drawn as a density."""
+"""More dots than this would hide each other, and are drawn as a density."""
 HALO = [withStroke(linewidth=2.2, foreground="white")]
 _HALF_WIDTH, _HALF_HEIGHT = 2 * np.sqrt(2), np.sqrt(2)
 _GRID: Row = {"color": "0.75", "linewidth": 0.4, "zorder": 1.5}
@@ -34,7 +34,7 @@ class Label:
 
 
 class SkyMap:
-    """On plain axes, so that areas are true and a cell of the page is a cell of the sky."""
+    """A map of the whole sky on plain axes, so that equal areas of the page are equal areas of the sky."""
 
     def __init__(self, axes: Axes, middle_deg: float, lon_name: str, lat_name: str) -> None:
         self.axes, self._middle_deg = axes, middle_deg
@@ -59,7 +59,7 @@ class SkyMap:
         return _HALF_WIDTH * np.cos(lat) * np.sin(half_lon) * scale, _HALF_HEIGHT * np.sin(lat) * scale
 
     def density(self, lon_deg: Array, lat_deg: Array, colours: str) -> ScalarMappable:
-        """In meteors for each square degree, on cells that shrink as the meteors grow in number."""
+        """Draw the number of meteors in a square degree, on cells that shrink as the meteors grow in number."""
         side = np.radians(np.clip(220 / np.sqrt(len(lon_deg)), 0.5, 3))
         edges = [np.arange(-half, half + side, side) for half in (_HALF_WIDTH, _HALF_HEIGHT)]
         per_deg2 = np.histogram2d(*self.xy(lon_deg, lat_deg), edges)[0].T / np.degrees(side) ** 2
@@ -67,7 +67,7 @@ class SkyMap:
         return self.axes.pcolormesh(*edges, np.ma.masked_equal(per_deg2, 0), cmap=colours, norm=norm, rasterized=True)
 
     def label(self, labels: Sequence[Label]) -> None:
-        """In order of importance. Each takes the nearest free place, and is left out if there is none."""
+        """Place labels in order of importance. Each takes the nearest free place, and is left out if there is none."""
         places = [np.array(self.xy(label.lon_deg, label.lat_deg)) for label in labels]
         boxes = [(place, np.array([0.02, 0.02])) for place in places]
         for label, place in zip(labels, places):

@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 from sposhcat.sky.vectors import Array, from_angles, offset_by_deg, offsets_deg, to_angles, wrap_deg
 
 WIDEST_DEG = 45.0
-"""From the centre. Beyond this the plane is no fair map."""
+"""The patch reaches no farther from its centre. Beyond this the tangent plane is no fair map."""
 _ACROSS = np.linspace(-1, 1, 101)
 
 
 class SkyPatch:
-    """Its axes are in degrees on the sky, east and north of the centre, so that a circle stays one."""
+    """A patch whose axes are degrees on the sky, east and north of its centre, so that a circle stays one."""
 
     def __init__(self, axes: Axes, centre: Array, half_deg: float, frame: str = "Geocentric") -> None:
         self.axes, self.centre, self.half_deg = axes, centre, min(half_deg, WIDEST_DEG)
@@ -43,7 +43,7 @@ class SkyPatch:
 
 
 def _crossings(edge_deg: Array, values_deg: Iterable[float]) -> Iterator[tuple[float, float]]:
-    """Where along an edge, from -1 to 1, each line of the grid meets it."""
+    """Yield where along an edge, from -1 to 1, each line of the grid meets it."""
     for value in values_deg:
         off = edge_deg - value
         for i in np.flatnonzero((off[:-1] * off[1:] <= 0) & (np.abs(np.diff(off)) < 90) & (off[1:] != 0)):

@@ -31,7 +31,10 @@ _STYLE: Any = {
 
 
 class Styled(Figure):
-    """Ticks are made as a figure is saved, so the style must hold then too, whoever saves it."""
+    """A figure that keeps its style.
+
+    Ticks are made as it is saved, so the style must hold then too, whoever saves it.
+    """
 
     style, saved_dpi = _STYLE, DPI
 
@@ -43,6 +46,7 @@ class Styled(Figure):
 
 
 def drawn(draw: Callable[..., None], *data: Any, style: Row | None = None) -> Figure:
+    """Return a new figure in the project's style, on which `draw` has drawn the data."""
     with mpl.rc_context(whole := _STYLE | (style or {})):
         figure = Styled((6.4, 4.6))
         figure.style, figure.saved_dpi = whole, whole.get("savefig.dpi", DPI)
@@ -60,26 +64,29 @@ def save(figure: Figure, target: Path) -> None:
 
 
 def series(number: int, label: str, **more: Any) -> Row:
-    """For one of several sets of points. The space keeps a name that starts with an underscore in the legend."""
+    """Return the style of one of several sets of points.
+
+    A space keeps a name that starts with an underscore in the legend.
+    """
     style = {"color": _COLOURS[number % len(_COLOURS)], "marker": _MARKERS[number % len(_MARKERS)]}
     return style | {"linestyle": "none", "linewidth": 0.8, "label": f" {label}"} | more
 
 
 def ellipse(middle: Array, covariance: Array, sigmas: float = 1) -> Array:
-    """Its outline, as rows of x and y."""
+    """Return the outline of an error ellipse, as rows of x and y."""
     variances, axes = np.linalg.eigh(covariance)
     circle = from_angles(np.linspace(0, 360, 121), 0)[:, :2]
     return np.asarray(middle + sigmas * (circle * np.sqrt(variances.clip(0))) @ axes.T)
 
 
 def say_instead(axes: Axes, why: str) -> None:
-    """In a panel that has nothing to show."""
+    """Write the reason in a panel that has nothing to show."""
     axes.set(xticks=[], yticks=[])
     axes.text(0.5, 0.5, "\n".join(wrapped(why, 44)), transform=axes.transAxes, ha="center", va="center", color="0.35")
 
 
 def _plain_log_ticks(axes: Axes) -> None:
-    """Matplotlib's own are mathtext, which is off so that a dollar sign in a name stays one."""
+    """Label logarithmic axes with plain numbers. Mathtext is off, so that a dollar sign in a name stays one."""
     for axis in (axis for axis in (axes.xaxis, axes.yaxis) if axis.get_scale() in ("log", "symlog")):
         axis.set_major_formatter("{x:,.7g}")
         if axis.get_scale() == "log" and np.ptp(np.log10(axis.get_view_interval())) < 2:

@@ -12,7 +12,10 @@ _F, _I, _U = np.float32, np.int32, np.uint32
 
 
 def binned(stored: Array, out: Array | None = None, zero: float = 0.0) -> Array:
-    """Smoothed by (1, 3, 3, 1)/8 and halved: pixel i lies at 2i + 0.5. Missing values take the median."""
+    """Smooth an image by (1, 3, 3, 1)/8 and halve it, so that pixel i lies at 2i + 0.5.
+
+    Missing values take the median.
+    """
     if stored.dtype.kind == "f" and not np.isfinite(stored.sum()):
         known = np.isfinite(stored)
         stored = np.where(known, stored, np.median(stored[known]) if known.any() else 0).astype(_F)
@@ -38,7 +41,10 @@ def _bin(image: Array, zero: np.float32, out: Array) -> None:
 
 @compiled
 def _bin_swapped(pairs: Array, zero: np.float32, out: Array) -> None:
-    """Straight from a FITS file's big-endian bytes, which saves a copy. Each row also leaves its part of the next."""
+    """Bin straight from a FITS file's big-endian bytes, which saves a copy.
+
+    Each row also leaves its part of the next.
+    """
     height, width = out.shape
     even, odd, next_even, next_odd = (
         np.empty(width + 1, _F),

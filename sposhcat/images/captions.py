@@ -11,14 +11,17 @@ from sposhcat.images.pixels import Box, Pixels
 from sposhcat.sky.vectors import Array
 
 LEAST_CONTRAST = 0.16
-"""Of a stroke's edge, as a fraction of the picture's full scale."""
+"""The least contrast of a stroke's edge, as a fraction of the picture's full scale."""
 HEIGHTS_PX = 5, 120
 FEWEST_GLYPHS = 3
 _CELL_PX = 4
 
 
 def picture(values: Array) -> Pixels:
-    """An image that was made to be looked at: its response is unknown, and it may have captions."""
+    """Return the pixels of an image that was made to be looked at.
+
+    Its response is unknown, and its captions are painted out.
+    """
     boxes = find_captions(values)
     return Pixels(painted_out(values, boxes), linear=False, captions=boxes)
 
@@ -42,7 +45,7 @@ def find_captions(image: Array) -> tuple[Box, ...]:
 
 
 def painted_out(image: Array, boxes: tuple[Box, ...]) -> Array:
-    """Each column of a box runs evenly from the sky above it to the sky below."""
+    """Fill each box, so that every column runs evenly from the sky above it to the sky below."""
     from scipy import ndimage
 
     painted = image.astype(np.float32)
@@ -55,7 +58,7 @@ def painted_out(image: Array, boxes: tuple[Box, ...]) -> Array:
 
 
 def _widened(cells: slice, size: int) -> slice:
-    """By a cell or two, for an outline and for the ringing of JPEG's 8 x 8 blocks."""
+    """Return a range of cells as pixels, with two cells to spare for an outline and for the ringing of JPEG's blocks."""
     return slice(max((cells.start - 2) * _CELL_PX, 0), min((cells.stop + 2) * _CELL_PX, size))
 
 

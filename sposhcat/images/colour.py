@@ -8,19 +8,24 @@ _WEIGHTS = np.array([0.25, 0.5, 0.25], np.float32)
 
 
 def grey(rgb: Array) -> Array:
-    """From rows, columns and colours. A fourth plane is taken for transparency, and left out."""
+    """Return the grey of an image by row, column and colour. A fourth plane is taken for transparency, and left out."""
     return np.asarray(rgb[..., :3].astype(np.float32) @ _WEIGHTS)
 
 
 def demosaiced(mosaic: Array) -> Array:
-    """The filter (1, 2, 1) / 4 on both axes weighs the colours alike at every pixel, whatever their order."""
+    """Return the grey of a Bayer mosaic.
+
+    The filter (1, 2, 1)/4 on both axes weighs the colours alike at every pixel.
+    """
     padded = np.pad(mosaic.astype(np.float32), 1, "reflect")
     rows = padded[:-2] + 2 * padded[1:-1] + padded[2:]
     return np.asarray((rows[:, :-2] + 2 * rows[:, 1:-1] + rows[:, 2:]) / 16)
 
 
 def is_mosaic(image: Array) -> bool:
-    """For files that do not say: in each 2 x 2 cell one diagonal, the greens, agrees, and the rest stand apart."""
+    """Tell whether an image is a Bayer mosaic: in each 2 x 2 cell one diagonal, the greens, agrees, and the rest stand
+    apart.
+    """
     height, width = image.shape
     rows = slice(height // 8 * 2, 3 * height // 8 * 2, max(height // 32, 1) * 2)
     cells = np.array([image[y:][rows, x : width - 1 + x : 8] for y in (0, 1) for x in (0, 1)], np.float32).reshape(

@@ -17,5 +17,5 @@ def _compiled(function: Callable[..., Any], fastmath: bool) -> Any:
 
 compiled = partial(_compiled, fastmath=True)
 compiled_exactly = partial(_compiled, fastmath=False)
-"""For loops that meet NaN, which fast maths would assume away."""
+"""This is for loops that meet NaN, which fast maths would assume away."""
 inlined = njit(fastmath=True, error_model="numpy", inline="always")

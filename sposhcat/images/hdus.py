@@ -37,7 +37,7 @@ class Hdu:
 
     @cached_property
     def axes(self) -> list[int]:
-        """Empty unless this is an image."""
+        """The lengths of the axes, or nothing unless this is an image."""
         if not self.tiled and self.header.get("XTENSION", "IMAGE") not in ("IMAGE", "IUEIMAGE"):
             return []
         return _axes(self.header, "ZNAXIS" if self.tiled else "NAXIS")
@@ -48,7 +48,7 @@ class Hdu:
 
 
 def images(content: bytes) -> Iterator[Hdu]:
-    """Each with the primary header's cards under its own."""
+    """Yield the file's images, each with the primary header's cards under its own."""
     inherited: Header = {}
     for hdu in _hdus(content):
         if len(hdu.axes) >= 2 and min(hdu.axes) > 0:
@@ -62,7 +62,7 @@ def first_image(content: bytes) -> Hdu | None:
 
 
 def pixels(content: bytes, hdu: Hdu) -> Pixels:
-    """Without the axes of length 1."""
+    """Return an image's pixels, without the axes of length 1."""
     shape = [size for size in reversed(hdu.axes) if size > 1]
     if hdu.tiled:
         return Pixels(_untiled(content, hdu).reshape(shape))
@@ -110,7 +110,10 @@ def _header(content: bytes, offset: int) -> tuple[Header, int | None]:
 
 @lru_cache(4096)
 def _card(raw: bytes) -> tuple[tuple[str, str], ...] | None:
-    """None at the header's end. A camera writes nearly the same cards in every frame."""
+    """Return a card's value and comment, or None at the header's end.
+
+    It is cached, since a camera repeats most cards.
+    """
     if (card := raw.decode("latin-1"))[:8].strip(" \0") == "END":
         return None
     if "=" not in card or card.startswith(("COMMENT", "HISTORY")) or not (found := _CARD.match(card)):

@@ -49,15 +49,18 @@ class ImageFormat:
     rank: int
     """The lowest rank that recognises a file reads it. In a folder, higher ranks beside it are previews or plots."""
     recognises: Callable[[bytes], bool]
-    """From the first HEAD_BYTES."""
+    """Tells a file of this format from its first HEAD_BYTES."""
     open: Callable[[bytes, str], ImageFile]
-    """From the content and the file's name."""
+    """Opens a file, given its content and its name."""
     peek: Callable[[bytes, int], Description | None] = lambda head, size_bytes: None
-    """From the head and the file's size, if those show it to be whole. It may refuse the file."""
+    """Describes a file from its head and its size alone, if those show it to be whole. It may refuse the file."""
 
 
 def check_axes(axes: list[int]) -> None:
-    """Columns, rows, then any number of planes."""
+    """Refuse an image that is too large, too small or a stack.
+
+    The axes are columns, rows, then any number of planes.
+    """
     size = f"{axes[0]} x {axes[1]} pixels"
     if axes[0] * axes[1] > MAX_PIXELS:
         raise SposhcatError(f"has {size}, past the limit of 8192 x 8192; bin or crop it")
@@ -69,7 +72,7 @@ def check_axes(axes: list[int]) -> None:
 
 @contextmanager
 def refusing(cause: str) -> Iterator[None]:
-    """Decoders raise all manner of exceptions over damaged bytes."""
+    """Turn whatever a decoder raises over damaged bytes into one line for the user."""
     try:
         yield
     except (SposhcatError, MemoryError):

@@ -25,7 +25,7 @@ class Video:
 
 @dataclass(frozen=True, eq=False)
 class Pixels:
-    """Left as 16-bit integers where the file has them: most frames are only ever binned and thrown away."""
+    """A frame's pixels, left as 16-bit integers where the file has them, since most frames are only binned and dropped."""
 
     stored: Array
     """int16 in either byte order, or float32 with NaN where there is no value. Of a video, the mean."""
@@ -40,7 +40,7 @@ class Pixels:
         return np.add(self.stored, self.zero, dtype=np.float32)
 
     def take(self, flat_index: Array, out: Array) -> None:
-        """NaN under a caption."""
+        """Copy some pixels into `out`, with NaN for those under a caption."""
         out[:] = self.stored.take(flat_index)
         if self.zero:
             out += self.zero
@@ -50,7 +50,7 @@ class Pixels:
 
     @cached_property
     def is_blank(self) -> bool:
-        """With no value, or the same one, everywhere."""
+        """Whether the frame has no value, or the same one, everywhere."""
         return bool(len(self._known) < 0.02 * self._rows.size or self._known.min() == self._known.max())
 
     @property
@@ -60,7 +60,10 @@ class Pixels:
 
     @property
     def digest(self) -> int:
-        """Noise makes it differ between any two exposures, so it is the same only for a frame saved twice."""
+        """A hash of the picture.
+
+        Noise makes it differ between any two exposures, so it repeats only for a frame saved twice.
+        """
         return xxhash.xxh3_64_intdigest((_middle_rows(self.video.peak_frame) if self.video else self._rows).tobytes())
 
     @cached_property
@@ -74,5 +77,5 @@ class Pixels:
 
 
 def _middle_rows(image: Array) -> Array:
-    """Sixteen or so, from the middle half: a clock may be burnt into the top or the bottom."""
+    """Return sixteen or so rows from the middle half, since a clock may be burnt into the top or the bottom."""
     return np.ascontiguousarray(image[len(image) // 4 : -len(image) // 4 : max(len(image) // 32, 1)])

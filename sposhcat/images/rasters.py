@@ -17,7 +17,7 @@ from sposhcat.images.tags import exif_cards, text_cards
 from sposhcat.sky.vectors import Array
 
 Decoder = Callable[[io.BytesIO], Any]
-"""A class of Pillow's. Its own size limit, in Image.open, would warn or raise before the plainer message here."""
+"""A class of Pillow's, used directly because the size limit in Image.open would speak before our plainer message."""
 
 
 def open_raster(content: bytes, decoder: Decoder) -> ImageFile:
@@ -51,7 +51,10 @@ def _pixels(content: bytes, decoder: Decoder) -> Pixels:
 
 
 def _low_bytes(image: Any) -> Array | None:
-    """Pillow keeps only the high byte of 16-bit colours. Told that the bytes are swapped, it gives the low one."""
+    """Return the low bytes of 16-bit colours.
+
+    Pillow keeps only the high byte, but gives the low one if told that they are swapped.
+    """
     tiles = []
     for tile in image.tile:
         mode, *rest = [tile.args] if isinstance(tile.args, str) else tile.args

@@ -32,7 +32,7 @@ from sposhcat.images.image import (
 from sposhcat.images.pixels import Pixels
 
 _CHUNK_BYTES = 1 << 22
-"""A usual frame in one piece: after each, a thread waits for its turn at the interpreter."""
+"""A usual frame is read in one piece, since after each piece a thread waits for its turn at the interpreter."""
 
 
 @cache
@@ -46,13 +46,13 @@ def format_names() -> str:
 
 
 def rank_of_name(name: str) -> int | None:
-    """None unless it is named as a frame."""
+    """Return the rank of the format that a file's name suggests, or None unless it is named as a frame."""
     plain = name[: name.rindex(".")] if name.lower().endswith((".gz", ".bz2")) else name
     return next((found.rank for found in known_formats() if found.file_name.search(plain)), None)
 
 
 def frames_among(names: Iterable[str]) -> set[str]:
-    """Of one folder's files. Capture programs leave previews and plots beside their frames."""
+    """Return which of one folder's files are frames. Capture programs leave previews and plots beside them."""
     ranks = {name: rank for name in names if (rank := rank_of_name(os.path.basename(name))) is not None}
     counts = Counter(ranks.values())
     # A mask or a few darks among a night of JPEGs make no previews of those.
@@ -65,7 +65,7 @@ def open_image(path: str) -> ImageFile:
 
 
 def identify(path: str) -> tuple[str, Description]:
-    """A whole frame's id, and what it says of itself."""
+    """Check that a frame is whole, and return its id and what it says of itself."""
     with suppress(OSError), open(on_disk(path), "rb", buffering=0) as file:
         chunk = _buffer(threading.get_ident())
         size, size_bytes = file.readinto(chunk), os.fstat(file.fileno()).st_size
@@ -89,7 +89,7 @@ def _buffer(thread: int) -> memoryview:
 
 
 def read_frame(frame: Frame) -> Pixels:
-    """Provided that the file is still the one that was ingested."""
+    """Read a frame's pixels, provided that the file is still the one that was ingested."""
     image = _opened(content := _unpacked(frame.path), frame.path)
     touched = signature(frame.path) != (frame.size_bytes, frame.modified_ns)
     if touched and xxhash.xxh3_128_hexdigest(content) != frame.frame_id:

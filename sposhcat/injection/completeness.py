@@ -1,4 +1,4 @@
-"""How faint a meteor the detector finds, by planting synthetic ones in a user's own frames. No file is changed."""
+"""Measure how faint a meteor the detector finds, by injecting synthetic ones into a user's own frames."""
 
 from dataclasses import dataclass
 
@@ -27,7 +27,8 @@ LOWEST_DEG = 25.0
 BIN_MAG = 0.5
 _MOST_DRAWS = 30
 _MAGS_UNDER_LIMIT = np.arange(2.0, 7.1, BIN_MAG)
-"""Against the faintest stars, which stand still for the whole exposure."""
+"""The meteors are brighter than the faintest stars by these magnitudes, since a star stays put for the whole exposure.
+"""
 _BLOCKS = """
     SELECT unit FROM block_setups b WHERE night_unit IN (SELECT unit FROM zero_points)
         AND station = coalesce(?, station)
@@ -42,7 +43,7 @@ class _CompletenessTrial:
 
 
 def completeness(store: Store, station: str | None, n_blocks: int, jobs: int | None, progress: Progress) -> list[Row]:
-    """For each station and peak apparent magnitude above the atmosphere: how many were planted and found."""
+    """Count the meteors injected and found, for each station and peak apparent magnitude above the atmosphere."""
     with store.read() as db:
         blocks = load_blocks(db, [name for (name,) in db.execute(_BLOCKS, [station, n_blocks]).fetchall()])
         limits = dict(

@@ -1,4 +1,8 @@
-"""The chance that a meteor is counted, from the trails that it would leave: a smooth fit to the planted ones."""
+"""The detection efficiency: the probability that a meteor is counted, as a function of the trails that it would leave.
+
+It is a product of logistic steps in SNR and in length, fitted to the injected meteors by maximum likelihood with
+priors.
+"""
 
 from dataclasses import dataclass
 
@@ -21,7 +25,7 @@ _PRIORS = np.array([
 ])  # fmt: skip
 _SHORT_WIDTH = 0.25
 _RARE = 0.003
-"""A planted meteor may lie on a real one, and be counted however faint it is."""
+"""An injected meteor may lie on a real one, and so be counted however faint it is. This is the probability of that."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +35,19 @@ class DetectionEfficiency:
 
     @classmethod
     def assumed(cls) -> "DetectionEfficiency":
-        """Until meteors are planted. It gives the roll-off's shape, which a sample's own magnitudes then place."""
+        """Return the prior, for use until meteors are injected.
+
+        It gives the roll-off's shape, and the sample places it.
+        """
         return cls(_PRIORS[:, 0], np.diag(_PRIORS[:, 1] ** 2))
 
     @classmethod
     def fitted(cls, trails: PredictedTrails, counted: Array) -> "DetectionEfficiency":
+        """Fit the terms to injected meteors.
+
+        Their covariance is from the outer product of the scores (Berndt et al. 1974).
+        """
+
         def log_likelihoods(terms: Array) -> Array:
             efficiency = _RARE + (1 - 2 * _RARE) * efficiency_of(terms, trails)
             return np.log(np.where(counted, efficiency, 1 - efficiency))

@@ -20,7 +20,7 @@ from sposhcat.sky.vectors import Array, norm, unit
 
 @dataclass(frozen=True, eq=False)
 class StationCoverage:
-    """One station during one row of `coverage`."""
+    """What one station could see during one row of `coverage`."""
 
     setup: Setup
     calibration: Calibration
@@ -44,7 +44,7 @@ class StationCoverage:
 
 @dataclass(frozen=True, eq=False)
 class ObservingInterval:
-    """A stretch of time in which nothing changed."""
+    """A common observing interval: a stretch of time in which the same stations observed under the same sky."""
 
     from_utc: datetime
     until_utc: datetime
@@ -61,12 +61,18 @@ class ObservingInterval:
 
     @property
     def stated_fraction(self) -> float:
-        """Planted meteors fall into the gaps between frames as real ones do, but not where the frames were not kept."""
+        """The exposed fraction of the stations that kept only some frames.
+
+        Elsewhere injected meteors fall into the gaps between frames as real ones do, and the efficiency allows for it.
+        """
         return float(np.prod([station.exposed_fraction for station in self.stations if station.is_stated]))
 
     @property
     def network(self) -> str:
-        """Watches of one network share a chance of detection, at equal signal-to-noise ratios."""
+        """A name for the year's set of cameras.
+
+        Intervals of one network share their detection efficiency at equal SNR.
+        """
         cameras = (
             f"{station.setup.station} " + ("stated" if station.is_stated else f"{station.exposed_fraction:.1f}")
             for station in self.stations
@@ -74,6 +80,7 @@ class ObservingInterval:
         return f"{self.from_utc.year}: {', '.join(cameras)}"
 
     def velocity_kms(self, shower: Shower, place_km: Array) -> Array:
+        """Return the Earth-fixed velocity of the shower's meteoroids at a place."""
         radiant, time_utc = shower.radiant_icrs(np.array(self.sol_lon_deg)), self.from_utc
         return ground_velocity_kms(radiant, np.array(shower.v_geo_kms), place_km, time_utc)
 

@@ -1,4 +1,4 @@
-"""Meteors spread over the layer in which they shine, and how strong a trail each would leave in each camera."""
+"""Sample trajectories over the layer in which meteors shine, and predict the trail of each in each camera."""
 
 from dataclasses import dataclass
 
@@ -17,7 +17,10 @@ from sposhcat.sky.stars import MAG_PER_LN
 from sposhcat.sky.vectors import Array, dot, east_north, to_angles, unit
 
 REACH_KM, CORE_KM = 800.0, 70.0
-"""The layer is 5 deg high at the first. Places are drawn evenly within the second, and ever more thinly beyond."""
+"""The layer is 5 degrees above the horizon at the first distance.
+
+Places are drawn evenly within the second, and ever more thinly beyond.
+"""
 N_DIMENSIONS = 5
 _N_SAMPLES = 7
 """The number of samples along each path. The square of its light curve is summed exactly by so few."""
@@ -25,15 +28,15 @@ _N_SAMPLES = 7
 
 @dataclass(frozen=True, eq=False)
 class SampledTrajectories:
-    """Each stands for a part of a step's area and time."""
+    """Monte Carlo samples, each of which stands for a part of a step's area and time."""
 
     interval: Array
-    """Its number in the step."""
+    """The number of its observing interval within the step."""
     peak_km: Array
     velocity_kms: Array
     length_km: Array
     km2_h: Array
-    """Facing the radiant."""
+    """The area that it stands for, facing the radiant, times the time."""
 
     def subset(self, index: Array) -> "SampledTrajectories":
         return SampledTrajectories(*(values[index] for values in as_row(self).values()))
@@ -41,7 +44,7 @@ class SampledTrajectories:
 
 @dataclass(frozen=True, eq=False)
 class PredictedTrails:
-    """By meteor, for the station that sees it best and for the best of those at another site."""
+    """Each meteor's trail at the station that sees it best, and at the best station of another site."""
 
     ln_snr: Array
     ln_length_px: Array
@@ -51,7 +54,10 @@ class PredictedTrails:
         return PredictedTrails(*(values[index] for values in as_row(self).values()))
 
     def fainter(self, by_mag: Array, light_curve_model: LightCurveModel) -> "PredictedTrails":
-        """`by_mag` broadcasts against the meteors. A trail's SNR goes as its light and the root of its length."""
+        """Return the trails of meteors that are fainter by `by_mag`, which broadcasts against them.
+
+        A trail's SNR goes as its light and as the root of its length.
+        """
         by_mag = by_mag[..., None]
         longer = light_curve_model.length_terms[1] * by_mag
         return PredictedTrails(self.ln_snr - by_mag / MAG_PER_LN + longer / 2, self.ln_length_px + longer, self.chopped)
@@ -60,7 +66,7 @@ class PredictedTrails:
 def sample_trajectories(
     step: Step, shower: Shower, light_curve_model: LightCurveModel, uniform: Array
 ) -> SampledTrajectories:
-    """Of the usual magnitude, from rows of N_DIMENSIONS numbers between 0 and 1."""
+    """Make a trajectory of the usual magnitude from each row of N_DIMENSIONS numbers between 0 and 1."""
     outward, around, when, higher, longer = np.clip(uniform, 1e-4, 1 - 1e-4).T
     middle = step.middle
     up, stretch = up_at(middle.middle_km), np.arcsinh(REACH_KM / CORE_KM)

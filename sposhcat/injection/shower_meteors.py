@@ -1,4 +1,4 @@
-"""Meteors to plant: drawn as a shower sends them, and drawn into each station's frames."""
+"""Draw meteors to inject as a shower sends them, and their trails in each station's frames."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -20,11 +20,11 @@ from sposhcat.sky.timescales import after, seconds_between
 from sposhcat.sky.vectors import norm, unit
 
 FAINTEST_SNR = 4.5
-"""In the second best camera. Fainter meteors are never counted, so planting them would teach nothing."""
+"""A meteor with less than this in the second best camera is never counted, so injecting it would teach nothing."""
 INJECTED_R, DEEPEST_MAG = 2.2, 5.0
 """The population index that they are drawn with, and how much brighter than that limit they may be."""
 LEAST_SPACING_S = 3.0
-"""Between planted meteors, so that they rarely get in each other's way."""
+"""The time between injected meteors, so that they rarely get in each other's way."""
 _N_PLACES = 1500
 
 
@@ -39,7 +39,7 @@ class InjectedMeteor(SteadyMeteor):
 def draw_injected_meteors(
     step: Step, frames: list[Frame], shower: Shower, light_curve_model: LightCurveModel, rng: np.random.Generator
 ) -> list[InjectedMeteor]:
-    """Each place is as likely as the shower is to give a meteor there that might be counted."""
+    """Draw a step's meteors. Each place is as likely as the shower is to give a meteor there that might be counted."""
     trajectories = sample_trajectories(step, shower, light_curve_model, rng.random((_N_PLACES, N_DIMENSIONS)))
     times = list(_times(step, frames, rng))
     limit_mag = (
@@ -80,7 +80,10 @@ def draw_injected_meteors(
 
 
 def _times(step: Step, frames: list[Frame], rng: np.random.Generator) -> Iterator[tuple[int, datetime]]:
-    """With the number of the watch. Where only some frames were kept, the meteor must fall into those."""
+    """Yield the times to inject at, each with the number of its interval.
+
+    Where only some frames were kept, the meteor must fall into those.
+    """
     stations, first_utc = step.intervals[0].stations, step.intervals[0].from_utc
     spacing_s = max(LEAST_SPACING_S, 1.5 * max(station.frame_exposure_s for station in stations))
     stated = [[f for f in frames if f.station == station.setup.station] for station in stations if station.is_stated]

@@ -8,14 +8,14 @@ from sposhcat.catalogue.rows import grouped
 from sposhcat.injection.intervals import ObservingInterval
 
 LONGEST_STEP = timedelta(minutes=10)
-"""The radiant moves by 2.5 deg at most."""
+"""The radiant moves by at most 2.5 degrees in this time."""
 LONGEST_PAUSE = timedelta(hours=1)
-"""After a longer one the bins start afresh, so that a night's first bin is a full one."""
+"""After a longer pause the bins start afresh, so that a night's first bin is a full one."""
 
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """Watches that follow each other, with the same cameras pointing the same way."""
+    """Observing intervals that follow each other, with the same cameras pointing the same way."""
 
     bin: int
     intervals: list[ObservingInterval]
@@ -35,7 +35,10 @@ class Step:
 def steps_of(
     intervals: list[ObservingInterval], bin_minutes: float, bin_deg: float | None, start_utc: datetime | None = None
 ) -> list[Step]:
-    """In order of time. Bins of solar longitude join the years. With a start, bins of time keep in step with it."""
+    """Group intervals into steps within bins, in order of time.
+
+    Bins of solar longitude join the years. Bins of time count from `start_utc`, if it is given.
+    """
     if bin_deg:
         binned = [(int(interval.sol_lon_deg // bin_deg), interval) for interval in intervals]
     else:

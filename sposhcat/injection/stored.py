@@ -1,4 +1,4 @@
-"""Plant a shower's meteors in each network's frames, and keep what became of them in `planted_meteors`."""
+"""Inject a shower's meteors into each network's frames, and keep their recoveries in `planted_meteors`."""
 
 import os
 from collections.abc import Iterator
@@ -31,9 +31,9 @@ from sposhcat.sky.vectors import Array, norm, unit
 
 VERSION = 2
 FEWEST_COUNTED = 10
-"""With fewer, the planted meteors have not found where the detector's limit lies."""
+"""With fewer recovered, the injected meteors have not found where the detector's limit lies."""
 SMALL_NETWORK_FRACTION = 0.3
-"""A network with a small part of the time still gets this fraction of the meteors to plant."""
+"""A network with a small part of the time still gets this fraction of the meteors to inject."""
 _ABUNDANCES = """
     SELECT shower, count(*)::DOUBLE FROM meteors
     WHERE source = 'sposhcat' AND time_utc BETWEEN $1 - INTERVAL 8 HOUR AND $1 + INTERVAL 8 HOUR GROUP BY shower
@@ -45,13 +45,13 @@ class InjectionResults:
     trails: PredictedTrails
     counted: Array
     residuals_mag: Array
-    """Measured less true, of those counted."""
+    """The measured less the true magnitude of each meteor that was counted."""
     length_ratios: Array
     is_current: bool
 
 
 def stored_injections(db: Connection, shower: Shower) -> dict[str, InjectionResults]:
-    """For each network."""
+    """Load the results of a shower's injected meteors, by network."""
     rows, fingerprint = (
         fetch(db, "FROM planted_meteors WHERE shower = ? ORDER BY ALL", [shower.code]),
         _fingerprint(db, shower),
@@ -82,7 +82,10 @@ def inject_missing(
     jobs: int | None,
     progress: Progress,
 ) -> None:
-    """An earlier planting stays if the frames are away."""
+    """Inject meteors for each network whose results are missing or stale.
+
+    Earlier results stay if the frames are offline.
+    """
     with store.read() as db:
         stored, settings, fingerprint = stored_injections(db, shower), read_settings(db), _fingerprint(db, shower)
     total_s = sum(interval.seconds for interval in intervals)
@@ -111,7 +114,7 @@ def _trials(
     settings: Settings,
     wanted: float,
 ) -> Iterator[InjectionTrial]:
-    """Blocks in an order that is as good as random, and again with other meteors if there are too few."""
+    """Yield trials in blocks of a shuffled order, and go round again with other meteors until there are enough."""
     steps = sorted(_by_block(intervals), key=lambda step: digest(step.bin, step.intervals[0].from_utc))
     classifier, n_injected = classifier_of(db), 0
     for lap in count():

@@ -1,4 +1,4 @@
-"""Run the detect and measure stages on some blocks of a catalogue's frames, and store nothing."""
+"""Share trials on blocks of frames among the workers."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import closing
@@ -13,6 +13,7 @@ from sposhcat.reduce.core.workers import Batch, Workers
 def run_trials(
     work: Work[Input, Result], trials: Sequence[Input], jobs: int | None, progress: Progress, label: str = "tune"
 ) -> Iterator[tuple[Input, Result]]:
+    """Yield each trial with its result as it finishes. A trial that gives none ends the whole with its reason."""
     with closing(Workers(jobs)) as workers:
         for done, (trial, outcome) in enumerate(workers.run(Batch(work, [(trial, trial)]) for trial in trials), 1):
             if not isinstance(outcome, Done):

@@ -22,7 +22,7 @@ from sposhcat.reduce.in_memory import Block, detect_and_measure, load_blocks
 
 THRESHOLDS = (6.0, 6.5, 7.0, 7.5, 8.5, 10.0, 13.0, 18.0)
 VOTES = (10.0, 15.0, 23.0, 35.0, 50.0)
-"""Around the 23 that the paper chose."""
+"""The Hough thresholds to try, around the 23 that the paper chose."""
 PAPER_WEIGHTS = 0.6, 0.3, 0.1
 _PAPER_MINUTES = 8
 _REVIEWED = """
@@ -35,7 +35,7 @@ _REVIEWED = """
 
 
 def quality(found_pct: float, false_pct: float, minutes: float, weights: Sequence[float]) -> float:
-    """The paper's q_md: 1 for every meteor and nothing else, in 8 minutes."""
+    """Return the paper's quality q_md, which is 1 for finding every meteor and nothing else in 8 minutes."""
     return (found_pct * weights[0] - false_pct * weights[1] - minutes * weights[2]) / (
         100 * weights[0] - _PAPER_MINUTES * weights[2]
     )
@@ -43,7 +43,7 @@ def quality(found_pct: float, false_pct: float, minutes: float, weights: Sequenc
 
 @dataclass(frozen=True)
 class Detector:
-    """With its threshold: a signal-to-noise ratio for ours, and a number of votes for the paper's."""
+    """A detector with its threshold: an SNR for the matched filter, or a number of votes for the Hough transform."""
 
     detector: str
     threshold: float
@@ -109,7 +109,10 @@ def sweep(
     jobs: int | None,
     progress: Progress,
 ) -> list[Row]:
-    """On the blocks of frames that hold a known meteor or a verdict. Without a list, the accepted ones are known."""
+    """Run each detector on the blocks that hold a known meteor or a verdict.
+
+    Without a list, the accepted meteors are known.
+    """
     if len(weights) != 3 or min(weights) < 0 or 100 * weights[0] <= _PAPER_MINUTES * weights[2]:
         raise SposhcatError("give three --weights for found, false and time, like 0.6,0.3,0.1")
     with store.read() as db:
@@ -158,7 +161,7 @@ def _holds(block: Block, mark: Mark) -> bool:
 
 
 def _matches(trail: Trail, mark: Mark) -> bool:
-    """A listed time may be a second out, and the meteor may have run over from or into the next frame."""
+    """Tell whether a trail is a known meteor. A listed time may be a second out, and the meteor may span two frames."""
     late_s = (mark.time_utc - trail.frame_start_utc).total_seconds()
     if trail.station != mark.station or not -1.5 <= late_s <= trail.exposure_s + 1.5:
         return False
@@ -175,7 +178,10 @@ class _Score:
 
 
 def _scored(trails: list[Trail], known: list[Mark], paired: list[Mark]) -> _Score:
-    """A detection that nobody judged is not held false if another station confirms it."""
+    """Count the found and the false.
+
+    A detection that nobody judged is not held false if another station confirms it.
+    """
     found = sum(any(_matches(trail, mark) for trail in trails) for mark in known)
     true = sum(any(_matches(trail, mark) for mark in known) for trail in trails)
     false = sum(not any(_matches(trail, mark) for mark in known + paired) for trail in trails)

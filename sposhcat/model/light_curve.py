@@ -8,14 +8,16 @@ from sposhcat.sky.vectors import Array
 
 ORDER = 4
 USUAL_ROUGHNESS = 0.3
-"""Of a light curve, until its own data say better: its bend from knot to knot, over its level."""
+"""The prior on a light curve's roughness: its bend from knot to knot, over its level."""
 _UNIFORM_CUBIC = np.array([[-1, 3, -3, 1], [3, -6, 3, 0], [-3, 0, 3, 0], [1, 4, 1, 0]]) / 6
 _ROUGHNESS = 2.0 ** np.arange(-7, 1.1)
 
 
 @dataclass(frozen=True)
 class LightCurveSpline:
-    """Its values are light per km: intensity, with absolute magnitude 0 as 1, over speed."""
+    """The knots of a spline whose values are light per km: the intensity, with absolute magnitude 0 as 1, over the
+    speed.
+    """
 
     first_km: float
     last_km: float
@@ -30,7 +32,7 @@ class LightCurveSpline:
         return self.first_km + (np.arange(self.size) - 1) * (self.last_km - self.first_km) / self.n_spans
 
     def basis(self, s: Array) -> tuple[Array, Array]:
-        """For each place, the first of its four basis functions and their values."""
+        """Return the number of the first of each place's four basis functions, and their values."""
         # Written out, since importing scipy's BSpline adds 0.3 s to a sheet. A test holds the two equal.
         spans = np.clip((s - self.first_km) / (self.last_km - self.first_km), 0, 1) * self.n_spans
         first = np.minimum(spans.astype(np.int64), self.n_spans - 1)
@@ -42,7 +44,10 @@ class LightCurveSpline:
         return matrix
 
     def penalty(self, light: Array) -> Array:
-        """Of bends relative to the light nearby, as a matrix, for a roughness of 1. Flares are as large as that."""
+        """Return the penalty matrix of second differences for a roughness of 1.
+
+        Bends count relative to the light nearby, since that is how large flares are.
+        """
         level = np.convolve(np.pad(np.maximum(light, 0), 2, "edge"), np.ones(5) / 5, "valid")
         level += 0.25 * level.max() + 1e-30
         bends = np.diff(np.eye(self.size), 2, axis=0) / level[1:-1, None]
@@ -50,7 +55,8 @@ class LightCurveSpline:
 
 
 def likeliest_penalty(normal: Array, projection: Array, penalty: Array) -> Array:
-    """Scaled to the roughness that the data's evidence favours: a faint curve is smoothed, a bright flare is not.
+    """Scale the penalty to the roughness that the data favour, so that a faint curve is smoothed and a bright flare is
+    not.
 
     This is a P-spline (Eilers & Marx 1996), with the smoothing chosen by marginal likelihood.
     """

@@ -9,7 +9,7 @@ from sposhcat.sky.vectors import Array
 FIXED = 1e-9
 """A prior this narrow holds a value where it is."""
 MEASURED = np.nan
-"""A start or a prior width that each event's own data give."""
+"""This stands for a start or a prior width that each event's own data give."""
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Parameter:
     """The width of its Gaussian prior, which is centred on the start."""
     bounds: tuple[float, float] = (-np.inf, np.inf)
     step: float = 1e-6
-    """For a Jacobian by finite differences."""
+    """The step of its Jacobian by finite differences."""
 
 
 @dataclass
@@ -40,7 +40,7 @@ class ParameterLayout:
         return slice(len(self) - size, len(self))
 
     def rest(self) -> slice:
-        """Values whose number differs from one event to the next. Declare them last."""
+        """Declare the values whose number differs from one event to the next. They must come last."""
         return slice(len(self), None)
 
     def starts(self) -> Array:

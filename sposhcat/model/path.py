@@ -10,13 +10,14 @@ from sposhcat.sky.earth import SPIN_RAD_S, geodetic, gravity_kms2
 from sposhcat.sky.vectors import Array, east_north, norm, unit
 
 ASSUMED_SPEED_KMS = 35.0
-"""Only for the few metres that gravity bends a path whose speed is not known."""
+"""This serves only for the few metres by which gravity bends a path whose speed is not known."""
 DECELERATION_HEIGHT_KM = 6.0
 """Deceleration grows e-fold in about this descent: the air's scale height, shortened a little as the body ablates."""
 USUAL_E_FOLDINGS = 3.0, 10.0
-"""Of the deceleration over the whole path."""
+"""The range of the number of e-foldings by which the deceleration grows over the whole path."""
 MOST_E_FOLDINGS_BEYOND = 3.0
-"""Past the end point, where the model only takes in stray light and must stay finite."""
+"""The deceleration grows no further past the end point, where the model only takes in stray light and must stay finite.
+"""
 MEAN_GROWTH = 0.2
 """The mean of exp(k (s / length - 1)) over the path, for a usual k of 5."""
 
@@ -31,7 +32,7 @@ GEOMETRY, TIMING = np.r_[OFFSETS, TILTS], np.r_[INVERSE_SPEED, DECELERATION, STE
 
 
 def mean_inverse_speed(inverse_speed_s_km: float, deceleration: float) -> float:
-    """Roughly, to tell one alias of the speed from another."""
+    """Return the mean inverse speed, well enough to tell one alias of the speed from another."""
     return inverse_speed_s_km * (1 + MEAN_GROWTH * deceleration)
 
 
@@ -77,7 +78,7 @@ class Path:
         return self._stretch * w * (s - self._acceleration_kms2[0] * (w * s) ** 2 / 2) + self.lag_s(s)
 
     def lag_s(self, s: Array) -> Array:
-        """Behind a body that meets no air."""
+        """Return the time by which the meteor trails a body that meets no air."""
         lag_km = self.values[DECELERATION] * (self._growth(s) - self._growth(np.zeros(()))) / self._rate_per_km
         return self._stretch * self.values[INVERSE_SPEED] * lag_km
 
@@ -86,7 +87,7 @@ class Path:
         return 1 / (w * (1 + self.values[DECELERATION] * self._growth(s) - self._acceleration_kms2[0] * w * w * s))
 
     def time_jacobian(self, s: Array) -> Array:
-        """Of the time at `s`, with a column for each of TIMING."""
+        """Return the derivatives of the time at `s`, with a column for each of TIMING."""
         w, deceleration, rate = self.values[INVERSE_SPEED], self.values[DECELERATION], self._rate_per_km
         here, start = self._growth(s), self._growth(np.zeros(()))
         lag_km = (here - start) / rate
@@ -95,7 +96,7 @@ class Path:
 
     @property
     def direction(self) -> Array:
-        """At the begin point."""
+        """The direction of flight at the begin point."""
         return unit(self.axes[0] + self.values[TILTS] @ self.axes[1:])
 
     def _growth(self, s: Array) -> Array:
@@ -118,6 +119,9 @@ class Path:
 
     @cached_property
     def _acceleration_kms2(self) -> Array:
-        """On the path's own axes. The centrifugal part, 0.3% of gravity, is neglected."""
+        """Gravity and the Coriolis force on the path's own axes.
+
+        The centrifugal part, 0.3% of gravity, is neglected.
+        """
         vx, vy, _ = self.axes[0] / self.values[INVERSE_SPEED]
         return self.axes @ (gravity_kms2(self.origin_km) + 2 * SPIN_RAD_S[2] * np.array([vy, -vx, 0]))

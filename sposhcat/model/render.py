@@ -92,7 +92,7 @@ def render_image(
 
 
 class Canvas:
-    """A row for each pixel: the model and its Jacobian, side by side so that a pixel is fetched once."""
+    """A row for each pixel, which holds the model and its Jacobian side by side so that a pixel is fetched once."""
 
     def __init__(self, n_pixels: int, n_by_counts: int, n_by_place: int, n_curve: int) -> None:
         self._by_place = 2 + _whole_lanes(n_by_counts)
@@ -101,7 +101,10 @@ class Canvas:
         self.model_dn, self.by_curve = self._all[:, 0], self._all[:, self._by_curve : self._by_curve + n_curve]
 
     def draw(self, index: Array, corner_px: Array, samples: TrailSamples, psf: PsfSamples) -> None:
-        """`index` is an image of each pixel's row, or -1 to leave it out, whose first pixel lies at `corner_px`."""
+        """Add a trail.
+
+        `index` is an image of each pixel's row, or -1 to leave it out, and its first pixel lies at `corner_px`.
+        """
         by_counts, by_place, basis = map(_padded, (samples.counts_jacobian, samples.xy_jacobian, samples.basis))
         _draw(
             index, samples.xy_px - corner_px, psf.sigma_px, psf.halo, psf.tables, psf.table_of,
@@ -109,7 +112,10 @@ class Canvas:
         )  # fmt: skip
 
     def jacobian(self, columns: list[Array], n_columns: int, weight: Array) -> Array:
-        """Weighted. `columns` are the places in it of the width, and of the parameters of counts, place and curve."""
+        """Return the weighted Jacobian.
+
+        `columns` place the width in it, and then the parameters of counts, place and curve.
+        """
         starts = 1, 2, self._by_place, self._by_curve
         sources = np.full(n_columns, self._all.shape[1] - 1)  # A spare column, of zeros.
         for places, start in zip(columns, starts):
@@ -151,7 +157,10 @@ def _draw(
     basis: Array,
     out: Array,
 ) -> None:
-    """Add each sample's PSF to `out`, whose columns are a Canvas's. The width's is for its logarithm."""
+    """Add each sample's PSF to `out`, which has a Canvas's columns, or only the image's.
+
+    The derivative for the width is by its logarithm.
+    """
     height, width = index.shape
     n_counts, n_xy = counts_jacobian.shape[1], xy_jacobian.shape[2]
     is_image_alone = out.shape[1] == 1
@@ -195,7 +204,7 @@ def _draw(
 
 @inlined
 def _interpolated(tables: Array, number: int, dx: float, dy: float) -> tuple[float, float, float]:
-    """The value at an offset from the table's middle, and its gradient, by bilinear interpolation."""
+    """Return the value and the gradient at an offset from a table's middle, by bilinear interpolation."""
     side = tables.shape[1]
     u, v = dx * OVERSAMPLING + side // 2, dy * OVERSAMPLING + side // 2
     if not (0 <= u < side - 1 and 0 <= v < side - 1):

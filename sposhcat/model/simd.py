@@ -1,4 +1,6 @@
-"""One step on four numbers at once. numba leaves loops this short as single steps, which take three times as long."""
+"""One vector instruction on four numbers. numba leaves loops this short as single steps, which take three times as
+long.
+"""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""What users otherwise find months later: wrong clocks, stations that never pair, and nights that found nothing."""
+"""Warn of what users otherwise find months later: wrong clocks, stations that never pair, and empty nights."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ class Alert:
     night: date
     station: str
     cause: str
-    """clock, shutter, site, detections, photometry or pairs."""
+    """The cause is one of clock, shutter, site, detections, photometry and pairs."""
     message: str
     event_ids: Sequence[str] = ()
     """The events that it makes poor."""
@@ -35,7 +35,7 @@ class Alert:
 
 
 def alerts(db: Connection, nights: list[Row]) -> list[Alert]:
-    """Of these rows of `night_rows`."""
+    """Return the warnings for some nights, which are rows of `night_rows`."""
     setups, dates = Setups(db), {row["night"] for row in nights}
     findings = fetch_as(Alert, db, "SELECT unit::DATE AS night, * FROM findings ORDER BY ALL")
     found = [*_of_frames(nights, setups), *findings, *_clock_leads(nights), *_unknown_responses(db)]
@@ -43,6 +43,7 @@ def alerts(db: Connection, nights: list[Row]) -> list[Alert]:
 
 
 def _of_frames(nights: list[Row], setups: Setups) -> Iterator[Alert]:
+    """Warn of frames that are stamped in daylight, and of clear nights without a meteor."""
     for row in (row for row in nights if row["frames"]):
         site, about = setups.at(row["station"], row["first_utc"]).site, partial(Alert, row["night"], row["station"])
         # A night turns at noon, so its first and last frames are its lightest.
@@ -73,7 +74,7 @@ def _unknown_responses(db: Connection) -> Iterator[Alert]:
 
 
 def _clock_leads(nights: list[Row]) -> Iterator[Alert]:
-    """Of two stations, only the one that is ahead is named."""
+    """Warn of steady clock offsets. Of two stations that disagree, only the one that is ahead is named."""
     leads = [row for row in nights if row["clock_lead_s"]]
     ahead = {row["night"] for row in leads if row["clock_lead_s"] > 0}
     for row in (row for row in leads if row["clock_lead_s"] > 0 or row["night"] not in ahead):
@@ -83,6 +84,7 @@ def _clock_leads(nights: list[Row]) -> Iterator[Alert]:
 
 
 def _unpaired(db: Connection, nights: list[Row], setups: Setups) -> Iterator[Alert]:
+    """Warn of stations whose meteors hardly pair, and give the clock offset that would explain it."""
     for row in nights:
         count, about = row["meteors"] + row["tracks"], partial(Alert, row["night"], row["station"])
         if row["pending"] or count < FEWEST_TO_EXPECT_A_PAIR or row["events"] > 0.15 * count:
@@ -127,7 +129,7 @@ def _times_s(db: Connection, night: Row) -> Array:
 
 
 def _offset_s(times_s: Array, other_times_s: Array) -> float | None:
-    """The offset at which far more meteors coincide than at the offsets around it."""
+    """Return the clock offset at which far more meteors coincide than at the offsets around it, if there is one."""
     offsets_s = np.sort(np.subtract.outer(times_s, other_times_s), axis=None)
     offsets_s = offsets_s[np.abs(offsets_s) < _LARGEST_OFFSET_S]
     if not len(offsets_s):

@@ -73,7 +73,7 @@ class Event:
 
 
 def event(db: Connection, event_id: str) -> Event:
-    """Its id may be shortened."""
+    """Load an event, whose id may be shortened."""
     event_id = event_id_of(db, event_id)
     found = fetch(db, "SELECT * FROM meteors WHERE event_id = ?", [event_id])
     if found[0]["source"] != "sposhcat":
@@ -101,6 +101,7 @@ def event(db: Connection, event_id: str) -> Event:
 
 
 def headline(found: Event) -> list[str]:
+    """Return the lines that introduce an event: its id, time, shower and quality, then anything unusual."""
     meteor = found.meteor
     shower = meteor["shower"] or ("sporadic" if meteor["v_geo_kms"] else "no orbit")
     if meteor["shower_override"] is not None:
@@ -132,7 +133,7 @@ def headline(found: Event) -> list[str]:
 
 
 def described(meteor: Row) -> list[tuple[str, str]]:
-    """A label and a text for each value that is known."""
+    """Return a label and a text for each of an event's values that is known."""
     lines = []
     for label, name, suffix in VALUES:
         if (value := meteor.get(name + suffix)) is not None:
@@ -146,7 +147,7 @@ def described(meteor: Row) -> list[tuple[str, str]]:
 
 
 def light_series(found: Event) -> dict[str, Array]:
-    """Each station's times, magnitudes, errors and heights, with a NaN where it was shut or the light too faint."""
+    """Return each station's times, magnitudes, errors and heights. A NaN marks each gap, so that plots break there."""
     series = {}
     for station in dict.fromkeys(row["station"] for row in found.light_curves if row["abs_mag"] is not None):
         points = np.array(

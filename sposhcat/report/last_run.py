@@ -34,7 +34,7 @@ class RunSummary:
 
 
 def last_run(db: Connection) -> RunSummary:
-    """Of the whole of each night that it touched."""
+    """Summarise every night that the latest reduction touched, including its earlier results."""
     dates = [row["night"] for row in fetch(db, _TOUCHED)]
     nights = [row for row in tallied_nights(db, hash_days(db, STAGES).nights) if row["night"] in dates]
     if not nights:
@@ -74,6 +74,7 @@ def _showers(events: list[Row]) -> list[tuple[str, int]]:
 
 
 def _next_steps(events: list[Row], problems: list[Row], nights: list[Row]) -> list[str]:
+    """Suggest commands: the sheets of a failed calibration and of the brightest event, and the richest shower."""
     failed = {(row["night"], row["station"]) for row in problems if row["stage"] == "calibrate"}
     frames = [
         f"{r['station']}/{r['first_utc']:%Y-%m-%dT%H:%M:%S}" for r in nights if (r["night"], r["station"]) in failed

@@ -1,4 +1,4 @@
-"""The work that went wrong, by night."""
+"""The work that failed or is waiting, by night."""
 
 from sposhcat.catalogue.rows import Connection, Row, fetch
 
@@ -6,7 +6,7 @@ WORK_NIGHT = (
     "night_of(start_utc, coalesce((SELECT lon_deg FROM stations WHERE name = station), "
     "(SELECT median(lon_deg) FROM stations)))"
 )
-"""Of a row of `work`. One about an event has no station."""
+"""SQL for the night of a row of `work`. Work on an event has no station, so the stations' median longitude serves."""
 
 
 _PROBLEMS = f"""
@@ -22,7 +22,7 @@ _PROBLEMS = f"""
 
 
 def problem_rows(db: Connection) -> list[Row]:
-    """Failed or waiting work and refused files, with their reasons."""
+    """Return the failed or waiting work and the refused files, with their reasons."""
     return fetch(db, _PROBLEMS)
 
 
@@ -33,5 +33,5 @@ def problem_line(row: Row) -> str:
 
 
 def is_trouble(problem: Row) -> bool:
-    """A meteor with no orbit is a result."""
+    """Tell whether a problem deserves a warning. An event that gives no path or no orbit is a result, and does not."""
     return problem["status"] != "failed" or problem["stage"] not in ("solve", "orbit")

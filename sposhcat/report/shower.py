@@ -17,7 +17,7 @@ UNCORRECTED = (
 
 
 def sentences(stats: Row) -> list[str]:
-    """The main results in words."""
+    """Return the main results of `stats` as lines of text."""
 
     def measured(name: str, suffix: str = "") -> str:
         return with_error(stats[name + suffix], stats[f"{name}_err{suffix}"])
@@ -71,7 +71,7 @@ def population_sentences(fit: Row) -> list[str]:
 
 
 def orbit_table(stats: Row) -> list[Row]:
-    """Laid out as the paper's table of the Perseids."""
+    """Lay out the mean orbit, its errors and the listed orbit, as the paper's table of the Perseids does."""
     rows: list[Row] = [{"": "mean"} | {name: stats.get(name) for name in ERRORS} | {"n": stats.get("n_in_means", 0)}]
     rows.append({"": "its error"} | {name: stats.get(error) for name, error in ERRORS.items()})
     rows.append({"": "median error"} | {name: stats["median_errors"][error] for name, error in ERRORS.items()})

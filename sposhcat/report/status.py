@@ -65,7 +65,7 @@ def _review_warnings(db: Connection) -> Iterator[str]:
 
 
 def _pending(db: Connection, found: DayHashes) -> Counter[tuple[object, object]]:
-    """By night and station; work on events has no station."""
+    """Count the stale tasks by night and station. Work on events has no station."""
     pending, settings = Counter[tuple[object, object]](), read_settings(db)
     for stage in STAGES if found.unsettled else ():
         query, parameters = stale_query(stage, settings, days=found.days)

@@ -1,4 +1,4 @@
-"""Rows as text: an aligned table, CSV or JSON."""
+"""Values as text for people: safe to print, and rounded to their errors."""
 
 import math
 import os
@@ -13,12 +13,12 @@ _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
 def printable(text: str) -> str:
-    """With control characters spelled out, so that a name or a note cannot drive the terminal."""
+    """Spell out control characters, so that a name or a note cannot drive the terminal."""
     return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
 
 
 def cell(value: Any) -> str:
-    """For people: seven figures, and milliseconds."""
+    """Format a value for a table, with seven figures for a number and milliseconds for a time."""
     if isinstance(value, float):
         return f"{value:.7g}"
     if isinstance(value, Decimal):
@@ -33,7 +33,7 @@ def cell(value: Any) -> str:
 
 
 def digits_for(error: float) -> int:
-    """Decimals, to the second figure of the error."""
+    """Return the number of decimals that shows an error to its second figure."""
     return min(max(1 - math.floor(math.log10(error)), 0), 7)
 
 
@@ -47,27 +47,30 @@ def with_error(value: float | None, error: float | None) -> str:
 
 
 def error_column(name: str, columns: Container[str]) -> str | None:
-    """As v_geo_err_kms is v_geo_kms's."""
+    """Return the column that holds a column's error, such as v_geo_err_kms for v_geo_kms, if there is one."""
     words = name.split("_")
     choices = ("_".join([*words[:place], "err", *words[place:]]) for place in range(len(words), 0, -1))
     return next((choice for choice in choices if choice in columns), None)
 
 
 def to_error(value: float | None, error: float | None) -> Decimal | float | None:
-    """With the digits that its error warrants, trailing zeros included."""
+    """Round a value to the digits that its error warrants, and keep trailing zeros."""
     if value is None or not (error and 0 < error < math.inf):
         return value
     return Decimal(f"{value:.{digits_for(error)}f}")
 
 
 def to_errors(row: Mapping[str, Any]) -> dict[str, Any]:
-    """Each value that has an error in the row, and that error."""
+    """Round each value that has an error in the row, and that error too."""
     pairs = [(name, error) for name in row if (error := error_column(name, row))]
     return {**row, **{name: to_error(row[name], row[error]) for pair in pairs for name, error in (pair, pair[1:] * 2)}}
 
 
 def is_ascii_terminal() -> bool:
-    """As under LANG=C. Python then writes UTF-8 regardless, and sets LC_CTYPE to match, but the terminal may not."""
+    """Tell whether the terminal's locale is plain ASCII, as under LANG=C.
+
+    Python then writes UTF-8 regardless, and sets LC_CTYPE to match, but the terminal may not show it.
+    """
     coerced = sys.flags.utf8_mode and os.environ.get("LC_CTYPE") in ("C.UTF-8", "C.utf8", "UTF-8")
     names = ("LC_ALL", "LANG") if coerced else ("LC_ALL", "LC_CTYPE", "LANG")
     locale = next(filter(None, map(os.environ.get, names)), "C")
@@ -75,7 +78,7 @@ def is_ascii_terminal() -> bool:
 
 
 def wrapped(text: str, width: int, first: str = "", rest: str = "") -> list[str]:
-    """At spaces alone, so that no number, id or option is split."""
+    """Wrap text at spaces alone, so that no number, id or option is split."""
     return textwrap.wrap(
         text, width, initial_indent=first, subsequent_indent=rest, break_long_words=False, break_on_hyphens=False
     ) or [first.rstrip()]

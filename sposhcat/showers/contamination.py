@@ -19,9 +19,10 @@ USUAL_ERR_DEG = 0.7
 
 
 def sporadic_fraction(db: Connection, selection: Selection) -> float | None:
-    """From the sporadics that a ring of decoy radiants around the shower would claim. None if it is not listed.
+    """Estimate the fraction of a shower's members that are sporadics, or return None if the shower is not listed.
 
-    A member that was judged by its great circles brings its own probability instead.
+    This is an on/off measurement: decoy radiants in a ring around the shower claim sporadics as the shower itself does.
+    A member that was matched by its great circles brings its own probability instead.
     """
     if not (listed := fetch_as(Shower, db, "FROM showers WHERE code = ?", [selection.code])):
         return None

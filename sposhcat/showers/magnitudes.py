@@ -13,8 +13,12 @@ BIN_MAG = 0.5
 COMPLETE_WIDTHS = 3.2
 """The limit lies this many widths of the roll-off above its half-way point, where 96% are still detected."""
 IMPLAUSIBLE_ODDS = 300
+"""A meteor is implausibly bright if the power law gives one as bright in fewer than one of so many samples."""
 LEAST_HALVING_MAG, BRIGHTEST_MAG = 0.6, -22.0
-"""The counts halve in that step for an r of 3.2; and few bolides in a century pass the second."""
+"""The counts halve in the first step of magnitude for an r of 3.2.
+
+Few bolides in a century are brighter than the second.
+"""
 ONE_SIGMA = 0.158655, 0.841345
 
 
@@ -23,7 +27,7 @@ class PopulationFit:
     r: float
     r_low: float
     r_high: float
-    """The 68% interval."""
+    """`r_low` and `r_high` are the ends of the 68% interval."""
     limit_mag: float
     n_used: int
     line_r: float | None
@@ -50,6 +54,7 @@ class PopulationFit:
 
 
 def mass_index(r: float) -> float:
+    """Return the mass index s for a population index r, if the light of a meteor goes as its mass."""
     return float(1 + 2.5 * np.log10(r))
 
 
@@ -58,16 +63,13 @@ def mass_index_err(r_low: float, r_high: float) -> float:
 
 
 def median_and_interval(grid: Array, probability: Array) -> tuple[float, float, float]:
-    """The median and the ends of the 68% interval, from the probability of each value on a grid."""
+    """Return the median and the ends of the 68% interval, given the probability of each value on a grid."""
     median, low, high = np.interp([0.5, *ONE_SIGMA], np.cumsum(probability) - probability / 2, grid)
     return float(median), float(low), float(high)
 
 
 def too_bright(mags: Array) -> Array:
-    """Those of which a power law through the rest would give one in fewer than IMPLAUSIBLE_ODDS samples.
-
-    False for NaN.
-    """
+    """Tell which magnitudes are implausibly bright for a power law through the rest. A NaN is not."""
     known = mags[np.isfinite(mags)]
     if len(known) < FEWEST_FOR_FIT:
         return mags < BRIGHTEST_MAG
@@ -78,7 +80,11 @@ def too_bright(mags: Array) -> Array:
 
 
 def fit_population(mags: Array, limit_mag: float | None = None) -> PopulationFit:
-    """Brighter than the limit, the distances from it are exponential with rate ln r, whose interval is exact."""
+    """Fit r by maximum likelihood, as Aki (1965) fits the magnitudes of earthquakes.
+
+    Above the completeness limit, the distances from it are exponential with the rate ln r. The interval of that rate
+    follows exactly from the gamma distribution.
+    """
     wild = too_bright(mags)
     mags = mags[np.isfinite(mags) & ~wild]
     limit_mag, limit_err = completeness_limit(mags) if limit_mag is None else (limit_mag, 0.0)
@@ -105,13 +111,16 @@ def fit_population(mags: Array, limit_mag: float | None = None) -> PopulationFit
 
 
 def _sigma_from_limit(mags: Array, limit_mag: float, limit_err: float) -> float:
-    """How much ln r moves over the limits that fit the data about as well."""
+    """Return how much ln r varies over the completeness limits that fit the data about as well."""
     depths = [limit - mags[mags <= limit] for limit in limit_mag + limit_err * np.linspace(-1, 1, 5)]
     return float(np.std([(len(some) - 1) / some.sum() for some in depths if len(some) >= FEWEST_FOR_FIT]))
 
 
 def completeness_limit(mags: Array) -> tuple[float, float]:
-    """And its error. From a fit of a power law times a logistic roll-off to the whole sample, on a grid."""
+    """Return the magnitude to which a sample is complete, and its error.
+
+    A power law times a logistic roll-off is fitted to the whole sample, on a grid.
+    """
     if len(mags) < FEWEST_FOR_LIMIT:
         raise UnsolvableError(
             f"too few meteors for r: {len(mags)} have a magnitude, and finding a limit takes {FEWEST_FOR_LIMIT}"
@@ -140,13 +149,14 @@ def _power_law_p(depths: Array, rate: float) -> float:
 
 
 def _line_r(depths: Array) -> float | None:
+    """Return the r of the paper's straight line through the logarithm of the cumulative counts."""
     steps = np.arange(0, depths.max(), BIN_MAG)[:40]
     counts = np.array([np.count_nonzero(depths >= step) for step in steps])
     return float(np.exp(-np.polyfit(steps, np.log(counts), 1)[0])) if len(steps) > 2 else None
 
 
 def distribution(mags: Array) -> tuple[Array, Array, Array]:
-    """Each bin's faint edge, its count, and the count of all that are brighter than that edge."""
+    """Return each bin's faint edge, its count, and the count of all meteors that are brighter than that edge."""
     bins = np.ceil(np.clip(mags[np.isfinite(mags)], -30, 30) / BIN_MAG).astype(int)
     counts = np.bincount(bins - bins.min()) if len(bins) else np.zeros(0, int)
     return (bins.min(initial=99) + np.arange(len(counts))) * BIN_MAG, counts, np.cumsum(counts)

@@ -21,7 +21,7 @@ FEWEST_FOR_DRIFT = 10
 NARROWEST_FOR_DRIFT_DEG = 0.3
 OUTLIER_SIGMAS = 5.0
 FEWEST_FOR_SPREAD, MOST_FOR_SPREAD = 5, 20_000
-"""More add nothing that is printed."""
+"""The fewest meteors that give a spread, and the most that are used for it. More would change no printed digit."""
 _LEAST_VARIANCES = np.array([1e-3, 1e-3, 1e-3]) ** 2
 
 
@@ -29,27 +29,27 @@ _LEAST_VARIANCES = np.array([1e-3, 1e-3, 1e-3]) ** 2
 class MeanRadiant:
     row: Row
     weights: Array
-    """Of each meteor, for its orbit; 0 for an outlier."""
+    """Each meteor's weight in the mean orbit, which is 0 for an outlier."""
 
 
 def mean_angle_deg(angles_deg: Array, weights: Array | None = None) -> float:
-    """The arithmetic mean, taken on the side of the circle where the angles gather."""
+    """Return the arithmetic mean of angles, taken on the side of the circle where they gather."""
     rough = to_angles(from_angles(angles_deg, 0).sum(axis=0))[0]
     return float((rough + np.average(wrap_deg(angles_deg - rough), weights=weights)) % 360)
 
 
 def season_of(sol_lon_deg: Array) -> Array:
-    """Running on through 0, unless they fill the year."""
+    """Unwrap solar longitudes so that they run on through 0, unless they fill the year."""
     middle_deg = mean_angle_deg(sol_lon_deg)
     turned_deg = middle_deg + wrap_deg(sol_lon_deg - middle_deg)
     return sol_lon_deg if np.ptp(turned_deg) > 270 else turned_deg
 
 
 def mean_radiant(meteors: Mapping[str, Array], covariance: Array | None = None) -> MeanRadiant:
-    """At the mean solar longitude. The spreads are about the drifting radiant, and on the sky.
+    """Fit a drifting radiant and a speed, and state them at the mean solar longitude. Spreads are measured on the sky.
 
-    A stream's meteors bring their covariance, as `Radiants` gives it. Each then weighs by that plus the stream's own
-    spread. With none they are no stream, and all weigh alike.
+    This is a random-effects mean: each of a stream's meteors weighs by its own covariance plus the stream's spread.
+    Without a covariance the meteors are no stream, and all weigh alike.
     """
     radiants, speeds_kms = from_angles(meteors["ra_geo_deg"], meteors["dec_geo_deg"]), meteors["v_geo_kms"]
     sol_lon_deg, centre = mean_angle_deg(meteors["sol_lon_deg"]), unit(radiants.mean(axis=0))
@@ -90,7 +90,7 @@ def _radiant_row(centre: Array, terms: Array, errors: Array) -> Row:
 
 @dataclass(frozen=True, eq=False)
 class _Stream:
-    """Degrees east, degrees north and km/s: a linear model, the stream's spread, and each meteor's errors."""
+    """A linear model of the members' degrees east, degrees north and km/s, with each member's covariance."""
 
     values: Array
     design: Array
@@ -100,7 +100,11 @@ class _Stream:
         return _Stream(self.values[index], self.design[index], self.covariance[index])
 
     def fitted(self, spread: Array) -> tuple[Array, Array, Array]:
-        """The terms, their errors and the residuals. An error is never under what the scatter itself shows."""
+        """Return the terms, their errors and the residuals, by generalised least squares.
+
+        Each error is the larger of the formal one and the sandwich estimate (White 1980), which the scatter itself
+        gives.
+        """
         weighted = self._weights(spread) @ self.design
         inverse = np.linalg.pinv(np.tensordot(self.design, weighted, ((0, 1), (0, 1))), 1e-14, hermitian=True)
         terms = inverse @ np.tensordot(self.values, weighted, 2)
@@ -118,7 +122,9 @@ class _Stream:
         return kept
 
     def spread(self) -> tuple[Array, Array]:
-        """And its error: by maximum likelihood, with Fisher's scoring on the variances."""
+        """Return the stream's intrinsic spread and its error, by maximum likelihood with Fisher scoring on the
+        variances.
+        """
         some = self.subset(slice(None, None, len(self.values) // MOST_FOR_SPREAD + 1))
         off = some.values - np.median(some.values, axis=0)
         variances = np.array([robust_sigma(column) for column in off.T]) ** 2 * (1 + 20 / len(off))
@@ -137,7 +143,10 @@ class _Stream:
 
 
 def mean_orbit(meteors: Mapping[str, Array], weights: Array | None = None) -> Row:
-    """Means of q, of 1/a, of the orbits' poles and of the directions to their perihelia. Errors are of the means."""
+    """Average orbits by q, by 1/a, by their poles and by the directions of their perihelia.
+
+    Errors are those of the means.
+    """
     q_au, e, i_deg, peri_deg, node_deg = (meteors[name] for name in ("q_au", "e", "i_deg", "peri_deg", "node_deg"))
     weights = np.full(len(e), 1 / len(e)) if weights is None else weights / weights.sum()
     poles, nodes = from_angles(node_deg - 90, 90 - i_deg), from_angles(node_deg, 0)

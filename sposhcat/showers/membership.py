@@ -1,4 +1,4 @@
-"""Who belongs: the paper's selection around any radiant, and what other limits would do to the classification."""
+"""The paper's selection of members around any radiant, and what other limits would do to the classification."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -28,9 +28,9 @@ class BoxSelection:
     box_deg: float
     meteors: dict[str, Array]
     middle_deg: Array
-    """Of the ellipse, east and north of the centre."""
+    """The middle of the ellipse, east and north of the box's centre."""
     ellipse_deg2: Array
-    """As a covariance."""
+    """The shape of the ellipse, as a covariance."""
     in_ellipse: Array
     is_member: Array
 
@@ -38,7 +38,11 @@ class BoxSelection:
 def select_around(
     db: Connection, selection: Selection, ra_deg: float, dec_deg: float, box_deg: float, sigmas: float
 ) -> BoxSelection:
-    """A box, its median radiant, the ellipse of its scatter, then speeds within four median errors."""
+    """Select members as Margonis et al. (2018) do.
+
+    Of the radiants in a box, those inside the ellipse of their scatter are kept, and of these the ones whose speeds lie
+    within four median errors of the median.
+    """
     if not (abs(dec_deg) <= 90 and 0 < box_deg <= 90 and sigmas > 0):
         raise SposhcatError("give a declination of -90 to 90, a --box of up to 90 degrees and --sigmas above 0")
     meteors = selection.columns(db, "event_id", "ra_geo_deg", "dec_geo_deg", "v_geo_kms", "v_geo_err_kms")
@@ -65,8 +69,9 @@ def _of_like_speed(db: Connection, meteors: dict[str, Array], inside: Array) -> 
 
 
 def preview(db: Connection, changes: Settings) -> list[Row]:
-    """Each meteor whose shower these settings would change. A person's override does not move, nor one
-    that its great circles placed.
+    """List each meteor whose shower these settings would change.
+
+    A shower that a person set does not change, nor does one that rests on great circles.
     """
     for key, value in changes.items():
         check_setting(key, value)
@@ -84,6 +89,7 @@ def preview(db: Connection, changes: Settings) -> list[Row]:
 
 
 def count_moves(moves: list[Row]) -> list[Row]:
+    """Count how many meteors would join and leave each shower."""
     joins, leaves = (Counter(move[way] for move in moves if move[way]) for way in ("joins", "leaves"))
     return [{"shower": code, "join": joins[code], "leave": leaves[code]} for code, _ in (joins + leaves).most_common()]
 

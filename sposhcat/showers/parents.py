@@ -15,10 +15,10 @@ from sposhcat.showers.streams.stored import stored_stream
 from sposhcat.sky.encounters import orbit_of_radiant
 
 FEWEST_MEMBERS = 10
-"""With fewer in the catalogue, a shower's listed orbit is the better known."""
+"""With fewer members in the catalogue, a shower's listed orbit is better known than their mean."""
 MOST_ROWS, MOST_PAIRS = 1000, 20_000_000
 FEWEST_DATES, MOST_DATES = 36, 720
-"""Of the decoys, through the year: as many as time allows."""
+"""The range of the number of dates in the year for which decoy orbits are made. As many are used as time allows."""
 _OURS, _THEIRS = (", ".join(f"{table}.{name}" for name in ORBIT) for table in "sb")
 _MACROS = {"d_sh": "d_sh", "d_d": "d_drummond", "d_h": "d_jopek"}
 _CRITERIA = {name: f"{macro}({_OURS}, {_THEIRS})" for name, macro in _MACROS.items()}
@@ -64,14 +64,17 @@ class Subject:
 @dataclass(frozen=True)
 class Parents:
     rows: list[Row]
-    """The nearest first."""
+    """The bodies, the nearest first."""
     orbit: Row
-    """What they were compared with."""
+    """The orbit that they were compared with."""
     notes: list[str]
     """That orbit in words, and how to read the chances."""
 
 
 def rank_parents(db: Connection, name: str, by: str, top: int, kind: str | None, brighter: float | None) -> Parents:
+    """Rank the bodies by a D criterion: that of Southworth & Hawkins (1963), Drummond (1981), Jopek (1993) or Valsecchi
+    et al. (1999).
+    """
     if (by := by.lower()) not in _CRITERIA or kind not in (None, "comet", "asteroid"):
         raise SposhcatError("give --by d_sh, d_d, d_h or d_n, and --kind comet or asteroid")
     check_range("--top", top, 1, MOST_ROWS)
@@ -95,7 +98,7 @@ def rank_parents(db: Connection, name: str, by: str, top: int, kind: str | None,
 
 
 def _known(db: Connection, name: str) -> tuple[Row, str]:
-    """A radiant, perhaps with an orbit and its errors; and what it is, in words."""
+    """Return what is known of the subject: a radiant, perhaps with an orbit and its errors, and a description in words."""
     if listed := fetch(db, "FROM showers WHERE code = ?", [find_shower(db, name)]):
         shower, means = listed[0], shower_means(db, Selection(listed[0]["code"]))
         if (count := means.get("n_in_means", 0)) >= FEWEST_MEMBERS:
@@ -119,7 +122,7 @@ def _with_orbit(subject: Subject) -> Subject:
 
 
 def _error_note(db: Connection, subject: Subject, known: Row) -> list[str]:
-    """A difference in D that is smaller than this ranks nothing."""
+    """Say how large the subject's own errors are in D. A smaller difference between two bodies ranks nothing."""
     orbit, errors = [getattr(subject, name) for name in ORBIT], [known.get(ERRORS[name]) for name in ORBIT]
     if None in errors:
         return []
@@ -128,7 +131,10 @@ def _error_note(db: Connection, subject: Subject, known: Row) -> list[str]:
 
 
 def _chances(db: Connection, by: str, distances: list[float], filters: Row) -> list[float]:
-    """The fraction of the decoys that have a body as near. The subject is one of them, so none is 0."""
+    """Return the fraction of decoy orbits that have a body as near as each distance.
+
+    The subject is a decoy too, so none is 0.
+    """
     if not distances:
         return []
     near = f"SELECT b.* FROM {_BODIES} b, (SELECT *, {_ANGLES} FROM subject) s WHERE {_LEAST[by]} <= $farthest"

@@ -19,7 +19,7 @@ MOST_TYPED_IDS = 20
 
 @dataclass(frozen=True)
 class Selection:
-    """Everything is optional. Events that a person rejected are left out unless asked for."""
+    """Filters on the view `meteors`, all optional. Events that a person rejected are left out unless asked for."""
 
     shower: str | None = None
     """A code, `sporadic` or `all`; or a name, until it is `resolved`."""
@@ -27,10 +27,10 @@ class Selection:
     until: date | None = None
     """A bare date includes that whole UTC day."""
     sol_lon_deg: tuple[float, float] | None = None
-    """May run through 0."""
+    """A range of solar longitude, which may run through 0."""
     abs_mag: tuple[float, float] | None = None
     quality: str | None = None
-    """This or better."""
+    """The worst quality that is let through."""
     source: str | None = None
     where: str | None = None
     """A SQL condition on `meteors`."""
@@ -43,7 +43,7 @@ class Selection:
         return None if code == "ALL" else "SPO" if code in ("SPORADIC", "SPORADICS") else code
 
     def condition(self) -> tuple[str, list[Any]]:
-        """SQL, and its parameters."""
+        """Return the filters as a SQL condition, and its parameters."""
         parts: list[tuple[Any, ...]] = [("true" if self.with_rejected else "verdict IS DISTINCT FROM 'rejected'",)]
         if self.code:
             parts.append(
@@ -69,10 +69,11 @@ class Selection:
 
     @property
     def is_of_time_alone(self) -> bool:
-        """Any other filter removes meteors that the coverage expects."""
+        """Whether only time is filtered. Any other filter removes meteors that the coverage expects."""
         return not (self.abs_mag or self.where or self.event_ids is not None or self.quality not in (None, "poor"))
 
     def of_own(self) -> "Selection":
+        """Keep only the events that were reduced here."""
         return replace(self, source="sposhcat")
 
     def span_utc(self) -> tuple[datetime, datetime]:
@@ -85,14 +86,14 @@ class Selection:
         return last - first >= 360 or (sol_lon_deg - first) % 360 <= (last - first) % 360
 
     def resolved(self, db: Connection) -> "Selection":
-        """With a code for the shower's name, and whole ids for shortened ones."""
+        """Replace a shower's name by its code, and shortened ids by whole ones."""
         shower = self.shower if self.code in (None, "SPO") else shower_code(db, str(self.shower))
         few = self.event_ids and len(self.event_ids) <= MOST_TYPED_IDS
         ids = tuple(find_id(db, typed) or typed for typed in self.event_ids or ()) if few else self.event_ids
         return replace(self, shower=shower, event_ids=ids)
 
     def columns(self, db: Connection, *names: str, source: str = "meteors") -> dict[str, Any]:
-        """As numpy arrays, in no particular order. Each name may be any expression on `meteors`."""
+        """Return columns of the selected meteors as arrays, in no set order. A name may be any SQL expression."""
         condition, parameters = self.condition()
         return fetch_arrays(db, f"SELECT {', '.join(names)} FROM {source} WHERE {condition}", parameters)
 
@@ -107,7 +108,7 @@ def _instant(when: date, days_on: int) -> datetime:
 
 
 def _one_condition(text: str) -> str:
-    """Parsed by itself first, so that a stray bracket cannot undo the other filters."""
+    """Check that a user's text is one SQL condition, so that a stray bracket cannot undo the other filters."""
     try:
         duckdb.SQLExpression(text)
     except duckdb.Error:
@@ -116,7 +117,7 @@ def _one_condition(text: str) -> str:
 
 
 def parse_filters(typed: Mapping[str, str | None]) -> dict[str, Any]:
-    """Filters as a person types them, under the names of Selection's fields."""
+    """Read filters as a person types them, under the names of the fields of `Selection`."""
     readers: dict[str, Callable[[str], Any]] = {"since": parse_when, "until": parse_when}
     readers |= {
         "sol_lon_deg": lambda text: parse_pair(text, "138,142"),

@@ -46,7 +46,10 @@ _IMPOSSIBLE = """event_id IN (
 def shower_stats(
     db: Connection, selection: Selection, limit_mag: float | None = None, by: str | None = None, bin_deg: float = 1.0
 ) -> Row:
-    """`by` is year or sol-lon. What too few meteors cannot give is None, and `message` says why."""
+    """Return a shower's statistics, grouped too if `by` is year or sol-lon.
+
+    A value that too few meteors cannot give is None, and `message` says why.
+    """
     meteors = _meteors(db, selection)
     stats: Row = {"shower": selection.code or "all", "n": len(meteors["year"])}
     stats["iau"] = next(iter(fetch(db, "SELECT * FROM showers WHERE code = ?", [selection.code])), None)
@@ -62,7 +65,7 @@ def shower_stats(
 
 
 def shower_means(db: Connection, selection: Selection) -> Row:
-    """Its radiant and orbit alone."""
+    """Return only a shower's mean radiant and orbit."""
     return {key: plain(value) for key, value in _means(db, _meteors(db, selection), is_stream=True)[0].items()}
 
 
@@ -72,7 +75,7 @@ def _meteors(db: Connection, selection: Selection) -> dict[str, Array]:
 
 
 def _means(db: Connection, meteors: dict[str, Array], is_stream: bool) -> tuple[Row, dict[str, int]]:
-    """And how many were left out of them, for each reason."""
+    """Return the mean radiant and orbit, and the number of meteors that were left out for each reason."""
     radiants = from_row(Radiants, meteors)
     known, impossible = np.isfinite([meteors[name] for name in RADIANT]).all(axis=0), meteors["impossible"]
     usable = known & ~impossible & has_precise_radiant(radiants) if is_stream else known
@@ -92,7 +95,11 @@ def _means(db: Connection, meteors: dict[str, Array], is_stream: bool) -> tuple[
 
 
 def _covariance(db: Connection, radiants: Radiants) -> Array:
-    """Where none states an error, the scatter cannot be split; where some do, the others get the assumed ones."""
+    """Return each meteor's covariance. One that states no errors gets the assumed ones, if any other meteor states
+    some.
+
+    If none does, the scatter cannot be split into errors and true spread.
+    """
     stated, limits = radiants.covariance(0, 0), classifier_of(db).limits
     return (
         radiants.covariance(limits.assumed_radiant_err_deg, limits.assumed_speed_err_share) if stated.any() else stated
@@ -100,6 +107,7 @@ def _covariance(db: Connection, radiants: Radiants) -> Array:
 
 
 def _correct_indexes(db: Connection, selection: Selection, stats: Row, groups: list[Row], bin_deg: float) -> None:
+    """Replace each r by one that allows for the coverage, where the catalogue has the frames for that."""
     from sposhcat.showers.flux.index import CoveredSample
 
     if sample := CoveredSample.of(db, selection, stats["n"], bin_deg):
@@ -125,7 +133,10 @@ def _population(mags: Array, limit_mag: float | None) -> Row:
 
 
 def _groups(meteors: dict[str, Array], limit_mag: float | None, by: str, bin_deg: float) -> list[Row]:
-    """Each finds its own limit unless one is given: cameras and skies differ from year to year."""
+    """Fit r in each group.
+
+    Each finds its own limit unless one is given, since cameras and skies differ between years.
+    """
     if by not in ("year", "sol-lon") or not 0 < bin_deg <= 360:
         raise SposhcatError("group with --by year, or with --by sol-lon and a --bin of up to 360 degrees")
     name, keys = (

@@ -1,1 +1,1 @@
-"""Synthetic nights, and what is built on them: the demo, validation, campaign planning and tuning."""
+"""Synthetic nights, and what is built on them: the validation and the planning of campaigns."""

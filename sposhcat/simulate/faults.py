@@ -10,7 +10,7 @@ from sposhcat.sky.vectors import Array, from_angles, norm, rotation_matrix
 
 WANDER_S = 170.0
 COMA_FRACTION = 0.25
-"""Of the light, in a second image beside the first."""
+"""The fraction of the light that goes into a second image beside the first."""
 N_WAKE_STEPS = 12
 _N_BUMPS = 40
 
@@ -20,14 +20,14 @@ def in_mishap(station: Station, time_s: float) -> bool:
 
 
 def stamp_s(station: Station, time_s: float) -> float:
-    """What its clock reads."""
+    """Return what the station's clock reads at a true time."""
     return (
         time_s * (1 + station.clock_drift) + station.clock_error_s + station.clock_step_s * in_mishap(station, time_s)
     )
 
 
 def after_knock(station: Station, xy_px: Array, time_s: float) -> Array:
-    """Where a camera that was turned about its y axis sees the same sources."""
+    """Return where a camera that was knocked about its y axis sees the same sources."""
     if not (station.push_deg and in_mishap(station, time_s)):
         return xy_px
     axes, camera = station.camera.enu_to_camera, station.camera
@@ -35,7 +35,7 @@ def after_knock(station: Station, xy_px: Array, time_s: float) -> Array:
 
 
 def rippled(station: Station, xy_px: Array) -> Array:
-    """Moved by bumps a twelfth of the frame wide, of `ripple_px` rms on each axis."""
+    """Move sources by smooth bumps of distortion, a twelfth of the frame wide and of `ripple_px` rms on each axis."""
     if not station.ripple_px:
         return xy_px
     rng, size_px = np.random.default_rng(list(station.name.encode())), np.array([station.width_px, station.height_px])
@@ -45,7 +45,10 @@ def rippled(station: Station, xy_px: Array) -> Array:
 
 
 def with_coma(station: Station, xy_px: Array, counts: Array) -> tuple[Array, Array]:
-    """Each source twice. The light's centre stays, and the two part by `coma_px` at one radian off the axis."""
+    """Split each source in two.
+
+    The centre of the light stays, and the two part by `coma_px` at one radian off the axis.
+    """
     if not station.coma_px:
         return xy_px, counts
     tail_px = station.coma_px * (xy_px - station.camera.lens[1:3]) / station.focal_px
@@ -76,7 +79,7 @@ def _rate_hz(station: Station) -> float:
 
 
 def open_fraction(station: Station, begin_s: float, exposure_s: float, xy_px: Array, phase: float) -> Array:
-    """Of an exposure. It is the duty cycle only on average."""
+    """Return the fraction of an exposure for which each pixel saw the sky. It is the duty cycle only on average."""
     duty_cycle, open_cycles = station.shutter_duty_cycle, []
     first, last = (shutter_cycles(station, time_s, xy_px) + phase for time_s in (begin_s, begin_s + exposure_s))
     for cycles in (first, last):
@@ -86,7 +89,7 @@ def open_fraction(station: Station, begin_s: float, exposure_s: float, xy_px: Ar
 
 
 def wake_steps(scene: Scene) -> list[tuple[float, float]]:
-    """The delays after which a meteor's light comes out, each with its fraction. The glow fades in a straight line."""
+    """Return the delays after which a meteor's light comes out, each with its fraction. The glow fades linearly."""
     if not scene.wake_fraction:
         return [(0.0, 1.0)]
     middles = (np.arange(N_WAKE_STEPS) + 0.5) / N_WAKE_STEPS

@@ -52,7 +52,7 @@ class _Camera:
         )
 
     def frame(self, index: int) -> tuple[float, Array]:
-        """The exposure's start, and its pixels."""
+        """Return the time at which an exposure starts, and its pixels."""
         rng, station = np.random.default_rng([self.scene.seed, self.number, index]), self.station
         begin_s = station.first_frame_s + index * self.scene.cadence_s
         xy, counts = (np.concatenate(parts) for parts in zip(self._stars(begin_s, rng), *self._trails(begin_s)))
@@ -81,7 +81,10 @@ class _Camera:
         )
 
     def _flicker(self, begin_s: float, xy: Array) -> Array | float:
-        """A shutter that opens everywhere at once and keeps its rate is the ideal one, which has none."""
+        """Return each pixel's open time over the usual one.
+
+        A shutter with no sweep and no error of rate is given no flicker.
+        """
         station = self.station
         if not (station.shutter and (station.shutter_sweep_cycles or station.shutter_rate_error)):
             return 1.0
@@ -123,7 +126,7 @@ class _Camera:
 
 
 def simulate(scene: Scene, folder: Path, progress: Progress = silent, meteors: list[Meteor] | None = None) -> list[Row]:
-    """A folder of frames for each station, and truth.json. Returns the meteors' truth."""
+    """Write a folder of frames for each station, and truth.json. Return the meteors' true values."""
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise SposhcatError(f"{folder}: is not empty; give a new folder")
     rng = np.random.default_rng(scene.seed)

@@ -14,7 +14,7 @@ from sposhcat.sky.earth import geodetic
 from sposhcat.sky.vectors import Array, dot, east_north, norm, unit
 
 SEEN_SNR = 12.0
-"""Of a perfect matched filter. The detector finds about this much."""
+"""A trail counts as seen from this SNR of a perfect matched filter, which is about where the detector finds it."""
 REACH_KM = 260.0
 _N_SAMPLES = 240
 
@@ -39,7 +39,10 @@ class Forecast:
 def candidates(
     scene: Scene, sites: list[list[float]], pointing: list[float] | None, baselines_km: list[float]
 ) -> list[tuple[str, Scene]]:
-    """Labelled scenes. Sites are latitude, longitude and height; they take the place of the scene's first two."""
+    """Return a labelled scene for each choice.
+
+    Sites are latitude, longitude and height, and replace the scene's first two.
+    """
     if len(scene.stations) < 2 or len(sites) == 1 or any(abs(lat) > 90 or abs(lon) > 360 for lat, lon, _ in sites):
         raise SposhcatError("a plan needs two stations; give --site LAT,LON,HEIGHT at least twice, or a scene with two")
     if pointing and not 0 <= pointing[1] <= 90:
@@ -61,7 +64,7 @@ def candidates(
 
 
 def _at_baseline(scene: Scene, baseline_km: float) -> Scene:
-    """With the second station moved along the line from the first."""
+    """Return the scene with its second station moved along the line from the first."""
     first, second = scene.stations[:2]
     if not 1 <= baseline_km <= 1000 or norm(second.site.ecef_km - first.site.ecef_km) < 0.01:
         raise SposhcatError("give baselines of 1 to 1000 km, and two sites that are apart to set their direction")
@@ -84,12 +87,12 @@ def forecast(scene: Scene, label: str, count: int) -> Forecast:
 
 
 def expected_errors(meteor: Meteor, scene: Scene) -> tuple[float, float]:
-    """Of the radiant in degrees and of the speed in km/s."""
+    """Return the Cramer-Rao bounds of a meteor's radiant in degrees and of its speed in km/s."""
     return _errors(meteor, [_information(meteor, station, scene.exposure_s)[1] for station in scene.stations])
 
 
 def _errors(meteor: Meteor, views: list[Array]) -> tuple[float, float]:
-    """Each shutter has a phase of its own, which is fitted away."""
+    """Return those bounds from each camera's Fisher information. Each shutter's own phase is marginalised first."""
     total = sum(view[:5, :5] - np.outer(view[5, :5], view[5, :5]) / (view[5, 5] + 1e-12) for view in views)
     variances = np.diag(np.linalg.inv(total + 1e-9 * np.eye(5)))
     speed_kms = np.sqrt(variances[4]) * norm(meteor.velocity_kms) if variances[4] < 1 else np.inf

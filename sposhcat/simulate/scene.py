@@ -31,7 +31,10 @@ def _key(default: Any, least: float, most: float) -> Any:
 
 @dataclass(frozen=True)
 class Station:
-    """The defaults are the paper's SPOSH: 7 mm over 13 um pixels, 1024 of them a side. Its noise is a guess."""
+    """A simulated camera.
+
+    The defaults are the paper's SPOSH, with a 7 mm lens on 1024 pixels of 13 um. Its noise is a guess.
+    """
 
     name: str
     lat_deg: float = _key(MISSING, -90, 90)
@@ -168,7 +171,7 @@ class Scene:
 
 
 def read_scene(path: str | Path | None = None) -> Scene:
-    """The demo's, if no file is named."""
+    """Read a scene from a file, or the demo's scene if none is named."""
     try:
         values = tomllib.loads(whole_text(storable(path or DEMO)))
         listed = values.pop("stations", None)

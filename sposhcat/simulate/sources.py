@@ -30,7 +30,10 @@ LOWEST_RADIANT = 0.17
 
 @dataclass(frozen=True, eq=False)
 class Meteor:
-    """It falls freely in the frame that does not turn, with the Earth's axes as they lie at its start."""
+    """A simulated meteor.
+
+    It falls freely in the frame that does not turn, with the Earth's axes as they lie at its start.
+    """
 
     start_s: float
     time_utc: datetime
@@ -47,7 +50,7 @@ class Meteor:
     kind = "meteor"
 
     def places_km(self, age_s: Array) -> Array:
-        """Earth-fixed. Deceleration grows as the cube of the age."""
+        """Return its Earth-fixed places. Its loss of speed grows as the cube of its age."""
         travelled_s = age_s * (1 - self.speed_lost * (age_s / self.duration_s) ** 3 / 4)
         fallen = np.multiply.outer(age_s**2 / 2, gravity_kms2(self.position_km))
         place = self.position_km + np.multiply.outer(travelled_s, self.velocity_kms) + fallen
@@ -86,7 +89,7 @@ class Meteor:
         )
 
     def truth(self, stations: tuple[Station, ...]) -> Row:
-        """Under the names of the view `meteors`."""
+        """Return its true values, under the names of the view `meteors`."""
         state = (np.array([self.position_km, self.velocity_kms]) @ icrs_to_ecef(self.time_utc)).ravel()
         values = analytic_quantities(state, heliocentric_state(EARTH, ephemeris_time_s(self.time_utc)))
         row: Row = {
@@ -133,7 +136,7 @@ class Mover:
 
 
 def shower_radiant(scene: Scene) -> tuple[Array, float]:
-    """The geocentric J2000 direction on the scene's date, and the speed."""
+    """Return the shower's geocentric J2000 radiant on the scene's date, and its speed."""
     if np.isfinite(scene.shower_speed_kms):
         return from_angles(scene.shower_ra_deg, scene.shower_dec_deg), scene.shower_speed_kms
     shower, sol_lon_deg = from_row(Shower, bundled_shower(scene.shower)), np.array(solar_longitude_deg(scene.start_utc))
@@ -141,7 +144,7 @@ def shower_radiant(scene: Scene) -> tuple[Array, float]:
 
 
 def draw_meteors(scene: Scene, rng: Random, reach_km: float = 80.0) -> list[Meteor]:
-    """Over a square around where the cameras look, in order of time."""
+    """Draw meteors over a square around where the cameras look, in order of time."""
     centre_km = np.mean([s.site.ecef_km + _aim_km(s) for s in scene.stations], axis=0)
     lat_deg, lon_deg, _ = geodetic(centre_km)
     centre, radiant = (

@@ -48,7 +48,10 @@ PAPER = {
         "mag": 0.02,
     },
 }
-"""Margonis, Christou & Oberst (2018). Failed are those over 10 deg that its table of errors leaves out."""
+"""The figures of Margonis et al. (2018).
+
+`failed` counts the meteors over 10 degrees that its table of errors leaves out.
+"""
 _CAMERA = Station("north", 0.25, 0.0, axis_az_deg=106.0, axis_alt_deg=86.5, roll_deg=108.2, radial=0.0, halo_share=0.0)
 STATIONS = _CAMERA, replace(_CAMERA, name="south", lat_deg=-0.25, shutter_rpm=250.0)
 
@@ -61,14 +64,14 @@ class Experiment:
     abs_mag: float
     n_meteors: int
     n_wide: int
-    """With enough convergence."""
+    """The number of meteors with enough convergence."""
     deviations: Array
-    """From the truth, in RA, Dec, speed and magnitude."""
+    """The deviations from the truth in RA, Dec, speed and magnitude."""
     errors: Array
     dec_deg: Array
     convergence_deg: Array
     alt_deg: Array
-    """Of the begin point, from the first station."""
+    """The altitude of the begin point, seen from the first station."""
 
 
 def validate(
@@ -85,7 +88,7 @@ def validate(
 
 
 def summary_rows(trials: list[Experiment]) -> list[Row]:
-    """For each experiment: the paper's median deviations and propagated errors, then ours at each brightness."""
+    """Return the paper's median deviations and propagated errors for each experiment, then ours at each brightness."""
     rows: list[Row] = []
     for experiment, own in grouped(trials, lambda trial: trial.radiants).items():
         rows.append({"radiants": experiment, "by": "paper", "abs_mag": None, "meteors": N_METEORS} | PAPER[experiment])
@@ -94,7 +97,7 @@ def summary_rows(trials: list[Experiment]) -> list[Row]:
 
 
 def _meteor(scene: Scene, number: int, experiment: str, abs_mag: float, rng: Random) -> Meteor:
-    """From the paper's table of initial conditions, drawn again until both cameras have it in view."""
+    """Draw a meteor from the paper's table of initial conditions, again and again until both cameras have it in view."""
     start_s = number * scene.cadence_s + 0.7
     while True:
         place = Site(rng.uniform(-2.8, 2.8), rng.uniform(-2.3, 2.3), 0)

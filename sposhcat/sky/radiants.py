@@ -11,7 +11,10 @@ from sposhcat.sky.vectors import Array, cross, dot, norm, unit
 
 
 def ground_velocity_kms(radiant_icrs: Array, v_geo_kms: Array, place_ecef_km: Array, time_utc: datetime) -> Array:
-    """Earth-fixed, from a geocentric radiant: with Schiaparelli's zenith attraction and the Earth's rotation."""
+    """Return the Earth-fixed velocity of meteoroids from a geocentric radiant.
+
+    It includes Schiaparelli's zenith attraction and the Earth's rotation.
+    """
     radiant, up = radiant_icrs @ icrs_to_ecef(time_utc).T, unit(place_ecef_km)
     speed_kms = attracted_speed_kms(v_geo_kms, norm(place_ecef_km))
     cosine = np.clip(dot(radiant, up), -1, 1)
@@ -25,22 +28,24 @@ def ground_velocity_kms(radiant_icrs: Array, v_geo_kms: Array, place_ecef_km: Ar
 
 
 def attracted_speed_kms(v_geo_kms: Array | float, radius_km: Array | float) -> Array:
-    """At this distance from the Earth's centre."""
+    """Return the speed that a meteoroid has reached at this distance from the Earth's centre."""
     return np.asarray(np.sqrt(v_geo_kms**2 + 2 * GM_EARTH_KM3_S2 / radius_km))
 
 
 def entry_speed_kms(v_geo_kms: float) -> float:
-    """At a height of 100 km."""
+    """Return the speed that a meteoroid has reached at a height of 100 km."""
     return float(attracted_speed_kms(v_geo_kms, MEAN_RADIUS_KM + 100))
 
 
 def usual_peak_height_km(speed_kms: Array | float) -> Array:
-    """Of ordinary meteors, to about 6 km: 85 km at 25 km/s, and 105 km at 65."""
+    """Return the height at which ordinary meteors peak, to about 6 km: 85 km at 25 km/s, and 105 km at 65."""
     return 72.5 + 0.5 * np.asarray(speed_kms)
 
 
 def incoming_velocity_kms(state: Array) -> Array:
-    """Far from a lone Earth: the speed less escape, and the direction less Schiaparelli's zenith attraction."""
+    """Return the velocity far from a lone Earth, with the speed of escape and Schiaparelli's zenith attraction taken
+    off.
+    """
     up, speed = unit(state[:3]), norm(state[3:])
     left = speed**2 - 2 * GM_EARTH_KM3_S2 / norm(state[:3])
     if left <= 0:

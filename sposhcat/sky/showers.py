@@ -8,13 +8,19 @@ from sposhcat.sky.ecliptic import from_sun_centred, sun_centred_drift, to_sun_ce
 from sposhcat.sky.vectors import Array, from_angles, to_angles, wrap_deg
 
 USUAL_HALF_WIDTH_DEG = 5.0
-"""Of a shower's activity in solar longitude, where none is given."""
+"""Half the length of a shower's activity in solar longitude, where none is given."""
 LEAST_SPREAD_DEG, LEAST_SPEED_SPREAD_FRACTION, LEAST_SPEED_SPREAD_KMS = 1.0, 0.035, 0.8
 """The IAU states no spreads. With these floors, 3 sigma is 3 deg or a tenth of the speed."""
 DRIFT_SIGMA = 0.03
-"""In degrees for each degree from the peak: a straight drift is only a guess far out."""
+"""The radiant's uncertainty, in degrees for each degree from the peak.
+
+Far from it, a straight drift is only a guess.
+"""
 FASTEST_DRIFT = 20.0
-"""In degrees for each degree. Near the pole a radiant's right ascension changes without bound."""
+"""The limit of the drift in RA, in degrees a degree.
+
+Near the pole a radiant's right ascension changes without bound.
+"""
 
 
 @dataclass(frozen=True)
@@ -35,7 +41,7 @@ class Shower:
 
     @classmethod
     def usual(cls, code: str, ra_deg: float, dec_deg: float, v_geo_kms: float, peak_sol_lon_deg: float) -> "Shower":
-        """For a radiant of which no more is known: it keeps its place against the Sun."""
+        """Make a shower of which only the peak is known. Its radiant keeps its place against the Sun."""
         step_deg = 0.1
         moved = from_sun_centred(*to_sun_centred(ra_deg, dec_deg, peak_sol_lon_deg), peak_sol_lon_deg + step_deg)
         return cls(
@@ -53,7 +59,7 @@ class Shower:
         )
 
     def with_peak(self, sol_lon_deg: float) -> "Shower":
-        """The same drifting radiant, stated for another date."""
+        """Return the same drifting radiant, stated for another date."""
         step_deg = 0.1
         ra_deg, dec_deg = to_angles(self.radiant_icrs(np.array([sol_lon_deg, sol_lon_deg + step_deg])))
         return replace(
@@ -75,7 +81,7 @@ class Shower:
         return from_angles(*from_sun_centred(*self.sun_centred_radiant(sol_lon_deg), sol_lon_deg))
 
     def radiant_sigma_deg(self, sol_lon_deg: Array) -> Array:
-        """Of a member about that radiant, on each axis."""
+        """Return the scatter of a member about the drifting radiant, on each axis."""
         return np.asarray(
             np.hypot(self.radiant_spread_deg, DRIFT_SIGMA * wrap_deg(sol_lon_deg - self.peak_sol_lon_deg))
         )

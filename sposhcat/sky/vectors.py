@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[Any]
 SIGMA_PER_MAD = 1.4826
-"""Of a Gaussian, for each unit of its median absolute deviation."""
+"""The standard deviation of a Gaussian over its median absolute deviation."""
 _NEXT, _LAST = np.array([1, 2, 0]), np.array([2, 0, 1])
 _FEW = 300
-"""Of numbers, below which vecdot is the quicker."""
+"""With fewer numbers than this, vecdot is quicker than einsum."""
 
 
 def dot(a: Array, b: Array) -> Array:
@@ -18,7 +18,7 @@ def dot(a: Array, b: Array) -> Array:
 
 
 def cross(a: ArrayLike, b: ArrayLike) -> Array:
-    """np.cross takes ten times as long over a few vectors."""
+    """Return the cross product. np.cross takes ten times as long over a few vectors."""
     a, b = np.asarray(a), np.asarray(b)
     return np.asarray(a.take(_NEXT, -1) * b.take(_LAST, -1) - a.take(_LAST, -1) * b.take(_NEXT, -1))
 
@@ -60,13 +60,13 @@ def wrap_deg(angle_deg: ArrayLike) -> Array:
 
 
 def east_north(direction: Array) -> tuple[Array, Array]:
-    """The axes of the tangent plane; at a pole, those of longitude 0."""
+    """Return the axes of the tangent plane at a direction. At a pole they are those of longitude 0."""
     lon_deg, lat_deg = to_angles(direction)
     return from_angles(lon_deg + 90, 0), from_angles(lon_deg, lat_deg + 90)
 
 
 def offsets_deg(directions: Array, centre: Array) -> Array:
-    """East and north of a centre, as angles."""
+    """Return the angles by which directions lie east and north of a centre."""
     return np.degrees(np.arctan2(directions @ np.transpose(east_north(centre)), (directions @ centre)[..., None]))
 
 
@@ -87,7 +87,10 @@ def robust_sigma(residuals: Array) -> float:
 
 
 def great_circle(directions: Array, weight_per_rad2: Array) -> tuple[Array, Array]:
-    """The unit pole, about which the directions run anticlockwise, and its covariance."""
+    """Fit a great circle.
+
+    Return its unit pole, about which the directions run anticlockwise, and the pole's covariance.
+    """
     if norm(cross(directions[0], directions[-1])) < 1e-9:
         return east_north(directions[0])[0], np.eye(3)
     values, vectors = np.linalg.eigh((directions.T * weight_per_rad2) @ directions)

@@ -73,7 +73,7 @@ def test_a_wrong_mask_that_was_set_before_the_frames_came_erases_nothing(reduced
 def test_a_fault_in_a_stage_erases_nothing(reduced, monkeypatch):
     before = contents(reduced)
     monkeypatch.delenv("SPOSHCAT_DEBUG")
-    monkeypatch.setattr("sposhcat.reduce.detect.work.windows", lambda *_: 1 / 0)
+    monkeypatch.setattr("sposhcat.reduce.detect.work.background_models", lambda *_: 1 / 0)
     reduced.reduce(jobs=1, redo=True)
     assert contents(reduced) == before
 

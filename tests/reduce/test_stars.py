@@ -13,9 +13,9 @@ from sposhcat.reduce.stars.binned import BinnedStars
 from sposhcat.reduce.stars.sources import measure_field
 
 RNG = np.random.default_rng(0)
-PLACES = np.mgrid[20:400:36, 20:400:36].reshape(2, -1).T + RNG.uniform(-3, 3, (121, 2))
+PLACES = np.mgrid[20:384:34, 20:384:34].reshape(2, -1).T + RNG.uniform(-3, 3, (121, 2))
 COUNTS = RNG.uniform(4e3, 4e4, 121)
-IMAGE = (gaussian_image(PLACES, COUNTS, 1.3, (400, 400)) + RNG.normal(500, 5, (400, 400))).astype(np.float32)
+IMAGE = (gaussian_image(PLACES, COUNTS, 1.3, (384, 384)) + RNG.normal(500, 5, (384, 384))).astype(np.float32)
 
 
 def test_every_injected_star_is_found_brightest_first_with_its_place_and_counts():

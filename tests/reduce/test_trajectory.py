@@ -178,7 +178,7 @@ def test_a_known_clock_offset_turns_the_sight_lines_back(night):
         calibration = calibrations_where(db, "station = 'north'", [])[0]
     site, star = calibration.site, from_angles(100.0, 30.0)
     place_km = site.ecef_km + 100 * site.star_enu(star, START) @ site.ecef_to_enu
-    seen, _ = View(calibration, [], 20.0, 0.65, None).enu_and_range_km(place_km)
+    seen, _ = View(calibration, [], 20.0, 0.65, None).observer.enu_and_range_km(place_km)
     assert separation_deg(seen, site.star_enu(star, after(START, 20))) < 1e-4
 
 

@@ -97,11 +97,11 @@ def areas(catalogue, changed=lambda season: season):
         season = season_of(db, Selection("PER"))
         plantings = stored_injections(db, season.shower)
     season = changed(season)
-    return survey_of(season, steps_of(season.watches, 60, None), plantings).km2_h.sum(axis=0)
+    return survey_of(season, steps_of(season.intervals, 60, None), plantings).km2_h.sum(axis=0)
 
 
 def hazy(season):
-    for eye in {eye for watch in season.watches for eye in watch.eyes}:
+    for eye in {eye for interval in season.intervals for eye in interval.eyes}:
         eye.depth.limiting_mag[:] -= 0.5
     return season
 

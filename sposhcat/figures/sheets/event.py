@@ -97,7 +97,7 @@ def _covariance_deg2(db: Connection, found: Event, fitted: Motion | None, frame:
 
 
 def _mark_shower(patch: SkyPatch, db: Connection, code: str, sol_lon_deg: float) -> None:
-    """Or the way to it, since most errors are far smaller than a shower."""
+    """Mark the nearest shower's radiant, or draw a line towards it, since most errors are far smaller than a shower."""
     for shower in fetch_as(Shower, db, "FROM showers WHERE code = ?", [code]):
         xy_deg = offsets_deg(shower.radiant_icrs(np.array([sol_lon_deg]))[0], patch.centre)
         label = f"{code}, {float(norm(xy_deg)):.2f} deg away"

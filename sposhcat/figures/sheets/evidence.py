@@ -10,7 +10,10 @@ OF_POINTS = "the timed points alone"
 
 @dataclass(frozen=True, eq=False)
 class Images:
-    """By row and column from `corner_px`, with a meteor's frames added together. NaN where there is no value."""
+    """Images by row and column from `corner_px`, with a meteor's frames added together.
+
+    NaN marks a pixel with no value.
+    """
 
     corner_px: Array
     light_dn: Array
@@ -18,7 +21,7 @@ class Images:
     saturated: Array
     model_dn: Array | None
     sigmas: Array | None
-    """Of the residuals."""
+    """The residuals in units of their noise."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,12 +29,12 @@ class TrailEvidence:
     title: str
     images: Images
     line: Line
-    """Its chord, in the direction of flight if that is known."""
+    """The straight line between the trail's ends, in the direction of flight if that is known."""
     ridge_px: Array
-    """Rows of along and across the chord, in order."""
+    """The trail's ridge, as a row of distances along that line and a row across it, in order."""
     sigma_px: float
     points_px: Array
-    """Where it was fitted as points: the same two rows."""
+    """The same two rows for its measured points, if it was fitted as points."""
     shut: tuple[Array, Array] | None
     """Places along the chord, and whether the shutter was shut there."""
 
@@ -45,7 +48,7 @@ class Points:
     across_rad: Array
     across_err_rad: Array
     time_s: Array | None
-    """After the begin point; None for a camera that does not time the meteor."""
+    """The times after the begin point, or None for a camera that does not time the meteor."""
     time_err_s: Array
 
 
@@ -53,7 +56,7 @@ class Points:
 class Motion:
     points: list[Points]
     speed_kms: float | None
-    """Over the ground at the start; None if nothing timed it."""
+    """The speed over the ground at the start, or None if nothing timed it."""
     alias_speed_kms: float | None
     decelerates: bool
     flight: tuple[Array, Array]
@@ -62,7 +65,7 @@ class Motion:
     """Speeds and their chi-squares, for each kind of evidence."""
     has_shutter: bool
     radiant_covariance_deg2: Array
-    """Of the apparent RA and Dec."""
+    """The covariance of the apparent RA and Dec."""
 
 
 @dataclass(frozen=True, eq=False)

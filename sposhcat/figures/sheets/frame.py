@@ -47,7 +47,7 @@ class _Known:
     pixels: Pixels | None
     why_unread: str | None
     calibration: Calibration | None
-    """Its own; or else the station's nearest in time, to show whether the camera has moved."""
+    """The frame's own calibration, or else the station's nearest in time, which shows whether the camera has moved."""
     sky: Array | None
     detections: list[Row]
 
@@ -115,7 +115,7 @@ def _draw_image(axes: Axes, db: Connection, known: _Known) -> None:
 
 
 def _stretched(image: Array) -> Array:
-    """The sky comes out light grey, whatever lies around it, and the stars black."""
+    """Stretch an image so that the sky comes out light grey, whatever lies around it, and the stars black."""
     sample = image[::4, ::4][np.isfinite(image[::4, ::4])]
     if not len(sample):
         return image
@@ -124,7 +124,7 @@ def _stretched(image: Array) -> Array:
 
 
 def _expected_stars(db: Connection, known: _Known, calibration: Calibration) -> Array:
-    """The brighter half of what the calibration reached, which a clear frame shows by itself."""
+    """Return the pixels of the brighter half of the calibration's stars, which one clear frame shows by itself."""
     reached = scalar(db, "SELECT n_stars FROM calibrations WHERE calibration_id = ?", [calibration.calibration_id])
     middle_utc = after(known.frame.start_utc, known.frame.exposure_s / 2)
     xy_px = calibration.camera.project(stars_in_field(calibration, middle_utc, min(reached // 2 + 10, MOST_STARS)))
@@ -132,7 +132,7 @@ def _expected_stars(db: Connection, known: _Known, calibration: Calibration) -> 
 
 
 def _draw_sources(axes: Axes, db: Connection, frame: Frame) -> None:
-    """What the calibration had to go by."""
+    """Mark the point sources that the calibration had to go by."""
     query = """
         SELECT time_utc, sources FROM star_samples WHERE station = $1 AND abs(epoch(time_utc - $2)) < 1800
         ORDER BY abs(epoch(time_utc - $2)) LIMIT 1
@@ -155,7 +155,7 @@ def _draw_changes(axes: Axes, db: Connection, known: _Known) -> None:
 
 
 def _changes(db: Connection, known: _Known) -> tuple[str, Array] | None:
-    """Much as the detector sees it."""
+    """Return a title and an image of what is new in the frame, much as the detector sees it."""
     pixels, around = known.pixels, frames_around(db, known.frame, 1)
     if pixels and pixels.video:
         image = pixels.video.peak_dn - pixels.values()

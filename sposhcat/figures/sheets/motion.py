@@ -37,7 +37,10 @@ def draw_lag(axes: Axes, motion: Motion, styles: dict[str, Row]) -> None:
 
 
 def draw_costs(axes: Axes, motion: Motion) -> None:
-    """Above each curve's own least. A shutter's breaks fit several speeds, which are the aliases."""
+    """Draw chi-square against speed, above each curve's own minimum.
+
+    The other minima of a shutter's breaks are aliases.
+    """
     if not (curves := motion.costs):
         return say_instead(
             axes, "At any speed the breaks would blur together." if motion.has_shutter else "No camera timed it."

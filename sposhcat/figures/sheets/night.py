@@ -1,4 +1,4 @@
-"""A night's sheet: the sky, the cameras and the catch against time, with each warning at its place."""
+"""A night's sheet: the sky, the cameras and the meteors against time, with each warning at its place."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -31,7 +31,7 @@ _PANELS = {
     "detections": ("Detections", panels.detections),
     "pairs": ("Events\n(abs. mag)", panels.events),
 }
-"""Under the causes of the warnings that go there."""
+"""Each panel's label and drawing function, under the cause of the warnings that are marked in it."""
 _OF_STAGE = {
     "stars": "depth",
     "calibrate": "site",
@@ -47,7 +47,7 @@ class _Warning:
     text: str
     first_utc: datetime | None = None
     last_utc: datetime | None = None
-    """Both None for the whole night."""
+    """Both times are None for a warning about the whole night."""
 
 
 def draw_night(figure: Figure, db: Connection, when: date, stations: Sequence[str]) -> None:

@@ -25,10 +25,10 @@ class Night:
     first_utc: datetime
     last_utc: datetime
     styles: dict[str, Row]
-    """For each station."""
+    """The plotting style of each station."""
 
     def each(self, db: Connection, query: str, time: str) -> Iterator[tuple[Row, Array, dict[str, Array]]]:
-        """For each station that has rows: its style, their times as matplotlib counts them, and their columns."""
+        """Yield the style of each station that has rows, their times as matplotlib counts them, and their columns."""
         for station, style in self.styles.items():
             whole = f"SELECT epoch({time}) / {_DAY_S} AS days, * FROM ({query}) WHERE {_HERE.format(time)} ORDER BY 1"
             columns = fetch_arrays(db, whole, {"station": station, "first": self.first_utc, "last": self.last_utc})
@@ -68,7 +68,9 @@ def zero_points(axes: Axes, db: Connection, night: Night) -> str | None:
 
 
 def pointing(axes: Axes, db: Connection, night: Night) -> str | None:
-    """Lines: each calibration against the night's first. Points: a frame's own stars against its calibration."""
+    """Draw each calibration against the night's first as a line, and each frame's own stars against its calibration as
+    a point.
+    """
     found = [c for c in calibrations_between(db, night.first_utc, night.last_utc) if c.station in night.styles]
     for calibration in found:
         first = min((c for c in found if c.station == calibration.station), key=lambda c: c.from_utc)
@@ -107,7 +109,10 @@ def shutter(axes: Axes, db: Connection, night: Night) -> str | None:
 
 
 def clocks(axes: Axes, db: Connection, night: Night) -> str | None:
-    """Tracks and video are timed by the fit. Stills tell only which frames hold the same meteor."""
+    """Draw the clocks' offsets.
+
+    The fit times tracks and video, while stills tell only which frames hold the same meteor.
+    """
     fitted = "clock_offsets JOIN (SELECT event_id, time_utc FROM events) USING (event_id)"
     stills = """(
         SELECT station, time_utc, span_s,

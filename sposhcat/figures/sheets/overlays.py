@@ -20,7 +20,7 @@ _COMPASS = {0: "N", 90: "E", 180: "S", 270: "W"}
 
 
 def draw_grid(axes: Axes, calibration: Calibration, label: str) -> None:
-    """Of azimuth and altitude, with the horizon."""
+    """Draw a grid of azimuth and altitude, with the horizon."""
     camera = calibration.camera
     step = next(s for s in (1, 2, 5, 10, 15, 30) if s == 30 or np.degrees(camera.width_px / camera.focal_px) < 9 * s)
     round_deg, up_deg = np.linspace(0, 360, 1441), np.linspace(0, 90 - step / 2, 361)
@@ -42,7 +42,10 @@ def _pixels(calibration: Calibration, az_deg: Array | float, alt_deg: Array | fl
 
 
 def stars_seen(image: Array, xy_px: Array, sigma_px: float) -> Array:
-    """Whether a point stands out within a pixel or so of each place. The calibration itself uses a stack of frames."""
+    """Tell whether a point stands out within a pixel or so of each place.
+
+    The calibration itself uses a stack of frames.
+    """
     reach = int(np.ceil(4 * sigma_px)) + 3
     offsets = np.arange(-reach, reach + 1)
     columns, rows = (
@@ -71,7 +74,7 @@ def draw_mask(axes: Axes, sky: Array) -> None:
 
 
 def draw_detections(axes: Axes, detections: list[Row], width_px: int) -> None:
-    """A box around each, so that the trail itself stays in view."""
+    """Draw a box around each detection, so that the trail itself stays in view."""
     clearance_px = width_px / 90
     for number, row in enumerate(detections, 1):
         line = Line(np.array([row["x1_px"], row["y1_px"]]), np.array([row["x2_px"], row["y2_px"]]), row["bow_px"])

@@ -34,7 +34,7 @@ class Page:
         self._texts: list[tuple[str, float, float, Row]] = [(printable(title), MARGIN_IN, 0.2, {"size": 13})]
 
     def columns(self, count: int) -> list[tuple[float, float]]:
-        """The left edge and the width of each."""
+        """Return the left edge and the width of each column."""
         width_in = (WIDTH_IN - MARGIN_IN - 0.3 - (count - 1) * GAP_IN) / count
         return [(MARGIN_IN + number * (width_in + GAP_IN), width_in) for number in range(count)]
 
@@ -47,7 +47,7 @@ class Page:
         return axes
 
     def text(self, column: tuple[float, float], paragraphs: Sequence[str], below_in: float = 0) -> float:
-        """Returns its height."""
+        """Write paragraphs in a column, and return their height."""
         letters = int(column[1] * _LETTERS_PER_IN)
         lines = [line for words in paragraphs for line in wrapped(printable(words), letters, rest="    ")]
         self._texts.append(("\n".join(lines), column[0], self.top_in + below_in, {"linespacing": 1.35}))
@@ -57,7 +57,7 @@ class Page:
         self.top_in += height_in
 
     def close(self) -> None:
-        """Only now is the page's height known."""
+        """Place everything on the page, whose height is known only now."""
         whole_in = self.top_in
         self.figure.set_size_inches(WIDTH_IN, whole_in)
         for axes, left, top, width, height in self._axes:

@@ -25,7 +25,7 @@ _BEGIN = np.zeros(())
 
 
 def evidence_of(given: SolveInput) -> Evidence:
-    """If the fit fails, the pixels still show why."""
+    """Fit the event, and return what its sheet shows. If the fit fails, the pixels are still returned, to show why."""
     views = views_of(given)
     # As in the stage: threads only slow such small matrices, and would change the last digits.
     with threadpool_limits(1):
@@ -90,7 +90,7 @@ def _chord(view: View, solution: Solution | None) -> Line:
 
 
 def _ridge(view: View, term: PixelTerm | None, solution: Solution | None, line: Line) -> Array:
-    """Rows of along and across, in order."""
+    """Return the trail's ridge as a row of distances along the line and a row across it, in order."""
     if term and solution:
         xy_px = term.pixels(solution.fit.path, term.values)[0]
     else:
@@ -156,7 +156,10 @@ def _costs_of_breaks(solution: Solution) -> dict[str, tuple[Array, Array]]:
 
 
 def _costs_of_points(solution: Solution, points: list[Points]) -> dict[str, tuple[Array, Array]]:
-    """Of video and tracks, with each clock and the deceleration free. Times are linear in the inverse speed."""
+    """Return chi-square against speed for video and tracks, with each clock and the deceleration free.
+
+    Times are linear in the inverse speed, so this is exact.
+    """
     timed = [own for own in points[len(points) - len(solution.track_terms) :] if own.time_s is not None]
     if not timed:
         return {}

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from sposhcat.reduce.solve.records import SolveInput
 
 FARTHEST_FRAME_S = 900.0
-"""From the time that was asked for."""
+"""A frame is taken if it lies within this time of the one that was asked for."""
 
 
 def file_name(subject: str) -> Path:
@@ -35,7 +35,10 @@ def file_name(subject: str) -> Path:
 
 
 def sheet(db: Connection, subject: str, stations: Sequence[str]) -> "Figure":
-    """Each kind imports only what it needs, which is a good part of its time."""
+    """Draw the sheet of a night, a frame or an event.
+
+    Each kind imports only what it needs, which saves much of its time.
+    """
     if re.fullmatch(r"\d{4}-\d\d-\d\d", subject.strip()):
         from sposhcat.figures.sheets.night import draw_night
 
@@ -62,7 +65,10 @@ def _drawn(draw: Callable[..., None], *data: object) -> "Figure":
 
 
 def _event_sheet(db: Connection, event_id: str) -> "Figure":
-    """Loading the fit's libraries and loading matplotlib take a second each, so two processes do it side by side."""
+    """Draw an event's sheet.
+
+    Loading the fit and loading matplotlib take a second each, so two processes do it side by side.
+    """
     from concurrent.futures import ProcessPoolExecutor
     from multiprocessing import get_context
 
@@ -108,7 +114,7 @@ def _frame(db: Connection, subject: str) -> Frame | None:
 
 
 def _frame_at(db: Connection, station: str, time_utc: datetime) -> Frame:
-    """The one that was exposing then, or else the nearest."""
+    """Return the frame that was exposing at a time, or else the nearest."""
     query = """
         FROM frames WHERE station = $1 AND start_utc BETWEEN $2 - to_seconds($3) AND $2 + to_seconds($3)
         ORDER BY abs(epoch($2 - start_utc) + 1e-4 - exposure_s / 2) - exposure_s / 2, start_utc LIMIT 1

@@ -47,7 +47,7 @@ def draw_trail(page: Page, column: tuple[float, float], trail: TrailEvidence) ->
 
 
 def _draw_strips(strips: list[Axes], images: Images, line: Line) -> None:
-    """Each pixel is drawn where it is, turned but not resampled."""
+    """Draw the pixels, the model and the residuals along the trail. Each pixel is turned but not resampled."""
     noise_dn = float(np.sqrt(np.nanmin(images.variance)))
     shades = PowerNorm(0.5, -noise_dn, max(float(np.nanpercentile(images.light_dn, 99.8)), 6 * noise_dn))
     linear = Normalize(-RESIDUAL_SIGMAS, RESIDUAL_SIGMAS)
@@ -63,7 +63,7 @@ def _draw_strips(strips: list[Axes], images: Images, line: Line) -> None:
 
 
 def _draw_profile(axes: Axes, images: Images, at: tuple[Array, Array], along: Array, across_sigmas: Array) -> None:
-    """The height of a Gaussian ridge, fitted across each step of the trail; to the model as to the pixels."""
+    """Draw the height of a Gaussian ridge fitted across each step of the trail, for the pixels and for the model alike."""
     step_px = max(1.0, float(np.ptp(along)) / MOST_ERROR_BARS)
     step = ((along - along.min()) / step_px).astype(int)
     shape = np.exp(-0.5 * across_sigmas**2)

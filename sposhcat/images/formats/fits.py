@@ -30,7 +30,7 @@ def _peek(head: bytes, size_bytes: int) -> Description | None:
 
 
 def _colour_axis(hdu: hdus.Hdu) -> int | None:
-    """Counted as FITS counts, the fastest first. Most programs put the colours last."""
+    """Return the axis that holds three colours, if any, counted as FITS counts: the fastest first."""
     axes = [size for size in hdu.axes if size > 1]
     return next((axis for axis in (2, 0) if len(axes) == 3 and axes[axis] == 3), None)
 

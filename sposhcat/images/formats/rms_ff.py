@@ -38,7 +38,7 @@ def _open(content: bytes, name: str) -> ImageFile:
 
 
 def _cards(header: Header, name: str, n_frames: int) -> Header:
-    """The start and the length, where a still frame's header has them."""
+    """Return the header with the file's start and length added, under the keywords that a still frame has for them."""
     cards = dict(header)
     if start := _START.search(name):
         cards |= {"DATE-BEG": "{}-{}-{}T{}:{}:{}.{}Z".format(*start.groups()), "DATE-BEG/from": "the FF file's name"}

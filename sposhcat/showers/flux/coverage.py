@@ -1,4 +1,4 @@
-"""When two stations or more were watching together, and what each could see then."""
+"""Find the common observing intervals of a shower in the table `coverage`."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -36,7 +36,7 @@ NO_DEPTH = "have no photometric calibration, as under an overcast sky"
 def observing_intervals(
     db: Connection, shower: Shower, selection: Selection, margin_deg: float
 ) -> tuple[list[ObservingInterval], dict[str, float]]:
-    """While the shower was active, in order of time; and the stations' seconds that were left out, by reason."""
+    """Return the intervals in which the shower was active, in order, and the station-seconds left out for each reason."""
     first_utc, last_utc = selection.span_utc()
     season = shower.begin_sol_lon_deg - margin_deg - 3, shower.end_sol_lon_deg + margin_deg + 3
     season = season if (season[1] - season[0]) % 360 > 2 * margin_deg + 6 else (0, 360)

@@ -1,4 +1,7 @@
-"""r through the coverage, for `stats`. It plants nothing, and uses what `flux` has planted."""
+"""The population index corrected for the coverage, for `stats`.
+
+It uses what `flux` has injected, and injects nothing.
+"""
 
 from dataclasses import dataclass
 
@@ -14,7 +17,7 @@ from sposhcat.showers.magnitudes import mass_index, mass_index_err
 from sposhcat.showers.selection import Selection
 
 LEAST_COVERED_FRACTION = 0.8
-"""Of the selected meteors. With fewer, the corrected r would be that of another sample."""
+"""The coverage must hold this fraction of the selected meteors, or the corrected r would be that of another sample."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +36,7 @@ class CoveredSample:
         return cls(survey, is_injected) if len(survey.mags) >= LEAST_COVERED_FRACTION * n_meteors else None
 
     def index(self, year: int | None = None, bin_number: int | None = None) -> Row:
-        """Under the keys of `stats`; empty if there are too few meteors."""
+        """Return r under the keys of `stats`, or nothing if there are too few meteors."""
         steps = self.survey.steps
         chosen = np.array([year in (None, s.intervals[0].from_utc.year) and bin_number in (None, s.bin) for s in steps])
         try:

@@ -9,7 +9,10 @@ from sposhcat.sky.vectors import Array
 
 
 def members_of(db: Connection, selection: Selection) -> dict[str, Array]:
-    """Of any quality, since the planted meteors are counted so too. The watches decide on the solar longitude."""
+    """Load the shower's events of any quality, since injected meteors are counted so too.
+
+    The observing intervals, not the events, are filtered by solar longitude.
+    """
     condition, parameters = replace(selection.of_own(), sol_lon_deg=None).condition()
     query = f"""
         SELECT time_utc, {", ".join(EVENT_COLUMNS)}

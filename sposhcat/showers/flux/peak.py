@@ -11,7 +11,7 @@ from sposhcat.sky.vectors import Array, wrap_deg
 
 N_PLACES, N_SLOPES = 400, 24
 E_FOLDINGS = 0.3, 100.0
-"""Of each slope, over all the solar longitudes that were watched."""
+"""The range of each slope, in e-foldings over all the solar longitudes that were observed."""
 SURE_CHI2 = 8.0
 """By how much a peak must fit better than a steady rise or fall. Chance exceeds it in about 2 of 100 flat profiles."""
 FEWEST_STEPS, EXPECTED_A_GROUP = 5, 20
@@ -24,7 +24,10 @@ class Peak:
 
 
 def peak_of(sol_lon_deg: Array, counts: Array, exposure: Array) -> Peak | None:
-    """Each argument has a value for each step of time. None unless the flux is seen to rise and to fall."""
+    """Fit the time of maximum, or return None unless the flux is seen both to rise and to fall.
+
+    Each argument has a value for each step of time.
+    """
     middle_deg, kept = mean_angle_deg(sol_lon_deg), np.flatnonzero(exposure > 0)
     kept = kept[np.argsort(wrap_deg(sol_lon_deg[kept] - middle_deg))]
     later_deg, counts, exposure = wrap_deg(sol_lon_deg[kept] - middle_deg), counts[kept], exposure[kept]
@@ -52,14 +55,14 @@ def peak_of(sol_lon_deg: Array, counts: Array, exposure: Array) -> Peak | None:
 
 
 def _scores(from_peak_deg: Array, counts: Array, exposure: Array, slopes: Array) -> Array:
-    """The log-likelihood by rising and falling slope, with the height fitted away."""
+    """Return the Poisson log-likelihood for each rising and each falling slope, with the height profiled out."""
     sides = [(side, -np.outer(slopes, np.abs(from_peak_deg[side]))) for side in (from_peak_deg < 0, from_peak_deg >= 0)]
     seen, expected = zip(*((ln @ counts[side], np.exp(ln) @ exposure[side]) for side, ln in sides))
     return np.asarray(np.add.outer(*seen) - counts.sum() * np.log(np.add.outer(*expected) + 1e-300))
 
 
 def _dispersion(counts: Array, expected: Array) -> float:
-    """Pearson's reduced chi-square, if above 1: a real profile has humps that two slopes do not follow."""
+    """Return Pearson's reduced chi-square, but at least 1. A real profile has humps that two slopes do not follow."""
     group = np.cumsum(expected) // max(EXPECTED_A_GROUP, expected.sum() / 20)
     group = np.unique(np.minimum(group, max(group[-1] - 1, 0)), return_inverse=True)[1]
     seen, wanted = np.bincount(group, counts), np.bincount(group, expected)

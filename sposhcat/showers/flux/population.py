@@ -1,4 +1,6 @@
-"""The population index by maximum likelihood through the chance of detection, and the area that goes with it."""
+"""The population index by maximum likelihood through the detection efficiency, and the collecting area that goes with
+it.
+"""
 
 from dataclasses import dataclass
 
@@ -13,7 +15,9 @@ from sposhcat.sky.vectors import Array
 _RS = np.geomspace(1.31, 6.0, 300)
 _SHIFT_SIGMAS = np.linspace(-3.5, 3.5, 29)
 _STRAY_FRACTION, _STRAY_RANGE_MAG = 0.01, 8.0
-"""Of the magnitudes are taken to be wrong, and anywhere in this range: a too faint one must not move the limit."""
+"""This fraction of the magnitudes is taken to be wrong, anywhere in this range, so that one faint outlier cannot move
+the limit.
+"""
 LARGEST_RESIDUAL_MAG = 1.5
 
 
@@ -33,12 +37,14 @@ class Population:
         return median_and_interval(self.rs, self.probability.sum(axis=1))
 
     def effective_km2_h(self, km2_h: Array, mag: float) -> Array:
-        """By r and shift: the count for a unit flux of meteors brighter than `mag`."""
+        """Return the count that a unit flux of meteors brighter than `mag` gives, for each r and shift."""
         per_mag = np.log(self.rs)[:, None] * self.rs[:, None] ** (MAGS - mag)
         return np.asarray((per_mag @ km2_h * (MAGS[1] - MAGS[0]))[:, None] * self.rs[:, None] ** self.shifts_mag)
 
     def typical(self, values: Array) -> tuple[float, float]:
-        """The geometric mean of a positive quantity by r and shift, and the standard deviation of its logarithm."""
+        """Return the geometric mean of a positive quantity over r and shift, and the standard deviation of its
+        logarithm.
+        """
         logarithm, weight = np.log(values), self.probability
         mean = np.average(logarithm, weights=weight)
         return float(np.exp(mean)), float(np.sqrt(np.average((logarithm - mean) ** 2, weights=weight)))
@@ -50,7 +56,7 @@ def assumed_population(survey: FluxSurvey, r: float) -> Population:
 
 
 def fit_population_through(survey: FluxSurvey, chosen_steps: Array | None = None) -> Population:
-    """The magnitudes go as r^M times the area-time at M, blurred by their errors (Vida et al. 2022)."""
+    """Fit r. The magnitudes go as r^M times the area-time at M, blurred by their errors (Vida et al. 2022)."""
     chosen = np.ones(len(survey.steps), bool) if chosen_steps is None else chosen_steps
     mags = survey.mags[chosen[survey.step_of_event] & np.isfinite(survey.mags)]
     wild = too_bright(mags)
@@ -68,7 +74,7 @@ def fit_population_through(survey: FluxSurvey, chosen_steps: Array | None = None
 
 
 def _blur(survey: FluxSurvey, fine: Array) -> Array:
-    """From true magnitudes to measured ones."""
+    """Return the matrix that turns a distribution of true magnitudes into one of measured magnitudes."""
     step, reach = fine[1] - fine[0], LARGEST_RESIDUAL_MAG
     offsets = np.rint(np.clip(survey.residuals_mag, -reach, reach) / step).astype(int)
     return np.asarray(
@@ -77,5 +83,8 @@ def _blur(survey: FluxSurvey, fine: Array) -> Array:
 
 
 def _strays(fine: Array, mags: Array) -> Array:
-    """Only on the faint side, where the model falls to nothing. On the other they would hide r's best evidence."""
+    """Return the density of wrong magnitudes.
+
+    It covers only the faint side, since on the other it would hide r's best evidence.
+    """
     return np.where(fine > np.median(mags), 1 / _STRAY_RANGE_MAG, 1e-12)

@@ -29,7 +29,9 @@ from sposhcat.sky.vectors import Array, wrap_deg
 
 UPPER_LIMIT_CONFIDENCE = 0.95
 MODEL_ERR_FRACTION = 0.04
-"""Of the area-time, whatever the limit: the sampling of the layer, cloud between samples, and false events."""
+"""The relative error of the area-time at any limit: from the sampling of the layer, cloud between samples, and false
+events.
+"""
 NOT_INJECTED = "could not be tested with planted meteors, as the frames are away or show too little; bring them back"
 
 
@@ -51,11 +53,11 @@ class FluxOptions:
 @dataclass(frozen=True)
 class FluxProfile:
     rows: list[Row]
-    """One for each bin that was watched."""
+    """A row for each bin that was observed."""
     notes: list[str]
     """What was left out, and why."""
     shower: str
-    """Its code."""
+    """The shower's code."""
 
 
 def shower_flux(
@@ -130,7 +132,9 @@ def _rows(
 
 
 def _when(season: ShowerSeason, steps: list[Step], exposure: Array) -> Row:
-    """The means are weighted by what could be seen."""
+    """Return a bin's times, with its solar longitude and its radiant's altitude as means weighted by the collecting
+    area.
+    """
     middles = [step.middle for step in steps]
     return {
         "start_utc": steps[0].intervals[0].from_utc,
@@ -159,7 +163,10 @@ def _fluxes(count: int, km2_h: Array, population: Population, sporadic: float, m
 
 
 def _interval(count: int, sporadic: float, ln_err: float) -> Array:
-    """In meteors: the value, its error, its 68% interval (Garwood 1936), and for an empty bin the upper limit alone."""
+    """Return, in meteors, a bin's value, its error, its 68% interval (Garwood 1936) and its upper limit.
+
+    An empty bin has only the upper limit, and no other bin has one.
+    """
     if not count:
         upper = -np.log(1 - UPPER_LIMIT_CONFIDENCE)
         # An uncertain area raises an upper limit only in the second order (Cousins & Highland 1992).

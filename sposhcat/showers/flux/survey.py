@@ -26,13 +26,16 @@ from sposhcat.sky.vectors import Array
 
 MAGS = np.arange(-12, 10.1, 0.25)
 N_PLACES, PLACES_A_STEP = 100_000, (512, 8192)
-"""In the layer: in all, and the fewest and the most for one step. They are quasi-random, so 512 give about 3%."""
+"""The number of places sampled in the meteor layer: in all, and the fewest and the most for one step.
+
+They are a Sobol sequence, so 512 give about 3%.
+"""
 UNDETECTABLE_LN_SNR = -9.0
-"""At the usual magnitude. Even the brightest fireball would not be counted."""
+"""A place where a meteor of the usual magnitude has less than this would not show even the brightest fireball."""
 SHAPE_ERR_MAG = 0.06
-"""Of the limit, for what planted meteors lack: flares, wakes, deceleration, a colour, and the real PSF's shape."""
+"""The error of the limit for what injected meteors lack: flares, wakes, deceleration and a spread of colours."""
 ASSUMED_LIMIT_ERR_MAG = 0.5
-"""Where no meteor was planted."""
+"""The error of the limit where no meteor was injected."""
 _TYPICAL_R = 2.3
 
 
@@ -51,14 +54,16 @@ class ShowerSeason:
 class FluxSurvey:
     steps: list[Step]
     km2_h: Array
-    """By step and magnitude of MAGS: area facing the radiant, times time, times the chance of being counted."""
+    """The area that faces the radiant, times the time, times the detection efficiency: by step and by magnitude of
+    MAGS.
+    """
     step_of_event: Array
     mags: Array
-    """Of the events; NaN for one that has none."""
+    """The events' magnitudes, with NaN for one that has none."""
     residuals_mag: Array
     """A sample of the magnitudes' errors."""
     limit_err_mag: float
-    """By which `km2_h` may be shifted in magnitude."""
+    """The error of the cameras' limit, by which `km2_h` may be shifted in magnitude."""
 
 
 def season_of(db: Connection, selection: Selection) -> ShowerSeason:
@@ -76,7 +81,10 @@ def season_of(db: Connection, selection: Selection) -> ShowerSeason:
 
 
 def survey_of(season: ShowerSeason, steps: list[Step], injections: Mapping[str, InjectionResults]) -> FluxSurvey:
-    """A network with no planting gets the assumed chance of detection."""
+    """Compute the collecting area of each step.
+
+    A network without injected meteors gets the assumed detection efficiency.
+    """
     networks = {step.intervals[0].network for step in steps}
     used = {name: injections[name] for name in sorted(networks) if name in injections}
     efficiencies = {name: DetectionEfficiency.fitted(own.trails, own.counted) for name, own in used.items()}
@@ -127,14 +135,17 @@ class _Layer:
         return np.asarray(efficiency_of(terms, trails) @ self.observed_km2_h)
 
     def gradient(self, terms: Array) -> Array:
-        """Of the count that a typical shower would give, by the chance's terms."""
+        """Return the derivative of a typical shower's count by each term of the detection efficiency."""
         mags, nudge = MAGS[np.abs(MAGS - self.light_curve_model.usual_mag) < 5], 1e-3
         here, *moved = (self.km2_h(t, mags) @ _TYPICAL_R**mags for t in (terms, *(terms + nudge * np.eye(len(terms)))))
         return np.asarray((np.array(moved) - here) / nudge)
 
 
 def _limit_err_mag(count_err_fraction: float, light_curve_model: LightCurveModel) -> float:
-    """A higher layer is fainter but wider, which nearly cancels in the count, though not in r."""
+    """Combine the errors of the limit.
+
+    A higher layer is fainter but wider, which nearly cancels in the count, but not in r.
+    """
     by_length, by_height = (
         MAG_PER_LN * light_curve_model.length_err / 2,
         MAG_PER_LN * 1.5 * light_curve_model.height_err_km / 100,
@@ -143,7 +154,7 @@ def _limit_err_mag(count_err_fraction: float, light_curve_model: LightCurveModel
 
 
 def _steps_holding(times_utc: Array, steps: list[Step]) -> Array:
-    """-1 for a time that was not watched."""
+    """Return the number of the step that holds each time, or -1 for a time that was not observed."""
     spans = sorted((w.from_utc, w.until_utc, number) for number, step in enumerate(steps) for w in step.intervals)
     from_utc, until_utc, numbers = (np.array(column) for column in zip(*spans))
     times_utc = times_utc.astype("datetime64[us]")

@@ -1,4 +1,4 @@
-"""Follow a seed through its activity: a drifting radiant and speed, their spread, and who belongs."""
+"""Fit a stream from its seed: a drifting radiant and speed, their spread, the dates of its activity, and its members."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,14 +12,17 @@ from sposhcat.showers.streams.scan import SIZES, OverdenseCells
 from sposhcat.sky.vectors import Array, offset_by_deg, offsets_deg, wrap_deg
 
 DEG_PER_LN_SPEED = 35.0
-"""Puts speeds on the scale of the radiant: 3% is about as usual a spread as 1 deg."""
+"""This puts speeds on the scale of the radiant, since 3% is about as usual a spread as 1 degree."""
 FREEDOM = 5.0
-"""Of Student's t, since badly measured members give every stream long tails."""
+"""The degrees of freedom of Student's t. Badly measured members give every stream long tails."""
 CORE_SIGMAS, MEMBER_SIGMAS = 2.5, 4.5
 FIRST_SPREAD_DEG, LEAST_SPREAD_DEG, MOST_SPREAD_DEG = 1.0, 0.25, 2.2
 """A wider clump is a sporadic source or two streams, unless it is slow and was found in a wider cell."""
 SPREAD_PRIOR_METEORS, DRIFT_PRIOR = 4.0, 0.2
-"""The seed's size counts as much as so many members. Listed showers drift against the Sun by about so many deg/deg."""
+"""The seed's size weighs as much as so many members.
+
+Listed showers drift against the Sun by about so many degrees a degree.
+"""
 ACTIVE_CONTRAST, GAP_COST_PER_DEG, GIVE_UP_SCORE = 3.0, 0.3, 5.0
 """The activity runs on while the counts favour this many times the background, and ends at a gap of some days."""
 REACH_DEG, REACH_LN_SPEED, BACKGROUND_REACH_DEG = 18.0, 0.45, 70.0
@@ -29,11 +32,11 @@ _DATES_DEG = (np.arange(YEAR_BINS) - YEAR_BINS // 2) / BINS_PER_DEG
 
 @dataclass(frozen=True, eq=False)
 class RadiantDrift:
-    """A straight stretch of a stream. Its places are degrees east and north of the origin, and the scaled speed."""
+    """A straight stretch of a stream. A place is degrees east and north of the origin, and the scaled speed."""
 
     origin: Array
     sol_lon_deg: float
-    """From which its dates count."""
+    """The solar longitude from which its dates count."""
     place: Array
     rate: Array
     scatter: Array
@@ -51,16 +54,17 @@ class RadiantDrift:
         return self.place + np.multiply.outer(later_deg, self.rate)
 
     def orbit_at(self, later_deg: Array) -> tuple[Array, Array]:
-        """Sun-centred radiants, and logarithms of the speed."""
+        """Return the Sun-centred radiant and the logarithm of the speed at each date."""
         place = self.place_at(later_deg)
         return offset_by_deg(self.origin, place[..., :2]), place[..., 2] / DEG_PER_LN_SPEED
 
     def sigmas(self, places: Array, later_deg: Array, blur: Array | float = 0.0) -> Array:
+        """Return the Mahalanobis distance of each place from the stream on its date."""
         off = places - self.place_at(later_deg)
         return np.sqrt(np.einsum("ni,ni->n", off @ np.linalg.inv(self.scatter + blur), off))
 
     def density(self, sigmas: Array) -> Array:
-        """Of one member, in a cubic degree."""
+        """Return the probability density of one member, per cubic degree, at these distances."""
         peak = 0.0727 / np.sqrt(np.linalg.det(self.scatter))  # Gamma(4) / (Gamma(5/2) (5 pi)^(3/2))
         return np.asarray(peak * (1 + sigmas**2 / FREEDOM) ** (-(FREEDOM + 3) / 2))
 
@@ -72,11 +76,11 @@ class RadiantDrift:
 class StreamFit:
     drift: RadiantDrift
     index: Array
-    """Of the meteors that may belong."""
+    """The indexes of the meteors that may belong."""
     dates: Array
     probability: Array
     is_member: Array
-    """Likelier than not, and no stronger stream's."""
+    """Whether each is more likely a member than not, and belongs to no stronger stream."""
 
     @property
     def members(self) -> Array:
@@ -92,7 +96,9 @@ def cell_volume(seed: OverdenseCells) -> float:
 
 
 def fit_stream(sample: OrbitSample, free: Array, claimed: Array, seed: OverdenseCells, inside: Array) -> StreamFit:
-    """Expectation-maximisation of a stream over an even background, from the meteors inside the seed."""
+    """Fit a stream over an even background by expectation-maximisation (Dempster et al. 1977), starting from the seed's
+    meteors.
+    """
     drift = _first_drift(sample.subset(inside), seed)
     is_near = sample.radiant @ seed.radiant > np.cos(np.radians(max(REACH_DEG, 3 * float(seed.radius_deg))))
     index = np.flatnonzero(free & is_near & (np.abs(sample.ln_speed - seed.ln_speed) < REACH_LN_SPEED))
@@ -113,7 +119,7 @@ def fit_stream(sample: OrbitSample, free: Array, claimed: Array, seed: Overdense
 
 
 def coverage_about(sample: OrbitSample, sporadic: Array, sol_lon_deg: float) -> Array:
-    """Their number on each date, with this one in the middle."""
+    """Count the sporadics on each date of the year, with this solar longitude in the middle."""
     counts = np.bincount(sample.date, sporadic, YEAR_BINS)
     return np.roll(counts, YEAR_BINS // 2 - round(sol_lon_deg * BINS_PER_DEG))
 
@@ -123,7 +129,7 @@ def bins_of(later_deg: Array) -> Array:
 
 
 def activity(later_deg: Array, weight: Array, coverage: Array) -> Array:
-    """Members for each sporadic, on each date. The kernel's width is by Silverman's rule."""
+    """Return the number of members for each sporadic on each date, smoothed by a kernel of Silverman's (1986) width."""
     mean_deg = np.average(later_deg, weights=weight)
     spread_deg = np.average(np.abs(later_deg - mean_deg), weights=weight)
     width = max(spread_deg * weight.sum() ** -0.2 * BINS_PER_DEG, 1)
@@ -135,12 +141,12 @@ def activity(later_deg: Array, weight: Array, coverage: Array) -> Array:
 
 
 def strongest_deg(profile: Array) -> float:
-    """The date of an activity's maximum."""
+    """Return the date of an activity profile's maximum."""
     return float(_DATES_DEG[profile.argmax()] + 0.5 / BINS_PER_DEG)
 
 
 def _first_drift(inside: OrbitSample, seed: OverdenseCells) -> RadiantDrift:
-    """Narrow, and at the densest place: a wide cell may hold two streams, like the branches of the Taurids."""
+    """Start narrow and at the densest place, since a wide cell may hold two streams, like the branches of the Taurids."""
     later_deg = wrap_deg(inside.sol_lon_deg - inside.sol_lon_deg[0])
     sol_lon_deg = round(float(inside.sol_lon_deg[0] + np.median(later_deg)) * BINS_PER_DEG) / BINS_PER_DEG
     spread_deg = FIRST_SPREAD_DEG * np.sqrt(seed.radius_deg / SIZES[1].radius_deg)
@@ -164,7 +170,9 @@ class _Neighbours:
         self._seed_density = float(seed.expected) / cell_volume(seed) / self._coverage[self._seed_bins].sum()
 
     def weighed(self, drift: RadiantDrift, probability: Array) -> tuple[RadiantDrift, Array]:
-        """With its activity found anew, and each meteor's probability of belonging."""
+        """Do the expectation step: return the drift with its dates found anew, and each meteor's probability of
+        belonging.
+        """
         held_deg = np.clip(self.later_deg, drift.begin_deg - 10, drift.end_deg + 10)
         sigmas = drift.sigmas(self.places, held_deg)
         core = np.bincount(self._bins[sigmas < CORE_SIGMAS], minlength=YEAR_BINS)
@@ -185,7 +193,7 @@ class _Neighbours:
         return replace(drift, begin_deg=begin_deg, end_deg=end_deg), probability
 
     def _background_density(self, drift: RadiantDrift, core: Array) -> float:
-        """In a cubic degree, for each sporadic elsewhere."""
+        """Return the density of sporadics here, per cubic degree and for each sporadic elsewhere on the sky."""
         beyond_deg = np.maximum(drift.begin_deg - _DATES_DEG, _DATES_DEG - drift.end_deg)
         for reach_deg in () if self._by_sky else (BACKGROUND_REACH_DEG, 180):
             off = (beyond_deg > 10) & (beyond_deg < reach_deg)
@@ -195,7 +203,7 @@ class _Neighbours:
 
 
 def _active_span_deg(counts: Array, expected: Array) -> tuple[float, float]:
-    """Outwards from the middle date, to where the Poisson likelihood ratio is best before it falls off."""
+    """Extend the activity from the middle date in both directions, to where the Poisson likelihood ratio is best."""
     score = counts * np.log(ACTIVE_CONTRAST) - (ACTIVE_CONTRAST - 1) * expected - GAP_COST_PER_DEG / BINS_PER_DEG
     reach = []
     for side in (score[YEAR_BINS // 2 - 1 :: -1], score[YEAR_BINS // 2 :]):
@@ -209,6 +217,7 @@ def _active_span_deg(counts: Array, expected: Array) -> tuple[float, float]:
 def _refitted(
     drift: RadiantDrift, near: _Neighbours, probability: Array, prior: Array, most_deg: float
 ) -> RadiantDrift:
+    """Do the maximisation step: fit the drift and the spread to the weighted meteors."""
     held = probability > 0
     places, later_deg, probability = near.places[held], near.later_deg[held], probability[held]
     weight = probability * (FREEDOM + 3) / (FREEDOM + drift.sigmas(places, later_deg) ** 2)

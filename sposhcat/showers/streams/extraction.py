@@ -1,4 +1,4 @@
-"""Turn seeds into streams, the strongest first, and take their members out of the sample."""
+"""Extract streams from the overdense cells, the strongest first, and take their members out of the sample."""
 
 from dataclasses import dataclass, replace
 
@@ -10,19 +10,21 @@ from sposhcat.showers.streams.scan import FEWEST, OverdenseCells, Scanner, recou
 from sposhcat.sky.vectors import Array, wrap_deg
 
 RECOUNT_MARGIN = 2.0
-"""A cell whose chance is too high by less than this logarithm is counted again, with a cleaner background."""
+"""A cell whose p-value is too high by less than this logarithm is counted again, with a cleaner background."""
 TAIL_FRACTION, TAIL_REACH_DEG = 0.3, 40.0
-"""Errors throw up to so many of a stream's members beyond it, thinning out as distance^-4: so in real video orbits."""
+"""In real video orbits, errors throw up to this fraction of a stream's members beyond it, thinning as distance^-4 out
+to this angle.
+"""
 JOIN_SIGMAS, JOIN_GAP_DEG = 2.2, 6.0
 
 
 @dataclass(frozen=True, eq=False)
 class StreamSegment:
-    """What grew from one seed. A stream is one or more."""
+    """The part of a stream that grew from one seed. A stream has one or more."""
 
     fit: StreamFit
     ln_n_by_chance: float
-    """Of cells as unlikely as its seed, in a whole search of sporadics."""
+    """The logarithm of the number of cells as unlikely as its seed that a whole search of sporadics would give."""
     by_sky: bool
 
 
@@ -34,7 +36,7 @@ class StreamExtraction:
         self.streams: list[list[StreamSegment]] = []
 
     def extract(self, most_by_chance: float, with_sky: bool) -> bool:
-        """One scan, for streams of which sporadics would give at most so many. Returns whether it found a new one."""
+        """Scan once for streams of which sporadics would give at most so many, and return whether a new one was found."""
         limit, before = np.log(most_by_chance) - self._ln_trials, len(self.streams)
         seeds = self._scanner.scan(self._sample, self.free, limit + RECOUNT_MARGIN, with_sky)
         queue = _SeedQueue(seeds)
@@ -48,7 +50,9 @@ class StreamExtraction:
         return len(self.streams) > before
 
     def _tested(self, seed: OverdenseCells, limit: float) -> tuple[OverdenseCells, Array, float]:
-        """Without the meteors that stronger streams have taken since the scan, and with their strays as background."""
+        """Test a seed again, without the meteors that stronger streams have taken, and with their outliers as
+        background.
+        """
         inside = self._sample.during(int(seed.first_date), int(seed.n_dates))
         inside = inside[seed.holds(self._sample, inside)]
         inside = inside[self.free[inside] & self._sample.searched[inside]]
@@ -61,7 +65,7 @@ class StreamExtraction:
         return seed, inside, _ln_p_value_with(strays, seed)
 
     def _strays(self, part: StreamFit, seed: OverdenseCells) -> float:
-        """The number of its members that may lie in the seed's cell."""
+        """Return the number of a stream's members that errors may have thrown into the seed's cell."""
         drift = part.drift
         if drift.origin @ seed.radiant < np.cos(np.radians(TAIL_REACH_DEG)):
             return 0.0
@@ -126,7 +130,9 @@ def _ln_p_value_with(strays: float, seed: OverdenseCells) -> float:
 
 
 def _joins(earlier: RadiantDrift, later: RadiantDrift) -> bool:
-    """Whether the second only continues or widens the first: on their nearest dates, they lie within their spreads."""
+    """Tell whether the second drift only continues or widens the first: on their nearest dates they lie within their
+    spreads.
+    """
     if earlier.origin @ later.origin < np.cos(np.radians(TAIL_REACH_DEG)):
         return False
     shift_deg = float(earlier.later_deg(later.sol_lon_deg))

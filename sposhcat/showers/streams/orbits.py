@@ -28,7 +28,7 @@ _COLUMNS = (*INPUTS, *ORBIT, "event_id", "begin_lat_deg", "begin_lon_deg", "epoc
 
 @dataclass(frozen=True, eq=False)
 class Orbits:
-    """Each array is in the sample's order."""
+    """The orbits of a search. Each array is in the sample's order."""
 
     sample: OrbitSample
     event_ids: Array
@@ -76,7 +76,7 @@ def _usable(db: Connection, selection: Selection) -> tuple[dict[str, Array], lis
 
 
 def _duplicates(meteors: dict[str, Array], in_time: Array) -> Array:
-    """Whether each is a copy of an earlier one. Events that were reduced here are distinct."""
+    """Tell whether each meteor is a copy of an earlier one. Events that were reduced here are distinct."""
     duplicates = np.zeros(len(in_time), bool)
     for rows in range(1, DUPLICATE_ROWS):
         close = rows + np.flatnonzero(
@@ -92,7 +92,9 @@ def _duplicates(meteors: dict[str, Array], in_time: Array) -> Array:
 
 
 def _at_other_dates(db: Connection, selection: Selection, sol_lon_deg: Array) -> dict[str, Array] | None:
-    """Those that only a filter on time left out, and that lie well clear of the selection's dates."""
+    """Load, as background, the orbits that only a filter on time left out and that lie well clear of the selection's
+    dates.
+    """
     if not (selection.since or selection.until or selection.sol_lon_deg):
         return None
     gap = round(DURATIONS_DEG[2] * BINS_PER_DEG)

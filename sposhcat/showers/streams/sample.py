@@ -14,11 +14,11 @@ YEAR_BINS = 360 * BINS_PER_DEG
 
 @dataclass(frozen=True, eq=False)
 class OrbitSample:
-    """In order of solar longitude."""
+    """Orbits in order of solar longitude."""
 
     sol_lon_deg: Array
     radiant: Array
-    """Unit vectors, Sun-centred."""
+    """The Sun-centred radiants, as unit vectors."""
     ln_speed: Array
     searched: Array
     """False for a meteor that only gives the background."""
@@ -38,7 +38,7 @@ class OrbitSample:
         return OrbitSample(*(getattr(self, field.name)[index] for field in fields(self)))
 
     def during(self, first_date: int, n_dates: int) -> Array:
-        """Indexes. The span may run through 0."""
+        """Return the indexes of the meteors in a span of dates, which may run through 0."""
         start, stop = np.searchsorted(self.date, np.array([first_date, first_date + n_dates]) % YEAR_BINS)
         wraps = first_date % YEAR_BINS + n_dates >= YEAR_BINS
         return np.r_[start : len(self), :stop] if wraps else np.arange(start, stop)

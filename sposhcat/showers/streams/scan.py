@@ -15,7 +15,7 @@ from sposhcat.sky.vectors import Array, from_angles
 class CellSize:
     radius_deg: float
     speed_fraction: float
-    """On either side."""
+    """The cell reaches this far in speed on either side of its middle."""
     fastest_kms: float = np.inf
 
 
@@ -37,7 +37,11 @@ _CHUNK = 100_000
 
 @dataclass(frozen=True, eq=False)
 class OverdenseCells:
-    """Cells with too many meteors. Each field has a value for each."""
+    """Cells with too many meteors, which seed the streams. Each field has a value for each cell.
+
+    `on` and `off` count a cell's meteors on its own dates and on those of the background. The `around` counts are the
+    same for the sky around it.
+    """
 
     radiant: Array
     ln_speed: Array
@@ -46,9 +50,9 @@ class OverdenseCells:
     first_date: Array
     n_dates: Array
     reach: Array
-    """Of the background's dates, on either side of its own."""
+    """How far the background's dates reach on either side of the cell's own."""
     on: Array
-    """Less the meteor that the window starts at, which is there by construction."""
+    """The count leaves out the meteor that the window starts at, which is there by construction."""
     off: Array
     around_on: Array
     around_off: Array
@@ -62,7 +66,7 @@ class OverdenseCells:
         return OverdenseCells(*(getattr(self, field.name)[index] for field in fields(self)))
 
     def holds(self, sample: OrbitSample, index: Array) -> Array:
-        """Of a single seed: whether each of these meteors lies in its cell, on whatever date."""
+        """For a single cell, tell whether each of these meteors lies in it, on whatever date."""
         near = sample.radiant.take(index, 0) @ self.radiant >= np.cos(np.radians(self.radius_deg))
         return np.asarray(near & (np.abs(sample.ln_speed[index] - self.ln_speed) <= self.speed_fraction))
 
@@ -77,7 +81,7 @@ class OverdenseCells:
 
 @dataclass(frozen=True, eq=False)
 class Scanner:
-    """It finds each meteor's places once, for any number of scans."""
+    """The cells of each meteor, found once for any number of scans."""
 
     places: list[Array]
     n_trials: int
@@ -93,7 +97,7 @@ class Scanner:
         return Scanner([own[index] for own in self.places], self.n_trials)
 
     def scan(self, sample: OrbitSample, chosen: Array, most_ln_p_value: float, with_sky: bool) -> OverdenseCells:
-        """Among the chosen meteors of the scanner's sample. The least likely seed is first."""
+        """Return the overdense cells among the chosen meteors of the scanner's sample, the least likely first."""
         some, found = sample.subset(chosen), []
         coverage, searched = _coverage(some), np.bincount(sample.date, sample.searched, YEAR_BINS) > 0
         for size, places in zip(SIZES, self.places):
@@ -110,14 +114,14 @@ class Scanner:
 
 @cache
 def _lattice(spacing_deg: float) -> cKDTree:
-    """Fibonacci's, whose points lie evenly on the sphere."""
+    """Return a Fibonacci lattice, whose points lie evenly on the sphere."""
     count = round(4 * np.pi / np.radians(spacing_deg) ** 2)
     number = np.arange(count)
     return cKDTree(from_angles(number * 180 * (3 - np.sqrt(5)), np.degrees(np.arcsin((2 * number + 1) / count - 1))))
 
 
 def _places_of(sample: OrbitSample, size: CellSize) -> Array:
-    """For each meteor, the lattice's points within the radius; -1 fills the row."""
+    """Return the lattice points within the cell's radius of each meteor. Unused places of a row are -1."""
     lattice, slow = _lattice(_SPACING_RADII * size.radius_deg), sample.ln_speed < np.log(size.fastest_kms)
     places = np.full((len(sample), _MOST_PLACES), -1, np.int32)
     nearest = lattice.query(sample.radiant[slow], _MOST_PLACES, 0, 2, np.radians(size.radius_deg), workers=-1)[1]
@@ -126,7 +130,7 @@ def _places_of(sample: OrbitSample, size: CellSize) -> Array:
 
 
 def _keys(sample: OrbitSample, places: Array, size: CellSize) -> Array:
-    """One number for each meteor in each of its cells, sorted by cell and then by date."""
+    """Encode each meteor in each of its cells as one number, and sort them by cell and then by date."""
     speed = np.clip(sample.ln_speed // size.speed_fraction, 0, _N_SPEEDS - 2).astype(np.int64)
     keys = ((places.astype(np.int64) * _N_SPEEDS + speed[:, None]) * YEAR_BINS + sample.date[:, None])[places >= 0]
     keys = np.concatenate([keys, keys + YEAR_BINS])
@@ -135,12 +139,12 @@ def _keys(sample: OrbitSample, places: Array, size: CellSize) -> Array:
 
 
 def _chunks(keys: Array) -> list[Array]:
-    """Of whole cells, small enough to be searched in the cache."""
+    """Split the keys between cells, into parts that are small enough to be searched in the processor's cache."""
     return np.split(keys, np.unique(np.searchsorted(keys, keys[_CHUNK::_CHUNK] // YEAR_BINS * YEAR_BINS)))
 
 
 def _coverage(sample: OrbitSample) -> Array:
-    """For each region of the sky, the number of meteors around it before each date."""
+    """Count the meteors around each region of the sky before each date."""
     radiants, rows = sample.radiant.astype(np.float32), []
     for centre in _lattice(_REGION_SPACING_DEG).data.astype(np.float32):
         dates = sample.date[_is_around(radiants @ centre)]
@@ -158,9 +162,10 @@ def _guard(n_dates: int) -> int:
 
 
 def recounted(seed: OverdenseCells, sample: OrbitSample, free: Array) -> OverdenseCells:
-    """With the background and the coverage that are left. A stream that was taken since may have swollen either.
+    """Count a cell's background and coverage again, since a stream that was extracted since may have swollen either.
 
-    Days on which streams outnumber the sporadics nearby give no background: much of what is left then is their strays.
+    Days on which streams outnumber the sporadics nearby give no background, because much of what is left then is their
+    outliers.
     """
     if seed.by_sky:
         return seed
@@ -180,7 +185,7 @@ def recounted(seed: OverdenseCells, sample: OrbitSample, free: Array) -> Overden
 
 @cache
 def _regions(size: CellSize) -> Array:
-    """Of each place."""
+    """Return the region of the sky that holds each place of the lattice."""
     return np.asarray(_lattice(_REGION_SPACING_DEG).query(_lattice(_SPACING_RADII * size.radius_deg).data)[1])
 
 
@@ -193,7 +198,10 @@ class _Cells:
         self._region = _regions(size)[self._cell // _N_SPEEDS]
 
     def against_dates(self, duration_deg: float, coverage: Array, searched: Array) -> OverdenseCells:
-        """A window starts at each meteor; of starts that nearly coincide, the first stands for all."""
+        """Compare windows of dates with the other dates.
+
+        A window starts at each meteor, or at the first of several close ones.
+        """
         n_dates = round(duration_deg * BINS_PER_DEG)
         starts = np.diff(self._keys - self._date % (n_dates // 4 + 1), prepend=-1) > 0
         at = np.flatnonzero(starts & (self._total >= FEWEST) & searched[self._date])
@@ -209,6 +217,7 @@ class _Cells:
         )
 
     def against_sky(self, sample: OrbitSample) -> OverdenseCells:
+        """Compare each cell with a ring around it, for a sample that has no other dates."""
         at = np.flatnonzero((np.diff(self._cell, prepend=-1) > 0) & (self._total >= FEWEST))
         shapes, on, size = self._shapes(at), self._total[at], self._size
         ringed = np.zeros(len(at), int)
@@ -230,7 +239,7 @@ class _Cells:
         return radiant, speed * size.speed_fraction, same * size.radius_deg, same * size.speed_fraction
 
     def _background(self, coverage: Array, at: Array, n_dates: int) -> Array:
-        """The counts in the cell and around it, and how far their dates reach."""
+        """Return the background counts in the cell and around it, and how far their dates reach."""
         guard, reaches = _guard(n_dates), np.full(len(at), YEAR_BINS // 2)
 
         def counts(some: Array, reach: int) -> Array:
@@ -249,7 +258,7 @@ class _Cells:
         return np.vstack([found, reaches])
 
     def _before(self, at: Array, later: int) -> Array:
-        """A running count through each one's cell, up to a date that is reckoned from its own."""
+        """Return a running count through each meteor's cell, up to a date that is reckoned from its own."""
         years, date = self._dates(at, later)
         return np.asarray(np.searchsorted(self._keys, self._cell[at] * YEAR_BINS + date) + years * self._total[at])
 

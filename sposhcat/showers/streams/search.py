@@ -27,11 +27,11 @@ class Search:
     with_sky: bool
     n_trials: int
     n_in_shuffles: list[int]
-    """Of streams, all false, at the same threshold."""
+    """The number of streams, all false, that each shuffle gave at the same threshold."""
 
 
 def search(sample: OrbitSample, false_fraction: float, progress: Progress = silent) -> Search:
-    """The threshold is that of Benjamini & Hochberg (1995), for the fraction of the streams found that may be false."""
+    """Find the streams. The threshold controls the false discovery rate (Benjamini & Hochberg 1995)."""
     far = np.abs(wrap_deg(sample.sol_lon_deg - mean_angle_deg(sample.sol_lon_deg))) > SEASON_DEG
     with_sky, rng = bool(far.mean() < OTHER_DATES_FRACTION), np.random.default_rng(0)
     n_steps = MOST_SCANS + int(np.clip(SHUFFLED_METEORS // len(sample), 1, MOST_SHUFFLES))
@@ -53,7 +53,9 @@ def search(sample: OrbitSample, false_fraction: float, progress: Progress = sile
 
 
 def _shuffled(sample: OrbitSample, free: Array, scanner: Scanner, rng: np.random.Generator) -> StreamExtraction:
-    """The sporadics keep their dates and their orbits, paired at random: the sources stay, and no stream does."""
+    """Prepare a permutation test: the sporadics' dates and orbits are paired at random, which keeps the sources and no
+    stream.
+    """
     dates = np.flatnonzero(free)
     orbits = rng.permutation(dates)
     mixed = replace(sample.subset(dates), radiant=sample.radiant[orbits], ln_speed=sample.ln_speed[orbits])

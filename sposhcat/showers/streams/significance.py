@@ -10,7 +10,8 @@ BACKGROUND_ERROR = 0.1
 
 
 def ln_p_value(on: Array, off: Array, around_on: Array, around_off: Array) -> Array:
-    """Of so many meteors or more in a cell on its dates, if its dates were like those of the meteors around it.
+    """Return the logarithm of the probability of so many meteors or more in a cell, if its dates were like those around
+    it.
 
     This is Fisher's exact test of the four counts. It needs no model of the coverage: cloud, the Moon and a low radiant
     take meteors from the cell and from its surroundings alike. The tail is bounded from above by a geometric series.
@@ -27,6 +28,6 @@ def _ln_choose(some: Array, others: Array) -> Array:
 
 
 def significances(ln_n_by_chance: Array) -> Array:
-    """Of streams in order, the strongest first: each one's q-value (Storey 2003), as sigmas of a Gaussian's tail."""
+    """Return each stream's q-value (Storey 2003) in sigmas of a Gaussian's tail. The streams come strongest first."""
     ln_fractions = ln_n_by_chance - np.log(1 + np.arange(len(ln_n_by_chance)))
     return np.asarray(-ndtri_exp(np.minimum.accumulate(np.minimum(ln_fractions, np.log(0.5))[::-1])[::-1]))

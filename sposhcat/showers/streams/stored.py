@@ -21,13 +21,13 @@ from sposhcat.showers.streams.summary import NEW, DescribedStream, describe
 from sposhcat.sky.showers import Shower
 
 NARROWEST_SPREAD_DEG, NARROWEST_SPREAD_KMS = 0.3, 0.3
-"""For an adopted shower. A handful of members can lie closer together than their stream does."""
+"""The least spreads of an adopted shower. A handful of members can lie closer together than their stream does."""
 
 
 @dataclass(frozen=True)
 class StreamList:
     rows: list[Row]
-    """As in the table `streams`, each with the event ids of its `members`."""
+    """The rows of the table `streams`, each with the event ids of its `members`."""
     n_searched: int
     """The number of orbits."""
     n_trials: int
@@ -68,7 +68,7 @@ def _cautions(found: Search, rows: list[Row]) -> list[str]:
 
 
 def _stored(store: Store, orbits: Orbits, described: list[DescribedStream], rows: list[Row]) -> list[str]:
-    """A catalogue that cannot be written to can still be searched."""
+    """Store the streams, or return a note on why that failed. A catalogue that is read-only can still be searched."""
     try:
         with store.write() as db:
             db.execute("DELETE FROM streams; DELETE FROM stream_members")

@@ -24,7 +24,7 @@ from sposhcat.sky.vectors import Array, from_angles, offset_by_deg, offsets_deg,
 
 NEW = "new"
 MATCH_MARGIN_DEG = 4.0
-"""Beyond a shower's listed activity, which is often only a guess."""
+"""A stream may match a shower this far beyond its listed activity, which is often only a guess."""
 _MATCH_DATES, _FEWEST_MATCHING = np.linspace(0.1, 0.9, 9), 3
 
 
@@ -37,12 +37,12 @@ class Members:
 @dataclass(frozen=True, eq=False)
 class DescribedStream:
     row: Row
-    """Of `streams`."""
+    """Its row of `streams`."""
     members: Members
 
 
 def describe(orbits: Orbits, found: Search, classifier: Classifier) -> list[DescribedStream]:
-    """The most significant first."""
+    """Describe the streams that a search found, the most significant first."""
     groups = _by_shower(orbits.sample, found.streams, classifier)
     best = {key: min(group, key=lambda segment: segment.ln_n_by_chance) for key, group in groups.items()}
     keys = sorted(groups, key=lambda key: best[key].ln_n_by_chance)
@@ -61,7 +61,10 @@ def describe(orbits: Orbits, found: Search, classifier: Classifier) -> list[Desc
 def _by_shower(
     sample: OrbitSample, streams: list[list[StreamSegment]], classifier: Classifier
 ) -> dict[str | int, list[StreamSegment]]:
-    """A gap in the coverage may have cut one listed shower in two, and two listed ones may touch."""
+    """Group the segments by listed shower.
+
+    A gap in the coverage may cut one shower in two, and two showers may touch.
+    """
     classifier = replace(classifier, limits=replace(classifier.limits, activity_margin_deg=MATCH_MARGIN_DEG))
     groups: dict[str | int, list[StreamSegment]] = {}
     for number, segments in enumerate(streams):
@@ -72,7 +75,7 @@ def _by_shower(
 
 
 def _matching_shower(sample: OrbitSample, segment: StreamSegment, classifier: Classifier) -> str | None:
-    """The one that would claim the middle of the stream on most of its dates."""
+    """Return the listed shower that would claim the middle of a segment on most of its dates."""
     drift, members = segment.fit.drift, segment.fit.members
     if len(members) < FEWEST:
         return None
@@ -104,7 +107,7 @@ def _dates(sample: OrbitSample, sporadic: Array, members: Members, best: StreamS
 
 
 def _radiant(members: OrbitSample, weight: Array, sol_lon_deg: float) -> Row:
-    """A straight line through the members, once each has been carried to this date along with the Sun."""
+    """Fit a straight line through the members, once each has been carried to this date along with the Sun."""
     carried = from_angles(*from_sun_centred(*to_angles(members.radiant), sol_lon_deg))
     middle, later_deg = unit(weight @ carried), wrap_deg(members.sol_lon_deg - sol_lon_deg)
     values = np.column_stack([offsets_deg(carried, middle), np.exp(members.ln_speed)])

@@ -17,22 +17,26 @@ from sposhcat.sky.showers import Shower
 from sposhcat.sky.vectors import Array, cross, east_north, enu_from_az_alt, from_angles, norm, unit
 
 SPORADIC_SPEEDS_KMS = 11.0, 73.0
-"""Between these their logarithm is taken as even."""
+"""The logarithm of a sporadic's speed is taken to be uniform between these."""
 WRONG_SPEED_FRACTION, WRONG_SPEED_DENSITY = 0.15, 0.3
-"""Of faint trails' breaks, which are aliases or noise; and their density in the speed's logarithm."""
+"""The fraction of speeds from breaks that are aliases or noise, and the density of those in the logarithm of the speed.
+"""
 SPEED_ERR_FRACTION = 0.1
-"""Mostly from the height, for one station."""
+"""The relative error of one station's speed, which comes mostly from the assumed height."""
 MOST_RANGE_RATIO = 2.5
-"""Between a trail's ends. A radiant any closer to the trail would take a path longer than its distance."""
+"""The largest ratio of the ranges to a trail's two ends.
+
+A radiant closer to the trail would need a path longer than its range.
+"""
 LOWEST_RADIANT = -0.03
-"""The sine of its altitude. The Earth's curve lets meteors come from a little below the horizon."""
+"""The sine of the lowest radiant's altitude. The Earth's curve lets meteors come from a little below the horizon."""
 _SMOOTHING_RAD = np.radians(1.0)
 
 
 @dataclass(frozen=True)
 class LikelihoodRatios:
     ratios: dict[str, float]
-    """For each shower that is active and near enough."""
+    """The likelihood of each active shower that is near enough, over that of a sporadic."""
     evidence: str
 
 
@@ -43,7 +47,7 @@ class _TransverseSpeed:
     sight_ecef: Array
     across_kms: float
     height_km: float | None
-    """The one that it rests on, if no second station gave the range."""
+    """The height that was assumed for it, if no second station gave the range."""
 
 
 def likelihood_ratios(meteor: ObservedMeteor, classifier: Classifier) -> LikelihoodRatios:
@@ -69,7 +73,7 @@ def likelihood_ratios(meteor: ObservedMeteor, classifier: Classifier) -> Likelih
 
 @lru_cache(maxsize=8)
 def _active(showers: Sequence[Shower], sol_lon_deg: float, margin_deg: float) -> tuple[list[Shower], Array, Array]:
-    """With their geocentric radiants and their spreads."""
+    """Return the active showers, their geocentric radiants and their spreads."""
     now = np.array(sol_lon_deg)
     active = [shower for shower in showers if shower.is_active(now, margin_deg)]
     icrs = np.reshape([shower.radiant_icrs(now) for shower in active], (-1, 3))
@@ -77,7 +81,9 @@ def _active(showers: Sequence[Shower], sol_lon_deg: float, margin_deg: float) ->
 
 
 def _circle_likelihood(radiants: Array, spreads_rad: Array, ends: Array, errors_rad: Array) -> tuple[Array, Array]:
-    """The likelihood of a Gaussian cloud of radiants about each one, up to a factor; and its distance in sigmas."""
+    """Return the likelihood of the trails for a Gaussian cloud about each radiant, up to a factor, and its distance in
+    sigmas.
+    """
     normals = cross(ends[:, 0], ends[:, 1])
     poles, sines = unit(normals), np.einsum("rk,aek->rae", radiants, cross(unit(normals)[:, None], ends))
     # Each end's error swings the circle about the other end.
@@ -92,7 +98,10 @@ def _circle_likelihood(radiants: Array, spreads_rad: Array, ends: Array, errors_
 
 
 def _sporadic_likelihood(ends: Array, errors_rad: Array, transverse: _TransverseSpeed | None, up: Array) -> float:
-    """Their radiants are taken as even over the sky, and so arrive as the sine of their altitude."""
+    """Return the likelihood of the trails for a sporadic.
+
+    Radiants are uniform on the sky, and so arrive as the sine of their altitude.
+    """
     radiants = _hemisphere() @ np.array([*east_north(up), up])
     normals = cross(ends[:, 0], ends[:, 1])
     reach = 4 * (_SMOOTHING_RAD + 1.5 * errors_rad / norm(normals))
@@ -120,7 +129,10 @@ def _with_wrong_speeds(density: Array) -> Array:
 
 
 def _transverse_speed(meteor: ObservedMeteor, ends: Array) -> _TransverseSpeed | None:
-    """A fitted speed is tied to the fitted radiant, but its part across the sight line is what was measured."""
+    """Return the speed across the sight line.
+
+    That is what was measured, while a fitted speed depends on the fitted radiant.
+    """
     timed = [(arc, unit(own.sum(axis=0))) for arc, own in zip(meteor.arcs, ends) if arc.is_timed]
     if not timed:
         return None

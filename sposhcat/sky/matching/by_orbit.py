@@ -1,4 +1,4 @@
-"""Which shower a meteor belongs to, by its Sun-centred radiant and its speed."""
+"""Match meteors to showers by their geocentric radiants and speeds."""
 
 from collections.abc import Sequence
 
@@ -9,11 +9,18 @@ from sposhcat.sky.showers import Shower
 from sposhcat.sky.vectors import Array, east_north, from_angles
 
 LARGEST_ERRORS = np.array([2.0, 2.0, 0.1])
-"""East and north in degrees, and of the speed as a fraction. Larger errors count as these: they are not linear, and a
-badly measured meteor would belong to everything. The associate stage judges it by its great circles instead."""
+"""The largest errors that count: east and north in degrees, and of the speed as a fraction.
+
+Larger ones are not linear, and would let a badly measured meteor belong to everything. Such a meteor is matched by its
+great circles instead.
+"""
 
 
 def classify(meteors: Radiants, showers: Sequence[Shower], limits: MatchLimits) -> Memberships:
+    """Find each meteor's two nearest active showers by Mahalanobis distance.
+
+    It belongs to the nearest, if that is within the limit.
+    """
     sol_lon_deg, speed_kms = meteors.sol_lon_deg, meteors.v_geo_kms
     radiants = from_angles(meteors.ra_geo_deg, meteors.dec_geo_deg)
     axes = np.stack([*east_north(radiants), radiants], axis=1)
@@ -37,13 +44,13 @@ def classify(meteors: Radiants, showers: Sequence[Shower], limits: MatchLimits) 
 
 
 def has_precise_radiant(meteors: Radiants) -> Array:
-    """Whether it has an orbit, with errors that are small enough to be linear."""
+    """Tell whether each meteor has an orbit with errors that are small enough to be linear."""
     variances = np.diagonal(meteors.covariance(0, 0), axis1=1, axis2=2)
     return np.asarray(np.isfinite(meteors.v_geo_kms) & np.all(variances <= LARGEST_ERRORS**2, axis=1))
 
 
 def _capped(covariance: Array) -> Array:
-    """Along the ellipsoid's own axes, which keeps its direction."""
+    """Limit the errors to LARGEST_ERRORS along the error ellipsoid's own axes, which keeps its direction."""
     scale = np.outer(LARGEST_ERRORS, LARGEST_ERRORS)
     large = np.trace(covariance / scale, axis1=1, axis2=2) > 1
     variances, axes = np.linalg.eigh(covariance[large] / scale)
@@ -54,7 +61,10 @@ def _capped(covariance: Array) -> Array:
 def _mahalanobis_distance(
     shower: Shower, sol_lon_deg: Array, axes: Array, speed_kms: Array, covariance: Array
 ) -> Array:
-    """Mahalanobis's, by elimination: a general solver takes five times as long on a million small matrices."""
+    """Return each meteor's distance from a shower in sigmas.
+
+    It is found by elimination, since a general solver takes five times as long on a million small matrices.
+    """
     east, north, along = np.einsum("nij,nj->in", axes, shower.radiant_icrs(sol_lon_deg))
     aside = np.hypot(east, north) + 1e-300
     x, y = np.array([east, north]) * np.degrees(np.arctan2(aside, along)) / aside

@@ -1,4 +1,4 @@
-"""What classification takes and gives. Each array has a value for each meteor, and NaN where it is not known."""
+"""What shower matching takes and gives. Each array has a value for each meteor, and NaN where that is not known."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -25,7 +25,7 @@ class Radiants:
     dec_v_covariance: Array
 
     def covariance(self, unknown_err_deg: float, unknown_speed_err_fraction: float) -> Array:
-        """Of the degrees east and north on the sky, and of the speed as a fraction."""
+        """Return each meteor's covariance of its degrees east and north on the sky, and of its speed as a fraction."""
         scale = np.column_stack(
             [np.cos(np.radians(self.dec_geo_deg)), np.ones(len(self.v_geo_kms)), 1 / self.v_geo_kms]
         )
@@ -57,7 +57,7 @@ class MatchLimits:
 
 @dataclass(frozen=True)
 class Classifier:
-    """All that a meteor's shower depends on, but for the meteor."""
+    """All that a meteor's shower depends on, apart from the meteor."""
 
     showers: tuple[Shower, ...]
     limits: MatchLimits
@@ -82,7 +82,7 @@ class SkyArc:
     az_deg: Sequence[float]
     alt_deg: Sequence[float]
     error_deg: float
-    """Of each end, across the trail."""
+    """The error of each end, across the trail."""
     is_timed: bool
     """Whether a shutter or video timed it."""
     speed_deg_s: float | None = None
@@ -101,7 +101,7 @@ class FittedPath:
 @dataclass(frozen=True)
 class ObservedMeteor:
     target_id: str
-    """Of the event, or of the lone detection."""
+    """The id of the event, or of the detection that one station saw alone."""
     time_utc: datetime
     arcs: list[SkyArc]
     path: FittedPath | None = None
