@@ -53,7 +53,8 @@ def import_bodies(store: Store, paths: Sequence[str | Path], progress: Progress)
 
 
 def _bodies(path: str, report: IngestReport) -> Iterator[Body]:
-    count, n_refused = 0, len(report.refused)
+    count = 0
+    n_refused = len(report.refused)
     try:
         is_json = next(text.numbered_lines(path), (0, ""))[1].lstrip().startswith(("[", "{"))
         for place, fields in _json_records(path) if is_json else _lines(path):

@@ -31,10 +31,12 @@ class _Files(BaseQuery):
 
 def fetch_bodies(store: Store, server: str | None, progress: Progress) -> IngestReport:
     """One site's failure does not stop the other's file."""
-    urls, refused = {}, []
+    urls = {}
+    refused = []
     with tempfile.TemporaryDirectory() as folder:
         for site, name in FILES:
-            url, path = f"{url_of(server or site)}/{name}", Path(folder) / Path(name).name
+            url = f"{url_of(server or site)}/{name}"
+            path = Path(folder) / Path(name).name
             try:
                 path.write_bytes(_Files().content(url))
                 urls[str(path)] = url

@@ -151,7 +151,8 @@ def _identity(fields: Fields) -> tuple[str, str, str, str | None]:
         return comet[3] or comet[1] + (comet[2] or ""), name, "comet", None
     words = re.sub(r"[()]", "", f"{number} {name} {provisional}").strip()
     if found := re.search(rf"(?<!\S){_PROVISIONAL}$", words):
-        provisional, words = found[0], words[: found.start()].replace(found[0], "").strip()
+        provisional = found[0]
+        words = words[: found.start()].replace(found[0], "").strip()
     number, _, proper = words.partition(" ")
     if number.isdigit():
         return (

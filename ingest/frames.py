@@ -96,7 +96,11 @@ class _Batch:
     """Sorts described files into new frames, known ones, copies and refusals, and writes them together."""
 
     def __init__(self, db: Connection, station: str, rows: Sequence[Row], report: IngestReport, restamp: bool) -> None:
-        self.db, self.station, self.rows, self.report, self.restamp = db, station, rows, report, restamp
+        self.db = db
+        self.station = station
+        self.rows = rows
+        self.report = report
+        self.restamp = restamp
         ids = [row["frame_id"] for row in rows if "frame_id" in row]
         found = fetch(db, "SELECT * FROM frames WHERE frame_id IN (SELECT unnest(?::VARCHAR[]))", [ids])
         self.known = {row["frame_id"]: row for row in found}

@@ -66,7 +66,8 @@ def read_track(path: str) -> GfeTrack:
     meta, units = _header([line for _, line in lines if line.lstrip('"').startswith("#")])
     site = _site(meta)
     points = _points([(number, line) for number, line in lines if not line.lstrip('"').startswith("#")], units)
-    icrs, times = _directions(site, points), points.times_utc
+    icrs = _directions(site, points)
+    times = points.times_utc
     order = sorted(np.flatnonzero(np.isfinite(icrs[:, 0])), key=lambda index: times[index])
     if len(order) < FEWEST_POINTS:
         raise SposhcatError("lacks ra and dec, or azimuth and altitude, on all but a few lines; fill them in")
@@ -143,7 +144,8 @@ def _points(lines: list[tuple[int, str]], units: Mapping[str, str]) -> _GfePoint
     start = next((index for index, (_, line) in enumerate(lines) if "datetime" in line.lower()), None)
     if start is None:
         raise SposhcatError("has no datetime column; a GFE file has datetime, ra and dec")
-    header, body = lines[start][1], lines[start + 1 :]
+    header = lines[start][1]
+    body = lines[start + 1 :]
     delimiter = text.delimiter_of(header) if re.search("[,;\t|]", header) else " "
     names = [re.sub(r"[\s-]+", "_", name.strip().lower()).replace("__", "_") for name in text.split(header, delimiter)]
     if twice := [name for name in names if name and names.count(name) > 1]:

@@ -58,7 +58,8 @@ def _light(cells: Cells, meta: Mapping[str, str]) -> dict[str, Array]:
     name = next((name for name in (label, f"{label}0", *_MAG_LABELS) if name in cells[0]), None)
     if name is None or label not in _MAG_LABELS:
         return {}
-    mag, error = _numbers(cells, name), np.mean([np.abs(_numbers(cells, side)) for side in _sides("mag")], axis=0)
+    mag = _numbers(cells, name)
+    error = np.mean([np.abs(_numbers(cells, side)) for side in _sides("mag")], axis=0)
     known = (mag > MAG_RANGE[0]) & (mag < MAG_RANGE[1]) & ~(error > LARGEST_MAG_ERR)
     # WMPL writes 10 on every line of a camera that has no magnitudes, and others write 0.
     is_filler = len(np.unique(mag[known])) == 1 and mag[known][0] in (0, 10)

@@ -47,11 +47,9 @@ def _names(line: str) -> list[str]:
 
 def _meteor(number: int, row: dict[str, str]) -> Mark:
     try:
-        time, x_px, y_px = (
-            parse_time(row.get("time_utc", "")),
-            text.number(row.get("x_px", "")),
-            text.number(row.get("y_px", "")),
-        )
+        time = parse_time(row.get("time_utc", ""))
+        x_px = text.number(row.get("x_px", ""))
+        y_px = text.number(row.get("y_px", ""))
     except (ValueError, SposhcatError):
         time = None
     if time is None or not row.get("station") or (x_px is None) != (y_px is None):

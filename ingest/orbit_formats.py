@@ -70,7 +70,8 @@ def _matched(names: list[str], spellings: Spellings) -> tuple[dict[str, int], tu
     places: dict[str, list[int]] = {}
     for place, name in enumerate(names):
         places.setdefault("" if _SIGMA.match(name) else text.name_key(name), []).append(place)
-    known, columns = [key for key in places if key and key in spellings], dict[str, int]()
+    known = [key for key in places if key and key in spellings]
+    columns = dict[str, int]()
     has_case = all(_cased(names[places[key][0]]) in (_cased(name) for name, _ in spellings[key]) for key in known)
     for key in known:
         spelled = [_cased(names[place]) for place in places[key]] if has_case else []

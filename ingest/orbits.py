@@ -115,7 +115,8 @@ def _batches(path: str, report: IngestReport, progress: Progress) -> Iterator[tu
                 f"{path}: line {number} {why}; mend or delete it" for number, why in sorted(faults.items())
             ]
             held.append(table)
-            current, read = layout, read + sum(len(line) for _, line in lines)
+            current = layout
+            read = read + sum(len(line) for _, line in lines)
             progress("import MB", read >> 20, 1 + max(read, (signature(path) or (0,))[0]) // 2**20)
     except SposhcatError as error:
         raise _FileError(str(error)) from None
@@ -127,7 +128,8 @@ def _batches(path: str, report: IngestReport, progress: Progress) -> Iterator[tu
 
 def _parcels(path: str) -> Iterator[tuple[OrbitFileLayout, list[tuple[int, str]]]]:
     """Files may be joined end to end, so a header may come anywhere."""
-    layout, lines = None, []
+    layout = None
+    lines = []
     for count, (number, line) in enumerate(text.numbered_lines(path)):
         if layout is None or not line[:1].isdigit():
             found = layout_of(line)
@@ -157,7 +159,10 @@ def _is_remark(line: str) -> bool:
 
 def _parsed(layout: OrbitFileLayout, lines: list[tuple[int, str]]) -> tuple[Any, dict[int, str]]:
     """The good rows as a table, and what is wrong with each other line."""
-    pick, faults, numbers, rows = itemgetter(*layout.columns.values()), {}, [], []
+    pick = itemgetter(*layout.columns.values())
+    faults = {}
+    numbers = []
+    rows = []
     for number, line in lines:
         fields = text.split(line, layout.delimiter)
         if len(fields) < layout.n_fields or any(field.strip() for field in fields[layout.n_fields :]):
@@ -165,7 +170,8 @@ def _parsed(layout: OrbitFileLayout, lines: list[tuple[int, str]]) -> tuple[Any,
         else:
             numbers.append(number)
             rows += pick(fields)
-    flat, width = pc.utf8_trim_whitespace(pa.array(rows, pa.string())), len(layout.columns)
+    flat = pc.utf8_trim_whitespace(pa.array(rows, pa.string()))
+    width = len(layout.columns)
     cells = {name: flat.take(np.arange(place, len(flat), width)) for place, name in enumerate(layout.columns)}
     values = {
         name: _numbers(name, column, numbers, faults) for name, column in cells.items() if name not in TEXT_COLUMNS

@@ -36,10 +36,8 @@ def read_showers(path: str) -> tuple[list[Row], list[str]]:
 
 def _solution(fields: dict[str, str]) -> Row | None:
     """None for one that the list itself marks as faulty, or that lacks a radiant or a speed."""
-    values, code = (
-        {name: _leading_number(fields.get(name, "")) for name in _NUMBERS + _ELEMENTS},
-        fields["code"].upper(),
-    )
+    values = {name: _leading_number(fields.get(name, "")) for name in _NUMBERS + _ELEMENTS}
+    code = fields["code"].upper()
     if int(fields["status"]) < 0 or not code or np.isnan([values[k] for k in ("peak", "ra", "dec", "v")]).any():
         return None
     if not (
@@ -78,8 +76,10 @@ def _merged(solutions: list[Row]) -> Row:
     later -= _median(later, weight)
     drifts = sun_centred_drift(column["ra"], column["dec"], column["peak"], column["ra_drift"], column["dec_drift"])
     lon_drift, lat_drift = (_median(drift, weight, 0.0) for drift in drifts)
-    lon, lat = lon[centre] + wrap_deg(lon - lon[centre]) - lon_drift * later, lat - lat_drift * later
-    middle, speed = (_median(lon, weight), _median(lat, weight)), _median(column["v"], weight)
+    lon = lon[centre] + wrap_deg(lon - lon[centre]) - lon_drift * later
+    lat = lat - lat_drift * later
+    middle = (_median(lon, weight), _median(lat, weight))
+    speed = _median(column["v"], weight)
     ra, dec = from_sun_centred(
         middle[0] + np.array([0, 0.01]) * lon_drift,
         middle[1] + np.array([0, 0.01]) * lat_drift,
@@ -103,7 +103,8 @@ def _merged(solutions: list[Row]) -> Row:
 
 
 def _activity(column: dict[str, Array], weight: Array, peak: float) -> Row:
-    before, past = wrap_deg(peak - column["begin"]), wrap_deg(column["end"] - peak)
+    before = wrap_deg(peak - column["begin"])
+    past = wrap_deg(column["end"] - peak)
     spans = (before >= 0) & (past >= 0)
     reach = [max(_median(side[spans], weight[spans], USUAL_HALF_WIDTH_DEG), 1.0) for side in (before, past)]
     places = {"begin_sol_lon_deg": peak - reach[0], "peak_sol_lon_deg": peak, "end_sol_lon_deg": peak + reach[1]}

@@ -177,7 +177,8 @@ def _moment(written: _Written, header: Mapping[str, str], seconds: float, option
 
 
 def _in_utc(written: _Written, header: Mapping[str, str], options: StampOptions) -> datetime:
-    time, system = written.time, re.sub(r"\(.*\)|\s", "", header.get("TIMESYS", "").upper())
+    time = written.time
+    system = re.sub(r"\(.*\)|\s", "", header.get("TIMESYS", "").upper())
     if header.get("TREFPOS", "").upper().startswith(("BAR", "HEL")):
         raise SposhcatError(f"has TREFPOS = {header['TREFPOS']!r}, so its times are not the camera's; mend the header")
     offset = re.fullmatch(r"(?:UTC?|GMT)([+-][\d:]+)", system)

@@ -62,10 +62,8 @@ def _register_site(db: Connection, track: GfeTrack) -> None:
 
 def _distance_km(db: Connection, track: GfeTrack) -> float:
     """From where a station of its name stood then."""
-    known, stated = (
-        Setups(db).at(track.station, track.start_utc),
-        Setup(track.station, **asdict(track.site), height_datum=track.datum),
-    )
+    known = Setups(db).at(track.station, track.start_utc)
+    stated = Setup(track.station, **asdict(track.site), height_datum=track.datum)
     return float(norm(known.site.ecef_km - stated.site.ecef_km))
 
 

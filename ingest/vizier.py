@@ -65,7 +65,8 @@ def fetch_stars(catalogue: str, faintest_mag: float, server: str | None = None) 
 
 def _lacking(stars: dict[str, Array], faintest_mag: float) -> dict[str, Array]:
     """The bundled Hipparcos stars that are not among these. Tycho-2's main table leaves out the brightest."""
-    bundled, tree = bundled_stars(), cKDTree(from_angles(stars["ra_deg"], stars["dec_deg"]))
+    bundled = bundled_stars()
+    tree = cKDTree(from_angles(stars["ra_deg"], stars["dec_deg"]))
     nearest = tree.query(bundled.icrs, 3, distance_upper_bound=np.radians(SAME_STAR_DEG))[1]
     # A faint companion does not stand for its bright star.
     present = (np.append(stars["v_mag"], np.inf)[nearest] < bundled.v_mag[:, None] + SAME_STAR_MAG).any(axis=1)

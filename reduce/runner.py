@@ -56,7 +56,8 @@ def reduce(store: Store, progress: Progress, jobs: int | None, scheduler: str | 
         before = hash_days(access.reader(), STAGES)
         run = _Run(access, workers, progress, before.days)
         reports = [report for wave in WAVES if before.unsettled for report in run.wave(wave)]
-        started, classified = time.perf_counter(), classify_stale(access, progress)
+        started = time.perf_counter()
+        classified = classify_stale(access, progress)
         reports.append(StageReport("classify", classified, 0, 0, time.perf_counter() - started))
         if before.unsettled:
             with access.write() as db:
@@ -102,7 +103,10 @@ class _Part:
 
 class _Run:
     def __init__(self, access: Access, workers: Workers, progress: Progress, days: Days | None) -> None:
-        self.access, self.workers, self.progress, self.days = access, workers, progress, days
+        self.access = access
+        self.workers = workers
+        self.progress = progress
+        self.days = days
         self.settings: Settings = read_settings(access.reader())
         self.run_id: int = scalar(access.reader(), "SELECT coalesce(max(run_id), 0) + 1 FROM runs")
         self.row = {"run_id": self.run_id, "started_utc": now_utc(), "software_version": __version__}
@@ -140,14 +144,16 @@ class _Run:
     def _work(self, parts: list[_Part]) -> None:
         if not (total := sum(len(part.due) for part in parts)):
             return
-        due_at, first = time.monotonic() + COMMIT_EVERY_S, next(part for part in parts if part.due)
+        due_at = time.monotonic() + COMMIT_EVERY_S
+        first = next(part for part in parts if part.due)
         self.progress(first.stage.name, 0, len(first.due))
         parcels = (parcel for part in parts for parcel in self._parcels(part))
         for done, ((part, plan), outcome) in enumerate(self.workers.run(parcels, self.access.close), 1):
             part.batch.append((plan, outcome))
             part.counts[type(outcome)] += 1
             part.waiting += [plan.task] * isinstance(outcome, Waiting)
-            part.seconds, self._mark = part.seconds + time.perf_counter() - self._mark, time.perf_counter()
+            part.seconds = part.seconds + time.perf_counter() - self._mark
+            self._mark = time.perf_counter()
             self.progress(part.stage.name, part.counts.total(), len(part.due))
             if done < total and time.monotonic() > due_at:
                 self._store(parts, is_last=False)

@@ -59,7 +59,8 @@ _RADIANTS = f"""
 def arc_of(row: Row, setup: Setup) -> SkyArc:
     """Make a detection's arc from the columns of its trail and of its measurement."""
     deg_per_px = row["length_deg"] / np.hypot(row["x2_px"] - row["x1_px"], row["y2_px"] - row["y1_px"])
-    speed_deg_s, shutter = row.get("speed_deg_s"), setup.shutter
+    speed_deg_s = row.get("speed_deg_s")
+    shutter = setup.shutter
     if shutter and row.get("break_spacing_px") and not speed_deg_s:
         speed_deg_s = row["break_spacing_px"] * deg_per_px / shutter.period_s
     ends_deg = (row["az1_deg"], row["az2_deg"]), (row["alt1_deg"], row["alt2_deg"])
@@ -68,7 +69,8 @@ def arc_of(row: Row, setup: Setup) -> SkyArc:
 
 
 def _meteors(db: Connection, task: Task, _stamp: Any) -> list[ObservedMeteor]:
-    rows, setups = fetch(db, _METEORS, [task.name, task.first_utc, task.last_utc]), Setups(db)
+    rows = fetch(db, _METEORS, [task.name, task.first_utc, task.last_utc])
+    setups = Setups(db)
     return [
         ObservedMeteor(
             name,

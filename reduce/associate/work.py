@@ -23,12 +23,11 @@ def associate_night(given: AssociateInput) -> Done[list[Association]]:
     1977).
     """
     settled, odds = split_by_evidence(given)
-    known, abundances = Counter(settled.values()), defaultdict[str | None, float](float)
+    known = Counter(settled.values())
+    abundances = defaultdict[str | None, float](float)
     for _ in range(N_ROUNDS):
-        chances, abundances = (
-            [_membership_probabilities(own, abundances or known) for own in odds.values()],
-            defaultdict(float, known),
-        )
+        chances = [_membership_probabilities(own, abundances or known) for own in odds.values()]
+        abundances = defaultdict(float, known)
         for code, chance in (item for own in chances for item in own.items()):
             abundances[code] += chance
     return Done([likeliest(name, own, abundances) for name, own in odds.items()])
@@ -36,7 +35,9 @@ def associate_night(given: AssociateInput) -> Done[list[Association]]:
 
 def split_by_evidence(given: AssociateInput) -> tuple[dict[str, str | None], dict[str, LikelihoodRatios]]:
     """Return the shower, or None, of each meteor whose orbit settles it, and the likelihood ratios of the others."""
-    classifier, settled, odds = given.classifier, {}, {}
+    classifier = given.classifier
+    settled = {}
+    odds = {}
     codes = classify(given.radiants, classifier.showers, classifier.limits).auto_shower
     for meteor, code, sharp in zip(given.meteors, codes, has_precise_radiant(given.radiants)):
         if code or (sharp and meteor.path and meteor.path.quality != "poor"):

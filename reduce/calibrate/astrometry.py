@@ -149,10 +149,15 @@ def solve_blind(view: StarField, min_fraction: float) -> tuple[CameraFit | None,
 
 def _grow(view: StarField, guess: Guess) -> CameraFit | None:
     """Spread outward from a quad, taking only stars whose place is already too certain for a chance match."""
-    camera, stars, sources, depth = guess.camera, guess.stars, guess.sources, max(2 * guess.depth, 40)
+    camera = guess.camera
+    stars = guess.stars
+    sources = guess.sources
+    depth = max(2 * guess.depth, 40)
     for _ in range(20):
         fit = fit_camera(camera, view.seen_enu[stars], view.xy_px[sources], view.error_px[sources])
-        camera, depth, before = fit.camera, min(depth, len(view.xy_px)), len(stars)
+        camera = fit.camera
+        depth = min(depth, len(view.xy_px))
+        before = len(stars)
         near, xy_px = view.in_field(camera, int(1.5 * depth))
         if len(near) < 4:
             return None

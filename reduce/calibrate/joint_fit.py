@@ -53,7 +53,8 @@ def calibrate_span(
     mapped = with_distortion_map(fit_camera(fit.camera, *matches, slack=3), *matches, placed.star)
     fit = mapped.fit
     lit = points.subset(points.sources[:, APERTURE_FLUX] > 0)
-    linear, shape = all(sample.linear for sample in samples), (fit.camera.height_px, fit.camera.width_px)
+    linear = all(sample.linear for sample in samples)
+    shape = (fit.camera.height_px, fit.camera.width_px)
     optics = measure_optics(_photometric_stars(lit, fit, samples, sky), psf, linear, shape)
     stars = _star_residuals(fit, placed, lit, optics.photometry, sky)
     calibration = Calibration(

@@ -34,16 +34,21 @@ def fit_map(xy_px: Array, values: Array, variance: Array, group: Array, size_px:
 
     Points of one group share an error, and are held out together.
     """
-    root, fold = variance[:, None] ** -0.5, np.unique(group, return_inverse=True)[1] % N_FOLDS
-    heights, spans = HEIGHTS * np.sqrt(np.mean(values**2)), spans_of(xy_px, *size_px)
-    best_cost, best, held_out = _cost(root * values) - LEAST_DELTA_CHI2, None, values
+    root = variance[:, None] ** -0.5
+    fold = np.unique(group, return_inverse=True)[1] % N_FOLDS
+    heights = HEIGHTS * np.sqrt(np.mean(values**2))
+    spans = spans_of(xy_px, *size_px)
+    best_cost = _cost(root * values) - LEAST_DELTA_CHI2
+    best = None
+    held_out = values
     for length in LENGTHS_SPANS if len(np.unique(fold)) == N_FOLDS else ():
         residuals = _held_out(root * _design(spans, length), root * values, fold, heights)
         costs = [_cost(one) for one in residuals]
         if min(costs) >= best_cost and best:
             break
         if min(costs) < best_cost:
-            best_cost, best = min(costs), (length, heights[np.argmin(costs)])
+            best_cost = min(costs)
+            best = (length, heights[np.argmin(costs)])
             held_out = residuals[np.argmin(costs)] / root
     return MapFit(best and FieldMap(_posterior(spans, values, root, *best), *size_px), held_out)
 
@@ -55,7 +60,8 @@ def _cost(weighted: Array) -> float:
 
 def _held_out(design: Array, weighted: Array, fold: Array, heights: Array) -> Array:
     """Return the weighted residuals of the held-out points, for each height."""
-    parts, residuals = [fold == number for number in range(N_FOLDS)], np.empty((len(heights), *weighted.shape))
+    parts = [fold == number for number in range(N_FOLDS)]
+    residuals = np.empty((len(heights), *weighted.shape))
     normals = [design[part].T @ design[part] for part in parts]
     for part, normal in zip(parts, normals):
         information, axes = np.linalg.eigh(sum(normals) - normal)
@@ -66,7 +72,8 @@ def _held_out(design: Array, weighted: Array, fold: Array, heights: Array) -> Ar
 
 
 def _posterior(spans: Array, values: Array, root: Array, length: float, height: float) -> Array:
-    design, (down, across) = root * _design(spans, length), _modes(length)
+    design = root * _design(spans, length)
+    down, across = _modes(length)
     covariance = np.linalg.inv(design.T @ design + np.eye(design.shape[1]) / height**2)
     at_nodes = (down[:, None] * across).reshape(N_NODES**2, -1)
     mean = at_nodes @ covariance @ (design.T @ (root * values))
@@ -75,7 +82,8 @@ def _posterior(spans: Array, values: Array, root: Array, length: float, height: 
 
 
 def _design(spans: Array, length: float) -> Array:
-    knots, (down, across) = np.arange(-3.0, N_SPANS + 4), _modes(length)
+    knots = np.arange(-3.0, N_SPANS + 4)
+    down, across = _modes(length)
     columns, rows = (BSpline.design_matrix(spans[:, axis], knots, 3) for axis in (0, 1))
     return np.asarray((rows @ down) * (columns @ across))
 

@@ -41,11 +41,9 @@ class ReferenceSky:
         """Return a sample's star field, and the index in `stars` of each star that is up."""
         enu = self.site.star_enu(self.icrs[: max(12 * len(sample.sources), 16000)], sample.time_utc)
         up = np.flatnonzero(enu[:, 2] > np.sin(np.radians(LOWEST_STAR_DEG)))
-        xy_px, error_px, seen = (
-            sample.sources[:, XY_PX],
-            sample.sources[:, ERROR_PX],
-            refract(enu[up], self.site.height_m),
-        )
+        xy_px = sample.sources[:, XY_PX]
+        error_px = sample.sources[:, ERROR_PX]
+        seen = refract(enu[up], self.site.height_m)
         mask = self.mask if self.mask is not None and self.mask.shape == (sample.height_px, sample.width_px) else None
         return StarField(xy_px, error_px, seen, sample.width_px, sample.height_px, mask), up
 
@@ -62,7 +60,8 @@ class ReferenceSky:
         # Part of the sky is enough to confirm a camera that is already known.
         if not found.convincing(self.min_fraction / 2):
             return False
-        enu, sources = view.seen_enu[found.stars[:400]], found.sources[:400]
+        enu = view.seen_enu[found.stars[:400]]
+        sources = found.sources[:400]
         turned = fit_camera(camera, enu, view.xy_px[sources], view.error_px[sources], n_free=3)
         shift_px = np.median(norm(turned.camera.project(enu) - camera.project(enu)))
         return bool(shift_px < max(MOVED_PX, 4 * camera.focal_px * np.sqrt(np.trace(turned.covariance))))

@@ -56,18 +56,21 @@ def fit_photometry(
 
 
 def _fit(star_zero_points: Array, design: Array, sample: Array, colour_index: str) -> Photometry:
-    terms, weight = _PRIOR, np.full(len(sample), FIRST_SCATTER_MAG**-2)
+    terms = _PRIOR
+    weight = np.full(len(sample), FIRST_SCATTER_MAG**-2)
     for _ in range(8):
         total = np.maximum(np.bincount(sample, weight), 1e-12)
         means = np.column_stack([np.bincount(sample, weight * x) / total for x in (*design.T, star_zero_points)])
-        x, y = design - means[sample, :4], star_zero_points - means[sample, 4]
+        x = design - means[sample, :4]
+        y = star_zero_points - means[sample, 4]
         normal = x.T @ (x * weight[:, None]) + np.diag(_PRIOR_SIGMA**-2.0)
         terms = np.linalg.solve(normal, _PRIOR / _PRIOR_SIGMA**2 - x.T @ (weight * y))
         residuals = -(y + x @ terms)
         scatter = max(robust_sigma(residuals), LEAST_SCATTER_MAG)
         limit = np.where(residuals > 0, FAINT_OUTLIER_SIGMAS, BRIGHT_OUTLIER_SIGMAS) * scatter
         weight = 1 / (scatter**2 * (1 + (residuals / limit) ** 4))
-    levels, counts = means[:, 4] + means[:, :4] @ terms, np.bincount(sample)
+    levels = means[:, 4] + means[:, :4] @ terms
+    counts = np.bincount(sample)
     zero_points = {
         int(index): (
             levels[index],

@@ -62,9 +62,11 @@ class _Stars:
     """Stamps as rows of pixels."""
 
     def __init__(self, stamps: Stamps, xy: Array, psf: Psf, shape: tuple[int, ...]) -> None:
-        self.net_counts, self.noise = stamps.net_counts.reshape(len(xy), -1), stamps.noise
+        self.net_counts = stamps.net_counts.reshape(len(xy), -1)
+        self.noise = stamps.noise
         self.round = round_model(psf, stamps, xy, shape).reshape(self.net_counts.shape)
-        dx, dy = (stamps.columns - xy[:, :1])[:, None, :], (stamps.rows - xy[:, 1:])[:, :, None]
+        dx = (stamps.columns - xy[:, :1])[:, None, :]
+        dy = (stamps.rows - xy[:, 1:])[:, :, None]
         self.basis = shapelets.basis(dx, dy, psf.sigma_px).reshape(*self.net_counts.shape, -1).astype(np.float32)
         self.field = shapelets.field_terms(xy, shape[1], shape[0])
         # On the apertures' scale, which the zero point rests on, but with a fit's smaller noise.
@@ -77,7 +79,9 @@ class _Stars:
 
     def equations(self, part: Array) -> tuple[Array, Array]:
         """The normal matrix and its right side."""
-        residuals, flux, field = (self.net_counts - self.flux * self.round)[part], self.flux[part], self.field[part]
+        residuals = (self.net_counts - self.flux * self.round)[part]
+        flux = self.flux[part]
+        field = self.field[part]
         # A neighbour or a hot pixel stands far above what any shape of PSF could explain.
         explicable = OUTLIER_SIGMA**2 * self.variance[part] + (0.5 * flux * self.round[part]) ** 2
         weight = flux**2 / self.variance[part] / (1 + residuals**2 / explicable)

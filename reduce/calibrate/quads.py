@@ -59,7 +59,8 @@ def guesses(xy_px: Array, index: SkyIndex, width_px: int, height_px: int) -> Ite
 
 def _candidates(offsets_px: Array, depth: int, mirrored: bool, index: SkyIndex, side_px: int) -> list[tuple]:
     offsets_px = offsets_px * [-1 if mirrored else 1, 1]
-    groups, matches = _quads(offsets_px[:depth], 5), []
+    groups = _quads(offsets_px[:depth], 5)
+    matches = []
     for trial_focal_px in (3.0 * side_px, 0.5 * side_px, 0.33 * side_px):
         quads, shapes = _shapes(_directions(offsets_px, np.array(trial_focal_px)), groups)
         distance, nearest = index.shapes.query(shapes, 2, distance_upper_bound=SHAPE_TOLERANCE)
@@ -68,7 +69,9 @@ def _candidates(offsets_px: Array, depth: int, mirrored: bool, index: SkyIndex, 
     unique = np.unique(np.concatenate(matches), axis=0)
     if not len(unique):
         return []
-    sources, stars, levels = unique[:, :4], index.quads[unique[:, 4]], index.level[unique[:, 4]]
+    sources = unique[:, :4]
+    stars = index.quads[unique[:, 4]]
+    levels = index.level[unique[:, 4]]
     focal_px, rotation = _align(offsets_px[sources], index.enu[stars], side_px)
     score = _support(offsets_px[: 2 * depth], sources, focal_px, rotation, levels, index)
     return [(score[i], mirrored, focal_px[i], rotation[i], stars[i], sources[i]) for i in np.argsort(-score)[:3]]
@@ -91,9 +94,11 @@ def _shapes(directions: Array, quads: Array) -> tuple[Array, Array]:
     quads, plane = np.take_along_axis(quads, order, 1), np.take_along_axis(plane, order, 1)
     inner = (plane[:, 2:] - plane[:, :1]) / (plane[:, 1:2] - plane[:, :1] + 1e-15) - 0.5
     turned = inner.real.sum(axis=1) > 0
-    quads[turned, :2], inner[turned] = quads[turned, 1::-1], -inner[turned]
+    quads[turned, :2] = quads[turned, 1::-1]
+    inner[turned] = -inner[turned]
     swapped = inner[:, 0].real > inner[:, 1].real
-    quads[swapped, 2:], inner[swapped] = quads[swapped, :1:-1], inner[swapped, ::-1]
+    quads[swapped, 2:] = quads[swapped, :1:-1]
+    inner[swapped] = inner[swapped, ::-1]
     return quads, np.hstack([inner.real, inner.imag])
 
 

@@ -36,7 +36,8 @@ def fit_response(residuals_mag: Callable[[Response], Array | None], v_mag: Array
 
 def _trend(residuals_mag: Array, v_mag: Array, n_stars: int) -> tuple[float, float]:
     """Return the residuals' slope against magnitude, and its error. Repeats of a star are no new evidence."""
-    weight, scatter = np.ones(len(v_mag)), 0.0
+    weight = np.ones(len(v_mag))
+    scatter = 0.0
     for _ in range(4):
         line = np.polyfit(v_mag, residuals_mag, 1, w=np.sqrt(weight))
         left = residuals_mag - np.polyval(line, v_mag)

@@ -14,13 +14,15 @@ from sposhcat.sky.stars import bundled_stars
 
 
 def calibrate_night(given: CalibrateInput) -> Outcome[list[Calibrated]]:
-    stars, free = given.fetched_stars or bundled_stars(), given.frames
+    stars = given.fetched_stars or bundled_stars()
+    free = given.frames
     mask = sky_of(given.mask, free[0].shape)
     sky = ReferenceSky(given.site, stars, stars.icrs_at(free[0].start_utc), mask, given.min_matched_fraction)
     spans, best_fraction = pointing_spans(given.samples, sky)
     if not spans:
         return _rejected(given, best_fraction)
-    edges, found = _Edges(spans, sky, given.earlier_edges), []
+    edges = _Edges(spans, sky, given.earlier_edges)
+    found = []
     for index, span in enumerate(spans):
         if span.fit and free:
             first, last = (edges.outermost(index, way, free) for way in (-1, 1))
@@ -35,7 +37,10 @@ class _Edges:
     """Where each span begins and ends. Beside a move, the frames decide."""
 
     def __init__(self, spans: list[PointingSpan], sky: ReferenceSky, earlier: set[str]) -> None:
-        self.spans, self.sky, self.earlier, self.reader = spans, sky, earlier, FrameReader()
+        self.spans = spans
+        self.sky = sky
+        self.earlier = earlier
+        self.reader = FrameReader()
 
     def outermost(self, index: int, way: int, frames: list[Frame]) -> Frame:
         """Return a span's first frame if `way` is -1, or its last if it is 1."""
@@ -44,7 +49,8 @@ class _Edges:
             return frames[0 if way < 0 else -1]
         # The move may have fallen inside either stack.
         near, far = span.samples[0 if way < 0 else -1], self.spans[index + way].samples[-1 if way < 0 else 0]
-        first, last = min(near.first_utc, far.first_utc), max(near.last_utc, far.last_utc)
+        first = min(near.first_utc, far.first_utc)
+        last = max(near.last_utc, far.last_utc)
         # The next span keeps at least its last frame.
         between = [f for f in frames if first <= f.start_utc <= last and (way < 0 or f.start_utc < last)][::way]
         if not between:

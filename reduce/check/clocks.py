@@ -70,12 +70,15 @@ def _between_moves(
     # The clock was right while most of the meteors came in step with the other stations'.
     agreeing = (np.abs(turns_s[:, None, 2] - turns_s[:, 2]) < WRONG_S / 2) @ (np.abs(ahead_s) < IN_STEP_S).astype(int)
     turns_s = turns_s - turns_s[agreeing.argmax()]
-    gain_s, off_axis_s = turns_s[:, 2], norm(turns_s[:, :2])
+    gain_s = turns_s[:, 2]
+    off_axis_s = norm(turns_s[:, :2])
     right = np.abs(gain_s) < WRONG_S
     wrong = ~right & (off_axis_s < OFF_AXIS_S + OFF_AXIS_FRACTION * np.abs(gain_s))
     if wrong.sum() < FEWEST_DETECTIONS or not _meteors_agree(gain_s[wrong], ahead_s[wrong], ahead_s[right]):
         return None
-    station, first, size_s = detections[0].station, int(wrong.argmax()), float(np.median(gain_s[wrong]))
+    station = detections[0].station
+    first = int(wrong.argmax())
+    size_s = float(np.median(gain_s[wrong]))
     from_utc = _start_utc(detections, first, calibrations) if first else given.first_utc
     offset_s = given.setups[station].clock_offset_s + size_s
     until_utc = None if wrong[-1] else _start_utc(detections, len(wrong) - int(wrong[::-1].argmax()), calibrations)
@@ -84,7 +87,8 @@ def _between_moves(
         why = f"its clock is {size_s:+.1f} s out from {from_utc:%H:%M:%S}, and right at other times"
     else:
         worst_s = gain_s[wrong][np.abs(gain_s[wrong]).argmax()]
-        why, fix = f"its clock drifts, to {worst_s:+.1f} s", f"give each part of the night its offset, as in {fix}"
+        why = f"its clock drifts, to {worst_s:+.1f} s"
+        fix = f"give each part of the night its offset, as in {fix}"
     event_ids = {
         detection.event_id for detection, is_right in zip(detections, right) if detection.event_id and not is_right
     }

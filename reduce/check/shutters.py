@@ -48,10 +48,12 @@ def misplaced_shutters(given: CheckInput) -> Iterator[Finding]:
 def wrong_rate(given: CheckInput, setup: Setup, speeds: ShowerSpeeds) -> Finding:
     blades = setup.shutter_blades / speeds.ratio
     if round(blades) != setup.shutter_blades and abs(np.log(max(round(blades), 1) / blades)) < BLADES_WITHIN:
-        cause, options = f"the shutter has {round(blades)} blades", f"--shutter-blades {round(blades)}"
+        cause = f"the shutter has {round(blades)} blades"
+        options = f"--shutter-blades {round(blades)}"
     else:
         rpm = round(setup.shutter_rpm / speeds.ratio)
-        cause, options = f"the shutter turns at about {rpm} rpm", f"--shutter-rpm {rpm}"
+        cause = f"the shutter turns at about {rpm} rpm"
+        options = f"--shutter-rpm {rpm}"
     why = f"{len(speeds.members)} meteors of {speeds.code} have {speeds.ratio:.2f} times its speed, so {cause}"
     fix = station_set(given, setup.station, options)
     return Finding(setup.station, "shutter", f"{why}; {fix}", events_of(given, setup.station))
@@ -65,7 +67,8 @@ def wrong_sweep(given: CheckInput, setup: Setup, speeds: ShowerSpeeds) -> Findin
     design = np.array([_crossing(event, setup) for event in speeds.members]) / sigmas[:, None]
     target = speeds.log_ratios / sigmas
     level, model = (part @ np.linalg.lstsq(part, target)[0] for part in (design[:, :1], design))
-    n_added, n_left = design.shape[1] - 1, count - design.shape[1]
+    n_added = design.shape[1] - 1
+    n_left = count - design.shape[1]
     ratio = np.sum((model - level) ** 2) / n_added / max(np.sum((target - model) ** 2) / n_left, 1e-9)
     size = float(np.std((model - level) * sigmas))
     if fdtrc(n_added, n_left, ratio) > SWEEP_CHANCE or size < LEAST_SWEEP_FRACTION:
@@ -82,7 +85,8 @@ def _crossing(event: SolvedEvent, setup: Setup) -> list[float]:
     """Return what a phase that changes steadily across the sky, around the zenith or away from it, would do to a speed."""
     enu = (ecef_km(*np.transpose([event.begin, event.end])) - setup.site.ecef_km) @ setup.site.ecef_to_enu.T
     ends = enu[:, :2] / np.linalg.norm(enu, axis=1, keepdims=True)
-    (east, north), (east_rate, north_rate) = ends.mean(axis=0), (ends[1] - ends[0]) / event.duration_s
+    east, north = ends.mean(axis=0)
+    east_rate, north_rate = (ends[1] - ends[0]) / event.duration_s
     return [1, east_rate, north_rate, east * north_rate - north * east_rate, east * east_rate + north * north_rate]
 
 

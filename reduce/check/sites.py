@@ -45,9 +45,11 @@ def sideways_offset(parallaxes: list[Parallax], baseline_km: Array) -> SiteOffse
     is_gross = all(abs(found.gap_km) > GROSS_SIGMAS * found.gap_err_km for found in parallaxes)
     if len(parallaxes) < (FEWEST_IF_GROSS if is_gross else FEWEST_PARALLAXES):
         return SiteOffset(np.zeros(3), np.zeros((3, 3)))
-    normals, along = np.array([found.normal_ecef for found in parallaxes]), unit(baseline_km)
+    normals = np.array([found.normal_ecef for found in parallaxes])
+    along = unit(baseline_km)
     gaps_km, errors_km = np.transpose([(found.gap_km, found.gap_err_km) for found in parallaxes])
-    design, target = (normals - np.outer(normals @ along, along)) / errors_km[:, None], gaps_km / errors_km
+    design = (normals - np.outer(normals @ along, along)) / errors_km[:, None]
+    target = gaps_km / errors_km
     weight = np.ones(len(target))
     for _ in range(8):
         information = design.T @ (design * weight[:, None])
@@ -60,7 +62,8 @@ def sideways_offset(parallaxes: list[Parallax], baseline_km: Array) -> SiteOffse
 
 def with_length(offset: SiteOffset, baseline_km: Array, ratio: float, ratio_err: float) -> SiteOffset:
     """Add the offset along the baseline, given that ranges come out too large by a ratio."""
-    along, length_km = unit(baseline_km), norm(baseline_km)
+    along = unit(baseline_km)
+    length_km = norm(baseline_km)
     information = np.outer(along, along) / (ratio_err * length_km / ratio) ** 2
     return SiteOffset(offset.best_km + along * length_km * (1 - 1 / ratio), offset.information + information)
 
@@ -104,7 +107,8 @@ def _fixes(given: CheckInput, setup: Setup, offset: SiteOffset, way: int) -> lis
         step_km = axis * (axis @ offset.information @ offset.best_km) / (axis @ offset.information @ axis + 1e-9)
         choices.append((SiteOffset(offset.best_km - step_km, offset.information).chi2, [name], step_km))
     choices.append((max(ALTERNATIVE_CHI2, 0.02 * offset.chi2), ["lat", "lon", "height"], offset.best_km))
-    least, fixes = min(chi2 for chi2, _, _ in choices), list[str]()
+    least = min(chi2 for chi2, _, _ in choices)
+    fixes = list[str]()
     for chi2, names, step_km in sorted(choices, key=lambda choice: choice[0]):
         lat_deg, lon_deg, height_km = geodetic(setup.site.ecef_km - way * step_km)
         values = {"lat": f"{lat_deg:.3f}", "lon": f"{lon_deg:.3f}", "height": f"{1e3 * height_km:.0f}"}

@@ -15,7 +15,8 @@ from sposhcat.reduce.core.outcomes import Done
 
 def check_night(given: CheckInput) -> Done[list[Finding]]:
     misplaced = list(shutters.misplaced_shutters(given))
-    findings, suspect = [*misplaced, *wrong_clocks(given)], {finding.station for finding in misplaced}
+    findings = [*misplaced, *wrong_clocks(given)]
+    suspect = {finding.station for finding in misplaced}
     set_aside = {event_id for finding in findings for event_id in finding.event_ids}
     for first, second in combinations(sorted(given.setups.keys() - suspect), 2):
         events = [f for f in given.events if {first, second} <= set(f.stations) and f.event_id not in set_aside]
@@ -28,13 +29,13 @@ def _of_pair(given: CheckInput, first: Setup, second: Setup, events: list[Solved
 
     A wrong baseline scales heights and speeds alike, and a wrong shutter only speeds.
     """
-    baseline_km, timed = second.site.ecef_km - first.site.ecef_km, speed_scale.well_measured(events)
+    baseline_km = second.site.ecef_km - first.site.ecef_km
+    timed = speed_scale.well_measured(events)
     own = [p for p in given.parallaxes if (p.station, p.other_station) == (first.station, second.station)]
-    offset, speeds = sites.sideways_offset(own, baseline_km), speed_scale.shower_speeds(timed, given.showers)
-    chopped, apart = (
-        [setup for setup in (first, second) if setup.shutter],
-        f"the sight lines of {len(own)} meteors show",
-    )
+    offset = sites.sideways_offset(own, baseline_km)
+    speeds = speed_scale.shower_speeds(timed, given.showers)
+    chopped = [setup for setup in (first, second) if setup.shutter]
+    apart = f"the sight lines of {len(own)} meteors show"
     if finding := sites.heights_in_feet(given, first, second, offset, apart):
         yield finding
         return

@@ -52,7 +52,9 @@ def count_stale(db: Connection) -> int:
 
 
 def classify_stale(access: Access, progress: Progress) -> int:
-    classifier, total, done = classifier_of(access.reader()), count_stale(access.reader()), 0
+    classifier = classifier_of(access.reader())
+    total = count_stale(access.reader())
+    done = 0
     while done < total:
         if done:
             access.close()

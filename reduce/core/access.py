@@ -16,7 +16,8 @@ class Access:
     """
 
     def __init__(self, store: "Store") -> None:
-        self._store, self._open = store, ExitStack()
+        self._store = store
+        self._open = ExitStack()
         self._db: Connection | None = None
         self._is_writer = False
 
@@ -29,7 +30,8 @@ class Access:
         """Open one transaction."""
         if self._db is None or not self._is_writer:
             self.close()
-            self._db, self._is_writer = self._open.enter_context(self._store.writer()), True
+            self._db = self._open.enter_context(self._store.writer())
+            self._is_writer = True
         return self._store.transaction(self._db)
 
     def close(self) -> None:

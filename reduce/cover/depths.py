@@ -36,7 +36,8 @@ def sky_conditions(frame: Frame, sample: SkySample, calibration: Calibration | N
     seen = frame.frame_id, frame.exposure_s, bool(frame.n_video_frames)
     if calibration is None:
         return SkyConditions(*seen, clear_fraction=0.0)
-    middle_utc, n_cells = after(frame.start_utc, frame.exposure_s / 2), sample.n_cells
+    middle_utc = after(frame.start_utc, frame.exposure_s / 2)
+    n_cells = sample.n_cells
     if (zero_point := calibration.zero_point_at(middle_utc)) is None:
         return SkyConditions(*seen, calibration.calibration_id)
     xy_px, _, loss_mag = _middles(calibration, n_cells)
@@ -87,8 +88,10 @@ def _cloud_mag(frame: Frame, sample: SkySample, calibration: Calibration, middle
         return np.asarray(near + 0.003 * far + 1e-9 * values.sum() + 1e-30)
 
     # Close pairs of stars make single cells too bright. Only haze at the zero point's time makes them all so.
-    total, most = pooled(weight), max(np.median(fraction[weight > 0]) if weight.any() else 1, 1)
-    fraction, least = np.minimum(pooled(weight * fraction) / total, most), np.clip(2 / np.sqrt(total), LEAST_CLOUD, 0.5)
+    total = pooled(weight)
+    most = max(np.median(fraction[weight > 0]) if weight.any() else 1, 1)
+    fraction = np.minimum(pooled(weight * fraction) / total, most)
+    least = np.clip(2 / np.sqrt(total), LEAST_CLOUD, 0.5)
     return np.where(np.abs(fraction - 1) > least, -2.5 * np.log10(np.maximum(fraction, 10 ** (-0.4 * OPAQUE_MAG))), 0)
 
 
@@ -97,11 +100,13 @@ def _star_fractions(
 ) -> tuple[Array, Array]:
     """Return the fraction of its brightest star's light that arrived in each cell, and the weight of that."""
     star_px, expected_dn = _brightest_stars(frame, calibration, sample.n_cells)
-    response, half_peak_dn = calibration.response, (sample.peak_dn + sample.sky_dn) / 2
+    response = calibration.response
+    half_peak_dn = (sample.peak_dn + sample.sky_dn) / 2
     # Through a tone curve, a star's light is mostly in pixels of about half its peak.
     counts_dn = sample.counts_dn * response.slope((half_peak_dn + sample.sky_dn) / 2)
     error_dn = sample.counts_err_dn * response.slope(sample.sky_dn)
-    fraction, matched = counts_dn / expected_dn, norm(star_px - sample.xy_px) < MATCH_PX
+    fraction = counts_dn / expected_dn
+    matched = norm(star_px - sample.xy_px) < MATCH_PX
     usable = (expected_dn > LEAST_STAR_SNR * error_dn) & np.isfinite(fraction) & np.isfinite(sample.noise_dn)
     # Something else as bright, such as a hot pixel, may have taken the cell; and a saturated star loses light.
     peak_dn = expected_dn / (2 * np.pi * (calibration.psf_sigma_px(middles_px) ** 2 + BINNING_PX2))
@@ -114,7 +119,8 @@ def _star_fractions(
 
 def _brightest_stars(frame: Frame, calibration: Calibration, n_cells: int) -> tuple[Array, Array]:
     """Return the pixel and the expected counts of each cell's brightest star, or NaN for a cell with none."""
-    size_px, camera = (frame.width_px, frame.height_px), calibration.camera
+    size_px = (frame.width_px, frame.height_px)
+    camera = calibration.camera
     most = int(N_STARS_IN_WIDE_FIELD * max(3 * camera.focal_px**2 / np.prod(size_px), 1))
     xy_px, rate_dn_s = stars_near(
         calibration, after(frame.start_utc, frame.exposure_s / 2), _middles(calibration, n_cells)[1], most

@@ -45,7 +45,8 @@ def kept_only_events(exposures: list[SearchedFrame]) -> bool:
 def _limits_s(exposures: list[SearchedFrame]) -> tuple[Array, Array]:
     """Return the time that each frame stands for: until the next frame, or for one cadence if a gap follows."""
     start_s = np.array([seconds_between(exposures[0].start_utc, exposure.start_utc) for exposure in exposures])
-    steps_s, cadence_s = np.diff(start_s), np.array([exposure.exposure_s for exposure in exposures])
+    steps_s = np.diff(start_s)
+    cadence_s = np.array([exposure.exposure_s for exposure in exposures])
     if len(steps_s) >= FEWEST_STEPS:
         usual_s = np.median(steps_s)
         if np.mean(np.abs(steps_s - usual_s) <= usual_s / 4) >= STEADY_FRACTION:
@@ -55,7 +56,8 @@ def _limits_s(exposures: list[SearchedFrame]) -> tuple[Array, Array]:
 
 
 def _of_frames(exposures: list[SearchedFrame], cuts_utc: list[datetime], is_known: bool) -> Iterator[ObservedSpan]:
-    zero_utc, (start_s, end_s) = exposures[0].start_utc, _limits_s(exposures)
+    zero_utc = exposures[0].start_utc
+    start_s, end_s = _limits_s(exposures)
     sample = np.searchsorted([seconds_between(zero_utc, cut) for cut in cuts_utc], start_s, "right")
     firsts = np.flatnonzero(np.r_[True, (start_s[1:] > end_s[:-1]) | (np.diff(sample) > 0)])
     exposed_s = np.minimum([exposure.exposure_s for exposure in exposures], end_s - start_s)

@@ -29,7 +29,8 @@ def orbit_of_event(given: OrbitInput) -> Done[Orbit]:
 def orbit_of(state: Array, covariance: Array, time_utc: datetime) -> Orbit:
     """Return the orbit for a geocentric J2000 position in km and velocity in km/s (Margonis et al. 2018, sect. 3.4)."""
     et_s = ephemeris.ephemeris_time_s(time_utc)
-    earth, incoming = heliocentric_state(EARTH, et_s), incoming_velocity_kms(state)
+    earth = heliocentric_state(EARTH, et_s)
+    incoming = incoming_velocity_kms(state)
     unperturbed = without_earth_and_moon(state, et_s, float(norm(incoming)))
     disagreement_kms = norm(unperturbed[3:] - earth[3:] - incoming)
     if disagreement_kms > AGREEING_KMS + AGREEING_FRACTION * norm(incoming):

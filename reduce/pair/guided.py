@@ -48,7 +48,8 @@ def guided_search(
         trails = list(_searched(guide, station_frames, calibration, _screen(allowed_px), given, reader))
         away = {frame.frame_id for frame in station_frames.frames if frame in reader.unread}
     except SetupError:  # The detect stage reports it.
-        trails, away = [], {frame.frame_id for frame in station_frames.frames}
+        trails = []
+        away = {frame.frame_id for frame in station_frames.frames}
     for trail in trails + [trail for trail in given.earlier.trails if trail.frame_id in away]:
         if found := _measured(trail, station_frames.setup, calibration):
             yield found
@@ -63,7 +64,8 @@ def _searched(
     reader: FrameReader,
 ) -> Iterator[Trail]:
     slack_s, exposure_s = given.max_clock_error_s, station_frames.frames[0].exposure_s
-    first_utc, last_utc = after(guide.start_utc, -slack_s - exposure_s), after(guide.end_utc, slack_s)
+    first_utc = after(guide.start_utc, -slack_s - exposure_s)
+    last_utc = after(guide.end_utc, slack_s)
     for background_model in background_models(station_frames.frames, first_utc, last_utc, reader, station_frames.mask):
         start_utc = background_model.frame.start_utc
         on_time = seconds_between(start_utc, guide.start_utc) < exposure_s and start_utc < guide.end_utc

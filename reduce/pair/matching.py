@@ -46,7 +46,8 @@ def pair_cost(a: Sighting, b: Sighting, max_clock_error_s: float) -> float:
     if any(np.any(dot(solution.ends_km - s.site.ecef_km, s.ends_ecef) <= 0) for s in (a, b)):
         return np.inf
     spans = np.sort([solution.span_km(a), solution.span_km(b)], axis=1)
-    heights, overlap_km = solution.heights_km(spans.ravel()), spans[:, 1].min() - spans[:, 0].max()
+    heights = solution.heights_km(spans.ravel())
+    overlap_km = spans[:, 1].min() - spans[:, 0].max()
     shorter_km = max(np.ptp(spans, axis=1).min(), 2.0)
     if heights.min() < LOWEST_KM or heights.max() > HIGHEST_KM or overlap_km < -0.5 * shorter_km:
         return np.inf

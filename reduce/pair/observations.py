@@ -40,7 +40,8 @@ def detections_named(db: Connection, names: list[str], first_utc: datetime, last
 
 
 def _detections(db: Connection, query: str, parameters: list[object]) -> list[Detection]:
-    rows, setups = fetch(db, query, parameters), Setups(db)
+    rows = fetch(db, query, parameters)
+    setups = Setups(db)
     used = calibrations_where(db, among("calibration_id"), [list({row["calibration_id"] for row in rows})])
     calibrations = {calibration.calibration_id: calibration for calibration in used}
     return [
@@ -58,7 +59,8 @@ def _detections(db: Connection, query: str, parameters: list[object]) -> list[De
 
 
 def tracks_named(db: Connection, names: list[str]) -> list[Track]:
-    setups, tracks = Setups(db), []
+    setups = Setups(db)
+    tracks = []
     for row in fetch(db, f"FROM tracks WHERE {among('track_id')} ORDER BY track_id", [names]):
         setup = setups.at(row["station"], row["start_utc"])
         start_utc = after(row["start_utc"], -setup.clock_offset_s)

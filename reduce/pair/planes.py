@@ -33,7 +33,8 @@ class IntersectingPlanesSolution:
 
     def along_km(self, site_km: Array, directions: Array) -> Array:
         """Return where each sight line passes closest to the line, measured from its first end."""
-        offset, cosine = site_km - self.ends_km[0], directions @ self.direction
+        offset = site_km - self.ends_km[0]
+        cosine = directions @ self.direction
         return (offset @ self.direction - cosine * (directions @ offset)) / np.maximum(1 - cosine**2, 1e-8)
 
     def at(self, along_km: Array) -> Array:
@@ -68,7 +69,9 @@ def intersect(sightings: list[Sighting]) -> IntersectingPlanesSolution:
     sites = np.array([s.site.ecef_km for s in sightings])
     poles, rays = np.array([s.pole for s in sightings]), np.array([s.ends_ecef for s in sightings])
     errors, lengths = np.array([[s.error_rad, s.length_rad] for s in sightings]).T
-    ranges_km, ends_km, chi2 = np.full((2, len(sites)), FIRST_RANGE_KM), np.empty((2, 3)), np.zeros(2)
+    ranges_km = np.full((2, len(sites)), FIRST_RANGE_KM)
+    ends_km = np.empty((2, 3))
+    chi2 = np.zeros(2)
     normals = [np.vstack([poles, cross(poles, rays[:, end])]) for end in (0, 1)]
     for _ in range(2):
         length_km = max(np.max(lengths * ranges_km.mean(axis=0)), 2.0)
@@ -76,12 +79,11 @@ def intersect(sightings: list[Sighting]) -> IntersectingPlanesSolution:
         lever = np.clip(length_km / (ranges_km.mean(axis=0) * lengths + 1e-9), 1, 10)
         for end in (0, 1):
             sigma_km = np.concatenate([errors * lever * ranges_km[end], np.full(len(sites), _END_SIGMA * length_km)])
-            design, target = (
-                normals[end] / sigma_km[:, None],
-                dot(normals[end], np.tile(sites - sites[0], (2, 1))) / sigma_km,
-            )
+            design = normals[end] / sigma_km[:, None]
+            target = dot(normals[end], np.tile(sites - sites[0], (2, 1))) / sigma_km
             point = np.linalg.solve(design.T @ design + 1e-9 * np.eye(3), design.T @ target)
-            ends_km[end], chi2[end] = sites[0] + point, np.sum((design @ point - target) ** 2)
+            ends_km[end] = sites[0] + point
+            chi2[end] = np.sum((design @ point - target) ** 2)
             ranges_km[end] = np.clip(norm(ends_km[end] - sites), *RANGES_KM)
     return IntersectingPlanesSolution(ends_km + np.array([[0], [1e-9]]), float(chi2.sum()))
 

@@ -60,7 +60,8 @@ class Detection(Trail):
 
         A rolling shutter reads each row a little later than the one above.
         """
-        rate_hz, readout = self.setup.frame_rate_hz or self.video_rate_hz, self.setup.readout_fraction
+        rate_hz = self.setup.frame_rate_hz or self.video_rate_hz
+        readout = self.setup.readout_fraction
         return [(frame + readout * y / self.video_rows) / rate_hz for frame, y in zip(self.pick_frame, self.pick_y_px)]
 
 

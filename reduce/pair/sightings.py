@@ -134,7 +134,8 @@ def continues(chain: Sighting, piece: Sighting) -> bool:
     along, off = chain.arc_angles_rad(piece.ends_ecef)
     if chain.is_timed:
         return _keeps_pace(chain, piece, along, off)
-    pixel_rad, lever = _pixel_rad(first), np.abs(2 * along / max(chain.length_rad, 1e-6) - 1)
+    pixel_rad = _pixel_rad(first)
+    lever = np.abs(2 * along / max(chain.length_rad, 1e-6) - 1)
     gap_rad = max(along.min() - chain.length_rad, -along.max())
     if first.line.length < SHORTEST_AIMED_SIGMAS * first.sigma_px and len(piece.members) == 1:
         off = off.mean(keepdims=True)

@@ -80,11 +80,9 @@ def _tracks(db: Connection, _tasks: list[Task], stamps: list[Any]) -> list[list[
 
 def _station_frames(db: Connection, tasks: list[Task]) -> list[list[StationFrames]]:
     """Load the frames around each task, for each set-up of each station that has a calibration."""
-    setups, calibrations, stations = (
-        Setups(db),
-        calibrations_between(db, *_span(tasks)),
-        [list[StationFrames]() for _ in tasks],
-    )
+    setups = Setups(db)
+    calibrations = calibrations_between(db, *_span(tasks))
+    stations = [list[StationFrames]() for _ in tasks]
     masks = cache(partial(mask_by_id, db))
     for station in sorted({calibration.station for calibration in calibrations}):
         frames = frames_between(db, station, *_span(tasks))

@@ -30,9 +30,12 @@ def store(db: Connection, finished: Finished[Paired]) -> None:
 def _store_events(db: Connection, found: list[tuple[Task, PairedEvent]], finished: Finished[Paired]) -> None:
     for table in ("events", "event_members"):
         delete_rows(db, table, [task.name for task, _ in finished])
-    namer, events, members = _namer(db, [event for _, event in found]), [], []
+    namer = _namer(db, [event for _, event in found])
+    events = []
+    members = []
     for task, event in sorted(found, key=lambda pair: pair[0].first_utc):
-        own, stations = {"event_id": namer.name(event), "unit": task.name}, sorted({m.station for m in event.members})
+        own = {"event_id": namer.name(event), "unit": task.name}
+        stations = sorted({m.station for m in event.members})
         events.append(own | {"time_utc": min(member.start_utc for member in event.members), "digest": event.digest})
         events[-1] |= {"stations": ", ".join(stations), "n_stations": len(stations)}
         members += [own | as_row(member) for member in event.members]

@@ -40,7 +40,8 @@ def _grouped(sightings: list[Sighting], max_clock_error_s: float) -> list[list[S
     """
     groups = group(sightings, max_clock_error_s)
     for chain in (sighting for sighting in sightings if len(sighting.members) > 1 and not sighting.is_timed):
-        pieces, lone = list(map(sighting_of, chain.members)), [found[0] for found in groups if len(found) == 1]
+        pieces = list(map(sighting_of, chain.members))
+        lone = [found[0] for found in groups if len(found) == 1]
         if any(pair_cost(piece, other, max_clock_error_s) < MAX_COST for piece in pieces for other in lone):
             parted = [*(sighting for sighting in sightings if sighting is not chain), *pieces]
             if _n_events(trial := group(parted, max_clock_error_s)) > _n_events(groups):
@@ -72,7 +73,8 @@ class _Partners:
 
     def __init__(self, given: PairInput, uncertain: list[Sighting], reader: FrameReader | None) -> None:
         self.given, self.uncertain = given, uncertain
-        self.reader, self.found = reader or FrameReader(), Paired([], [], [])
+        self.reader = reader or FrameReader()
+        self.found = Paired([], [], [])
 
     def completed(self, sighting: Sighting) -> Sighting:
         """Join to a sighting the stubs that it left in the frames beside it, which are too short to pass for meteors."""

@@ -44,7 +44,8 @@ def periodogram(time_s: Array, levels: Array, rates_hz: Array) -> Array:
 
 def coherence(cycles: Array, levels: Array) -> float:
     """The fraction that a sinusoid explains, of all that varies in its own pattern across the field."""
-    design, flicker = without_trend(waves(cycles, ORDERS[:1])), without_trend(levels)
+    design = without_trend(waves(cycles, ORDERS[:1]))
+    flicker = without_trend(levels)
     flicker /= flicker.std(axis=0) + 1e-30
     pattern = np.linalg.lstsq(design, flicker)[0]
     model = design @ pattern
@@ -62,7 +63,8 @@ class Waveforms:
 
     @classmethod
     def fitted(cls, cycles: Array, levels: Array) -> "Waveforms":
-        design, flicker = without_trend(waves(cycles)), without_trend(levels)
+        design = without_trend(waves(cycles))
+        flicker = without_trend(levels)
         # The frames sample the wave slowly, so two harmonics can fall on one another.
         inverse = np.linalg.inv(design.T @ design + np.diag(0.01 * np.tile(ORDERS, 2) ** 2))
         for _ in range(2):
@@ -92,11 +94,13 @@ class ShutterPhases:
 def phases_of(time_s: Array, levels: Array, waveforms: Waveforms, seed: int, rate_hz: float) -> ShutterPhases:
     """Follow the rate outward from the frame `seed`, where it is known, so as to stay on one alias."""
     template = waveforms.coefficients / waveforms.noise_dn
-    projected, gram = (levels / waveforms.noise_dn) @ template.T, template @ template.T
+    projected = (levels / waveforms.noise_dn) @ template.T
+    gram = template @ template.T
     middles = np.unique(
         np.clip(np.arange(0, len(time_s), STEP_FRAMES), WINDOW_FRAMES // 2, len(time_s) - 1 - WINDOW_FRAMES // 2)
     )
-    cycles, found = np.full(len(time_s), np.nan), {}
+    cycles = np.full(len(time_s), np.nan)
+    found = {}
     for run in (middles[middles >= seed], middles[middles < seed][::-1]):
         last_hz = rate_hz
         for middle in run:
@@ -117,14 +121,17 @@ def _window(later_s: Array, projected: Array, gram: Array, near_hz: float) -> tu
         return None
     trend = np.linalg.qr(np.vander(later_s, 3))[0]
     level = np.eye(len(later_s)) - trend @ trend.T
-    projected, best, reach = level @ projected, np.array([0.0, near_hz]), np.array([0.5, RATE_REACH * near_hz])
+    projected = level @ projected
+    best = np.array([0.0, near_hz])
+    reach = np.array([0.5, RATE_REACH * near_hz])
     for count in (17, 7, 7, 7, 7):
         steps = np.linspace(-1, 1, count)
         trials = best + reach * np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
         design = level @ waves(trials[:, :1] + trials[:, 1:] * later_s)
         pull, power = (design * projected).sum(axis=(1, 2)), (design @ gram * design).sum(axis=(1, 2))
         chosen = int(np.argmax(2 * pull - power))
-        best, reach = trials[chosen], reach * 2.5 / (count - 1)
+        best = trials[chosen]
+        reach = reach * 2.5 / (count - 1)
     total = np.sum(projected * np.linalg.lstsq(gram, projected.T)[0].T)
     is_clear = 2 * pull[chosen] - power[chosen] > max(LEAST_WINDOW_SNR**2, 0.6 * total)
     return (float(best[0]), float(best[1])) if is_clear and abs(best[1] / near_hz - 1) < RATE_REACH else None

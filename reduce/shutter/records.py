@@ -54,10 +54,8 @@ class ShutterCalibration:
 
     def applied_to(self, declared: Shutter, time_utc: datetime) -> Shutter:
         time_s = seconds_between(self.first_utc, time_utc)
-        rate_hz, away_s = (
-            np.interp(time_s, self.times_s, self.rates_hz),
-            np.abs(np.subtract(self.times_s, time_s)).min(),
-        )
+        rate_hz = np.interp(time_s, self.times_s, self.rates_hz)
+        away_s = np.abs(np.subtract(self.times_s, time_s)).min()
         unseen_hz = np.sqrt(2) * self.wander_hz * min((away_s / WANDER_S) ** 2, 1)
         # A short spell of frames has not shown how far the motor wanders.
         unseen_hz += declared.rate_err * rate_hz * (away_s > max(np.ptp(self.times_s), WANDER_S))

@@ -47,7 +47,8 @@ def _sky(db: Connection, task: Task, stamp: Any) -> SkyLevels | None:
         return None
     ((usual, _),) = Counter((round(frame.exposure_s, 3), frame.shape) for frame in frames).most_common(1)
     frames = [frame for frame in frames if (round(frame.exposure_s, 3), frame.shape) == usual]
-    first, start_s = frames[0], np.array([seconds_between(frames[0].start_utc, frame.start_utc) for frame in frames])
+    first = frames[0]
+    start_s = np.array([seconds_between(frames[0].start_utc, frame.start_utc) for frame in frames])
     stacked = np.array([levels_dn[frame.frame_id] for frame in frames])
     return SkyLevels(first.start_utc, start_s, first.exposure_s, stacked, (first.width_px, first.height_px))
 

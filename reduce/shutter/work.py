@@ -46,7 +46,8 @@ def calibrate_shutter(given: ShutterInput) -> Done[ShutterCalibration | None]:
         return Done(None)
     levels = sky.levels_dn.reshape(len(sky.start_s), -1)
     cells = np.flatnonzero(np.isfinite(levels).all(axis=0) & (np.ptp(levels, axis=0) > 0))
-    time_s, levels = sky.start_s + sky.exposure_s / 2, levels[:, cells]
+    time_s = sky.start_s + sky.exposure_s / 2
+    levels = levels[:, cells]
     if len(cells) < FEWEST_CELLS or not (seed := _clearest_spell(time_s, levels, declared)):
         return Done(None)
     rows, rates_hz = seed
@@ -65,7 +66,9 @@ def _clearest_spell(time_s: Array, levels: Array, declared: Shutter) -> tuple[sl
     """Return the run of frames with the clearest flicker, and each rate that explains it about as well as the best
     does.
     """
-    size, best, best_power = min(SEED_FRAMES, len(time_s)), None, 0.0
+    size = min(SEED_FRAMES, len(time_s))
+    best = None
+    best_power = 0.0
     step_hz = 1 / (12 * size * np.median(np.diff(time_s)) + 1e-9)
     rates_hz = np.arange(1 - RATE_RANGE, 1 + RATE_RANGE, max(step_hz * declared.period_s, 2e-5)) / declared.period_s
     for first in np.unique(np.linspace(0, len(time_s) - size, min(MOST_SEEDS, len(time_s) // size + 1)).astype(int)):
@@ -78,7 +81,8 @@ def _clearest_spell(time_s: Array, levels: Array, declared: Shutter) -> tuple[sl
             )
             if len(peaks) and coherence(time_s[rows] * rates_hz[excess.argmax()], levels[rows]) > LEAST_COHERENCE:
                 nearest = peaks[np.argsort(np.abs(rates_hz[peaks] * declared.period_s - 1))[:6]]
-                best, best_power = (rows, rates_hz[nearest]), excess.max()
+                best = (rows, rates_hz[nearest])
+                best_power = excess.max()
     return best
 
 
@@ -142,10 +146,12 @@ def _sweep(sky: SkyLevels, cells: Array, phasors: Array, waveforms: Waveforms) -
     """Map the blades' phase across the field by its cosine and sine, which stay smooth where it runs past a whole
     cycle.
     """
-    n_cells, size = sky.levels_dn.shape[1], np.abs(phasors) + 1e-30
+    n_cells = sky.levels_dn.shape[1]
+    size = np.abs(phasors) + 1e-30
     xy_px = (np.column_stack(np.divmod(cells, n_cells)[::-1]) + 0.5) * np.divide(sky.size_px, n_cells) - 0.5
     turned = phasors * np.exp(-1j * np.angle(phasors.sum())) / size
     variance = waveforms.leverage[0] * (waveforms.noise_dn / size) ** 2 + 1e-6
     # Less the phase of the whole, so that a shutter which opens everywhere at once gives no map.
-    values, group = np.column_stack([turned.real - 1, turned.imag]), np.random.default_rng(0).permutation(len(cells))
+    values = np.column_stack([turned.real - 1, turned.imag])
+    group = np.random.default_rng(0).permutation(len(cells))
     return fit_map(xy_px, values, variance, group, sky.size_px).field_map

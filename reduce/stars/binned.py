@@ -18,7 +18,8 @@ class BinnedStars:
     @classmethod
     def cut(cls, binned: Array, xy: Array, psf: Psf) -> "BinnedStars":
         reach = int(np.ceil(1.3 * psf.sigma_px)) + 1
-        offsets, padded = np.arange(2 * reach + 1), np.pad(binned, reach, constant_values=np.nan)
+        offsets = np.arange(2 * reach + 1)
+        padded = np.pad(binned, reach, constant_values=np.nan)
         return cls(padded[(xy[:, 1, None] + offsets)[:, :, None], (xy[:, 0, None] + offsets)[:, None, :]])
 
     def subset(self, index: Array) -> "BinnedStars":

@@ -15,7 +15,8 @@ def windowed(stamps: Stamps, sigma_px: float) -> tuple[Array, Array, Array]:
     """
     grid = np.stack([stamps.columns, stamps.rows], axis=1).astype(float)
     start = grid.mean(axis=2)
-    xy, light = start, stamps.net_counts.astype(float)
+    xy = start
+    light = stamps.net_counts.astype(float)
     for _ in range(5):
         offset = grid - xy[:, :, None]
         window = np.exp(-0.5 * (offset / sigma_px) ** 2)

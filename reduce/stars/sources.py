@@ -57,7 +57,9 @@ def measure_field(image: Array, sky_mask: Array | None = None, saturation_dn: fl
     order = np.flatnonzero(starlike)[np.argsort(-flux[starlike], kind="stable")]
     if len(order) < 5:
         return MeasuredSources(np.empty((0, 5)), None, None)
-    stamps, xy, flux = stamps.subset(order), xy[order], flux[order]
+    stamps = stamps.subset(order)
+    xy = xy[order]
+    flux = flux[order]
     flux_noise = stamps.noise * np.sqrt(4 * np.pi) * sigma_px
     unsaturated = np.flatnonzero(stamps.peak + stamps.sky < ceiling)
     psf = fit_round_psf(stamps.subset(unsaturated[:60]), xy[unsaturated[:60]], sigma_px, image.shape)
@@ -65,7 +67,8 @@ def measure_field(image: Array, sky_mask: Array | None = None, saturation_dn: fl
     centres = stamps.centres.astype(int)
     inside = np.all((centres >= reach) & (centres < np.array(image.shape[::-1]) - reach), axis=1)
     lit = unsaturated[inside[unsaturated]][: min(N_APERTURES, MOST_STAMP_PIXELS // (2 * reach + 1) ** 2)]
-    aperture, wide = np.full(len(xy), np.nan), Stamps.cut(image, centres[lit], reach) if len(lit) else None
+    aperture = np.full(len(xy), np.nan)
+    wide = Stamps.cut(image, centres[lit], reach) if len(lit) else None
     if wide:
         aperture[lit] = wide.aperture_flux(xy[lit], psf, image.shape)
     sources = np.column_stack([xy, place_error_px(stamps, flux, sigma_px), flux, aperture])

@@ -32,7 +32,8 @@ def _sample(row: Row) -> StarSample:
     """Make a sample from its row. Format 1 stored the sources without their stamps."""
     arrays = unpack(row["sources"])
     stamps = Stamps.of(arrays["centres"], arrays["stamps"]) if "stamps" in arrays else None
-    psf, exposure_s = Psf(*row["psf"]) if row["psf"] else None, float(arrays.get("exposure_s", 1))
+    psf = Psf(*row["psf"]) if row["psf"] else None
+    exposure_s = float(arrays.get("exposure_s", 1))
     return from_row(StarSample, row, sources=arrays["sources"], psf=psf, exposure_s=exposure_s, stamps=stamps)
 
 

@@ -79,7 +79,8 @@ class Stamps:
 
         It is near 0 for a hot pixel.
         """
-        m, net_counts = self.net_counts.shape[1] // 2, self.net_counts
+        m = self.net_counts.shape[1] // 2
+        net_counts = self.net_counts
         beside = np.minimum(
             net_counts[:, m, m - 1] + net_counts[:, m, m + 1], net_counts[:, m - 1, m] + net_counts[:, m + 1, m]
         )

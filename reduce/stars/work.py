@@ -19,7 +19,8 @@ STACK_S = 12.0
 
 def sample_block(given: StarsInput) -> Outcome[list[StarSample]]:
     """Sample the stars at the start of every other block, and at a run's start and end, so that no move goes unnoticed."""
-    reader, frames = FrameReader(), given.frames
+    reader = FrameReader()
+    frames = given.frames
     if not (given.sampled or given.ends_run):
         # A change of clock has handed it another block's samples, which may be all that is left of the stars.
         return reader.waiting() if given.holds_samples and not any(map(reader.read, frames)) else Done([])
@@ -41,7 +42,8 @@ def sample_of(
         return None
     mask = mask if mask is not None and mask.shape == used[0].shape else None
     field = measure_field(_mean(images), mask, saturation_dn)
-    first, exposure_s = min(used, key=lambda frame: frame.start_utc), float(np.mean([f.exposure_s for f in used]))
+    first = min(used, key=lambda frame: frame.start_utc)
+    exposure_s = float(np.mean([f.exposure_s for f in used]))
     later_s = np.mean([seconds_between(first.start_utc, frame.start_utc) for frame in used])
     field.sources[:, [ROUGH_FLUX, APERTURE_FLUX]] /= exposure_s
     return StarSample(
@@ -70,7 +72,8 @@ def _mean(images: list[Pixels]) -> Array:
 
 
 def _stack(frames: list[Frame], pictures: DistinctFrames) -> tuple[list[Frame], list[Pixels]]:
-    used, images = list[Frame](), list[Pixels]()
+    used = list[Frame]()
+    images = list[Pixels]()
     for frame in frames:
         if used and (len(used) == STACK_FRAMES or not _stacks_with(used[0], frame, images[0].linear)):
             break

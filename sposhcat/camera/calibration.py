@@ -142,7 +142,8 @@ class Calibration:
 
     def loss_mag(self, enu: Array, v_i: ArrayLike, b_v: ArrayLike | None = None) -> Array:
         """Return what extinction, vignetting and colour add to V before the zero point applies."""
-        losses, colour = self.losses, np.subtract(v_i, SOLAR_V_I)
+        losses = self.losses
+        colour = np.subtract(v_i, SOLAR_V_I)
         if losses.colour_index == "B-V":
             b_v = b_v_from_v_i(float(np.asarray(v_i).mean())) if b_v is None else b_v
             colour = np.subtract(b_v, b_v_from_v_i(SOLAR_V_I))

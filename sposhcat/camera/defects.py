@@ -22,7 +22,8 @@ def mended(image: Array) -> Array:
 def _mended_columns(image: Array) -> Array:
     from scipy import ndimage
 
-    noise, result = robust_sigma(np.diff(image[::8, ::8], axis=0)) / np.sqrt(2), image
+    noise = robust_sigma(np.diff(image[::8, ::8], axis=0)) / np.sqrt(2)
+    result = image
     for top in range(0, len(image), STRETCH_PX):
         levels = np.median(image[top : top + STRETCH_PX : 10], axis=0)
         faulty = np.abs(levels - ndimage.median_filter(levels, _NEIGHBOURS, mode="mirror")) > FAULTY_SIGMA * noise

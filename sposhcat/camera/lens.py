@@ -86,7 +86,8 @@ class Camera:
 
     def jacobian(self, seen_enu: Array, n_parameters: int = N_PARAMETERS) -> Array:
         """Return the change of each pixel with each parameter of `adjusted`, in the shape (directions, 2, parameters)."""
-        camera, nudge = seen_enu @ self.enu_to_camera.T, 1e-6
+        camera = seen_enu @ self.enu_to_camera.T
+        nudge = 1e-6
         here, *turned = self._distort(
             *_ideal(camera @ (np.eye(3) + nudge * _TURNS).reshape(4, *[1] * (camera.ndim - 2), 3, 3))
         )
@@ -94,7 +95,8 @@ class Camera:
         columns += [(here - self.lens[1:3]) / self.focal_px, *(np.broadcast_to(axis, here.shape) for axis in np.eye(2))]
         if n_parameters > len(columns):
             x, y = _ideal(camera)
-            r2, scale = x * x + y * y, self.focal_px * self._signs
+            r2 = x * x + y * y
+            scale = self.focal_px * self._signs
             terms = [(x * r2**n, y * r2**n) for n in (1, 2, 3)]
             terms += [(r2 + 2 * x * x, 2 * x * y), (2 * x * y, r2 + 2 * y * y), (x, -y), (y, x)]
             columns += list(np.moveaxis(np.array(terms), 1, -1) * scale)
@@ -121,7 +123,8 @@ class Camera:
         nudge = 1e-6
         moved = ideal + nudge * np.eye(3, 2, -1).reshape(3, *[1] * (ideal.ndim - 1), 2)
         here, *others = self._distort(moved[..., 0], moved[..., 1]) @ [1, 1j]
-        (by_x, by_y), miss = ((other - here) / nudge for other in others), xy_px @ [1, 1j] - here
+        by_x, by_y = ((other - here) / nudge for other in others)
+        miss = xy_px @ [1, 1j] - here
         step = np.stack([(miss.conj() * by_y).imag, (by_x.conj() * miss).imag], axis=-1)
         return np.clip(step / ((by_x.conj() * by_y).imag[..., None] + 1e-30), -0.1, 0.1)
 

@@ -66,8 +66,10 @@ def with_bleeding(saturated: Array, x: Array, y: Array) -> Array:
 
 def _core_over_flank(across_sigmas: Array, light_dn: Array) -> float:
     """Return the ridge's height over what its flanks imply: 1 for a Gaussian, and NaN with too few pixels."""
-    distance, shape = np.abs(across_sigmas), np.exp(-0.5 * across_sigmas**2)
-    core, flank = distance < 0.7, (distance > 1.1) & (distance < 2.2)
+    distance = np.abs(across_sigmas)
+    shape = np.exp(-0.5 * across_sigmas**2)
+    core = distance < 0.7
+    flank = (distance > 1.1) & (distance < 2.2)
     if core.sum() < 5 or flank.sum() < 8 or light_dn[flank].sum() <= 0:
         return np.nan
     return float(light_dn[core].sum() / shape[core].sum() / (light_dn[flank].sum() / shape[flank].sum()))

@@ -51,14 +51,16 @@ def transmission(cycles: Array, duty_cycle: float | Array, edge_cycles: ArrayLik
     Its edges are blurred by a sigma of `edge_cycles`.
     """
     phase = np.abs(cycles - np.rint(cycles))
-    half, slope = duty_cycle / 2, _TANH_PER_SIGMA / np.asarray(edge_cycles)
+    half = duty_cycle / 2
+    slope = _TANH_PER_SIGMA / np.asarray(edge_cycles)
     this, following = (np.tanh((half - d) * slope) + np.tanh((half + d) * slope) for d in (phase, 1 - phase))
     return np.asarray((this + following) / 2)
 
 
 def wake_transmission(cycles: Array, duty_cycle: Array, decay_cycles: Array) -> Array:
     """Return the fraction that gets through of a glow which begins at each phase and fades exponentially."""
-    since_opening, shut = cycles + duty_cycle / 2, 1 - duty_cycle
+    since_opening = cycles + duty_cycle / 2
+    shut = 1 - duty_cycle
     since_opening = since_opening - np.floor(since_opening)
     to_next_edge = np.where(since_opening < duty_cycle, duty_cycle, 1) - since_opening
     reaching = np.exp(-to_next_edge / decay_cycles) / -np.expm1(-1 / decay_cycles)

@@ -29,17 +29,17 @@ def calibrations_where(db: Connection, condition: str, parameters: Parameters) -
             (SELECT list(z ORDER BY time_utc) FROM zero_points z WHERE z.calibration_id = c.calibration_id) AS points
         FROM calibrations c WHERE {condition} ORDER BY calibration_id
     """
-    rows, setups = fetch(db, query, parameters), Setups(db)
+    rows = fetch(db, query, parameters)
+    setups = Setups(db)
     return [_calibration(row, setups.at(row["station"], row["from_utc"]).site) for row in rows]
 
 
 def _calibration(row: Row, site: Site) -> Calibration:
-    lens, size, psf = (
-        np.array([row[term] for term in LENS_TERMS]),
-        (row["width_px"], row["height_px"]),
-        Psf(*row["psf"]),
-    )
-    shape, distortion = row["psf_shape"], FieldMap.of(row["distortion_map"], *size)
+    lens = np.array([row[term] for term in LENS_TERMS])
+    size = (row["width_px"], row["height_px"])
+    psf = Psf(*row["psf"])
+    shape = row["psf_shape"]
+    distortion = FieldMap.of(row["distortion_map"], *size)
     return from_row(
         Calibration,
         row,

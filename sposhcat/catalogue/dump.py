@@ -60,10 +60,8 @@ def restore(folder: Path, target: Path) -> None:
         raise SposhcatError(f"{target}: already exists; restore to a new name with --db")
     try:
         manifest = json.loads((folder / "manifest.json").read_text("utf-8"))
-        version, tables = (
-            int(manifest["format_version"]),
-            {name: (folder / t["file"], t["rows"]) for name, t in manifest["tables"].items()},
-        )
+        version = int(manifest["format_version"])
+        tables = {name: (folder / t["file"], t["rows"]) for name, t in manifest["tables"].items()}
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         raise SposhcatError(f"{folder}: has no readable manifest.json; give a folder made by `sposhcat dump`") from None
     if version > migrate.latest_version():

@@ -32,7 +32,8 @@ def find_shower(db: Connection, typed: str) -> str | None:
 
 
 def shower_advice(db: Connection, typed: str) -> str:
-    listed, bare = fetch(db, _SHOWERS), _bare(typed)
+    listed = fetch(db, _SHOWERS)
+    bare = _bare(typed)
 
     def likeness(row: Row) -> float:
         texts = _bare(row["name"]), _bare(row["code"])
@@ -59,7 +60,8 @@ def event_id_of(db: Connection, typed: str) -> str:
 
 def find_id(db: Connection, typed: str, with_detections: bool = False) -> str | None:
     """Return the whole id that begins or ends with the typed text, or None. Text that fits several is refused."""
-    ids, typed = _EVENT_IDS + f" UNION ALL {_DETECTION_IDS}" * with_detections, typed.strip()
+    ids = _EVENT_IDS + f" UNION ALL {_DETECTION_IDS}" * with_detections
+    typed = typed.strip()
     if not typed or scalar(db, f"SELECT count(*) FROM ({ids}) WHERE id = ?", [typed]):
         return typed or None
     query = f"SELECT count(*), min(id, {MOST_OFFERED}) FROM ({ids}) WHERE starts_with(id, $1) OR ends_with(id, $1)"

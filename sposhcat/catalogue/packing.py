@@ -26,7 +26,8 @@ def rounded(values: Array, finest: float) -> Array:
 
 def unpack(blob: bytes) -> dict[str, Array]:
     header, _, body = zlib.decompress(blob).partition(b"\n")
-    arrays, offset = {}, 0
+    arrays = {}
+    offset = 0
     for name, shape in json.loads(header).items():
         size = 4 * math.prod(shape)
         planes = np.frombuffer(body, np.uint8, size, offset).reshape(4, -1)

@@ -10,7 +10,8 @@ from sposhcat.files import signature, storable
 
 def moved_folders(db: Connection, catalogue: Path) -> dict[str, str] | None:
     """Return the old and new place of each folder of frames that moved with the catalogue, or None if it has not moved."""
-    here, before = storable(catalogue.parent), scalar(db, "SELECT folder FROM home")
+    here = storable(catalogue.parent)
+    before = scalar(db, "SELECT folder FROM home")
     if before == here:
         return None
     samples = db.execute("SELECT min(path), arg_min(size_bytes, path) FROM frames GROUP BY parse_dirpath(path)")

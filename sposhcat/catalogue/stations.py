@@ -129,7 +129,8 @@ def _checked(setup: dict[str, Any]) -> Row:
 
 
 def _retime(db: Connection, name: str, start: datetime, end: datetime, offset_s: float) -> None:
-    where, span = "station = ? AND stamp_utc >= ? AND stamp_utc < ?", [name, start, end]
+    where = "station = ? AND stamp_utc >= ? AND stamp_utc < ?"
+    span = [name, start, end]
     ((first, last),) = db.execute(f"SELECT min(start_utc), max(start_utc) FROM frames WHERE {where}", span).fetchall()
     db.execute(f"UPDATE frames SET start_utc = stamp_utc - ? WHERE {where}", [timedelta(seconds=offset_s), *span])
     if first:

@@ -62,7 +62,8 @@ class Store:
         from filelock import FileLock, Timeout
 
         self._require_duckdb_file()
-        lock, usual_wait_s = FileLock(f"{self.path}.lock", timeout=SECOND_JOB_WAIT_S), self.wait_s
+        lock = FileLock(f"{self.path}.lock", timeout=SECOND_JOB_WAIT_S)
+        usual_wait_s = self.wait_s
         try:
             lock.acquire()
         except Timeout:
@@ -110,7 +111,8 @@ class Store:
             ) from error
 
     def _check(self, db: Connection) -> Connection:
-        version, latest = migrate.stored_version(db), migrate.latest_version()
+        version = migrate.stored_version(db)
+        latest = migrate.latest_version()
         if version != latest:
             db.close()
             self._upgrade(version, latest)

@@ -96,7 +96,8 @@ def frame_problems(
     with store.read() as db:
         folders = db.execute("SELECT parse_dirpath(path), count(*) FROM frames GROUP BY 1 ORDER BY 1").fetchall()
         skipped = {path for (path,) in db.execute("SELECT path FROM skipped_files").fetchall()}
-    done, total = 0, sum(count for _, count in folders)
+    done = 0
+    total = sum(count for _, count in folders)
     with ThreadPoolExecutor(4) as pool:
         for folder, _ in folders:
             with store.read() as db:

@@ -22,7 +22,9 @@ def run_demo(folder: Path, progress: Progress) -> tuple[Catalogue, list[Row]]:
 
     A second run keeps what is there, reviews included.
     """
-    scene, night, marker = read_scene(), folder / "night", folder / ".sposhcat-demo"
+    scene = read_scene()
+    night = folder / "night"
+    marker = folder / ".sposhcat-demo"
     if folder.exists() and not marker.exists() and any((folder / name).exists() for name in ("night", "sposh.duckdb")):
         raise SposhcatError(f"{folder}: holds a night or a catalogue that is not the demo's; give a new folder")
     folder.mkdir(parents=True, exist_ok=True)

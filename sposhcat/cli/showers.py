@@ -252,7 +252,8 @@ def select(
         "shower",
     )
     if style == "table":
-        rows, columns = rounded(list(map(to_errors, rows)), 3), columns[:1] + columns[2:]
+        rows = rounded(list(map(to_errors, rows)), 3)
+        columns = columns[:1] + columns[2:]
     show([{name: row[name] for name in columns} for row in rows], style)
     for line in sentences(catalogue().stats("all", event_ids=tuple(ids))):
         say(line)

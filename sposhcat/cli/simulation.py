@@ -153,11 +153,13 @@ def plan(
     from sposhcat.simulate.scene import read_scene
 
     _check_plot(plot)
-    base, sites = read_scene(scene), [_numbers(text, "37.65,22.28,1600", 3) for text in site or []]
+    base = read_scene(scene)
+    sites = [_numbers(text, "37.65,22.28,1600", 3) for text in site or []]
     if shower:
         base = replace(base, shower=shower, shower_speed_kms=float("nan"))
     if date:
-        when, lon_deg = parse_when(date), sites[0][1] if sites else base.stations[0].lon_deg
+        when = parse_when(date)
+        lon_deg = sites[0][1] if sites else base.stations[0].lon_deg
         at_night = datetime.combine(when, time(2)) - timedelta(days=lon_deg / 360)
         base = replace(base, start_utc=when if isinstance(when, datetime) else at_night)
     choices = candidates(

@@ -119,18 +119,24 @@ class Bar:
     """A bar on a terminal; in a log, a line now and then."""
 
     def __init__(self) -> None:
-        self._label, self._started, self._drawn = "", 0.0, 0.0
+        self._label = ""
+        self._started = 0.0
+        self._drawn = 0.0
 
     def __call__(self, label: str, done: int, total: int) -> None:
-        now, on_terminal = time.monotonic(), sys.stderr.isatty()
+        now = time.monotonic()
+        on_terminal = sys.stderr.isatty()
         if label == COMPILING and not done:
             say("compiling the pixel loops; this takes some seconds, once after each install")
         if label != self._label:
-            self._label, self._started, self._drawn = label, now, now - on_terminal
+            self._label = label
+            self._started = now
+            self._drawn = now - on_terminal
         if done >= total and on_terminal:
             print("\r\x1b[K", end="", file=sys.stderr, flush=True)
         elif done < total and now - self._drawn > (0.1 if on_terminal else _LOG_EVERY_S):
-            self._drawn, filled = now, 30 * done // total
+            self._drawn = now
+            filled = 30 * done // total
             left = (
                 f", {(now - self._started) * (total - done) / done:.0f} s left"
                 if done and now > self._started + 1

@@ -62,7 +62,8 @@ def _fitted(columns: list[TextColumn], width: int) -> list[list[TextColumn]]:
     stacked = [column.narrowed(max(map(len, column.cells), default=0)) for column in columns]
     if _width(stacked, 1) <= width:
         return [_unstacked(stacked, width)]
-    parts, narrowest = [[stacked[0]]], {id(column): column.narrowed(NARROWEST_TEXT) for column in stacked}
+    parts = [[stacked[0]]]
+    narrowest = {id(column): column.narrowed(NARROWEST_TEXT) for column in stacked}
     for column in stacked[1:]:
         if len(parts[-1]) > 1 and _width([narrowest[id(c)] for c in (*parts[-1], column)]) > width:
             parts.append([stacked[0]] * (_width([narrowest[id(c)] for c in (stacked[0], column)]) <= width))

@@ -21,7 +21,8 @@ _TYPES = {"U": "string", "b": "bool", "f": "float64"}
 
 
 def export_gfe(db: Connection, event_id: str, folder: Path) -> list[Path]:
-    sightings, paths = exported_tracks(db, event_id), list[Path]()
+    sightings = exported_tracks(db, event_id)
+    paths = list[Path]()
     folder.mkdir(parents=True, exist_ok=True)
     for seen in sightings:
         station = re.sub(r"[^A-Za-z0-9_-]", "_", seen.setup.station)
@@ -68,7 +69,8 @@ def _meta(seen: ExportedTrack, mag_label: str) -> Row:
 
 
 def _columns(seen: ExportedTrack) -> dict[str, Array]:
-    icrs, nothing = from_angles(seen.ra_deg, seen.dec_deg), np.zeros(len(seen.time_s))
+    icrs = from_angles(seen.ra_deg, seen.dec_deg)
+    nothing = np.zeros(len(seen.time_s))
     az_deg, alt_deg = az_alt_from_enu(seen.setup.site.star_enu_during(icrs, seen.zero_utc, seen.time_s))
     times = [after(seen.zero_utc, seconds).isoformat(timespec="microseconds") for seconds in seen.time_s]
     columns = {"datetime": np.array(times), "ra": seen.ra_deg, "dec": seen.dec_deg, "azimuth": az_deg}

@@ -62,7 +62,8 @@ def _path(row: Row) -> Feature:
 
 def _stations(db: Connection, rows: list[Row]) -> list[Feature]:
     query = "SELECT station, start_utc FROM event_members WHERE event_id IN (SELECT unnest(?::VARCHAR[])) ORDER BY ALL"
-    setups, seen = Setups(db), fetch(db, query, [[row["event_id"] for row in rows]])
+    setups = Setups(db)
+    seen = fetch(db, query, [[row["event_id"] for row in rows]])
     sites = dict.fromkeys((row["station"], setups.at(row["station"], row["start_utc"]).site) for row in seen)
     return [Feature(name, np.array([[s.lon_deg, s.lat_deg, s.height_m]]), {"station": name}) for name, s in sites]
 

@@ -89,7 +89,8 @@ def _over_the_ground(db: Connection, selection: Selection) -> pa.Table:
 
 
 def _ground_values(row: Row) -> list[float]:
-    to_ecef, days = icrs_to_ecef(row["time_utc"]), tt_days(row["time_utc"])
+    to_ecef = icrs_to_ecef(row["time_utc"])
+    days = tt_days(row["time_utc"])
     position_km, velocity_kms = np.reshape(row["state"], (2, 3)) @ to_ecef.T
     back_kms = np.cross(SPIN_RAD_S, position_km) - velocity_kms
     of_date = to_angles(erfa.pmat00(J2000_JD, days) @ to_ecef.T @ back_kms)

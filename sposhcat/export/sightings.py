@@ -50,7 +50,8 @@ def exported_tracks(db: Connection, event_id: str) -> list[ExportedTrack]:
         raise SposhcatError(
             f"{event_id}: has no timed sight lines; give the id of an event that was reduced here and has a speed"
         )
-    given, setups = stored_input(db, event_id).given, Setups(db)
+    given = stored_input(db, event_id).given
+    setups = Setups(db)
     rows = fetch(db, f"FROM tracks WHERE {among('track_id')}", [[track.observation_id for track in given.tracks]])
     found = [_of_track(row, setups.at(row["station"], row["start_utc"])) for row in rows]
     if given.detections:
@@ -87,12 +88,19 @@ def _as_text(values: Array) -> str:
 
 
 def _of_picks(db: Connection, picks: Picks, solution: Solution) -> ExportedTrack:
-    view, (zero_utc, time_err_s), time_s = picks.view, begin_time(solution), picks.time_s
-    enu, trail, clock_offset_s = view.calibration.enu_of(picks.xy_px), view.first, view.clock_offset_s
+    view = picks.view
+    zero_utc, time_err_s = begin_time(solution)
+    time_s = picks.time_s
+    enu = view.calibration.enu_of(picks.xy_px)
+    trail = view.first
+    clock_offset_s = view.clock_offset_s
     comment = _BY_SHUTTER.format(time_err_s) if picks.is_timed else _UNTIMED
     if (term := picks.file_term) and term.lines.start_utc:
-        zero_utc, time_s, clock_offset_s = term.lines.start_utc, term.time_s, 0
-        trail, comment = next(c.trails[0] for c in view.cutouts if c.trails[0].frame_start_utc == zero_utc), ""
+        zero_utc = term.lines.start_utc
+        time_s = term.time_s
+        clock_offset_s = 0
+        trail = next(c.trails[0] for c in view.cutouts if c.trails[0].frame_start_utc == zero_utc)
+        comment = ""
     # The calibration turns pixels into directions by the station's own clock.
     icrs = view.calibration.site.star_icrs_during(enu, after(zero_utc, clock_offset_s), time_s)
     meta = {"comment": comment or None} | _camera_meta(db, picks, trail.frame_id)
@@ -125,7 +133,8 @@ def _angle_errors_deg(picks: Picks, enu: Array) -> tuple[Array, Array]:
 
 
 def _magnitudes(picks: Picks, solution: Solution) -> tuple[Array, Array]:
-    light, unknown = picks.light, np.full(len(picks.time_s), np.nan)
+    light = picks.light
+    unknown = np.full(len(picks.time_s), np.nan)
     if not light or light.photometer.scale_err_mag is None:
         return unknown, unknown
     intensity = np.where((light.intensity > light.error) & np.isfinite(light.intensity), light.intensity, np.nan)
@@ -135,7 +144,8 @@ def _magnitudes(picks: Picks, solution: Solution) -> tuple[Array, Array]:
 
 
 def _camera_meta(db: Connection, picks: Picks, frame_id: str) -> Row:
-    calibration, path = picks.view.calibration, scalar(db, "SELECT path FROM frames WHERE frame_id = ?", [frame_id])
+    calibration = picks.view.calibration
+    path = scalar(db, "SELECT path FROM frames WHERE frame_id = ?", [frame_id])
     camera, query = calibration.camera, "SELECT n_stars FROM calibrations WHERE calibration_id = ?"
     az_deg, alt_deg = az_alt_from_enu(calibration.enu_of(np.array([[camera.width_px, camera.height_px]]) / 2 - 0.5)[0])
     meta = {"cx": camera.width_px, "cy": camera.height_px, "photometric_band": "V"}

@@ -62,7 +62,8 @@ def _write_parquet(result: Result, path: Path) -> None:
 def _write_with_units(result: Result, comments: dict[str, str], path: Path, kind: str) -> None:
     from astropy.table import MaskedColumn, Table
 
-    table, arrow = Table(), result.relation.to_arrow_table()
+    table = Table()
+    arrow = result.relation.to_arrow_table()
     for name, column in zip(arrow.column_names, arrow.columns):
         meaning, unit = split_unit(comments.get(name))
         values, missing = _plain_array(column, ascii_only=kind == "fits")

@@ -26,10 +26,8 @@ def chosen(db: Connection, name: str) -> tuple[Row, dict[str, Array]]:
 def residuals(figure: Figure, calibration: Row, stars: dict[str, Array]) -> None:
     figure.set_size_inches(9, 4.6)
     field, radial = figure.subplots(1, 2)
-    size_px, miss_px = (
-        np.array([calibration["width_px"], calibration["height_px"]]),
-        np.hypot(stars["dx_px"], stars["dy_px"]),
-    )
+    size_px = np.array([calibration["width_px"], calibration["height_px"]])
+    miss_px = np.hypot(stars["dx_px"], stars["dy_px"])
     key_px = float(f"{3 * np.median(miss_px):.1g}")
     arrows = field.quiver(
         stars["x_px"], stars["y_px"], stars["dx_px"], stars["dy_px"], angles="xy", scale=30 * key_px, width=0.002

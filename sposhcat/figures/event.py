@@ -57,7 +57,8 @@ def has_track(event: Event) -> bool:
 
 
 def draw_track(axes: Axes, db: Connection, event: Event) -> None:
-    meteor, setups = event.meteor, Setups(db)
+    meteor = event.meteor
+    setups = Setups(db)
 
     def place(lon_deg: float, lat_deg: float) -> tuple[float, float]:
         return meteor["begin_lon_deg"] + float(wrap_deg(lon_deg - meteor["begin_lon_deg"])), lat_deg
@@ -85,7 +86,8 @@ def _title(event: Event) -> str:
 
 
 def orbit(figure: Figure, db: Connection, event: Event) -> None:
-    meteor, axes = event.meteor, figure.subplots()
+    meteor = event.meteor
+    axes = figure.subplots()
     if any(meteor[key] is None for key in (*_ELEMENTS, "sol_lon_deg")):
         raise SposhcatError(f"{meteor['event_id']}: has no orbit; `sposhcat show` says why")
     x, y, z = _conic_au(*(meteor[key] for key in _ELEMENTS)).T
@@ -117,7 +119,8 @@ def _likely_orbits(db: Connection, meteor: Row) -> Array:
     """Return orbits that are sampled from the event's covariance, the same ones each time."""
     if not (stored := scalar(db, "SELECT covariance FROM orbits WHERE event_id = ?", [meteor["event_id"]])):
         return np.empty((0, 5))
-    middle, covariance = [meteor[name] for name in _ELEMENTS], np.reshape(stored, (11, 11))[_OF_ELEMENTS, _OF_ELEMENTS]
+    middle = [meteor[name] for name in _ELEMENTS]
+    covariance = np.reshape(stored, (11, 11))[_OF_ELEMENTS, _OF_ELEMENTS]
     drawn = np.random.default_rng(0).multivariate_normal(middle, covariance, N_LIKELY_ORBITS, check_valid="ignore")
     return np.asarray(drawn[(drawn[:, :2] > 0).all(axis=1)])
 

@@ -21,10 +21,8 @@ def draw_profile(figure: Figure, rows: list[Row], code: str) -> None:
     for number, (year, own) in enumerate(years.items()):
         _draw(axes, own, series(number, year), first["sol_lon_deg"])
     if (peak_deg := first["peak_sol_lon_deg"]) is not None:
-        at_deg, err_deg = (
-            first["sol_lon_deg"] + wrap_deg(peak_deg - first["sol_lon_deg"]),
-            first["peak_sol_lon_err_deg"],
-        )
+        at_deg = first["sol_lon_deg"] + wrap_deg(peak_deg - first["sol_lon_deg"])
+        err_deg = first["peak_sol_lon_err_deg"]
         label = f"maximum at {with_error(peak_deg, err_deg)} deg"
         axes.axvspan(float(at_deg - err_deg), float(at_deg + err_deg), color="0.85", zorder=0, label=label)
     per_zhr = 1 / _zhr_per_flux(first)
@@ -55,6 +53,7 @@ def _draw(axes: Axes, rows: list[Row], style: Row, near_deg: float) -> None:
     sol_lon_deg, n, zhr, upper = (
         np.array([row[c] for row in rows], float) for c in ("sol_lon_deg", "n", "zhr", "zhr_upper")
     )
-    x_deg, full = near_deg + wrap_deg(sol_lon_deg - near_deg), n > 0
+    x_deg = near_deg + wrap_deg(sol_lon_deg - near_deg)
+    full = n > 0
     dots = axes.errorbar(x_deg[full], zhr[full], zhr[full] / np.sqrt(n[full]), **style)
     axes.plot(x_deg[~full], upper[~full], "v", color=dots[0].get_color(), markerfacecolor="none")

@@ -72,8 +72,10 @@ def _close_up(figure: Figure, db: Connection, selection: Selection) -> None:
     ra, dec, speed_kms, sol_lon_deg, ra_err, dec_err = values_of(db, selection, *names)
     centre = unit((directions := from_angles(ra, dec)).mean(axis=0))
     reach_deg = np.degrees(np.arccos(np.percentile(directions @ centre, 0.5).clip(-1, 1)))
-    patch, season = SkyPatch(figure.subplots(), centre, 1.1 * reach_deg + 1.5), season_of(sol_lon_deg)
-    xy, dates = patch.xy(ra, dec), selection.sol_lon_deg or (season.min() - 0.1, season.max() + 0.1)
+    patch = SkyPatch(figure.subplots(), centre, 1.1 * reach_deg + 1.5)
+    season = season_of(sol_lon_deg)
+    xy = patch.xy(ra, dec)
+    dates = selection.sol_lon_deg or (season.min() - 0.1, season.max() + 0.1)
     _neighbours(patch, db, replace(selection, shower=None, sol_lon_deg=dates), str(selection.code))
     if len(xy) > MOST_CLOSE_DOTS:
         _density(figure, patch, xy)
@@ -123,12 +125,12 @@ def _density(figure: Figure, patch: SkyPatch, xy: Array) -> None:
 def draw_around(figure: Figure, found: BoxSelection) -> None:
     """Draw the steps of the paper's selection, as Margonis et al. (2018) show them for their Perseids."""
     figure.set_size_inches(9.5, 4.6)
-    (left, right), member, speed_kms = figure.subplots(1, 2), found.is_member, found.meteors["v_geo_kms"]
+    left, right = figure.subplots(1, 2)
+    member = found.is_member
+    speed_kms = found.meteors["v_geo_kms"]
     patch = SkyPatch(left, found.centre, found.box_deg / 2)
-    xy, size = (
-        patch.xy(found.meteors["ra_geo_deg"], found.meteors["dec_geo_deg"]),
-        np.clip(60 / len(member) ** 0.5, 0.4, 4),
-    )
+    xy = patch.xy(found.meteors["ra_geo_deg"], found.meteors["dec_geo_deg"])
+    size = np.clip(60 / len(member) ** 0.5, 0.4, 4)
     left.plot(*xy[~member].T, "o", color="0.45", mfc="none", ms=size, mew=size / 6, rasterized=True)
     left.plot(*xy[member].T, "o", color=BLUE, ms=size, mew=0, rasterized=True)
     left.plot(*ellipse(found.middle_deg, found.ellipse_deg2).T, color=RED)

@@ -46,7 +46,8 @@ def round_bins(values: Array, most: int) -> Array:
 def _histogram(axes: Axes, values: Array, edges: Array) -> None:
     counts = np.histogram(values, edges)[0]
     axes.stairs(counts, edges, fill=True, facecolor=SKY, edgecolor=BLUE, linewidth=0.8)
-    middles, full = (edges[1:] + edges[:-1]) / 2, counts > 0
+    middles = (edges[1:] + edges[:-1]) / 2
+    full = counts > 0
     axes.errorbar(
         middles[full], counts[full], np.sqrt(counts[full]), fmt="none", color="black", lw=0.6, label="Poisson errors"
     )
@@ -55,7 +56,8 @@ def _histogram(axes: Axes, values: Array, edges: Array) -> None:
 
 
 def speeds(figure: Figure, db: Connection, selection: Selection) -> None:
-    (speed, error), axes = values_of(db, selection, "v_geo_kms", "v_geo_err_kms"), figure.subplots()
+    speed, error = values_of(db, selection, "v_geo_kms", "v_geo_err_kms")
+    axes = figure.subplots()
     _histogram(axes, speed, edges := round_bins(speed, int(np.clip(3 * np.sqrt(len(speed)), 5, 100))))
     label = f"median {np.median(speed):.2f} km/s"
     label += f"; one meteor's median error {np.nanmedian(error):.2g} km/s" if np.isfinite(error).any() else ""
@@ -66,7 +68,8 @@ def speeds(figure: Figure, db: Connection, selection: Selection) -> None:
 
 
 def magnitudes(figure: Figure, db: Connection, selection: Selection, limit_mag: float | None) -> None:
-    (mags,), axes = values_of(db, selection, "abs_mag"), figure.subplots()
+    (mags,) = values_of(db, selection, "abs_mag")
+    axes = figure.subplots()
     edges, counts, totals = distribution(mags)
     axes.bar(edges, counts, -BIN_MAG, align="edge", color="0.8", edgecolor="white", label=f"in each {BIN_MAG} mag")
     full = counts > 0
@@ -84,7 +87,8 @@ def magnitudes(figure: Figure, db: Connection, selection: Selection, limit_mag: 
 
 
 def activity(figure: Figure, db: Connection, selection: Selection) -> None:
-    (sol_lon,), axes = values_of(db, selection, "sol_lon_deg"), figure.subplots()
+    (sol_lon,) = values_of(db, selection, "sol_lon_deg")
+    axes = figure.subplots()
     most = int(np.clip(3 * np.sqrt(len(sol_lon)), 5, 180))
     _histogram(axes, season := season_of(sol_lon), edges := round_bins(season, most))
     axes.xaxis.set_major_formatter(lambda x, _: f"{x % 360 if x != 360 else x:.7g}")
@@ -99,7 +103,8 @@ def errors(figure: Figure, db: Connection, selection: Selection) -> None:
     names = "dec_geo_err_deg", "ra_geo_err_deg", "v_geo_err_kms", "dec_geo_deg", "convergence_deg"
     dec_err, ra_err, speed_err, dec_deg, convergence_deg = values_of(db, selection, *names)
     figure.set_size_inches(9.5, 4.4)
-    (left, right), east_err = figure.subplots(1, 2, width_ratios=[1, 1.5]), ra_err * np.cos(np.radians(dec_deg))
+    left, right = figure.subplots(1, 2, width_ratios=[1, 1.5])
+    east_err = ra_err * np.cos(np.radians(dec_deg))
     boxes(left, {"RA cos Dec\n(deg)": east_err, "Dec\n(deg)": dec_err, "Speed\n(km/s)": speed_err})
     left.set_ylabel("1-sigma error")
     errors_by_convergence(right, convergence_deg, east_err, dec_err)
@@ -121,7 +126,8 @@ def boxes(axes: Axes, samples: dict[str, Array]) -> None:
 def errors_by_convergence(axes: Axes, convergence_deg: Array, east_err_deg: Array, dec_err_deg: Array) -> None:
     """Draw each meteor's errors against its convergence angle, or the medians and quartiles if there are many."""
     known = np.isfinite(convergence_deg) & (east_err_deg > 0) & (dec_err_deg > 0)
-    angle_deg, is_crowd = convergence_deg[known], known.sum() > MOST_ERROR_POINTS
+    angle_deg = convergence_deg[known]
+    is_crowd = known.sum() > MOST_ERROR_POINTS
     for number, (name, error_deg) in enumerate({"RA cos Dec": east_err_deg[known], "Dec": dec_err_deg[known]}.items()):
         style = series(number, name, markerfacecolor="none" if number else None)
         if is_crowd:

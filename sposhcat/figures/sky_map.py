@@ -54,7 +54,8 @@ class SkyMap:
                 axes.text(x, y, text, ha="center", size=8, path_effects=HALO)
 
     def xy(self, lon_deg: ArrayLike, lat_deg: ArrayLike) -> tuple[Array, Array]:
-        half_lon, lat = -np.radians(wrap_deg(np.subtract(lon_deg, self._middle_deg))) / 2, np.radians(lat_deg)
+        half_lon = -np.radians(wrap_deg(np.subtract(lon_deg, self._middle_deg))) / 2
+        lat = np.radians(lat_deg)
         scale = 1 / np.sqrt(1 + np.cos(lat) * np.cos(half_lon))
         return _HALF_WIDTH * np.cos(lat) * np.sin(half_lon) * scale, _HALF_HEIGHT * np.sin(lat) * scale
 

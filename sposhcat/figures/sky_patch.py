@@ -18,8 +18,11 @@ class SkyPatch:
     """A patch whose axes are degrees on the sky, east and north of its centre, so that a circle stays one."""
 
     def __init__(self, axes: Axes, centre: Array, half_deg: float, frame: str = "Geocentric") -> None:
-        self.axes, self.centre, self.half_deg = axes, centre, min(half_deg, WIDEST_DEG)
-        half, middle_deg = self.half_deg, float(to_angles(centre)[0])
+        self.axes = axes
+        self.centre = centre
+        self.half_deg = min(half_deg, WIDEST_DEG)
+        half = self.half_deg
+        middle_deg = float(to_angles(centre)[0])
         ra_deg, dec_deg = to_angles(offset_by_deg(centre, half * np.stack(np.meshgrid(_ACROSS, _ACROSS), axis=-1)))
         ra_deg = middle_deg + wrap_deg(ra_deg - middle_deg)
         ras, decs = (MaxNLocator(6, steps=[1, 2, 3, 5, 10]).tick_values(v.min(), v.max()) for v in (ra_deg, dec_deg))

@@ -45,7 +45,8 @@ def _draw_stream(sky: SkyMap, sample: OrbitSample, stream: DescribedStream) -> N
 
 
 def _label(stream: DescribedStream) -> Label:
-    row, is_new = stream.row, stream.row["shower"] == NEW
+    row = stream.row
+    is_new = stream.row["shower"] == NEW
     return Label(row["stream_id" if is_new else "shower"], row["sun_centred_lon_deg"], row["ecliptic_lat_deg"], is_new)
 
 

@@ -49,7 +49,8 @@ def drawn(draw: Callable[..., None], *data: Any, style: Row | None = None) -> Fi
     """Return a new figure in the project's style, on which `draw` has drawn the data."""
     with mpl.rc_context(whole := _STYLE | (style or {})):
         figure = Styled((6.4, 4.6))
-        figure.style, figure.saved_dpi = whole, whole.get("savefig.dpi", DPI)
+        figure.style = whole
+        figure.saved_dpi = whole.get("savefig.dpi", DPI)
         draw(figure, *data)
         for axes in figure.axes:
             _plain_log_ticks(axes)

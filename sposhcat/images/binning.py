@@ -32,7 +32,10 @@ def _bin(image: Array, zero: np.float32, out: Array) -> None:
     height, width = out.shape
     even, odd = np.empty(width + 1, _F), np.empty(width + 1, _F)
     for y in range(height):
-        a, b, c, d = image[max(2 * y - 1, 0)], image[2 * y], image[2 * y + 1], image[min(2 * y + 2, 2 * height - 1)]
+        a = image[max(2 * y - 1, 0)]
+        b = image[2 * y]
+        c = image[2 * y + 1]
+        d = image[min(2 * y + 2, 2 * height - 1)]
         for x in range(width):
             even[x] = a[2 * x] + d[2 * x] + _F(3) * (b[2 * x] + c[2 * x])
             odd[x + 1] = a[2 * x + 1] + d[2 * x + 1] + _F(3) * (b[2 * x + 1] + c[2 * x + 1])
@@ -46,15 +49,14 @@ def _bin_swapped(pairs: Array, zero: np.float32, out: Array) -> None:
     Each row also leaves its part of the next.
     """
     height, width = out.shape
-    even, odd, next_even, next_odd = (
-        np.empty(width + 1, _F),
-        np.empty(width + 1, _F),
-        np.zeros(width, _I),
-        np.zeros(width, _I),
-    )
+    even = np.empty(width + 1, _F)
+    odd = np.empty(width + 1, _F)
+    next_even = np.zeros(width, _I)
+    next_odd = np.zeros(width, _I)
     later = odd[1:]
     for y in range(-1, height):
-        upper, lower = pairs[max(2 * y + 1, 0)], pairs[min(2 * y + 2, 2 * height - 1)]
+        upper = pairs[max(2 * y + 1, 0)]
+        lower = pairs[min(2 * y + 2, 2 * height - 1)]
         for x in range(width):
             (a, b), (c, d) = _pixels(upper[x]), _pixels(lower[x])
             even[x], later[x] = _I(next_even[x] + _I(3) * a + c), _I(next_odd[x] + _I(3) * b + d)

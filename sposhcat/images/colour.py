@@ -34,6 +34,7 @@ def is_mosaic(image: Array) -> bool:
     cells -= cells.sum(axis=0) / 4
     means = cells.sum(axis=1) / cells.shape[1]
     levels = means.tolist()
-    spread, noise = np.ptp(means), np.abs(cells - means[:, None]).sum() / cells.size
+    spread = np.ptp(means)
+    noise = np.abs(cells - means[:, None]).sum() / cells.size
     greens_apart = min(abs(levels[0] - levels[3]), abs(levels[1] - levels[2]))
     return bool(spread > noise * (0.7 + 8 / np.sqrt(cells.shape[1])) and greens_apart < 0.25 * spread)

@@ -68,7 +68,8 @@ def pixels(content: bytes, hdu: Hdu) -> Pixels:
         return Pixels(_untiled(content, hdu).reshape(shape))
     dtype = _DTYPES[_integer(hdu.header, "BITPIX")]
     raw = np.frombuffer(content, dtype, prod(shape), hdu.offset).reshape(shape)
-    scale, zero = number(hdu.header, "BSCALE", 1), number(hdu.header, "BZERO")
+    scale = number(hdu.header, "BSCALE", 1)
+    zero = number(hdu.header, "BZERO")
     if raw.itemsize <= 2 and scale == 1 and "BLANK" not in hdu.header:
         return Pixels(raw if raw.itemsize == 2 else raw.astype(np.int16), zero)
     image = raw.astype(float) * scale + zero
@@ -95,7 +96,8 @@ def _hdus(content: bytes) -> Iterator[Hdu]:
         n_values = prod(_axes(header, "NAXIS") or [0]) + _integer(header, "PCOUNT")
         hdu = Hdu(index, header, _padded(end), max(n_values, 0) * abs(_integer(header, "BITPIX")) // 8)
         yield hdu
-        offset, index = _padded(hdu.offset + hdu.n_bytes), index + 1
+        offset = _padded(hdu.offset + hdu.n_bytes)
+        index = index + 1
 
 
 def _header(content: bytes, offset: int) -> tuple[Header, int | None]:

@@ -68,7 +68,8 @@ def identify(path: str) -> tuple[str, Description]:
     """Check that a frame is whole, and return its id and what it says of itself."""
     with suppress(OSError), open(on_disk(path), "rb", buffering=0) as file:
         chunk = _buffer(threading.get_ident())
-        size, size_bytes = file.readinto(chunk), os.fstat(file.fileno()).st_size
+        size = file.readinto(chunk)
+        size_bytes = os.fstat(file.fileno()).st_size
         head = bytes(chunk[: min(size, HEAD_BYTES)])
         if size_bytes <= MAX_BYTES and (found := _format_of(head)) and (description := found.peek(head, size_bytes)):
             if size == size_bytes < len(chunk):

@@ -56,7 +56,8 @@ class DetectionEfficiency:
             return np.concatenate([np.sqrt(-2 * log_likelihoods(terms)), (terms - _PRIORS[:, 0]) / _PRIORS[:, 1]])
 
         terms = least_squares(residuals, _PRIORS[:, 0]).x
-        here, nudges = log_likelihoods(terms), 1e-5 * np.eye(len(terms))
+        here = log_likelihoods(terms)
+        nudges = 1e-5 * np.eye(len(terms))
         scores = np.array([log_likelihoods(terms + nudge) - here for nudge in nudges]) / 1e-5
         return cls(terms, np.linalg.inv(scores @ scores.T + np.diag(_PRIORS[:, 1] ** -2.0)))
 

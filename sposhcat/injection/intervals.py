@@ -81,7 +81,8 @@ class ObservingInterval:
 
     def velocity_kms(self, shower: Shower, place_km: Array) -> Array:
         """Return the Earth-fixed velocity of the shower's meteoroids at a place."""
-        radiant, time_utc = shower.radiant_icrs(np.array(self.sol_lon_deg)), self.from_utc
+        radiant = shower.radiant_icrs(np.array(self.sol_lon_deg))
+        time_utc = self.from_utc
         return ground_velocity_kms(radiant, np.array(shower.v_geo_kms), place_km, time_utc)
 
     def radiant_alt_deg(self, shower: Shower) -> float:

@@ -75,7 +75,9 @@ def _regressed(design: Array, values: Array, prior: Array, sigma: Array, scatter
 
     The weights are those of Student's t with 5 degrees of freedom (Lange et al. 1989).
     """
-    terms, weight, variance = prior, np.ones(len(values)), scatter**2
+    terms = prior
+    weight = np.ones(len(values))
+    variance = scatter**2
     for _ in range(6):
         normal = (design.T * weight) @ design / variance + np.diag(sigma**-2.0)
         terms = np.linalg.solve(normal, (weight * values) @ design / variance + prior / sigma**2)

@@ -69,8 +69,10 @@ def sample_trajectories(
     """Make a trajectory of the usual magnitude from each row of N_DIMENSIONS numbers between 0 and 1."""
     outward, around, when, higher, longer = np.clip(uniform, 1e-4, 1 - 1e-4).T
     middle = step.middle
-    up, stretch = up_at(middle.middle_km), np.arcsinh(REACH_KM / CORE_KM)
-    angle_rad, (east, north) = CORE_KM * np.sinh(stretch * outward) / MEAN_RADIUS_KM, east_north(up)
+    up = up_at(middle.middle_km)
+    stretch = np.arcsinh(REACH_KM / CORE_KM)
+    angle_rad = CORE_KM * np.sinh(stretch * outward) / MEAN_RADIUS_KM
+    east, north = east_north(up)
     level = np.outer(np.cos(2 * np.pi * around), east) + np.outer(np.sin(2 * np.pi * around), north)
     ups = np.outer(np.cos(angle_rad), up) + level * np.sin(angle_rad)[:, None]
     height_km = light_curve_model.height_km(light_curve_model.usual_mag, ndtri(higher))
@@ -88,11 +90,10 @@ def sample_trajectories(
 def predict_trails(step: Step, trajectories: SampledTrajectories, abs_mag: Array | float) -> PredictedTrails:
     stations = step.intervals[0].stations
     seen = np.array([_predict_at_station(step, number, trajectories) for number in range(len(stations))])
-    ln_snr, ln_length_px = seen[:, 0].T - np.asarray(abs_mag)[..., None] / MAG_PER_LN, seen[:, 1].T
-    best, apart = (
-        ln_snr.argmax(axis=1),
-        np.array([[station.is_apart_from(other) for other in stations] for station in stations]),
-    )
+    ln_snr = seen[:, 0].T - np.asarray(abs_mag)[..., None] / MAG_PER_LN
+    ln_length_px = seen[:, 1].T
+    best = ln_snr.argmax(axis=1)
+    apart = np.array([[station.is_apart_from(other) for other in stations] for station in stations])
     order = np.column_stack([best, np.where(apart[best], ln_snr, -np.inf).argmax(axis=1)])
     chopped = np.array([station.setup.shutter is not None for station in stations])
     return PredictedTrails(

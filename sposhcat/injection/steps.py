@@ -60,7 +60,9 @@ def _likeness(binned: tuple[int, ObservingInterval]) -> tuple[int, str, tuple[st
 def _in_time(
     intervals: list[ObservingInterval], width: timedelta, start_utc: datetime | None
 ) -> Iterator[tuple[int, ObservingInterval]]:
-    number, end_utc, last_utc = 0, (start_utc or intervals[0].from_utc) + width, intervals[0].from_utc
+    number = 0
+    end_utc = (start_utc or intervals[0].from_utc) + width
+    last_utc = intervals[0].from_utc
     for interval in intervals:
         if interval.from_utc >= end_utc and interval.from_utc - last_utc > LONGEST_PAUSE and not start_utc:
             number, end_utc = number + 1, interval.from_utc + width

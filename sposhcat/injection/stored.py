@@ -52,10 +52,8 @@ class InjectionResults:
 
 def stored_injections(db: Connection, shower: Shower) -> dict[str, InjectionResults]:
     """Load the results of a shower's injected meteors, by network."""
-    rows, fingerprint = (
-        fetch(db, "FROM planted_meteors WHERE shower = ? ORDER BY ALL", [shower.code]),
-        _fingerprint(db, shower),
-    )
+    rows = fetch(db, "FROM planted_meteors WHERE shower = ? ORDER BY ALL", [shower.code])
+    fingerprint = _fingerprint(db, shower)
     return {name: _results(own, fingerprint) for name, own in grouped(rows, lambda row: str(row["network"])).items()}
 
 
@@ -87,7 +85,9 @@ def inject_missing(
     Earlier results stay if the frames are offline.
     """
     with store.read() as db:
-        stored, settings, fingerprint = stored_injections(db, shower), read_settings(db), _fingerprint(db, shower)
+        stored = stored_injections(db, shower)
+        settings = read_settings(db)
+        fingerprint = _fingerprint(db, shower)
     total_s = sum(interval.seconds for interval in intervals)
     for network, own in grouped(intervals, lambda interval: interval.network).items():
         if network in stored and stored[network].is_current and not again:
@@ -116,13 +116,15 @@ def _trials(
 ) -> Iterator[InjectionTrial]:
     """Yield trials in blocks of a shuffled order, and go round again with other meteors until there are enough."""
     steps = sorted(_by_block(intervals), key=lambda step: digest(step.bin, step.intervals[0].from_utc))
-    classifier, n_injected = classifier_of(db), 0
+    classifier = classifier_of(db)
+    n_injected = 0
     for lap in count():
         before = n_injected
         for step in steps:
             if n_injected >= wanted:
                 return
-            blocks, first_utc = load_blocks(db, _block_names(db, step)), step.intervals[0].from_utc
+            blocks = load_blocks(db, _block_names(db, step))
+            first_utc = step.intervals[0].from_utc
             frames = [frame for block in blocks for frame in block.own_frames]
             if len(blocks) == len(step.intervals[0].stations) and all(os.path.exists(on_disk(f.path)) for f in frames):
                 rng = np.random.default_rng(int(digest(first_utc, lap), 16))

@@ -127,10 +127,12 @@ def sweep(
             "or check the --meteors list"
         )
     trials = [_SweepTrial(detector, detector.on(block)) for detector in tried for block in blocks]
-    results, rows = list(run_trials(lambda: _timed_search, trials, jobs, progress)), []
+    results = list(run_trials(lambda: _timed_search, trials, jobs, progress))
+    rows = []
     for detector in tried:
         searches = [search for trial, search in results if trial.detector == detector]
-        meteors, minutes = [t for s in searches for t in s.meteors], sum(s.cpu_s for s in searches) / 60
+        meteors = [t for s in searches for t in s.meteors]
+        minutes = sum(s.cpu_s for s in searches) / 60
         score = _scored(meteors, known, [mark for mark in marks if mark.verdict == "paired"])
         q_md = quality(score.found_pct, score.false_pct, minutes, weights)
         rows.append({"threshold": detector.threshold} | as_row(score) | {"minutes": minutes, "q_md": q_md})
@@ -155,7 +157,8 @@ def _timed_search(trial: _SweepTrial) -> Done[_Search]:
 
 
 def _holds(block: Block, mark: Mark) -> bool:
-    task, slack = block.task, timedelta(seconds=1)
+    task = block.task
+    slack = timedelta(seconds=1)
     end_utc = task.last_utc + timedelta(seconds=max(frame.exposure_s for frame in block.given.frames))
     return task.station == mark.station and task.first_utc - slack <= mark.time_utc <= end_utc + slack
 

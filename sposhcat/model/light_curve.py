@@ -39,7 +39,8 @@ class LightCurveSpline:
         return first, np.vander(spans - first, ORDER) @ _UNIFORM_CUBIC
 
     def matrix(self, s: Array) -> Array:
-        (first, values), matrix = self.basis(s), np.zeros((len(s), self.size))
+        first, values = self.basis(s)
+        matrix = np.zeros((len(s), self.size))
         np.put_along_axis(matrix, first[:, None] + np.arange(ORDER), values, axis=1)
         return matrix
 

@@ -52,7 +52,8 @@ class Path:
 
     @classmethod
     def between(cls, begin_km: Array, end_km: Array) -> "Path":
-        direction, length_km = unit(end_km - begin_km), max(float(norm(end_km - begin_km)), 0.1)
+        direction = unit(end_km - begin_km)
+        length_km = max(float(norm(end_km - begin_km)), 0.1)
         fall_km = geodetic(begin_km)[2] - geodetic(end_km)[2]
         values = PATH.starts()
         values[STEEPNESS] = np.log(np.clip(fall_km / DECELERATION_HEIGHT_KM, *USUAL_E_FOLDINGS))
@@ -67,7 +68,8 @@ class Path:
         return self.with_values(values)
 
     def position_km(self, s: Array) -> Array:
-        (begin_km, slope, bend_per_km), s = self._parabola, np.asarray(s)[..., None]
+        begin_km, slope, bend_per_km = self._parabola
+        s = np.asarray(s)[..., None]
         return np.asarray(begin_km + s * (slope + s * bend_per_km))
 
     def height_km(self, s: Array) -> Array:
@@ -88,8 +90,11 @@ class Path:
 
     def time_jacobian(self, s: Array) -> Array:
         """Return the derivatives of the time at `s`, with a column for each of TIMING."""
-        w, deceleration, rate = self.values[INVERSE_SPEED], self.values[DECELERATION], self._rate_per_km
-        here, start = self._growth(s), self._growth(np.zeros(()))
+        w = self.values[INVERSE_SPEED]
+        deceleration = self.values[DECELERATION]
+        rate = self._rate_per_km
+        here = self._growth(s)
+        start = self._growth(np.zeros(()))
         lag_km = (here - start) / rate
         by_steepness = deceleration * w * (here * (s - self.length_km) + start * self.length_km - lag_km)
         return self._stretch * np.column_stack([s + deceleration * lag_km, w * lag_km, by_steepness])
@@ -104,7 +109,9 @@ class Path:
 
     @cached_property
     def _parabola(self) -> tuple[Array, Array, Array]:
-        offsets, tilts, across = self.values[OFFSETS], self.values[TILTS], self.axes[1:]
+        offsets = self.values[OFFSETS]
+        tilts = self.values[TILTS]
+        across = self.axes[1:]
         begin_km = self.origin_km + (offsets - tilts * self.length_km / 2) @ across
         drop_per_km = self.values[INVERSE_SPEED] ** 2 / 2 * self._acceleration_kms2[1:]
         return begin_km, self.axes[0] + tilts @ across, drop_per_km @ across

@@ -166,9 +166,11 @@ def _draw(
     is_image_alone = out.shape[1] == 1
     core_x, halo_x = np.empty(width), np.empty(width)
     for k in range(len(counts_dn)):
-        core_rate, reach = 1 / sigma[k] ** 2, max(CORE_REACH, HALO_REACH * halo[1]) * sigma[k]
+        core_rate = 1 / sigma[k] ** 2
+        reach = max(CORE_REACH, HALO_REACH * halo[1]) * sigma[k]
         halo_rate = core_rate / halo[1] ** 2
-        left, right = max(int(xy[k, 0] - reach + 1), 0), min(int(xy[k, 0] + reach + 1), width)
+        left = max(int(xy[k, 0] - reach + 1), 0)
+        right = min(int(xy[k, 0] + reach + 1), width)
         for x in range(left, right):
             half_square = -0.5 * (x - xy[k, 0]) ** 2
             core_x[x] = np.exp(half_square * core_rate) * (1 - halo[0]) * core_rate / (2 * np.pi)
@@ -183,8 +185,12 @@ def _draw(
             ):
                 if index[y, x] < 0:
                     continue
-                row, core, wing, dx = np.uint64(index[y, x]), core_x[x] * core_y, halo_x[x] * halo_y, x - xy[k, 0]
-                value, pull = core + wing, counts_dn[k] * (core * core_rate + wing * halo_rate)
+                row = np.uint64(index[y, x])
+                core = core_x[x] * core_y
+                wing = halo_x[x] * halo_y
+                dx = x - xy[k, 0]
+                value = core + wing
+                pull = counts_dn[k] * (core * core_rate + wing * halo_rate)
                 extra, by_x, by_y = _interpolated(tables, table_of[k], dx, dy) if len(tables) else (0.0, 0.0, 0.0)
                 if is_image_alone:
                     out[row, 0] += counts_dn[k] * (value + extra)
@@ -210,7 +216,10 @@ def _interpolated(tables: Array, number: int, dx: float, dy: float) -> tuple[flo
     if not (0 <= u < side - 1 and 0 <= v < side - 1):
         return 0.0, 0.0, 0.0
     i, j = int(u), int(v)
-    a, b, c, d = tables[number, j, i], tables[number, j, i + 1], tables[number, j + 1, i], tables[number, j + 1, i + 1]
+    a = tables[number, j, i]
+    b = tables[number, j, i + 1]
+    c = tables[number, j + 1, i]
+    d = tables[number, j + 1, i + 1]
     upper, lower = a + (u - i) * (b - a), c + (u - i) * (d - c)
     return (
         upper + (v - j) * (lower - upper),

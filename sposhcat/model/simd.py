@@ -17,7 +17,8 @@ def _add_scaled(_typing: Any, target: Any, at: Any, source: Any, start: Any, fac
         return None
 
     def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        vector, index = ir.VectorType(ir.DoubleType(), LANES), ir.IntType(32)
+        vector = ir.VectorType(ir.DoubleType(), LANES)
+        index = ir.IntType(32)
 
         def address(number: int) -> Any:
             data = context.make_array(signature.args[number])(context, builder, given[number]).data

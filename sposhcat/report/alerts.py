@@ -36,7 +36,8 @@ class Alert:
 
 def alerts(db: Connection, nights: list[Row]) -> list[Alert]:
     """Return the warnings for some nights, which are rows of `night_rows`."""
-    setups, dates = Setups(db), {row["night"] for row in nights}
+    setups = Setups(db)
+    dates = {row["night"] for row in nights}
     findings = fetch_as(Alert, db, "SELECT unit::DATE AS night, * FROM findings ORDER BY ALL")
     found = [*_of_frames(nights, setups), *findings, *_clock_leads(nights), *_unknown_responses(db)]
     return [alert for alert in found if alert.night in dates] + list(_unpaired(db, nights, setups))
@@ -45,7 +46,8 @@ def alerts(db: Connection, nights: list[Row]) -> list[Alert]:
 def _of_frames(nights: list[Row], setups: Setups) -> Iterator[Alert]:
     """Warn of frames that are stamped in daylight, and of clear nights without a meteor."""
     for row in (row for row in nights if row["frames"]):
-        site, about = setups.at(row["station"], row["first_utc"]).site, partial(Alert, row["night"], row["station"])
+        site = setups.at(row["station"], row["first_utc"]).site
+        about = partial(Alert, row["night"], row["station"])
         # A night turns at noon, so its first and last frames are its lightest.
         if (sun_deg := max(site.sun_altitude_deg(row[key]) for key in ("first_utc", "last_utc"))) > DAYLIGHT_SUN_DEG:
             yield about(
@@ -86,7 +88,8 @@ def _clock_leads(nights: list[Row]) -> Iterator[Alert]:
 def _unpaired(db: Connection, nights: list[Row], setups: Setups) -> Iterator[Alert]:
     """Warn of stations whose meteors hardly pair, and give the clock offset that would explain it."""
     for row in nights:
-        count, about = row["meteors"] + row["tracks"], partial(Alert, row["night"], row["station"])
+        count = row["meteors"] + row["tracks"]
+        about = partial(Alert, row["night"], row["station"])
         if row["pending"] or count < FEWEST_TO_EXPECT_A_PAIR or row["events"] > 0.15 * count:
             continue
         others = [o for o in nights if o["night"] == row["night"] and o is not row and o["meteors"] + o["tracks"]]

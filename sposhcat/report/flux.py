@@ -5,7 +5,9 @@ from sposhcat.report.text import with_error
 
 
 def heading(code: str, rows: list[Row], is_fitted: bool) -> list[str]:
-    first, count, hours = rows[0], sum(row["n"] for row in rows), sum(row["watched_h"] for row in rows)
+    first = rows[0]
+    count = sum(row["n"] for row in rows)
+    hours = sum(row["watched_h"] for row in rows)
     peak = "not found: the flux is not seen both to rise and to fall"
     if first["peak_sol_lon_deg"] is not None:
         peak = f"at solar longitude {with_error(first['peak_sol_lon_deg'], first['peak_sol_lon_err_deg'])}"

@@ -39,7 +39,8 @@ def last_run(db: Connection) -> RunSummary:
     nights = [row for row in tallied_nights(db, hash_days(db, STAGES).nights) if row["night"] in dates]
     if not nights:
         return RunSummary([], [], ["status"])
-    events, found = fetch(db, _EVENTS, [dates]), alerts(db, nights)
+    events = fetch(db, _EVENTS, [dates])
+    found = alerts(db, nights)
     problems = [row for row in problem_rows(db) if row["night"] in dates and is_trouble(row)]
     warnings = [*map(problem_line, problems), *(f"warning: {alert}" for alert in found)]
     if len(warnings) > MOST_WARNINGS:
@@ -50,7 +51,8 @@ def last_run(db: Connection) -> RunSummary:
 
 
 def _seen(nights: list[Row]) -> str:
-    dates, total = sorted({row["night"] for row in nights}), Counter[str]()
+    dates = sorted({row["night"] for row in nights})
+    total = Counter[str]()
     for row in nights:
         total.update({name: row[name] for name in ("frames", "calibrated", "meteors", "detections", "tracks")})
     when = f"night of {dates[0]}" if len(dates) == 1 else f"{len(dates)} nights, {dates[0]} to {dates[-1]}"

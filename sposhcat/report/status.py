@@ -32,7 +32,9 @@ class Status:
 
 def status(db: Connection) -> Status:
     found = hash_days(db, STAGES)
-    nights, problems, pending = tallied_nights(db, found.nights), problem_rows(db), _pending(db, found)
+    nights = tallied_nights(db, found.nights)
+    problems = problem_rows(db)
+    pending = _pending(db, found)
     failed = Counter[tuple[object, object]]()
     for problem in (problem for problem in problems if problem["status"] == "failed"):
         failed[problem["night"], problem["station"]] += problem["units"]
@@ -66,7 +68,8 @@ def _review_warnings(db: Connection) -> Iterator[str]:
 
 def _pending(db: Connection, found: DayHashes) -> Counter[tuple[object, object]]:
     """Count the stale tasks by night and station. Work on events has no station."""
-    pending, settings = Counter[tuple[object, object]](), read_settings(db)
+    pending = Counter[tuple[object, object]]()
+    settings = read_settings(db)
     for stage in STAGES if found.unsettled else ():
         query, parameters = stale_query(stage, settings, days=found.days)
         rows = db.execute(f"SELECT {WORK_NIGHT}, station, count(*) FROM ({query}) GROUP BY ALL", parameters).fetchall()

@@ -95,7 +95,8 @@ def fit_population(mags: Array, limit_mag: float | None = None) -> PopulationFit
             f"and it takes {FEWEST_FOR_FIT} of differing magnitudes"
         )
     # One less than the count takes the bias out of the maximum-likelihood rate.
-    rate, limit_sigma = (len(depths) - 1) / depths.sum(), _sigma_from_limit(mags, limit_mag, limit_err)
+    rate = (len(depths) - 1) / depths.sum()
+    limit_sigma = _sigma_from_limit(mags, limit_mag, limit_err)
     below, above = np.hypot(gammaincinv(len(depths), ONE_SIGMA) / depths.sum() - rate, limit_sigma)
     r, low, high = np.exp([rate, rate - below, rate + above])
     return PopulationFit(

@@ -51,9 +51,12 @@ def mean_radiant(meteors: Mapping[str, Array], covariance: Array | None = None) 
     This is a random-effects mean: each of a stream's meteors weighs by its own covariance plus the stream's spread.
     Without a covariance the meteors are no stream, and all weigh alike.
     """
-    radiants, speeds_kms = from_angles(meteors["ra_geo_deg"], meteors["dec_geo_deg"]), meteors["v_geo_kms"]
-    sol_lon_deg, centre = mean_angle_deg(meteors["sol_lon_deg"]), unit(radiants.mean(axis=0))
-    later_deg, n = wrap_deg(meteors["sol_lon_deg"] - sol_lon_deg), len(radiants)
+    radiants = from_angles(meteors["ra_geo_deg"], meteors["dec_geo_deg"])
+    speeds_kms = meteors["v_geo_kms"]
+    sol_lon_deg = mean_angle_deg(meteors["sol_lon_deg"])
+    centre = unit(radiants.mean(axis=0))
+    later_deg = wrap_deg(meteors["sol_lon_deg"] - sol_lon_deg)
+    n = len(radiants)
     drifts = n >= FEWEST_FOR_DRIFT and later_deg.std() > NARROWEST_FOR_DRIFT_DEG
     values = np.column_stack([offsets_deg(radiants, centre), speeds_kms])
     design = np.tile(np.eye(3, 3 + 2 * drifts), (n, 1, 1))
@@ -108,7 +111,8 @@ class _Stream:
         weighted = self._weights(spread) @ self.design
         inverse = np.linalg.pinv(np.tensordot(self.design, weighted, ((0, 1), (0, 1))), 1e-14, hermitian=True)
         terms = inverse @ np.tensordot(self.values, weighted, 2)
-        residuals, n = self.values - self.design @ terms, len(self.values)
+        residuals = self.values - self.design @ terms
+        n = len(self.values)
         pulls = np.einsum("nij,ni->nj", weighted, residuals) @ inverse
         scattered = (pulls**2).sum(axis=0) * (n / (n - 1) if n > 1 else np.nan)
         return terms, np.sqrt(np.maximum(np.diag(inverse), scattered)), residuals
@@ -131,7 +135,8 @@ class _Stream:
         for _ in range(4):
             own = some.subset(some.inliers(np.sqrt(variances)))
             for _ in range(4):
-                weights, n = own._weights(np.sqrt(variances)), len(own.values)
+                weights = own._weights(np.sqrt(variances))
+                n = len(own.values)
                 pulls = np.einsum("nij,nj->ni", weights, own.fitted(np.sqrt(variances))[2])
                 score = (pulls**2).sum(axis=0) * n / max(n - 1, 1) - np.einsum("nii->i", weights)
                 information = np.einsum("nii,nii->i", weights, weights)
@@ -149,10 +154,14 @@ def mean_orbit(meteors: Mapping[str, Array], weights: Array | None = None) -> Ro
     """
     q_au, e, i_deg, peri_deg, node_deg = (meteors[name] for name in ("q_au", "e", "i_deg", "peri_deg", "node_deg"))
     weights = np.full(len(e), 1 / len(e)) if weights is None else weights / weights.sum()
-    poles, nodes = from_angles(node_deg - 90, 90 - i_deg), from_angles(node_deg, 0)
-    peri_rad, inv_a = np.radians(peri_deg)[:, None], (1 - e) / q_au
+    poles = from_angles(node_deg - 90, 90 - i_deg)
+    nodes = from_angles(node_deg, 0)
+    peri_rad = np.radians(peri_deg)[:, None]
+    inv_a = (1 - e) / q_au
     perihelion = weights @ (nodes * np.cos(peri_rad) + np.cross(poles, nodes) * np.sin(peri_rad))
-    pole, mean_q_au, mean_inv_a = unit(weights @ poles), weights @ q_au, weights @ inv_a
+    pole = unit(weights @ poles)
+    mean_q_au = weights @ q_au
+    mean_inv_a = weights @ inv_a
     lon_deg, lat_deg = to_angles(pole)
     node = from_angles(lon_deg + 90, 0)
     row: Row = {"q_au": mean_q_au, "inv_a_per_au": mean_inv_a, "e": 1 - mean_q_au * mean_inv_a}

@@ -46,14 +46,16 @@ def select_around(
     if not (abs(dec_deg) <= 90 and 0 < box_deg <= 90 and sigmas > 0):
         raise SposhcatError("give a declination of -90 to 90, a --box of up to 90 degrees and --sigmas above 0")
     meteors = selection.columns(db, "event_id", "ra_geo_deg", "dec_geo_deg", "v_geo_kms", "v_geo_err_kms")
-    centre, radiants = from_angles(ra_deg, dec_deg), from_angles(meteors["ra_geo_deg"], meteors["dec_geo_deg"])
+    centre = from_angles(ra_deg, dec_deg)
+    radiants = from_angles(meteors["ra_geo_deg"], meteors["dec_geo_deg"])
     places_deg = offsets_deg(radiants, centre)
     kept = np.flatnonzero(np.all(np.abs(places_deg) <= box_deg / 2, axis=1))
     if len(kept) < FEWEST:
         raise SposhcatError(
             f"only {len(kept)} radiants lie in the box, and it takes {FEWEST}; widen --box or the filters"
         )
-    meteors, middle_deg = {name: values[kept] for name, values in meteors.items()}, np.median(places_deg[kept], axis=0)
+    meteors = {name: values[kept] for name, values in meteors.items()}
+    middle_deg = np.median(places_deg[kept], axis=0)
     places_deg = places_deg[kept] - middle_deg
     ellipse_deg2 = sigmas**2 * (places_deg.T @ places_deg / len(kept) + 1e-12 * np.eye(2))
     inside = np.einsum("ni,ij,nj->n", places_deg, np.linalg.inv(ellipse_deg2), places_deg) <= 1
@@ -80,7 +82,8 @@ def preview(db: Connection, changes: Settings) -> list[Row]:
         WHERE shower_probability IS NULL AND v_geo_kms IS NOT NULL
             AND shower_override IS NULL AND verdict IS DISTINCT FROM 'rejected'
     """
-    meteors, classifier = fetch_arrays(db, query), classifier_of(db, changes)
+    meteors = fetch_arrays(db, query)
+    classifier = classifier_of(db, changes)
     found = classify(from_row(Radiants, meteors), classifier.showers, classifier.limits)
     moved = np.flatnonzero(found.auto_shower != meteors["auto_shower"])
     columns = meteors["event_id"], meteors["auto_shower"], found.auto_shower, np.round(found.shower_distance, 2)

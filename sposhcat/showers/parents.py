@@ -79,7 +79,8 @@ def rank_parents(db: Connection, name: str, by: str, top: int, kind: str | None,
         raise SposhcatError("give --by d_sh, d_d, d_h or d_n, and --kind comet or asteroid")
     check_range("--top", top, 1, MOST_ROWS)
     check_range("--brighter", brighter, -5, 40)
-    (known, origin), filters = _known(db, name.strip()), {"kind": kind, "brighter": brighter}
+    known, origin = _known(db, name.strip())
+    filters = {"kind": kind, "brighter": brighter}
     if not (n_bodies := scalar(db, f"SELECT count(DISTINCT body_id) FROM {_BODIES}", filters)):
         raise SposhcatError(
             "no such bodies are in the catalogue; add them with `sposhcat bodies fetch` or `bodies import`"
@@ -100,7 +101,8 @@ def rank_parents(db: Connection, name: str, by: str, top: int, kind: str | None,
 def _known(db: Connection, name: str) -> tuple[Row, str]:
     """Return what is known of the subject: a radiant, perhaps with an orbit and its errors, and a description in words."""
     if listed := fetch(db, "FROM showers WHERE code = ?", [find_shower(db, name)]):
-        shower, means = listed[0], shower_means(db, Selection(listed[0]["code"]))
+        shower = listed[0]
+        means = shower_means(db, Selection(listed[0]["code"]))
         if (count := means.get("n_in_means", 0)) >= FEWEST_MEMBERS:
             return means, f"{shower['code']}, the mean of {count} meteors"
         radiant = {"ra_geo_deg": shower["ra_deg"], "dec_geo_deg": shower["dec_deg"]}
@@ -123,7 +125,8 @@ def _with_orbit(subject: Subject) -> Subject:
 
 def _error_note(db: Connection, subject: Subject, known: Row) -> list[str]:
     """Say how large the subject's own errors are in D. A smaller difference between two bodies ranks nothing."""
-    orbit, errors = [getattr(subject, name) for name in ORBIT], [known.get(ERRORS[name]) for name in ORBIT]
+    orbit = [getattr(subject, name) for name in ORBIT]
+    errors = [known.get(ERRORS[name]) for name in ORBIT]
     if None in errors:
         return []
     size = scalar(db, f"SELECT d_sh({', '.join('?' * 10)})", [*orbit, *(orbit + np.array(errors)).tolist()])

@@ -77,7 +77,8 @@ def _meteors(db: Connection, selection: Selection) -> dict[str, Array]:
 def _means(db: Connection, meteors: dict[str, Array], is_stream: bool) -> tuple[Row, dict[str, int]]:
     """Return the mean radiant and orbit, and the number of meteors that were left out for each reason."""
     radiants = from_row(Radiants, meteors)
-    known, impossible = np.isfinite([meteors[name] for name in RADIANT]).all(axis=0), meteors["impossible"]
+    known = np.isfinite([meteors[name] for name in RADIANT]).all(axis=0)
+    impossible = meteors["impossible"]
     usable = known & ~impossible & has_precise_radiant(radiants) if is_stream else known
     usable = usable if usable.any() else known
     left_out = {NO_ORBIT: (~known).sum(), IMPOSSIBLE: (known & impossible & ~usable).sum()}
@@ -100,7 +101,8 @@ def _covariance(db: Connection, radiants: Radiants) -> Array:
 
     If none does, the scatter cannot be split into errors and true spread.
     """
-    stated, limits = radiants.covariance(0, 0), classifier_of(db).limits
+    stated = radiants.covariance(0, 0)
+    limits = classifier_of(db).limits
     return (
         radiants.covariance(limits.assumed_radiant_err_deg, limits.assumed_speed_err_share) if stated.any() else stated
     )

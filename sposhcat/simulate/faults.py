@@ -38,8 +38,10 @@ def rippled(station: Station, xy_px: Array) -> Array:
     """Move sources by smooth bumps of distortion, a twelfth of the frame wide and of `ripple_px` rms on each axis."""
     if not station.ripple_px:
         return xy_px
-    rng, size_px = np.random.default_rng(list(station.name.encode())), np.array([station.width_px, station.height_px])
-    centres_px, heights = rng.uniform(0, 1, (_N_BUMPS, 2)) * size_px, rng.standard_normal((_N_BUMPS, 2))
+    rng = np.random.default_rng(list(station.name.encode()))
+    size_px = np.array([station.width_px, station.height_px])
+    centres_px = rng.uniform(0, 1, (_N_BUMPS, 2)) * size_px
+    heights = rng.standard_normal((_N_BUMPS, 2))
     bumps = 1 / np.cosh(np.minimum(norm((xy_px[:, None] - centres_px) / (size_px / 12)), 50)) ** 2
     return np.asarray(xy_px + station.ripple_px * bumps @ heights * 1.7)
 
@@ -80,7 +82,8 @@ def _rate_hz(station: Station) -> float:
 
 def open_fraction(station: Station, begin_s: float, exposure_s: float, xy_px: Array, phase: float) -> Array:
     """Return the fraction of an exposure for which each pixel saw the sky. It is the duty cycle only on average."""
-    duty_cycle, open_cycles = station.shutter_duty_cycle, []
+    duty_cycle = station.shutter_duty_cycle
+    open_cycles = []
     first, last = (shutter_cycles(station, time_s, xy_px) + phase for time_s in (begin_s, begin_s + exposure_s))
     for cycles in (first, last):
         whole, part = np.divmod(cycles + duty_cycle / 2, 1)

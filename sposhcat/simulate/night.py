@@ -34,13 +34,16 @@ _CLOUD_CELL_PX, _WIND_PX_S = 8, (1.5, 0.4)
 
 class _Camera:
     def __init__(self, scene: Scene, number: int, sources: Sequence[Meteor | Mover]) -> None:
-        self.scene, self.number, self.station, self.sources = scene, number, scene.stations[number], sources
-        rng, stars = np.random.default_rng([scene.seed, number]), bundled_stars().subset(slice(N_STARS))
-        self.shape, self.shutter_phase = (self.station.height_px, self.station.width_px), rng.random()
-        self.icrs, self.star_light = (
-            stars.icrs_at(scene.start_utc),
-            10 ** (-0.4 * (stars.v_mag + COLOUR_TERM * np.clip(stars.v_i - SOLAR_V_I, -1.5, 1.5))),
-        )
+        self.scene = scene
+        self.number = number
+        self.station = scene.stations[number]
+        self.sources = sources
+        rng = np.random.default_rng([scene.seed, number])
+        stars = bundled_stars().subset(slice(N_STARS))
+        self.shape = (self.station.height_px, self.station.width_px)
+        self.shutter_phase = rng.random()
+        self.icrs = stars.icrs_at(scene.start_utc)
+        self.star_light = 10 ** (-0.4 * (stars.v_mag + COLOUR_TERM * np.clip(stars.v_i - SOLAR_V_I, -1.5, 1.5)))
         self.open_s = scene.exposure_s * self.station.duty_cycle
         self.pixels_xy = np.moveaxis(np.indices(self.shape)[::-1], 0, -1).astype(np.float32)
         y, x = np.indices(self.shape) / self.station.focal_px
@@ -53,7 +56,8 @@ class _Camera:
 
     def frame(self, index: int) -> tuple[float, Array]:
         """Return the time at which an exposure starts, and its pixels."""
-        rng, station = np.random.default_rng([self.scene.seed, self.number, index]), self.station
+        rng = np.random.default_rng([self.scene.seed, self.number, index])
+        station = self.station
         begin_s = station.first_frame_s + index * self.scene.cadence_s
         xy, counts = (np.concatenate(parts) for parts in zip(self._stars(begin_s, rng), *self._trails(begin_s)))
         xy, counts = xy[counts > 0], (counts * self._clearness(xy, begin_s))[counts > 0]

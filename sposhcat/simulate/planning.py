@@ -49,10 +49,8 @@ def candidates(
         raise SposhcatError("--pointing needs an altitude of 0 to 90 deg")
     aim: Row = dict(zip(("axis_az_deg", "axis_alt_deg"), pointing or ()))
     places: list[Row] = [dict(zip(("lat_deg", "lon_deg", "height_m"), site)) for site in sites] or [{}, {}]
-    first, others = (
-        replace(scene.stations[0], **aim, **places[0]),
-        [replace(scene.stations[1], **aim, **place) for place in places[1:]],
-    )
+    first = replace(scene.stations[0], **aim, **places[0])
+    others = [replace(scene.stations[1], **aim, **place) for place in places[1:]]
     pairs = [(f"{other.lat_deg:g},{other.lon_deg:g}", replace(scene, stations=(first, other))) for other in others]
     if baselines_km:
         return [
@@ -76,7 +74,8 @@ def forecast(scene: Scene, label: str, count: int) -> Forecast:
     stations = scene.stations[:2]
     scene = replace(scene, stations=stations, meteors=count, shower_share=1.0)
     baseline_km = float(norm(stations[0].site.ecef_km - stations[1].site.ecef_km))
-    n_either, both = 0, []
+    n_either = 0
+    both = []
     for meteor in draw_meteors(scene, np.random.default_rng(scene.seed), REACH_KM + baseline_km / 2):
         views = [_information(meteor, station, scene.exposure_s) for station in stations if meteor.in_view(station)]
         seen = [information for snr, information in views if snr > SEEN_SNR]

@@ -81,7 +81,8 @@ class Station:
 
     @cached_property
     def camera(self) -> Camera:
-        axis, level = enu_from_az_alt(self.axis_az_deg, self.axis_alt_deg), enu_from_az_alt(self.axis_az_deg + 90, 0)
+        axis = enu_from_az_alt(self.axis_az_deg, self.axis_alt_deg)
+        level = enu_from_az_alt(self.axis_az_deg + 90, 0)
         turn = rotation_matrix(np.radians([0, 0, self.roll_deg])) @ np.array([level, np.cross(axis, level), axis])
         centre = (self.width_px - 1) / 2 + self.centre_dx_px, (self.height_px - 1) / 2 + self.centre_dy_px
         return Camera(

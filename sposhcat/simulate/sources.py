@@ -139,7 +139,8 @@ def shower_radiant(scene: Scene) -> tuple[Array, float]:
     """Return the shower's geocentric J2000 radiant on the scene's date, and its speed."""
     if np.isfinite(scene.shower_speed_kms):
         return from_angles(scene.shower_ra_deg, scene.shower_dec_deg), scene.shower_speed_kms
-    shower, sol_lon_deg = from_row(Shower, bundled_shower(scene.shower)), np.array(solar_longitude_deg(scene.start_utc))
+    shower = from_row(Shower, bundled_shower(scene.shower))
+    sol_lon_deg = np.array(solar_longitude_deg(scene.start_utc))
     return shower.radiant_icrs(sol_lon_deg), shower.v_geo_kms
 
 
@@ -147,10 +148,8 @@ def draw_meteors(scene: Scene, rng: Random, reach_km: float = 80.0) -> list[Mete
     """Draw meteors over a square around where the cameras look, in order of time."""
     centre_km = np.mean([s.site.ecef_km + _aim_km(s) for s in scene.stations], axis=0)
     lat_deg, lon_deg, _ = geodetic(centre_km)
-    centre, radiant = (
-        Site(float(lat_deg), float(lon_deg), 0),
-        shower_radiant(scene) if scene.shower_share else None,
-    )
+    centre = Site(float(lat_deg), float(lon_deg), 0)
+    radiant = shower_radiant(scene) if scene.shower_share else None
     starts_s = np.sort(rng.uniform(0.03, 0.95, scene.meteors)) * scene.duration_s
     return [
         _meteor(scene, centre, reach_km, start_s, radiant if rng.random() < scene.shower_share else None, rng)
@@ -180,7 +179,8 @@ def _meteor(
         radiant = from_angles(rng.uniform(0, 360), np.degrees(np.arcsin(rng.uniform(0.35, 1)))) @ centre.ecef_to_enu
         v_geo_kms = rng.uniform(15, 65)
     position_km = ecef_km(lat_deg, lon_deg, 84 + 0.45 * v_geo_kms + 2.5 * rng.standard_normal())
-    velocity_kms, abs_mag = _falling_velocity_kms(position_km, -radiant * v_geo_kms), _magnitude(scene, rng)
+    velocity_kms = _falling_velocity_kms(position_km, -radiant * v_geo_kms)
+    abs_mag = _magnitude(scene, rng)
     duration_s = float(np.clip((19 - 1.5 * abs_mag) / max(float(-velocity_kms @ up_at(position_km)), 1), 0.3, 1.5))
     flares = ((rng.uniform(0.6, 0.8) * duration_s, rng.uniform(0.5, 1.5)),) * int(abs_mag < -2.5)
     lost = rng.uniform(0.02, 0.12) * (v_geo_kms < 30)
@@ -191,12 +191,14 @@ def _meteor(
 
 
 def _magnitude(scene: Scene, rng: Random) -> float:
-    rate, span = max(np.log(scene.population_index), 1e-9), scene.faintest_mag - scene.brightest_mag
+    rate = max(np.log(scene.population_index), 1e-9)
+    span = scene.faintest_mag - scene.brightest_mag
     return float(scene.brightest_mag + np.log1p(rng.random() * np.expm1(rate * span)) / rate)
 
 
 def _falling_velocity_kms(position_km: Array, far_kms: Array) -> Array:
-    speed_kms, velocity_kms = np.sqrt(far_kms @ far_kms + 2 * GM_EARTH_KM3_S2 / norm(position_km)), far_kms
+    speed_kms = np.sqrt(far_kms @ far_kms + 2 * GM_EARTH_KM3_S2 / norm(position_km))
+    velocity_kms = far_kms
     for _ in range(8):
         velocity_kms = unit(velocity_kms) * speed_kms
         velocity_kms = velocity_kms + far_kms - incoming_velocity_kms(np.concatenate([position_km, velocity_kms]))
@@ -206,7 +208,8 @@ def _falling_velocity_kms(position_km: Array, far_kms: Array) -> Array:
 def draw_movers(scene: Scene, rng: Random) -> list[Mover]:
     movers = []
     for number, kind in enumerate(["aircraft"] * scene.aircraft + ["satellite"] * scene.satellites):
-        site, heading_deg = scene.stations[number % len(scene.stations)].site, rng.uniform(0, 360)
+        site = scene.stations[number % len(scene.stations)].site
+        heading_deg = rng.uniform(0, 360)
         height_km, speed_kms, period_s = (
             (rng.uniform(8, 12), 0.24, 1.3) if kind == "aircraft" else (rng.uniform(500, 900), 7.5, 7.0)
         )

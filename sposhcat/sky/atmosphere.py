@@ -34,8 +34,10 @@ def unrefract(seen_enu: Array, site_height_m: float) -> Array:
 
 
 def _raise(enu: Array, angle_rad: Array) -> Array:
-    level, up = np.sqrt(enu[..., 0] ** 2 + enu[..., 1] ** 2), enu[..., 2]
-    cos, sin = np.cos(angle_rad), np.sin(angle_rad)
+    level = np.sqrt(enu[..., 0] ** 2 + enu[..., 1] ** 2)
+    up = enu[..., 2]
+    cos = np.cos(angle_rad)
+    sin = np.sin(angle_rad)
     shrink = cos - up * sin / np.maximum(level, 1e-6)
     raised = enu * shrink[..., None]
     raised[..., 2] = up * cos + level * sin

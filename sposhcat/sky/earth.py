@@ -85,10 +85,8 @@ class Site:
 
     def moon(self, time_utc: datetime) -> tuple[float, float]:
         """Its altitude in degrees, with parallax; and the fraction of its disc that is lit."""
-        moon_au, (earth, _, _) = (
-            erfa.moon98(J2000_JD, tt_days(time_utc))["p"],
-            erfa.ufunc.epv00(J2000_JD, tt_days(time_utc)),
-        )
+        moon_au = erfa.moon98(J2000_JD, tt_days(time_utc))["p"]
+        earth, _, _ = erfa.ufunc.epv00(J2000_JD, tt_days(time_utc))
         enu = self.ecef_to_enu @ (icrs_to_ecef(time_utc) @ moon_au * erfa.DAU / 1e3 - self.ecef_km)
         return float(np.degrees(np.arcsin(unit(enu)[2]))), float(1 + unit(moon_au) @ unit(earth["p"] + moon_au)) / 2
 

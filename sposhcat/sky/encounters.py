@@ -54,9 +54,11 @@ def encounters(q_au: Array, e: Array, i_deg: Array, peri_deg: Array, node_deg: A
     found = [_approaches(some, elements) for some in np.array_split(near, len(near) // _CHUNK + 1)]
     orbit, miss_au, anomaly = (np.concatenate(parts) for parts in zip(*found))
     q_au, e, i, peri, node = elements[:, orbit]
-    p_au, latitude = q_au * (1 + e), peri + anomaly
+    p_au = q_au * (1 + e)
+    latitude = peri + anomaly
     outward = np.sqrt(np.maximum(2 - (1 - e) / q_au - p_au, 0)) * np.sign(np.sin(anomaly))
-    forward, north = np.sqrt(p_au) * np.cos(i) - 1, np.sqrt(p_au) * np.sin(i) * np.sign(np.cos(latitude))
+    forward = np.sqrt(p_au) * np.cos(i) - 1
+    north = np.sqrt(p_au) * np.sin(i) * np.sign(np.cos(latitude))
     sol_lon_deg = np.degrees(node + np.arctan2(np.cos(i) * np.sin(latitude), np.cos(latitude)) + np.pi) % 360
     # The Sun lies inward, and the apex at a Sun-centred longitude of 270 deg.
     radiant = np.column_stack([outward, forward, -north])

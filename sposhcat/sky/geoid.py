@@ -14,7 +14,8 @@ def geoid_height_m(lat_deg: float, lon_deg: float) -> float:
     """Of sea level above the ellipsoid, by EGM96. Against its full grid: off by 0.13 m rms, and 4 m at worst."""
     grid = _grid_dm()
     (row, up), (column, right) = divmod((lat_deg + 90) / _STEP_DEG, 1), divmod((lon_deg + 180) / _STEP_DEG, 1)
-    rows, columns = np.minimum(int(row) + np.arange(2), len(grid) - 1), (int(column) + np.arange(2)) % grid.shape[1]
+    rows = np.minimum(int(row) + np.arange(2), len(grid) - 1)
+    columns = (int(column) + np.arange(2)) % grid.shape[1]
     return float(np.array([1 - up, up]) @ grid[np.ix_(rows, columns)] @ [1 - right, right]) / 10
 
 

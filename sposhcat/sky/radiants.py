@@ -15,7 +15,8 @@ def ground_velocity_kms(radiant_icrs: Array, v_geo_kms: Array, place_ecef_km: Ar
 
     It includes Schiaparelli's zenith attraction and the Earth's rotation.
     """
-    radiant, up = radiant_icrs @ icrs_to_ecef(time_utc).T, unit(place_ecef_km)
+    radiant = radiant_icrs @ icrs_to_ecef(time_utc).T
+    up = unit(place_ecef_km)
     speed_kms = attracted_speed_kms(v_geo_kms, norm(place_ecef_km))
     cosine = np.clip(dot(radiant, up), -1, 1)
     far_rad = zenith_rad = np.arccos(cosine)
@@ -46,7 +47,8 @@ def incoming_velocity_kms(state: Array) -> Array:
     """Return the velocity far from a lone Earth, with the speed of escape and Schiaparelli's zenith attraction taken
     off.
     """
-    up, speed = unit(state[:3]), norm(state[3:])
+    up = unit(state[:3])
+    speed = norm(state[3:])
     left = speed**2 - 2 * GM_EARTH_KM3_S2 / norm(state[:3])
     if left <= 0:
         raise UnsolvableError(

@@ -73,7 +73,8 @@ class Shower:
 
     def sun_centred_radiant(self, sol_lon_deg: Array) -> tuple[Array, Array]:
         peak = self.ra_deg, self.dec_deg, self.peak_sol_lon_deg
-        (lon_deg, lat_deg), later_deg = to_sun_centred(*peak), wrap_deg(sol_lon_deg - self.peak_sol_lon_deg)
+        lon_deg, lat_deg = to_sun_centred(*peak)
+        later_deg = wrap_deg(sol_lon_deg - self.peak_sol_lon_deg)
         lon_drift, lat_drift = sun_centred_drift(*peak, self.ra_drift, self.dec_drift)
         return lon_deg + lon_drift * later_deg, lat_deg + lat_drift * later_deg
 

@@ -38,7 +38,8 @@ def utc_from(time: datetime, scale: str) -> datetime | None:
     """From a time scale of the FITS standard 4.0, table 30; None for any other. TDB is TT to within 2 ms."""
     if scale == "UT1":
         return after(time, seconds_between(J2000, time) - earth_orientation(time)[0] * DAY_S)
-    since_1977_s, tt = seconds_between(datetime(1977, 1, 1), time), erfa.TTMTAI
+    since_1977_s = seconds_between(datetime(1977, 1, 1), time)
+    tt = erfa.TTMTAI
     over_tai_s = {"TAI": 0, "IAT": 0, "GPS": -19, "TT": tt, "TDT": tt, "ET": tt, "TDB": tt}
     over_tai_s |= {"TCG": tt + erfa.ELG * since_1977_s, "TCB": tt + erfa.ELB * since_1977_s}
     if scale not in over_tai_s:
@@ -49,7 +50,8 @@ def utc_from(time: datetime, scale: str) -> datetime | None:
 
 def earth_orientation(time_utc: datetime) -> tuple[float, float, float]:
     """Days of UT1 since J2000, and the pole's x and y in radians. Outside the bundled IERS table UT1 is UTC."""
-    table, mjd = _iers_rows(), seconds_between(MJD_EPOCH, time_utc) / DAY_S
+    table = _iers_rows()
+    mjd = seconds_between(MJD_EPOCH, time_utc) / DAY_S
     index = int(mjd - float(table[0][7:15]))
     row = table[index] if 0 <= index < len(table) else b""
     x_arcsec, y_arcsec, ahead_s = (float(row[a:b].strip() or 0) for a, b in ((18, 27), (37, 46), (58, 68)))

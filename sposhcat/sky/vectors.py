@@ -38,7 +38,9 @@ def from_angles(lon_deg: ArrayLike, lat_deg: ArrayLike) -> Array:
 
 def to_angles(vector: Array) -> tuple[Array, Array]:
     """Longitude in [0, 360) and latitude, in degrees."""
-    x, y, z = vector[..., 0], vector[..., 1], vector[..., 2]
+    x = vector[..., 0]
+    y = vector[..., 1]
+    z = vector[..., 2]
     return np.degrees(np.arctan2(y, x)) % 360 % 360, np.degrees(np.arctan2(z, np.hypot(x, y)))
 
 
@@ -77,7 +79,8 @@ def offset_by_deg(centre: Array, offsets: Array) -> Array:
 
 def rotation_matrix(rotation_vector_rad: Array) -> Array:
     x, y, z = rotation_vector_rad
-    skew, angle = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]]), max(np.sqrt(x * x + y * y + z * z), 1e-100)
+    skew = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
+    angle = max(np.sqrt(x * x + y * y + z * z), 1e-100)
     return np.eye(3) + np.sin(angle) / angle * skew + 2 * (np.sin(angle / 2) / angle) ** 2 * skew @ skew
 
 

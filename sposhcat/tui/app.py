@@ -51,13 +51,13 @@ class Browser(App[None]):
         self.path, self.jobs = path, Jobs(self, path, self._show_busy)
         self.panes = {f"tab-{name.lower()}": pane(id=name.lower()) for name, pane in PANES.items()}
         self.filters: dict[str, str] = {}
-        self.selection, self._seen, self._warned = Selection(), signature(storable(path)), False
+        self.selection = Selection()
+        self._seen = signature(storable(path))
+        self._warned = False
 
     def compose(self) -> ComposeResult:
-        self.banner, self.tabs = (
-            Static("Another program is writing to the catalogue; this carries on when it lets go.", id="busy"),
-            TabbedContent(),
-        )
+        self.banner = Static("Another program is writing to the catalogue; this carries on when it lets go.", id="busy")
+        self.tabs = TabbedContent()
         yield self.banner
         with self.tabs:
             for number, name in enumerate(PANES, 1):
@@ -107,7 +107,8 @@ class Browser(App[None]):
             self.pane.take_focus()
 
     def set_filters(self, typed: dict[str, str]) -> None:
-        self.filters, self.selection = typed, Selection(**parse_filters(typed))
+        self.filters = typed
+        self.selection = Selection(**parse_filters(typed))
         self.catalogue_changed()
 
     def catalogue_changed(self) -> None:

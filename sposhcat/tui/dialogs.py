@@ -59,7 +59,9 @@ class Choose(ModalScreen[str | None]):
 
     def __init__(self, question: str, choices: Sequence[tuple[str, str | None]]) -> None:
         super().__init__()
-        self.question, self.choices, self.shown = question, choices, list(choices)
+        self.question = question
+        self.choices = choices
+        self.shown = list(choices)
 
     def compose(self) -> ComposeResult:
         with Vertical(classes="dialog"):

@@ -18,7 +18,9 @@ class Editor(TextArea):
 
     def __init__(self, text: str, menu: Menu) -> None:
         super().__init__(text, compact=True)
-        self.menu, self._word, self._is_chosen = menu, "", False
+        self.menu = menu
+        self._word = ""
+        self._is_chosen = False
         self.names: list[SqlName] = []
         self.offered: list[SqlName] = []
 
@@ -50,7 +52,10 @@ class Editor(TextArea):
 
     def close_menu(self) -> bool:
         """Returns whether it was open."""
-        was_open, self.offered, self._is_chosen, self.menu.display = bool(self.offered), [], False, False
+        was_open = bool(self.offered)
+        self.offered = []
+        self._is_chosen = False
+        self.menu.display = False
         return was_open
 
     def _offer(self) -> None:

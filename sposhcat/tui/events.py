@@ -96,7 +96,8 @@ class EventsPane(ReviewPane):
 
     def _draw_light(self, series: dict[str, Array]) -> None:
         chart = self.query_one(Chart)
-        plot, chart.display = chart.begin("Abs mag against seconds"), bool(series)
+        plot = chart.begin("Abs mag against seconds")
+        chart.display = bool(series)
         for number, (station, points) in enumerate(series.items()):
             time_s, mag = points[:2, np.isfinite(points[1])].tolist()
             plot.scatter(

@@ -30,7 +30,8 @@ class FilmView(Widget):
         self.refresh()
 
     def next_zoom(self) -> None:
-        self.zoom, self.pan_px = ZOOMS[(ZOOMS.index(self.zoom) + 1) % len(ZOOMS)], 0
+        self.zoom = ZOOMS[(ZOOMS.index(self.zoom) + 1) % len(ZOOMS)]
+        self.pan_px = 0
         self.refresh()
 
     def pan(self, way: int) -> None:
@@ -43,7 +44,8 @@ class FilmView(Widget):
         return Text("\n", no_wrap=True).join(self._lines(self.film) if self.film and self.size.width > 8 else [])
 
     def _columns(self, film: Film) -> tuple[int, int]:
-        (begin, end), whole = film.trail_px, film.strips[0].shape[1]
+        begin, end = film.trail_px
+        whole = film.strips[0].shape[1]
         least = int(self.size.width / WIDEST_CELLS_PER_PX)
         count = {"trail": end - begin + 2 * MARGIN_PX, "wide": whole, "close": least}[self.zoom]
         count = min(max(count, least), whole)
@@ -51,13 +53,16 @@ class FilmView(Widget):
         return first, first + count
 
     def _lines(self, film: Film) -> Iterator[Text]:
-        (first, last), width, steps = self._columns(film), self.size.width, sorted(film.strips)
+        first, last = self._columns(film)
+        width = self.size.width
+        steps = sorted(film.strips)
         room = max(self.size.height - len(steps), len(steps))
         beside = room // len(steps) - (room > 4 * len(steps))
         own = film.strips[0][:, slice(film.trail_px[0], film.trail_px[1] + 1)]
         white = white_level(own) / CONTRAST_STEP**self.contrast
         for step in steps:
-            strip, n_lines = film.strips[step], beside if step else room - beside * (len(steps) - 1)
+            strip = film.strips[step]
+            n_lines = beside if step else room - beside * (len(steps) - 1)
             n_lines = min(n_lines, int(len(strip) * max(width / (last - first), 1) / 2))
             # Square pixels where there is room; a long trail is stretched across, or it would be one line thin.
             half = int(np.clip(n_lines * min((last - first) / width, 1), LEAST_PX_ACROSS / 2, len(strip) / 2))

@@ -31,7 +31,9 @@ class FluxPane(ShowerListPane):
     _members: Selection | None = None
 
     def details(self) -> ComposeResult:
-        self.chart, self.words, self.bins = Chart(id="activity"), Static(id="flux-words"), Table("flux-bins")
+        self.chart = Chart(id="activity")
+        self.words = Static(id="flux-words")
+        self.bins = Table("flux-bins")
         yield from (self.chart, self.words, self.bins)
 
     def show_details(self, members: Selection | None) -> None:
@@ -39,7 +41,9 @@ class FluxPane(ShowerListPane):
         if members == self._members and (self.bins.display or self._is_computing):
             return
         self.workers.cancel_group(self, "flux")
-        self._members, self.bins.display, self.chart.display = members, False, bool(members)
+        self._members = members
+        self.bins.display = False
+        self.chart.display = bool(members)
         if members is None:
             return self._say(self.nothing_listed())
         self._say(f"c computes flux and ZHR from the frames, in bins of {self.bin_minutes} minutes.")
@@ -68,7 +72,8 @@ class FluxPane(ShowerListPane):
         self.action_compute() if self.bins.display else self.choose()
 
     def _fill(self, answer: Answer) -> None:
-        rows, ignored = answer.rows, self.browser.filter_words(*_NOT_OF_TIME).partition("not applied here: ")[2]
+        rows = answer.rows
+        ignored = self.browser.filter_words(*_NOT_OF_TIME).partition("not applied here: ")[2]
         unfiltered = [f"flux takes only the filters on time, and not: {ignored}"] * bool(ignored)
         self._say(*heading(str(self.subject), rows, is_fitted=True), *unfiltered, *answer.notes)
         names = [name for name in COLUMNS if any(row[name] is not None for row in rows)]

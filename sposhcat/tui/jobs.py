@@ -45,7 +45,9 @@ class Jobs:
     """
 
     def __init__(self, app: App[Any], path: Path, on_busy: Callable[[bool], None]) -> None:
-        self.app, self.on_busy, self.store = app, on_busy, Store(path, wait_s=0.3)
+        self.app = app
+        self.on_busy = on_busy
+        self.store = Store(path, wait_s=0.3)
         self.catalogue = Catalogue(path)
         self.catalogue._store = self.store
         self._reads: dict[object, _Job] = {}
@@ -103,9 +105,11 @@ class Jobs:
         forget: Callable[[], Any],
     ) -> None:
         try:
-            report, value = done, self._patiently(job, attempt)
+            report = done
+            value = self._patiently(job, attempt)
         except Exception as error:
-            report, value = failed or self._complain, explained(error)
+            report = failed or self._complain
+            value = explained(error)
 
         def finish() -> None:
             if not job.cancelled.is_set():

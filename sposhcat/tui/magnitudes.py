@@ -59,8 +59,10 @@ class MagnitudesPane(Pane):
             self._draw(found, np.array([list(row.values()) for row in bins]).T)
 
     def _draw(self, found: Row, table: np.ndarray) -> None:
-        (edges, counts, totals), chart = table, self.query_one(Chart)
-        plot, top = chart.begin("Meteors against absolute magnitude"), np.log10(totals[-1]) + 0.3
+        edges, counts, totals = table
+        chart = self.query_one(Chart)
+        plot = chart.begin("Meteors against absolute magnitude")
+        top = np.log10(totals[-1]) + 0.3
         if (limit_mag := found["completeness_limit_mag"]) is not None:
             ends = np.log10(found["n_complete"]) / np.log10(found["population_index"])
             first_mag = max(limit_mag - ends, edges[0] - 0.5)

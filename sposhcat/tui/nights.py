@@ -39,7 +39,8 @@ class NightsPane(Pane):
     state: "Status | None" = None
 
     def compose(self) -> ComposeResult:
-        self.table, self.chart = Table("nights"), Chart()
+        self.table = Table("nights")
+        self.chart = Chart()
         self.shutters: dict[tuple[object, object], Row] = {}
         yield self.table
         with Horizontal():
@@ -55,7 +56,8 @@ class NightsPane(Pane):
         self.browser.jobs.read("status", _status, lambda found: self._fill(*found))
 
     def _fill(self, state: "Status", shutters: list[Row]) -> None:
-        self.state, self.shutters = state, {(row["night"], row["station"]): row for row in shutters}
+        self.state = state
+        self.shutters = {(row["night"], row["station"]): row for row in shutters}
         rows = [row | {"rate_hz": self._shutter(row).get("rate_hz")} for row in state.nights]
         self.table.show([{name: row[name] for name in COLUMNS} for row in rows])
         self.on_data_table_row_highlighted()
@@ -64,14 +66,16 @@ class NightsPane(Pane):
         return self.shutters.get((night["night"], night["station"]), {}) if night else {}
 
     def on_data_table_row_highlighted(self) -> None:
-        row, shutter = self.table.current, self._shutter(self.table.current)
+        row = self.table.current
+        shutter = self._shutter(self.table.current)
         words = ["No frames or tracks yet. Add a station, then `sposhcat ingest` its frames."]
         if row and self.state:
             words = _about_night(row, self.state) + (_about_shutter(shutter) if shutter else [])
         self.query_one("#reasons", Static).update(lines(words))
         self.chart.display = bool(shutter)
         if shutter:
-            minutes, rates_hz = np.array(shutter["times_s"]) / 60, np.array(shutter["rates_hz"])
+            minutes = np.array(shutter["times_s"]) / 60
+            rates_hz = np.array(shutter["rates_hz"])
             self.chart.points("Breaks/s against minutes", minutes, rates_hz, 0 * rates_hz + shutter["rate_err_hz"])
 
 

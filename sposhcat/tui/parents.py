@@ -25,10 +25,13 @@ class ParentsScreen(ModalScreen[None]):
 
     def __init__(self, subject: str, jobs: Jobs) -> None:
         super().__init__()
-        self.subject, self.jobs, self.by = subject, jobs, CRITERIA[0]
+        self.subject = subject
+        self.jobs = jobs
+        self.by = CRITERIA[0]
 
     def compose(self) -> ComposeResult:
-        self.notes, self.table = Static(id="notes"), Table("parents")
+        self.notes = Static(id="notes")
+        self.table = Table("parents")
         with Vertical(classes="dialog") as box:
             box.border_title = "Parent bodies"
             yield self.notes

@@ -26,7 +26,8 @@ class TrailImages(Widget):
         self.strips: dict[str, Array] = {}
 
     def show(self, strips: dict[str, Array]) -> None:
-        self.strips, self.display = strips, bool(strips)
+        self.strips = strips
+        self.display = bool(strips)
         self.refresh(layout=True)
 
     def get_content_height(self, container: object, viewport: object, width: int) -> int:
@@ -48,7 +49,8 @@ class TrailImages(Widget):
 def resized(image: Array, n_rows: int, n_columns: int) -> Array:
     """Each new pixel is the mean of the area that it covers."""
     for count in (n_columns, n_rows):
-        totals, edges = np.pad(np.cumsum(image, axis=1), ((0, 0), (1, 0))), np.linspace(0, image.shape[1], count + 1)
+        totals = np.pad(np.cumsum(image, axis=1), ((0, 0), (1, 0)))
+        edges = np.linspace(0, image.shape[1], count + 1)
         image = (np.diff([np.interp(edges, np.arange(totals.shape[1]), row) for row in totals]) / edges[1]).T
     return image
 

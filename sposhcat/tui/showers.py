@@ -49,7 +49,8 @@ class ShowersPane(ShowerListPane):
             from sposhcat.report.shower import orbit_table, sentences
             from sposhcat.showers.stats import shower_stats
 
-            stats, speeds = shower_stats(db, members), members.columns(db, "v_geo_kms")["v_geo_kms"]
+            stats = shower_stats(db, members)
+            speeds = members.columns(db, "v_geo_kms")["v_geo_kms"]
             maps = radiant_map(db, members, sun_centred)
             return sentences(stats), orbit_table(stats), speeds[np.isfinite(speeds)], *maps
 
@@ -66,12 +67,17 @@ class ShowersPane(ShowerListPane):
     def _draw_map(self, code: str, members: Row, others: Row) -> None:
         chart = self.query_one("#map", Chart)
         plot = chart.begin(f"{code}: " + ("Sun-centred ecliptic" if self.sun_centred else "RA and Dec"))
-        lon, lat, wide, high = 270.0 if self.sun_centred else 180.0, 0.0, 180.0, 90.0
+        lon = 270.0 if self.sun_centred else 180.0
+        lat = 0.0
+        wide = 180.0
+        high = 90.0
         if self.close_up and code != "SPO":
-            lon, lat = mean_angle_deg(members["lon"]), float(members["lat"].mean())
+            lon = mean_angle_deg(members["lon"])
+            lat = float(members["lat"].mean())
             wide, high = np.abs(wrap_deg(members["lon"] - lon)).max() + 10, np.abs(members["lat"] - lat).max() + 6
         for points, marker, colour in ((others, "braille", "gray"), (members, "hd", COLOURS[1])):
-            x, y = wrap_deg(points["lon"] - lon), points["lat"]
+            x = wrap_deg(points["lon"] - lon)
+            y = points["lat"]
             shown = (np.abs(x) <= wide) & (np.abs(y - lat) <= high)
             plot.scatter((lon + x[shown]).tolist(), y[shown].tolist(), marker=marker, color=colour)
         chart.round_ticks("x", lon + wide, lon - wide, wrap=True)

@@ -35,11 +35,13 @@ class History:
         self.queries: list[str] = []
         with suppress(OSError, ValueError, TypeError):
             self.queries = [str(query) for query in json.loads(self.path.read_text("utf-8"))]
-        self.place, self.draft = len(self.queries), ""
+        self.place = len(self.queries)
+        self.draft = ""
 
     def add(self, query: str) -> None:
         self.queries = [*(other for other in self.queries if other != query), query][-KEPT_QUERIES:]
-        self.place, self.draft = len(self.queries) - 1, ""
+        self.place = len(self.queries) - 1
+        self.draft = ""
         with suppress(OSError):
             self.path.parent.mkdir(parents=True, exist_ok=True)
             self.path.write_text(json.dumps(self.queries), "utf-8")
@@ -47,7 +49,8 @@ class History:
     def step(self, way: int, typed: str) -> str:
         """What was being typed waits after the newest."""
         if typed not in self.queries:
-            self.place, self.draft = len(self.queries), typed
+            self.place = len(self.queries)
+            self.draft = typed
         self.place = min(max(self.place + way, 0), len(self.queries))
         return [*self.queries, self.draft][self.place]
 
@@ -61,10 +64,13 @@ class SqlPane(Pane):
     ]
 
     def compose(self) -> ComposeResult:
-        self.editor, self.history = Editor(FIRST_QUERY, Menu(compact=True)), History()
+        self.editor = Editor(FIRST_QUERY, Menu(compact=True))
+        self.history = History()
         self.results = PagedTable("query", self.browser.jobs, styled=False)
         self.schema = Tree[Row]("schema")
-        self.schema.show_root, self.schema.guide_depth, self.schema.auto_expand = False, 2, False
+        self.schema.show_root = False
+        self.schema.guide_depth = 2
+        self.schema.auto_expand = False
         with Vertical():
             yield self.editor
             yield Static("Ctrl+R runs it, Tab completes a name. Read-only.", id="outcome")

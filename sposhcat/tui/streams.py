@@ -34,7 +34,8 @@ class StreamsPane(Pane):
     ]
 
     def compose(self) -> ComposeResult:
-        self.summary, self.table = Static(classes="summary"), Table("streams", hidden=_ERRORS)
+        self.summary = Static(classes="summary")
+        self.table = Table("streams", hidden=_ERRORS)
         self.rows: list[Row] = []
         yield from (self.summary, self.table)
         with Horizontal(id="stream"):

@@ -37,7 +37,8 @@ def trail_strips(db: Connection, detection_ids: list[str]) -> dict[str, Array]:
 
 def trail_film(db: Connection, detection_id: str) -> Film | None:
     for trail in fetch_as(Trail, db, "FROM trails WHERE detection_id = ?", [detection_id]):
-        line, reach = trail.line, int(max(1.2 * trail.line.length, LEAST_REACH_PX))
+        line = trail.line
+        reach = int(max(1.2 * trail.line.length, LEAST_REACH_PX))
         xy_px = _grid(Line(line.start, line.end), -reach, line.length + reach, N_FILM_ROWS, trail.sigma_px, line.bow)
         frames = fetch_as(Frame, db, "FROM frames WHERE frame_id = ?", [trail.frame_id])
         around = frames_around(db, frames[0], 2) if frames else {}

@@ -58,8 +58,11 @@ class Table(DataTable[Text]):
         self.fill(names, [[row.get(name) for name in names] for row in rows], keep_place=True)
 
     def fill(self, names: list[str], values: Sequence[Sequence[Any]], keep_place: bool) -> None:
-        before, row, offset = self.current, self.cursor_row, self.scroll_offset
-        self.names, self.values = names, list(values)
+        before = self.current
+        row = self.cursor_row
+        offset = self.scroll_offset
+        self.names = names
+        self.values = list(values)
         self._errors = [error_column(name, names) or (name if "_err" in name else None) for name in names]
         self._lay_out([self._cells(own) for own in values])
         if keep_place and before and values:
@@ -68,7 +71,8 @@ class Table(DataTable[Text]):
             self.call_after_refresh(self.scroll_to, *offset, animate=False)
 
     def extend(self, values: Sequence[Sequence[Any]]) -> None:
-        rows, widths = [self._cells(own) for own in values], [column.width for column in self.ordered_columns]
+        rows = [self._cells(own) for own in values]
+        widths = [column.width for column in self.ordered_columns]
         if any(text.cell_len > width for row in rows for text, width in zip(row, widths)):
             return self.fill(self.names, [*self.values, *values], keep_place=True)
         self.values += values
@@ -86,7 +90,9 @@ class Table(DataTable[Text]):
 
     def render_lines(self, crop: Region) -> list[Strip]:
         """The view's edges cut cells too. What is left of a number there gives way to a mark."""
-        width, edges, left = self.scrollable_content_region.width, [False, False], self.cell_padding
+        width = self.scrollable_content_region.width
+        edges = [False, False]
+        left = self.cell_padding
         for column in self.ordered_columns:
             for side, edge in enumerate((self.scroll_offset.x, self.scroll_offset.x + width)):
                 edges[side] |= left < edge < left + column.width
@@ -133,7 +139,8 @@ def _without_stumps(line: Strip, margin: int, width: int, at_left: bool, at_righ
         (margin + width - cell_len(last := shown.rpartition(" ")[2]), last * at_right, str.ljust),
     ):
         if re.fullmatch(r"\D*[a-zA-Z]\D*", stump):  # Part of a word misleads nobody.
-            start, stump = start + (cell_len(stump) - 1) * (mark is str.ljust), " "
+            start = start + (cell_len(stump) - 1) * (mark is str.ljust)
+            stump = " "
         if size := cell_len(stump):
             blank = Segment(
                 mark("~" if is_ascii_terminal() else _MORE, size), next(iter(line.crop(start, start + 1))).style
@@ -157,7 +164,10 @@ class PagedTable(Table):
 
     def __init__(self, name: str, jobs: Jobs, hidden: Sequence[str] = (), styled: bool = True) -> None:
         super().__init__(name, hidden, styled)
-        self.jobs, self.listing, self.more, self._waiting = jobs, Listing(""), False, False
+        self.jobs = jobs
+        self.listing = Listing("")
+        self.more = False
+        self._waiting = False
 
     def load(self, listing: Listing) -> None:
         """If it fails, the table keeps what it shows."""
@@ -165,7 +175,9 @@ class PagedTable(Table):
         size = max(PAGE_ROWS, len(self.values) * same)
 
         def done(page: tuple[list[str], list[Any]]) -> None:
-            self.listing, self.more, self._waiting = listing, len(page[1]) == size, False
+            self.listing = listing
+            self.more = len(page[1]) == size
+            self._waiting = False
             self.fill(*page, keep_place=same)
             self.post_message(self.Loaded(self))
 
@@ -195,7 +207,8 @@ class PagedTable(Table):
             self.jobs.read(self, lambda db: listing.page(db, offset, PAGE_ROWS)[1], self._append, self._failed)
 
     def _append(self, rows: list[Any]) -> None:
-        self.more, self._waiting = len(rows) == PAGE_ROWS, False
+        self.more = len(rows) == PAGE_ROWS
+        self._waiting = False
         self.extend(rows)
         self.post_message(self.Loaded(self))
 

@@ -70,7 +70,8 @@ def _draw_results(page: Page, db: Connection, found: Event, fitted: Motion | Non
 
 
 def _draw_radiant(axes: Axes, db: Connection, found: Event, fitted: Motion | None) -> None:
-    meteor, frame = found.meteor, "geo" if found.meteor["ra_geo_deg"] is not None else "app"
+    meteor = found.meteor
+    frame = "geo" if found.meteor["ra_geo_deg"] is not None else "app"
     if meteor[f"ra_{frame}_deg"] is None:
         return say_instead(axes, "No radiant.")
     centre = from_angles(meteor[f"ra_{frame}_deg"], meteor[f"dec_{frame}_deg"])

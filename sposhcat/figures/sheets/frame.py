@@ -74,7 +74,9 @@ def draw_frame(figure: Figure, db: Connection, frame: Frame) -> None:
 
 
 def _known(db: Connection, frame: Frame) -> _Known:
-    setup, pixels, why = Setups(db).at(frame.station, frame.start_utc), None, None
+    setup = Setups(db).at(frame.station, frame.start_utc)
+    pixels = None
+    why = None
     try:
         pixels = read_frame(frame)
     except SposhcatError as error:
@@ -84,7 +86,8 @@ def _known(db: Connection, frame: Frame) -> _Known:
         JOIN (FROM trails WHERE frame_id = $1) USING (detection_id) JOIN measurements USING (detection_id)
         ORDER BY d.kind != 'meteor', d.snr DESC
     """
-    detections, mask = fetch(db, query, [frame.frame_id]), mask_by_id(db, setup.mask_id)
+    detections = fetch(db, query, [frame.frame_id])
+    mask = mask_by_id(db, setup.mask_id)
     nearest = calibrations_where(db, _NEAREST, [frame.station, frame.start_utc, frame.width_px, frame.height_px])
     pointing = next((from_row(Pointing, row) for row in detections if row["pointing_step"]), None)
     sky = mask.sky if mask and mask.sky.shape == frame.shape else None
@@ -92,7 +95,8 @@ def _known(db: Connection, frame: Frame) -> _Known:
 
 
 def _draw_image(axes: Axes, db: Connection, known: _Known) -> None:
-    image, calibration = known.pixels.values() if known.pixels else None, known.calibration
+    image = known.pixels.values() if known.pixels else None
+    calibration = known.calibration
     if image is not None:
         _show(axes, _stretched(image), 0, 1)
     axes.set_title("The frame, in negative" if image is not None else "The frame cannot be read")
@@ -156,7 +160,8 @@ def _draw_changes(axes: Axes, db: Connection, known: _Known) -> None:
 
 def _changes(db: Connection, known: _Known) -> tuple[str, Array] | None:
     """Return a title and an image of what is new in the frame, much as the detector sees it."""
-    pixels, around = known.pixels, frames_around(db, known.frame, 1)
+    pixels = known.pixels
+    around = frames_around(db, known.frame, 1)
     if pixels and pixels.video:
         image = pixels.video.peak_dn - pixels.values()
         return "Each pixel's peak, less its mean", image - np.median(image[::4, ::4])

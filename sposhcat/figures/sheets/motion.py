@@ -22,7 +22,8 @@ def draw_across(axes: Axes, points: list[Points], styles: dict[str, Row]) -> Non
 
 
 def draw_lag(axes: Axes, motion: Motion, styles: dict[str, Row]) -> None:
-    timed, speed_kms = [own for own in motion.points if own.time_s is not None], motion.speed_kms
+    timed = [own for own in motion.points if own.time_s is not None]
+    speed_kms = motion.speed_kms
     if speed_kms is None:
         return say_instead(axes, "No camera timed it.")
     for own in timed:

@@ -58,7 +58,8 @@ def draw_night(figure: Figure, db: Connection, when: date, stations: Sequence[st
             f"{when}: has no frames or tracks of {missing[0]}; a night has the date of its evening, "
             "and `sposhcat status` lists them"
         )
-    night, page = _night(db, when, rows), Page(figure, f"The night of {when}")
+    night = _night(db, when, rows)
+    page = Page(figure, f"The night of {when}")
     page.down(page.text(page.columns(1)[0], list(map(_totals, rows))) + 0.4)
     axes = _draw_panels(page, db, night)
     warnings = _warnings(db, everyone, night)
@@ -92,7 +93,8 @@ def _totals(row: Row) -> str:
 
 def _draw_panels(page: Page, db: Connection, night: panels.Night) -> dict[str, Axes]:
     left_in, width_in = page.columns(1)[0]
-    drawn, limits = {}, dates.date2num([night.first_utc, night.last_utc])
+    drawn = {}
+    limits = dates.date2num([night.first_utc, night.last_utc])
     locator = dates.AutoDateLocator(minticks=5, maxticks=14)
     ticks = [t for t in locator.tick_values(*dates.num2date(limits)) if limits[0] <= t <= limits[1]]
     for name, (label, draw) in _PANELS.items():
@@ -138,7 +140,8 @@ def _mark(axes: Axes, number: int, warning: _Warning, n_before: int) -> None:
     first, last = dates.date2num([warning.first_utc, warning.last_utc]) if warning.first_utc else axes.get_xlim()
     axes.axvspan(first, last, facecolor=(RED, 0.1), edgecolor=RED, linewidth=0.8, linestyle=":")
     box = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "edgecolor": RED}
-    place, offset = (float(np.clip(first, *axes.get_xlim())), 1), (9 + 15 * n_before, -9)
+    place = (float(np.clip(first, *axes.get_xlim())), 1)
+    offset = (9 + 15 * n_before, -9)
     axes.annotate(
         str(number), place, offset, ("data", "axes fraction"), "offset points", ha="center", va="center", bbox=box
     )

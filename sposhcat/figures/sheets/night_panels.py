@@ -74,10 +74,8 @@ def pointing(axes: Axes, db: Connection, night: Night) -> str | None:
     found = [c for c in calibrations_between(db, night.first_utc, night.last_utc) if c.station in night.styles]
     for calibration in found:
         first = min((c for c in found if c.station == calibration.station), key=lambda c: c.from_utc)
-        days, colour = (
-            dates.date2num([calibration.from_utc, calibration.until_utc]),
-            night.styles[first.station]["color"],
-        )
+        days = dates.date2num([calibration.from_utc, calibration.until_utc])
+        colour = night.styles[first.station]["color"]
         axes.plot(days, [_moved_px(first, calibration)] * 2, "|-", color=colour, markersize=7)
     source = "(SELECT DISTINCT station, frame_start_utc, pointing_shift_px FROM detections)"
     _points(axes, db, night, source, "frame_start_utc", "pointing_shift_px")

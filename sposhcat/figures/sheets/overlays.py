@@ -23,7 +23,8 @@ def draw_grid(axes: Axes, calibration: Calibration, label: str) -> None:
     """Draw a grid of azimuth and altitude, with the horizon."""
     camera = calibration.camera
     step = next(s for s in (1, 2, 5, 10, 15, 30) if s == 30 or np.degrees(camera.width_px / camera.focal_px) < 9 * s)
-    round_deg, up_deg = np.linspace(0, 360, 1441), np.linspace(0, 90 - step / 2, 361)
+    round_deg = np.linspace(0, 360, 1441)
+    up_deg = np.linspace(0, 90 - step / 2, 361)
     lines = {f"{alt}\N{DEGREE SIGN}": (round_deg, alt) for alt in range(step, 90, step)}
     lines |= {_COMPASS.get(az, f"az {az}"): (az, up_deg) for az in range(0, 360, min(2 * step, 30))}  # type: ignore[misc]
     drawn = [_pixels(calibration, *line) for line in lines.values()]
@@ -53,7 +54,8 @@ def stars_seen(image: Array, xy_px: Array, sigma_px: float) -> Array:
     )
     stamps = np.nan_to_num(image[rows[:, :, None], columns[:, None, :]])
     narrow, wide = (ndimage.gaussian_filter(stamps, (0, s, s)) for s in (sigma_px, 2 * sigma_px))
-    contrast, distance_px = narrow - wide, np.hypot(*np.meshgrid(offsets, offsets))
+    contrast = narrow - wide
+    distance_px = np.hypot(*np.meshgrid(offsets, offsets))
     around = contrast[:, distance_px > reach - 3]
     noise = np.maximum([robust_sigma(own) for own in around], 0.7 * robust_sigma(around)) if len(around) else 0
     return np.asarray(contrast[:, distance_px < 1.5].max(axis=1) > SEEN_SIGMAS * noise)

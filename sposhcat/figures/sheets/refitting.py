@@ -38,13 +38,13 @@ def evidence_of(given: SolveInput) -> Evidence:
 
 def _trail(view: View, solution: Solution | None) -> TrailEvidence:
     term = next((term for term in solution.pixel_terms if term.view is view), None) if solution else None
-    line, own = _chord(view, solution), [t for t in (solution.track_terms if solution else ()) if t.lines.view is view]
+    line = _chord(view, solution)
+    own = [t for t in (solution.track_terms if solution else ()) if t.lines.view is view]
     points_px = np.array(line.coordinates(*np.vstack([np.empty((0, 2)), *(t.lines.xy_px for t in own)]).T))
-    sigma_px, shut = (
-        float(view.calibration.psf_sigma_px(line.middle)),
-        _shut(term, solution.fit.path, line) if solution else None,
-    )
-    images, ridge_px = _images(view, term, solution), _ridge(view, term, solution, line)
+    sigma_px = float(view.calibration.psf_sigma_px(line.middle))
+    shut = _shut(term, solution.fit.path, line) if solution else None
+    images = _images(view, term, solution)
+    ridge_px = _ridge(view, term, solution, line)
     return TrailEvidence(_title(view, term, bool(solution)), images, line, ridge_px, sigma_px, points_px, shut)
 
 
@@ -57,7 +57,8 @@ def _title(view: View, term: PixelTerm | None, is_solved: bool) -> str:
 
 def _images(view: View, term: PixelTerm | None, solution: Solution | None) -> Images:
     xy_px = np.vstack([np.column_stack([c.patch.x, c.patch.y]) for c in view.cutouts])
-    corner_px, shape = xy_px.min(axis=0), tuple(np.ptp(xy_px, axis=0).astype(int)[::-1] + 1)
+    corner_px = xy_px.min(axis=0)
+    shape = tuple(np.ptp(xy_px, axis=0).astype(int)[::-1] + 1)
 
     def summed(places_px: Array, values: Array) -> Array:
         index = np.ravel_multi_index(tuple((places_px - corner_px).astype(int).T[::-1]), shape)
@@ -109,7 +110,9 @@ def _shut(term: PixelTerm | None, path: Path, line: Line) -> tuple[Array, Array]
 
 
 def _motion(solution: Solution) -> Motion:
-    path, points, s_km = solution.path, _points(solution), np.linspace(0, solution.path.length_km, 100)
+    path = solution.path
+    points = _points(solution)
+    s_km = np.linspace(0, solution.path.length_km, 100)
     return Motion(
         points,
         float(path.speed_kms(_BEGIN)) if solution.fit.timed else None,
@@ -163,9 +166,11 @@ def _costs_of_points(solution: Solution, points: list[Points]) -> dict[str, tupl
     timed = [own for own in points[len(points) - len(solution.track_terms) :] if own.time_s is not None]
     if not timed:
         return {}
-    path, rows = solution.path, []
+    path = solution.path
+    rows = []
     for own, clock in zip(timed, np.eye(len(timed))):
-        jacobian, late_s = path.time_jacobian(own.s_km)[:, :2], np.asarray(own.time_s) - path.time_s(own.s_km)
+        jacobian = path.time_jacobian(own.s_km)[:, :2]
+        late_s = np.asarray(own.time_s) - path.time_s(own.s_km)
         rows.append(np.column_stack([late_s, jacobian, np.tile(clock, (len(late_s), 1))]) / own.time_err_s[:, None])
     table = np.vstack(rows)
     late, by_inverse_speed = (table[:, :2] - table[:, 2:] @ np.linalg.lstsq(table[:, 2:], table[:, :2])[0]).T

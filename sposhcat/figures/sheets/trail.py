@@ -21,7 +21,8 @@ MOST_ERROR_BARS = 400
 
 
 def draw_trail(page: Page, column: tuple[float, float], trail: TrailEvidence) -> None:
-    images, n_strips = trail.images, 1 if trail.images.model_dn is None else 3
+    images = trail.images
+    n_strips = 1 if trail.images.model_dn is None else 3
     strips = [page.axes(column, STRIP_IN, number * (STRIP_IN + SPACE_IN)) for number in range(n_strips)]
     below_in = n_strips * (STRIP_IN + SPACE_IN)
     profile = page.axes(column, 3 * (STRIP_IN + SPACE_IN) + PROFILE_IN - below_in, below_in)

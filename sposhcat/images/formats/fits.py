@@ -43,7 +43,8 @@ def _described(hdu: hdus.Hdu) -> Description:
 
 
 def _pixels(content: bytes, hdu: hdus.Hdu) -> Pixels:
-    pixels, colour = hdus.pixels(content, hdu), _colour_axis(hdu)
+    pixels = hdus.pixels(content, hdu)
+    colour = _colour_axis(hdu)
     if colour is not None:
         return picture(grey(np.moveaxis(pixels.values(), 2 - colour, -1)))
     declared = any(re.fullmatch("[RGB]{4}", hdu.header.get(key, "").upper()) for key in _BAYER_KEYS)

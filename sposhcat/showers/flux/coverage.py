@@ -40,13 +40,15 @@ def observing_intervals(
     first_utc, last_utc = selection.span_utc()
     season = shower.begin_sol_lon_deg - margin_deg - 3, shower.end_sol_lon_deg + margin_deg + 3
     season = season if (season[1] - season[0]) % 360 > 2 * margin_deg + 6 else (0, 360)
-    rows, left_out = fetch(db, _COVERAGE, [first_utc, last_utc, *season]), defaultdict[str, float](float)
+    rows = fetch(db, _COVERAGE, [first_utc, last_utc, *season])
+    left_out = defaultdict[str, float](float)
     for row in rows:
         if why := _why_unusable(row):
             left_out[why] += seconds_between(row["from_utc"], row["until_utc"])
     intervals = []
     for begin_utc, end_utc, stations in _overlaps(db, [row for row in rows if not _why_unusable(row)]):
-        begin_utc, end_utc = max(begin_utc, first_utc), min(end_utc, last_utc)
+        begin_utc = max(begin_utc, first_utc)
+        end_utc = min(end_utc, last_utc)
         if begin_utc >= end_utc or not is_covered(begin_utc):
             continue
         interval = ObservingInterval(
@@ -66,7 +68,8 @@ def _why_unusable(row: Row) -> str | None:
 
 def _overlaps(db: Connection, rows: list[Row]) -> Iterator[tuple[datetime, datetime, tuple[StationCoverage, ...]]]:
     used = calibrations_where(db, among("calibration_id"), [list({row["calibration_id"] for row in rows})])
-    calibrations, setups = {calibration.calibration_id: calibration for calibration in used}, Setups(db)
+    calibrations = {calibration.calibration_id: calibration for calibration in used}
+    setups = Setups(db)
     waiting = [row for row in rows[::-1] if row["calibration_id"] in calibrations]
     observing: dict[str, tuple[datetime, StationCoverage]] = {}
     for begin_utc, end_utc in pairwise(sorted({row[end] for row in rows for end in ("from_utc", "until_utc")})):
@@ -92,10 +95,13 @@ def _station_coverage(row: Row, setups: Setups, calibration: Calibration) -> Sta
 def _with_the_radiant_up(
     intervals: list[ObservingInterval], shower: Shower, left_out: dict[str, float]
 ) -> list[ObservingInterval]:
-    kept, checked_utc, is_up = [], datetime.min, False
+    kept = []
+    checked_utc = datetime.min
+    is_up = False
     for interval in intervals:
         if interval.from_utc > checked_utc + timedelta(minutes=2):
-            checked_utc, is_up = interval.from_utc, interval.radiant_alt_deg(shower) >= LOWEST_RADIANT_DEG
+            checked_utc = interval.from_utc
+            is_up = interval.radiant_alt_deg(shower) >= LOWEST_RADIANT_DEG
         if is_up:
             kept.append(interval)
         else:

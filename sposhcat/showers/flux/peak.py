@@ -28,15 +28,16 @@ def peak_of(sol_lon_deg: Array, counts: Array, exposure: Array) -> Peak | None:
 
     Each argument has a value for each step of time.
     """
-    middle_deg, kept = mean_angle_deg(sol_lon_deg), np.flatnonzero(exposure > 0)
+    middle_deg = mean_angle_deg(sol_lon_deg)
+    kept = np.flatnonzero(exposure > 0)
     kept = kept[np.argsort(wrap_deg(sol_lon_deg[kept] - middle_deg))]
-    later_deg, counts, exposure = wrap_deg(sol_lon_deg[kept] - middle_deg), counts[kept], exposure[kept]
+    later_deg = wrap_deg(sol_lon_deg[kept] - middle_deg)
+    counts = counts[kept]
+    exposure = exposure[kept]
     if len(kept) < FEWEST_STEPS or not counts.any() or not np.ptp(later_deg):
         return None
-    slopes, places = (
-        np.geomspace(*E_FOLDINGS, N_SLOPES) / np.ptp(later_deg),
-        np.linspace(later_deg[0], later_deg[-1], N_PLACES),
-    )
+    slopes = np.geomspace(*E_FOLDINGS, N_SLOPES) / np.ptp(later_deg)
+    places = np.linspace(later_deg[0], later_deg[-1], N_PLACES)
     score = np.array([_scores(later_deg - place, counts, exposure, slopes) for place in places])
     best, rise, fall = np.unravel_index(score.argmax(), score.shape)
     from_peak = later_deg - places[best]

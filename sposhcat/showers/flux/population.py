@@ -45,7 +45,8 @@ class Population:
         """Return the geometric mean of a positive quantity over r and shift, and the standard deviation of its
         logarithm.
         """
-        logarithm, weight = np.log(values), self.probability
+        logarithm = np.log(values)
+        weight = self.probability
         mean = np.average(logarithm, weights=weight)
         return float(np.exp(mean)), float(np.sqrt(np.average((logarithm - mean) ** 2, weights=weight)))
 
@@ -67,7 +68,8 @@ def fit_population_through(survey: FluxSurvey, chosen_steps: Array | None = None
     ln_density = np.outer(np.log(_RS), fine) + ln_area
     density = np.exp(ln_density - logsumexp(ln_density, axis=1, keepdims=True)) / 0.05 @ _blur(survey, fine)
     ln_density = np.log((1 - _STRAY_FRACTION) * density + _STRAY_FRACTION * _strays(fine, mags))
-    shifts_mag, edges = survey.limit_err_mag * _SHIFT_SIGMAS, np.r_[-np.inf, fine[1:] - 0.025, np.inf]
+    shifts_mag = survey.limit_err_mag * _SHIFT_SIGMAS
+    edges = np.r_[-np.inf, fine[1:] - 0.025, np.inf]
     counts = np.column_stack([np.histogram(mags - shift, edges)[0] for shift in shifts_mag])
     score = ln_density @ counts - _SHIFT_SIGMAS**2 / 2
     return Population(_RS, shifts_mag, np.exp(score - logsumexp(score)), len(mags), int(wild.sum()))
@@ -75,7 +77,8 @@ def fit_population_through(survey: FluxSurvey, chosen_steps: Array | None = None
 
 def _blur(survey: FluxSurvey, fine: Array) -> Array:
     """Return the matrix that turns a distribution of true magnitudes into one of measured magnitudes."""
-    step, reach = fine[1] - fine[0], LARGEST_RESIDUAL_MAG
+    step = fine[1] - fine[0]
+    reach = LARGEST_RESIDUAL_MAG
     offsets = np.rint(np.clip(survey.residuals_mag, -reach, reach) / step).astype(int)
     return np.asarray(
         sum(n * np.eye(len(fine), k=k) for k, n in zip(*np.unique(offsets, return_counts=True))) / len(offsets)

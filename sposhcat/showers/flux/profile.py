@@ -65,13 +65,15 @@ def shower_flux(
 ) -> FluxProfile:
     options.check()
     with store.read() as db:
-        season, notes = season_of(db, selection), _pending(db)
+        season = season_of(db, selection)
+        notes = _pending(db)
     if season.intervals:
         inject_missing(
             store, season.shower, season.intervals, season.light_curve_model, options.replant, jobs, progress
         )
     with store.read() as db:
-        injections, sporadic = stored_injections(db, season.shower), sporadic_fraction(db, selection.of_own()) or 0.0
+        injections = stored_injections(db, season.shower)
+        sporadic = sporadic_fraction(db, selection.of_own()) or 0.0
     for interval in (interval for interval in season.intervals if interval.network not in injections):
         season.left_out_s[NOT_INJECTED] += interval.seconds * len(interval.stations)
     notes += _left_out(season.left_out_s)
@@ -88,7 +90,8 @@ def shower_flux(
 
 
 def _pending(db: Connection) -> list[str]:
-    settings, found = read_settings(db), days.hash_days(db, STAGES)
+    settings = read_settings(db)
+    found = days.hash_days(db, STAGES)
     stale = bool(found.unsettled) and any(stale_tasks(db, stage, settings, found.days)[0] for stage in STAGES)
     return ["some work is not up to date; run `sposhcat reduce`"] * stale
 
@@ -124,7 +127,8 @@ def _rows(
     for numbers in grouped(range(len(survey.steps)), lambda number: survey.steps[number].bin).values():
         if exposure[numbers].sum() > 0:
             row = _when(season, [survey.steps[number] for number in numbers], exposure[numbers])
-            count, km2_h = int(counts[numbers].sum()), survey.km2_h[numbers].sum(axis=0)
+            count = int(counts[numbers].sum())
+            km2_h = survey.km2_h[numbers].sum(axis=0)
             rows.append(row | _fluxes(count, km2_h, population, sporadic, options.mag) | shared)
     if options.bin_deg:
         rows.sort(key=lambda row: float(wrap_deg(row["sol_lon_deg"] - season.shower.peak_sol_lon_deg)))

@@ -71,7 +71,8 @@ def season_of(db: Connection, selection: Selection) -> ShowerSeason:
         raise SposhcatError(
             f"{selection.shower}: has no one radiant, and so no flux; give a code from `sposhcat showers list`"
         )
-    shower, members = listed[0], members_of(db, selection)
+    shower = listed[0]
+    members = members_of(db, selection)
     intervals, left_out_s = observing_intervals(
         db, shower, selection, read_settings(db)["classify.activity_margin_deg"]
     )
@@ -91,14 +92,13 @@ def survey_of(season: ShowerSeason, steps: list[Step], injections: Mapping[str, 
     ratios = np.concatenate([np.zeros(0), *(own.length_ratios for own in used.values())])
     season = replace(season, light_curve_model=season.light_curve_model.without_bias(ratios))
     n_places = 2 ** round(np.log2(np.clip(N_PLACES / len(steps), *PLACES_A_STEP)))
-    places, km2_h = qmc.Sobol(N_DIMENSIONS, seed=0), []
+    places = qmc.Sobol(N_DIMENSIONS, seed=0)
+    km2_h = []
     gradients = {name: np.zeros(len(efficiency.terms)) for name, efficiency in efficiencies.items()}
     for number, step in enumerate(steps):
         name = step.intervals[0].network
-        efficiency, layer = (
-            efficiencies.get(name) or DetectionEfficiency.assumed(),
-            _Layer.of(step, season, places.random(n_places)),
-        )
+        efficiency = efficiencies.get(name) or DetectionEfficiency.assumed()
+        layer = _Layer.of(step, season, places.random(n_places))
         km2_h.append(layer.km2_h(efficiency.terms, MAGS))
         if name in efficiencies and number % (stride := len(steps) // 40 + 1) == 0:
             gradients[name] += stride * layer.gradient(efficiency.terms)
@@ -113,7 +113,8 @@ def survey_of(season: ShowerSeason, steps: list[Step], injections: Mapping[str, 
     )
     residuals_mag = np.concatenate([own.residuals_mag for own in used.values()] or [np.zeros(1)])
     step_of_event = _steps_holding(season.members["time_utc"], steps)
-    mags, counted = peak_magnitudes(season.members, entry_speed_kms(season.shower.v_geo_kms)), step_of_event >= 0
+    mags = peak_magnitudes(season.members, entry_speed_kms(season.shower.v_geo_kms))
+    counted = step_of_event >= 0
     return FluxSurvey(steps, np.array(km2_h), step_of_event[counted], mags[counted], residuals_mag, limit_err_mag)
 
 
@@ -136,7 +137,8 @@ class _Layer:
 
     def gradient(self, terms: Array) -> Array:
         """Return the derivative of a typical shower's count by each term of the detection efficiency."""
-        mags, nudge = MAGS[np.abs(MAGS - self.light_curve_model.usual_mag) < 5], 1e-3
+        mags = MAGS[np.abs(MAGS - self.light_curve_model.usual_mag) < 5]
+        nudge = 1e-3
         here, *moved = (self.km2_h(t, mags) @ _TYPICAL_R**mags for t in (terms, *(terms + nudge * np.eye(len(terms)))))
         return np.asarray((np.array(moved) - here) / nudge)
 
@@ -146,10 +148,8 @@ def _limit_err_mag(count_err_fraction: float, light_curve_model: LightCurveModel
 
     A higher layer is fainter but wider, which nearly cancels in the count, but not in r.
     """
-    by_length, by_height = (
-        MAG_PER_LN * light_curve_model.length_err / 2,
-        MAG_PER_LN * 1.5 * light_curve_model.height_err_km / 100,
-    )
+    by_length = MAG_PER_LN * light_curve_model.length_err / 2
+    by_height = MAG_PER_LN * 1.5 * light_curve_model.height_err_km / 100
     return float(np.linalg.norm([count_err_fraction / np.log(_TYPICAL_R), by_length, by_height, SHAPE_ERR_MAG]))
 
 

@@ -103,10 +103,8 @@ def fit_stream(sample: OrbitSample, free: Array, claimed: Array, seed: Overdense
     is_near = sample.radiant @ seed.radiant > np.cos(np.radians(max(REACH_DEG, 3 * float(seed.radius_deg))))
     index = np.flatnonzero(free & is_near & (np.abs(sample.ln_speed - seed.ln_speed) < REACH_LN_SPEED))
     near = _Neighbours(sample.subset(index), drift, coverage_about(sample, free & ~is_near, drift.sol_lon_deg), seed)
-    prior, probability = (
-        drift.scatter,
-        1.0 * (np.isin(index, inside) & (drift.sigmas(near.places, near.later_deg) < 3)),
-    )
+    prior = drift.scatter
+    probability = 1.0 * (np.isin(index, inside) & (drift.sigmas(near.places, near.later_deg) < 3))
     most_deg = max(MOST_SPREAD_DEG, 0.55 * float(seed.radius_deg))
     for _ in range(_ROUNDS):
         before = probability
@@ -160,8 +158,10 @@ class _Neighbours:
     """The free meteors near a seed, at all dates."""
 
     def __init__(self, near: OrbitSample, drift: RadiantDrift, coverage: Array, seed: OverdenseCells) -> None:
-        self.places, self.later_deg = drift.places_of(near.radiant, near.ln_speed), drift.later_deg(near.sol_lon_deg)
-        self._bins, self._searched = bins_of(self.later_deg), near.searched
+        self.places = drift.places_of(near.radiant, near.ln_speed)
+        self.later_deg = drift.later_deg(near.sol_lon_deg)
+        self._bins = bins_of(self.later_deg)
+        self._searched = near.searched
         # One more sporadic in all, so that a catalogue of one shower alone still has a coverage.
         self._coverage = coverage + np.bincount(self._bins, minlength=YEAR_BINS) / len(near)
         first_deg = drift.later_deg(seed.first_date / BINS_PER_DEG)
@@ -219,7 +219,9 @@ def _refitted(
 ) -> RadiantDrift:
     """Do the maximisation step: fit the drift and the spread to the weighted meteors."""
     held = probability > 0
-    places, later_deg, probability = near.places[held], near.later_deg[held], probability[held]
+    places = near.places[held]
+    later_deg = near.later_deg[held]
+    probability = probability[held]
     weight = probability * (FREEDOM + 3) / (FREEDOM + drift.sigmas(places, later_deg) ** 2)
     design = np.column_stack([np.ones(len(places)), later_deg])
     ridge = np.diag([0, np.trace(drift.scatter) / 3 / DRIFT_PRIOR**2])

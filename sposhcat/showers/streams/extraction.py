@@ -30,14 +30,18 @@ class StreamSegment:
 
 class StreamExtraction:
     def __init__(self, sample: OrbitSample, scanner: Scanner) -> None:
-        self._sample, self._scanner, self._ln_trials = sample, scanner, float(np.log(max(scanner.n_trials, 1)))
+        self._sample = sample
+        self._scanner = scanner
+        self._ln_trials = float(np.log(max(scanner.n_trials, 1)))
         self._draws = np.random.default_rng(0).random(len(sample))
-        self._claimed, self.free = np.zeros(len(sample), bool), np.ones(len(sample), bool)
+        self._claimed = np.zeros(len(sample), bool)
+        self.free = np.ones(len(sample), bool)
         self.streams: list[list[StreamSegment]] = []
 
     def extract(self, most_by_chance: float, with_sky: bool) -> bool:
         """Scan once for streams of which sporadics would give at most so many, and return whether a new one was found."""
-        limit, before = np.log(most_by_chance) - self._ln_trials, len(self.streams)
+        limit = np.log(most_by_chance) - self._ln_trials
+        before = len(self.streams)
         seeds = self._scanner.scan(self._sample, self.free, limit + RECOUNT_MARGIN, with_sky)
         queue = _SeedQueue(seeds)
         for number in queue:
@@ -94,7 +98,8 @@ class _SeedQueue:
     """The seeds that are still to be tested. One that is dropped wrongly comes back in the next scan."""
 
     def __init__(self, seeds: OverdenseCells) -> None:
-        self._seeds, self._left = seeds, np.arange(len(seeds))
+        self._seeds = seeds
+        self._left = np.arange(len(seeds))
         self._middles_deg = (seeds.first_date + seeds.n_dates / 2) / BINS_PER_DEG
 
     def __iter__(self) -> "_SeedQueue":
@@ -103,7 +108,8 @@ class _SeedQueue:
     def __next__(self) -> int:
         if not len(self._left):
             raise StopIteration
-        first, self._left = self._left[0], self._left[1:]
+        first = self._left[0]
+        self._left = self._left[1:]
         return int(first)
 
     def drop_overlapping(self, seed: OverdenseCells, only_alike: bool) -> None:
@@ -117,7 +123,8 @@ class _SeedQueue:
         self._left = self._left[~drop]
 
     def drop_on(self, drift: RadiantDrift) -> None:
-        later_deg, radiant = drift.later_deg(self._middles_deg[self._left]), self._seeds.radiant[self._left]
+        later_deg = drift.later_deg(self._middles_deg[self._left])
+        radiant = self._seeds.radiant[self._left]
         on = (later_deg >= drift.begin_deg) & (later_deg <= drift.end_deg)
         on &= radiant @ drift.origin > np.cos(np.radians(TAIL_REACH_DEG))
         places = drift.places_of(radiant[on], self._seeds.ln_speed[self._left[on]])

@@ -98,8 +98,10 @@ class Scanner:
 
     def scan(self, sample: OrbitSample, chosen: Array, most_ln_p_value: float, with_sky: bool) -> OverdenseCells:
         """Return the overdense cells among the chosen meteors of the scanner's sample, the least likely first."""
-        some, found = sample.subset(chosen), []
-        coverage, searched = _coverage(some), np.bincount(sample.date, sample.searched, YEAR_BINS) > 0
+        some = sample.subset(chosen)
+        found = []
+        coverage = _coverage(some)
+        searched = np.bincount(sample.date, sample.searched, YEAR_BINS) > 0
         for size, places in zip(SIZES, self.places):
             for keys in _chunks(_keys(some, places[chosen], size)):
                 cells = _Cells(keys, size)
@@ -122,7 +124,8 @@ def _lattice(spacing_deg: float) -> cKDTree:
 
 def _places_of(sample: OrbitSample, size: CellSize) -> Array:
     """Return the lattice points within the cell's radius of each meteor. Unused places of a row are -1."""
-    lattice, slow = _lattice(_SPACING_RADII * size.radius_deg), sample.ln_speed < np.log(size.fastest_kms)
+    lattice = _lattice(_SPACING_RADII * size.radius_deg)
+    slow = sample.ln_speed < np.log(size.fastest_kms)
     places = np.full((len(sample), _MOST_PLACES), -1, np.int32)
     nearest = lattice.query(sample.radiant[slow], _MOST_PLACES, 0, 2, np.radians(size.radius_deg), workers=-1)[1]
     places[slow] = np.where(nearest < lattice.n, nearest, -1)
@@ -145,7 +148,8 @@ def _chunks(keys: Array) -> list[Array]:
 
 def _coverage(sample: OrbitSample) -> Array:
     """Count the meteors around each region of the sky before each date."""
-    radiants, rows = sample.radiant.astype(np.float32), []
+    radiants = sample.radiant.astype(np.float32)
+    rows = []
     for centre in _lattice(_REGION_SPACING_DEG).data.astype(np.float32):
         dates = sample.date[_is_around(radiants @ centre)]
         rows.append(np.r_[0, np.cumsum(np.bincount(dates, minlength=YEAR_BINS))])
@@ -153,7 +157,8 @@ def _coverage(sample: OrbitSample) -> Array:
 
 
 def _is_around(cosine: Array) -> Array:
-    near, rank = cosine > np.cos(np.radians(AROUND_DEG)), max(len(cosine) - AROUND_FEWEST, 0)
+    near = cosine > np.cos(np.radians(AROUND_DEG))
+    rank = max(len(cosine) - AROUND_FEWEST, 0)
     return near if np.count_nonzero(near) >= len(cosine) - rank else cosine >= np.partition(cosine, rank)[rank]
 
 
@@ -170,7 +175,8 @@ def recounted(seed: OverdenseCells, sample: OrbitSample, free: Array) -> Overden
     if seed.by_sky:
         return seed
     # The slow and the fast meteors from one direction have seasons of their own, so the speed counts as an angle.
-    cosine, slower = sample.radiant @ seed.radiant, (sample.ln_speed - seed.ln_speed) ** 2 / 2
+    cosine = sample.radiant @ seed.radiant
+    slower = (sample.ln_speed - seed.ln_speed) ** 2 / 2
     near = np.flatnonzero(_is_around(np.where(free, cosine - slower, -9)) & free)
     later = (sample.date[near] - seed.first_date) % YEAR_BINS
     beyond = np.minimum(later - seed.n_dates + 1, YEAR_BINS - later)
@@ -219,7 +225,9 @@ class _Cells:
     def against_sky(self, sample: OrbitSample) -> OverdenseCells:
         """Compare each cell with a ring around it, for a sample that has no other dates."""
         at = np.flatnonzero((np.diff(self._cell, prepend=-1) > 0) & (self._total >= FEWEST))
-        shapes, on, size = self._shapes(at), self._total[at], self._size
+        shapes = self._shapes(at)
+        on = self._total[at]
+        size = self._size
         ringed = np.zeros(len(at), int)
         for ln_speed in np.unique(shapes[1]):
             tree = cKDTree(sample.radiant[np.abs(sample.ln_speed - ln_speed) <= size.speed_fraction])
@@ -233,14 +241,16 @@ class _Cells:
         return OverdenseCells(*shapes, *dates, on - 1, np.maximum(ringed - on, 0), *areas, np.ones(len(at), bool))
 
     def _shapes(self, at: Array) -> tuple[Array, Array, Array, Array]:
-        size, (place, speed) = self._size, np.divmod(self._cell[at], _N_SPEEDS)
+        size = self._size
+        place, speed = np.divmod(self._cell[at], _N_SPEEDS)
         radiant = _lattice(_SPACING_RADII * size.radius_deg).data[place]
         same = np.ones(len(at))
         return radiant, speed * size.speed_fraction, same * size.radius_deg, same * size.speed_fraction
 
     def _background(self, coverage: Array, at: Array, n_dates: int) -> Array:
         """Return the background counts in the cell and around it, and how far their dates reach."""
-        guard, reaches = _guard(n_dates), np.full(len(at), YEAR_BINS // 2)
+        guard = _guard(n_dates)
+        reaches = np.full(len(at), YEAR_BINS // 2)
 
         def counts(some: Array, reach: int) -> Array:
             span = -reach, n_dates + reach
@@ -254,7 +264,8 @@ class _Cells:
             reach = guard + round(span_deg * BINS_PER_DEG)
             nearer = counts(at[rich], reach) - guarded[:, rich]
             enough = nearer[0] >= ENOUGH_BACKGROUND
-            found[:, rich[enough]], reaches[rich[enough]] = nearer[:, enough], reach
+            found[:, rich[enough]] = nearer[:, enough]
+            reaches[rich[enough]] = reach
         return np.vstack([found, reaches])
 
     def _before(self, at: Array, later: int) -> Array:
@@ -263,7 +274,9 @@ class _Cells:
         return np.asarray(np.searchsorted(self._keys, self._cell[at] * YEAR_BINS + date) + years * self._total[at])
 
     def _around(self, coverage: Array, at: Array, first: int, stop: int) -> Array:
-        region, (first_year, first_date), (year, date) = self._region[at], self._dates(at, first), self._dates(at, stop)
+        region = self._region[at]
+        first_year, first_date = self._dates(at, first)
+        year, date = self._dates(at, stop)
         return np.asarray(
             coverage[region, date] - coverage[region, first_date] + (year - first_year) * coverage[region, -1]
         )

@@ -33,11 +33,13 @@ class Search:
 def search(sample: OrbitSample, false_fraction: float, progress: Progress = silent) -> Search:
     """Find the streams. The threshold controls the false discovery rate (Benjamini & Hochberg 1995)."""
     far = np.abs(wrap_deg(sample.sol_lon_deg - mean_angle_deg(sample.sol_lon_deg))) > SEASON_DEG
-    with_sky, rng = bool(far.mean() < OTHER_DATES_FRACTION), np.random.default_rng(0)
+    with_sky = bool(far.mean() < OTHER_DATES_FRACTION)
+    rng = np.random.default_rng(0)
     n_steps = MOST_SCANS + int(np.clip(SHUFFLED_METEORS // len(sample), 1, MOST_SHUFFLES))
     progress("streams", 0, n_steps)
     scanner = Scanner.of(sample, with_sky)
-    real, n_false = StreamExtraction(sample, scanner), []
+    real = StreamExtraction(sample, scanner)
+    n_false = []
     real.extract(min(STRONG_BY_CHANCE, false_fraction), with_sky)
     for step in range(1, MOST_SCANS):
         progress("streams", step, n_steps)

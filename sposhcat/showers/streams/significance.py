@@ -17,7 +17,10 @@ def ln_p_value(on: Array, off: Array, around_on: Array, around_off: Array) -> Ar
     take meteors from the cell and from its surroundings alike. The tail is bounded from above by a geometric series.
     """
     trust = 1 / (1 + off * BACKGROUND_ERROR**2)
-    a, b, c, d = on, off * trust, around_on, around_off * trust
+    a = on
+    b = off * trust
+    c = around_on
+    d = around_off * trust
     ln_first = _ln_choose(a, b) + _ln_choose(c, d) - _ln_choose(a + c, b + d)
     ratio = b * c / ((a + 1) * (d + 1))
     return np.where(ratio < 1, np.minimum(ln_first - np.log(np.maximum(1 - ratio, 1e-300)), 0), 0)

@@ -43,10 +43,12 @@ class StreamList:
 def find_streams(store: Store, selection: Selection, false_fraction: float, progress: Progress) -> StreamList:
     check_range("--false-fraction", false_fraction, 1e-12, 0.5)
     with store.read() as db, plain_sql_errors():
-        orbits, classifier = load_orbits(db, selection), classifier_of(db)
+        orbits = load_orbits(db, selection)
+        classifier = classifier_of(db)
         names = [row["column_name"] for row in fetch(db, "DESCRIBE streams")]
     found = search(orbits.sample, false_fraction, progress)
-    described, now = describe(orbits, found, classifier), {"searched_utc": now_utc()}
+    described = describe(orbits, found, classifier)
+    now = {"searched_utc": now_utc()}
     rows = [{name: plain((stream.row | now).get(name)) for name in names} for stream in described]
     notes = [*orbits.notes, *_cautions(found, rows), *_stored(store, orbits, described, rows)]
     rows = [row | {"members": orbits.event_ids[s.members.index].tolist()} for row, s in zip(rows, described)]
@@ -74,7 +76,8 @@ def _stored(store: Store, orbits: Orbits, described: list[DescribedStream], rows
             db.execute("DELETE FROM streams; DELETE FROM stream_members")
             insert(db, "streams", rows)
             for stream in described:
-                ids, probability = orbits.event_ids[stream.members.index], stream.members.probability
+                ids = orbits.event_ids[stream.members.index]
+                probability = stream.members.probability
                 own = {"stream_id": [stream.row["stream_id"]] * len(ids), "event_id": ids, "probability": probability}
                 insert_arrow(db, "stream_members", pa.table(own))
     except SposhcatError as error:

@@ -46,7 +46,8 @@ def describe(orbits: Orbits, found: Search, classifier: Classifier) -> list[Desc
     groups = _by_shower(orbits.sample, found.streams, classifier)
     best = {key: min(group, key=lambda segment: segment.ln_n_by_chance) for key, group in groups.items()}
     keys = sorted(groups, key=lambda key: best[key].ln_n_by_chance)
-    sigmas, described = significances(np.array([best[key].ln_n_by_chance for key in keys])), []
+    sigmas = significances(np.array([best[key].ln_n_by_chance for key in keys]))
+    described = []
     for number, key in enumerate(keys):
         members = _members(groups[key])
         row: Row = {"stream_id": f"S{number + 1}", "shower": key if isinstance(key, str) else NEW}
@@ -80,7 +81,8 @@ def _matching_shower(sample: OrbitSample, segment: StreamSegment, classifier: Cl
     if len(members) < FEWEST:
         return None
     later_deg = np.quantile(drift.later_deg(sample.sol_lon_deg[members]), _MATCH_DATES)
-    (radiant, ln_speed), sol_lon_deg = drift.orbit_at(later_deg), (drift.sol_lon_deg + later_deg) % 360
+    radiant, ln_speed = drift.orbit_at(later_deg)
+    sol_lon_deg = (drift.sol_lon_deg + later_deg) % 360
     exact = np.zeros((6, len(later_deg)))
     middles = Radiants(sol_lon_deg, *from_sun_centred(*to_angles(radiant), sol_lon_deg), np.exp(ln_speed), *exact)
     votes = Counter(filter(None, classify(middles, classifier.showers, classifier.limits).auto_shower))
@@ -99,7 +101,8 @@ def _dates(sample: OrbitSample, sporadic: Array, members: Members, best: StreamS
     elsewhere = sporadic & (sample.radiant @ drift.origin < np.cos(np.radians(REACH_DEG)))
     profile = activity(later_deg, members.probability, coverage_about(sample, elsewhere, drift.sol_lon_deg))
     busiest_deg = strongest_deg(activity(later_deg, members.probability, np.ones(YEAR_BINS)))
-    first_deg, last_deg = later_deg.min(), later_deg.max()
+    first_deg = later_deg.min()
+    last_deg = later_deg.max()
     dates_deg = np.clip([busiest_deg, first_deg, strongest_deg(profile), last_deg], first_deg, last_deg)
     names = "sol_lon_deg", "begin_sol_lon_deg", "peak_sol_lon_deg", "end_sol_lon_deg"
     row = dict(zip(names, (drift.sol_lon_deg + dates_deg) % 360))
@@ -109,7 +112,8 @@ def _dates(sample: OrbitSample, sporadic: Array, members: Members, best: StreamS
 def _radiant(members: OrbitSample, weight: Array, sol_lon_deg: float) -> Row:
     """Fit a straight line through the members, once each has been carried to this date along with the Sun."""
     carried = from_angles(*from_sun_centred(*to_angles(members.radiant), sol_lon_deg))
-    middle, later_deg = unit(weight @ carried), wrap_deg(members.sol_lon_deg - sol_lon_deg)
+    middle = unit(weight @ carried)
+    later_deg = wrap_deg(members.sol_lon_deg - sol_lon_deg)
     values = np.column_stack([offsets_deg(carried, middle), np.exp(members.ln_speed)])
     drifts = len(members) >= FEWEST_FOR_DRIFT and later_deg.std() > NARROWEST_FOR_DRIFT_DEG
     design = np.vander(later_deg, 1 + drifts, increasing=True)
@@ -118,7 +122,8 @@ def _radiant(members: OrbitSample, weight: Array, sol_lon_deg: float) -> Row:
     variances = weight @ (values - design @ terms) ** 2 / weight.sum() / (1 - len(terms) / len(members))
     ra_deg, dec_deg = map(float, to_angles(offset_by_deg(middle, terms[0, :2])))
     to_ra = np.array([1 / np.cos(np.radians(dec_deg)), 1, 1])
-    errors, row = np.sqrt(np.outer(np.diag(inverse), variances)) * to_ra, Row()
+    errors = np.sqrt(np.outer(np.diag(inverse), variances)) * to_ra
+    row = Row()
     row |= zip(("sun_centred_lon_deg", "ecliptic_lat_deg"), to_sun_centred(ra_deg, dec_deg, sol_lon_deg))
     row |= {"ra_geo_deg": ra_deg, "dec_geo_deg": dec_deg, "v_geo_kms": terms[0, 2]}
     row |= zip(("ra_geo_err_deg", "dec_geo_err_deg", "v_geo_err_kms"), errors[0])

@@ -52,9 +52,11 @@ class _TransverseSpeed:
 
 def likelihood_ratios(meteor: ObservedMeteor, classifier: Classifier) -> LikelihoodRatios:
     ends = np.array([enu_from_az_alt(arc.az_deg, arc.alt_deg) @ arc.site.ecef_to_enu for arc in meteor.arcs])
-    errors_rad, first = np.radians([arc.error_deg for arc in meteor.arcs]), meteor.arcs[0]
+    errors_rad = np.radians([arc.error_deg for arc in meteor.arcs])
+    first = meteor.arcs[0]
     place_km = first.site.ecef_km + _range_km(first, 100.0) * unit(ends[0].sum(axis=0))
-    transverse, up = _transverse_speed(meteor, ends), up_at(place_km)
+    transverse = _transverse_speed(meteor, ends)
+    up = up_at(place_km)
     evidence = ("great circles" if meteor.path else "great circle") + " and angular speed" * bool(transverse)
     if not is_covered(meteor.time_utc):
         return LikelihoodRatios({}, evidence)
@@ -85,7 +87,8 @@ def _circle_likelihood(radiants: Array, spreads_rad: Array, ends: Array, errors_
     sigmas.
     """
     normals = cross(ends[:, 0], ends[:, 1])
-    poles, sines = unit(normals), np.einsum("rk,aek->rae", radiants, cross(unit(normals)[:, None], ends))
+    poles = unit(normals)
+    sines = np.einsum("rk,aek->rae", radiants, cross(unit(normals)[:, None], ends))
     # Each end's error swings the circle about the other end.
     variances = errors_rad**2 * (sines**2).sum(axis=2) / norm(normals) ** 2 + 1e-10
     covariance = variances[..., None] * np.eye(len(poles)) + spreads_rad[:, None, None] ** 2 * (poles @ poles.T)
@@ -136,7 +139,8 @@ def _transverse_speed(meteor: ObservedMeteor, ends: Array) -> _TransverseSpeed |
     timed = [(arc, unit(own.sum(axis=0))) for arc, own in zip(meteor.arcs, ends) if arc.is_timed]
     if not timed:
         return None
-    (arc, sight), path = timed[0], meteor.path
+    arc, sight = timed[0]
+    path = meteor.path
     if path and path.v_avg_kms:
         direction = unit(ecef_km(*path.end) - ecef_km(*path.begin))
         return _TransverseSpeed(sight, path.v_avg_kms * float(norm(cross(direction, sight))), None)

@@ -25,7 +25,8 @@ def classify(meteors: Radiants, showers: Sequence[Shower], limits: MatchLimits) 
     radiants = from_angles(meteors.ra_geo_deg, meteors.dec_geo_deg)
     axes = np.stack([*east_north(radiants), radiants], axis=1)
     covariance = _capped(meteors.covariance(limits.assumed_radiant_err_deg, limits.assumed_speed_err_share))
-    distances, nearest = np.full((2, len(speed_kms)), np.inf), np.full((2, len(speed_kms)), len(showers))
+    distances = np.full((2, len(speed_kms)), np.inf)
+    nearest = np.full((2, len(speed_kms)), len(showers))
     for number, shower in enumerate(showers):
         active = np.flatnonzero(shower.is_active(sol_lon_deg, limits.activity_margin_deg))
         if not len(active):
@@ -68,8 +69,14 @@ def _mahalanobis_distance(
     east, north, along = np.einsum("nij,nj->in", axes, shower.radiant_icrs(sol_lon_deg))
     aside = np.hypot(east, north) + 1e-300
     x, y = np.array([east, north]) * np.degrees(np.arctan2(aside, along)) / aside
-    z, spread = shower.v_geo_kms / speed_kms - 1, shower.radiant_sigma_deg(sol_lon_deg) ** 2
+    z = shower.v_geo_kms / speed_kms - 1
+    spread = shower.radiant_sigma_deg(sol_lon_deg) ** 2
     (xx, xy, xz), (_, yy, yz), (_, _, zz) = covariance.transpose(1, 2, 0)
-    xx, zz = xx + spread, zz + (shower.speed_spread_kms / speed_kms) ** 2
-    y, z, yy, yz, zz = y - x * xy / xx, z - x * xz / xx, yy + spread - xy**2 / xx, yz - xy * xz / xx, zz - xz**2 / xx
+    xx = xx + spread
+    zz = zz + (shower.speed_spread_kms / speed_kms) ** 2
+    y = y - x * xy / xx
+    z = z - x * xz / xx
+    yy = yy + spread - xy**2 / xx
+    yz = yz - xy * xz / xx
+    zz = zz - xz**2 / xx
     return np.asarray(np.sqrt(x**2 / xx + y**2 / yy + (z - y * yz / yy) ** 2 / (zz - yz**2 / yy)))
