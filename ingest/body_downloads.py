@@ -30,7 +30,7 @@ class _Files(BaseQuery):
 
 
 def fetch_bodies(store: Store, server: str | None, progress: Progress) -> IngestReport:
-    """One site's failure does not stop the other's file."""
+    """Download and import both files of elements. One site's failure does not stop the other's file."""
     urls = {}
     refused = []
     with tempfile.TemporaryDirectory() as folder:

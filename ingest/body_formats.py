@@ -14,7 +14,7 @@ from sposhcat.ingest import text
 Fields = Mapping[str, str]
 """Texts under the names of `_SPELLINGS`."""
 Reader = Callable[[str], Fields | None]
-"""None for a line that is not of its layout."""
+"""A function from a line to its fields, or to None if the line is not of its layout."""
 
 _SPELLINGS = {
     "name": ("fullname", "designationandname", "name", "object", "designation", "pdes"),
@@ -29,7 +29,10 @@ _SPELLINGS = {
     "h": ("h", "hmag", "absolutemagnitude"),
     "epoch": ("epochmjd", "epochjd", "epoch", "epochtdb"),
 }
-"""As JPL's Small-Body Database and the Minor Planet Center name them. The first that stands wins."""
+"""The names that JPL's Small-Body Database and the Minor Planet Center give each field.
+
+The first that is present wins.
+"""
 _NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)"
 _PACKED = "0123456789ABCDEFGHIJKLMNOPQRSTUV"
 _MJD_ORDINAL = date(1858, 11, 17).toordinal()
@@ -55,7 +58,7 @@ class Body:
 
 
 def _line(pattern: str) -> Reader:
-    """In the pattern a space stands for any spacing, and <x> for the number x."""
+    """Make a reader from a pattern, in which a space stands for any spacing and <x> for the number x."""
     spelled = re.sub(r"(?<!P)<(\w+)>", lambda found: f"(?P<{found[1]}>{_NUMBER})", pattern).replace("#", _NUMBER)
     compiled = re.compile(spelled.replace(" ", r"\s+"))
     return lambda line: found.groupdict("") if (found := compiled.match(line.strip())) else None
@@ -83,7 +86,7 @@ _HEADED: dict[str, Reader] = {
 
 
 def reader_under(line: str) -> Reader | None:
-    """If the line is a header, the reader of the lines that follow it."""
+    """Return the reader for the lines under a header, or None if this line is no header."""
     if line.lstrip()[:1].isdigit():
         return None
     words = " ".join(line.lower().split())
@@ -145,7 +148,9 @@ def _number(fields: Fields, name: str) -> float | None:
 
 
 def _identity(fields: Fields) -> tuple[str, str, str, str | None]:
-    """One id and one name, however a source writes them: 3200 Phaethon (1983 TB), or (3200) Phaethon 1983 TB."""
+    """Give a body one id and one name, however a source writes them: 3200 Phaethon (1983 TB), or (3200) Phaethon 1983
+    TB.
+    """
     name, number, provisional = (" ".join(fields.get(key, "").split()) for key in ("name", "number", "provisional"))
     if comet := _COMET.fullmatch(name):
         return comet[3] or comet[1] + (comet[2] or ""), name, "comet", None

@@ -10,9 +10,9 @@ EXPOSURE_KEYS = (
     *("EXPOINUS", "EXPOSURETIME"),
 )
 TOTAL_KEYS = ("ONTIME", "TOTALEXP", "LIVETIME")
-"""Of a stack, whose EXPOSURE may be that of one of its frames."""
+"""The keywords for a stack's whole exposure. Its EXPOSURE may be that of one of its frames."""
 ELAPSED_KEYS = ("TELAPSE", "ELAPTIME")
-"""These may include the read-out, and so come last."""
+"""The keywords for the elapsed time. That may include the read-out, so they are tried last."""
 LONGEST_S = 900
 _IN_TIMEUNIT = ("XPOSURE", "TELAPSE", "TSTART", "TSTOP", "TIMEOFFS", "TIMEZERO", "ONTIME", "LIVETIME")
 _SECONDS_PER = {
@@ -30,7 +30,7 @@ _NUMBER = r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[ed][+-]?\d+)?"
 
 
 def exposure_s(header: Mapping[str, str], span_s: Callable[[], float | None]) -> float:
-    """`span_s` gives the time from the start's keyword to the end's, if there are both."""
+    """Return the exposure that a header states. `span_s` gives the time from its start to its end, if it has both."""
     single, total, elapsed = (_first(header, keys) for keys in (EXPOSURE_KEYS, TOTAL_KEYS, ELAPSED_KEYS))
     stacked = single and total and not total[1] / 1.5 < single[1] <= LONGEST_S
     if found := total if stacked else single or total or elapsed:
@@ -58,7 +58,10 @@ def _first(header: Mapping[str, str], keys: tuple[str, ...]) -> tuple[str, float
 
 
 def _unit_in(comment: str) -> str | None:
-    """In square brackets at its start, as the standard has it; else a unit that is not that of some other number."""
+    """Return the unit in a card's comment.
+
+    The standard puts it first, in square brackets; else any that belongs to no other number.
+    """
     comment = comment.lower()
     if found := re.match(r"\[\s*([^\]]{1,6}?)\s*\]", comment):
         return found[1]

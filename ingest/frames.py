@@ -125,7 +125,7 @@ class _Batch:
             refresh_blocks(self.db, self.station, min(self.times), max(self.times))
 
     def _sort(self, row: Row) -> str | None:
-        """Returns the reason for a refusal."""
+        """File a row as a new frame, a known one or a copy. Return the reason if it is refused instead."""
         known = self.known.get(row.get("frame_id", ""))
         if known and known["station"] != self.station:
             return f"is already a frame of station {known['station']!r}; check --station"

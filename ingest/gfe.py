@@ -30,7 +30,9 @@ LOWEST_DEG = -6.0
 """The dip of the horizon from 20 km up, with refraction."""
 _PAIRS = ("ra", "dec"), ("azimuth", "altitude")
 _SUFFIXES = ("", "0", "v", "0v")
-"""Of the main fragment's columns: its centre, or else the leading edge (appendix 4)."""
+"""The suffixes of the main fragment's columns: for its centre, or else its leading edge (appendix 4 of
+the standard).
+"""
 
 
 @dataclass(frozen=True)
@@ -85,7 +87,10 @@ def place_name(site: Site) -> str:
 
 
 def _camera_name(meta: Mapping[str, str], site: Site) -> str:
-    """Only the site is mandatory, and `telescope` tells a camera only from the others at its `location`."""
+    """Make a name for the camera.
+
+    Only the site is mandatory, and `telescope` tells a camera only from others at its `location`.
+    """
     named = {key: value for key, value in meta.items() if value.lower() not in (*text.MISSING, "unknown")}
     parts = named.get("location") or place_name(site), named.get("telescope")
     return named.get("camera_id") or "_".join(filter(None, parts))
@@ -191,9 +196,10 @@ def _point(number: int, fields: list[str], names: list[str], wanted: list[str]) 
 
 
 def _directions(site: Site, points: _GfePoints) -> Array:
-    """From RA and Dec, or else from azimuth and altitude; NaN on a line with neither.
+    """Return the points' directions from RA and Dec, or else from azimuth and altitude, with NaN for a line with
+    neither.
 
-    Where both stand, they check the site, the clock and each other.
+    Where a file gives both, they check the site, the clock and each other.
     """
     (ra, dec), (azimuth, altitude) = (_pair_deg(points, pair) for pair in _PAIRS)
     start_utc = min(points.times_utc)

@@ -10,7 +10,7 @@ from sposhcat.ingest import text
 from sposhcat.sky.vectors import Array
 
 MAG_RANGE, LARGEST_MAG_ERR = (-30.0, 15.0), 3.0
-"""Beyond these a number only fills its cell."""
+"""The range of a real magnitude, and the largest real error. A number beyond these only fills its cell."""
 FAINTEST_PEAK_MAG = 8.0
 """No wide camera sees so faint a meteor. Such a column has no zero point, as in one of the standard's samples."""
 _MAG_LABELS = "mag", "mag_data", "magnitude", "app_mag", "apparent_mag"
@@ -22,7 +22,7 @@ Cells = Sequence[Mapping[str, str]]
 
 
 def extras_of(cells: Cells, meta: Mapping[str, str], degrees_per: Callable[[str], float]) -> Row:
-    """As columns of `tracks`. One that holds only fillers is left out."""
+    """Return the optional values as columns of `tracks`. A column that holds only fillers is left out."""
     errors = {
         ours: np.mean([np.abs(_numbers(cells, name)) * degrees_per(name) for name in _sides(theirs)], axis=0)
         for ours, theirs in (("az_err_deg", "azimuth"), ("alt_err_deg", "altitude"))

@@ -22,7 +22,10 @@ class Mark:
 
 
 def read_meteor_list(path: str) -> list[Mark]:
-    """One bad line refuses the list: a meteor left out would count against the detector."""
+    """Read a list of known meteors.
+
+    One bad line refuses it all, since a meteor left out would count against the detector.
+    """
     try:
         lines = [(number, line) for number, line in text.numbered_lines(path) if line.strip(',;\t|"')]
         start = next(

@@ -26,7 +26,10 @@ class OrbitFileLayout:
 
 
 def layout_of(line: str) -> OrbitFileLayout | None:
-    """None unless the line is a header. Names may differ in case, spaces and punctuation, and GMN's may hold units."""
+    """Return the layout that a header line announces, or None if the line is no header.
+
+    Names may differ in case, spaces and punctuation, and GMN's may hold units.
+    """
     if not re.search(r"ra[\W_]*(geo|t(?![a-z]))", line, re.I):
         return None
     delimiter = text.delimiter_of(line)
@@ -46,7 +49,7 @@ def layout_of(line: str) -> OrbitFileLayout | None:
 
 
 Spellings = dict[str, list[tuple[str, str | None]]]
-"""For each name's key, the format's columns that have it, in order: each one's exact name, and ours."""
+"""The format's columns under each simplified name, in order. Each is its exact name with our name for it."""
 
 
 def _gmn_spellings() -> Spellings:
@@ -66,7 +69,7 @@ def _ufoorbit_spellings() -> Spellings:
 
 
 def _matched(names: list[str], spellings: Spellings) -> tuple[dict[str, int], tuple[str, ...]]:
-    """Each of our columns' places, and the names that are not the format's."""
+    """Return the place of each of our columns in a header, and the names in it that the format does not have."""
     places: dict[str, list[int]] = {}
     for place, name in enumerate(names):
         places.setdefault("" if _SIGMA.match(name) else text.name_key(name), []).append(place)

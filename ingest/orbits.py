@@ -62,7 +62,7 @@ _REPLACE = """
 def import_orbits(
     store: Store, paths: Sequence[str | Path], source: str | None, classified: Callable[[Any], Any], progress: Progress
 ) -> IngestReport:
-    """`classified` adds the shower columns to an Arrow table of meteors."""
+    """Import other networks' orbit files. `classified` adds the shower columns to an Arrow table of meteors."""
     if source is not None and source.strip().lower() in ("", "sposhcat"):
         raise SposhcatError(f"--source {source!r} is kept for events reduced here; give the network's name")
     report = IngestReport()
@@ -217,7 +217,10 @@ def _labels(cells: dict[str, Any], count: int) -> dict[str, Any]:
 
 
 def _times(cells: dict[str, Any], values: dict[str, Array], numbers: list[int], faults: dict[int, str]) -> Any:
-    """From the calendar time if it agrees with the Julian date; a spreadsheet may have mangled it."""
+    """Return the meteors' times.
+
+    The calendar time is used if it agrees with the Julian date, since a spreadsheet may have mangled it.
+    """
     day_name = "jd" if "jd" in values else "mjd"
     seconds = np.nan_to_num((values[day_name] - (2440587.5 if day_name == "jd" else 40587)) * 86400, nan=-9e12).clip(
         -9e12, 9e12

@@ -35,7 +35,10 @@ def read_showers(path: str) -> tuple[list[Row], list[str]]:
 
 
 def _solution(fields: dict[str, str]) -> Row | None:
-    """None for one that the list itself marks as faulty, or that lacks a radiant or a speed."""
+    """Read one solution of a shower.
+
+    Return None if the list marks it as faulty, or if it lacks a radiant or a speed.
+    """
     values = {name: _leading_number(fields.get(name, "")) for name in _NUMBERS + _ELEMENTS}
     code = fields["code"].upper()
     if int(fields["status"]) < 0 or not code or np.isnan([values[k] for k in ("peak", "ra", "dec", "v")]).any():

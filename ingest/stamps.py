@@ -163,7 +163,9 @@ def _until_end_s(written: _Written, header: Mapping[str, str], pattern: str | No
 
 
 def _moment(written: _Written, header: Mapping[str, str], seconds: float, options: StampOptions) -> str:
-    """As the user says; else as the keyword, the exposure's end or the card's comment shows."""
+    """Return which moment of the exposure a stamp marks: as the user says, or else as its keyword, its end or its
+    comment shows.
+    """
     defined = next((moment for moment, keys in MOMENT_KEYS.items() if written.key in keys), None)
     if options.stamp_at != "start" or defined or not written.key:
         return options.stamp_at if options.stamp_at != "start" else defined or "start"

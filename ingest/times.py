@@ -12,7 +12,7 @@ CLOCK = r"(\d\d?):(\d\d)(?::(\d\d?(?:[.,]\d*)?))?\s*(Z|UTC?|GMT|[+-]\d\d(?::?\d\
 _FIELD_PATTERNS = {"Y": r"\d{4}", "j": r"\d{3}", "f": r"\d{1,6}", "b": "[A-Za-z]{3}", "z": r"(?:Z|[+-]\d\d:?\d\d)"}
 MJD_EPOCH, MJD_EPOCH_JD = datetime(1858, 11, 17), Decimal("2400000.5")
 FEWEST_DECIMALS = 5
-"""Of a day number: 0.86 s. With fewer it cannot tell one frame from the next."""
+"""A day number needs so many decimals, which give 0.86 s, to tell one frame from the next."""
 
 
 def parse_time(text: str) -> datetime | None:
@@ -51,7 +51,7 @@ def from_name(name: str, pattern: str) -> datetime:
 
 
 def parse_date(text: str) -> date | None:
-    """None also where day and month could be swapped, or the century is open."""
+    """Read a date. Return None if it is none, if day and month could be swapped, or if the century is not given."""
     spelled = " ".join(re.split(r"[-/.:\s]+", text.strip()))
     readings = set()
     for pattern in ("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %b %Y", "%b %d %Y", "%Y %b %d"):

@@ -14,7 +14,7 @@ SAME_SITE_KM = 0.1
 
 
 def store_track(db: Connection, track: GfeTrack, path: str) -> bool:
-    """False if it was there already, under any name."""
+    """Store a track. Return False if it was there already, under any name."""
     track = _with_own_name(db, track)
     query = """
         SELECT track_id FROM tracks WHERE track_id = ?
@@ -61,7 +61,7 @@ def _register_site(db: Connection, track: GfeTrack) -> None:
 
 
 def _distance_km(db: Connection, track: GfeTrack) -> float:
-    """From where a station of its name stood then."""
+    """Return how far a track's site is from where the station of that name stood at the time."""
     known = Setups(db).at(track.station, track.start_utc)
     stated = Setup(track.station, **asdict(track.site), height_datum=track.datum)
     return float(norm(known.site.ecef_km - stated.site.ecef_km))

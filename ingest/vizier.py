@@ -127,7 +127,7 @@ def _places(table: Any, ra: str, dec: str) -> dict[str, Array]:
 
 
 def _hipparcos(table: Any) -> tuple[list[str], dict[str, Array]]:
-    """Its places are of epoch 1991.25."""
+    """Convert a reply from the Hipparcos catalogue, whose places are of epoch 1991.25."""
     columns = _places(table, "RAICRS", "DEICRS") | {"b_v": _floats(table, "B-V"), "v_i": _floats(table, "V-I")}
     moved = Stars.from_columns(columns | {"v_mag": np.zeros(len(table))}, epoch_yr=1991.25)
     columns["ra_deg"], columns["dec_deg"] = to_angles(moved.icrs)

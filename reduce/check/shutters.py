@@ -82,7 +82,9 @@ def wrong_sweep(given: CheckInput, setup: Setup, speeds: ShowerSpeeds) -> Findin
 
 
 def _crossing(event: SolvedEvent, setup: Setup) -> list[float]:
-    """Return what a phase that changes steadily across the sky, around the zenith or away from it, would do to a speed."""
+    """Return what a phase that changes steadily across the sky, around the zenith or away from it, would
+    do to a speed.
+    """
     enu = (ecef_km(*np.transpose([event.begin, event.end])) - setup.site.ecef_km) @ setup.site.ecef_to_enu.T
     ends = enu[:, :2] / np.linalg.norm(enu, axis=1, keepdims=True)
     east, north = ends.mean(axis=0)

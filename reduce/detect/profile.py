@@ -50,7 +50,9 @@ class Profile:
         return slice(first, min(max(round(end - self.first) + 1, first + 1), len(self.along)))
 
     def lit_span(self) -> slice:
-        """The stretch with the most light above a toll for each pixel, which lets it bridge the shutter's breaks."""
+        """The stretch with the most light above a penalty for each pixel of length, which lets it bridge the shutter's
+        breaks.
+        """
         own = self.between(0, self.line.length)
         return slice(*_without_dim_ends(self._sums, *_lit_span(self._sums, own.start, own.stop)))
 
@@ -110,7 +112,7 @@ def _lit_span(sums: Array, first: int, end: int) -> tuple[int, int]:
 
 @compiled
 def _without_dim_ends(sums: Array, first: int, end: int) -> tuple[int, int]:
-    """Noise can pay the toll for a while, and would make a long trail of a short, bright one."""
+    """Noise can outweigh the length penalty for a while, and would make a long trail of a short, bright one."""
     run = best = 0.0
     start = core_first = core_end = first
     for n in range(first, end):

@@ -47,7 +47,7 @@ def find_trails(
 def _clutter(background_model: BackgroundModel, shortest: int) -> float:
     """How much stronger the dark streaks are than Gaussian noise makes them. Bright ones by chance are no rarer.
 
-    `shortest` is in binned pixels. Blotches, as JPEG leaves around stars, are no rivals of a long trail.
+    `shortest` is in binned pixels. Blotches, as JPEG leaves around stars, are no aliases of a long trail.
     """
     dark = -background_model.z
     seeds, strength = find_seeds(dark, GAUSSIAN_SNR, background_model.correlation), GAUSSIAN_SNR

@@ -1,4 +1,4 @@
-"""What a trail is, and why. A doubtful one is set aside here; another station's meteor can still claim it."""
+"""What a trail is, and why. An uncertain one is set aside here; another station's meteor can still claim it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -44,7 +44,7 @@ NO_METEOR = {
     "border": "runs along the frame's border, where sensors and codecs leave lines",
     "glare": "glare or spilt charge beside a far brighter trail",
     "fixed": "comes again in the same place: a lamp, a wire or a fault of the sensor",
-    "procession": "one of a slow procession: a distant satellite or aircraft",
+    "procession": "one of a row of trails from a slow mover: a distant satellite or aircraft",
     AFTERGLOW: "the afterglow of a brighter trail",
     "cloud": "faint, and among streaks of moving cloud",
     "speck": "a short speck in a frame that is full of them",

@@ -77,7 +77,9 @@ class _Partners:
         self.found = Paired([], [], [])
 
     def completed(self, sighting: Sighting) -> Sighting:
-        """Join to a sighting the stubs that it left in the frames beside it, which are too short to pass for meteors."""
+        """Join to a sighting the stubs that it left in the frames beside it, which are too short to pass
+        for meteors.
+        """
         for piece in list(self.uncertain):
             if continues(sighting, piece):
                 sighting = joined(sighting, piece)

@@ -16,7 +16,7 @@ DUTY_CYCLE_SIGMA = 0.08
 """About the declared one."""
 BLURS_CYCLES = np.arange(0, 0.101, 0.005)[:, None]
 LEAST_RATIO_ERR = 0.008
-"""Of a harmonic over the fundamental. The rate's wander and unequal blades leave this much."""
+"""The least error of a harmonic over the fundamental. The rate's wander and unequal blades leave this much."""
 
 
 @dataclass(frozen=True)
@@ -24,16 +24,18 @@ class Shape:
     duty_cycle: float
     duty_cycle_err: float
     chi2: float
-    """With the prior on the duty cycle."""
+    """The chi-square of the harmonics, which includes the prior on the duty cycle."""
 
 
 def opening_phasors(waveforms: Waveforms, periods: float) -> Array:
-    """Each cell's fundamental, turned so that its angle is the shutter's phase there, which is 0 when it is open."""
+    """Return each cell's fundamental, turned so that its angle is the shutter's phase there, which is 0 when it is
+    open.
+    """
     return np.asarray(waveforms.harmonics[0] * np.sign(np.sin(np.pi * periods)))
 
 
 def shape_of(waveforms: Waveforms, periods: float, declared_duty_cycle: float) -> Shape:
-    """`periods` is the exposure, in periods of the shutter."""
+    """Fit the duty cycle to the harmonics. `periods` is the exposure, in periods of the shutter."""
     phasors = opening_phasors(waveforms, periods)
     weight = np.abs(phasors) / waveforms.noise_dn**2
     turned = waveforms.harmonics[1:] * np.exp(-1j * ORDERS[1:, None] * np.angle(phasors))

@@ -16,17 +16,20 @@ from sposhcat.sky.vectors import Array, robust_sigma
 FEWEST_FRAMES, SEED_FRAMES, MOST_SEEDS = 24, 60, 12
 FEWEST_CELLS = 30
 RATE_RANGE = 0.065
-"""As a fraction of the declared rate. A motor farther off was declared wrongly, which the night's meteors show."""
+"""The rate is sought within this fraction of the declared one.
+
+A motor farther off was declared wrongly, as its meteors show.
+"""
 RATE_SCALE = 0.01
-"""Of the Cauchy prior on that fraction, which decides between aliases that the flicker cannot tell apart."""
+"""The scale of the Cauchy prior on that fraction, which decides between aliases that the flicker cannot tell apart."""
 PEAK_SIGMAS = 12.0
-"""Of the periodogram over its own scatter."""
+"""A peak of the periodogram must stand this far above the periodogram's own scatter."""
 LEAST_COHERENCE = 0.6
 """Cloud moves all cells together too, but keeps no beat."""
 WORST_SHAPE_CHI2 = 20.0
 """Beyond it the flicker is no shutter's at that rate: it may be a lamp's, beating with the frames."""
 LEAST_RATE_ERR = 1e-4
-"""As a fraction. The camera's clock, which the rate is measured against, is no better."""
+"""The least relative error of the rate. The camera's clock, which it is measured against, is no better."""
 
 
 @dataclass(frozen=True, eq=False)

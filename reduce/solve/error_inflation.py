@@ -46,5 +46,5 @@ def shutter_speed_err(path: Path, views: list[View]) -> float:
 
 
 def alias_speed_err(path: Path, alias_speed_kms: float | None) -> float:
-    """As a fraction. A rival that fits nearly as well lies at two sigma."""
+    """As a fraction. An alias that fits nearly as well lies at two sigma."""
     return abs(alias_speed_kms * path.values[INVERSE_SPEED] - 1) / 2 if alias_speed_kms else 0.0

@@ -133,7 +133,7 @@ def _fitted(ends_km: Array, views: list[View], tracks: list[SightLines]) -> Solu
         fit.relearn()
         if fit.run(8, 0.15) <= 1 and not tracks:
             break
-    # The fit may have crept over to the rival since, and then the speed that it left is the other one.
+    # The fit may have crept over to the alias since, and then the speed that it left is the other one.
     return _with_errors(fit, max(aliases, key=lambda speed: abs(speed - _mean_speed_kms(fit)), default=None))
 
 
@@ -177,7 +177,7 @@ def _lit_km(path: Path, views: list[View]) -> Array:
 
 
 def _searched(path: Path, views: list[View], tracks: list[SightLines]) -> tuple[Fit, list[float]]:
-    """The best of the fits from each timing that the coarse search offers; and if it has a rival, both speeds."""
+    """The best of the fits from each timing that the coarse search offers; and if it has an alias, both speeds."""
     if timed := [TrackTerm(track, path, N_PATH) for track in tracks if track.time_s is not None]:
         path = first_timing(timed, path)
     margin_km = min(MARGIN_PX / max((view.px_per_km(path).mean() for view in views), default=1), 0.6 * path.length_km)

@@ -17,7 +17,7 @@ STEP_CYCLES = 0.12
 LEAST_PERIOD_BLURS, LEAST_GUIDED_PERIOD_BLURS = 2.6, 2.2
 """Breaks closer than this many widths of the PSF are blurred out."""
 ALIAS_CHI2 = 14.0
-"""Generous, since the search's model is rough. The fit to the pixels decides between rivals."""
+"""Generous, since the search's model is rough. The fit to the pixels decides between aliases."""
 _SHAPE_SIGMA = 0.3
 """A light curve departs from its running mean by about this fraction, however bright it is."""
 _GUIDED_SIGMA = 0.05
@@ -99,7 +99,7 @@ class _Trail:
 def search_speed(
     chopped: list[tuple[Profiles, Shutter]], path: Path, speeds_kms: tuple[float, float], whole: Profiles | None = None
 ) -> list[Timing]:
-    """The best timing and its close rivals; none if the trails show no breaks.
+    """The best timing and its close aliases; none if the trails show no breaks.
 
     `whole` is an unchopped view to compare with.
     """

@@ -18,7 +18,9 @@ STACK_S = 12.0
 
 
 def sample_block(given: StarsInput) -> Outcome[list[StarSample]]:
-    """Sample the stars at the start of every other block, and at a run's start and end, so that no move goes unnoticed."""
+    """Sample the stars at the start of every other block, and at a run's start and end, so that no move
+    goes unnoticed.
+    """
     reader = FrameReader()
     frames = given.frames
     if not (given.sampled or given.ends_run):

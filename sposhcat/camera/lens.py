@@ -85,7 +85,9 @@ class Camera:
         return replace(self, enu_to_camera=rotation_matrix(step[:3]) @ self.enu_to_camera, lens=self.lens + step[3:])
 
     def jacobian(self, seen_enu: Array, n_parameters: int = N_PARAMETERS) -> Array:
-        """Return the change of each pixel with each parameter of `adjusted`, in the shape (directions, 2, parameters)."""
+        """Return the change of each pixel with each parameter of `adjusted`, in the shape (directions,
+        2, parameters).
+        """
         camera = seen_enu @ self.enu_to_camera.T
         nudge = 1e-6
         here, *turned = self._distort(

@@ -9,7 +9,9 @@ from sposhcat.files import signature, storable
 
 
 def moved_folders(db: Connection, catalogue: Path) -> dict[str, str] | None:
-    """Return the old and new place of each folder of frames that moved with the catalogue, or None if it has not moved."""
+    """Return the old and new place of each folder of frames that moved with the catalogue, or None if it
+    has not moved.
+    """
     here = storable(catalogue.parent)
     before = scalar(db, "SELECT folder FROM home")
     if before == here:

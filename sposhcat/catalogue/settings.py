@@ -29,7 +29,7 @@ SETTINGS = {
     "classify.activity_margin_deg": Setting(1, 0, 60, "Solar longitude allowed beyond a shower's listed activity"),
     "classify.assumed_radiant_err_deg": Setting(0.5, 0, 20, "Radiant error of an imported meteor that states none"),
     "classify.assumed_speed_err_share": Setting(0.05, 0, 1, "Relative speed error of such a meteor"),
-    "flux.planted_meteors": Setting(600, 50, 20000, "Meteors that `flux` plants to measure the chance of detection"),
+    "flux.planted_meteors": Setting(600, 50, 20000, "Meteors that `flux` injects to measure the detection efficiency"),
 }
 
 

@@ -27,7 +27,7 @@ def flux(
     until: Until = None,
     sol_lon: SolLon = None,
     plot: Annotated[Path | None, option("FILE", "Also draw the profile, as .png, .pdf or .svg.")] = None,
-    replant: Annotated[bool, typer.Option("--replant", help="Measure the chance of detection again.")] = False,
+    replant: Annotated[bool, typer.Option("--replant", help="Measure the detection efficiency again.")] = False,
     jobs: Jobs = None,
     style: FormatOption = OutputFormat.table,
 ) -> None:

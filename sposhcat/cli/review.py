@@ -94,7 +94,9 @@ def sheet(
     output: Annotated[
         Path | None, option("FILE", "A .png, .pdf or .svg file; else a PNG named after it.", "--output", "-o")
     ] = None,
-    station: Annotated[list[str] | None, option("NAME", "Of a night: only this station; may be repeated.")] = None,
+    station: Annotated[
+        list[str] | None, option("NAME", "On a night's sheet, show only this station; may be repeated.")
+    ] = None,
 ) -> None:
     """Draw one page that shows why an event, a frame or a night came out as it did."""
     from sposhcat.figures.sheets.subjects import file_name

@@ -36,15 +36,17 @@ Blades = Annotated[int | None, option("N", "The shutter's blades.")]
 OpenShare = Annotated[float | None, option("SHARE", "Fraction of the time that the shutter is open; 0.5 unless given.")]
 Tolerance = Annotated[
     float | None,
-    option("FRACTION", "Of the rate, where the frames cannot measure it; 0.002 unless given."),
+    option("FRACTION", "The relative error of the rate, where the frames cannot measure it; 0.002 unless given."),
 ]
-Datum = Annotated[str | None, option("NAME", "Of the height: ellipsoid (the default) or sea-level.")]
+Datum = Annotated[str | None, option("NAME", "What the height is above: ellipsoid (the default) or sea-level.")]
 ClockOffset = Annotated[float | None, option("S", "Seconds by which the station's clock is known to be ahead.")]
 Saturation = Annotated[float | None, option("DN", "Pixel value from which the camera is not linear; 0 to find it.")]
 FrameRate = Annotated[float | None, option("HZ", "A video camera's true frame rate; 0 to take each file's.")]
 Readout = Annotated[
     float | None,
-    option("FRACTION", "Of a video frame, from its first row to its last: 1 unless given, 0 for a global shutter."),
+    option(
+        "FRACTION", "The part of a video frame that reading its rows takes: 1 unless given, 0 for a global shutter."
+    ),
 ]
 Mask = Annotated[str | None, option("IMAGE", "Horizon mask of the frames' size, white for sky; 'none' removes it.")]
 
@@ -129,7 +131,9 @@ def watched(
     name: str,
     since: Annotated[str, option("TIME", "UTC time from which it watched a dark sky.", "--from")],
     until: Annotated[str, option("TIME", "UTC time at which it stopped.")],
-    exposed_fraction: Annotated[float, option("FRACTION", "Exposure over cadence; 1 unless given.")] = 1.0,
+    exposed_fraction: Annotated[
+        float, option("FRACTION", "The fraction of the time that it was exposing; 1 unless given.")
+    ] = 1.0,
     forget: Annotated[bool, typer.Option("--forget", help="Take back the times stated in this period.")] = False,
 ) -> None:
     """State the observing time of a night of which only the frames with events were kept."""

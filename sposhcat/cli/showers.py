@@ -143,7 +143,8 @@ def export(
     where: Where = None,
     query: Annotated[str | None, option("SQL", "Export this query instead of the meteors.")] = None,
     kind: Annotated[
-        str | None, option("FORMAT", "Whatever the suffix: gmn, ufoorbit, votable, or one of those.", "--format")
+        str | None,
+        option("FORMAT", "Write this format whatever the suffix: gmn, ufoorbit, votable, csv and so on.", "--format"),
     ] = None,
     gfe: Annotated[str | None, option("EVENT", "Write what each camera measured of this event, as GFE files.")] = None,
 ) -> None:
@@ -193,11 +194,11 @@ def add(
     end: Annotated[float | None, option("DEG", "End of activity; 5 deg after it unless given.")] = None,
     name: Annotated[str | None, option("TEXT", "Its name.")] = None,
     ra_drift: Annotated[
-        float | None, option("DEG", "For each degree of solar longitude; else it follows the Sun.")
+        float | None, option("DEG", "The drift in RA for each degree of solar longitude; else it follows the Sun.")
     ] = None,
     dec_drift: Annotated[float | None, option("DEG", "The same in declination.")] = None,
-    spread: Annotated[float | None, option("DEG", "Of the radiant, 1 sigma; 1 unless given.")] = None,
-    speed_spread: Annotated[float | None, option("KMS", "Of the speed, 1 sigma; 3.5% unless given.")] = None,
+    spread: Annotated[float | None, option("DEG", "The spread of the radiant, 1 sigma; 1 unless given.")] = None,
+    speed_spread: Annotated[float | None, option("KMS", "The spread of the speed, 1 sigma; 3.5% unless given.")] = None,
 ) -> None:
     """Define a shower of your own, or redefine one."""
     more = {

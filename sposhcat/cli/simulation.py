@@ -112,7 +112,9 @@ def simulate(
 @app.command()
 def validate(
     mags: Annotated[str, option("LIST", "Peak absolute magnitudes to try; -5,-3,-1 unless given.")] = "-5,-3,-1",
-    meteors: Annotated[int, typer.Option(min=1, max=5000, metavar="N", help="In each experiment.")] = 208,
+    meteors: Annotated[
+        int, typer.Option(min=1, max=5000, metavar="N", help="The number of meteors in each experiment.")
+    ] = 208,
     seed: Seed = 1,
     plot: Plot = None,
     jobs: Jobs = None,
@@ -136,13 +138,15 @@ def plan(
         list[str] | None, option("LAT,LON,M", "The first is fixed; each further one is a candidate.")
     ] = None,
     baselines: Annotated[
-        str | None, option("LIST", "In km, from the first site towards the second, like 25,50,100.")
+        str | None, option("LIST", "Baselines in km, from the first site towards the second, like 25,50,100.")
     ] = None,
-    pointing: Annotated[str | None, option("AZ,ALT", "Of both cameras; else as in the scene.")] = None,
+    pointing: Annotated[str | None, option("AZ,ALT", "Where both cameras point; else as in the scene.")] = None,
     date: Annotated[str | None, option("TIME", "UTC; a bare date means 2 h after local midnight.")] = None,
     shower: Annotated[str | None, option("CODE", "An established shower.")] = None,
     scene: SceneFile = None,
-    meteors: Annotated[int, typer.Option(min=10, metavar="N", help="To draw for each candidate.")] = 1000,
+    meteors: Annotated[
+        int, typer.Option(min=10, metavar="N", help="The number of meteors to draw for each candidate.")
+    ] = 1000,
     plot: Plot = None,
     style: FormatOption = OutputFormat.table,
 ) -> None:
@@ -181,11 +185,11 @@ def tune(
     detector: Annotated[str, option("NAME", "matched (ours), hough (the paper's) or both.")] = "matched",
     votes: Annotated[str | None, option("LIST", "Thresholds to try for hough, like 15,23,35.")] = None,
     weights: Annotated[
-        str, option("LIST", "Of found, false and time in q_md; 0.6,0.3,0.1 unless given.")
+        str, option("LIST", "The weights of found, false and time in q_md; 0.6,0.3,0.1 unless given.")
     ] = "0.6,0.3,0.1",
     save: Annotated[bool, typer.Option("--save", help="Keep the best threshold as the setting.")] = False,
     completeness: Annotated[
-        bool, typer.Option("--completeness", help="Instead, plant meteors and count those found.")
+        bool, typer.Option("--completeness", help="Instead, inject meteors and count those found.")
     ] = False,
     station: Annotated[str | None, option("NAME", "With --completeness: only this station.")] = None,
     blocks: Annotated[

@@ -1,4 +1,4 @@
-"""Commands that ask what else is in the archive, and where it came from: streams, bodies and parents."""
+"""Commands that search the archive for streams, and rank their parent bodies."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -25,7 +25,7 @@ def streams(
     quality: Quality = None,
     where: Where = None,
     false_fraction: Annotated[
-        float, option("FRACTION", "Of the streams found, that may be chance; 0.05 unless given.")
+        float, option("FRACTION", "The fraction of the streams found that may be false; 0.05 unless given.")
     ] = 0.05,
     plot: Annotated[Path | None, option("FILE", "Also draw a Sun-centred map, as .png, .pdf or .svg.")] = None,
     style: FormatOption = OutputFormat.table,
@@ -37,8 +37,9 @@ def streams(
     else:
         show([{k: v for k, v in row.items() if style == "json" or k != "members"} for row in found.rows], style)
     n_new = sum(row["shower"] == "new" for row in found.rows)
+    shuffled = ", ".join(map(str, found.n_in_shuffles))
     say(f"{len(found.rows)} streams among {found.n_searched} orbits, {n_new} of them new")
-    say(f"check: the sporadics with their dates shuffled give {', '.join(map(str, found.n_in_shuffles))}")
+    say(f"As a check, shuffling the sporadics' dates gave these numbers of false streams: {shuffled}")
     for note in found.notes + [f"wrote {plot}"] * bool(plot):
         say(note)
     if first := next((row["stream_id"] for row in found.rows if row["shower"] == "new"), None):

@@ -57,7 +57,7 @@ def _holds(target: Path) -> str | None:
     if not target.exists():
         return None
     if not target.is_file():
-        return "no plain file"
+        return "not a regular file"
     if _is_in_dump(target):
         return "a part of a catalogue's dump"
     with target.open("rb") as file:
@@ -71,7 +71,7 @@ def _holds(target: Path) -> str | None:
     if head.startswith((b"PAR1", b"%PDF")):
         return None
     if b"\0" in head or head.startswith((b"\x1f\x8b", b"BZh")):
-        return "no output of sposhcat's, and may be a frame or a track"
+        return "a file that sposhcat did not write, perhaps a frame or a track"
     is_track = re.search(rb"(?im)^\W*#.*obs_latitude\W*:", head) and not re.search(rb"origin: sposhcat \d", head)
     return "a GFE track" if is_track else None
 

@@ -31,4 +31,4 @@ def export_meteors(
 
     write, needed = (maps.export_map, "path") if kind in _MAPS else (networks.export_network, "orbit")
     n_left_out = write(db, selection, target, kind)
-    return [f"left out {n_left_out} with no {needed}"] * bool(n_left_out)
+    return [f"left out {n_left_out} of the meteors, for having no {needed}"] * bool(n_left_out)

@@ -64,7 +64,7 @@ def draw_completeness(figure: Figure, rows: list[Row]) -> None:
         half = np.sqrt(count * fraction * (1 - fraction) + 0.25) / (count + 1)
         reach = np.abs([fraction - middle + half, middle + half - fraction])
         axes.errorbar(mag, fraction, reach, **series(number, station, linestyle="-"))
-    axes.set(xlabel="Peak apparent magnitude", ylabel="Fraction of planted meteors found", ylim=(-0.03, 1.03))
+    axes.set(xlabel="Peak apparent magnitude", ylabel="Fraction of injected meteors found", ylim=(-0.03, 1.03))
     axes.legend()
 
 

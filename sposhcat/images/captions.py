@@ -58,7 +58,9 @@ def painted_out(image: Array, boxes: tuple[Box, ...]) -> Array:
 
 
 def _widened(cells: slice, size: int) -> slice:
-    """Return a range of cells as pixels, with two cells to spare for an outline and for the ringing of JPEG's blocks."""
+    """Return a range of cells as pixels, with two cells to spare for an outline and for the ringing of
+    JPEG's blocks.
+    """
     return slice(max((cells.start - 2) * _CELL_PX, 0), min((cells.stop + 2) * _CELL_PX, size))
 
 

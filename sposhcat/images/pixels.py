@@ -25,7 +25,9 @@ class Video:
 
 @dataclass(frozen=True, eq=False)
 class Pixels:
-    """A frame's pixels, left as 16-bit integers where the file has them, since most frames are only binned and dropped."""
+    """A frame's pixels, left as 16-bit integers where the file has them, since most frames are only
+    binned and dropped.
+    """
 
     stored: Array
     """int16 in either byte order, or float32 with NaN where there is no value. Of a video, the mean."""

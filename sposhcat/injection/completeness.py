@@ -54,7 +54,7 @@ def completeness(store: Store, station: str | None, n_blocks: int, jobs: int | N
         )
     stills = [block for block in blocks if not any(frame.n_video_frames for frame in block.given.frames)]
     if blocks and not stills:
-        raise SposhcatError("meteors can be planted only in still frames, and these are video; check --station")
+        raise SposhcatError("meteors can be injected only into still frames, and these are video; check --station")
     if not stills:
         raise SposhcatError(
             "no frames have a photometric calibration; check --station, and run `sposhcat reduce` first"

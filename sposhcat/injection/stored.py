@@ -97,7 +97,7 @@ def inject_missing(
             trials = list(
                 _trials(db, shower, own, light_curve_model, settings, fraction * settings["flux.planted_meteors"])
             )
-        ended = run_trials(lambda: run_trial, trials, jobs, progress, "plant")
+        ended = run_trials(lambda: run_trial, trials, jobs, progress, "inject")
         rows = [_row(*pair) for trial, recoveries in ended for pair in zip(trial.meteors, recoveries)]
         if sum(row["counted"] for row in rows) >= FEWEST_COUNTED:
             names = {"shower": shower.code, "network": network, "fingerprint": fingerprint}

@@ -124,7 +124,7 @@ def headline(found: Event) -> list[str]:
     troubled = [run for run in found.runs if run["reason"]]
     lines += [f"{run['stage']} {run['status']}: {run['reason']}" for run in troubled if run["stage"] in _OWN_STAGES]
     if stages := dict.fromkeys(run["stage"] for run in troubled if run["stage"] not in _OWN_STAGES):
-        lines.append(f"frames around it gave trouble in {', '.join(stages)}; see `sposhcat status`")
+        lines.append(f"some frames around it could not be used in {', '.join(stages)}; see `sposhcat status`")
     return (
         lines
         + [f"{meteor['verdict']} in review"] * bool(meteor["verdict"])

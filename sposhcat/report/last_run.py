@@ -57,7 +57,7 @@ def _seen(nights: list[Row]) -> str:
         total.update({name: row[name] for name in ("frames", "calibrated", "meteors", "detections", "tracks")})
     when = f"night of {dates[0]}" if len(dates) == 1 else f"{len(dates)} nights, {dates[0]} to {dates[-1]}"
     frames = "{calibrated} of {frames} frames calibrated, {meteors} meteor trails".format_map(total)
-    parts = [f"{frames}, {total['detections'] - total['meteors']} others"] * bool(total["frames"])
+    parts = [f"{frames}, {total['detections'] - total['meteors']} other detections"] * bool(total["frames"])
     return f"{when}: " + ", ".join(parts + [f"{total['tracks']} tracks"] * bool(total["tracks"]))
 
 

@@ -4,15 +4,23 @@ from typing import Any
 
 from sposhcat.catalogue.rows import Row
 from sposhcat.report.text import to_error, with_error
-from sposhcat.showers.stats import ERRORS
+from sposhcat.showers.stats import ERRORS, IMPOSSIBLE, LARGE_ERRORS, NO_ORBIT, OUTLYING, TOO_BRIGHT
 
 _METHODS = {
-    "planted": "through the chance of detection",
-    "coverage": "through the coverage; `sposhcat flux` measures the detector's limit, and sharpens it",
+    "planted": "corrected for the detection efficiency",
+    "coverage": "corrected for the coverage; `sposhcat flux` measures the detector's limit, which makes r more precise",
 }
+_LEFT_OUT = {
+    NO_ORBIT: ("{has} no orbit", "the means"),
+    LARGE_ERRORS: ("{has} errors over 2 deg or 10%", "the means"),
+    IMPOSSIBLE: ("{has} impossible values or a mistake in the night's set-up", "the means"),
+    OUTLYING: ("{is_} over 5 sigma from the rest", "the means"),
+    TOO_BRIGHT: ("{is_} implausibly bright", "the fit of r"),
+}
+"""For each key of `left_out`: what is said of those meteors, and what they were left out of."""
 UNCORRECTED = (
-    "caution  r is not corrected for bright meteors being seen from further away, and so is likely too low: "
-    "`stats` and `flux` correct it where a shower's frames are in the catalogue, and no filter is set but on time"
+    "caution  r is not corrected for bright meteors being seen from further away, and so is likely too low. "
+    "It is corrected when the shower's frames are in the catalogue and only the time is filtered."
 )
 
 
@@ -42,10 +50,20 @@ def sentences(stats: Row) -> list[str]:
     if stats.get("true_speed_spread_kms") is not None:
         east, north = (measured(f"true_{axis}_spread", "_deg") for axis in ("east", "north"))
         speed = measured("true_speed_spread", "_kms")
-        lines.append(f"  true   {east} deg east, {north} deg north, {speed} km/s, without the errors")
+        lines.append(
+            f"         Less the errors of measurement, it is {east} deg east, {north} deg north, {speed} km/s."
+        )
+    lines += population_sentences(stats)
     if stats["sporadic_fraction"] is not None:
-        lines.append(f"sporadic {100 * stats['sporadic_fraction']:.1f}% of them are expected to be")
-    return lines + population_sentences(stats) + [f"left out {n} {why}" for why, n in stats["left_out"].items()]
+        lines.append(f"About {100 * stats['sporadic_fraction']:.1f}% of the members are expected to be sporadic.")
+    return lines + [_left_out_sentence(why, count) for why, count in stats["left_out"].items()]
+
+
+def _left_out_sentence(why: str, count: int) -> str:
+    said, result = _LEFT_OUT[why]
+    if count == 1:
+        return f"1 meteor {said.format(has='has', is_='is')} and was left out of {result}."
+    return f"{count} meteors {said.format(has='have', is_='are')} and were left out of {result}."
 
 
 def population_sentences(fit: Row) -> list[str]:
@@ -54,8 +72,8 @@ def population_sentences(fit: Row) -> list[str]:
     first = "r        {population_index:.2f} (68%: {population_index_low:.2f} to {population_index_high:.2f}), "
     if method := _METHODS.get(fit["index_method"]):
         index = f"s        {with_error(fit['mass_index'], fit['mass_index_err'])}"
-        return [f"{first.format(**fit)}from {fit['n_in_index']} {method}", index]
-    first += "from the {n_complete} brighter than {completeness_limit_mag:.2f} mag"
+        return [f"{first.format(**fit)}from {fit['n_in_index']} meteors, {method}", index]
+    first += "from the {n_complete} meteors brighter than {completeness_limit_mag:.2f} mag"
     line = (
         f"; the paper's straight line gives r = {fit['straight_line_index']:.2f}" if fit["straight_line_index"] else ""
     )

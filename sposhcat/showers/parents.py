@@ -94,12 +94,17 @@ def rank_parents(db: Connection, name: str, by: str, top: int, kind: str | None,
         **as_row(subject)
     )
     notes = [f"{origin}: {elements}", *_error_note(db, subject, known)]
-    notes.append(f"chance: that one of these {n_bodies} bodies is as near in {by} to such meteors on another date")
+    notes.append(
+        f"The chance is the probability that one of these {n_bodies} bodies would be as near in {by} by accident, "
+        "as measured on the same meteors moved to other dates."
+    )
     return Parents(rows, as_row(subject), notes)
 
 
 def _known(db: Connection, name: str) -> tuple[Row, str]:
-    """Return what is known of the subject: a radiant, perhaps with an orbit and its errors, and a description in words."""
+    """Return what is known of the subject: a radiant, perhaps with an orbit and its errors, and a
+    description in words.
+    """
     if listed := fetch(db, "FROM showers WHERE code = ?", [find_shower(db, name)]):
         shower = listed[0]
         means = shower_means(db, Selection(listed[0]["code"]))
@@ -130,7 +135,7 @@ def _error_note(db: Connection, subject: Subject, known: Row) -> list[str]:
     if None in errors:
         return []
     size = scalar(db, f"SELECT d_sh({', '.join('?' * 10)})", [*orbit, *(orbit + np.array(errors)).tolist()])
-    return [f"its errors amount to {size:.2g} in d_sh"]
+    return [f"The errors of this orbit amount to {size:.2g} in d_sh, so smaller differences rank nothing."]
 
 
 def _chances(db: Connection, by: str, distances: list[float], filters: Row) -> list[float]:

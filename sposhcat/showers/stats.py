@@ -37,6 +37,7 @@ _FIT_KEYS = {
 NO_ORBIT, LARGE_ERRORS = "with no orbit, from the means", "with errors over 2 deg or 10%, from the means"
 IMPOSSIBLE = "with impossible values or a mistake in their night's set-up, from the means"
 OUTLYING, TOO_BRIGHT = "over 5 sigma from the rest, from the means", "too bright for the others' r, from r"
+"""These five texts are keys of the JSON output, and so cannot be reworded. `report/shower.py` has their sentences."""
 _IMPORTED = "source != 'sposhcat' AS imported"
 _IMPOSSIBLE = """event_id IN (
     SELECT event_id FROM meteor_flags WHERE origin = 'night' OR (origin = 'import' AND code != 'low_convergence')

@@ -97,7 +97,9 @@ def summary_rows(trials: list[Experiment]) -> list[Row]:
 
 
 def _meteor(scene: Scene, number: int, experiment: str, abs_mag: float, rng: Random) -> Meteor:
-    """Draw a meteor from the paper's table of initial conditions, again and again until both cameras have it in view."""
+    """Draw a meteor from the paper's table of initial conditions, again and again until both cameras
+    have it in view.
+    """
     start_s = number * scene.cadence_s + 0.7
     while True:
         place = Site(rng.uniform(-2.8, 2.8), rng.uniform(-2.3, 2.3), 0)

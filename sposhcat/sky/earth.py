@@ -13,7 +13,7 @@ from sposhcat.sky.vectors import Array, cross, dot, east_north, from_angles, nor
 
 GM_EARTH_KM3_S2 = 398600.4418
 SPIN_RAD_S = np.array([0.0, 0.0, 7.292115e-5])
-"""Both as WGS84 defines them."""
+"""The Earth's rotation, as WGS84 defines it."""
 MEAN_RADIUS_KM = 6371.0
 
 
@@ -39,7 +39,7 @@ def range_to_height_km(alt_deg: ArrayLike, height_km: ArrayLike) -> Array:
 
 
 def gravity_kms2(position_km: Array) -> Array:
-    """Of a spherical Earth."""
+    """Return the acceleration of gravity of a spherical Earth."""
     return -GM_EARTH_KM3_S2 * position_km / norm(position_km)[..., None] ** 3
 
 
@@ -74,17 +74,20 @@ class Site:
         return self._turned(self.star_enu(icrs, start_utc), -time_s)
 
     def _turned(self, enu: Array, time_s: Array) -> Array:
-        """To first order, which is good to an arcsecond for 40 s."""
+        """Turn directions with the Earth for a short time.
+
+        This is to first order, which is good to an arcsecond for 40 s.
+        """
         return unit(enu + cross(self.ecef_to_enu @ SPIN_RAD_S, enu) * time_s[:, None])
 
     def sun_altitude_deg(self, time_utc: datetime) -> float:
-        """To an arcminute: without aberration, and from a short series."""
+        """Return the Sun's altitude to an arcminute, from a short series and without aberration."""
         earth, _ = erfa.ufunc.plan94(J2000_JD, tt_days(time_utc), 3)
         sun_ecef = icrs_to_ecef(time_utc) @ -unit(earth["p"])
         return float(np.degrees(np.arcsin(self.ecef_to_enu[2] @ sun_ecef)))
 
     def moon(self, time_utc: datetime) -> tuple[float, float]:
-        """Its altitude in degrees, with parallax; and the fraction of its disc that is lit."""
+        """Return the Moon's altitude in degrees, with parallax, and the fraction of its disc that is lit."""
         moon_au = erfa.moon98(J2000_JD, tt_days(time_utc))["p"]
         earth, _, _ = erfa.ufunc.epv00(J2000_JD, tt_days(time_utc))
         enu = self.ecef_to_enu @ (icrs_to_ecef(time_utc) @ moon_au * erfa.DAU / 1e3 - self.ecef_km)

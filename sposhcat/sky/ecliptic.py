@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from sposhcat.sky.vectors import Array, from_angles, rotation_matrix, to_angles, wrap_deg
 
 ICRS_TO_ECLIPTIC = rotation_matrix(np.radians([-84381.448 / 3600, 0, 0]))
-"""By the IAU 1976 obliquity, which defines JPL's J2000 ecliptic."""
+"""The rotation by the IAU 1976 obliquity, which defines JPL's J2000 ecliptic."""
 
 
 def to_sun_centred(ra_deg: ArrayLike, dec_deg: ArrayLike, sol_lon_deg: ArrayLike) -> tuple[Array, Array]:
@@ -31,5 +31,8 @@ def sun_centred_drift(
 
 
 def daily_motion_deg(sol_lon_deg: float) -> float:
-    """Of the Sun, by Kepler's second law. The Earth's eccentricity is 0.0167, and perihelion is at 282.9 deg."""
+    """Return the Sun's daily motion, by Kepler's second law.
+
+    The Earth's eccentricity is 0.0167, and perihelion is at 282.9 deg.
+    """
     return float(0.98602 * (1 + 0.0167 * np.cos(np.radians(sol_lon_deg - 282.9))) ** 2)

@@ -11,7 +11,7 @@ from sposhcat.sky.timescales import DAY_S, after
 from sposhcat.sky.vectors import Array, from_angles, norm, to_angles, wrap_deg
 
 EARTH_SPEED_KMS = 29.785
-"""On a circle of 1 au."""
+"""The Earth's speed on a circle of 1 au."""
 FARTHEST_MISS_AU = 0.3
 _N_STEPS, _CHUNK = 720, 2000
 _YEAR_S = 365.25636 * DAY_S
@@ -22,7 +22,7 @@ class Encounters:
     """Each array has a value for each close approach."""
 
     orbit: Array
-    """Its place among the orbits given."""
+    """The index of each approach's orbit among those given."""
     miss_au: Array
     sol_lon_deg: Array
     ra_geo_deg: Array

@@ -22,7 +22,7 @@ _SPICE = threading.Lock()
 
 
 def is_covered(time_utc: datetime) -> bool:
-    """With two months to spare, for integrating back."""
+    """Tell whether the ephemeris covers a time, with two months to spare for integrating back."""
     return 1901 <= time_utc.year <= 2052
 
 
@@ -48,7 +48,9 @@ def under_the_sun_alone(state: Array, later_s: float) -> Array:
 
 
 def conic_elements(state: Array) -> Array:
-    """Of a heliocentric state, on its own axes: q in km, e, then inclination, node and perihelion in radians."""
+    """Return q in km, e, and the inclination, node and perihelion in radians, of a heliocentric state on
+    its own axes.
+    """
     with _SPICE:
         return np.asarray(spiceypy.oscelt(state, 0.0, GM_SUN_KM3_S2)[:5])
 

@@ -11,7 +11,10 @@ _STEP_DEG = 0.5
 
 
 def geoid_height_m(lat_deg: float, lon_deg: float) -> float:
-    """Of sea level above the ellipsoid, by EGM96. Against its full grid: off by 0.13 m rms, and 4 m at worst."""
+    """Return the height of sea level above the ellipsoid, by EGM96.
+
+    It is off the full grid by 0.13 m rms, and 4 m at worst.
+    """
     grid = _grid_dm()
     (row, up), (column, right) = divmod((lat_deg + 90) / _STEP_DEG, 1), divmod((lon_deg + 180) / _STEP_DEG, 1)
     rows = np.minimum(int(row) + np.arange(2), len(grid) - 1)

@@ -15,7 +15,7 @@ FAINTEST_MAG = 8.0
 MAG_PER_LN = 2.5 / np.log(10)
 """Magnitudes in a factor of e."""
 STANDARD_RANGE_KM = 100.0
-"""At which a meteor's magnitude is its absolute one."""
+"""The range at which a meteor's magnitude is its absolute one."""
 SOLAR_V_I = 0.65
 """The colour at which the photometric colour term vanishes."""
 _HIPPARCOS_COLUMNS = (15, 28), (29, 42), (51, 59), (60, 68), (129, 136), (152, 158), (165, 171)
@@ -34,7 +34,7 @@ class Stars:
 
     @classmethod
     def from_columns(cls, columns: dict[str, Array], epoch_yr: float = 2000.0) -> "Stars":
-        """From the columns of the catalogue's `stars` table."""
+        """Make stars from the columns of the catalogue's `stars` table."""
         icrs = from_angles(columns["ra_deg"], columns["dec_deg"])
         east, north = east_north(icrs)
         motion = (east * columns["pm_ra_mas_yr"][:, None] + north * columns["pm_dec_mas_yr"][:, None]) * erfa.DMAS2R

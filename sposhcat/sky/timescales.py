@@ -35,7 +35,10 @@ def tt_days(time_utc: datetime) -> float:
 
 
 def utc_from(time: datetime, scale: str) -> datetime | None:
-    """From a time scale of the FITS standard 4.0, table 30; None for any other. TDB is TT to within 2 ms."""
+    """Convert to UTC from a time scale of the FITS standard 4.0, table 30, or return None for any other.
+
+    TDB is TT to within 2 ms.
+    """
     if scale == "UT1":
         return after(time, seconds_between(J2000, time) - earth_orientation(time)[0] * DAY_S)
     since_1977_s = seconds_between(datetime(1977, 1, 1), time)

@@ -123,7 +123,9 @@ class Browser(App[None]):
             self.pane.reload()
 
     def _watch_file(self) -> None:
-        """Its size and time of change can be read without a lock."""
+        """Notice when another program changes the catalogue, by its size and time of change, which can be read without
+        a lock.
+        """
         if self.jobs.idle and signature(storable(self.path)) != self._seen:
             self.catalogue_changed()
 

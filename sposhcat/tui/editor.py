@@ -51,7 +51,7 @@ class Editor(TextArea):
         self.close_menu()
 
     def close_menu(self) -> bool:
-        """Returns whether it was open."""
+        """Close the menu of completions, and return whether it was open."""
         was_open = bool(self.offered)
         self.offered = []
         self._is_chosen = False

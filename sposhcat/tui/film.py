@@ -16,7 +16,7 @@ _NAMES = {-1: "frame before", 0: "its frame", 1: "frame after"}
 
 
 class FilmView(Widget):
-    """All three on one scale of grey, so that they compare."""
+    """A trail in its frame and in those before and after, all on one scale of grey so that they compare."""
 
     film: Film | None = None
     zoom, contrast, pan_px = ZOOMS[0], 0, 0

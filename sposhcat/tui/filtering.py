@@ -19,7 +19,7 @@ FIELDS = (
 
 
 class FilterForm(Form):
-    """It stays open until the filter works."""
+    """The dialog for the filters. It stays open until they work."""
 
     TITLE_TEXT, HINT = "Filter the events; leave a field empty for any", "Enter applies, Tab moves on, Esc cancels"
 

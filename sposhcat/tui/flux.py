@@ -11,7 +11,7 @@ from sposhcat.report.flux import heading
 from sposhcat.showers.means import season_of
 from sposhcat.showers.selection import Selection
 from sposhcat.sky.vectors import Array, wrap_deg
-from sposhcat.tui.errand import Answer, Errand
+from sposhcat.tui.background import Answer, BackgroundCall
 from sposhcat.tui.pictures import Chart
 from sposhcat.tui.shower_list import ShowerListPane
 from sposhcat.tui.tables import Table
@@ -37,7 +37,7 @@ class FluxPane(ShowerListPane):
         yield from (self.chart, self.words, self.bins)
 
     def show_details(self, members: Selection | None) -> None:
-        # Planting writes to the catalogue, and the reload that follows must not wipe its own result.
+        # Injection writes to the catalogue, and the reload that follows must not wipe its own result.
         if members == self._members and (self.bins.display or self._is_computing):
             return
         self.workers.cancel_group(self, "flux")
@@ -62,9 +62,9 @@ class FluxPane(ShowerListPane):
 
     def action_compute(self) -> None:
         if members := self._members:
-            self._say("computing; the first time it plants meteors in the frames, which takes minutes")
+            self._say("computing; the first time it injects meteors into the frames, which takes minutes")
             times = {"since": members.since, "until": members.until, "sol_lon_deg": members.sol_lon_deg}
-            task = Errand("flux", (members.code,), times | {"bin_minutes": self.bin_minutes, "jobs": 1})
+            task = BackgroundCall("flux", (members.code,), times | {"bin_minutes": self.bin_minutes, "jobs": 1})
             self.send(task, self._fill, self._say)
 
     def action_width(self) -> None:

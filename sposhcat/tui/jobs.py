@@ -71,7 +71,7 @@ class Jobs:
         done: Callable[[Any], None],
         failed: Callable[[str], None] | None = None,
     ) -> None:
-        """It takes the place of any earlier read with the same key."""
+        """Queue a read of the catalogue. It takes the place of any earlier read with the same key."""
         self.cancel(key)
         job = self._reads[key] = _Job()
 

@@ -47,7 +47,7 @@ class TrailImages(Widget):
 
 
 def resized(image: Array, n_rows: int, n_columns: int) -> Array:
-    """Each new pixel is the mean of the area that it covers."""
+    """Resize an image, so that each new pixel is the mean of the area that it covers."""
     for count in (n_columns, n_rows):
         totals = np.pad(np.cumsum(image, axis=1), ((0, 0), (1, 0)))
         edges = np.linspace(0, image.shape[1], count + 1)

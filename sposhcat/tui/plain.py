@@ -25,7 +25,7 @@ class AsciiOnly(LineFilter):
 
 @cache
 def stand_in(letter: str) -> str:
-    """Of the same width."""
+    """Return an ASCII stand-in of the same width for a character."""
     if letter.isascii() or letter in _LIKE:
         return _LIKE.get(letter, letter)
     name = unicodedata.name(letter, "")

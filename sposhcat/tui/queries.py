@@ -23,7 +23,7 @@ class Listing:
 
     source: str
     columns: tuple[str, ...] = ()
-    """The first is a key."""
+    """The columns to show, of which the first is a key."""
     condition: str = "true"
     parameters: tuple[Any, ...] = ()
     order: str = ""
@@ -60,7 +60,10 @@ def detection(db: Connection, detection_id: str) -> Row | None:
 
 
 def radiant_map(db: Connection, members: Selection, sun_centred: bool) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The lon and lat of a shower's members, and of the other meteors of its season; a sample if there are many."""
+    """Return the radiants of a shower's members, and of the other meteors of its season.
+
+    If there are many, a sample is taken.
+    """
     axes = (
         "sun_centred_lon_deg AS lon, ecliptic_lat_deg AS lat"
         if sun_centred

@@ -21,10 +21,10 @@ _KEYWORDS = "SELECT upper(keyword_name) FROM duckdb_keywords() WHERE keyword_cat
 class SqlName:
     text: str
     kind: str
-    """table, view, column, macro, function or keyword."""
+    """The kind is one of table, view, column, macro, function and keyword."""
     about: str = ""
     table: str = ""
-    """Of a column."""
+    """The table or view that holds it, if it is a column."""
 
     @property
     def typed(self) -> str:
@@ -32,7 +32,7 @@ class SqlName:
 
 
 def known_names(db: Connection) -> list[SqlName]:
-    """The catalogue's own first."""
+    """Return every name that a query can use, the catalogue's own first."""
     found = relations(db)
     names = [SqlName(r["name"], r["kind"], r["comment"] or "") for r in found]
     names += [SqlName(c["name"], "column", c["comment"] or "", r["name"]) for r in found for c in r["columns"]]
@@ -45,7 +45,7 @@ def known_names(db: Connection) -> list[SqlName]:
 
 
 def completions(names: list[SqlName], before: str, after: str) -> tuple[str, list[SqlName]]:
-    """The word at the cursor, and what it may become, the likeliest first."""
+    """Return the word at the cursor, and what it may become, the likeliest first."""
     code = _QUOTED.sub(" ", before)
     qualifier, word = next(_WORD.finditer(code[-200:])).groups("")
     if "'" in code or "--" in code or not (word or qualifier[:1].isalpha()) or re.match(r"\w", after):

@@ -11,8 +11,8 @@ from textual.widgets import Static
 from sposhcat.catalogue.rows import Row, fetch, literal
 from sposhcat.report.event import described
 from sposhcat.sky.vectors import wrap_deg
+from sposhcat.tui.background import Answer, BackgroundCall
 from sposhcat.tui.dialogs import Ask
-from sposhcat.tui.errand import Answer, Errand
 from sposhcat.tui.pane import FILTER, PARENTS, Pane
 from sposhcat.tui.pictures import COLOURS, Chart
 from sposhcat.tui.tables import Table
@@ -89,7 +89,7 @@ class StreamsPane(Pane):
             self.browser.catalogue_changed()
 
         self._say("searching...")
-        self.send(Errand("streams", (), asdict(self.browser.selection)), done, self._say)
+        self.send(BackgroundCall("streams", (), asdict(self.browser.selection)), done, self._say)
 
     def action_adopt(self) -> None:
         def done(count: int) -> None:

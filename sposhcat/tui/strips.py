@@ -23,13 +23,16 @@ class Film:
     """One trail's line in its own frame and in those beside it, where an aircraft or a satellite goes on."""
 
     strips: dict[int, Array]
-    """By their steps from the trail's frame. Only that one, from the catalogue, if the frames cannot be read."""
+    """The strips by their steps from the trail's frame.
+
+    If the frames cannot be read, there is only the stored cut-out.
+    """
     trail_px: tuple[int, int]
     """The columns of its ends."""
 
 
 def trail_strips(db: Connection, detection_ids: list[str]) -> dict[str, Array]:
-    """For each station, with its frames added together."""
+    """Return a strip of the trail for each station, with its frames added together."""
     query = f"FROM trails WHERE {among('detection_id')} ORDER BY station, snr DESC"
     stations = grouped(fetch_as(Trail, db, query, [detection_ids]), lambda trail: trail.station)
     return {station: _joined(trails) for station, trails in stations.items()}
@@ -51,7 +54,10 @@ def trail_film(db: Connection, detection_id: str) -> Film | None:
 
 
 def _grid(line: Line, first_px: float, last_px: float, n_rows: int, sigma_px: float, bow_px: float = 0) -> Array:
-    """The bow holds between the ends, and the line runs on straight beyond them."""
+    """Return the pixels of a strip.
+
+    The trail's bow holds between its ends, and the strip runs on straight beyond them.
+    """
     along, across = np.meshgrid(
         np.arange(first_px, last_px), (np.arange(n_rows) - (n_rows - 1) / 2) * max(sigma_px / 1.2, 1)
     )
@@ -76,7 +82,10 @@ def _stored(trail: Trail, xy_px: Array) -> Array:
 
 
 def _from_frames(read: dict[int, Pixels], xy_px: Array) -> dict[int, Array]:
-    """Less the median of the frames, which holds the stars; video less its own mean."""
+    """Cut the strips from the frames, less their median, which holds the stars.
+
+    Video has its own mean taken off instead.
+    """
     strips = {
         step: _sampled(p.video.peak_dn - p.values() if p.video else p.values(), xy_px) for step, p in read.items()
     }

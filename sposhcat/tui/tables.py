@@ -170,7 +170,7 @@ class PagedTable(Table):
         self._waiting = False
 
     def load(self, listing: Listing) -> None:
-        """If it fails, the table keeps what it shows."""
+        """Show a listing. If its query fails, the table keeps what it shows."""
         same = replace(listing, columns=()) == replace(self.listing, columns=())
         size = max(PAGE_ROWS, len(self.values) * same)
 

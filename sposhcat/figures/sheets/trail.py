@@ -64,7 +64,9 @@ def _draw_strips(strips: list[Axes], images: Images, line: Line) -> None:
 
 
 def _draw_profile(axes: Axes, images: Images, at: tuple[Array, Array], along: Array, across_sigmas: Array) -> None:
-    """Draw the height of a Gaussian ridge fitted across each step of the trail, for the pixels and for the model alike."""
+    """Draw the height of a Gaussian ridge fitted across each step of the trail, for the pixels and for
+    the model alike.
+    """
     step_px = max(1.0, float(np.ptp(along)) / MOST_ERROR_BARS)
     step = ((along - along.min()) / step_px).astype(int)
     shape = np.exp(-0.5 * across_sigmas**2)

@@ -27,7 +27,7 @@ _COVERAGE = """
 UNKNOWN_TIME = (
     "have an unknown observing time, as only frames with events were kept; state it with `sposhcat station watched`"
 )
-VIDEO = "are video, in which no meteors can be planted"
+VIDEO = "are video, in which no meteors can be injected"
 FAULTY = "belong to a night with a mistake in its set-up; see `sposhcat status`"
 LOW_RADIANT = f"have the radiant under {LOWEST_RADIANT_DEG:g} deg"
 NO_DEPTH = "have no photometric calibration, as under an overcast sky"
@@ -36,7 +36,9 @@ NO_DEPTH = "have no photometric calibration, as under an overcast sky"
 def observing_intervals(
     db: Connection, shower: Shower, selection: Selection, margin_deg: float
 ) -> tuple[list[ObservingInterval], dict[str, float]]:
-    """Return the intervals in which the shower was active, in order, and the station-seconds left out for each reason."""
+    """Return the intervals in which the shower was active, in order, and the station-seconds left out
+    for each reason.
+    """
     first_utc, last_utc = selection.span_utc()
     season = shower.begin_sol_lon_deg - margin_deg - 3, shower.end_sol_lon_deg + margin_deg + 3
     season = season if (season[1] - season[0]) % 360 > 2 * margin_deg + 6 else (0, 360)

@@ -32,7 +32,7 @@ MODEL_ERR_FRACTION = 0.04
 """The relative error of the area-time at any limit: from the sampling of the layer, cloud between samples, and false
 events.
 """
-NOT_INJECTED = "could not be tested with planted meteors, as the frames are away or show too little; bring them back"
+NOT_INJECTED = "could not be tested with injected meteors, since their frames are offline or show too little"
 
 
 @dataclass(frozen=True)
@@ -79,13 +79,15 @@ def shower_flux(
     notes += _left_out(season.left_out_s)
     if not (intervals := [interval for interval in season.intervals if interval.network in injections]):
         why = "; ".join(notes) or "flux needs two stations' frames in its season, and imported orbits have no coverage"
-        raise SposhcatError(f"{season.shower.code}: no time was watched by two stations: {why}")
+        raise SposhcatError(f"{season.shower.code}: two stations were never observing together: {why}")
     if not all(injections[interval.network].is_current for interval in intervals):
-        notes.append("the frames are away, so meteors that were planted under other settings stand in")
+        notes.append(
+            "the frames are offline, so the detection efficiency is one that was measured under other settings"
+        )
     survey = survey_of(season, steps_of(intervals, options.bin_minutes, options.bin_deg), injections)
     population = _population(survey, options)
     if population.n_too_bright:
-        notes.append(f"{population.n_too_bright} meteors are too bright for the others' r, and were left out of it")
+        notes.append(f"the fit of r leaves out {population.n_too_bright} of the meteors as implausibly bright")
     return FluxProfile(_rows(season, survey, population, sporadic, options), notes, season.shower.code)
 
 

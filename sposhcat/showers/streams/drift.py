@@ -1,4 +1,6 @@
-"""Fit a stream from its seed: a drifting radiant and speed, their spread, the dates of its activity, and its members."""
+"""Fit a stream from its seed: a drifting radiant and speed, their spread, the dates of its activity, and
+its members.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -144,7 +146,9 @@ def strongest_deg(profile: Array) -> float:
 
 
 def _first_drift(inside: OrbitSample, seed: OverdenseCells) -> RadiantDrift:
-    """Start narrow and at the densest place, since a wide cell may hold two streams, like the branches of the Taurids."""
+    """Start narrow and at the densest place, since a wide cell may hold two streams, like the branches
+    of the Taurids.
+    """
     later_deg = wrap_deg(inside.sol_lon_deg - inside.sol_lon_deg[0])
     sol_lon_deg = round(float(inside.sol_lon_deg[0] + np.median(later_deg)) * BINS_PER_DEG) / BINS_PER_DEG
     spread_deg = FIRST_SPREAD_DEG * np.sqrt(seed.radius_deg / SIZES[1].radius_deg)

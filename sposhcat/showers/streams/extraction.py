@@ -39,7 +39,9 @@ class StreamExtraction:
         self.streams: list[list[StreamSegment]] = []
 
     def extract(self, most_by_chance: float, with_sky: bool) -> bool:
-        """Scan once for streams of which sporadics would give at most so many, and return whether a new one was found."""
+        """Scan once for streams of which sporadics would give at most so many, and return whether a new
+        one was found.
+        """
         limit = np.log(most_by_chance) - self._ln_trials
         before = len(self.streams)
         seeds = self._scanner.scan(self._sample, self.free, limit + RECOUNT_MARGIN, with_sky)

@@ -70,7 +70,7 @@ def _usable(db: Connection, selection: Selection) -> tuple[dict[str, Array], lis
         "have errors over 2 deg or 10%": known & ~sharp,
         "repeat another row": duplicates,
     }
-    notes = [f"left out {which.sum()} that {why}" for why, which in left_out.items() if which.any()]
+    notes = [f"left out {which.sum()} of the meteors, which {why}" for why, which in left_out.items() if which.any()]
     used = "time_s", "sol_lon_deg", "ra_geo_deg", "dec_geo_deg", "v_geo_kms", "event_id", *ORBIT
     return {name: meteors[name][kept[~duplicates]] for name in used}, notes
 

@@ -15,7 +15,7 @@ from sposhcat.errors import SposhcatError, explained
 
 
 @dataclass(frozen=True)
-class Errand:
+class BackgroundCall:
     """A call of one of the catalogue's methods."""
 
     method: str
@@ -29,14 +29,14 @@ class Answer:
     notes: list[str]
 
 
-async def run(path: Path, errand: Errand, on_progress: Callable[[str], None]) -> Answer:
+async def run(path: Path, call: BackgroundCall, on_progress: Callable[[str], None]) -> Answer:
     pipe = asyncio.subprocess.PIPE
     child = await asyncio.create_subprocess_exec(
         sys.executable, "-P", "-m", __name__, stdin=pipe, stdout=pipe, stderr=pipe
     )
     assert child.stdin and child.stdout and child.stderr
     try:
-        child.stdin.write(pickle.dumps((path, errand)))
+        child.stdin.write(pickle.dumps((path, call)))
         child.stdin.close()
         reply = asyncio.ensure_future(child.stdout.read())
         async for line in child.stderr:
@@ -52,12 +52,12 @@ async def run(path: Path, errand: Errand, on_progress: Callable[[str], None]) ->
 
 
 def _serve() -> None:
-    path, errand = pickle.load(sys.stdin.buffer)
+    path, call = pickle.load(sys.stdin.buffer)
     catalogue = Catalogue(
         path, lambda label, done, total: print(f"{label} {done}/{total}", file=sys.stderr, flush=True)
     )
     try:
-        result = getattr(catalogue, errand.method)(*errand.arguments, **errand.options)
+        result = getattr(catalogue, call.method)(*call.arguments, **call.options)
         rows = [{key: value for key, value in row.items() if key != "members"} for row in getattr(result, "rows", [])]
         answer: Any = rows, getattr(result, "notes", [])
     except Exception as error:
