@@ -13,7 +13,7 @@ from textual.containers import Container
 from sposhcat.errors import SposhcatError
 from sposhcat.figures.sheets.subjects import file_name
 from sposhcat.showers.selection import Selection
-from sposhcat.tui import background as call
+from sposhcat.tui import background
 from sposhcat.tui.dialogs import Ask
 from sposhcat.tui.filtering import FilterForm
 from sposhcat.tui.jobs import Jobs
@@ -62,7 +62,10 @@ class Pane(Container):
         self.query(Table).first().focus()
 
     def send(
-        self, task: call.BackgroundCall, done: Callable[[call.Answer], None], say: Callable[[str], None] | None = None
+        self,
+        task: background.BackgroundCall,
+        done: Callable[[background.Answer], None],
+        say: Callable[[str], None] | None = None,
     ) -> None:
         """Start a long task in the background.
 
@@ -71,7 +74,7 @@ class Pane(Container):
 
         async def wait() -> None:
             try:
-                done(await call.run(self.browser.path, task, say or (lambda _: None)))
+                done(await background.run(self.browser.path, task, say or (lambda _: None)))
             except SposhcatError as error:
                 say(str(error)) if say else self.notify(str(error), severity="error", markup=False)
 
@@ -86,7 +89,7 @@ class Pane(Container):
             self.app.push_screen(ParentsScreen(self.subject, self.browser.jobs))
 
     def action_sheet(self) -> None:
-        def done(_: call.Answer) -> None:
+        def done(_: background.Answer) -> None:
             self.app.clear_notifications()
             self.notify(f"wrote {target.name}", timeout=10, markup=False)
             _open_if_on_a_desktop(target)
@@ -94,7 +97,7 @@ class Pane(Container):
         if self.subject:
             target = file_name(self.subject).absolute()
             self.notify(f"drawing the sheet of {self.subject}", markup=False)
-            self.send(call.BackgroundCall("sheet", (self.subject, target)), done)
+            self.send(background.BackgroundCall("sheet", (self.subject, target)), done)
 
     def action_export(self) -> None:
         table = self.app.focused if isinstance(self.app.focused, Table) else self.query(Table).first()
