@@ -1,5 +1,6 @@
 from dataclasses import replace
 from datetime import datetime, timedelta
+from functools import cache
 
 import numpy as np
 import pytest
@@ -33,6 +34,11 @@ class Images(FrameReader):
 
 def sky(count=12, seed=0):
     """Twinkling, drifting stars on a sky that brightens."""
+    return _sky(count, seed).copy()
+
+
+@cache
+def _sky(count, seed):
     rng = np.random.default_rng(seed)
     xy, light = rng.uniform(0, 400, (150, 2)), 300 / rng.uniform(0.005, 1, 150)
     stars = [gaussian_image(xy + 0.08 * n, light * rng.normal(1, 0.06, 150), 1.0, SHAPE) for n in range(count)]
@@ -267,7 +273,18 @@ def test_a_showers_meteors_that_line_up_in_later_frames_are_no_aircraft():
 
 
 def test_noise_does_not_stretch_a_short_bright_trail():
-    images = sky()
-    images[5] += trail((200, 100), (200, 110), 45) + trail((200, 112), (200, 140), 1)
-    (row,) = meteors(images)
-    assert row["line"].length < 25
+    """Beyond its end lies a run of noise that is high by so many sigma, the frame's own noise there included.
+
+    The detector takes an end for light from 3.2 sigma on, so a run of 3 sigma passes now and then.
+    """
+
+    def length_px(sigmas, seed):
+        images, one_sigma = sky(seed=seed), trail((200, 112), (200, 140), 1)
+        noise = images[5] - np.delete(images, 5, axis=0).mean(axis=0)
+        own_sigmas = ((noise - np.median(noise)) * one_sigma).sum() / NOISE**2
+        images[5] += trail((200, 100), (200, 110), 45) + (sigmas - own_sigmas) * one_sigma
+        (row,) = meteors(images)
+        return row["line"].length
+
+    assert np.median([length_px(3, seed) for seed in range(9)]) < 17
+    assert max(length_px(2, seed) for seed in range(9)) < 25
