@@ -1,11 +1,16 @@
+import gc
+import os
+import pickle
 import shutil
 import threading
 from dataclasses import dataclass
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
+from engines import KeptReader
+from filelock import FileLock
 from hypothesis import settings
-from support import SCENE, gmn_text, ingested
+from support import SCENE, gmn_text, ingested, new_catalogue
 
 from sposhcat import Catalogue
 from sposhcat.cli.main import run
@@ -13,10 +18,15 @@ from sposhcat.simulate.night import simulate
 
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")
+# At its usual pace the collector spends a tenth of the run on modules that are never freed.
+gc.set_threshold(200_000, 20, 20)
+KEPT_READER = KeptReader()
+KEPT_READER.install()
 
 
 @pytest.fixture(autouse=True)
 def isolated(tmp_path, monkeypatch):
+    KEPT_READER.start_afresh()
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("SPOSHCAT_DB", raising=False)
     monkeypatch.setenv("SPOSHCAT_DEBUG", "1")
@@ -30,19 +40,29 @@ class Night:
     catalogue: Catalogue
 
 
+def reduced_night(scene, name, tmp_path_factory):
+    """The first of pytest's processes to need the night makes it, and the others take copies of its catalogue."""
+    base = tmp_path_factory.getbasetemp()
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / name
+    with FileLock(f"{folder}.lock"):
+        if not (folder / "truth.pickle").exists():
+            shutil.rmtree(folder, ignore_errors=True)
+            truth = simulate(scene, folder / "frames")
+            ingested(folder / "night.duckdb", folder / "frames").reduce(jobs=1)
+            (folder / "truth.pickle").write_bytes(pickle.dumps(truth))
+    catalogue = Catalogue(shutil.copy(folder / "night.duckdb", folder / f"{os.getpid()}.duckdb"))
+    return Night(folder / "frames", pickle.loads((folder / "truth.pickle").read_bytes()), catalogue)
+
+
 @pytest.fixture(scope="session")
 def night(tmp_path_factory):
     """A small simulated night and its reduction. Leave both unchanged."""
-    folder = tmp_path_factory.mktemp("night")
-    truth = simulate(SCENE, folder / "frames")
-    catalogue = ingested(folder / "night.duckdb", folder / "frames")
-    catalogue.reduce(jobs=1)
-    return Night(folder / "frames", truth, catalogue)
+    return reduced_night(SCENE, "night", tmp_path_factory)
 
 
 @pytest.fixture(scope="session")
 def blank(tmp_path_factory):
-    return Catalogue.create(tmp_path_factory.mktemp("blank") / "blank.duckdb").path
+    return new_catalogue(tmp_path_factory.mktemp("blank") / "blank.duckdb").path
 
 
 @pytest.fixture
@@ -66,12 +86,19 @@ def own(night, tmp_path):
     return catalogue
 
 
+@pytest.fixture(scope="session")
+def with_imports(night, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("mixed")
+    (folder / "gmn.txt").write_text(gmn_text(300), newline="")
+    Catalogue(shutil.copy(night.catalogue.path, folder / "sposh.duckdb")).import_orbits(folder / "gmn.txt")
+    return folder
+
+
 @pytest.fixture
-def mixed(reduced, tmp_path):
-    """The night, and 300 imported meteors of which 240 are Perseids."""
-    (tmp_path / "gmn.txt").write_text(gmn_text(300), newline="")
-    reduced.import_orbits("gmn.txt")
-    return reduced
+def mixed(with_imports):
+    """./sposh.duckdb with the night, and 300 imported meteors of which 240 are Perseids, from ./gmn.txt."""
+    shutil.copytree(with_imports, ".", dirs_exist_ok=True)
+    return Catalogue("sposh.duckdb")
 
 
 @pytest.fixture

@@ -3,7 +3,10 @@
 import os
 import subprocess
 import sys
+import tempfile
+import time
 from datetime import datetime, timedelta
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -37,8 +40,20 @@ RESULTS = (
 )
 
 
+@cache
+def _blank_bytes():
+    with tempfile.TemporaryDirectory() as folder:
+        return Catalogue.create(Path(folder, "blank.duckdb")).path.read_bytes()
+
+
+def new_catalogue(path):
+    """A copy of an empty catalogue, which is quicker to make than a new one."""
+    Path(path).write_bytes(_blank_bytes())
+    return Catalogue(path)
+
+
 def ingested(path, night, stations=SCENE.stations):
-    catalogue = Catalogue.create(path)
+    catalogue = new_catalogue(path)
     ingest_night(catalogue._store, stations, night)
     return catalogue
 
@@ -80,15 +95,25 @@ def stages_run(reports):
     return {report.stage: report.done for report in reports}
 
 
-def start(catalogue, *words, **options):
+def start(catalogue, *words, program="sposhcat.cli.main", **options):
     """The command, as a real process that leads its own group."""
     # A test run that was started in the background hands down a deaf ear for Ctrl-C.
-    code = "import signal as s; s.signal(s.SIGINT, s.default_int_handler); from sposhcat.cli.main import main; main()"
+    code = f"import signal as s; s.signal(s.SIGINT, s.default_int_handler); from {program} import main; main()"
     command = [sys.executable, "-c", code, *map(str, words)]
-    environment = os.environ | {"SPOSHCAT_DB": str(catalogue.path), "SPOSHCAT_DEBUG": ""}
+    environment = os.environ | {
+        "SPOSHCAT_DB": str(catalogue.path),
+        "SPOSHCAT_DEBUG": "",
+        "PYTHONPATH": str(ROOT / "tests"),
+    }
     return subprocess.Popen(
         command, env=environment, stderr=subprocess.PIPE, text=True, start_new_session=True, **options
     )
+
+
+def wait_until(condition, process):
+    while not condition():
+        assert process.poll() is None, "it ended before it could be disturbed"
+        time.sleep(0.02)
 
 
 def write_frames(folder, count, first=datetime(2016, 8, 12, 22), size=32, seed=0):

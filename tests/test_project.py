@@ -2,6 +2,7 @@ import ast
 import re
 import runpy
 from collections import Counter
+from functools import cache
 from graphlib import CycleError, TopologicalSorter
 
 import pytest
@@ -37,13 +38,19 @@ SOURCES = {
 }
 
 
+@cache
+def imported_by(text):
+    return [
+        tuple(f"{getattr(node, 'module', None) or ''}.{alias.name}".strip(".").split("."))
+        for node in ast.walk(ast.parse(text))
+        if isinstance(node, ast.Import | ast.ImportFrom)
+        for alias in node.names
+    ]
+
+
 def imports(sources=SOURCES):
     """Those inside functions too."""
-    for own, text in sources.items():
-        for node in ast.walk(ast.parse(text)):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                for alias in node.names:
-                    yield own, tuple(f"{getattr(node, 'module', None) or ''}.{alias.name}".strip(".").split("."))
+    return [(own, name) for own, text in sources.items() for name in imported_by(text)]
 
 
 def links(sources=SOURCES):

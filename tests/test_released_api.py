@@ -1,9 +1,11 @@
-"""A script as a user of version 1 wrote it. Never change what it calls or reads; only add."""
+"""Scripts as the users of each release wrote them. Never change what they call or read; only add."""
 
+import gzip
 from datetime import date
 from pathlib import Path
 
 import pytest
+from support import ROOT
 
 from sposhcat import Catalogue, SposhcatError
 
@@ -56,3 +58,26 @@ def test_a_script_for_version_1(night):
     assert Catalogue.restore("plain", "again.duckdb").verify(hashes=True) == []
     with pytest.raises(SposhcatError):
         catalogue.event("none")
+
+
+def test_a_script_for_version_3():
+    """It reads the catalogue that version 3 wrote, whose frames are offline."""
+    Path("mine.duckdb").write_bytes(gzip.decompress((ROOT / "tests/catalogue/released/v3.duckdb.gz").read_bytes()))
+    catalogue = Catalogue("mine.duckdb")
+    (row,) = catalogue.sql("FROM meteors JOIN trajectories t USING (event_id) WHERE t.flags LIKE '%bloomed%' LIMIT 1")
+    event = catalogue.event(row["event_id"][-4:])
+    assert "fitted as points" in event.meteor["flags"] and event.imported_from is None
+    assert catalogue.sheet(row["event_id"], target=None, stations=()).axes
+
+    flux = catalogue.flux("XGM", mag=0, bin_minutes=60, population_index=2.2, replant=False, jobs=1)
+    assert flux.shower == "XGM" and flux.rows[0]["flux_per_km2_h"] > 0 and flux.figure().axes
+    assert catalogue.sql("SELECT count(*) AS n FROM planted_meteors")[0]["n"] > 0
+    stats = catalogue.stats("PER", limit_mag=None, by="year", bin_deg=1)
+    assert {"n", "population_index", "index_method", "left_out", "message", "groups"} <= stats.keys()
+    streams = catalogue.streams(false_fraction=0.05)
+    assert streams.n_searched > 0 and streams.n_trials > 0 and len(streams.n_in_shuffles) > 0
+    parents = catalogue.parents("PER", by="d_sh", top=1, kind="comet", brighter=None)
+    assert parents.rows[0]["body_id"] == "109P" and parents.orbit["e"] > 0.9
+    assert catalogue.plot("radiants", None, "PER").axes
+    assert catalogue.export("out.txt", kind="gmn", source="sposhcat") is not None and Path("out.txt").stat().st_size
+    assert catalogue.remove(station="north", really=False)["frames"] > 0

@@ -70,6 +70,7 @@ def test_a_wrong_mask_that_was_set_before_the_frames_came_erases_nothing(reduced
     assert "the mask has 300 x 300 pixels" in cli("status").out
 
 
+@pytest.mark.slow
 def test_a_fault_in_a_stage_erases_nothing(reduced, monkeypatch):
     before = contents(reduced)
     monkeypatch.delenv("SPOSHCAT_DEBUG")

@@ -1,22 +1,17 @@
-"""Real processes, stopped at awkward moments."""
+"""Real processes, stopped at awkward moments. test_runner.py does the same to toy stages, more quickly."""
 
 import os
 import resource
+import shutil
 import signal
 import time
 from pathlib import Path
 
 import psutil
 import pytest
-from support import contents, gmn_text, ingested, one, start, write_frames
+from support import contents, gmn_text, ingested, one, start, wait_until, write_frames
 
 from sposhcat import Catalogue
-
-
-def wait_until(condition, process):
-    while not condition():
-        assert process.poll() is None, "it ended before it could be disturbed"
-        time.sleep(0.02)
 
 
 def has_rows(catalogue, table):
@@ -28,6 +23,7 @@ def workers_of(process):
     return [child for child in psutil.Process(process.pid).children() if "popen_loky" in " ".join(child.cmdline())]
 
 
+@pytest.mark.slow
 def test_reduce_ends_the_same_after_ctrl_c_a_kill_and_a_dead_worker(night):
     catalogue = ingested("a.duckdb", night.folder)
     for table, number in (("star_samples", signal.SIGINT), ("trails", signal.SIGKILL)):
@@ -51,23 +47,20 @@ def test_reduce_ends_the_same_after_ctrl_c_a_kill_and_a_dead_worker(night):
     [
         ("ingest", "kill"),
         ("import", "full disk"),
-        ("reduce", "kill"),
         *(pytest.param(*case, marks=pytest.mark.slow) for case in (("ingest", "full disk"), ("import", "kill"))),
-        pytest.param("reduce", "full disk", marks=pytest.mark.slow),
+        *(pytest.param("reduce", fault, marks=pytest.mark.slow) for fault in ("kill", "full disk")),
     ],
 )
 def test_a_write_that_is_cut_off_loses_nothing(job, fault, night, tmp_path):
-    Path("gmn.txt").write_text(gmn_text(8000 * (job == "import")))
+    Path("gmn.txt").write_text(gmn_text(2000 * (job == "import")))
     write_frames(tmp_path / "f", 300 * (job == "ingest"))
     words = {
         "ingest": ["ingest", "f", "--station", "north"],
         "import": ["import", "gmn.txt"],
         "reduce": ["reduce", "--jobs", "1"],
     }[job]
-    catalogue, unbroken = (
-        ingested("a.duckdb", night.folder),
-        night.catalogue if job == "reduce" else ingested("b.duckdb", night.folder),
-    )
+    catalogue = ingested("a.duckdb", night.folder)
+    unbroken = night.catalogue if job == "reduce" else Catalogue(shutil.copy("a.duckdb", "b.duckdb"))
     limit = (lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))) if fault == "full disk" else None
     with start(catalogue, *words, preexec_fn=limit) as process:
         while fault == "kill" and process.poll() is None and not Path("a.duckdb.wal").exists():

@@ -104,6 +104,10 @@ def test_each_meteors_frame_shows_whether_the_camera_was_pushed(field):
     assert [row["pointing_shift_px"] for row in rows] == pytest.approx(expected_px, rel=0.1, abs=0.1)
 
 
+def night_flags(catalogue):
+    return {row["code"] for row in catalogue.sql("FROM meteor_flags WHERE origin = 'night'")}
+
+
 def advice(catalogue):
     """The first command of each warning, as its words."""
     return [shlex.split(line.split("`")[1])[1:] for line in catalogue.status().warnings if "`sposhcat" in line]
@@ -122,6 +126,7 @@ def test_a_wrong_declaration_makes_the_night_poor_and_is_named(field, copy, mist
     copy.set_station("south", **mistake)
     copy.reduce(jobs=1)
     assert trusted(copy, field[1]) == []
+    assert night_flags(copy) == {"wrong_shutter" if "shutter" in option else "wrong_site"}
     assert [words[:4] for words in advice(copy)] == [["station", "set", "south", option]]
     assert float(advice(copy)[0][4]) == pytest.approx(true, abs=within)
 

@@ -8,9 +8,9 @@ from support import NORTH, SOUTH, ingested
 
 from sposhcat.catalogue.calibrations import calibrations_where
 from sposhcat.catalogue.setups import Setup
+from sposhcat.model.observer import Observer
 from sposhcat.reduce.pair.records import Track
 from sposhcat.reduce.solve.sight_lines import of_track
-from sposhcat.reduce.solve.view import View
 from sposhcat.simulate.comparison import found_rows
 from sposhcat.simulate.night import simulate
 from sposhcat.simulate.planning import expected_errors
@@ -178,7 +178,7 @@ def test_a_known_clock_offset_turns_the_sight_lines_back(night):
         calibration = calibrations_where(db, "station = 'north'", [])[0]
     site, star = calibration.site, from_angles(100.0, 30.0)
     place_km = site.ecef_km + 100 * site.star_enu(star, START) @ site.ecef_to_enu
-    seen, _ = View(calibration, [], 20.0, 0.65, None).observer.enu_and_range_km(place_km)
+    seen, _ = Observer(calibration, None, 12.0, 0.65, clock_offset_s=20.0).enu_and_range_km(place_km)
     assert separation_deg(seen, site.star_enu(star, after(START, 20))) < 1e-4
 
 

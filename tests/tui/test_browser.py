@@ -229,7 +229,7 @@ async def test_completion_by_key(user, catalogue):
 @browsing()
 async def test_flux_and_streams_run_beside_the_screen(user, catalogue):
     await user.press("7", "c")
-    assert "no time was watched" in user.sees("#flux-words") or user.table("flux-bins").display
+    assert "never observing together" in user.sees("#flux-words") or user.table("flux-bins").display
     await user.press("8", "c")
     assert user.table("streams").current["shower"] == "PER"
     count = user.table("streams").current["n"]

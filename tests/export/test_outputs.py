@@ -7,10 +7,7 @@ import numpy as np
 import pyarrow.parquet as pq
 import pytest
 from astropy.table import Table
-from PIL import Image
 from support import ROOT, one
-
-from sposhcat.figures.kinds import OF_CALIBRATION, OF_EVENT, OF_SHOWER
 
 COOKBOOK = re.findall(r"```sql\n(.*?)```", (ROOT / "docs/cookbook.md").read_text(), re.S)
 
@@ -43,23 +40,3 @@ def test_csv_holds_no_formulas_and_parquet_the_text_as_it_is(mixed, cli):
 def test_outputs_never_replace_the_catalogue_or_a_frame(reduced, night, cli):
     assert "raw files" in cli("export", night.folder / "north/000000.fits", status=1).err
     assert "is the catalogue" in cli("export", "sposh.duckdb", "--format", "csv", status=1).err
-
-
-@pytest.mark.parametrize("kind", [*OF_SHOWER, *OF_EVENT, *OF_CALIBRATION])
-def test_every_plot_draws_data(kind, mixed, cli):
-    event_id = one(mixed, "SELECT min(event_id) FROM orbits")
-    cli("plot", kind, "PER" if kind in OF_SHOWER else event_id if kind in OF_EVENT else "north")
-    with Image.open(f"{kind}.png") as image:
-        assert (np.ptp(np.array(image.convert("RGB")), axis=2) > 60).sum() > 300
-
-
-def test_plot_formats_and_refusals(mixed, cli):
-    cli("plot", "radiants", "-o", "a.pdf")
-    cli("plot", "speeds", "-o", "a.svg")
-    assert Path("a.pdf").read_bytes().startswith(b"%PDF") and "<svg" in Path("a.svg").read_text()
-    assert (
-        "no light curve"
-        in cli("plot", "light-curve", one(mixed, "SELECT min(event_id) FROM imported_meteors"), status=1).err
-    )
-    assert "no meteor" in cli("plot", "speeds", "LEO", status=1).err
-    assert not list(Path().glob("*.png"))

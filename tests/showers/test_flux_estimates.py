@@ -108,7 +108,7 @@ def test_a_magnitude_of_the_sun_does_not_move_r_and_is_reported(mixed, cli):
     cli("sql", "--write", "UPDATE imported_meteors SET abs_mag = -26 WHERE published_id = 'id1'")
     after = mixed.stats("PER")
     assert after["population_index"] == pytest.approx(before["population_index"], abs=0.05)
-    assert "left out 1 too bright" in cli("stats", "PER").out and before["left_out"] == {}
+    assert "1 meteor is implausibly bright and was left out" in cli("stats", "PER").out and before["left_out"] == {}
 
 
 def test_true_fireballs_are_rarely_too_bright():

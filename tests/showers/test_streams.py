@@ -51,7 +51,7 @@ def test_from_orbits_to_a_stream_its_parent_and_a_shower(empty, rng, cli):
     printed = cli("streams", "--format", "json", "--plot", "map.png")
     strong, weak = json.loads(printed.out)
     assert (strong["shower"], weak["shower"], weak["background"]) == ("PER", "new", "dates")
-    assert "shuffled give 0, 0, 0, 0, 0" in printed.err and Path("map.png").stat().st_size > 50_000
+    assert "false streams: 0, 0, 0, 0, 0" in printed.err and Path("map.png").stat().st_size > 50_000
     assert 1850 < strong["n"] == len(set(strong["members"])) < 2020 and 52 <= weak["n"] <= 62
     assert strong["peak_sol_lon_deg"] == pytest.approx(140, abs=2)
     # The Sun's motion alone carries the Perseids 1.35 deg in right ascension and 0.26 in declination.

@@ -5,8 +5,10 @@ import pytest
 from astropy.coordinates import SkyCoord
 from astropy.units import rad
 from matplotlib.figure import Figure
+from PIL import Image
 from support import one
 
+from sposhcat.figures.kinds import OF_CALIBRATION, OF_EVENT, OF_SHOWER
 from sposhcat.figures.sky_patch import SkyPatch
 from sposhcat.figures.style import ellipse
 from sposhcat.sky.vectors import from_angles
@@ -49,3 +51,23 @@ def test_figures_come_back_with_their_data(mixed, monkeypatch):
 def test_the_selection_is_drawn(mixed, cli):
     printed = cli("showers", "select", "--ra", 48, "--dec", 58, "--plot", "box.svg", "--format", "csv")
     assert f"selected: {len(printed.out.splitlines()) - 1} " in Path("box.svg").read_text("utf-8")
+
+
+@pytest.mark.parametrize("kind", [*OF_SHOWER, *OF_EVENT, *OF_CALIBRATION])
+def test_every_plot_draws_data(kind, mixed, cli):
+    event_id = one(mixed, "SELECT min(event_id) FROM orbits")
+    cli("plot", kind, "PER" if kind in OF_SHOWER else event_id if kind in OF_EVENT else "north")
+    with Image.open(f"{kind}.png") as image:
+        assert (np.ptp(np.array(image.convert("RGB")), axis=2) > 60).sum() > 300
+
+
+def test_plot_formats_and_refusals(mixed, cli):
+    cli("plot", "radiants", "-o", "a.pdf")
+    cli("plot", "speeds", "-o", "a.svg")
+    assert Path("a.pdf").read_bytes().startswith(b"%PDF") and "<svg" in Path("a.svg").read_text()
+    assert (
+        "no light curve"
+        in cli("plot", "light-curve", one(mixed, "SELECT min(event_id) FROM imported_meteors"), status=1).err
+    )
+    assert "no meteor" in cli("plot", "speeds", "LEO", status=1).err
+    assert not list(Path().glob("*.png"))

@@ -1,20 +1,16 @@
-"""Names, tables, flags and completion: what a person types and reads."""
+"""Names, tables and flags: what a person types and reads."""
 
-import ast
 import io
-import re
 from pathlib import Path
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import ROOT, one
+from support import one
 
 from sposhcat import SposhcatError
 from sposhcat.cli.text_table import write_table
-from sposhcat.report.flags import FLAGS, explained_flags
 from sposhcat.report.text import cell, is_ascii_terminal, to_errors
-from sposhcat.tui.sql_completion import completions, known_names
 
 
 @pytest.mark.parametrize(
@@ -71,51 +67,18 @@ def test_every_command_fits_80_columns(mixed, cli, monkeypatch):
         assert lines and max(map(len, lines)) <= 80, words
 
 
-def test_every_flag_in_the_source_is_explained():
-    def spelt(node):
-        parts = getattr(node, "values", [node])
-        return "".join(part.value if isinstance(part, ast.Constant) else "1" for part in parts)
-
-    stored = []
-    for function in ast.parse((ROOT / "reduce/solve/flags.py").read_text()).body:
-        for value in (node.value for node in ast.walk(function) if isinstance(node, ast.Yield)):
-            choices = [value.body, value.orelse] if isinstance(value, ast.IfExp) else [value]
-            stored += [spelt(choice) + " at north" * (function.name == "_camera_limits") for choice in choices]
-    view = (ROOT / "schema/views.sql").read_text()
-    stored += re.findall(r"THEN '([^']+)' END", view[view.index("concat_ws('; ',\n") :])
-    stored += ["no trajectory", *(f"wrong {cause} that night" for cause in ("shutter", "site", "clock"))]
-    assert {flag for words in stored for _, flag in explained_flags(words)} == set(FLAGS)
-
-
 def test_show_explains_and_reduce_sums_up(own, cli, monkeypatch):
     monkeypatch.setenv("SPOSHCAT_DB", str(own.path))
     own.configure({"light.step_s": 0.1})
     count, told = one(own, "SELECT count(*) FROM events"), cli("reduce", "-j", 1).err
     assert f"{count} events" in told and "60 of 60 frames calibrated" in told and "next: sposhcat sheet 20" in told
-    cli("sql", "--write", "UPDATE trajectories SET flags = 'low convergence; of a later version'")
+    cli(
+        "sql",
+        "--write",
+        "INSERT INTO trajectory_flags SELECT event_id, unit, 0, 'low_convergence', NULL, NULL, NULL FROM trajectories",
+    )
     shown = " ".join(cli("show", one(own, "SELECT min(event_id) FROM events")).out.split())
     assert "under 10 deg" in shown and "Only a station off that plane helps" in shown
-
-
-@pytest.mark.parametrize(
-    ("query", "first"),
-    [
-        ("SELECT * FROM met|", "meteors"),
-        ("SELECT v_g| FROM meteors", "v_geo_kms"),
-        ("SELECT geo_k| FROM meteors", "v_geo_kms"),
-        ("SELECT f.| FROM meteors m JOIN frames AS f", "frame_id"),
-        ("SELECT sta| FROM frames", "station"),
-        ("SELECT angle_d|", "angle_diff("),
-        ("sel|", "SELECT"),
-        ("SELECT 'met|", None),
-        ("SELECT 1.|", None),
-        ("SELECT 1 -- met|", None),
-    ],
-)
-def test_completion(empty, query, first):
-    with empty._store.read() as db:
-        found = completions(known_names(db), *query.split("|"))[1]
-    assert (found[0].typed if found else None) == first
 
 
 @pytest.mark.parametrize(

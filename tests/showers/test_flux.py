@@ -95,14 +95,14 @@ def test_a_change_of_the_list_reaches_the_loose_events_at_once(copy):
 def areas(catalogue, changed=lambda season: season):
     with catalogue._store.read() as db:
         season = season_of(db, Selection("PER"))
-        plantings = stored_injections(db, season.shower)
+        injections = stored_injections(db, season.shower)
     season = changed(season)
-    return survey_of(season, steps_of(season.intervals, 60, None), plantings).km2_h.sum(axis=0)
+    return survey_of(season, steps_of(season.intervals, 60, None), injections).km2_h.sum(axis=0)
 
 
 def hazy(season):
-    for eye in {eye for interval in season.intervals for eye in interval.eyes}:
-        eye.depth.limiting_mag[:] -= 0.5
+    for station in {station for interval in season.intervals for station in interval.stations}:
+        station.depth.limiting_mag[:] -= 0.5
     return season
 
 
@@ -154,7 +154,7 @@ def test_stats_takes_r_through_the_coverage_and_says_when_it_cannot(storm, cli, 
     [
         (["sporadic"], "no one radiant"),
         (["XYZ"], "no shower has this code"),
-        (["GEM"], "no time was watched"),
+        (["GEM"], "never observing together"),
         (["PER", "--bin", "0"], "--bin 0 is out of range"),
         (["PER", "--mag", "nan"], "out of range"),
         (["PER", "--until", "2016-08-12T01:00:20"], "--population-index"),
@@ -165,10 +165,10 @@ def test_refusals(copy, cli, words, said):
     assert said in cli("flux", *words, status=1).err
 
 
-def test_the_planted_meteors_outlast_the_frames(copy, storm, cli):
+def test_the_injected_meteors_outlast_the_frames(copy, storm, cli):
     cli("sql", "--write", "UPDATE frames SET path = '/away' || path")
     copy.configure({"flux.planted_meteors": 90})
     found = copy.flux("PER", 0)
-    assert found.rows == storm[2].rows and "stand in" in found.notes[0]
+    assert found.rows == storm[2].rows and "measured under other settings" in found.notes[0]
     cli("sql", "--write", "DELETE FROM planted_meteors")
-    assert "frames are away" in cli("flux", "PER", status=1).err
+    assert "offline" in cli("flux", "PER", status=1).err

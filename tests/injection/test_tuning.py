@@ -1,0 +1,37 @@
+import csv
+import io
+from pathlib import Path
+
+import pytest
+from support import one
+
+from sposhcat.injection.tuning import quality
+
+
+def rows(printed):
+    return list(csv.DictReader(io.StringIO(printed.out)))
+
+
+def test_tuning_against_reviews_and_a_list(reduced, cli):
+    assert "no known meteor" in cli("tune", status=1).err
+    for row in reduced.sql("FROM events"):
+        reduced.review(row["event_id"], "verdict", "accepted")
+    usual, blind = rows(
+        cli("tune", "--thresholds", "9,1000", "--jobs", 1, "--save", "--plot", "t.png", "--format", "csv")
+    )
+    assert float(usual["found_pct"]) > 90 > 30 > float(blind["found_pct"])
+    assert reduced.settings()["detect.threshold_snr"] == 9
+    time = one(reduced, "SELECT min(time_utc) FROM meteors")
+    Path("list.csv").write_text(f"Station;Time_UTC\nnorth;{time}\n")
+    (listed,) = reduced.tune("list.csv", [9], jobs=1)
+    assert listed["found"] == 1 and listed["false"] >= 4
+    assert quality(70, 15, 8, (0.6, 0.3, 0.1)) == pytest.approx(36.7 / 59.2)
+
+
+def test_completeness_falls_with_magnitude(reduced, cli):
+    table = rows(cli("tune", "--completeness", "--jobs", 1, "--plot", "c.png", "--format", "csv"))
+    table.sort(key=lambda row: float(row["mag"]))
+    bright, faint = (
+        sum(int(r["found"]) for r in part) / sum(int(r["planted"]) for r in part) for part in (table[:6], table[-3:])
+    )
+    assert bright > 0.85 and faint < 0.4
