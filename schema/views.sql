@@ -102,16 +102,17 @@ SELECT
     source, -- sposhcat for an event reduced here, else the network that it was imported from
     time_utc,
     CASE WHEN c.shower_override IS NULL THEN auto_shower ELSE nullif(c.shower_override, '') END AS shower, -- IAU code, NULL for a sporadic; a person's override wins
-    m.* EXCLUDE (event_id, source, time_utc, struck, evidence, probability),
-    wrap360(ecliptic_lon(ra_geo_deg, dec_geo_deg) - sol_lon_deg) AS sun_centred_lon_deg, -- Ecliptic longitude of the radiant less the Sun's [deg]
-    ecliptic_lat(ra_geo_deg, dec_geo_deg) AS ecliptic_lat_deg, -- Ecliptic latitude of the radiant [deg]
+    m.* EXCLUDE (event_id, source, time_utc, struck, evidence, probability, lon_deg, lat_deg),
+    m.lon_deg AS sun_centred_lon_deg, -- Ecliptic longitude of the radiant less the Sun's [deg]
+    m.lat_deg AS ecliptic_lat_deg, -- Ecliptic latitude of the radiant [deg]
     coalesce(c.verdict, CASE WHEN struck THEN 'rejected' END) AS verdict, -- A person's verdict; also rejected while it rests on a rejected detection
     c.shower_override, c.notes,
     CASE WHEN c.shower_override IS NOT NULL THEN 'review' WHEN evidence IS NOT NULL THEN evidence
         WHEN v_geo_kms IS NOT NULL THEN 'radiant and speed' END AS shower_evidence, -- What the shower rests on: radiant and speed, great circles, or a review
     CASE WHEN c.shower_override IS NULL AND auto_shower IS NOT NULL THEN probability END AS shower_probability, -- That it belongs, where the evidence is its great circles
-    CASE WHEN shower IS NULL THEN sporadic_source_at(sun_centred_lon_deg, ecliptic_lat_deg) END AS sporadic_source -- helion, antihelion, apex or toroidal, for a sporadic whose radiant lies in one
-FROM (
+    CASE WHEN shower IS NULL THEN sporadic_source_at(m.lon_deg, m.lat_deg) END AS sporadic_source -- helion, antihelion, apex or toroidal, for a sporadic whose radiant lies in one
+/* The angles are columns of a subquery, because a macro copies its arguments and every query would plan each copy. */
+FROM (SELECT *, wrap360(ecliptic_lon(ra_geo_deg, dec_geo_deg) - sol_lon_deg) AS lon_deg, ecliptic_lat(ra_geo_deg, dec_geo_deg) AS lat_deg FROM (
     SELECT
         e.event_id, 'sposhcat' AS source, coalesce(t.time_utc, e.time_utc) AS time_utc, t.sol_lon_deg,
         e.n_stations, e.stations, t.convergence_deg,
@@ -142,7 +143,7 @@ FROM (
         SELECT *, imported_flag_codes(time_utc, sol_lon_deg, convergence_deg, v_geo_kms, v_geo_err_kms, q_au, e, i_deg, begin_height_km, end_height_km) AS codes
         FROM imported_meteors
     )
-) m
+)) m
 LEFT JOIN curation c ON c.target_id = m.event_id;
 
 CREATE OR REPLACE VIEW single_station_meteors AS -- Each meteor trail that is in no event, with its likely shower.

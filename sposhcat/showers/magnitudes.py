@@ -136,7 +136,12 @@ def completeness_limit(mags: Array) -> tuple[float, float]:
     # A trace of stray values keeps one wild magnitude from bending the curve.
     seen = 1 / (1 + np.exp(np.minimum((centres - half[:, None]) / width[:, None], 60))) + 1e-7
     power = np.outer(centres - middle, rates)
-    score = (np.log(seen) @ counts)[:, None] + counts @ power - counts.sum() * np.log(seen @ np.exp(power))
+    filled = counts > 0
+    score = (
+        (np.log(seen[:, filled]) @ counts[filled])[:, None]
+        + counts @ power
+        - counts.sum() * np.log(seen @ np.exp(power))
+    )
     score -= 0.5 * (np.log(width[:, None] / 0.35) / 0.8) ** 2
     chance = np.exp(score - score.max()).sum(axis=1)
     limits = half - COMPLETE_WIDTHS * width
