@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
-from engines import KeptReader
+from engines import SharedEngine
 from filelock import FileLock
 from hypothesis import settings
-from support import SCENE, gmn_text, ingested, new_catalogue
+from support import SCENE, SHORT_SCENE, gmn_text, ingested, new_catalogue
 
 from sposhcat import Catalogue
 from sposhcat.cli.main import run
@@ -20,16 +20,36 @@ settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=
 settings.load_profile("seeded")
 # At its usual pace the collector spends a tenth of the run on modules that are never freed.
 gc.set_threshold(200_000, 20, 20)
-KEPT_READER = KeptReader()
-KEPT_READER.install()
+ENGINE = SharedEngine()
+ENGINE.install()
+
+
+def pytest_addoption(parser):
+    parser.addoption("--real-engines", action="store_true", help="open and close DuckDB for every call; see engines.py")
+
+
+def pytest_collection_modifyitems(items):
+    """Start the longest files first, so that both cores are busy to the end."""
+    longest = "test_browser", "test_flux", "test_real_frames", "test_tutorial", "test_field", "test_pipeline"
+    items.sort(key=lambda item: item.path.stem not in longest)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    ENGINE.switch(not (item.config.option.real_engines or item.get_closest_marker("real_engines")))
+
+
+def pytest_runtest_teardown():
+    ENGINE.switch(False)
 
 
 @pytest.fixture(autouse=True)
 def isolated(tmp_path, monkeypatch):
-    KEPT_READER.start_afresh()
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("SPOSHCAT_DB", raising=False)
     monkeypatch.setenv("SPOSHCAT_DEBUG", "1")
+    # Each core runs tests already. A test of the pool of workers asks for its jobs by number.
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
 
 
@@ -49,6 +69,7 @@ def reduced_night(scene, name, tmp_path_factory):
             shutil.rmtree(folder, ignore_errors=True)
             truth = simulate(scene, folder / "frames")
             ingested(folder / "night.duckdb", folder / "frames").reduce(jobs=1)
+            ENGINE.close()
             (folder / "truth.pickle").write_bytes(pickle.dumps(truth))
     catalogue = Catalogue(shutil.copy(folder / "night.duckdb", folder / f"{os.getpid()}.duckdb"))
     return Night(folder / "frames", pickle.loads((folder / "truth.pickle").read_bytes()), catalogue)
@@ -58,6 +79,12 @@ def reduced_night(scene, name, tmp_path_factory):
 def night(tmp_path_factory):
     """A small simulated night and its reduction. Leave both unchanged."""
     return reduced_night(SCENE, "night", tmp_path_factory)
+
+
+@pytest.fixture(scope="session")
+def short_night(tmp_path_factory):
+    """Half the frames and three meteors, for the tests of bookkeeping. A file of those makes it its `night`."""
+    return reduced_night(SHORT_SCENE, "short_night", tmp_path_factory)
 
 
 @pytest.fixture(scope="session")
@@ -78,11 +105,17 @@ def reduced(night):
 
 
 @pytest.fixture
+def short(short_night):
+    """./sposh.duckdb, a copy of the short night's catalogue."""
+    return Catalogue(shutil.copy(short_night.catalogue.path, "sposh.duckdb"))
+
+
+@pytest.fixture
 def own(night, tmp_path):
     """A reduced catalogue with frames of its own, in disk/."""
     shutil.copytree(night.folder, "disk/frames")
     catalogue = Catalogue(shutil.copy(night.catalogue.path, "disk/sposh.duckdb"))
-    assert catalogue.relocate(night.folder, "disk/frames") == (60, 0)
+    assert catalogue.relocate(night.folder, "disk/frames") == (len(list(night.folder.glob("*/*.fits"))), 0)
     return catalogue
 
 

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import cache
 from pathlib import Path
@@ -27,6 +28,9 @@ SCENE = Scene(
     shower="GEM", shower_ra_deg=120, shower_dec_deg=5, shower_speed_kms=35,
     shower_share=0.5, satellites=1, aircraft=1, seed=3,
 )  # fmt: skip
+SHORT_SCENE = replace(
+    SCENE, start_utc=datetime(2016, 12, 31, 23, 59, 46), frames=14, meteors=3, satellites=0, aircraft=0
+)
 RESULTS = (
     "frames",
     "calibrations",

@@ -60,6 +60,7 @@ def test_a_script_for_version_1(night):
         catalogue.event("none")
 
 
+@pytest.mark.real_engines
 def test_a_script_for_version_3():
     """It reads the catalogue that version 3 wrote, whose frames are offline."""
     Path("mine.duckdb").write_bytes(gzip.decompress((ROOT / "tests/catalogue/released/v3.duckdb.gz").read_bytes()))

@@ -42,7 +42,8 @@ def level_of(given):
     def marker(suffix):
         return Path(given.frame.path).with_suffix(suffix)
 
-    while marker(".hold").exists():
+    # A deadly task waits for the task that dies once, so that each is known to have had its first try.
+    while marker(".hold").exists() or (marker(".deadly").exists() and any(marker(".die").parent.glob("*.die"))):
         time.sleep(0.01)
     if marker(".die").exists() or marker(".deadly").exists():
         marker(".die").unlink(missing_ok=True)

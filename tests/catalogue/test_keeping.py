@@ -8,6 +8,11 @@ from sposhcat import Catalogue, SposhcatError
 from sposhcat.catalogue.stations import parse_degrees
 
 
+@pytest.fixture(scope="module")
+def night(short_night):
+    return short_night
+
+
 @pytest.mark.parametrize(
     ("text", "degrees"),
     [
@@ -51,7 +56,7 @@ def test_a_clock_offset_holds_for_its_period(empty, tmp_path):
 
 def test_relocating_recomputes_nothing(own):
     Path("disk/frames").rename("elsewhere")
-    assert own.relocate("disk/frames", "elsewhere") == (60, 0)
+    assert own.relocate("disk/frames", "elsewhere") == (28, 0)
     assert own.reduce(jobs=1) == []
     assert own.verify(hashes=True) == []
 
@@ -92,7 +97,7 @@ def test_verify_names_missing_changed_and_orphaned(own, cli):
 def test_removing_first_says_what_would_go(reduced, night, cli):
     before = contents(reduced)
     assert (
-        f"30 frames, {one(reduced, 'SELECT count(*) FROM trails WHERE station = ?', 'south')} detections"
+        f"14 frames, {one(reduced, 'SELECT count(*) FROM trails WHERE station = ?', 'south')} detections"
         in cli("remove", "--station", "south").out
     )
     assert contents(reduced) == before

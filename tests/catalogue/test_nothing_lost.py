@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 from PIL import Image
-from support import SCENE, contents, one, stages_run
+from support import SHORT_SCENE, contents, one, stages_run
 
 from sposhcat import Catalogue, SposhcatError
 from sposhcat.catalogue import dump
@@ -14,6 +14,11 @@ from sposhcat.reduce.pair.naming import EventIdAssigner
 from sposhcat.reduce.pair.records import Member, PairedEvent
 
 PIXELS = "SELECT detection_id, md5(cutout) FROM trails ORDER BY 1"
+
+
+@pytest.fixture(scope="module")
+def night(short_night):
+    return short_night
 
 
 def unplug():
@@ -43,7 +48,8 @@ def test_a_clock_is_set_and_set_back_with_the_disk_away(own, offset_s):
 
 
 def test_a_guided_trail_outlives_a_new_pairing_with_the_disk_away(own):
-    own.configure({"detect.threshold_snr": one(own, "SELECT median(snr) FROM detections WHERE event_id IS NOT NULL")})
+    between = "SELECT avg(snr) FROM detections GROUP BY event_id HAVING count(*) = 2 ORDER BY max(snr) / min(snr) DESC"
+    own.configure({"detect.threshold_snr": one(own, between)})
     own.reduce(jobs=1)
     pixels, events = own.sql(PIXELS), own.sql("SELECT event_id FROM events ORDER BY 1")
     assert one(own, "SELECT count(*) FROM detections WHERE guided")
@@ -100,7 +106,7 @@ def test_a_frame_that_could_not_be_read_for_a_moment_is_shown_and_tried_again(ni
 
 
 def test_a_setup_that_begins_inside_a_block_holds_from_its_first_frame(reduced):
-    since = SCENE.start_utc + timedelta(seconds=44)
+    since = SHORT_SCENE.start_utc + timedelta(seconds=16)
     mask = Image.new("L", (640, 640), 0)
     mask.paste(255, (0, 0, 8, 8))
     mask.save("mask.png")

@@ -91,13 +91,14 @@ def test_a_frame_shows_which_stars_are_missing(reduced, cli):
     assert "cannot be read" in words(offline) and panel(offline, "The pixels that the catalogue keeps").images
 
 
-def test_a_failed_calibration_shows_its_sources_and_its_reason(reduced, night):
-    reduced.configure({"calibrate.min_matched_share": 1})
-    reduced.reduce(jobs=1)
-    figure = reduced.sheet(min((night.folder / "north").iterdir()))
+def test_a_failed_calibration_shows_its_sources_and_its_reason(short, short_night):
+    short.remove(station="south", really=True)
+    short.configure({"calibrate.min_matched_share": 1})
+    short.reduce(jobs=1)
+    figure = short.sheet(min((short_night.folder / "north").iterdir()))
     assert "calibrate failed: no star pattern" in words(figure)
     assert len(line(figure.axes[0], "point sources").get_xdata()) > 100
-    assert "north calibrate failed" in words(reduced.sheet(one(reduced, "SELECT min(night) FROM block_setups")))
+    assert "north calibrate failed" in words(short.sheet(one(short, "SELECT min(night) FROM block_setups")))
 
 
 def test_a_night_puts_a_warning_on_its_panel_at_its_time(reduced, cli):

@@ -5,12 +5,17 @@ from datetime import timedelta
 import numpy as np
 import pytest
 from PIL import Image
-from support import SCENE, one
+from support import SHORT_SCENE, one
 
 from sposhcat.catalogue.records import digest
 from sposhcat.catalogue.settings import SETTINGS, read_settings
 from sposhcat.reduce.core.planning import chosen_tasks, load_inputs
 from sposhcat.reduce.pipeline import STAGES
+
+
+@pytest.fixture(scope="module")
+def night(short_night):
+    return short_night
 
 
 def inputs(catalogue):
@@ -39,7 +44,7 @@ CHANGES = {
     "site": lambda c: c.set_station("north", height_m=1700, lat_deg=37.651),
     "shutter": lambda c: c.set_station("south", shutter_rpm=255, shutter_open_share=0.45),
     "saturation": lambda c: c.set_station("north", saturation_dn=3000),
-    "clock": lambda c: c.set_station("south", since=SCENE.start_utc + timedelta(seconds=40), clock_offset_s=0.4),
+    "clock": lambda c: c.set_station("south", since=SHORT_SCENE.start_utc + timedelta(seconds=18), clock_offset_s=0.4),
     "mask": masked,
     "verdict": rejected,
     "early settings": lambda c: c.configure({"calibrate.min_matched_share": 0.3, "detect.threshold_snr": 30}),

@@ -45,33 +45,31 @@ def test_the_camera_is_solved_blind(night, station):
     assert (row["colour_index"], row["colour_term"]) == ("V-I", pytest.approx(-0.2, abs=0.04))
 
 
-def test_only_what_depends_on_a_change_is_redone(reduced):
-    assert reduced.reduce(jobs=1) == []
-    reduced.configure({"light.step_s": 0.05})
-    assert set(stages_run(reduced.reduce(jobs=1))) == {"solve", "orbit", "check", "associate", "classify"}
+def test_only_what_depends_on_a_change_is_redone(short):
+    assert short.reduce(jobs=1) == []
+    short.configure({"light.step_s": 0.05})
+    assert set(stages_run(short.reduce(jobs=1))) == {"solve", "orbit", "check", "associate", "classify"}
     assert np.diff(
-        [
-            row["time_s"]
-            for row in reduced.sql("SELECT DISTINCT round(time_s, 6) AS time_s FROM light_curves ORDER BY 1")
-        ]
+        [row["time_s"] for row in short.sql("SELECT DISTINCT round(time_s, 6) AS time_s FROM light_curves ORDER BY 1")]
     ) == pytest.approx(0.05)
-    before = one(reduced, "SELECT avg(v_avg_kms) FROM trajectories")
-    reduced.set_station("south", shutter_rpm=275)
-    assert not {"stars", "calibrate", "detect"} & set(stages_run(reduced.reduce(jobs=1)))
-    assert one(reduced, "SELECT avg(v_avg_kms) FROM trajectories") == pytest.approx(1.1 * before, rel=0.01)
+    before = one(short, "SELECT avg(v_avg_kms) FROM trajectories")
+    short.set_station("south", shutter_rpm=275)
+    assert not {"stars", "calibrate", "detect"} & set(stages_run(short.reduce(jobs=1)))
+    assert one(short, "SELECT avg(v_avg_kms) FROM trajectories") == pytest.approx(1.1 * before, rel=0.01)
 
 
-def test_without_a_shutter_the_path_stays_and_the_orbit_is_null(reduced):
-    reduced.set_station("south", shutter_rpm=0)
-    reduced.reduce(jobs=1)
-    rows = reduced.sql("FROM meteors")
+def test_without_a_shutter_the_path_stays_and_the_orbit_is_null(short):
+    short.set_station("south", shutter_rpm=0)
+    short.reduce(jobs=1)
+    rows = short.sql("FROM meteors")
     assert rows and all(
         row["v_geo_kms"] is None and row["begin_height_km"] > 70 and "no speed" in row["flags"] for row in rows
     )
 
 
-def test_a_night_in_pieces_and_on_two_cores_equals_the_night_at_once(night, tmp_path):
-    catalogue = ingested("pieces.duckdb", night.folder, [])
+@pytest.mark.parametrize("last_jobs", [1, pytest.param(2, marks=pytest.mark.slow)])
+def test_a_night_in_pieces_equals_the_night_at_once(short_night, last_jobs):
+    catalogue = ingested("pieces.duckdb", short_night.folder, [])
     for station in SCENE.stations:
         catalogue.add_station(
             station.name,
@@ -81,11 +79,11 @@ def test_a_night_in_pieces_and_on_two_cores_equals_the_night_at_once(night, tmp_
             shutter_rpm=station.shutter_rpm,
             shutter_blades=2,
         )
-    for name, part, jobs in (("south", slice(12, None), 1), ("north", slice(None), 1), ("south", slice(12), 2)):
-        catalogue.ingest(sorted((night.folder / name).iterdir())[part], name)
+    for name, part, jobs in (("south", slice(5, None), 1), ("north", slice(None), 1), ("south", slice(5), last_jobs)):
+        catalogue.ingest(sorted((short_night.folder / name).iterdir())[part], name)
         catalogue.reduce(jobs)
     tables = ("events", "event_members", "trajectories", "orbits")
-    assert contents(catalogue, tables) == contents(night.catalogue, tables)
+    assert contents(catalogue, tables) == contents(short_night.catalogue, tables)
 
 
 def test_a_third_station_with_a_wrong_clock_joins_under_the_same_ids(night, reduced, tmp_path):
@@ -131,21 +129,21 @@ def test_a_starless_night_and_a_damaged_frame_are_recorded(night, empty, tmp_pat
     assert "cut short" not in cli("status").out
 
 
-def test_a_trail_under_the_threshold_is_found_where_the_other_station_says(reduced):
-    weakest = reduced.sql("""
+def test_a_trail_under_the_threshold_is_found_where_the_other_station_says(short):
+    weakest = short.sql("""
         SELECT event_id, min(snr) AS low, max(snr) AS high FROM detections WHERE event_id IS NOT NULL
         GROUP BY 1 HAVING count(*) = 2 ORDER BY high / low DESC LIMIT 1
     """)[0]
-    reduced.configure({"detect.threshold_snr": (weakest["low"] + weakest["high"]) / 2})
-    reduced.reduce(jobs=1)
-    assert one(reduced, "SELECT count(*) FROM detections WHERE guided AND event_id = ?", weakest["event_id"]) == 1
-    assert reduced.verify() == []
+    short.configure({"detect.threshold_snr": (weakest["low"] + weakest["high"]) / 2})
+    short.reduce(jobs=1)
+    assert one(short, "SELECT count(*) FROM detections WHERE guided AND event_id = ?", weakest["event_id"]) == 1
+    assert short.verify() == []
 
 
-def test_exported_sight_lines_join_another_catalogue_as_tracks(night, empty, tmp_path):
-    meteor = night.catalogue.sql("FROM meteors WHERE quality = 'good' ORDER BY abs_mag")[0]
-    paths = night.catalogue.export_gfe(meteor["event_id"], "gfe")
-    shutil.copytree(night.folder / "north", Path("north"))
+def test_exported_sight_lines_join_another_catalogue_as_tracks(short_night, empty, tmp_path):
+    meteor = short_night.catalogue.sql("FROM meteors WHERE quality = 'good' ORDER BY abs_mag")[0]
+    paths = short_night.catalogue.export_gfe(meteor["event_id"], "gfe")
+    shutil.copytree(short_night.folder / "north", Path("north"))
     ingest_night(empty._store, [NORTH], tmp_path)
     assert empty.ingest([path for path in paths if "south" in path.name]).added == 1
     empty.reduce(jobs=1)

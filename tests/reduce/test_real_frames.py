@@ -142,19 +142,19 @@ def test_jpegs_with_captions_give_orbits_and_magnitudes(night):
     assert one(catalogue, "SELECT count(*) FROM detections WHERE y1_px < 45 AND x1_px < 260") == 0
 
 
-def test_an_unmeasured_tone_curve_gives_no_magnitude_and_says_why(reduced, cli):
-    with reduced._store.write() as db:
+def test_an_unmeasured_tone_curve_gives_no_magnitude_and_says_why(short, cli):
+    with short._store.write() as db:
         db.execute("UPDATE calibrations SET gamma = NULL, gamma_err = NULL; DELETE FROM zero_points")
         db.execute("UPDATE work SET fingerprint = 'old' WHERE stage = 'solve'")
-    reduced.reduce(jobs=1)
-    rows = reduced.sql("FROM meteors")
+    short.reduce(jobs=1)
+    rows = short.sql("FROM meteors")
     assert all(row["abs_mag"] is None and row["v_geo_kms"] and "tone curve" in row["flags"] for row in rows)
     assert "gives no magnitudes" in cli("status").out
 
 
-def test_two_cameras_at_one_site_are_not_told_to_check_their_clocks(night, empty, tmp_path):
+def test_two_cameras_at_one_site_are_not_told_to_check_their_clocks(empty, tmp_path):
     twin = replace(NORTH, name="twin", roll_deg=70)
-    simulate(replace(SCENE, stations=(NORTH, twin)), tmp_path / "site")
+    simulate(replace(SCENE, stations=(NORTH, twin), frames=20, aircraft=0, satellites=0), tmp_path / "site")
     ingest_night(empty._store, [NORTH, twin], tmp_path / "site")
     empty.reduce(jobs=1)
     status = empty.status()

@@ -24,6 +24,11 @@ from sposhcat.sky.vectors import cross, rotation_matrix, unit
 RNG = np.random.default_rng(0)
 
 
+@pytest.fixture(scope="module")
+def night(short_night):
+    return short_night
+
+
 @pytest.mark.parametrize("mirrored", [False, True])
 def test_the_lenss_jacobian_is_that_of_finite_differences(mirrored):
     lens = np.array([540, 500, 520, -0.08, 0.01, -0.001, 4e-4, -3e-4, 5e-4, -2e-4])

@@ -1,9 +1,11 @@
+"""Awkward meteors, from their frames to their trajectories. test_solve.py tests the fit alone, on cut-outs."""
+
 from dataclasses import replace
-from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 import pytest
+from cutouts import START, meteor
 from support import NORTH, SOUTH, ingested
 
 from sposhcat.catalogue.calibrations import calibrations_where
@@ -13,21 +15,10 @@ from sposhcat.reduce.pair.records import Track
 from sposhcat.reduce.solve.sight_lines import of_track
 from sposhcat.simulate.comparison import found_rows
 from sposhcat.simulate.night import simulate
-from sposhcat.simulate.planning import expected_errors
 from sposhcat.simulate.scene import Scene
-from sposhcat.simulate.sources import Meteor
 from sposhcat.sky.earth import Site, ecef_km
 from sposhcat.sky.timescales import after
 from sposhcat.sky.vectors import enu_from_az_alt, from_angles, separation_deg, to_angles, wrap_deg
-
-START, MIDDLE = datetime(2016, 8, 12), Site(37.46, 22.44, 0)
-
-
-def meteor(start_s, speed_kms=40, duration_s=0.6, abs_mag=-2.0, az_deg=55, place=None, **more):
-    # Each in a place of its own: what comes again and again in one place is taken for a lamp.
-    place = place or (37.5 + 0.03 * (start_s // 4 % 7), 22.75 - 0.05 * (start_s // 4 % 5))
-    velocity = -enu_from_az_alt(az_deg, 40) @ MIDDLE.ecef_to_enu * speed_kms
-    return Meteor(start_s, after(START, start_s), ecef_km(*place, 105), velocity, duration_s, abs_mag, **more)
 
 
 def behind(first, nearer_km):
@@ -36,56 +27,29 @@ def behind(first, nearer_km):
     return replace(first, position_km=nearer_km + 1.2 * (onward_km - nearer_km), velocity_kms=1.2 * first.velocity_kms)
 
 
+# Each in a place of its own: what comes again and again in one place is taken for a lamp.
 CASES = {
-    "flares": meteor(4.9, abs_mag=-4, flares=((0.3, 2.0), (0.4, 2.0))),
-    "deceleration": meteor(12.8, 22, 1.1, -3.5, speed_lost=0.18),
-    "in front": (IN_FRONT := meteor(16.9, duration_s=0.5, place=(37.6, 22.7))),
+    "in front": (IN_FRONT := meteor(16.9, duration_s=0.5, place=(37.6, 22.7, 105))),
     "behind": behind(IN_FRONT, NORTH.site.ecef_km),
-    "two frames": meteor(22.4),
-    "saturated": meteor(30.9, abs_mag=-7.5),
-    "one plane": meteor(38.9, az_deg=142, place=(37.35, 22.53)),
-    "edge": meteor(46.9, abs_mag=-3.5, az_deg=235, place=(37.9, 23.08), duration_s=1.0),
-    "slip": meteor(152.3, abs_mag=-3),
+    "two frames": meteor(22.4, place=(37.65, 22.75, 105)),
+    "saturated": meteor(30.9, abs_mag=-7.5, place=(37.5, 22.65, 105)),
+    "one plane": meteor(38.9, az_deg=142, place=(37.35, 22.53, 105)),
+    "edge": meteor(46.9, abs_mag=-3.5, az_deg=235, place=(37.9, 23.08, 105), duration_s=1.0),
+    "slip": meteor(8.3, abs_mag=-3, place=(37.59, 22.6, 105)),
 }
-REPEATS = [meteor(54.1 + 4 * n + 0.61 * n % 2, abs_mag=-1.0) for n in range(24)]
-SLIPPING = replace(SOUTH, push_deg=0.4, mishap_from_s=152.6, mishap_until_s=154)
-SCENE = Scene((NORTH, SLIPPING), START, frames=78, cosmic_rays=0)
+SLIPPING = replace(SOUTH, push_deg=0.4, mishap_from_s=8.6, mishap_until_s=10)
+SCENE = Scene((NORTH, SLIPPING), START, frames=28, cosmic_rays=0)
 
 
 @pytest.fixture(scope="module")
 def solved(tmp_path_factory):
     folder = tmp_path_factory.mktemp("cases")
-    truth = simulate(SCENE, folder / "frames", meteors=[*CASES.values(), *REPEATS])
+    truth = simulate(SCENE, folder / "frames", meteors=list(CASES.values()))
     catalogue = ingested(folder / "cases.duckdb", folder / "frames")
     catalogue.configure({"pair.max_clock_error_s": 1})
     catalogue.reduce(jobs=1)
     pairs = list(zip(truth, found_rows(catalogue._store, truth)))
-    return catalogue, dict(zip(CASES, pairs)), pairs[len(CASES) :]
-
-
-def test_two_flares_a_tenth_of_a_second_apart_are_resolved(solved):
-    catalogue, cases, _ = solved
-    true, row = cases["flares"]
-    steps = catalogue.event(row["event_id"]).light_curves
-    time_s, light = np.array([[step["time_s"], step["intensity"]] for step in steps if step["station"] == "north"]).T
-    peaks = [n for n in range(1, len(light) - 1) if light[n] > max(light[n - 1], light[n + 1], 0.6 * light.max())]
-    assert np.diff(time_s[peaks]) == pytest.approx([0.1], abs=0.021)
-    assert light[peaks[0] : peaks[1]].min() < 0.55 * light.max()
-    assert row["abs_mag"] == pytest.approx(true["abs_mag"], abs=0.1)
-    assert 0.35 < sum(step["station"] == "south" for step in steps) / len(light) < 0.65
-
-
-def test_the_mass_follows_from_the_light(solved):
-    true, row = solved[1]["two frames"]
-    joules = 840 * CASES["two frames"].emitted(1000).light_s.sum()
-    assert row["mass_kg"] == pytest.approx(2 * joules / 0.007 / (1e3 * true["v_init_kms"]) ** 2, rel=0.08)
-
-
-def test_deceleration_is_fitted_only_where_there_is_some(solved):
-    true, row = solved[1]["deceleration"]
-    assert row["v_init_kms"] == pytest.approx(true["v_init_kms"], rel=0.01)
-    assert row["v_end_kms"] < row["v_avg_kms"] < 0.98 * row["v_init_kms"]
-    assert sum(row["v_end_kms"] is None for _, row in solved[2]) >= 18
+    return catalogue, dict(zip(CASES, pairs))
 
 
 def test_the_boundary_between_two_frames_gives_the_time(solved):
@@ -95,7 +59,7 @@ def test_the_boundary_between_two_frames_gives_the_time(solved):
 
 
 def test_two_meteors_that_line_up_for_one_camera_are_two_events(solved):
-    catalogue, cases, _ = solved
+    catalogue, cases = solved
     for true, row in (cases["in front"], cases["behind"]):
         assert row["v_geo_kms"] == pytest.approx(true["v_geo_kms"], abs=1) and row["quality"] != "poor"
     assert len(catalogue.sql("FROM meteors WHERE time_utc::TIME BETWEEN '00:00:15' AND '00:00:19'")) == 2
@@ -115,17 +79,6 @@ def test_limits_are_flagged_in_words(solved, case, flag):
     true, row = solved[1][case]
     assert flag in row["flags"] and row["quality"] != "good"
     assert row["v_geo_kms"] == pytest.approx(true["v_geo_kms"], abs=5 * row["v_geo_err_kms"] + 0.1)
-
-
-def test_stated_errors_match_the_scatter_of_repeats_and_the_planners_forecast(solved):
-    names = (("ra_geo", "_deg"), ("dec_geo", "_deg"), ("v_geo", "_kms"))
-    pulls = np.array(
-        [[wrap_deg(row[n + s] - true[n + s]) / row[f"{n}_err{s}"] for n, s in names] for true, row in solved[2]]
-    )
-    assert 0.65 < np.sqrt(np.mean(pulls**2)) < 1.35
-    row, (radiant_deg, speed_kms) = solved[2][0][1], expected_errors(REPEATS[0], SCENE)
-    stated_deg = np.hypot(row["ra_app_err_deg"] * np.cos(np.radians(row["dec_app_deg"])), row["dec_app_err_deg"])
-    assert 0.6 < stated_deg / radiant_deg < 1.6 and 0.6 < row["v_avg_err_kms"] / speed_kms < 2.5
 
 
 def write_track(path, site, fireball, clock_s, rng, part=slice(None)):

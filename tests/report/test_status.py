@@ -24,10 +24,10 @@ def test_frames_in_daylight(empty, tmp_path):
     assert "daylight" in warning
 
 
-def test_stars_but_no_detections(reduced):
-    reduced.configure({"detect.threshold_snr": 1000})
-    reduced.reduce(jobs=1)
-    assert any("stars but no meteor detections" in line for line in reduced.status().warnings)
+def test_stars_but_no_detections(short):
+    short.configure({"detect.threshold_snr": 1000})
+    short.reduce(jobs=1)
+    assert any("stars but no meteor detections" in line for line in short.status().warnings)
 
 
 @pytest.mark.parametrize(("offset_s", "words"), [(-3, "south: steady clock offset of +"), (-25, "ever pairs")])

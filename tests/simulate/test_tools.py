@@ -74,6 +74,7 @@ def test_validation_beats_the_paper_on_bright_meteors(cli):
     assert float(ours["dec"]) < float(paper["dec"]) and float(ours["v"]) < float(paper["v"])
 
 
+@pytest.mark.real_engines
 def test_the_demo(cli):
     printed = cli("demo", "here").out
     assert printed.count(" true ") == 12 and "unpaired" not in printed and "sposhcat browse" in printed
