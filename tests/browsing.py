@@ -17,22 +17,16 @@ class User:
     async def until(self, condition):
         async with asyncio.timeout(60):
             while not condition():
-                await asyncio.sleep(0.005)
+                await self.pilot.pause(0.02)
 
     async def press(self, *keys):
         """Each key, and then whatever it set going."""
         for key in keys or [None]:
             if key:
                 self.app.post_message(Key(key, key_to_character(key)))
-            # Only the screen that results is painted, and that may set more going.
-            with self.app.batch_update():
-                await self._settle()
-            await self._settle()
-            await self._settle()
-
-    async def _settle(self):
-        await self.pilot.pause(0.01)
-        await self.until(lambda: self.app.jobs.idle and not len(self.app.workers))
+            for _ in range(3):
+                await self.pilot.pause(0.01)
+                await self.until(lambda: self.app.jobs.idle and not len(self.app.workers))
 
     async def enter(self, text):
         self.app.focused.value = text
