@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from functools import cache
+from typing import Any
 
 import numpy as np
 from rich.color import Color
 from rich.style import Style
 from rich.text import Text
+from textual.app import RenderResult
 from textual.widget import Widget
 from textual_plotext import Plot, PlotextPlot
 
@@ -81,8 +83,20 @@ def _ascii_cell(upper: int, lower: int) -> tuple[str, Style]:
 
 
 class Chart(PlotextPlot):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self._limits: dict[str, tuple[float, float]] = {}
+
+    def render(self) -> RenderResult:
+        # plotext turns a reversed axis's limits round each time that it draws, so they are set anew for each drawing.
+        for axis, (low, high) in self._limits.items():
+            getattr(self.plt, f"{axis}lim")(min(low, high), max(low, high))
+            getattr(self.plt, f"{axis}reverse")(low > high)
+        return super().render()
+
     def begin(self, title: str) -> Plot:
-        """Cleared, to be drawn on."""
+        """Clear the chart, and return its plot to draw on."""
+        self._limits.clear()
         self.plt.clear_figure()
         self.plt.title(printable(title))
         self.refresh()
@@ -113,8 +127,7 @@ class Chart(PlotextPlot):
             if s * 10 ** np.floor(np.log10(rough)) >= rough
         )
         ticks = step * np.arange(np.ceil(min(low, high) / step), np.floor(max(low, high) / step) + 1) + 0.0
-        getattr(self.plt, f"{axis}lim")(min(low, high), max(low, high))
-        getattr(self.plt, f"{axis}reverse")(low > high)
+        self._limits[axis] = low, high
         getattr(self.plt, f"{axis}ticks")(
             ticks.tolist(), [f"{round(tick % 360 if wrap else tick, 6):.9g}" for tick in ticks]
         )

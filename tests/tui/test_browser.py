@@ -173,9 +173,14 @@ def test_every_screen_and_key_with_little_to_show(kind, reduced, blank, cli):
     browsing()(tour)(reduced)
 
 
-@browsing()
-async def test_showers_obey_the_filter(user, catalogue):
-    await user.press("3", "f", *["down"] * 7)
+@browsing((150, 46))
+async def test_showers_obey_the_filter_and_their_map_keeps_its_sense(user, catalogue):
+    await user.press("3")
+    # Right ascension grows to the left, however often the map is painted.
+    for _ in range(3):
+        ticks = [int(word) for word in user.app.query_one("#map").render().plain.splitlines()[-1].split()]
+        assert len(ticks) > 1 and ticks == sorted(ticks, reverse=True)
+    await user.press("f", *["down"] * 7)
     await user.enter("abs_mag < -1")
     count = one(catalogue, "SELECT count(*) FROM meteors WHERE shower = 'PER' AND abs_mag < -1")
     assert user.column("showers", "n")[0] == count < 200 and f"{count} meteors" in user.sees("#words")
