@@ -92,11 +92,16 @@ def setup_of(station):
     return Setup(station.name, station.lat_deg, station.lon_deg, station.height_m, **shutter)
 
 
+def video_points(true, site, rng, part=slice(None)):
+    """The meteor's age, right ascension and declination in each video frame, with noise."""
+    age_s = np.arange(0, true.duration_s, 0.04)[part]
+    enu = (true.places_km(age_s) - site.ecef_km) @ site.ecef_to_enu.T
+    return age_s, *to_angles(site.star_icrs_during(enu, true.time_utc, age_s) + rng.normal(0, 1e-4, enu.shape))
+
+
 def track(true, station, rng, **more):
     """The meteor as another network's video camera reports it."""
-    site, age_s = station.site, np.arange(0, true.duration_s, 0.04)
-    enu = (true.places_km(age_s) - site.ecef_km) @ site.ecef_to_enu.T
-    ra_deg, dec_deg = to_angles(site.star_icrs_during(enu, true.time_utc, age_s) + rng.normal(0, 1e-4, enu.shape))
+    age_s, ra_deg, dec_deg = video_points(true, station.site, rng)
     return Track(station.name, station.name, true.time_utc, age_s, ra_deg, dec_deg, setup_of(station), **more)
 
 

@@ -1,5 +1,7 @@
 """Scenes, files and comparisons that several tests share."""
 
+import csv
+import io
 import os
 import subprocess
 import sys
@@ -93,6 +95,10 @@ def contents(catalogue, tables=RESULTS):
 
 def one(catalogue, query, *parameters):
     return next(iter(catalogue.sql(query, parameters)[0].values()))
+
+
+def csv_rows(printed):
+    return list(csv.DictReader(io.StringIO(printed.out)))
 
 
 def stages_run(reports):

@@ -1,22 +1,16 @@
-import csv
-import io
 from pathlib import Path
 
 import pytest
-from support import one
+from support import csv_rows, one
 
 from sposhcat.injection.tuning import quality
-
-
-def rows(printed):
-    return list(csv.DictReader(io.StringIO(printed.out)))
 
 
 def test_tuning_against_reviews_and_a_list(reduced, cli):
     assert "no known meteor" in cli("tune", status=1).err
     for row in reduced.sql("FROM events"):
         reduced.review(row["event_id"], "verdict", "accepted")
-    usual, blind = rows(
+    usual, blind = csv_rows(
         cli("tune", "--thresholds", "9,1000", "--jobs", 1, "--save", "--plot", "t.png", "--format", "csv")
     )
     assert float(usual["found_pct"]) > 90 > 30 > float(blind["found_pct"])
@@ -29,7 +23,7 @@ def test_tuning_against_reviews_and_a_list(reduced, cli):
 
 
 def test_completeness_falls_with_magnitude(reduced, cli):
-    table = rows(cli("tune", "--completeness", "--jobs", 1, "--plot", "c.png", "--format", "csv"))
+    table = csv_rows(cli("tune", "--completeness", "--jobs", 1, "--plot", "c.png", "--format", "csv"))
     table.sort(key=lambda row: float(row["mag"]))
     bright, faint = (
         sum(int(r["found"]) for r in part) / sum(int(r["planted"]) for r in part) for part in (table[:6], table[-3:])

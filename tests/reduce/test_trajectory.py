@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from cutouts import START, meteor
+from cutouts import START, meteor, video_points
 from support import NORTH, SOUTH, ingested
 
 from sposhcat.catalogue.calibrations import calibrations_where
@@ -82,9 +82,7 @@ def test_limits_are_flagged_in_words(solved, case, flag):
 
 
 def write_track(path, site, fireball, clock_s, rng, part=slice(None)):
-    age_s = np.arange(0, fireball.duration_s, 0.04)[part]
-    enu = (fireball.places_km(age_s) - site.ecef_km) @ site.ecef_to_enu.T
-    ra, dec = to_angles(site.star_icrs_during(enu, fireball.time_utc, age_s) + rng.normal(0, 1e-4, enu.shape))
+    age_s, ra, dec = video_points(fireball, site, rng, part)
     meta = {
         "obs_latitude": site.lat_deg,
         "obs_longitude": site.lon_deg,

@@ -171,4 +171,4 @@ def test_the_injected_meteors_outlast_the_frames(copy, storm, cli):
     found = copy.flux("PER", 0)
     assert found.rows == storm[2].rows and "measured under other settings" in found.notes[0]
     cli("sql", "--write", "DELETE FROM planted_meteors")
-    assert "offline" in cli("flux", "PER", status=1).err
+    assert "frames are offline" in cli("flux", "PER", status=1).err

@@ -1,15 +1,10 @@
-import csv
-import io
 import json
 from pathlib import Path
 
 import pytest
+from support import csv_rows
 
 SCENE = '[[stations]]\nname = "a"\nlat_deg = 37\nlon_deg = 22\nwidth_px = 128\nheight_px = 96\n'
-
-
-def rows(printed):
-    return list(csv.DictReader(io.StringIO(printed.out)))
 
 
 def test_a_scene_file_gives_the_same_frames_each_time(cli):
@@ -38,7 +33,7 @@ def test_bad_scenes(line, words, cli):
 
 
 def test_a_longer_baseline_sees_fewer_meteors_better(cli):
-    near, far = rows(
+    near, far = csv_rows(
         cli(
             "plan",
             "--baselines",
@@ -66,7 +61,7 @@ def test_a_longer_baseline_sees_fewer_meteors_better(cli):
 
 @pytest.mark.slow
 def test_validation_beats_the_paper_on_bright_meteors(cli):
-    paper, ours, *zenith = rows(
+    paper, ours, *zenith = csv_rows(
         cli("validate", "--meteors", 8, "--mags", -5, "--jobs", 1, "--plot", "v.svg", "--format", "csv")
     )
     assert "Zenith radiants" in Path("v.svg").read_text("utf-8")
