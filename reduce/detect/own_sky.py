@@ -12,8 +12,10 @@ _CELL, _CELLS = 4, 5
 MOST_UNEVENNESS = 0.22
 """Of the ring around a round source, over its height. A trail three times as long as it is wide has 0.4."""
 LEAST_PEAK_SIGMA = 3.5
-LONGEST_ROUND_DASHES = 6.0
-"""In binned pixels from one dash to the next. Dashes further apart are too long to look round."""
+ROW_TOLERANCE, ROW_HEIGHT_RATIO, ROW_NEIGHBOURS = 1.5, 3.0, 8
+"""Three peaks form a row if they are evenly spaced to this many binned pixels, and alike in height to this factor."""
+CLOSE_SPACING, CHANCE_OF_ROW = 6.0, 1e-3
+"""A row is a shutter's dots if they are this close in binned pixels, or if stars so bright seldom line up so closely."""
 
 
 def smooth_sky(binned: Array) -> Array:
@@ -36,7 +38,7 @@ def round_sources(z: Array) -> Array:
     (near, near_unevenness), (far, far_unevenness) = (_ring(z, peaks, radius) for radius in (1.8, 3.5))
     # A trail runs on to two sides, but a star's light falls off alike all round, however wide it is.
     keep = (np.maximum(near_unevenness, far_unevenness) < MOST_UNEVENNESS * height + 1.4) & (far < 0.7 * height)
-    keep[keep] = ~_in_a_row(peaks[keep], height[keep])
+    keep[keep] = ~_in_a_row(peaks[keep], height[keep], z.size)
     image = np.zeros(z.shape, np.float32)
     for wide, sigma in ((near < 0.3 * height, 1.0), (near >= 0.3 * height, 1.8)):
         points = np.zeros(z.shape, np.float32)
@@ -53,16 +55,19 @@ def _ring(z: Array, peaks: Array, radius: float) -> tuple[Array, Array]:
     return values.mean(axis=1), np.ptp(values, axis=1)
 
 
-def _in_a_row(peaks: Array, height: Array) -> Array:
-    """One of three that are evenly spaced on a line, and of like height."""
+def _in_a_row(peaks: Array, height: Array, area: int) -> Array:
+    """Tell for each peak whether it is one of three that are evenly spaced on a line, and of like height."""
     found = np.zeros(len(peaks), bool)
     if len(peaks) > 2:
         tree = KDTree(peaks)
-        first, second = np.vstack(
-            [(pairs := tree.query_pairs(LONGEST_ROUND_DASHES, output_type="ndarray")), pairs[:, ::-1]]
-        ).T
-        third = tree.query(2 * peaks[second] - peaks[first])[1]
+        neighbours = tree.query(peaks, min(ROW_NEIGHBOURS + 1, len(peaks)))[1][:, 1:]
+        first, second = np.repeat(np.arange(len(peaks)), neighbours.shape[1]), neighbours.ravel()
+        miss, third = tree.query(2 * peaks[second] - peaks[first])
         trio = np.array([first, second, third])
-        even = (norm(peaks[third] - 2 * peaks[second] + peaks[first]) < 1.5) & (third != second)
-        found[trio[:, even & (height[trio].max(axis=0) < 3 * height[trio].min(axis=0))]] = True
+        lowest = height[trio].min(axis=0)
+        even = (miss < ROW_TOLERANCE) & (third != second) & (height[trio].max(axis=0) < ROW_HEIGHT_RATIO * lowest)
+        spacing = norm(peaks[second] - peaks[first])
+        density = (len(peaks) - np.searchsorted(np.sort(height), lowest)) / area
+        chance = (np.pi * density * spacing * ROW_TOLERANCE) ** 2
+        found[trio[:, even & ((spacing <= CLOSE_SPACING) | (chance < CHANCE_OF_ROW))]] = True
     return found
