@@ -15,7 +15,7 @@ LEAST_PEAK_SIGMA = 3.5
 ROW_TOLERANCE, ROW_HEIGHT_RATIO, ROW_NEIGHBOURS = 1.5, 3.0, 8
 """Three peaks form a row if they are evenly spaced to this many binned pixels, and alike in height to this factor."""
 CLOSE_SPACING, CHANCE_OF_ROW = 6.0, 1e-3
-"""A row is a shutter's dots if they are this close in binned pixels, or if stars so bright seldom line up so closely."""
+"""A row is a shutter's dots if they are this close in binned pixels, or if stars so bright seldom line up so."""
 
 
 def smooth_sky(binned: Array) -> Array:
