@@ -38,11 +38,15 @@ def with_distortion_map(fit: CameraFit, seen_enu: Array, xy_px: Array, error_px:
         np.column_stack([np.bincount(point, weight * column) / total for column in values.T])
         for values in (xy_px, fit.residuals_px)
     )
-    variance = _variances(_less_neighbours(place_px, mean_px, star[first]), 1 / total)
-    found = fit_map(place_px, mean_px, variance, star[first], size_px)
+    own_px = _less_neighbours(place_px, mean_px, star[first])
+    variance = 1 / total + max(robust_sigma(own_px) ** 2 - np.median(1 / total), LEAST_FLOOR_PX**2)
+    found = fit_map(place_px, mean_px, variance + (own_px**2).sum(axis=1) / OUTLIER_VARIANCES, star[first], size_px)
     residual_px = float(np.median(norm(fit.residuals_px + (found.held_out - mean_px)[point])))
     if found.field_map:
-        fit = fit_camera(replace(fit.camera, distortion_map=found.field_map), seen_enu, xy_px, error_px, slack=3)
+        # Scaling all variances alike leaves the map as it is, and the held-out stars give that scale (Bachoc 2013).
+        expected_px2 = variance + found.field_map.error_at(place_px) ** 2
+        scaled = found.field_map.with_errors_scaled(np.sqrt(np.mean(found.held_out**2 / expected_px2[:, None])))
+        fit = fit_camera(replace(fit.camera, distortion_map=scaled), seen_enu, xy_px, error_px, slack=3)
     once = np.unique(star[first], return_index=True)[1]
     return MappedFit(fit, residual_px, _shared_px(place_px[once], found.held_out[once]))
 
@@ -52,11 +56,6 @@ def _less_neighbours(xy_px: Array, residuals_px: Array, star: Array) -> Array:
     once = np.unique(star, return_index=True)[1]
     near = KDTree(xy_px[once]).query(xy_px, min(N_NEIGHBOURS + 1, len(once)))[1]
     return residuals_px - np.median(residuals_px[once][near[:, 1:]], axis=1)
-
-
-def _variances(own_px: Array, noise_px2: Array) -> Array:
-    floor_px2 = max(robust_sigma(own_px) ** 2 - np.median(noise_px2), LEAST_FLOOR_PX**2)
-    return np.asarray(noise_px2 + floor_px2 + (own_px**2).sum(axis=1) / OUTLIER_VARIANCES)
 
 
 def _shared_px(xy_px: Array, residuals_px: Array) -> float:

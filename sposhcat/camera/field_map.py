@@ -1,6 +1,6 @@
 """Quantities that vary smoothly across the frame, in no form that is known beforehand."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,6 +30,9 @@ class FieldMap:
 
     def error_at(self, xy_px: Array) -> Array:
         return self._spline(xy_px, self.coefficients[-1:])[..., 0]
+
+    def with_errors_scaled(self, factor: float) -> "FieldMap":
+        return replace(self, coefficients=np.vstack([self.coefficients[:-1], factor * self.coefficients[-1:]]))
 
     def _spline(self, xy_px: Array, images: Array) -> Array:
         from scipy.ndimage import map_coordinates  # Planning imports this file, and must stay quick.
