@@ -78,6 +78,7 @@ def read_track(path: str) -> GfeTrack:
         raise SposhcatError(f"its times span {time_s[-1]:g} s, which is no meteor; restore their fractions of a second")
     datum = "ellipsoid" if meta.get("obs_elevation_datum", "").lower() == "ellipsoid" else "sea-level"
     extras = extras_of([points.cells[index] for index in order], meta, lambda name: _degrees_per(units.get(name), name))
+    extras["from_az_alt"] = np.isnan(_pair_deg(points, _PAIRS[0])[0][order]).tolist()
     points_of = times[order[0]], time_s, *to_angles(icrs[order])
     return GfeTrack(_camera_name(meta, site), site, datum, meta.get("origin"), *points_of, extras)
 

@@ -34,9 +34,9 @@ def store_track(db: Connection, track: GfeTrack, path: str) -> bool:
 
 
 def _fill_in(db: Connection, track_id: str, track: GfeTrack) -> None:
-    """A track that version 1 stored has no magnitudes until its file is offered again."""
+    """A track that an earlier format stored lacks some columns, until its file is offered again."""
     changes = ", ".join(f"{name} = ?" for name in track.extras)
-    query = f"UPDATE tracks SET {changes} WHERE track_id = ? AND timed IS NULL AND len(time_s) = ?"
+    query = f"UPDATE tracks SET {changes} WHERE track_id = ? AND from_az_alt IS NULL AND len(time_s) = ?"
     db.execute(query, [*map(plain, track.extras.values()), track_id, len(track.time_s)])
 
 

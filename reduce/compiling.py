@@ -23,7 +23,7 @@ KERNELS = {
     "reduce.detect.kernels.level_out": "f4:: f4:: f4:: f4:: f4:: f4::",
     "reduce.detect.profile._ridge_equations": "f8:: i8 i8 f8",
     "reduce.detect.patch_kernels.level_and_noise": "f8: i8: b1:",
-    "reduce.detect.frame_stars._brightest": "f4:: i8 i8 i8 i8 i8",
+    "reduce.stars.cells._brightest": "f4:: i8 i8 i8 i8 i8",
     "images.binning._bin": "f4:: f4 f4::",
     "reduce.detect.kernels.trimmed_mean": "f4::: i8: f4:: f4::",
     "reduce.detect.kernels.trimmed_mean_of_seven": "f4::: i8: f4:: f4::",
@@ -45,6 +45,7 @@ KERNELS = {
     "reduce.detect.profile._without_dim_ends": "f8:: i8 i8",
     "reduce.detect.profile._ridge": "f8:: i8 i8 f8",
     "reduce.measure.movers._longest_chain": "f8:: f8:: f8:: f8 f8",
+    "reduce.solve.exposure._likeliest_hidden": "f8: f8",
     "model.render._weighted": "f8:: i8: f8:",
 }
 """The slowest first, each with the types of its arguments; a colon is an axis. A test holds them to those in use."""

@@ -6,11 +6,12 @@ this way, so that they meet what real meteors meet. A test holds its results to 
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
 
+from sposhcat.camera.breaks import ShapePrior
 from sposhcat.camera.calibration import Calibration, covering
 from sposhcat.camera.shutter import Shutter
 from sposhcat.catalogue.calibrations import calibrations_between
@@ -39,6 +40,7 @@ from sposhcat.reduce.pair.observations import UNPAIRABLE_SHAPES
 from sposhcat.reduce.pair.records import Detection, EarlierSearches, StationFrames
 from sposhcat.reduce.pair.stage import PAIR
 from sposhcat.reduce.pair.work import pair_cluster
+from sposhcat.reduce.shutter.break_shapes import SHUTTER_NIGHT, night_shape
 from sposhcat.reduce.shutter.records import ShutterCalibration, shutter_at
 from sposhcat.reduce.shutter.stage import shutter_calibrations
 from sposhcat.reduce.solve.records import Solved
@@ -56,6 +58,7 @@ class Block:
     calibrations: list[Calibration]
     setup: Setup
     measured_shutter: ShutterCalibration | None
+    break_shape: ShapePrior | None
 
     @property
     def own_frames(self) -> list[Frame]:
@@ -66,7 +69,8 @@ class Block:
         return covering(self.calibrations, self.task.station, frame_start_utc)
 
     def shutter_at(self, time_utc: datetime) -> Shutter | None:
-        return shutter_at(self.setup.shutter, self.measured_shutter, time_utc)
+        shutter = shutter_at(self.setup.shutter, self.measured_shutter, time_utc)
+        return shutter and replace(shutter, measured_shape=self.break_shape)
 
 
 @dataclass(frozen=True)
@@ -103,9 +107,9 @@ def load_blocks(db: Connection, names: list[str]) -> list[Block]:
     for plan, given in zip(plans, load_inputs(db, DETECT, plans)):
         task = plan.task
         calibrations = calibrations_between(db, task.first_utc, task.last_utc)
-        blocks.append(
-            Block(task, given, calibrations, setups.at(task.station, task.first_utc), _measured_shutter(db, task))
-        )
+        shape = night_shape(db, scalar(db, f"SELECT {SHUTTER_NIGHT} FROM block_setups b WHERE unit = ?", [task.name]))
+        setup = setups.at(task.station, task.first_utc)
+        blocks.append(Block(task, given, calibrations, setup, _measured_shutter(db, task), shape))
     return blocks
 
 
@@ -167,8 +171,9 @@ class Reduction:
         """
         detections = [found.detection for found in event if found.detection]
         shutters = {name: block.measured_shutter for name, block in self._blocks.items() if block.measured_shutter}
+        shapes = {name: block.break_shape for name, block in self._blocks.items() if block.break_shape}
         given = SOLVE.input_from(
-            self._settings, detections=detections, tracks=[], clock_offsets_s={}, shutters=shutters
+            self._settings, detections=detections, tracks=[], clock_offsets_s={}, shutters=shutters, break_shapes=shapes
         )
         try:
             outcome = solve_event(given)

@@ -5,7 +5,7 @@ import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -26,8 +26,10 @@ from sposhcat.reduce.core.sources import Task
 from sposhcat.reduce.core.stage import Stage
 from sposhcat.reduce.core.workers import Batch, Workers
 from sposhcat.reduce.detect.stage import DETECT
+from sposhcat.reduce.magnitudes.stage import MAGNITUDES
 from sposhcat.reduce.pipeline import STAGES, WAVES
 from sposhcat.reduce.stars.stage import STARS
+from sposhcat.reduce.tone.stage import TONE
 from sposhcat.version import __version__
 
 COMMIT_EVERY_S = 5.0
@@ -55,7 +57,13 @@ def reduce(store: Store, progress: Progress, jobs: int | None, scheduler: str | 
                 _forget_fingerprints(db)
         before = hash_days(access.reader(), STAGES)
         run = _Run(access, workers, progress, before.days)
-        reports = [report for wave in WAVES if before.unsettled for report in run.wave(wave)]
+        reports: list[StageReport] = []
+        for wave in WAVES if before.unsettled else ():
+            reports += run.wave(wave)
+            if TONE in wave and reports[-1].done:
+                # A night's tone curve is pooled with those of other nights, however many days away.
+                before = replace(before, unsettled=before.unsettled | hash_days(access.reader(), STAGES).unsettled)
+                run.days = before.days
         started = time.perf_counter()
         classified = classify_stale(access, progress)
         reports.append(StageReport("classify", classified, 0, 0, time.perf_counter() - started))
@@ -68,11 +76,12 @@ def reduce(store: Store, progress: Progress, jobs: int | None, scheduler: str | 
 def reclassify(store: Store, progress: Progress) -> None:
     """Classify the meteors again, after a change to the showers or the limits.
 
-    It needs no pixels, and so no workers.
+    It reads no frame, and so needs no workers.
     """
     with closing(Workers(1)) as workers, closing(Access(store)) as access:
         classify_stale(access, progress)
-        _Run(access, workers, progress, None).wave([ASSOCIATE])
+        for stage in (ASSOCIATE, MAGNITUDES):
+            _Run(access, workers, progress, None).wave([stage])
 
 
 def _forget_fingerprints(db: Connection) -> None:

@@ -40,6 +40,9 @@ class FlagCode(Enum):
     NO_ZERO_POINT = "fair", "no photometric calibration at {station}"
     GUIDED = "fair", "found only by the guided search at {station}"
     TOO_SATURATED = "fair", "no magnitude: too saturated"
+    BEGIN_NOT_SEEN = "fair", "its beginning was not seen"
+    END_NOT_SEEN = "fair", "its end was not seen"
+    MISTIMED = "fair", "its speed is {value}% off the other cameras' at {station}"
     RETIRED = "fair", "{retired_words}"
 
     def __init__(self, quality: str, wording: str) -> None:

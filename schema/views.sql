@@ -24,6 +24,20 @@ CREATE OR REPLACE VIEW measurements AS -- What each trail is, and where it lies 
 SELECT * FROM direct_measurements
 UNION ALL SELECT * FROM guided_measurements ANTI JOIN direct_measurements USING (detection_id);
 
+CREATE OR REPLACE VIEW pooled_tone_curves AS -- The tone curve that each night is calibrated with: the median of up to eleven nights around it. A running median follows a change of the camera's settings.
+SELECT
+    unit, station, time_utc,
+    /* Many such cameras are linear after all. The rounding spares old nights a new calibration for each night that is added. */
+    CASE WHEN abs(middle - 1) < 2 * error THEN 1.0 ELSE round(50 * middle) / 50 END AS gamma, -- Light goes as the counts to this power; NULL if no night could tell
+    ceil(50 * greatest(error, abs(own - middle) - 2 * own_err)) / 50 AS gamma_err -- Its error, which is larger for a night that disagrees with the others
+FROM (
+    SELECT
+        unit, station, time_utc, gamma AS own, gamma_err AS own_err, median(gamma) OVER nights AS middle,
+        greatest(median(gamma_err) OVER nights, 1.86 * mad(gamma) OVER nights) / sqrt(count(gamma) OVER nights) AS error
+    FROM tone_curves
+    WINDOW nights AS (PARTITION BY station, width_px, height_px ORDER BY time_utc, unit ROWS BETWEEN 5 PRECEDING AND 5 FOLLOWING)
+);
+
 CREATE OR REPLACE VIEW curation AS -- The reviews in force for each event or detection.
 SELECT
     target_id,
@@ -43,10 +57,13 @@ SELECT
     CASE WHEN c.verdict = 'rejected' THEN coalesce(m.reason, 'rejected in review')
         WHEN c.verdict IS NULL AND e.event_id IS NULL THEN m.reason END AS reason,
     t.x1_px, t.y1_px, t.x2_px, t.y2_px, t.snr, t.sigma_px, t.guided, t.exposure_s, t.frame_id,
-    m.* EXCLUDE (detection_id, unit, kind, reason, reason_code, pointing_step, pointing_covariance),
-    e.event_id, c.verdict, c.notes
+    m.* EXCLUDE (detection_id, unit, kind, reason, reason_code, pointing_step, pointing_covariance)
+        REPLACE (coalesce(l.speed_deg_s, m.speed_deg_s) AS speed_deg_s),
+    e.event_id, c.verdict, c.notes,
+    l.speed_err_deg_s, l.timed_by, l.app_mag, l.app_mag_err
 FROM trails t
 JOIN measurements m USING (detection_id)
+LEFT JOIN trail_magnitudes l USING (detection_id)
 LEFT JOIN event_members e ON e.observation_id = t.detection_id
 LEFT JOIN curation c ON c.target_id = t.detection_id;
 
@@ -153,6 +170,7 @@ SELECT
     nearest_shower, -- Likeliest of the showers that its great circle passes
     probability, -- That it belongs to that shower
     evidence, -- Its great circle, and perhaps its angular speed
-    az1_deg, alt1_deg, az2_deg, alt2_deg, length_deg, snr
+    az1_deg, alt1_deg, az2_deg, alt2_deg, length_deg, snr,
+    speed_deg_s, speed_err_deg_s, timed_by, app_mag, app_mag_err
 FROM detections LEFT JOIN associations ON target_id = detection_id
 WHERE kind = 'meteor' AND event_id IS NULL AND NOT guided;

@@ -22,7 +22,7 @@ from sposhcat.simulate.scene import Station
 from sposhcat.simulate.sources import Meteor
 from sposhcat.sky.earth import Site, ecef_km
 from sposhcat.sky.timescales import after
-from sposhcat.sky.vectors import enu_from_az_alt, to_angles
+from sposhcat.sky.vectors import enu_from_az_alt, separation_deg, to_angles, unit
 
 START = datetime(2016, 8, 12)
 MIDDLE = Site(37.46, 22.44, 0)
@@ -37,6 +37,10 @@ def meteor(start_s=0.5, speed_kms=40, duration_s=0.6, abs_mag=-2.0, az_deg=55, a
     return Meteor(start_s, after(START, start_s), begin_km, velocity_kms, duration_s, abs_mag, **more)
 
 
+def square_breaks(cycles, _flown_fraction):
+    return cycles % 1 < 0.5
+
+
 @dataclass(frozen=True)
 class Camera:
     """A station, and the ways in which its picture or its records differ from the ideal."""
@@ -44,6 +48,8 @@ class Camera:
     station: Station
     is_turning: bool = True
     """False leaves the declared shutter standing open."""
+    breaks: object = square_breaks
+    """A function of the shutter's cycles and of the fraction of the flight, which gives the light that gets through."""
     spoil: object = None
     """A function of the noiseless image that gives another."""
     full_dn: float = np.inf
@@ -55,8 +61,8 @@ class Camera:
         emitted = true.emitted(1000)
         xy_px, rate_dn_s = station.observe_places(emitted.position_ecef_km)
         cycles = emitted.time_s * station.shutter_rpm * station.shutter_blades / 60 + rng.random()
-        is_open = cycles % 1 < 0.5 if station.shutter_rpm and self.is_turning else True
-        counts_dn = rate_dn_s * emitted.light_s * is_open
+        passed = self.breaks(cycles, np.linspace(0, 1, len(cycles))) if station.shutter_rpm and self.is_turning else 1
+        counts_dn = rate_dn_s * emitted.light_s * passed
         lit_px = xy_px[counts_dn > 0.1 * counts_dn.max()]
         line = Line(lit_px[0], lit_px[-1])
 
@@ -105,10 +111,9 @@ def track(true, station, rng, **more):
     return Track(station.name, station.name, true.time_utc, age_s, ra_deg, dec_deg, setup_of(station), **more)
 
 
-def solve_input(detections=(), tracks=()):
-    return SOLVE.input_from(
-        defaults(), detections=list(detections), tracks=list(tracks), clock_offsets_s={}, shutters={}
-    )
+def solve_input(detections=(), tracks=(), **break_shapes):
+    observations = {"detections": list(detections), "tracks": list(tracks)}
+    return SOLVE.input_from(defaults(), **observations, clock_offsets_s={}, shutters={}, break_shapes=break_shapes)
 
 
 def seen(true, north=Camera(NORTH), south=Camera(SOUTH), seed=0):
@@ -118,3 +123,11 @@ def seen(true, north=Camera(NORTH), south=Camera(SOUTH), seed=0):
 
 def solved(detections=(), tracks=()):
     return solve_event(solve_input(detections, tracks)).result
+
+
+def as_seen(true, station):
+    """The meteor's mean angular speed in degrees a second, and its apparent magnitude at the peak."""
+    emitted = true.emitted(500)
+    offsets_km = emitted.position_ecef_km - station.site.ecef_km
+    intensity = emitted.light_s * 500 / true.duration_s * (100 / np.linalg.norm(offsets_km, axis=1)) ** 2
+    return separation_deg(*unit(offsets_km[[0, -1]])) / np.ptp(emitted.time_s), -2.5 * np.log10(intensity.max())

@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 from astropy.io import fits
 from PIL import ExifTags, Image, ImageDraw, ImageFont
+from scipy import ndimage
 
 from sposhcat import Catalogue
 from sposhcat.simulate.comparison import ingest_night
@@ -224,3 +225,9 @@ def gaussian_image(xy_px, counts, sigma_px, shape):
     across = np.exp(-0.5 * ((np.arange(shape[1]) - xy_px[:, :1]) / sigma_px) ** 2)
     down = np.exp(-0.5 * ((np.arange(shape[0]) - xy_px[:, 1:]) / sigma_px) ** 2)
     return (down.T * counts) @ across / (2 * np.pi * sigma_px**2)
+
+
+def bloomed(image, full_dn=3500):
+    """The charge over the full well spills into a disc, whose hard edge no PSF can follow."""
+    excess, disc = np.maximum(image - full_dn, 0), np.hypot(*np.mgrid[-3:4, -3:4]) <= 3
+    return image - excess + ndimage.convolve(excess, disc / disc.sum())

@@ -23,7 +23,8 @@ def test_a_script_for_version_1(night):
     assert catalogue.settings()["calibrate.min_matched_share"] == 0.3
 
     reports = catalogue.reduce(jobs=1, scheduler=None, redo=False)
-    assert [r.stage for r in reports if r.stage not in ("shutter", "check", "cover", "associate")] == [
+    later_stages = "shutter", "check", "cover", "associate", "magnitudes"
+    assert [r.stage for r in reports if r.stage not in later_stages] == [
         "stars",
         "calibrate",
         "detect",

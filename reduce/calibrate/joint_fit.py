@@ -13,7 +13,7 @@ from sposhcat.images.frame import Frame
 from sposhcat.reduce.calibrate.astrometry import CameraFit, fit_camera, match, tolerance_for
 from sposhcat.reduce.calibrate.distortion import with_distortion_map
 from sposhcat.reduce.calibrate.night import ReferenceSky
-from sposhcat.reduce.calibrate.optics import Optics, PhotometricStars, measure_optics
+from sposhcat.reduce.calibrate.optics import Optics, PhotometricStars, measure_optics, measure_response
 from sposhcat.reduce.calibrate.photometry import Photometry
 from sposhcat.reduce.calibrate.records import Calibrated, FitQuality, StarResidual
 from sposhcat.reduce.stars.records import APERTURE_FLUX, ERROR_PX, XY_PX, StarSample
@@ -43,19 +43,31 @@ class _MatchedStars:
         )
 
 
+def span_response(fit: CameraFit, samples: list[StarSample], sky: ReferenceSky) -> Response | None:
+    """Measure the tone curve on a span's stars, or return None if they cannot tell."""
+    psf = _usual_psf(samples)
+    points = _matched(fit, samples, sky, psf.sigma_px)[0]
+    lit = _photometric_stars(points.subset(points.sources[:, APERTURE_FLUX] > 0), fit, samples, sky)
+    return measure_response(lit, psf, (fit.camera.height_px, fit.camera.width_px))
+
+
+def _usual_psf(samples: list[StarSample]) -> Psf:
+    return Psf(*np.median([astuple(sample.psf) for sample in samples if sample.psf], axis=0))
+
+
 def calibrate_span(
-    fit: CameraFit, samples: list[StarSample], sky: ReferenceSky, first: Frame, last: Frame
+    fit: CameraFit, samples: list[StarSample], sky: ReferenceSky, response: Response | None, first: Frame, last: Frame
 ) -> Calibrated:
-    psf = Psf(*np.median([astuple(sample.psf) for sample in samples if sample.psf], axis=0))
+    psf = _usual_psf(samples)
     points, fraction = _matched(fit, samples, sky, psf.sigma_px)
     placed = points.subset(np.unique(np.linspace(0, len(points.star) - 1, MAX_POINTS).astype(int)))
     matches = placed.seen_enu, placed.sources[:, XY_PX], placed.sources[:, ERROR_PX]
     mapped = with_distortion_map(fit_camera(fit.camera, *matches, slack=3), *matches, placed.star)
     fit = mapped.fit
     lit = points.subset(points.sources[:, APERTURE_FLUX] > 0)
-    linear = all(sample.linear for sample in samples)
+    response = Response() if all(sample.linear for sample in samples) else response
     shape = (fit.camera.height_px, fit.camera.width_px)
-    optics = measure_optics(_photometric_stars(lit, fit, samples, sky), psf, linear, shape)
+    optics = measure_optics(_photometric_stars(lit, fit, samples, sky), psf, response, shape)
     stars = _star_residuals(fit, placed, lit, optics.photometry, sky)
     calibration = Calibration(
         f"{first.station}/{first.start_utc:%Y-%m-%dT%H:%M:%S}",

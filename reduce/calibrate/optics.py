@@ -43,17 +43,13 @@ class Optics:
     photometry: Photometry | None
 
 
-def measure_optics(lit: PhotometricStars, psf: Psf, linear: bool, shape: tuple[int, int]) -> Optics:
-    """Measure the tone curve, the PSF and the photometry. `psf` is the round PSF of the counts as they are stored."""
+def measure_optics(lit: PhotometricStars, psf: Psf, response: Response | None, shape: tuple[int, int]) -> Optics:
+    """Measure the PSF and the photometry through a tone curve. `psf` is the round PSF of the counts as stored."""
     if lit.stamps is None:
-        return Optics(
-            Response() if linear else None,
-            psf,
-            PsfShape(None, 0.0),
-            _photometry(lit, lit.rate_dn_s) if linear else None,
-        )
+        is_linear = response == Response()
+        photometry = _photometry(lit, lit.rate_dn_s) if is_linear else None
+        return Optics(response if is_linear else None, psf, PsfShape(None, 0.0), photometry)
     stamps, rate_dn_s = lit.stamps, lit.rate_dn_s
-    response = Response() if linear else _response(lit, stamps, psf, shape)
     if response and response.gamma != 1:
         stamps, brightest = stamps.linearised(response), np.argsort(-stamps.peak)[:150]
         psf = fit_round_psf(stamps.subset(brightest), lit.xy_px[brightest], psf.sigma_px, shape)
@@ -68,7 +64,10 @@ def _photometry(lit: PhotometricStars, rate_dn_s: Array) -> Photometry | None:
     return fit_photometry(lit.stars, positive, lit.airmass, lit.off_axis_rad, lit.sample)
 
 
-def _response(lit: PhotometricStars, stamps: Stamps, psf: Psf, shape: tuple[int, int]) -> Response | None:
+def measure_response(lit: PhotometricStars, psf: Psf, shape: tuple[int, int]) -> Response | None:
+    if (stamps := lit.stamps) is None:
+        return None
+
     def residuals_mag(response: Response) -> Array | None:
         fit = _photometry(lit, stamps.linearised(response).aperture_flux(lit.xy_px, psf, shape) / lit.exposure_s)
         return None if fit is None else fit.residuals_mag[complete]

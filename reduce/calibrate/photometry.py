@@ -55,6 +55,12 @@ def fit_photometry(
     return min(fits, key=lambda fit: fit.losses.scatter_mag)
 
 
+def clear_sky_weights(residuals_mag: Array, scatter_mag: float) -> Array:
+    """Return each star's inverse variance, lowered for an outlier. A positive residual is a star that is too faint."""
+    limit_mag = np.where(residuals_mag > 0, FAINT_OUTLIER_SIGMAS, BRIGHT_OUTLIER_SIGMAS) * scatter_mag
+    return np.asarray(1 / (scatter_mag**2 * (1 + (residuals_mag / limit_mag) ** 4)))
+
+
 def _fit(star_zero_points: Array, design: Array, sample: Array, colour_index: str) -> Photometry:
     terms = _PRIOR
     weight = np.full(len(sample), FIRST_SCATTER_MAG**-2)
@@ -67,8 +73,7 @@ def _fit(star_zero_points: Array, design: Array, sample: Array, colour_index: st
         terms = np.linalg.solve(normal, _PRIOR / _PRIOR_SIGMA**2 - x.T @ (weight * y))
         residuals = -(y + x @ terms)
         scatter = max(robust_sigma(residuals), LEAST_SCATTER_MAG)
-        limit = np.where(residuals > 0, FAINT_OUTLIER_SIGMAS, BRIGHT_OUTLIER_SIGMAS) * scatter
-        weight = 1 / (scatter**2 * (1 + (residuals / limit) ** 4))
+        weight = clear_sky_weights(residuals, scatter)
     levels = means[:, 4] + means[:, :4] @ terms
     counts = np.bincount(sample)
     zero_points = {

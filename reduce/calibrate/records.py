@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from sposhcat.camera.calibration import Calibration
+from sposhcat.camera.response import Response
 from sposhcat.catalogue.masks import Mask
 from sposhcat.images.frame import Frame
 from sposhcat.reduce.stars.records import StarSample
@@ -18,6 +19,8 @@ class CalibrateInput:
     samples: list[StarSample]
     frames: list[Frame]
     """The night's frames. They are read only beside a move of the camera, to find when it happened."""
+    response: Response | None
+    """The pooled tone curve, for frames that may not be linear. None if the stars have not measured it."""
     mask: Mask | None
     fetched_stars: Stars | None
     """The stars that the user fetched, or None to use the bundled ones."""

@@ -30,8 +30,7 @@ def fit_response(residuals_mag: Callable[[Response], Array | None], v_mag: Array
     error = float(errors[pair].mean() * np.ptp(GAMMAS[pair]) / np.ptp(trends[pair]))
     if error > LARGEST_GAMMA_ERR * gamma:
         return None
-    # Many such files are linear after all, and then a fitted power would only add its noise.
-    return Response(1.0 if abs(gamma - 1) < 2 * error else gamma, error)
+    return Response(gamma, error)
 
 
 def _trend(residuals_mag: Array, v_mag: Array, n_stars: int) -> tuple[float, float]:

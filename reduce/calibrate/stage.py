@@ -4,6 +4,7 @@ from collections.abc import Callable
 from datetime import timedelta
 from typing import Any
 
+from sposhcat.camera.response import Response
 from sposhcat.catalogue.calibrations import calibration_row
 from sposhcat.catalogue.records import as_row
 from sposhcat.catalogue.rows import Connection, Row, fetch_arrays, scalar
@@ -19,7 +20,7 @@ from sposhcat.sky.stars import Stars
 MOST_STARS = 60_000
 """Only the brightest stars of a fetched list are used: the whole sky to V = 8.3, deeper than a wide-angle frame goes.
 """
-_PLAN = f"""
+NIGHTS_PLAN = f"""
     SELECT night_unit AS unit, station, min(first_utc) AS first_utc, max(last_utc) AS last_utc,
         [lat_deg, lon_deg, height_m] AS place, arg_min(mask_id, first_utc) AS mask_id,
         list(b.unit ORDER BY first_utc) AS blocks, md5(string_agg(digest, ',' ORDER BY first_utc)) AS frames,
@@ -29,6 +30,7 @@ _PLAN = f"""
     -- With no stars at hand and frames away, nothing can be said of the night yet.
     HAVING bool_or(b.unit IN (SELECT unit FROM star_samples)) OR NOT bool_or(status = 'waiting')
 """
+_PLAN = f"FROM ({NIGHTS_PLAN}) LEFT JOIN (SELECT unit, gamma, gamma_err FROM pooled_tone_curves) USING (unit)"
 _FETCHED_STARS = "(SELECT concat(count(*), '/', bit_xor(md5_number_lower(s::VARCHAR))) FROM stars s)"
 
 
@@ -72,12 +74,13 @@ def _work() -> Callable[[CalibrateInput], Outcome[list[Calibrated]]]:
 
 CALIBRATE = Stage(
     name="calibrate",
-    version=2,
+    version=3,
     plan=_PLAN,
     given=CalibrateInput(
         site=loaded("place", lambda _db, _task, place: Site(*place)),
         samples=loaded("{blocks: blocks, samples: samples}", lambda db, _task, stamp: samples_of(db, stamp["blocks"])),
         frames=loaded("frames", own_frames),
+        response=loaded("[gamma, gamma_err]", lambda _db, _task, curve: Response(*curve) if curve[0] else None),
         mask=MASK,
         fetched_stars=loaded(_FETCHED_STARS, _fetched_stars),
         min_matched_fraction=setting("calibrate.min_matched_share"),

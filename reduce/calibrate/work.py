@@ -13,11 +13,14 @@ from sposhcat.reduce.stars.work import sample_of
 from sposhcat.sky.stars import bundled_stars
 
 
+def reference_sky(given: CalibrateInput) -> ReferenceSky:
+    stars, first = given.fetched_stars or bundled_stars(), given.frames[0]
+    mask = sky_of(given.mask, first.shape)
+    return ReferenceSky(given.site, stars, stars.icrs_at(first.start_utc), mask, given.min_matched_fraction)
+
+
 def calibrate_night(given: CalibrateInput) -> Outcome[list[Calibrated]]:
-    stars = given.fetched_stars or bundled_stars()
-    free = given.frames
-    mask = sky_of(given.mask, free[0].shape)
-    sky = ReferenceSky(given.site, stars, stars.icrs_at(free[0].start_utc), mask, given.min_matched_fraction)
+    free, sky = given.frames, reference_sky(given)
     spans, best_fraction = pointing_spans(given.samples, sky)
     if not spans:
         return _rejected(given, best_fraction)
@@ -27,7 +30,7 @@ def calibrate_night(given: CalibrateInput) -> Outcome[list[Calibrated]]:
         if span.fit and free:
             first, last = (edges.outermost(index, way, free) for way in (-1, 1))
             last = max(first, last, key=lambda frame: frame.start_utc)
-            found.append(calibrate_span(span.fit, span.samples, sky, first, last))
+            found.append(calibrate_span(span.fit, span.samples, sky, given.response, first, last))
             # After a small move a frame can fit both spans. The earlier takes it.
             free = [frame for frame in free if frame.start_utc > last.start_utc]
     return edges.reader.done(found)

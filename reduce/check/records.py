@@ -19,8 +19,7 @@ class MeteorDetection:
     snr: float
     length_px: float
     calibration_id: str
-    is_video: bool
-    break_depth: float | None = None
+    break_evidence: float | None = None
     pointing_step: Sequence[float] | None = None
     event_id: str | None = None
     ahead_s: float | None = None

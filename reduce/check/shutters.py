@@ -13,11 +13,8 @@ from sposhcat.sky.earth import ecef_km
 
 CLEAR_SNR, CLEAR_PX, FEWEST_TRAILS = 40.0, 25.0, 3
 """Breaks would show in a trail that is this strong and this long, and so many trails are needed."""
-CHOPPED_DEPTH, WHOLE_DEPTH = 0.35, 0.2
-"""The median ripple of chopped trails is above the first, and of whole ones below the second.
-
-Square dashes give 0.64.
-"""
+CHOPPED_EVIDENCE = 5.0
+"""Most trails of a chopped camera have more log evidence for breaks than this, and most of any other have under 0."""
 FEWEST_FOR_SWEEP, SWEEP_CHANCE, LEAST_SWEEP_FRACTION = 12, 1e-4, 0.008
 
 
@@ -25,22 +22,20 @@ def misplaced_shutters(given: CheckInput) -> Iterator[Finding]:
     """Find stations with breaks where no shutter was declared, and with none where one was."""
     for station, setup in given.setups.items():
         clear = [k for k in given.detections if k.station == station and k.snr > CLEAR_SNR and k.length_px > CLEAR_PX]
-        depths = [
-            detection.break_depth for detection in clear if detection.break_depth is not None and not detection.is_video
-        ]
-        if len(depths) < FEWEST_TRAILS:
+        evidence = [detection.break_evidence for detection in clear if detection.break_evidence is not None]
+        if len(evidence) < FEWEST_TRAILS:
             continue
         own = [event for event in given.events if station in event.stations]
         sure = [event for event in own if event.v_init_kms and event.quality != "poor"]
-        if not setup.shutter and np.median(depths) > CHOPPED_DEPTH:
+        if not setup.shutter and np.median(evidence) > CHOPPED_EVIDENCE:
             like = next((other for other in given.setups.values() if other.shutter), None)
             options = _options(like.shutter_rpm, like.shutter_blades) if like else "--shutter-rpm R --shutter-blades N"
-            why = f"its {len(depths)} brightest trails have a shutter's breaks, but no shutter is declared"
+            why = f"its {len(evidence)} brightest trails have a shutter's breaks, but no shutter is declared"
             yield Finding(
                 station, "shutter", f"{why}; {station_set(given, station, options)}", events_of(given, station)
             )
-        elif setup.shutter and np.median(depths) < WHOLE_DEPTH and len(sure) <= len(own) / 2:
-            why = f"a shutter is declared, but its {len(depths)} brightest trails have no breaks"
+        elif setup.shutter and np.median(evidence) < 0 and len(sure) <= len(own) / 2:
+            why = f"a shutter is declared, but its {len(evidence)} brightest trails have no breaks"
             fix = f"check that it turned, or {station_set(given, station, '--shutter-rpm 0')}"
             yield Finding(station, "shutter", f"{why}; {fix}", events_of(given, station))
 
@@ -71,9 +66,7 @@ def wrong_sweep(given: CheckInput, setup: Setup, speeds: ShowerSpeeds) -> Findin
     n_left = count - design.shape[1]
     ratio = np.sum((model - level) ** 2) / n_added / max(np.sum((target - model) ** 2) / n_left, 1e-9)
     size = float(np.std((model - level) * sigmas))
-    if fdtrc(n_added, n_left, ratio) > SWEEP_CHANCE or size < LEAST_SWEEP_FRACTION:
-        return None
-    if setup.shutter_tolerance >= size:
+    if not (fdtrc(n_added, n_left, ratio) < SWEEP_CHANCE and size > max(LEAST_SWEEP_FRACTION, setup.shutter_tolerance)):
         return None
     why = f"the speeds of {count} meteors of {speeds.code} vary by {size:.1%} with their course across the field"
     fix = station_set(given, setup.station, f"--shutter-tolerance {2 * size:.3f}")

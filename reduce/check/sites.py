@@ -78,7 +78,7 @@ def heights_in_feet(
         return SiteOffset(offset.best_km - sum(raised_km), offset.information).chi2
 
     wrong = min([(first,), (second,), (first, second)], key=chi2)
-    if chi2(wrong) > max(ALTERNATIVE_CHI2, 0.01 * offset.chi2) or offset.chi2 - chi2(wrong) < FEET_CHI2:
+    if not chi2(wrong) < min(max(ALTERNATIVE_CHI2, 0.01 * offset.chi2), offset.chi2 - FEET_CHI2):
         return None
     fix = " and ".join(station_set(given, s.station, f"--height {s.height_m * FOOT_M:.0f}") for s in wrong)
     why = f"the site's height seems to be in feet at {' and '.join(s.station for s in wrong)}, as {evidence}"

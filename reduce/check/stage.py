@@ -40,7 +40,7 @@ _DETECTIONS = f"""
         FROM middles a JOIN middles b ON a.event_id = b.event_id AND a.station != b.station GROUP BY ALL
     )
     SELECT t.station, frame_start_utc, snr, sqrt((x2_px - x1_px) ** 2 + (y2_px - y1_px) ** 2) AS length_px,
-        calibration_id, video_rows IS NOT NULL AS is_video, break_depth, pointing_step, e.event_id, ahead_s
+        calibration_id, break_evidence, pointing_step, e.event_id, ahead_s
     FROM (FROM trails WHERE frame_start_utc BETWEEN $2 AND $3) t JOIN measurements USING (detection_id)
     LEFT JOIN event_members e ON observation_id = detection_id
     LEFT JOIN leads l ON l.event_id = e.event_id AND l.station = t.station
@@ -53,7 +53,7 @@ _TRAJECTORIES = f"""
         (SELECT list_sort(list(DISTINCT station)) FROM event_members m WHERE m.event_id = t.event_id) AS stations
     FROM trajectories t SEMI JOIN {_EVENTS} USING (event_id) ORDER BY event_id
 """
-_PARALLAXES = f"FROM parallaxes SEMI JOIN {_EVENTS} USING (event_id) WHERE gap_km IS NOT NULL ORDER BY ALL"
+_PARALLAXES = f"FROM parallaxes SEMI JOIN {_EVENTS} USING (event_id) WHERE isfinite(gap_km / gap_err_km) ORDER BY ALL"
 
 
 def _setups(db: Connection, task: Task, _stamp: Any) -> dict[str, Setup]:
@@ -76,7 +76,7 @@ def _work() -> Callable[[CheckInput], Outcome[list[Finding]]]:
 
 CHECK = Stage(
     name="check",
-    version=1,
+    version=2,
     plan=_PLAN,
     given=CheckInput(
         first_utc=planned("first_utc"),

@@ -11,6 +11,8 @@ from sposhcat.reduce.check.advice import events_of
 from sposhcat.reduce.check.clocks import wrong_clocks
 from sposhcat.reduce.check.records import CheckInput, Finding, SolvedEvent
 from sposhcat.reduce.core.outcomes import Done
+from sposhcat.reduce.pair.planes import SHORTEST_BASELINE_KM
+from sposhcat.sky.vectors import norm
 
 
 def check_night(given: CheckInput) -> Done[list[Finding]]:
@@ -30,6 +32,9 @@ def _of_pair(given: CheckInput, first: Setup, second: Setup, events: list[Solved
     A wrong baseline scales heights and speeds alike, and a wrong shutter only speeds.
     """
     baseline_km = second.site.ecef_km - first.site.ecef_km
+    # The ranges of meteors that two cameras at one site saw come from other stations, so the pair tests nothing.
+    if norm(baseline_km) < SHORTEST_BASELINE_KM:
+        return
     timed = speed_scale.well_measured(events)
     own = [p for p in given.parallaxes if (p.station, p.other_station) == (first.station, second.station)]
     offset = sites.sideways_offset(own, baseline_km)

@@ -20,7 +20,7 @@ _COMMON = ", ".join(f"(SELECT bit_xor(hash(t)) FROM {table} t)" for table in _FO
 _INPUTS = f"""
     SELECT day, hash(bit_xor(stamp), $versions, {_COMMON}) AS inputs FROM (
         SELECT first_utc::DATE AS day, hash(station, block, part, digest) AS stamp FROM blocks
-        UNION ALL SELECT start_utc::DATE, hash(track_id, station, timed) FROM tracks
+        UNION ALL SELECT start_utc::DATE, hash(track_id, station, timed, from_az_alt) FROM tracks
         UNION ALL SELECT frame_start_utc::DATE, hash(detection_id, verdict)
         FROM (SELECT detection_id, frame_start_utc FROM direct_trails
             UNION ALL SELECT detection_id, frame_start_utc FROM guided_trails)
@@ -34,6 +34,7 @@ _DAYS = f"""
             SELECT start_utc::DATE AS day, hash(stage, fingerprint, status) AS stamp,
                 status = 'waiting' OR watched IS NOT NULL AS is_open FROM work
             UNION ALL SELECT time_utc::DATE, hash(digest), false FROM events
+            UNION ALL SELECT time_utc::DATE, hash(unit, gamma, gamma_err), false FROM pooled_tone_curves
         ) GROUP BY day
     ) USING (day)
 """

@@ -9,10 +9,10 @@ from sposhcat.camera.calibration import Calibration
 from sposhcat.camera.depth import LIMIT_SNR, DepthMap
 from sposhcat.images.frame import Frame
 from sposhcat.reduce.cover.records import SkyConditions
-from sposhcat.reduce.detect.frame_stars import cell_numbers
 from sposhcat.reduce.detect.records import SkySample
 from sposhcat.reduce.measure.dimming import LEAST_STAR_SCATTER
 from sposhcat.reduce.measure.known_stars import stars_near
+from sposhcat.reduce.stars.cells import cell_numbers
 from sposhcat.sky.stars import SOLAR_V_I
 from sposhcat.sky.timescales import after
 from sposhcat.sky.vectors import Array, norm

@@ -56,6 +56,10 @@ class BackgroundModel(ABC):
     def stars_at(self, x: Array | slice, y: Array | slice) -> Array:
         """The counts of binned pixels in an image that shows the stars."""
 
+    def own_stars_at(self, x: Array, y: Array) -> Array:
+        """As `stars_at`, but from this frame alone, so that they share its gain and its cloud."""
+        return self.stars_at(x, y)
+
     def binned_dn(self) -> Array | None:
         """The frame itself, less any constant, if that is at hand."""
         return None

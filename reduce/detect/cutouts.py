@@ -115,9 +115,7 @@ def _cutout(
     if may_be_meteor and (cloud_fraction := background_model.cloud_fraction(trail.line)) is not None:
         extras["cloud_fraction"] = np.array(cloud_fraction)
     if may_be_meteor and background_model.pixels and (shape == "line" or _may_be_head_on(trail, before)):
-        extras["frame_stars"] = frame_stars(
-            background_model.pixels, background_model.binned_dn(), psf.sigma_px, background_model.mask
-        )
+        extras |= frame_stars(background_model.pixels, background_model.binned_dn(), psf, background_model.mask)
     if isinstance(background_model, VideoBackground):
         extras["peak_frame"] = background_model.peak_frames(patch.x, patch.y)
         # A flash lifts the sky far more than noise does, and in other frames than the meteor's.
@@ -145,6 +143,6 @@ def _surroundings(background_model: BackgroundModel, line: Line) -> dict[str, Ar
     x, y = band(line.binned(), SURROUNDINGS_PX / 2, SURROUNDINGS_PX / 2, background_model.z.shape)
     box = np.full((np.ptp(y) + 1, np.ptp(x) + 1), np.nan)
     box[y - y.min(), x - x.min()] = rounded(
-        background_model.stars_at(x, y), background_model.noise.min() * background_model.dn_per_binned / 8
+        background_model.own_stars_at(x, y), background_model.noise.min() * background_model.dn_per_binned / 8
     )
     return {"surroundings": box, "surroundings_corner": np.array([x.min(), y.min()])}

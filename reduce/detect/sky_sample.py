@@ -5,10 +5,10 @@ import numpy as np
 from sposhcat.camera.psf import Psf
 from sposhcat.catalogue.packing import rounded
 from sposhcat.reduce.detect.background import BackgroundModel
-from sposhcat.reduce.detect.frame_stars import brightest_of_cells
 from sposhcat.reduce.detect.kernels import TILE
 from sposhcat.reduce.detect.records import SkySample
 from sposhcat.reduce.stars.binned import BinnedStars
+from sposhcat.reduce.stars.cells import brightest_of_cells
 
 N_CELLS = 28
 """Along each side. In a wide field most then hold a star that is well above the noise."""

@@ -132,6 +132,9 @@ class SlidingBackground(BackgroundModel):
     def stars_at(self, x: Array | slice, y: Array | slice) -> Array:
         return np.asarray(self.background[y, x] * self.dn_per_binned + self._levels[self.index])
 
+    def own_stars_at(self, x: Array, y: Array) -> Array:
+        return np.asarray(self.binned(self.index)[y, x] * self.dn_per_binned + self._levels[self.index])
+
     def recurrence_snr(self, line: Line) -> float:
         """Light where a steady mover on this line would be in the frames around. A meteor may spill into one."""
         small = line.binned()

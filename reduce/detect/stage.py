@@ -119,7 +119,7 @@ def _work() -> Callable[[DetectInput], Outcome[Detected]]:
 
 DETECT = Stage(
     name="detect",
-    version=3,
+    version=4,
     plan=_PLAN,
     given=DetectInput(
         first_utc=planned("first_utc"),

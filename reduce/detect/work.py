@@ -18,9 +18,8 @@ from sposhcat.reduce.detect.search import find_trails, psf_sigma_px
 from sposhcat.reduce.detect.sky_sample import sky_sample
 from sposhcat.reduce.detect.sliding import SlidingBackground
 from sposhcat.reduce.detect.trace import Traced
+from sposhcat.reduce.stars.cells import LEAST_SIDE_PX
 
-LEAST_SIDE_PX = 128
-"""A smaller frame has no room for the cells of the sky's levels."""
 SAMPLE_EVERY = timedelta(seconds=60)
 """Cloud crosses a cell in about this time."""
 LEAST_STILL_SNR = 25.0

@@ -1,10 +1,9 @@
 """How much cloud dimmed a trail, from the stars beside it."""
 
-from datetime import datetime
-
 import numpy as np
 
 from sposhcat.camera.calibration import Calibration
+from sposhcat.reduce.detect.records import Trail
 from sposhcat.reduce.measure.known_stars import stars_near
 from sposhcat.reduce.stars.binned import BinnedStars
 from sposhcat.sky.timescales import after
@@ -16,14 +15,15 @@ LEAST_STAR_SCATTER = 0.1
 LEAST_STAR_SNR = 5.0
 """Video compression and noise reduction wipe out fainter stars under a clear sky too."""
 DEAD_SIGMA = 5.0
+CLEARANCE_SIGMAS = 4.0
+"""A star nearer to the trail has some of the meteor's light in its aperture."""
 LEAST_DIMMING = 0.25
 """As a fraction of the light. Less is within what a few stars scatter by under a clear sky."""
 
 
-def dimming_mag(
-    extras: dict[str, Array], calibration: Calibration, start_utc: datetime, exposure_s: float
-) -> float | None:
-    """Against the night's zero point; 0 unless it is significant, None if no star is bright enough to tell."""
+def dimming_mag(extras: dict[str, Array], calibration: Calibration, trail: Trail) -> float | None:
+    """Return the loss against the frame's zero point: 0 unless it is significant, and None if no star can tell."""
+    start_utc, exposure_s = trail.frame_start_utc, trail.exposure_s
     box, corner = calibration.response.linear(extras["surroundings"]), extras["surroundings_corner"]
     corners_px = 2 * (corner + np.array([[0, 0], [0, 1], [1, 0], [1, 1]]) * box.shape[::-1])
     xy_px, rate_dn_s = stars_near(
@@ -31,6 +31,7 @@ def dimming_mag(
     )
     xy = np.rint((xy_px - 0.5) / 2 - corner).astype(int)
     inside = np.all((xy >= 0) & (xy < box.shape[::-1]), axis=1) & np.isfinite(rate_dn_s)
+    inside &= trail.line.distance_px(*xy_px.T) > CLEARANCE_SIGMAS * (trail.sigma_px + calibration.psf.sigma_px)
     apertures = BinnedStars.cut(box, xy[inside], calibration.psf)
     if not (whole := apertures.is_whole).any():
         return None

@@ -48,6 +48,7 @@ NO_METEOR = {
     AFTERGLOW: "the afterglow of a brighter trail",
     "cloud": "faint, and among streaks of moving cloud",
     "speck": "a short speck in a frame that is full of them",
+    "displaced": "in a frame whose stars are out of place: the camera split or shifted the picture, or was moving",
     "slight": "too faint or short to tell from a distant aircraft or a satellite's glint",
 }
 
@@ -64,12 +65,19 @@ class TrailFeatures:
     frame_size_px: Array
     cloud_fraction: float | None = None
     """Of the trail, under moving cloud. None if its frame could not tell."""
+    stars_lost: Callable[[], bool] = bool
+    """Whether its frame is full of stars that the calibration cannot place."""
 
 
 def judge(trail: Trail, others: Neighbours | None, features: TrailFeatures) -> Judgement:
     if trail.pick_frame:
         return _in_video(trail, features)
-    return _in_stills(trail, others, features) if others else Judgement()
+    if not others:
+        return Judgement()
+    found = _in_stills(trail, others, features)
+    # The neighbouring frames are no background for a displaced one, and a trail in it has no place on the sky.
+    is_displaced = found.kind == "meteor" and not features.among_stars and features.stars_lost()
+    return no_meteor("displaced") if is_displaced else found
 
 
 def no_meteor(code: str) -> Judgement:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from sposhcat.camera.calibration import Calibration, Pointing
+from sposhcat.camera.calibration import Calibration, FrameZeroPoint, Pointing
 from sposhcat.reduce.detect.records import Trail
 from sposhcat.sky.vectors import Array
 
@@ -41,6 +41,7 @@ class Ends:
 @dataclass(frozen=True)
 class Breaks:
     break_spacing_px: float
+    break_spacing_err_px: float
     n_breaks: int
 
 
@@ -64,3 +65,5 @@ class Measurement:
     pointing: Pointing | None = None
     stars_lost: bool | None = None
     break_depth: float | None = None
+    break_evidence: float | None = None
+    zero_point: FrameZeroPoint | None = None

@@ -24,7 +24,7 @@ _PLAN = f"""
 
 def measurement_row(found: Measurement) -> Row:
     row = as_row(found)
-    row |= as_row(*(row.pop(name) for name in ("judgement", "ends", "breaks", "circle", "pointing")))
+    row |= as_row(*(row.pop(name) for name in ("judgement", "ends", "breaks", "circle", "pointing", "zero_point")))
     return row | {"flux_dn": None if found.profile_dn is None else found.profile_dn.sum()}
 
 
@@ -62,7 +62,7 @@ def _work() -> Callable[[MeasureInput], Outcome[list[Measurement]]]:
 
 MEASURE = Stage(
     name="measure",
-    version=3,
+    version=4,
     plan=_PLAN,
     given=MeasureInput(
         trails=loaded_together("trails", around_tasks(_trails_between, lambda t: t.frame_start_utc, NEIGHBOURHOOD)),

@@ -1,12 +1,12 @@
 """The work of the measure stage: what each trail is, and where it lies on the sky."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache, partial
 
 import numpy as np
 from scipy import ndimage
 
-from sposhcat.camera.calibration import Calibration, Pointing, covering
+from sposhcat.camera.calibration import Calibration, FrameZeroPoint, Pointing, covering
 from sposhcat.camera.psf import NARROWEST_SIGMA_PX
 from sposhcat.catalogue.rows import grouped
 from sposhcat.reduce.core.outcomes import Done
@@ -15,22 +15,36 @@ from sposhcat.reduce.detect.line import Line
 from sposhcat.reduce.detect.patch import Patch
 from sposhcat.reduce.detect.profile import Profile
 from sposhcat.reduce.detect.records import Trail
+from sposhcat.reduce.measure.breaks import TrailLight
 from sposhcat.reduce.measure.dimming import dimming_mag
 from sposhcat.reduce.measure.kinds import TrailFeatures, judge, no_meteor, video_speed_deg_s
 from sposhcat.reduce.measure.known_stars import without_stars
 from sposhcat.reduce.measure.movers import Neighbours, is_continued_by
 from sposhcat.reduce.measure.pointing import RICH_FRAME_STARS, pointing_of
 from sposhcat.reduce.measure.records import Breaks, Circle, Ends, MeasureInput, Measurement
+from sposhcat.reduce.measure.zero_point import frame_zero_point
 from sposhcat.sky.timescales import after
 from sposhcat.sky.vectors import Array, az_alt_from_enu, great_circle, separation_deg
 
 KNOT_EVERY_PX = 30
 LOW_SNR_REASONS = "point", "slight", "cloud"
 """Such a trail is a meteor if it goes on from one."""
-FEWEST_CYCLES = 3.0
 FLASH_SNR, FLASH_RATIO = 8.0, 4.0
-LEAST_BREAK_DEPTH = 0.15
-"""The ripple's amplitude over the mean. Square dashes give 0.64, which the PSF blurs."""
+LEAST_BREAK_EVIDENCE = 3.0
+"""The logarithm of the Bayes factor that Kass & Raftery (1995) call strong evidence."""
+
+
+@dataclass(frozen=True)
+class _FrameCheck:
+    """What the stars of a trail's own frame show against its calibration."""
+
+    pointing: Pointing | None = None
+    stars_lost: bool = False
+    """Whether the frame is full of stars that the calibration cannot place."""
+    zero_point: FrameZeroPoint | None = None
+
+    def applied_to(self, calibration: Calibration) -> Calibration:
+        return calibration.repointed(self.pointing).rescaled(self.zero_point)
 
 
 def measure_block(given: MeasureInput) -> Done[list[Measurement]]:
@@ -66,7 +80,7 @@ def measure_trail(
         return Measurement(trail.detection_id, no_meteor(trail.shape), calibration_id)
     patch, extras = Patch.unpacked(trail.cutout)
     checked = cache(lambda: _checked(trail, extras, calibration))
-    starless = calibration and "holds_stars" in extras and _starless(patch, trail, calibration.repointed(checked()[0]))
+    starless = calibration and "holds_stars" in extras and _starless(patch, trail, checked().applied_to(calibration))
     profile = Profile(starless or patch, trail.line, max(trail.sigma_px, NARROWEST_SIGMA_PX))
     span = profile.between(0, trail.line.length)
     light = (profile.moments[0] / profile.weight * np.sqrt(2 * np.pi) * profile.sigma_px)[span]
@@ -75,31 +89,44 @@ def measure_trail(
     flashes, spread_snr = _flashes(light, profile, span), partial(_spread_snr, profile, span)
     cloud_fraction = float(extras["cloud_fraction"]) if "cloud_fraction" in extras else None
     features = TrailFeatures(
-        px_per_deg, width, flashes, spread_snr, "holds_stars" in extras, extras["frame_size"], cloud_fraction
+        px_per_deg,
+        width,
+        flashes,
+        spread_snr,
+        "holds_stars" in extras,
+        extras["frame_size"],
+        cloud_fraction,
+        lambda: checked().stars_lost,
     )
     speed_deg_s = video_speed_deg_s(trail, px_per_deg) if trail.pick_frame else None
     found = Measurement(trail.detection_id, judge(trail, others, features), calibration_id, None, light, speed_deg_s)
     if found.judgement.kind in ("aircraft", "satellite"):
         return found
-    pointing, stars_lost = checked()
-    calibration = calibration and calibration.repointed(pointing)
+    pointing, calibration = checked().pointing, calibration and checked().applied_to(calibration)
     ends = ends_on_sky([trail], calibration)[0] if calibration and pointing and pointing.is_significant else None
-    found = replace(found, ends=ends, pointing=pointing, stars_lost=stars_lost)
+    found = replace(
+        found, ends=ends, pointing=pointing, stars_lost=checked().stars_lost, zero_point=checked().zero_point
+    )
     if found.judgement.kind != "meteor":
         return found
-    breaks, depth = _breaks(light, trail.snr)
-    found = replace(found, breaks=breaks if chopped else None, break_depth=depth)
+    weight = profile.weight[span] / (2 * np.pi * profile.sigma_px**2)
+    if not trail.pick_frame and (ripple := TrailLight(light, weight, profile.sigma_px).likeliest_ripple()):
+        found = replace(found, break_depth=ripple.depth / 2, break_evidence=ripple.log_evidence)
+        if chopped and ripple.log_evidence > LEAST_BREAK_EVIDENCE:
+            found = replace(found, breaks=Breaks(ripple.period, ripple.period_err, int(len(light) / ripple.period)))
     if calibration and "surroundings" in extras:
-        found = replace(found, dimming_mag=dimming_mag(extras, calibration, trail.frame_start_utc, trail.exposure_s))
+        found = replace(found, dimming_mag=dimming_mag(extras, calibration, trail))
     return replace(found, circle=_circle(trail.line, profile, span, calibration)) if calibration else found
 
 
-def _checked(trail: Trail, extras: dict[str, Array], calibration: Calibration | None) -> tuple[Pointing | None, bool]:
-    """And whether the frame is full of stars that the calibration cannot place."""
+def _checked(trail: Trail, extras: dict[str, Array], calibration: Calibration | None) -> _FrameCheck:
     if calibration is None or "frame_stars" not in extras:
-        return None, False
+        return _FrameCheck()
     pointing = pointing_of(extras["frame_stars"], calibration, after(trail.frame_start_utc, trail.exposure_s / 2))
-    return pointing, pointing is None and len(extras["frame_stars"]) >= RICH_FRAME_STARS
+    if pointing is None:
+        return _FrameCheck(stars_lost=len(extras["frame_stars"]) >= RICH_FRAME_STARS)
+    zero_point = frame_zero_point(extras, calibration.repointed(pointing), trail.frame_start_utc, trail.exposure_s)
+    return _FrameCheck(pointing, zero_point=zero_point)
 
 
 def _starless(patch: Patch, trail: Trail, calibration: Calibration) -> Patch:
@@ -123,23 +150,6 @@ def _flashes(light: Array, profile: Profile, span: slice) -> bool:
         return False
     beside = np.maximum(np.roll(light, reach), np.roll(light, -reach))
     return bool(np.any(significant & (light > FLASH_RATIO * np.maximum(beside, np.median(light)))))
-
-
-def _breaks(light: Array, snr: float) -> tuple[Breaks | None, float]:
-    """From the strongest period in the profile. The lens and the perspective stretch it, so it is only a mean.
-
-    With the depth of the ripple, whether or not that passes for breaks.
-    """
-    ripple = light - ndimage.gaussian_filter1d(light, max(len(light) / 6, 2), mode="constant")
-    power = np.abs(np.fft.rfft(ripple, 8 * len(light)))
-    cycles = np.arange(len(power)) / 8
-    best = int(np.argmax(power * (cycles >= 1.5)))
-    depth = power[best] / max(light.sum(), 1e-30)
-    # One hump of light has power at the lowest frequencies too, so the depth is taken beyond those.
-    fine_depth = float(power[cycles >= FEWEST_CYCLES].max(initial=0) / max(light.sum(), 1e-30))
-    if len(light) < 8 or depth < max(LEAST_BREAK_DEPTH, 3.5 / snr):
-        return None, fine_depth
-    return Breaks(len(light) / cycles[best], int(cycles[best])), fine_depth
 
 
 def _circle(line: Line, profile: Profile, span: slice, calibration: Calibration) -> Circle | None:

@@ -44,7 +44,7 @@ def _work() -> Callable[[OrbitInput], Outcome[Orbit]]:
 
 ORBIT = Stage(
     name="orbit",
-    version=1,
+    version=2,
     plan=_PLAN,
     given=OrbitInput(time_utc=planned("first_utc"), entry=loaded_together("result", _entries)),
     work=_work,

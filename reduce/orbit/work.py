@@ -11,10 +11,12 @@ from sposhcat.sky import ephemeris
 from sposhcat.sky.ephemeris import EARTH, heliocentric_state
 from sposhcat.sky.orbit_elements import QUANTITIES
 from sposhcat.sky.orbits import analytic_quantities, quantities, without_earth_and_moon
-from sposhcat.sky.radiants import incoming_velocity_kms
+from sposhcat.sky.radiants import incoming_velocity_kms, is_unbound
 from sposhcat.sky.vectors import Array, norm, wrap_deg
 
 _ANGLES = np.array([suffix == "_deg" for _, suffix in QUANTITIES])
+SIGMA_POINT_REACH = np.sqrt(3)
+"""Points so many sigmas out give the mean square of a quadratic function of one Gaussian exactly."""
 AGREEING_KMS, AGREEING_FRACTION = 0.02, 0.15
 """The integration and the zenith attraction must agree this well.
 
@@ -37,15 +39,24 @@ def orbit_of(state: Array, covariance: Array, time_utc: datetime) -> Orbit:
         raise UnsolvableError(
             f"integration and zenith attraction differ by {disagreement_kms:.2f} km/s: no sure orbit", Reason.NO_ORBIT
         )
-    jacobian = _jacobian(state, earth)
-    return Orbit(
-        ephemeris.solar_longitude_deg(time_utc), quantities(unperturbed, earth), jacobian @ covariance @ jacobian.T
-    )
+    spread = _propagated(state, covariance, earth)
+    return Orbit(ephemeris.solar_longitude_deg(time_utc), quantities(unperturbed, earth), spread)
 
 
-def _jacobian(state: Array, earth: Array) -> Array:
-    """Return the Jacobian of the analytic solution, which is smooth and quick, and close enough to propagate errors."""
-    steps = np.diag([1e-2] * 3 + [1e-5] * 3)
+def _propagated(state: Array, covariance: Array, earth: Array) -> Array:
+    """Carry the state's errors through the analytic solution, by the unscented transform (Julier & Uhlmann 2004).
+
+    A Jacobian would miss that a long error ellipse bends away from a circle of declination.
+    """
     base = analytic_quantities(state, earth)
-    changes = np.array([analytic_quantities(state + step, earth) - base for step in steps])
-    return np.where(_ANGLES, wrap_deg(changes), changes).T / np.diag(steps)
+    variances, axes = np.linalg.eigh(covariance)
+    total = np.zeros((len(base), len(base)))
+    for sigma_step in np.vstack([axes.T, -axes.T]) * np.sqrt(np.maximum(np.tile(variances, 2), 0))[:, None]:
+        reach = SIGMA_POINT_REACH
+        # A slow meteor's errors may reach below the speed of escape, where there is no orbit.
+        while not is_unbound(state + 2 * reach * sigma_step):
+            reach /= 2
+        change = analytic_quantities(state + reach * sigma_step, earth) - base
+        change = np.where(_ANGLES, wrap_deg(change), change) / reach
+        total += np.outer(change, change) / 2
+    return total

@@ -1,15 +1,19 @@
 """Load observations, for pairing and for solving alike."""
 
+from dataclasses import replace
 from datetime import datetime
 
-from sposhcat.camera.calibration import Pointing
+import numpy as np
+
+from sposhcat.camera.calibration import FrameZeroPoint, Pointing
 from sposhcat.catalogue.calibrations import calibrations_where
 from sposhcat.catalogue.records import from_row
-from sposhcat.catalogue.rows import Connection, among, fetch
+from sposhcat.catalogue.rows import Connection, Row, among, fetch
 from sposhcat.catalogue.setups import Setups
 from sposhcat.reduce.measure.records import Ends, Judgement
 from sposhcat.reduce.pair.records import Detection, Track
 from sposhcat.sky.timescales import after
+from sposhcat.sky.vectors import from_angles, to_angles
 
 UNPAIRABLE_SHAPES = "sharp", "still"
 """A trail of these shapes is no part of a meteor, unless a person accepts it."""
@@ -51,7 +55,9 @@ def _detections(db: Connection, query: str, parameters: list[object]) -> list[De
             judgement=from_row(Judgement, row),
             ends=from_row(Ends, row),
             setup=setups.at(row["station"], row["frame_start_utc"]),
-            calibration=calibrations[row["calibration_id"]].repointed(row["pointing_step"] and from_row(Pointing, row)),
+            calibration=calibrations[row["calibration_id"]]
+            .repointed(row["pointing_step"] and from_row(Pointing, row))
+            .rescaled(None if row["zero_point_mag"] is None else from_row(FrameZeroPoint, row)),
         )
         for row in rows
         if row["calibration_id"] in calibrations
@@ -64,5 +70,14 @@ def tracks_named(db: Connection, names: list[str]) -> list[Track]:
     for row in fetch(db, f"FROM tracks WHERE {among('track_id')} ORDER BY track_id", [names]):
         setup = setups.at(row["station"], row["start_utc"])
         start_utc = after(row["start_utc"], -setup.clock_offset_s)
-        tracks.append(from_row(Track, row, observation_id=row["track_id"], start_utc=start_utc, setup=setup))
+        track = from_row(Track, row, observation_id=row["track_id"], start_utc=start_utc, setup=setup)
+        tracks.append(_on_true_time(track, row) if setup.clock_offset_s and any(row["from_az_alt"] or ()) else track)
     return tracks
+
+
+def _on_true_time(track: Track, row: Row) -> Track:
+    """Keep the azimuth and altitude of the points that had nothing else. Their RA and Dec went by the file's clock."""
+    site, time_s, icrs = track.setup.site, np.array(track.time_s), from_angles(track.ra_deg, track.dec_deg)
+    turned = site.star_icrs_during(site.star_enu_during(icrs, row["start_utc"], time_s), track.start_utc, time_s)
+    ra_deg, dec_deg = to_angles(np.where(np.array(row["from_az_alt"])[:, None], turned, icrs))
+    return replace(track, ra_deg=ra_deg.tolist(), dec_deg=dec_deg.tolist())

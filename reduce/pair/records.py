@@ -38,7 +38,7 @@ class Detection(Trail):
             **measured,
             stars_lost=bool(found.stars_lost),
             setup=setup,
-            calibration=calibration.repointed(found.pointing),
+            calibration=calibration.repointed(found.pointing).rescaled(found.zero_point),
             cutout_md5=md5(trail.cutout, usedforsecurity=False).hexdigest(),
         )
 

@@ -35,7 +35,7 @@ _PLAN = f"""
         )
         UNION ALL
         SELECT track_id, start_utc - to_seconds(clock_offset_s), start_utc + to_seconds(time_s[-1] - clock_offset_s),
-            concat_ws('/', lat_deg, lon_deg, height_m, height_datum, clock_offset_s, timed)
+            concat_ws('/', lat_deg, lon_deg, height_m, height_datum, clock_offset_s, timed, from_az_alt)
         FROM tracks JOIN station_setups USING (station) WHERE start_utc >= from_utc AND start_utc < until_utc
     ), opened AS (
         SELECT *, coalesce(start_utc > {_SLACK} + max(end_utc)

@@ -1,1 +1,1 @@
-"""From an event's observations, its path, speed and light."""
+"""Fit an event's path, speed and light curve to its observations."""

@@ -5,23 +5,23 @@ from datetime import datetime
 import numpy as np
 
 from sposhcat.reduce.solve.records import ClockOffset
-from sposhcat.reduce.solve.solution import Solution
+from sposhcat.reduce.solve.solver import Fitted
 from sposhcat.reduce.solve.track_term import CLOCK
 from sposhcat.sky.timescales import seconds_between
 
 
-def clock_offsets(solution: Solution, time_utc: datetime) -> list[ClockOffset]:
-    """Against the event's time, which is the median of these clocks. A lone clock has nothing to be compared with."""
-    timed = [(term, term.lines.start_utc) for term in solution.track_terms if term.lines.start_utc]
+def clock_offsets(fitted: Fitted, time_utc: datetime) -> list[ClockOffset]:
+    """Return each clock's lead over the event's time, which is their median. A lone clock gets none."""
+    timed = [(term, term.lines.start_utc) for term in fitted.solution.track_terms if term.lines.start_utc]
     if len(timed) < 2:
         return []
-    places = [solution.fit.places_of(term)[CLOCK] for term, _ in timed]
+    places = [fitted.fit.own[term].start + CLOCK for term, _ in timed]
     # What the clocks share, the place of the begin point, is no error of their differences.
     contrasts = np.eye(len(timed)) - 1 / len(timed)
-    errors_s = np.sqrt(np.diag(contrasts @ solution.fit.covariance()[np.ix_(places, places)] @ contrasts))
+    errors_s = np.sqrt(np.diag(contrasts @ fitted.fit.covariance()[np.ix_(places, places)] @ contrasts))
     return [
         ClockOffset(
-            term.lines.observation.station,
+            term.station,
             term.lines.observation.observation_id,
             seconds_between(time_utc, start_utc) + term.values[CLOCK],
             error_s,

@@ -5,13 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from sposhcat.reduce.pair.records import Track
-from sposhcat.reduce.solve.camera_parameters import GAINS
-from sposhcat.reduce.solve.error_inflation import LOW_CONVERGENCE_DEG
+from sposhcat.reduce.solve.exposure import GAINS
 from sposhcat.reduce.solve.light import AGREEING_MAG, gains_mag
 from sposhcat.reduce.solve.pixel_term import PixelTerm
 from sposhcat.reduce.solve.point_light import saturated_points
+from sposhcat.reduce.solve.posterior import FASTEST_BOUND_KMS
 from sposhcat.reduce.solve.records import Flag, Quality, Trajectory
-from sposhcat.reduce.solve.solution import FASTEST_BOUND_KMS, POOR_CHI2, Solution
+from sposhcat.reduce.solve.solution import LOW_CONVERGENCE_DEG, Solution
+from sposhcat.reduce.solve.solver import POOR_CHI2, Fitted
 from sposhcat.reduce.solve.summary import convergence_err_deg
 from sposhcat.reduce.solve.view import View
 from sposhcat.schema.flags import FlagCode
@@ -19,19 +20,24 @@ from sposhcat.schema.flags import FlagCode
 STUB_PX = 30.0
 """A trail that the frame's edge cuts to less has too little of its width and its length to give a plane."""
 FEW_BREAKS = 3
-"""With fewer, a dash that was cut short cannot be told from a whole one."""
+"""With fewer breaks, a dash that was cut short cannot be told from a whole one."""
 LARGE_ERR_DEG, LARGE_SPEED_ERR_FRACTION = 1.0, 0.05
-"""About a shower's own spread."""
+"""Errors are large if they exceed a shower's own spread, which is about this."""
 LEVEL_DEG = 2.0
 LOWEST_BEGIN_KM, HIGHEST_BEGIN_KM, DEEPEST_FALL_KM = 45.0, 160.0, 75.0
-"""Beyond these a wrong pair is likelier than such a meteor."""
+"""Beyond these heights a wrong pair is likelier than a meteor."""
+MISTIMED_PROBABILITY = 0.25
+"""Two cameras that disagree share the blame, and both should be named."""
 CLOUD_GAIN_RANGE, CLOUD_SNR = 0.7, 30.0
-"""A gain that halves along a trail (as a logarithm), where the trail is bright enough to show it."""
+"""Cloud is reported if the logarithm of the gain varies this much along a trail that is bright enough to show it."""
 
 
-def judge(solution: Solution, trajectory: Trajectory) -> Quality:
+def judge(fitted: Fitted, trajectory: Trajectory) -> Quality:
     """Collect an event's flags, each once, with those that make it poor first."""
+    solution = fitted.solution
     flags = [*_grave_flags(solution, trajectory), *_limits(solution, trajectory)]
+    mistimed = (mode for mode in fitted.modes if mode.mistimed_station and mode.probability > MISTIMED_PROBABILITY)
+    flags += [Flag(FlagCode.MISTIMED, mode.mistimed_station, 100 * abs(mode.rate_error)) for mode in mistimed]
     return Quality(list(dict.fromkeys(flags)), solution.reduced_chi2)
 
 
@@ -40,7 +46,7 @@ def _grave_flags(solution: Solution, trajectory: Trajectory) -> Iterator[Flag]:
     # Noise that opens the angle also makes the errors look smaller, so the angle must be surely wide enough.
     if geometry.convergence_deg - 2 * convergence_err_deg(solution) < LOW_CONVERGENCE_DEG:
         yield Flag(FlagCode.LOW_CONVERGENCE)
-    if not speeds and solution.fit.timed:
+    if not speeds and solution.timed:
         yield Flag(FlagCode.PLANES_COINCIDE)
     elif not speeds:
         shuttered = any(view.shutter for view in solution.views)
@@ -88,8 +94,11 @@ def _limits(solution: Solution, trajectory: Trajectory) -> Iterator[Flag]:
     fitted = {term.view: term for term in solution.pixel_terms}
     for view in solution.views:
         yield from (Flag(code, view.first.station) for code in _camera_limits(view, fitted.get(view)))
+    for point, code in ((trajectory.begin, FlagCode.BEGIN_NOT_SEEN), (trajectory.end, FlagCode.END_NOT_SEEN)):
+        if point.seen is False:
+            yield Flag(code)
     if (
-        solution.fit.timed
+        solution.timed
         and not trajectory.brightness
         and any(view.saturates and view.zero_point for view in solution.views)
     ):
@@ -97,7 +106,7 @@ def _limits(solution: Solution, trajectory: Trajectory) -> Iterator[Flag]:
 
 
 def _has_clock(solution: Solution) -> bool:
-    """Tracks and video show which way it flew, and need no breaks."""
+    """Tell whether a track or video timed it. Those show which way it flew, and need no breaks."""
     return any(term.lines.start_utc for term in solution.track_terms)
 
 

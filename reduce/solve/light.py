@@ -6,7 +6,7 @@ import numpy as np
 
 from sposhcat.catalogue.rows import grouped
 from sposhcat.model.light_curve import LightCurveSpline
-from sposhcat.model.path import N_PATH, Path
+from sposhcat.model.path import Path
 from sposhcat.reduce.solve.pixel_term import PixelTerm
 from sposhcat.reduce.solve.point_light import Photometer, PointLight, joined_light
 from sposhcat.reduce.solve.records import Brightness, LightStep
@@ -15,17 +15,17 @@ from sposhcat.sky.stars import MAG_PER_LN
 from sposhcat.sky.vectors import Array, to_angles
 
 ZERO_MAG_POWER_W = 840.0
-"""Radiated by a meteor of absolute magnitude 0; a convention that goes with the luminous efficiency."""
+"""The power of a meteor of absolute magnitude 0. It is a convention that goes with the luminous efficiency."""
 USUAL_STEP_S = 0.02
 MOST_STEPS = 600
 AGREEING_MAG = 0.2
-"""Two clear cameras differ by less."""
+"""Two cameras under a clear sky differ by less than this."""
 SATURATED_ERR_MAG = 0.25
-"""Of a peak that every camera saw only in the wings of its PSF."""
+"""The error of a peak that every camera saw only in the wings of its PSF."""
 LEAST_PEAK_ERR_MAG, CUT_PEAK_ERR_MAG = 0.02, 0.3
 """The second is for a peak at an end of what was seen, beyond which the meteor may have been brighter."""
 CLOUD_ERR_FRACTION, UNEQUAL_ERR_MAG = 0.5, 0.15
-"""Of a correction for cloud; and for stations that disagree, when the clearest may be under cloud too."""
+"""The relative error of a correction for cloud, and the error if stations disagree and all may be under cloud."""
 STEP_BLURS = 2.2
 """Steps shorter than this many widths of the PSF would deconvolve into noise."""
 SURE_GAIN_SNR = 30.0
@@ -33,8 +33,9 @@ SURE_GAIN_SNR = 30.0
 
 
 def light_curve(term: PixelTerm, path: Path, time_utc: datetime, step_s: float) -> list[LightStep]:
-    """Deconvolved from this camera's pixels alone, by linear least squares. A step of 0 is chosen to suit the PSF."""
-    time_s, speed_kms = path.time_s(term.s), path.speed_kms(term.s)
+    """Deconvolve one camera's light curve by linear least squares. If the step is 0, it is chosen to suit the PSF."""
+    time_s = path.time_s(term.s)
+    speed_kms = path.speed_kms(term.s)
     blur_s = float(np.median(term.profiles.blur_km / speed_kms))
     step_s = max(step_s or USUAL_STEP_S * np.ceil(STEP_BLURS * blur_s / USUAL_STEP_S), np.ptp(time_s) / MOST_STEPS)
     steps = np.floor(time_s / step_s).astype(np.int64)
@@ -46,7 +47,8 @@ def light_curve(term: PixelTerm, path: Path, time_utc: datetime, step_s: float) 
     normal = (design.T * term.weight) @ design
     # Far too weak to bias a step that was seen; it only keeps the unseen ones finite.
     covariance = np.linalg.inv(normal + 1e-7 * np.diag(normal).max() * np.eye(len(normal)) + 1e-300)
-    intensity, error = covariance @ ((term.weight * term.net_counts) @ design), np.sqrt(np.diag(covariance))
+    intensity = covariance @ ((term.weight * term.net_counts) @ design)
+    error = np.sqrt(np.diag(covariance))
     middle_s = (first + np.arange(len(error)) + 0.5) * step_s
     s = np.interp(middle_s, time_s, term.s)
     seen = (exposed > 0.5) & (s > 0) & (s < path.length_km) & (np.diag(normal) > 1e-4 * np.diag(normal).max())
@@ -56,7 +58,7 @@ def light_curve(term: PixelTerm, path: Path, time_utc: datetime, step_s: float) 
 
 
 def point_curve(light: PointLight, path: Path, time_utc: datetime) -> list[LightStep]:
-    """A step for each video frame, or each point of a track."""
+    """Return a step of the light curve for each video frame, or for each point of a track."""
     return _steps(light.photometer, path, time_utc, path.time_s(light.s_km), light.s_km, light.intensity, light.error)
 
 
@@ -75,12 +77,12 @@ def _steps(
 
 
 def gains_mag(solution: Solution) -> Array:
-    """How much fainter than the shared curve each camera with a zero point sees the meteor."""
+    """Return how much fainter than the shared curve each camera with a zero point sees the meteor."""
     return np.array([-MAG_PER_LN * t.lit_gain() for t in solution.photometric_terms])
 
 
 def _clearest_gain(solution: Solution, s: Array) -> Array:
-    """Cameras that agree share the scale; one that is much fainter there is behind cloud."""
+    """Return the mean gain of the cameras that agree at each place. One that is much fainter is behind cloud."""
     terms = solution.photometric_terms
     gains = np.array([np.interp(s, term.s, np.log(term.gain(term.values))) for term in terms])
     seen = np.array([(s >= term.profiles.spans_km.min()) & (s <= term.profiles.spans_km.max()) for term in terms])
@@ -93,8 +95,9 @@ def _clearest_gain(solution: Solution, s: Array) -> Array:
 
 
 def _unseen_mag(intensity: Array, s: Array, curve: LightCurveSpline) -> float:
-    """How much higher the true peak may be: a flare as narrow as the knots is blunted, and one at an end was cut."""
-    peak, knot_km = int(intensity.argmax()), curve.knots_km[1] - curve.knots_km[0]
+    """Return how much higher the true peak may be. A narrow flare is blunted, and one at an end may be cut off."""
+    peak = int(intensity.argmax())
+    knot_km = curve.knots_km[1] - curve.knots_km[0]
     blunted = np.average(intensity, weights=np.exp(-0.5 * ((s - s[peak]) / (0.8 * knot_km)) ** 2))
     at_an_end = min(peak, len(s) - 1 - peak) < 0.1 * len(s)
     return float(
@@ -102,31 +105,30 @@ def _unseen_mag(intensity: Array, s: Array, curve: LightCurveSpline) -> float:
     )
 
 
-def peak_and_mass(solution: Solution, luminous_efficiency: float) -> Brightness | None:
-    fit, path, gains = solution.fit, solution.path, gains_mag(solution)
-    if not (fit.curve and len(gains)):
+def peak_and_mass(solution: Solution, light_covariance: Array, luminous_efficiency: float) -> Brightness | None:
+    curve, path, gains = solution.curve, solution.path, gains_mag(solution)
+    if not (curve and len(gains)):
         return None
     s = np.linspace(0, path.length_km, 600)
-    matrix = fit.curve.matrix(s) * (path.speed_kms(s) * _clearest_gain(solution, s))[:, None]
-    intensity = matrix @ fit.light
+    matrix = curve.matrix(s) * (path.speed_kms(s) * _clearest_gain(solution, s))[:, None]
+    intensity = matrix @ solution.light
     peak = int(intensity.argmax())
-    noise = np.sqrt(matrix[peak] @ solution.covariance[N_PATH:, N_PATH:] @ matrix[peak]) / intensity[peak]
+    noise = np.sqrt(matrix[peak] @ light_covariance @ matrix[peak]) / intensity[peak]
     views = [term.view for term in solution.photometric_terms]
     # Stars beside a trail may be under thicker cloud than the trail, so the
     # least correction that any camera asks is made.
     dimmings = np.array([view.dimming_mag for view in views])
-    cloud_mag, agreeing = max((dimmings - gains + gains.min()).min(), 0), gains[gains < gains.min() + AGREEING_MAG]
+    cloud_mag = max((dimmings - gains + gains.min()).min(), 0)
+    agreeing = gains[gains < gains.min() + AGREEING_MAG]
     cloud_err_mag = CLOUD_ERR_FRACTION * dimmings[gains.argmin()] + UNEQUAL_ERR_MAG * (np.ptp(gains) > 2 * AGREEING_MAG)
     if all(view.saturates for view in views):
         cloud_err_mag = np.hypot(cloud_err_mag, SATURATED_ERR_MAG)
-    scale_mag, intensity = (
-        np.hypot(min(v.zero_point[1] for v in views if v.zero_point), cloud_err_mag),
-        intensity * 10 ** (0.4 * cloud_mag),
-    )
-    errors_mag = MAG_PER_LN * noise, scale_mag, agreeing.std(), _unseen_mag(intensity, s, fit.curve)
+    scale_mag = np.hypot(min(v.zero_point[1] for v in views if v.zero_point), cloud_err_mag)
+    intensity = intensity * 10 ** (0.4 * cloud_mag)
+    errors_mag = MAG_PER_LN * noise, scale_mag, agreeing.std(), _unseen_mag(intensity, s, curve)
     return Brightness(
-        abs_mag=-2.5 * np.log10(intensity[peak]) if fit.timed else np.nan,
-        abs_mag_err=float(np.linalg.norm(errors_mag)) if fit.timed else np.nan,
+        abs_mag=-2.5 * np.log10(intensity[peak]) if solution.timed else np.nan,
+        abs_mag_err=float(np.linalg.norm(errors_mag)) if solution.timed else np.nan,
         peak_height_km=float(path.height_km(s[peak])),
         mass_kg=_mass_kg(intensity, s, path, luminous_efficiency) if solution.has_speed else np.nan,
         light_per_km=float(intensity[peak] / path.speed_kms(s[peak])),
@@ -136,7 +138,7 @@ def peak_and_mass(solution: Solution, luminous_efficiency: float) -> Brightness 
 
 
 def point_peak_and_mass(lights: list[PointLight], path: Path, luminous_efficiency: float) -> Brightness | None:
-    """From the cameras that saw it brightest, since cloud only dims. Nothing if it saturated beyond measure."""
+    """Take the peak and the mass from the cameras that saw it brightest. Return None if it was too saturated."""
     cameras = grouped(
         (light for light in lights if light.photometer.scale_err_mag is not None), lambda light: light.photometer
     )
@@ -147,8 +149,10 @@ def point_peak_and_mass(lights: list[PointLight], path: Path, luminous_efficienc
     peaks_mag = np.array([-2.5 * np.log10(curve.intensity.max()) for curve in curves])
     best = curves[int(peaks_mag.argmin())]
     camera, s, clearing = best.photometer, best.s_km, 10 ** (0.4 * best.photometer.dimming_mag)
-    intensity, error = best.intensity * clearing, best.error * clearing
-    peak, agreeing = int(intensity.argmax()), peaks_mag[peaks_mag < peaks_mag.min() + 3 * AGREEING_MAG]
+    intensity = best.intensity * clearing
+    error = best.error * clearing
+    peak = int(intensity.argmax())
+    agreeing = peaks_mag[peaks_mag < peaks_mag.min() + 3 * AGREEING_MAG]
     errors_mag = [
         MAG_PER_LN * error[peak] / intensity[peak],
         camera.scale_err_mag or 0,
@@ -164,6 +168,6 @@ def point_peak_and_mass(lights: list[PointLight], path: Path, luminous_efficienc
 
 
 def _mass_kg(intensity: Array, s: Array, path: Path, luminous_efficiency: float) -> float:
-    """From P = -tau v^2 / 2 dm/dt (Ceplecha et al. 1998), neglecting the energy lost to deceleration."""
+    """Integrate P = -tau v^2 / 2 dm/dt (Ceplecha et al. 1998). The energy lost to deceleration is neglected."""
     energy_j = ZERO_MAG_POWER_W * np.trapezoid(intensity / (1e3 * path.speed_kms(s)) ** 2, path.time_s(s))
     return float(2 * energy_j / luminous_efficiency)

@@ -15,12 +15,12 @@ from sposhcat.sky.vectors import cross, unit
 
 LEAST_SNR = 15.0
 LEAST_ERR_FRACTION, LEAST_ERR_KM = 0.01, 0.03
-"""Of the trail's length, for what the two cameras see differently of its faint ends; and for the calibrations."""
+"""The least errors, from the faint ends (as a fraction of the trail's length) and from the calibrations."""
 
 
 def parallaxes(solution: Solution) -> list[Parallax]:
-    """Of the cameras that saw the whole trail."""
-    path, found = solution.fit.path, []
+    """Return a parallax for each pair of cameras that saw the whole trail."""
+    path, found = solution.path, []
     whole = [t for t in solution.pixel_terms if t.view.snr > LEAST_SNR and not (t.view.is_cut or t.view.dimming_mag)]
     for pair in combinations([term for term in whole if np.dot(*term.profiles.merged()) > 0], 2):
         sites_km = np.array([term.view.calibration.site.ecef_km for term in pair])
@@ -33,9 +33,10 @@ def parallaxes(solution: Solution) -> list[Parallax]:
 
 
 def _middle_km(term: PixelTerm, speed_kms: float) -> tuple[float, float]:
-    """And its error, which breaks add to unless there are many."""
+    """Return the centroid of a camera's light along the path, and its error, which a few long breaks add to."""
     light, weight = term.profiles.merged()
-    light, length_km = np.interp(term.s, term.s[weight > 0], light[weight > 0], 0, 0), np.ptp(term.profiles.spans_km)
+    light = np.interp(term.s, term.s[weight > 0], light[weight > 0], 0, 0)
+    length_km = np.ptp(term.profiles.spans_km)
     period_km = term.view.shutter.period_s * speed_kms if term.view.shutter else 0.0
     errors_km = length_km * LEAST_ERR_FRACTION, 0.4 * length_km / term.view.snr, 0.15 * period_km**2 / (length_km + 1)
     return float(light @ term.s / light.sum()), float(np.linalg.norm(errors_km))

@@ -1,29 +1,29 @@
 """One camera's part of the fit: the forward model of its cut-outs."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import ndimage
 
+from sposhcat.camera import breaks
 from sposhcat.model.light_curve import ORDER, LightCurveSpline
 from sposhcat.model.path import GEOMETRY, N_PATH, TIMING, Path
 from sposhcat.model.render import Canvas, PsfSamples, TrailSamples
-from sposhcat.reduce.solve.camera_parameters import (
+from sposhcat.reduce.solve.exposure import (
     CAMERA,
-    CUTS,
-    DUTY_CYCLE,
-    EDGE,
     GAINS,
     N_GAINS,
     PHASE,
+    RATE,
+    ROUGH_MODEL_ERROR,
     SHIFTS,
+    SLIDES,
+    UNCUT_KM,
     WIDTH,
+    Exposure,
 )
-from sposhcat.reduce.solve.exposure import UNCUT_KM, Exposure, edge_cycles, fitted_cuts
 from sposhcat.reduce.solve.profiles import Profiles
-from sposhcat.reduce.solve.resampling import stretches_of
+from sposhcat.reduce.solve.tolerances import Tolerance
 from sposhcat.reduce.solve.view import View
-from sposhcat.sky.vectors import Array, dot
+from sposhcat.sky.vectors import Array, dot, unit
 
 MODEL_ERROR = 0.01
 """The fraction of a pixel's counts that the flat field and the PSF's true shape are off by at least."""
@@ -37,206 +37,226 @@ CUT_SIGMA_BLURS = 10.0
 """The prior width of a cut, in widths of the PSF along the path."""
 LEAST_SKY_SNR = 5.0
 """A darker background has had its bias taken off, and says nothing of the camera's gain."""
-_GAIN_FACTORS = 2.0 ** np.arange(-2, 8.1, 0.5)
-"""Tried on the counts a photon that the sky implies. Read noise and compression hide much of the true figure."""
+GAIN_STEPS, SLIDES_PX = np.geomspace(0.01, 1, 5), np.geomspace(0.03, 30, 7)
+"""The widths to choose from, for the gain's change over a third of the path as a logarithm, and for the slides."""
+HELD = 1e-4
+"""A prior this narrow holds the gain of the camera that sets the scale, and the slides of one that times the meteor."""
 LINEAR_KM = 0.1
 """While a path has moved by less, its pixels follow from their Jacobian, to 0.001 px at 100 km."""
-_STEP_KM = 1e-4
-_NEGLIGIBLE = 1e-6
-_MEAN_AND_STEPS = np.vstack([np.full(N_GAINS, 1 / N_GAINS), np.diff(np.eye(N_GAINS), axis=0)])
-
-
-@dataclass(frozen=True, eq=False)
-class _Projection:
-    position_km: Array
-    xy_px: Array
-    jacobian: Array
+_PHOTON_FACTORS = 2.0 ** np.arange(-2, 8.1, 0.5)
+"""These are tried on the counts a photon that the sky implies. Read noise and compression hide much of the true figure.
+"""
+_STEP_KM, _NEGLIGIBLE = 1e-4, 1e-6
+_UNITS = np.eye(len(CAMERA))
 
 
 class PixelTerm:
-    """Its own values are those of CAMERA."""
+    """One still camera in the fit. `Exposure` describes its own values."""
 
-    def __init__(
-        self, view: View, profiles: Profiles, path: Path, curve: LightCurveSpline, phase: float | None
-    ) -> None:
+    rate_index = RATE
+
+    def __init__(self, view: View, profiles: Profiles, path: Path, curve: LightCurveSpline, timed: bool) -> None:
+        """`path` is the reference line that the profiles were taken along. Unless `timed`, no breaks are drawn."""
         self.view, self.profiles, self.curve, self.s = view, profiles, curve, profiles.s
-        self.shutter = view.shutter if phase is not None else None
-        self.exposure = Exposure(profiles, self.shutter)
-        self.step_km = self.s[1] - self.s[0]
+        self.station, self.site = view.first.station, view.calibration.site
+        self.shutter = view.shutter if timed else None
+        self.timed = bool(self.shutter)
+        self.exposure = Exposure(profiles, self.shutter, np.zeros(profiles.light.shape, bool))
         position_km = path.position_km(self.s)
-        self.response = view.observer.response_dn_s(position_km) * self.step_km
-        if view.shutter and not self.shutter:
-            self.response *= view.shutter.duty_cycle
-        self.first_basis, self.basis = curve.basis(self.s)
-        fraction = np.clip(self.s / path.length_km, 0, 1)
-        self._gain_basis = np.maximum(1 - np.abs(fraction[:, None] * (N_GAINS - 1) - np.arange(N_GAINS)), 0)
+        self.mean_transmission = view.shutter.duty_cycle if view.shutter and not timed else 1.0
+        self.response = view.observer.response_dn_s(position_km) * profiles.step_km * self.mean_transmission
+        self._first_basis, self._basis = curve.basis(self.s)
         self._end_basis = np.column_stack([1 - self.s / path.length_km, self.s / path.length_km])
-        self._view_of_path = self._projected(path, position_km)
-        self._psf = PsfSamples.along(view.calibration, self._view_of_path.xy_px)
-        self._basis_places = self.first_basis[:, None] + np.arange(ORDER)
-        self._place_covariance = view.calibration.place_covariance_px2(
-            view.observer.enu_and_range_km(path.position_km(np.array([0, path.length_km])))[0]
-        )
+        knots = np.clip(self._end_basis[:, 1:], 0, 1) * (N_GAINS - 1) - np.arange(N_GAINS)
+        self._gain_basis = np.maximum(1 - np.abs(knots), 0)
+        self._project(path, position_km)
+        self._psf = PsfSamples.along(view.calibration, self._xy_px)
+        self._shifts_by_slides = np.kron(np.eye(2), unit(self._xy_px[-1] - self._xy_px[0] + _NEGLIGIBLE)[:, None])
+        ends_enu = view.observer.enu_and_range_km(path.reference_ends_km)[0]
+        self._place_covariance = view.calibration.place_covariance_px2(ends_enu)
         self._select_pixels()
+
+        shape = self.shutter.shape_prior.means if self.shutter else ()
+        self.values = np.concatenate([CAMERA.starts(), [-UNCUT_KM, UNCUT_KM] * len(view.cutouts), shape])
+        self.expected, self.gain_sigma = self.values.copy(), HELD
+        self.drift = Tolerance(np.diff(_UNITS[GAINS], axis=0), GAIN_STEPS, GAIN_STEPS[0])
+        self.slide = Tolerance(_UNITS[SLIDES], SLIDES_PX, HELD)
+        self.tolerances: list[Tolerance] = []
+        """Those of the two whose widths are learnt."""
+        self.rate_sigma = HELD
         self.model_error = max(MODEL_ERROR, view.calibration.psf_error)
-        self.values = np.concatenate([CAMERA.starts(), np.tile([-UNCUT_KM, UNCUT_KM], len(view.cutouts))])
-        self.values[[PHASE, DUTY_CYCLE]] = phase or 0, view.shutter.duty_cycle if view.shutter else 1
-        self.expected, self.gain_sigmas = self.values.copy(), CAMERA.sigmas()[GAINS]
-        self.model = np.maximum(self.net_counts, 0)
-        self.dn_per_photon = self.usual_dn_per_photon
-        self.weight = 1 / self._variance(self.dn_per_photon)
+        self.model, self.dn_per_photon = np.maximum(self.net_counts, 0), self._usual_dn_per_photon
+        # The first steps start far from the truth, and must not chase the brightest pixels.
+        self.weight = 1 / (self.variance + (ROUGH_MODEL_ERROR * self.model) ** 2)
 
     def _select_pixels(self) -> None:
-        self._indexes, self._corners, patches, count, beside = [], [], [], 0, []
+        self._indexes, self._corners, patches, beside = [], [], [], list[Array]()
         for cutout, nearest in zip(self.view.cutouts, self.profiles.nearest):
             patch, corner = cutout.patch, np.array([cutout.patch.x.min(), cutout.patch.y.min()])
             index = np.full((int(np.ptp(patch.y)) + 1, int(np.ptp(patch.x)) + 1), -1, np.int64)
-            patch = patch.subset((nearest >= 0) & ~cutout.saturated)
-            index[(patch.y - corner[1]).astype(int), (patch.x - corner[0]).astype(int)] = count + np.arange(
-                len(patch.x)
-            )
-            count += len(patch.x)
-            beside.append(nearest[(nearest >= 0) & ~cutout.saturated])
+            patch = patch.subset(used := (nearest >= 0) & ~cutout.saturated)
+            rows = sum(map(len, beside)) + np.arange(len(patch.x))
+            index[(patch.y - corner[1]).astype(int), (patch.x - corner[0]).astype(int)] = rows
+            beside.append(nearest[used])
             self._indexes.append(index)
             self._corners.append(corner)
             patches.append(patch)
-        self.net_counts, self.sky_variance = (
-            np.concatenate([vars(p)[name] for p in patches]) for name in ("net_counts", "variance")
-        )
-        self.xy_px = np.vstack([np.column_stack([p.x, p.y]) for p in patches])
+        self.net_counts = np.concatenate([patch.net_counts for patch in patches])
+        self.sky_variance = np.concatenate([patch.variance for patch in patches])
+        self.xy_px = np.vstack([np.column_stack([patch.x, patch.y]) for patch in patches])
         self._beside = np.concatenate(beside)
-        sky = np.median(self.view.cutouts[0].patch.background), np.median(self.view.cutouts[0].patch.variance)
-        self.usual_dn_per_photon = float(sky[1] / max(sky[0], LEAST_SKY_SNR * np.sqrt(sky[1])))
+        sky_dn, variance = np.median(
+            [self.view.cutouts[0].patch.background, self.view.cutouts[0].patch.variance], axis=1
+        )
+        self._usual_dn_per_photon = float(variance / max(sky_dn, LEAST_SKY_SNR * np.sqrt(variance)))
 
-    def loosen(self, path: Path, fraction: float) -> None:
-        """Let each end of the trail slide along it, by this fraction of its length."""
-        chord_px = np.diff(self.view.observer.pixels(path.position_km(np.array([0, path.length_km]))), axis=0)
-        self._place_covariance = self._place_covariance + np.kron(np.eye(2), fraction**2 * chord_px.T @ chord_px)
+    def stated_rate_err(self, path: Path) -> float:
+        """Return the relative error of the shutter's rate along this trail, with that of its sweep."""
+        duration_s = float(np.ptp(path.time_s(self.s)))
+        return max(self.shutter.speed_err(self._xy_px, duration_s) if self.shutter else 0, HELD)
 
     def within_bounds(self, values: Array) -> Array:
-        return CAMERA.within_bounds(values)
-
-    def stretches(self) -> Array:
-        return stretches_of(self._beside, self.model * np.sqrt(self.weight) + 1e-9)
+        values = CAMERA.within_bounds(values)
+        if self.shutter:
+            values[self.exposure.shape] = breaks.within_bounds(values[self.exposure.shape])
+        return values
 
     def prior(self) -> Array:
-        """The inverse covariance of the values about `expected`."""
-        cut_sigmas_km = np.full(len(self.values[CUTS]), CUT_SIGMA_BLURS * self.profiles.blur_km.mean())
-        inverse = np.diag(np.concatenate([CAMERA.sigmas(), cut_sigmas_km]) ** -2.0)
-        inverse[SHIFTS, SHIFTS] = np.linalg.inv(self._place_covariance + 1e-8 * np.eye(4))
-        steps = _MEAN_AND_STEPS / self.gain_sigmas[:, None]
-        inverse[GAINS, GAINS] = steps.T @ steps
-        return inverse
+        """Return the inverse covariance of the values about `expected`."""
+        cut_sigmas_km = np.full(2 * len(self.view.cutouts), CUT_SIGMA_BLURS * self.profiles.blur_km.mean())
+        sigmas = np.concatenate(
+            [CAMERA.sigmas(), cut_sigmas_km, self.shutter.shape_prior.sigmas if self.shutter else ()]
+        )
+        sigmas[RATE] = self.rate_sigma
+        precision = np.diag(np.nan_to_num(sigmas**-2.0))
+        precision[SHIFTS, SHIFTS] = np.linalg.inv(self._place_covariance + HELD**2 * np.eye(4))
+        precision[GAINS, GAINS] = (N_GAINS * self.gain_sigma) ** -2
+        self.drift.add_to(precision)
+        self.slide.add_to(precision)
+        return precision
+
+    def penalty_chi2(self) -> float:
+        return self.exposure.penalty_chi2(self.values)
+
+    def find_cuts(self, path: Path, light: Array) -> None:
+        cuts_km = self.exposure.find_cuts(path, self.values, self.mean_transmission * self.per_km(light, self.values))
+        self.values[self.exposure.cuts] = self.expected[self.exposure.cuts] = cuts_km
 
     def gain(self, values: Array) -> Array:
         return np.exp(self._gain_basis @ values[GAINS])
 
+    def per_km(self, light: Array, values: Array) -> Array:
+        """Return the shared light curve at each sample, as this camera sees it."""
+        return self.gain(values) * dot(self._basis, light[self._first_basis[:, None] + np.arange(ORDER)])
+
     def lit_gain(self) -> float:
-        """The logarithm of the gain, averaged over the light that was seen."""
+        """Return the logarithm of the gain, averaged over the light that was seen."""
         weight = np.maximum(self.profiles.merged()[0], 0) + 1e-30
         return float(np.average(self._gain_basis @ self.values[GAINS], weights=weight))
 
-    def move_cuts_into_dashes(self, path: Path) -> bool:
-        """Just inside the edge of the dash that each cut-out ends or begins with. Returns whether any cut moved."""
-        if not self.shutter:
-            return False
-        cycles = self.exposure.cycles(path)
-        edge = edge_cycles(self.values[EDGE], self.shutter.period_s, cycles)
-        is_open, cuts = self.shutter.transmission(cycles + self.values[PHASE], edge) > 0.8, self.values[CUTS].copy()
-        for number in fitted_cuts(self.values):
-            inside = self.s[is_open & (self.s < cuts[number] if number % 2 else self.s > cuts[number])]
-            if len(inside):
-                cuts[number] = inside[-1 if number % 2 else 0]
-        moved = bool(np.abs(cuts - self.values[CUTS]).max() > 2 * self.step_km)
-        self.values, self.expected = (np.concatenate([old[: CUTS.start], cuts]) for old in (self.values, self.expected))
-        self.gain_sigmas = self.gain_sigmas.copy()
-        return moved
-
-    def pixels(self, path: Path, values: Array) -> tuple[Array, Array]:
-        """Of the samples, and their Jacobian for GEOMETRY and SHIFTS."""
+    def pixels(self, path: Path, values: Array) -> Array:
         position_km = path.position_km(self.s)
-        if np.abs(position_km - self._view_of_path.position_km).max() > LINEAR_KM:
-            self._view_of_path = self._projected(path, position_km)
-        near, across_km = self._view_of_path, (position_km - self._view_of_path.position_km) @ path.axes[1:].T
-        moved_px = (near.jacobian[..., :2] * across_km[:, None]).sum(axis=-1)
-        return near.xy_px + moved_px + self._end_basis @ values[SHIFTS].reshape(2, 2), near.jacobian
-
-    def _projected(self, path: Path, position_km: Array) -> _Projection:
-        xy, *moved = self.view.observer.pixels(
-            position_km + np.vstack([np.zeros(3), _STEP_KM * path.axes[1:]])[:, None]
+        if np.abs(position_km - self._position_km).max() > LINEAR_KM:
+            self._project(path, position_km)
+        across_km = (position_km - self._position_km) @ path.axes[1:].T
+        shifts_px = (values[SHIFTS] + self._shifts_by_slides @ values[SLIDES]).reshape(2, 2)
+        return (
+            self._xy_px + (self._xy_jacobian[..., :2] * across_km[:, None]).sum(axis=-1) + self._end_basis @ shifts_px
         )
-        across = np.stack([(other - xy) / _STEP_KM for other in moved], axis=-1)
+
+    def _project(self, path: Path, position_km: Array) -> None:
+        """Keep the samples' pixels, and their Jacobian for GEOMETRY and SHIFTS."""
+        nudges_km = np.vstack([np.zeros(3), _STEP_KM * path.axes[1:]])[:, None]
+        self._position_km, (self._xy_px, *moved) = position_km, self.view.observer.pixels(position_km + nudges_km)
+        across = np.stack([(other - self._xy_px) / _STEP_KM for other in moved], axis=-1)
         shifts = np.einsum("ke,ab->kaeb", self._end_basis, np.eye(2)).reshape(-1, 2, 4)
-        jacobian = np.concatenate([across, across * (self.s - path.length_km / 2)[:, None, None], shifts], axis=-1)
-        return _Projection(position_km, xy, jacobian)
+        tilts = across * (self.s - path.length_km / 2)[:, None, None]
+        self._xy_jacobian = np.concatenate([across, tilts, shifts], axis=-1)
 
     def linearise(self, path: Path, light: Array, values: Array) -> tuple[Array, Array]:
-        """Weighted residuals, and the model's weighted Jacobian for the path's values, the curve's and its own."""
-        own = np.arange(N_PATH + self.curve.size, N_PATH + self.curve.size + len(values))
-        (xy_px, xy_jacobian), scale = self.pixels(path, values), self.response * self.gain(values)
-        whole_dn = scale * dot(self.basis, light[self._basis_places])
-        fractions, varied, by_varied = self.exposure.linearised(path, values)
-        cycles_jacobian = path.time_jacobian(self.s) / self.shutter.period_s if self.shutter else None
-        # The parameters that change a sample's counts, and those that move it.
-        brightening = np.concatenate([own[varied], own[GAINS], TIMING[: len(TIMING) * bool(self.shutter)]])
-        moving = np.concatenate([GEOMETRY, own[SHIFTS]])
-        canvas = Canvas(len(self.net_counts), len(brightening), len(moving), self.curve.size)
-        for number, (fraction, by_own) in enumerate(zip(fractions, by_varied)):
-            blocks = [by_own, fraction[:, None] * self._gain_basis]
-            blocks += [] if cycles_jacobian is None else [by_own[:, varied == PHASE] * cycles_jacobian]
-            counts_dn, by_counts = whole_dn * fraction, whole_dn[:, None] * np.concatenate(blocks, axis=1)
-            weights = (scale * fraction)[:, None] * self.basis
-            samples = TrailSamples(xy_px, counts_dn, by_counts, xy_jacobian, self.first_basis, weights)
-            self.draw(number, values, samples, (np.abs(fraction) + np.abs(by_own).sum(axis=1)) > _NEGLIGIBLE, canvas)
-        root, columns = np.sqrt(self.weight), [own[[WIDTH]], brightening, moving, np.arange(N_PATH, own[0])]
-        return root * (self.net_counts - canvas.model_dn), canvas.jacobian(columns, own[-1] + 1, root)
+        """Return weighted residuals, and the weighted Jacobian for the path's values, the curve's and its own."""
+        own = N_PATH + self.curve.size + np.arange(len(values))
+        xy_px = self.pixels(path, values)
+        whole_dn = self.response * self.per_km(light, values)
+        (chop, by_chop) = self.exposure.chop(path, values)
+        (gates, by_cuts) = self.exposure.gates(values)
+        cuts = self.exposure.fitted_cuts(values)
+        # Some values change a sample's counts, and the others move it.
+        brightening, moving = [own[self.exposure.cuts][cuts], own[GAINS]], np.append(GEOMETRY, own[SHIFTS])
+        brightening += [own[[PHASE]], own[self.exposure.shape]] * self.timed
+        canvas = Canvas(len(self.net_counts), sum(map(len, brightening)), len(moving), self.curve.size)
+        for number, gate in enumerate(gates):
+            by_own_cuts = by_cuts[number, cuts % 2].T * (cuts // 2 == number)
+            blocks = [chop[:, None] * by_own_cuts, (gate * chop)[:, None] * self._gain_basis, gate[:, None] * by_chop]
+            by_counts = whole_dn[:, None] * np.hstack(blocks)
+            by_light = (self.response * self.gain(values) * gate * chop)[:, None] * self._basis
+            samples = TrailSamples(
+                xy_px, whole_dn * gate * chop, by_counts, self._xy_jacobian, self._first_basis, by_light
+            )
+            self._draw(number, values, samples, gate > _NEGLIGIBLE, canvas)
+        root = np.sqrt(self.weight)
+        columns = [own[[WIDTH]], np.concatenate(brightening), moving, np.r_[N_PATH : own[0]]]
+        jacobian = canvas.jacobian(columns, own[-1] + 1, root)
+        jacobian[:, own[SLIDES]] = jacobian[:, own[SHIFTS]] @ self._shifts_by_slides
+        if self.shutter:
+            # The timing acts only through the phase, which it changes evenly over the few samples that light a pixel.
+            by_timing = np.column_stack([path.time_jacobian(self.s) * (1 + values[RATE]), path.time_s(self.s)])
+            by_timing = by_timing[self._beside] / self.shutter.period_s
+            jacobian[:, np.append(TIMING, own[RATE])] = jacobian[:, own[[PHASE]]] * by_timing
+        return root * (self.net_counts - canvas.model_dn), jacobian
 
-    def draw(self, number: int, values: Array, samples: TrailSamples, used: Array, canvas: Canvas) -> None:
-        """One cut-out, from the samples that it caught."""
+    def _draw(self, number: int, values: Array, samples: TrailSamples, used: Array, canvas: Canvas) -> None:
+        """Draw one cut-out, from the samples that it caught."""
         psf = self._psf.subset(used, np.exp(values[WIDTH]))
         canvas.draw(self._indexes[number], self._corners[number], samples.subset(used), psf)
 
     def stretch_images(
         self, path: Path, values: Array, stretch: Array, per_km: Array, shift_px: Array | float = 0
     ) -> Array:
-        """A column for each stretch of the samples: its image alone, for this light per km."""
-        xy_px, count = self.pixels(path, values)[0] + shift_px, len(stretch)
-        canvas, still = Canvas(len(self.net_counts), 0, 0, stretch[-1] + 1), np.zeros((count, 2, 0))
+        """Return a column for each stretch of the samples: its image alone, for this light per km."""
+        xy_px = self.pixels(path, values) + shift_px
+        count = len(stretch)
+        canvas = Canvas(len(self.net_counts), 0, 0, stretch[-1] + 1)
+        still = np.zeros((count, 2, 0))
         for number, fraction in enumerate(self.exposure.fractions(path, values)):
             counts_dn = (fraction * self.response * per_km)[:, None]
             samples = TrailSamples(xy_px, np.zeros(count), np.zeros((count, 0)), still, stretch, counts_dn)
-            self.draw(number, values, samples, fraction != 0, canvas)
+            self._draw(number, values, samples, fraction != 0, canvas)
         return canvas.by_curve
 
     def reweigh(self, weighted_residuals: Array, path: Path) -> None:
-        """Photon noise from the model, at the gain that the residuals show; and little trust in a wild pixel."""
-        residuals = weighted_residuals / np.sqrt(self.weight)
-        self.model = np.maximum(self.net_counts - residuals, 0)
+        """Take the photon noise from the model, at the gain that suits the residuals best. Distrust wild pixels."""
+        self.residuals_dn = weighted_residuals / np.sqrt(self.weight)
+        self.model = np.maximum(self.net_counts - self.residuals_dn, 0)
         lit = self.model > np.sqrt(self.sky_variance)
-        variances = self._variance(self.usual_dn_per_photon * _GAIN_FACTORS[:, None])[:, lit]
-        deviance = (np.minimum(residuals[lit] ** 2 / variances, OUTLIER_SIGMA**2) + np.log(variances)).sum(axis=1)
-        deviance += np.log(_GAIN_FACTORS) ** 2
-        self.dn_per_photon = self.usual_dn_per_photon * _GAIN_FACTORS[deviance.argmin()]
-        variance = self._variance(self.dn_per_photon)
-        self.weight = 1 / np.maximum(variance, residuals**2 / OUTLIER_SIGMA**2)
+        variances = self._variance(self._usual_dn_per_photon * _PHOTON_FACTORS[:, None])[:, lit]
+        deviance = (np.minimum(self.residuals_dn[lit] ** 2 / variances, OUTLIER_SIGMA**2) + np.log(variances)).sum(
+            axis=1
+        )
+        self.dn_per_photon = (
+            self._usual_dn_per_photon * _PHOTON_FACTORS[(deviance + np.log(_PHOTON_FACTORS) ** 2).argmin()]
+        )
+        self.weight = 1 / np.maximum(self.variance, self.residuals_dn**2 / OUTLIER_SIGMA**2)
 
-    def modelled(self, path: Path, light: Array) -> tuple[Array, Array]:
-        """The counts of each pixel that was fitted, and their variance."""
-        residuals = self.linearise(path, light, self.values)[0] / np.sqrt(self.weight)
-        return self.net_counts - residuals, self._variance(self.dn_per_photon)
+    @property
+    def variance(self) -> Array:
+        return self._variance(self.dn_per_photon)
 
     def _variance(self, dn_per_photon: float | Array) -> Array:
         return self.sky_variance + dn_per_photon * self.model + (self.model_error * self.model) ** 2
 
     def reduced_chi2(self) -> float:
-        """Reduced chi-square of the lit pixels, against the noise that the sky implies and the model's known error.
+        """Return the reduced chi-square of the lit pixels, against the sky's noise and the model's known error.
 
         That is a fraction of each pixel; and of the ridge beside it, the fraction by which the PSF misses on the stars.
         Tone curves and compression move light about within a trail's width, and do so to stars too.
         """
-        lit, ridge = self.model > np.sqrt(self.sky_variance), np.zeros(len(self.s))
+        lit = self.model > np.sqrt(self.sky_variance)
+        ridge = np.zeros(len(self.s))
         np.maximum.at(ridge, self._beside, self.model)
-        ridge = ndimage.maximum_filter1d(ridge, int(4 * self.profiles.blur_km.mean() / self.step_km) | 1)[self._beside]
-        variance = self._variance(self.usual_dn_per_photon) + (TOLERATED_ERROR * self.model) ** 2
+        size = int(4 * self.profiles.blur_km.mean() / self.profiles.step_km) | 1
+        ridge = ndimage.maximum_filter1d(ridge, size)[self._beside]
+        variance = self._variance(self._usual_dn_per_photon) + (TOLERATED_ERROR * self.model) ** 2
         variance += (BRIGHTER_THAN_STARS * (self.model_error - MODEL_ERROR) * ridge) ** 2
-        return float(np.mean(np.minimum((self.net_counts - self.model) ** 2 / variance, 25)[lit])) if lit.any() else 1.0
+        squares = np.minimum(self.residuals_dn**2 / variance, (OUTLIER_SIGMA + 1) ** 2)
+        return float(squares[lit].mean()) if lit.any() else 1.0

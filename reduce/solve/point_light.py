@@ -13,7 +13,7 @@ from sposhcat.sky.stars import MAG_PER_LN, STANDARD_RANGE_KM
 from sposhcat.sky.vectors import Array, norm
 
 TRACK_SCALE_ERR_MAG, TRACK_POINT_ERR_MAG = 0.3, 0.15
-"""For another network's band and zero point, which its file says little of; and for a point with no stated error."""
+"""The errors that are assumed for another network's band and zero point, and for a point that states none."""
 SATURATING_MAG, SATURATED_ERR_MAG = -3.0, 1.0
 """Video cameras are saturated by this apparent magnitude, and few files say so."""
 
@@ -25,10 +25,10 @@ class Photometer:
     station: str
     site: Site
     scale_err_mag: float | None
-    """None if it has no zero point."""
+    """The error of its zero point, or None if it has none."""
     dimming_mag: float = 0.0
     is_clipped: bool = False
-    """Its brightest magnitudes are only bounds."""
+    """Whether it was saturated, so that its brightest magnitudes are only bounds."""
 
     @classmethod
     def of(cls, view: View) -> "Photometer":
@@ -37,22 +37,23 @@ class Photometer:
 
 @dataclass(frozen=True, eq=False)
 class PointLight:
-    """A value for each point; infinite where it is too saturated to tell, NaN where nothing tells."""
+    """The light at each point. It is infinite where the camera was too saturated, and NaN where it is not known."""
 
     photometer: Photometer
     s_km: Array
     intensity: Array
-    """With absolute magnitude 0 as 1."""
+    """The intensity is 1 at absolute magnitude 0."""
     error: Array
     saturated: Array
 
 
 def track_light(term: TrackTerm, path: Path) -> PointLight | None:
-    """The file's apparent magnitudes, brought to the standard range."""
+    """Bring the file's apparent magnitudes to the standard range of 100 km."""
     track = term.lines.observation
     if not (isinstance(track, Track) and track.mag):
         return None
-    s_km, saturated = term.places_km(path), saturated_points(track)
+    s_km = term.places_km(path)
+    saturated = saturated_points(track)
     range_km = norm(path.position_km(s_km) - term.site.ecef_km)
     intensity = 10 ** (-0.4 * np.array(track.mag, float)) * (range_km / STANDARD_RANGE_KM) ** 2
     error_mag = np.nan_to_num(np.array(track.mag_err or np.nan, float), nan=TRACK_POINT_ERR_MAG)
@@ -62,12 +63,12 @@ def track_light(term: TrackTerm, path: Path) -> PointLight | None:
 
 
 def saturated_points(track: Track) -> Array:
-    """As the file marks them, or else by their magnitudes."""
+    """Tell which points are saturated, as the file marks them or else by their magnitudes."""
     return np.array(track.saturated, bool) if track.saturated else np.array(track.mag or (), float) < SATURATING_MAG
 
 
 def joined_light(lights: list[PointLight]) -> PointLight:
-    """One camera's files in order, without the points that give no light."""
+    """Join one camera's files in order, and leave out the points that give no light."""
     table = np.hstack([[light.s_km, light.intensity, light.error, light.saturated] for light in lights])
     table = table[:, table[1] > 0]
     return PointLight(lights[0].photometer, *table[:, np.argsort(table[0])])

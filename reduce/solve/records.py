@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from datetime import datetime
 
+from sposhcat.camera.breaks import ShapePrior
 from sposhcat.reduce.pair.records import Detection, Track
 from sposhcat.reduce.shutter.records import ShutterCalibration
 from sposhcat.schema.flags import FlagCode
@@ -15,9 +16,11 @@ class SolveInput:
     detections: list[Detection]
     tracks: list[Track]
     clock_offsets_s: dict[str, float]
-    """Of the stations whose clocks ran steadily ahead of the others that night."""
+    """The offsets of those stations whose clocks ran steadily ahead of the others that night."""
     shutters: dict[str, ShutterCalibration]
-    """Of the stations whose frames have measured theirs."""
+    """The shutters that were measured from their stations' frames."""
+    break_shapes: dict[str, ShapePrior]
+    """The shapes of the breaks, at the stations whose bright trails measured them that night."""
     light_step_s: float
     meteor_v_i: float
     luminous_efficiency: float
@@ -33,17 +36,20 @@ class Geometry:
     ra_app_err_deg: float
     dec_app_err_deg: float
     radiant_alt_deg: float
-    length_km: float
+    length_km: float | None
+    """None unless both ends were seen."""
 
 
 @dataclass(frozen=True)
 class Point:
-    """Its columns begin with begin_ or end_."""
+    """The begin point or the end point. Its columns' names start with begin_ or end_."""
 
     lat_deg: float
     lon_deg: float
     height_km: float
     height_err_km: float
+    seen: bool | None
+    """Whether the meteor was seen to begin or end there. None if no observation can tell."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,6 +143,31 @@ class ClockOffset:
     clock_offset_err_s: float
 
 
+@dataclass(frozen=True, eq=False)
+class PathFit:
+    """A row of `path_fits`."""
+
+    reference_ends_km: Array
+    path_values: Array
+    path_covariance: Array
+    light_values: Array
+    alias_speed_kms: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class FittedCamera:
+    """A row of `camera_fits`."""
+
+    position: int
+    station: str
+    method: str
+    parameters: Array
+    hidden_samples: list[int] | None = None
+    xy_px: Array | None = None
+    relative_errors: Array | None = None
+    time_s: Array | None = None
+
+
 @dataclass(frozen=True)
 class Solved:
     trajectory: Trajectory
@@ -145,3 +176,5 @@ class Solved:
     light_curves: list[LightStep]
     parallaxes: list[Parallax]
     clock_offsets: list[ClockOffset]
+    path_fit: PathFit
+    camera_fits: list[FittedCamera]

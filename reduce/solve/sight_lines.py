@@ -15,11 +15,13 @@ from sposhcat.sky.earth import Site
 from sposhcat.sky.vectors import Array, norm, unit
 
 USUAL_HEIGHT_KM = 90.0
-"""For the refraction alone, which a meteor's true height changes by arcseconds."""
+"""This height serves only for the refraction, which a meteor's true height would change by arcseconds."""
 STATED_ERROR_RANGE = 0.3, 10.0
-"""Of a point against the median of its track."""
+"""A point's stated error is kept within these multiples of its track's median."""
 POINT_BIAS_SIGMAS = 0.04, 0.15
-"""Across and along, in widths of the PSF: what uneven light leaves in all the points near one end alike."""
+"""Uneven light moves all the points near one end alike, by so many widths of the PSF across the trail and along it."""
+DASH_BLOOM_CYCLES = 0.1
+"""A bloomed dash may cover half of the break beside it, which moves the middles of both by about this."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,24 +29,27 @@ class SightLines:
     observation: Observation
     site: Site
     rays_ecef: Array
-    """In their order along the trail."""
+    """The directions, in their order along the trail."""
     time_s: Array | None
     """None for points that place the trail but do not time it."""
     start_utc: datetime | None
-    """When `time_s` is 0. None where only the intervals are known, as of a shutter's breaks."""
+    """The time at which `time_s` is 0. It is None where only the intervals are known, as of a shutter's breaks."""
     relative_error: Array
-    """Of each point against a typical one: a row across the trail, and a row along it."""
+    """Each point's error over a typical one's, with a row for across the trail and a row for along it."""
     end_covariance_rad2: Array | None = None
-    """Of the calibration: across the trail at each end, then along it at each end. None if it is not known."""
+    """The calibration's covariance across the trail at each end, and then along it. None if it is not known."""
     view: View | None = None
     """The pixels that they were measured in."""
     xy_px: Array = field(default_factory=lambda: np.empty((0, 2)))
+    bloom_rad: Array | float = 0.0
+    """The radius of each point's saturated spot. Its light may have been given off anywhere along that."""
 
 
 def of_track(track: Track) -> SightLines:
     site, time_s = track.setup.site, np.array(track.time_s)
     enu = track_directions_enu(track)
-    rays, errors = _lowered(enu, site) @ site.ecef_to_enu, np.tile(_relative_error(track, enu), (2, 1))
+    rays = _lowered(enu, site) @ site.ecef_to_enu
+    errors = np.tile(_relative_error(track, enu), (2, 1))
     stated = np.radians(1) ** 2 * np.reshape(track.astrometry_covariance, (-1, 4))
     lines = SightLines(track, site, rays, time_s, track.start_utc, errors, stated if len(stated) else None)
     return lines if track.timed else replace(lines, time_s=None, start_utc=None)
@@ -64,18 +69,19 @@ def _relative_error(track: Track, enu: Array) -> Array:
 
 
 def of_video(view: View) -> list[SightLines]:
-    """One for each file, with a clock of its own: the stamps of two files can be a quarter of a second out of step."""
+    """Return sight lines for each file. Each has its own clock, since two files' stamps can be 0.25 s out of step."""
     found = []
     for cutout in view.cutouts:
         picks = [np.column_stack([r.pick_times_s, r.pick_x_px, r.pick_y_px, r.pick_err_px]) for r in cutout.trails]
         table = np.vstack(picks)[np.argsort(np.vstack(picks)[:, 0])]
         # The meteor began and ended within its outermost frames, whose light may lie to one side.
-        outermost = np.isin(np.arange(len(table)), [0, len(table) - 1]) * np.median(
-            norm(np.diff(table[:, 1:3], axis=0))
-        )
-        error_px = np.array([table[:, 3], np.hypot(table[:, 3], outermost / np.sqrt(12))])
+        step_px = np.median(norm(np.diff(table[:, 1:3], axis=0)))
+        outermost = np.isin(np.arange(len(table)), [0, len(table) - 1])
+        error_px = np.array([table[:, 3], np.hypot(table[:, 3], outermost * step_px / np.sqrt(12))])
         lines = of_pixels(view, table[:, 1:3], error_px, table[:, 0], cutout.trails[0].frame_start_utc)
-        found.append(replace(lines, observation=cutout.trails[0]))
+        # A saturated pixel is counted in one frame, so each frame has a slice of the spot that is one step thick.
+        bloom_rad = cutout.saturated_counts / (2 * max(step_px, 1)) / view.calibration.camera.focal_px
+        found.append(replace(lines, observation=cutout.trails[0], bloom_rad=bloom_rad * np.array([[0], [1]])))
     return found
 
 
@@ -96,6 +102,8 @@ def of_pixels(
     # The sign of "across" in the image is not that on the sky, so the two kinds of error are taken as independent.
     covariance *= np.kron(np.eye(2), np.ones((2, 2)))
     rays = _lowered(enu, calibration.site) @ view.observer.ecef_to_enu
+    period_s = view.shutter.period_s if view.shutter else 0
+    period_rad = 0 if time_s is None else period_s * norm(enu[-1] - enu[0]) / np.ptp(time_s)
     return SightLines(
         view.first,
         calibration.site,
@@ -106,6 +114,7 @@ def of_pixels(
         covariance,
         view,
         xy_px,
+        DASH_BLOOM_CYCLES * period_rad * np.array([[0], [1]]),
     )
 
 

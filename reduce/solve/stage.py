@@ -4,6 +4,7 @@ from collections.abc import Callable
 from datetime import timedelta
 from typing import Any
 
+from sposhcat.camera.breaks import ShapePrior
 from sposhcat.catalogue.records import as_row
 from sposhcat.catalogue.rows import Connection, Row, among, grouped
 from sposhcat.reduce.core.loading import by_time_span
@@ -12,13 +13,14 @@ from sposhcat.reduce.core.sources import Task, loaded, loaded_together, results_
 from sposhcat.reduce.core.stage import Finished, Stage, replace_event_rows
 from sposhcat.reduce.pair.observations import detections_named, tracks_named
 from sposhcat.reduce.pair.records import Detection, Track
+from sposhcat.reduce.shutter.break_shapes import CHOPPED_MEMBERS, SHUTTER_NIGHT, night_shape
 from sposhcat.reduce.shutter.records import ShutterCalibration
 from sposhcat.reduce.shutter.stage import shutter_calibrations
 from sposhcat.reduce.solve.records import Solved, SolveInput
 
 _BEFORE, _AFTER = timedelta(minutes=3), timedelta(minutes=16)
 """An event in video starts some way into its file, and the longest exposure that ingest takes is 15 minutes."""
-_PLAN = f"""
+EVENTS_PLAN = f"""
     WITH offsets AS (
         SELECT event_id, list((m.station, round(lead_s, 1)) ORDER BY m.station) AS clock_offsets
         FROM (SELECT event_id, station, min(start_utc) AS start_utc FROM event_members GROUP BY ALL) m
@@ -34,6 +36,15 @@ _PLAN = f"""
     SELECT event_id AS unit, NULL::VARCHAR AS station, time_utc AS first_utc, time_utc AS last_utc,
         digest, clock_offsets, shutters
     FROM events LEFT JOIN offsets USING (event_id) LEFT JOIN timed USING (event_id)
+"""
+_PLAN = f"""
+    SELECT * FROM ({EVENTS_PLAN}) LEFT JOIN (
+        SELECT event_id AS unit, list_sort(list(DISTINCT (m.station, shutter_night, measured))) AS break_shapes
+        FROM {CHOPPED_MEMBERS} JOIN (
+            SELECT shutter_night, bit_xor(md5_number_lower(result)) AS measured
+            FROM break_measurements JOIN {results_of("breaks")} USING (unit) GROUP BY shutter_night
+        ) ON shutter_night = {SHUTTER_NIGHT} GROUP BY event_id
+    ) USING (unit)
 """
 _WORD_THE_FLAGS = f"""
     UPDATE trajectories t SET flags = f.flags FROM (
@@ -67,6 +78,11 @@ def _shutters(db: Connection, _tasks: list[Task], stamps: list[Any]) -> list[dic
     return [{station: found[name] for station, name, _ in stamp or ()} for stamp in stamps]
 
 
+def _break_shapes(db: Connection, _tasks: list[Task], stamps: list[Any]) -> list[dict[str, ShapePrior]]:
+    shapes = {name: night_shape(db, name) for name in {name for stamp in stamps for _, name, _ in stamp or ()}}
+    return [{station: shape for station, name, _ in stamp or () if (shape := shapes[name])} for stamp in stamps]
+
+
 def trajectory_row(solved: Solved) -> Row:
     path = solved.trajectory
     row = as_row(path.geometry, path.speeds, path.brightness)
@@ -90,6 +106,8 @@ def _store(db: Connection, finished: Finished[Solved]) -> None:
     replace_event_rows(db, "light_curves", finished, lambda solved: list(map(as_row, solved.light_curves)))
     replace_event_rows(db, "parallaxes", finished, lambda solved: list(map(as_row, solved.parallaxes)))
     replace_event_rows(db, "clock_offsets", finished, lambda solved: list(map(as_row, solved.clock_offsets)))
+    replace_event_rows(db, "path_fits", finished, lambda solved: [as_row(solved.path_fit)])
+    replace_event_rows(db, "camera_fits", finished, lambda solved: list(map(as_row, solved.camera_fits)))
 
 
 def _work() -> Callable[[SolveInput], Outcome[Solved]]:
@@ -100,19 +118,28 @@ def _work() -> Callable[[SolveInput], Outcome[Solved]]:
 
 SOLVE = Stage(
     name="solve",
-    version=3,
+    version=4,
     plan=_PLAN,
     given=SolveInput(
         detections=loaded_together("digest", by_time_span(_detections)),
         tracks=loaded_together("digest", _tracks),
         clock_offsets_s=loaded("clock_offsets", lambda _db, _task, offsets: dict(offsets or ())),
         shutters=loaded_together("shutters", _shutters),
+        break_shapes=loaded_together("break_shapes", _break_shapes),
         light_step_s=setting("light.step_s"),
         meteor_v_i=setting("light.meteor_v_i"),
         luminous_efficiency=setting("light.luminous_efficiency"),
     ),
     work=_work,
-    tables=("trajectories", "trajectory_flags", "light_curves", "parallaxes", "clock_offsets"),
+    tables=(
+        "trajectories",
+        "trajectory_flags",
+        "light_curves",
+        "parallaxes",
+        "clock_offsets",
+        "path_fits",
+        "camera_fits",
+    ),
     store=_store,
     load_together=100,
 )

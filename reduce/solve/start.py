@@ -1,119 +1,119 @@
-"""First values for the fit to the pixels: the light curve, each camera's gain, and where exposures cut the trail."""
+"""Start a fit from one trial timing: the first light curve, and each camera's phase, gain and cuts."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from sposhcat.model.light_curve import USUAL_ROUGHNESS, LightCurveSpline
-from sposhcat.model.path import Path
-from sposhcat.reduce.solve.camera_parameters import CLOUDY_GAIN_STEP, CUTS, GAINS, PHASE
-from sposhcat.reduce.solve.exposure import UNCUT_KM
-from sposhcat.reduce.solve.pixel_term import PixelTerm
-from sposhcat.sky.timescales import seconds_between
+from sposhcat.model.path import ASSUMED_SPEED_KMS, Path
+from sposhcat.reduce.solve.exposure import GAINS, PHASE, ROUGH_MODEL_ERROR
+from sposhcat.reduce.solve.fit import Fit, Term
+from sposhcat.reduce.solve.pixel_term import GAIN_STEPS, PixelTerm
+from sposhcat.reduce.solve.profiles import Profiles, profiles_of
+from sposhcat.reduce.solve.sight_lines import SightLines
+from sposhcat.reduce.solve.speed_search import ChoppedTrail
+from sposhcat.reduce.solve.track_term import TrackTerm
+from sposhcat.reduce.solve.view import MARGIN_PX, View
 from sposhcat.sky.vectors import Array
 
-CUT_CHI2 = 10.0
-"""By how much a cut must lower the chi-square to be believed."""
-_SHAPE_SIGMA = 0.15
-"""The fraction by which a rough model misses a profile, however bright it is."""
+KNOT_S, BRIGHT_KNOT_S, BRIGHT_SNR = 0.03, 0.014, 100.0
+"""The spacing of the light curve's knots. A flare lasts some hundredths of a second, as bright trails show."""
+KNOT_BLURS = 1.8
+"""Knots closer than this many widths of the PSF cannot be told apart."""
+FEWEST_SPANS, MOST_SPANS = 6, 90
 GAIN_RANGE = 0.02, 50.0
-"""Of one camera against the others: over 4 mag of cloud."""
+"""The range of one camera's gain against the others': over 4 mag of cloud."""
+FIRST_SLIDE_PX = 1.0
+ROUGH_CHI2, ROUGH_STEPS, SATURATED_STEPS = 2.0, 5, 15
+"""Trial timings are fitted only this far, which is enough to rank them. A saturated trail starts farther off."""
 
 
-class _Strand:
-    """One camera's profiles, with the shutter as they would show it."""
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """What is fitted, with the stills' profiles along a reference line."""
 
-    def __init__(self, term: PixelTerm, path: Path, curve: LightCurveSpline) -> None:
-        self.term, self.profiles, self.matrix = term, term.profiles, curve.matrix(term.s)
-        self.chop = np.full(len(term.s), term.view.shutter.duty_cycle if term.view.shutter else 1.0)
-        self.speed_kms = float(path.speed_kms(np.array(path.length_km / 2)))
-        if term.shutter:
-            cycles = term.exposure.cycles(path) + term.values[PHASE]
-            edge = np.minimum(self.profiles.blur_km * np.abs(np.gradient(cycles, term.s)), 0.3)
-            self.chop = term.shutter.transmission(cycles, edge)
-            self.period_km = np.ptp(term.s) / np.ptp(cycles)
-        self.light, weight = self.profiles.merged()
-        level = np.convolve(np.pad(np.abs(self.light), 7, "edge"), np.ones(15) / 15, "valid")
-        self.weight, self.gain = weight / (1 + weight * (_SHAPE_SIGMA * level) ** 2), 1.0
+    reference: Path
+    profiles: dict[View, Profiles]
+    extent_km: tuple[float, float]
+    points: list[SightLines]
 
-    def model(self, light: Array) -> Array:
-        return np.asarray(self.chop * (self.matrix @ light))
-
-
-def first_light(terms: list[PixelTerm], path: Path, curve: LightCurveSpline) -> Array:
-    """Also sets the terms' gains and cuts. The camera that sees the meteor brightest sets the scale."""
-    strands = [_Strand(term, path, curve) for term in terms]
-    for _ in range(3):
-        light = _shared_light(strands, curve)
-        for strand in strands:
-            model = strand.model(light)
-            strand.gain = float(
-                np.clip(strand.weight @ (model * strand.light) / (strand.weight @ model**2 + 1e-30), *GAIN_RANGE)
-            )
-    # Cloud only dims; but a faint view's gain is too noisy to go by, and one with no zero point means nothing.
-    reference = max(strands, key=lambda s: (bool(s.term.view.zero_point), np.log(s.gain) - 3 / s.term.view.snr))
-    for strand in strands:
-        term = strand.term
-        term.values[CUTS] = _cuts_km(strand, strand.gain * strand.model(light), rough=True)
-        term.values[GAINS] = np.log(strand.gain / reference.gain)
-        term.expected = term.values.copy()
-        if strand is not reference:
-            term.gain_sigmas[0], term.gain_sigmas[1:] = 1.0, CLOUDY_GAIN_STEP
-    return np.asarray(light * reference.gain)
-
-
-def cuts_km(term: PixelTerm, path: Path, curve: LightCurveSpline, light: Array) -> Array:
-    """Found again, once the shutter's timing is exact."""
-    strand = _Strand(term, path, curve)
-    return _cuts_km(strand, term.gain(term.values) * strand.model(light), rough=False)
-
-
-def _shared_light(strands: list[_Strand], curve: LightCurveSpline) -> Array:
-    designs = [(strand.gain * strand.chop)[:, None] * strand.matrix for strand in strands]
-    normal = sum((design.T * strand.weight) @ design for design, strand in zip(designs, strands))
-    projection = sum((strand.weight * strand.light) @ design for design, strand in zip(designs, strands))
-    level = max(float(np.average(np.abs(s.light), weights=s.weight + 1e-30)) / s.gain for s in strands) + 1e-12
-    # Outside what was detected the light falls to nothing.
-    unseen = np.diag(normal) < 1e-3 * np.diag(normal).mean()
-    prior = curve.penalty(np.full(curve.size, level)) / USUAL_ROUGHNESS**2 + np.diag(1e-4 + 10 * unseen) / level**2
-    light = np.linalg.solve(normal + prior, projection)
-    return np.where(light.max() > 0, light, level)
-
-
-def _cuts_km(strand: _Strand, model: Array, rough: bool) -> Array:
-    """Between two frames there is always a cut; at the outer ends, only if the light that others saw is missing."""
-    profiles, shutter = strand.profiles, strand.term.shutter
-    weight = profiles.weight / (1 + profiles.weight * (2 * _SHAPE_SIGMA * model) ** 2)
-    savings = weight * np.maximum(model, 0) * (model - 2 * profiles.light)
-    cuts = [
-        -UNCUT_KM,
-        *(km for number in range(len(savings) - 1) for km in _junction_km(strand, savings, number)),
-        UNCUT_KM,
-    ]
-    # While the timing is rough a misplaced dash would pass for a cut, so one break's length is no evidence.
-    blind_km = strand.period_km * (1 - shutter.duty_cycle) if shutter and rough else 0.0
-    for end, way in ((0, 1), (-1, -1)):
-        s, saving, span = profiles.s[::way], savings[end, ::way], profiles.spans_km[end]
-        inside_km = way * (s - span[end])
-        total = np.cumsum(saving * ((inside_km < -blind_km) | (saving < 0) | (not blind_km))) * (
-            inside_km < np.ptp(span) / 2
+    @classmethod
+    def along(cls, ends_km: Array, views: list[View], points: list[SightLines]) -> "Observations":
+        path = Path.between(*ends_km)
+        margin_km = min(MARGIN_PX / max((view.px_per_km(path).mean() for view in views), default=1), path.length_km / 2)
+        extent_km = -margin_km, path.length_km + margin_km
+        strongest_first = sorted(views, key=lambda view: -view.snr)
+        return cls(
+            path, {v: profiles_of(v, path, v.samples_km(path, *extent_km)) for v in strongest_first}, extent_km, points
         )
-        if total.max() > CUT_CHI2:
-            cuts[end] = span[end] if blind_km else s[total.argmax()]
-    return np.array(cuts)
+
+    def curve_for(self, speed_kms: float | None) -> LightCurveSpline | None:
+        if not self.profiles:
+            return None
+        knot_s = BRIGHT_KNOT_S if max(view.snr for view in self.profiles) > BRIGHT_SNR else KNOT_S
+        blur_km = min(profiles.blur_km.mean() for profiles in self.profiles.values())
+        knot_km = max(knot_s * (speed_kms or ASSUMED_SPEED_KMS), KNOT_BLURS * blur_km)
+        return LightCurveSpline(
+            *self.extent_km, int(np.clip(np.ptp(self.extent_km) / knot_km, FEWEST_SPANS, MOST_SPANS))
+        )
 
 
-def _junction_km(strand: _Strand, savings: Array, number: int) -> tuple[float, float]:
-    """Where one frame closed and the next opened: as far apart as their stamps say, unless the light says otherwise."""
-    s, spans, cutouts = strand.profiles.s, strand.profiles.spans_km, strand.term.view.cutouts
-    closing, opening = np.cumsum(savings[number, ::-1])[::-1], np.cumsum(savings[number + 1])
-    between = (s >= min(spans[number].mean(), spans[number + 1].mean())) & (s <= spans[number + 1].mean() + s[1] - s[0])
-    gap_km = (
-        max(seconds_between(cutouts[number].trails[0].end_utc, cutouts[number + 1].trails[0].start_utc), 0)
-        * strand.speed_kms
-    )
-    linked = np.where(between, closing + np.interp(s + gap_km, s, opening), -np.inf)
-    first, second = (int(np.where(between, total, -np.inf).argmax()) for total in (closing, opening))
-    if first <= second and closing[first] + opening[second] > linked.max() + CUT_CHI2:
-        return s[first], s[second]
-    # Within a shutter's break any place is as good, and the middle leaves the dashes' edges to time the meteor.
-    place = float(np.median(s[linked >= linked.max() - CUT_CHI2]))
-    return place, place + gap_km
+def started(seen: Observations, path: Path, curve: LightCurveSpline | None, has_breaks: bool) -> Fit:
+    cameras, light = [], np.zeros(0)
+    if curve:
+        cameras = [PixelTerm(view, own, seen.reference, curve, has_breaks) for view, own in seen.profiles.items()]
+        for term in cameras:
+            if term.shutter:
+                term.values[PHASE] = term.expected[PHASE] = ChoppedTrail(term.profiles, term.shutter).phase_cycles(path)
+        light = _first_light(cameras, path, curve)
+        # A shutter's camera must keep the scale of its trail, and some camera must hold the light in place.
+        for term in cameras if any(term.shutter for term in cameras) else cameras[1:]:
+            if not term.shutter:
+                term.slide.sigma = FIRST_SLIDE_PX
+                term.tolerances.append(term.slide)
+    tracks = [TrackTerm(lines, path) for lines in seen.points]
+    # Any two planes meet, so it takes a third station to show that a track lies off the path.
+    terms: list[Term] = [*cameras, *tracks]
+    for track in tracks if len({term.station for term in terms}) > 2 else ():
+        track.tolerances.append(track.misfit)
+    fit = Fit(path, curve, light, terms)
+    for each in terms:
+        each.rate_sigma = each.stated_rate_err(path)
+    most_steps = SATURATED_STEPS if any(view.saturates for view in seen.profiles) else ROUGH_STEPS
+    fit.run(ROUGH_CHI2, most_steps)
+    fit.try_new_cuts(ROUGH_CHI2, most_steps)
+    return fit
+
+
+def _first_light(terms: list[PixelTerm], path: Path, curve: LightCurveSpline) -> Array:
+    """Fit the light curve and the gains to the profiles in turn, and set each term's gains and cuts."""
+    designs, lights, weights = [], [], []
+    for term in terms:
+        light, weight = term.profiles.merged()
+        chop = term.mean_transmission * term.exposure.blurred_chop(path, term.values)
+        designs.append(chop[:, None] * curve.matrix(term.s))
+        lights.append(light)
+        level = term.profiles.smoothed(term.s, np.ptp(term.s) / curve.n_spans)
+        weights.append(weight / (1 + weight * (ROUGH_MODEL_ERROR * np.maximum(level, light)) ** 2))
+    normals = np.array([(design.T * weight) @ design for design, weight in zip(designs, weights)])
+    pulls = np.array([(weight * light) @ design for design, light, weight in zip(designs, lights, weights)])
+    level = max(np.average(np.abs(light), weights=weight + 1e-30) for light, weight in zip(lights, weights)) + 1e-12
+    # Outside what was detected the light falls to nothing.
+    information = np.diag(normals.sum(axis=0))
+    is_unseen = information < 1e-3 * information.mean()
+    prior = curve.penalty(np.full(curve.size, level)) / USUAL_ROUGHNESS**2 + np.diag(1e-4 + 10 * is_unseen) / level**2
+    gains = np.ones(len(terms))
+    for _ in range(3):
+        shared = np.linalg.solve(np.tensordot(gains**2, normals, 1) + prior, gains @ pulls)
+        shared = np.where(shared.max() > 0, shared, level)
+        gains = np.clip(pulls @ shared / (normals @ shared @ shared + 1e-30), *GAIN_RANGE)
+    # The camera that sees the meteor brightest sets the scale, since cloud only dims. A faint view's gain is noisy.
+    clearness = [(bool(term.view.zero_point), np.log(gain) - 3 / term.view.snr) for term, gain in zip(terms, gains)]
+    clearest = clearness.index(max(clearness))
+    for number, term in enumerate(terms):
+        term.values[GAINS] = term.expected[GAINS] = np.log(gains[number] / gains[clearest])
+        term.find_cuts(path, shared * gains[clearest])
+        if number != clearest:
+            term.gain_sigma, term.drift.sigma = 1.0, GAIN_STEPS[-2]
+            term.tolerances.append(term.drift)
+    return np.asarray(shared * gains[clearest])

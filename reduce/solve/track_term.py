@@ -2,67 +2,79 @@
 
 import numpy as np
 
+from sposhcat.model.drag import deceleration_sigma
 from sposhcat.model.parameters import MEASURED, Parameter, ParameterLayout
-from sposhcat.model.path import N_PATH, PATH, Path
-from sposhcat.reduce.solve.resampling import stretches_of
+from sposhcat.model.path import INVERSE_SPEED, PATH, Path
 from sposhcat.reduce.solve.sight_lines import SightLines
+from sposhcat.reduce.solve.speed_search import DECELERATIONS
+from sposhcat.reduce.solve.tolerances import Tolerance
 from sposhcat.sky.vectors import SIGMA_PER_MAD, Array, cross, dot, norm, unit
 
 USUAL_ERROR_RAD = np.radians(2 / 60)
-"""Of a point, until its track's own scatter says better."""
+"""The error of a point, until its track's own scatter says better: half a pixel of a network's video camera."""
 CALIBRATION_FRACTION = 0.5
-"""A camera's astrometry is taken to be off, at each end of a track, by this fraction of its points' scatter."""
-DECELERATION_MODEL_ERROR = 0.1
-"""Of a point's lag. One exponential is no law of a fireball's end, so the slowest points say little of its entry."""
-POOR_TRACK_DEG = 0.25
-POOR_POINTS_PX = 1.5, 3.0
-"""Across and along; five times what real video gives."""
+"""Where a file is silent, its astrometry is taken to be off at each end by this fraction of the usual error
+and of its own points' scatter.
+"""
+FRAME_RATE_ERR = 1e-3
+"""A sound video camera's rate is off by about this: 25 frames a second are often 24.976, and 30 are 29.97."""
+POOR_TRACK_DEG, POOR_POINTS_PX = 0.25, (1.5, 3.0)
+"""Points that lie farther from the path, across it and along it, have five times the scatter of real video."""
 OUTLIER_SIGMA = 2.5
 """A point farther off pulls no harder than one this far off."""
 FIRST_ERROR_RAD = 3 * USUAL_ERROR_RAD
 """The first round must not trust the points more than the rough path that they are measured from."""
-CLEAR_DECELERATIONS = 0.3, 20.0
-"""A first fit that finds less starts from a steady speed, and one that finds more has failed."""
+MISFITS_RAD = USUAL_ERROR_RAD * np.geomspace(0.01, 10, 7)
 
 TRACK = ParameterLayout()
 CLOCK = TRACK.one(Parameter("s: the time of the begin point on the camera's clock", 0, 1000))
-ACROSS = TRACK.block(2, Parameter("rad: the astrometry's error across the trail, at each end", 0, MEASURED))
-ALONG = TRACK.block(2, Parameter("rad: the same along the trail", 0, MEASURED))
-_ASTROMETRY = np.r_[ACROSS, ALONG]
+ASTROMETRY = TRACK.block(
+    4, Parameter("rad: the calibration's error across the trail at each end, and along", 0, MEASURED)
+)
+MISFIT = TRACK.block(2, Parameter("rad: a further error across the trail, which other stations show", 0, MEASURED))
+RATE = TRACK.one(Parameter("fraction by which the camera's clock runs fast", 0, MEASURED, bounds=(-0.8, 4)))
 
 
 class TrackTerm:
-    def __init__(self, lines: SightLines, path: Path, n_shared: int, is_unchecked: bool = False) -> None:
-        """`is_unchecked` if no third station can contradict its plane."""
-        self._is_unchecked = is_unchecked
-        self.lines, self.n_shared, self.site, self.rays = lines, n_shared, lines.site, lines.rays_ecef
+    """One run of sight lines in the fit. Its own values are those of TRACK."""
+
+    rate_index = RATE
+
+    def __init__(self, lines: SightLines, path: Path) -> None:
+        self.lines, self.site, self.rays, self.station = lines, lines.site, lines.rays_ecef, lines.observation.station
         self.timed = lines.time_s is not None
         self.time_s = np.zeros(len(self.rays)) if lines.time_s is None else lines.time_s
         progress = self.time_s - self.time_s[0] if self.timed else norm(self.rays - self.rays[0])
         self._ends = np.column_stack([1 - progress / progress.max(), progress / progress.max()])
-        self.values, self.expected = TRACK.starts(), TRACK.starts()
-        self.scatter_rad = np.full(2, USUAL_ERROR_RAD)
+        self.values = TRACK.starts()
+        self.expected = TRACK.starts()
+        self.rate_sigma = FRAME_RATE_ERR
+        self.misfit = Tolerance(np.eye(len(TRACK))[MISFIT], MISFITS_RAD, MISFITS_RAD[0])
+        self.tolerances: list[Tolerance] = []
+        self.scatter_rad, self._miss_rad = np.full((2, 2), USUAL_ERROR_RAD)
         s, _, self._rate_rad_s = self.passes(path)
         self.values[CLOCK] = np.median(self.time_s - path.time_s(s))
-        self.weight = (FIRST_ERROR_RAD * lines.relative_error[: 1 + self.timed].ravel()) ** -2
+        self.weight = np.hypot(FIRST_ERROR_RAD * lines.relative_error, lines.bloom_rad)[: 1 + self.timed].ravel() ** -2
 
     def places_km(self, path: Path) -> Array:
         return self.passes(path)[0]
 
     @property
-    def scattered(self) -> bool:
-        """By more than any camera measures: the points are not all of this one meteor."""
-        if self.lines.view is None:
-            return bool(np.degrees(self.scatter_rad[0]) > POOR_TRACK_DEG)
-        scatter_px = self.scatter_rad * self.lines.view.calibration.camera.focal_px
-        return bool(np.any((scatter_px > POOR_POINTS_PX)[: 1 + self.timed]))
+    def flight_times_s(self) -> Array:
+        """The times of its points after the begin point, by the fitted clock."""
+        return np.asarray((self.time_s - self.values[CLOCK]) / (1 + self.values[RATE]))
 
-    def stretches(self) -> Array:
-        count = len(self.rays)
-        return np.tile(stretches_of(np.arange(count), self.weight[:count]), 1 + self.timed)
+    @property
+    def scattered(self) -> bool:
+        """Whether the points miss the path by more than any camera errs, and so are not all of this one meteor."""
+        if self.lines.view is None:
+            return bool(np.degrees(self._miss_rad[0]) > POOR_TRACK_DEG)
+        return bool(
+            np.any((self._miss_rad * self.lines.view.calibration.camera.focal_px > POOR_POINTS_PX)[: 1 + self.timed])
+        )
 
     def passes(self, path: Path) -> tuple[Array, Array, Array]:
-        """For each sight line: its place along the path, its residual as an angle, and the angular speed there."""
+        """Return each sight line's place along the path, its residual as an angle, and the angular speed there."""
         s, direction = np.zeros(len(self.rays)), path.direction
         cosine = self.rays @ direction
         for _ in range(3):
@@ -73,59 +85,87 @@ class TrackTerm:
         normal = cross(offset, direction)
         return s, dot(self.rays, unit(normal)), path.speed_kms(s) * norm(normal) / dot(offset, offset)
 
+    def stated_rate_err(self, path: Path) -> float:
+        view = self.lines.view
+        if view and view.shutter:
+            return max(view.shutter.speed_err(self.lines.xy_px, float(np.ptp(self.time_s))), FRAME_RATE_ERR)
+        return FRAME_RATE_ERR
+
     def prior(self) -> Array:
         covariance = self.lines.end_covariance_rad2
         if covariance is None:
-            covariance = np.diag(np.repeat([CALIBRATION_FRACTION * self.scatter_rad[0], 0], 2) ** 2)
-        inverse = np.diag(TRACK.sigmas() ** -2.0)
-        inverse[np.ix_(_ASTROMETRY, _ASTROMETRY)] = np.linalg.inv(covariance + 1e-16 * np.eye(len(covariance)))
-        return inverse
+            covariance = np.eye(4) * CALIBRATION_FRACTION**2 * (self.scatter_rad[0] ** 2 + USUAL_ERROR_RAD**2)
+        precision = np.diag(np.nan_to_num(TRACK.sigmas() ** -2.0))
+        precision[ASTROMETRY, ASTROMETRY] = np.linalg.inv(covariance + 1e-16 * np.eye(4))
+        precision[RATE, RATE] = self.rate_sigma**-2
+        self.misfit.add_to(precision)
+        return precision
 
     def within_bounds(self, values: Array) -> Array:
         return TRACK.within_bounds(values)
 
+    def penalty_chi2(self) -> float:
+        return 0.0
+
     def _residuals_rad(self, path: Path, values: Array) -> Array:
         s, across, _ = self.passes(path)
-        along = (self.time_s - values[CLOCK] - path.time_s(s)) * self._rate_rad_s - self._ends @ values[ALONG]
-        return np.concatenate([across - self._ends @ values[ACROSS], along])[: len(self.weight)]
+        along = (self.time_s - values[CLOCK] - (1 + values[RATE]) * path.time_s(s)) * self._rate_rad_s
+        errors = (values[ASTROMETRY].reshape(2, 2) + np.outer([1, 0], values[MISFIT])) @ self._ends.T
+        return np.asarray([across, along] - errors).ravel()[: len(self.weight)]
 
     def linearise(self, path: Path, light: Array, values: Array) -> tuple[Array, Array]:
-        residuals, count = self._residuals_rad(path, values), len(self.rays)
-        shared, own = np.zeros((len(residuals), self.n_shared)), np.zeros((2 * count, len(TRACK)))
-        for column, nudge in enumerate(np.diag(PATH.steps())):
-            moved = self._residuals_rad(path.with_values(path.values + nudge), values)
-            shared[:, column] = (residuals - moved) / nudge[column]
-        own[count:, CLOCK], own[:count, ACROSS], own[count:, ALONG] = self._rate_rad_s, self._ends, self._ends
-        root = np.sqrt(self.weight)
-        return root * residuals, root[:, None] * np.hstack([shared, own[: len(residuals)]])
+        residuals = self._residuals_rad(path, values)
+        count = len(self.rays)
+        moved = [self._residuals_rad(path.with_values(path.values + nudge), values) for nudge in np.diag(PATH.steps())]
+        own = np.zeros((2 * count, len(TRACK)))
+        own[:, ASTROMETRY], own[:count, MISFIT] = np.kron(np.eye(2), self._ends), self._ends
+        own[count:, CLOCK], own[count:, RATE] = self._rate_rad_s, self._rate_rad_s * path.time_s(self.places_km(path))
+        blocks = (residuals - moved).T / PATH.steps(), np.zeros((len(residuals), len(light))), own[: len(residuals)]
+        return np.sqrt(self.weight) * residuals, np.sqrt(self.weight)[:, None] * np.hstack(blocks)
 
     def reweigh(self, weighted_residuals: Array, path: Path) -> None:
-        residuals = (weighted_residuals / np.sqrt(self.weight)).reshape(-1, len(self.rays))
-        if self._is_unchecked:
-            # The other camera's pixels pull a little within their own plane. Taken for scatter, that pull would
-            # weaken the points until it won.
-            root = np.sqrt(self.weight[: len(self.rays)])
-            residuals[0] -= self._ends @ np.linalg.lstsq(self._ends * root[:, None], residuals[0] * root)[0]
-        sizes = np.abs(residuals) / self.lines.relative_error[: len(residuals)]
-        limit = 3 * SIGMA_PER_MAD * np.median(sizes, axis=1, keepdims=True)
-        squares = (np.minimum(sizes, limit) ** 2).sum(axis=1)
-        self.scatter_rad[: len(sizes)] = np.sqrt((squares + 0.25 * USUAL_ERROR_RAD**2) / max(len(self.rays) - 1.5, 1))
-        s, _, self._rate_rad_s = self.passes(path)
-        lag_s = path.lag_s(s)
-        sigma = self.scatter_rad[:, None] * self.lines.relative_error
-        sigma[1] = np.hypot(sigma[1], DECELERATION_MODEL_ERROR * lag_s * self._rate_rad_s)
-        self.weight = (1 / np.maximum(sigma[: len(sizes)], np.abs(residuals) / OUTLIER_SIGMA) ** 2).ravel()
+        """Measure the points' scatter about their own straight run, since a trend is an error of the whole track."""
+        roots = np.sqrt(self.weight).reshape(-1, len(self.rays))
+        self._rate_rad_s = self.passes(path)[2]
+        blooms = np.broadcast_to(self.lines.bloom_rad, self.lines.relative_error.shape)
+        variances = []
+        for axis, (root, residuals) in enumerate(zip(roots, weighted_residuals.reshape(roots.shape) / roots)):
+            relative = self.lines.relative_error[axis]
+            trend = self._ends @ np.linalg.lstsq(self._ends * root[:, None], residuals * root)[0]
+            wander = (residuals - trend) / relative
+            limit = 3 * SIGMA_PER_MAD * np.median(np.abs(wander))
+            # A point counts as far as its error is the scatter, and not its bloom.
+            share = 1 / (1 + (blooms[axis] / (self.scatter_rad[axis] * relative)) ** 2)
+            wander = share * np.clip(wander, -limit, limit)
+            self.scatter_rad[axis] = np.sqrt((wander @ wander + (USUAL_ERROR_RAD / 2) ** 2) / max(share @ share - 1, 1))
+            whole_track = trend + self._ends @ self.values[MISFIT] * (axis == 0)
+            self._miss_rad[axis] = np.sqrt(self.scatter_rad[axis] ** 2 + np.mean(whole_track**2))
+            sigma = np.hypot(self.scatter_rad[axis] * relative, blooms[axis])
+            variances.append(np.maximum(sigma, np.abs(residuals) / OUTLIER_SIGMA) ** 2 * _n_alike(wander))
+        self.weight = 1 / np.concatenate(variances)
 
 
-def first_timing(terms: list[TrackTerm], path: Path) -> Path:
-    """Speed and deceleration by linear least squares, with each track's clock free."""
-    unit_path, places, times = path.with_timing(1e-3, 0), [], []
-    for term in terms:
-        jacobian = unit_path.time_jacobian(term.passes(path)[0])[:, :2] / [1, 1e-3]
-        places.append(jacobian - jacobian.mean(axis=0))
-        times.append(term.time_s - term.time_s.mean())
-    design, time_s = np.vstack(places), np.concatenate(times)
-    (inverse_speed, lag), (least, most) = np.linalg.lstsq(design, time_s)[0], CLEAR_DECELERATIONS
-    if not (inverse_speed > 0 and least < lag / inverse_speed < most and time_s.size > 6 * N_PATH):
-        inverse_speed, lag = design[:, 0] @ time_s / (design[:, 0] @ design[:, 0]), 0.0
-    return path.with_timing(float(np.clip(inverse_speed, 1 / 200, 1)), lag / inverse_speed if lag else 0.0)
+def _n_alike(residuals: Array) -> float:
+    """Return how many neighbouring points are worth one, if their errors are autoregressive (Bartlett 1935)."""
+    seen = residuals[1:] @ residuals[:-1] / (residuals @ residuals + 1e-300)
+    # Taking a straight run off the residuals has lowered their correlation by (2 + 4 correlation) / n.
+    correlation = np.clip(seen + (2 + 4 * seen) / len(residuals), 0, 1 - 2 / len(residuals))
+    return float((1 + correlation) / (1 - correlation))
+
+
+def first_timing(timed: list[SightLines], path: Path) -> Path:
+    """Fit the speed by linear least squares for each trial deceleration, with every track's clock free."""
+    terms = [TrackTerm(lines, path) for lines in timed]
+    places_km = [t.places_km(path) for t in terms]
+    time_s = np.concatenate([t.time_s - t.time_s.mean() for t in terms])
+    trials = []
+    for deceleration in DECELERATIONS:
+        steady = path.with_timing(path.values[INVERSE_SPEED], deceleration)
+        design = np.concatenate([own - own.mean() for own in map(steady.time_s, places_km)])
+        factor = design @ time_s / (design @ design)
+        inverse_speed = np.clip(factor * path.values[INVERSE_SPEED], *PATH.parameters[INVERSE_SPEED].bounds)
+        deviance = len(time_s) * np.log(np.sum((time_s - factor * design) ** 2) + 1e-30)
+        trials.append(
+            (deviance + (deceleration / deceleration_sigma(1 / inverse_speed)) ** 2, inverse_speed, deceleration)
+        )
+    return path.with_timing(*min(trials)[1:])

@@ -9,32 +9,35 @@ from sposhcat.reduce.solve.view import Cutout, View
 from sposhcat.sky.vectors import Array, norm
 
 MODEL_ERROR, SATURATED_ERROR = 0.1, 0.4
-"""As fractions of the light. Compression and the PSF limit the first; the second rests on the PSF's wings alone."""
+"""The relative errors of a frame's light, from compression and the PSF, and if only the PSF's wings were measured."""
 MOST_SATURATED = 0.95
-"""Of a frame's light. Beyond it the pixels that are left say nothing, and the frame has no magnitude."""
+"""If saturation hides more than this fraction of a frame's light, the frame gets no magnitude."""
 
 
 def video_light(term: TrackTerm, path: Path) -> PointLight | None:
     view = term.lines.view
     if view is None or term.lines.start_utc is None:
         return None
-    cutout = next(c for c in view.cutouts if c.trails[0].frame_start_utc == term.lines.start_utc)
-    trail, frames = cutout.trails[0], np.sort(np.concatenate([trail.pick_frame for trail in cutout.trails]))
+    cutout = view.cutout_at(term.lines.start_utc)
+    trail, frames = cutout.trails[0], cutout.frames
     s_km = term.places_km(path)
     reach_km = path.speed_kms(s_km) / trail.video_rate_hz
     dashes_px = view.observer.pixels(path.position_km(s_km[:, None] + reach_km[:, None] * [-0.5, 0.5]))
     picks_px = term.lines.xy_px
     counts, error = np.transpose(
-        [_counts(view, cutout, frame, xy, dash[1] - dash[0]) for frame, xy, dash in zip(frames, picks_px, dashes_px)]
+        [
+            frame_counts(view, cutout, frame, xy, dash[1] - dash[0])
+            for frame, xy, dash in zip(frames, picks_px, dashes_px)
+        ]
     )
     # The zero point is that of stars in the file's mean frame, per second of the whole file.
     response = view.observer.response_dn_s(path.position_km(s_km)) * trail.exposure_s
-    saturated = np.isin(frames, cutout.peak_frame[cutout.saturated])
+    saturated = cutout.saturated_counts > 0
     return PointLight(Photometer.of(view), s_km, counts / response, error / response, saturated)
 
 
-def _counts(view: View, cutout: Cutout, frame: int, middle_px: Array, step_px: Array) -> tuple[float, float]:
-    """The PSF, drawn out over the frame's dash, is scaled to the pixels: some of its light peaked in other frames."""
+def frame_counts(view: View, cutout: Cutout, frame: int, middle_px: Array, step_px: Array) -> tuple[float, float]:
+    """Return one frame's counts and their error, by fitting the trailed PSF. Some pixels peaked in other frames."""
     patch, sigma_px = cutout.patch, float(view.calibration.psf_sigma_px(middle_px))
     offsets = np.column_stack([patch.x, patch.y]) - middle_px
     own = (cutout.peak_frame == frame) & (norm(offsets) < norm(step_px) / 2 + 5 * sigma_px)

@@ -1,6 +1,7 @@
 """One camera's cut-outs of a meteor, and where a path falls in them."""
 
 from dataclasses import dataclass, replace
+from datetime import datetime
 from functools import cached_property
 
 import numpy as np
@@ -21,11 +22,11 @@ EDGE_PX = 4.0
 SAMPLE_PX = 0.7
 MOST_SAMPLES = 3000
 FEWEST_TO_BLEED = 12
-"""Saturated pixels. Only a raw sensor's are its full wells; a picture is clipped well below those."""
+"""So many saturated pixels may bleed, if they are a raw sensor's. A picture is clipped well below the full well."""
 SATURATING_FRACTION = 0.97
-"""Of the limit. Noise lifts some pixels over it and not others, and those left would read low."""
+"""A pixel counts as saturated from this fraction of the limit. Nearer to it, only those that read low are left."""
 STAND_IN_ZERO_POINT_MAG = 12.0
-"""For a camera without one. Its fitted gain takes up the difference, and it gives no magnitudes."""
+"""This serves for a camera without a zero point. Its fitted gain takes up the difference."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,24 +41,36 @@ class Cutout:
 
     @classmethod
     def of(cls, trails: list[Detection], calibration: Calibration) -> "Cutout":
-        """In linear counts, and without stars."""
+        """Join one frame's trails into a cut-out, in linear counts and without stars."""
         patches, extras = zip(*(Patch.unpacked(trail.cutout) for trail in trails))
         patch = Patch(*(np.concatenate([vars(p)[name] for p in patches]) for name in vars(patches[0])))
         peak_frame = np.concatenate([more.get("peak_frame", 0 * p.x) for p, more in zip(patches, extras)])
         once = np.unique(patch.y * 65536 + patch.x, return_index=True)[1]
-        patch, lift_dn = patch.subset(once), float(extras[0].get("lift_dn", 0))
+        patch = patch.subset(once)
+        lift_dn = float(extras[0].get("lift_dn", 0))
         patch = replace(patch, net_counts=patch.net_counts + lift_dn, background=patch.background - lift_dn)
-        saturated, patch = _saturated(patch, trails, calibration), patch.linearised(calibration.response)
+        saturated = _saturated(patch, trails, calibration)
+        patch = patch.linearised(calibration.response)
         if "holds_stars" in extras[0]:
             patch = without_stars(patch, calibration, trails[0].frame_start_utc, trails[0].exposure_s)
         return cls(trails, patch, saturated, peak_frame[once])
 
     @property
     def saturates_itself(self) -> bool:
-        """Rather than only crossing a saturated star."""
+        """Whether the meteor saturated the pixels, and did not merely cross a saturated star."""
         return bool(
             np.any(self.saturated & (self.patch.net_counts > 0.3 * (self.patch.net_counts + self.patch.background)))
         )
+
+    @cached_property
+    def frames(self) -> Array:
+        """In video, the frames in which the meteor was measured, in order."""
+        return np.sort(np.concatenate([trail.pick_frame for trail in self.trails]))
+
+    @property
+    def saturated_counts(self) -> Array:
+        """The number of saturated pixels in each of those frames."""
+        return np.count_nonzero(self.peak_frame[self.saturated] == self.frames[:, None], axis=1)
 
     @property
     def ends_px(self) -> Array:
@@ -65,14 +78,17 @@ class Cutout:
 
 
 def _saturated(patch: Patch, trails: list[Detection], calibration: Calibration) -> Array:
-    counts_dn, noise_dn = patch.net_counts + patch.background, float(np.sqrt(patch.variance.min()))
+    counts_dn = patch.net_counts + patch.background
+    noise_dn = float(np.sqrt(patch.variance.min()))
     level_dn = trails[0].setup.saturation_dn or even_level_dn(
         counts_dn, patch.net_counts, noise_dn, calibration.is_linear
     )
     saturated = counts_dn > SATURATING_FRACTION * (level_dn or np.inf)
     if not trails[0].setup.saturation_dn:
-        line, linear = max(trails, key=lambda trail: trail.snr).line, patch.linearised(calibration.response)
-        (along, across), sigma_px = line.coordinates(patch.x, patch.y), float(calibration.psf_sigma_px(line.middle))
+        line = max(trails, key=lambda trail: trail.snr).line
+        linear = patch.linearised(calibration.response)
+        (along, across) = line.coordinates(patch.x, patch.y)
+        sigma_px = float(calibration.psf_sigma_px(line.middle))
         level_dn = uneven_level_dn(
             along, across / sigma_px, linear.net_counts, np.sqrt(linear.variance.min()), sigma_px
         )
@@ -87,9 +103,9 @@ def _saturated(patch: Patch, trails: list[Detection], calibration: Calibration) 
 class View:
     calibration: Calibration
     cutouts: list[Cutout]
-    """In order of time."""
+    """The cut-outs, in order of time."""
     clock_offset_s: float
-    """Over the time that the event is given. A wrong clock turns the calibration by the Earth's spin."""
+    """How far its clock is ahead of the event's time. A wrong clock turns the calibration by the Earth's spin."""
     v_i: float
     shutter: Shutter | None
 
@@ -107,8 +123,14 @@ class View:
 
     @property
     def is_cut(self) -> bool:
-        """By the frame's edge."""
-        return not all(self.calibration.camera.contains(cutout.ends_px, EDGE_PX).all() for cutout in self.cutouts)
+        """Whether the frame's edge cuts the trail."""
+        return not all(self.is_clear_of_edge(cutout.ends_px).all() for cutout in self.cutouts)
+
+    def is_clear_of_edge(self, xy_px: Array) -> Array:
+        return self.calibration.camera.contains(xy_px, EDGE_PX)
+
+    def cutout_at(self, frame_start_utc: datetime) -> Cutout:
+        return next(cutout for cutout in self.cutouts if cutout.trails[0].frame_start_utc == frame_start_utc)
 
     @property
     def length_px(self) -> float:

@@ -1,10 +1,13 @@
 """The work of the solve stage."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from sposhcat.camera.calibration import Calibration
 from sposhcat.catalogue.rows import grouped
 from sposhcat.errors import Reason
+from sposhcat.model.path import N_PATH
 from sposhcat.reduce.core.outcomes import Done, Outcome, Rejected
 from sposhcat.reduce.pair.planes import solve_intersecting_planes
 from sposhcat.reduce.pair.records import Detection
@@ -16,8 +19,9 @@ from sposhcat.reduce.solve.light import light_curve, peak_and_mass, point_curve,
 from sposhcat.reduce.solve.parallax import parallaxes
 from sposhcat.reduce.solve.point_light import track_light
 from sposhcat.reduce.solve.records import Solved, SolveInput
-from sposhcat.reduce.solve.sight_lines import of_track
-from sposhcat.reduce.solve.solution import Solution, solve
+from sposhcat.reduce.solve.restoring import records_of
+from sposhcat.reduce.solve.sight_lines import SightLines, of_track, of_video
+from sposhcat.reduce.solve.solver import Fitted, solve
 from sposhcat.reduce.solve.summary import begin_time, trajectory_of
 from sposhcat.reduce.solve.video_light import video_light
 from sposhcat.reduce.solve.view import Cutout, View
@@ -26,27 +30,29 @@ from sposhcat.sky.timescales import after
 from sposhcat.sky.vectors import norm
 
 MOST_SLIP_PX = 0.7
-"""Well over what the stars of two frames differ by."""
+"""A camera has slipped if its pointing changed by more than this, which is well over the noise of two frames."""
 
 
 def solve_event(given: SolveInput) -> Outcome[Solved]:
     try:
-        solution = solution_of(given)
+        fitted = fit_event(given)
     except np.linalg.LinAlgError:
         return Rejected(
             Reason.NO_PATH, "the observations do not fix a path; the stations may have seen different things"
         )
+    solution, of_light = fitted.solution, slice(N_PATH, fitted.fit.n_shared)
     path, efficiency, (time_utc, time_err_s) = solution.path, given.luminous_efficiency, begin_time(solution)
     lights = list(filter(None, (video_light(term, path) or track_light(term, path) for term in solution.track_terms)))
-    lights = lights if solution.fit.timed else []
-    brightness = peak_and_mass(solution, efficiency) or point_peak_and_mass(lights, path, efficiency)
+    lights = lights if solution.timed else []
+    brightness = peak_and_mass(solution, fitted.fit.covariance()[of_light, of_light], efficiency)
+    brightness = brightness or point_peak_and_mass(lights, path, efficiency)
     trajectory = trajectory_of(solution, time_utc, time_err_s, brightness)
-    terms = solution.pixel_terms if solution.fit.timed else []
+    terms = solution.pixel_terms if solution.timed else []
     steps = [step for term in terms for step in light_curve(term, path, time_utc, given.light_step_s)]
     steps += [step for light in lights for step in point_curve(light, path, time_utc)]
     sol_lon_deg = solar_longitude_deg(time_utc) if is_covered(time_utc) else None
-    checks = parallaxes(solution), clock_offsets(solution, time_utc)
-    return Done(Solved(trajectory, judge(solution, trajectory), sol_lon_deg, steps, *checks))
+    checks = parallaxes(solution), clock_offsets(fitted, time_utc)
+    return Done(Solved(trajectory, judge(fitted, trajectory), sol_lon_deg, steps, *checks, *records_of(solution)))
 
 
 def views_of(given: SolveInput) -> list[View]:
@@ -58,12 +64,15 @@ def views_of(given: SolveInput) -> list[View]:
     ]
 
 
-def solution_of(given: SolveInput, views: list[View] | None = None) -> Solution:
+def fit_event(given: SolveInput) -> Fitted:
     trails = grouped(given.detections, lambda detection: detection.station)
     sightings = [*map(sighting_of, given.tracks), *map(_whole_sighting, trails.values())]
-    return solve(
-        solve_intersecting_planes(sightings).ends_km, views or views_of(given), list(map(of_track, given.tracks))
-    )
+    views = views_of(given)
+    return solve(solve_intersecting_planes(sightings).ends_km, views, points_of(given, views))
+
+
+def points_of(given: SolveInput, views: list[View]) -> list[SightLines]:
+    return [*map(of_track, given.tracks), *(lines for view in views if view.is_video for lines in of_video(view))]
 
 
 def _whole_sighting(trails: list[Detection]) -> Sighting:
@@ -86,4 +95,5 @@ def _view(trails: list[Detection], clock_offset_s: float, given: SolveInput) -> 
     first = cutouts[0].trails[0]
     declared = None if first.pick_frame else first.setup.shutter
     shutter = shutter_at(declared, given.shutters.get(first.station), after(first.start_utc, first.exposure_s / 2))
+    shutter = shutter and replace(shutter, measured_shape=given.break_shapes.get(first.station))
     return View(calibration, cutouts, clock_offset_s, given.meteor_v_i, shutter)

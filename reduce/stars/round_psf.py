@@ -9,6 +9,8 @@ from sposhcat.sky.vectors import Array
 
 FEWEST_FOR_ROUND = 8
 OUTLIER_SIGMA = 3.0
+USUAL_HALO_FRACTION, USUAL_HALO_RATIO = 1 / 7, 2.0
+"""The fit starts from the double Gaussian that stands for a seeing disc in the SDSS (Stoughton et al. 2002)."""
 
 
 def fit_round_psf(stamps: Stamps, xy: Array, sigma_px: float, shape: tuple[int, ...]) -> Psf:
@@ -16,7 +18,8 @@ def fit_round_psf(stamps: Stamps, xy: Array, sigma_px: float, shape: tuple[int, 
         return Psf(sigma_px)
     light = _levelled(stamps.net_counts)
     error = np.hypot(stamps.noise, 0.01 * stamps.peak)[:, None]
-    start, prior_width = np.array([sigma_px, 0.0, 0.1, 2.2]), np.array([1.0, 0.2, 0.1, 0.3])
+    start = np.array([sigma_px, 0.0, USUAL_HALO_FRACTION, USUAL_HALO_RATIO])
+    prior_width = np.array([1.0, 0.2, USUAL_HALO_FRACTION, USUAL_HALO_RATIO / 4])
 
     def residuals(values: Array) -> Array:
         model = _levelled(round_model(Psf(*values), stamps, xy, shape))

@@ -19,7 +19,7 @@ from sposhcat.camera.psf import Psf
 from sposhcat.images.binning import binned
 from sposhcat.reduce.stars.centroids import centroids, place_error_px, windowed
 from sposhcat.reduce.stars.round_psf import fit_round_psf
-from sposhcat.reduce.stars.stamps import Stamps
+from sposhcat.reduce.stars.stamps import Stamps, aperture_reach_px, ceiling_dn
 from sposhcat.sky.vectors import SIGMA_PER_MAD, Array
 
 MAX_SOURCES = 1500
@@ -47,7 +47,7 @@ def measure_field(image: Array, sky_mask: Array | None = None, saturation_dn: fl
     image = image if known.all() else np.where(known, image, np.median(image[known]) if known.any() else 0)
     image = mended(image)
     peaks = _peaks(image, sky_mask)
-    ceiling = min(saturation_dn or np.inf, image.max() - 0.1 * (image.max() - np.median(image[::16, ::16])))
+    ceiling = min(saturation_dn or np.inf, ceiling_dn(image.max(), np.median(image[::16, ::16])))
     sigma_px = _typical_width(Stamps.cut(image, peaks[:500], 7), ceiling)
     if sigma_px is None:
         return MeasuredSources(np.empty((0, 5)), None, None)
@@ -63,7 +63,7 @@ def measure_field(image: Array, sky_mask: Array | None = None, saturation_dn: fl
     flux_noise = stamps.noise * np.sqrt(4 * np.pi) * sigma_px
     unsaturated = np.flatnonzero(stamps.peak + stamps.sky < ceiling)
     psf = fit_round_psf(stamps.subset(unsaturated[:60]), xy[unsaturated[:60]], sigma_px, image.shape)
-    reach = int(np.ceil(max(5, 7 * psf.sigma_px)))
+    reach = aperture_reach_px(psf)
     centres = stamps.centres.astype(int)
     inside = np.all((centres >= reach) & (centres < np.array(image.shape[::-1]) - reach), axis=1)
     lit = unsaturated[inside[unsaturated]][: min(N_APERTURES, MOST_STAMP_PIXELS // (2 * reach + 1) ** 2)]

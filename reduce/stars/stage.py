@@ -74,7 +74,7 @@ def _work() -> Callable[[StarsInput], Outcome[list[StarSample]]]:
 
 STARS = Stage(
     name="stars",
-    version=2,
+    version=3,
     plan=_PLAN,
     given=StarsInput(
         frames=loaded_together("digest", around_tasks(frames_between, start_of)),

@@ -13,6 +13,16 @@ APERTURE_SIGMAS = 2.8
 """The aperture's radius: it holds 98% of a Gaussian core."""
 
 
+def aperture_reach_px(psf: Psf) -> int:
+    """Return the reach of a stamp whose rim lies beyond a star's halo."""
+    return int(np.ceil(max(5, 7 * psf.sigma_px)))
+
+
+def ceiling_dn(brightest_dn: float, sky_dn: float) -> float:
+    """Return the level above which a star may be saturated, if an image's brightest pixel is."""
+    return float(brightest_dn - 0.1 * (brightest_dn - sky_dn))
+
+
 @dataclass(frozen=True, eq=False)
 class Stamps:
     """Small images of stars, each less its local sky."""

@@ -1,5 +1,7 @@
 """The work of the stars stage."""
 
+from itertools import compress
+
 import numpy as np
 
 from sposhcat.catalogue.masks import sky_of
@@ -7,14 +9,18 @@ from sposhcat.images.frame import Frame
 from sposhcat.images.pixels import Pixels
 from sposhcat.reduce.core.outcomes import Done, Outcome
 from sposhcat.reduce.core.reading import DistinctFrames, FrameReader
+from sposhcat.reduce.stars.cells import LEAST_SIDE_PX, cell_peaks
 from sposhcat.reduce.stars.records import APERTURE_FLUX, ROUGH_FLUX, StarSample, StarsInput
 from sposhcat.reduce.stars.sources import measure_field
+from sposhcat.reduce.stars.stamps import Stamps
 from sposhcat.sky.timescales import after, seconds_between
 from sposhcat.sky.vectors import Array
 
 STACK_FRAMES = 5
 STACK_S = 12.0
 """The sky turns by 3 arcminutes in this time, well under the width of a star."""
+AGREEING_FRACTION = 0.25
+"""A star's peak falls by this if it shifts by three quarters of its sigma. The air and a shutter's flicker do less."""
 
 
 def sample_block(given: StarsInput) -> Outcome[list[StarSample]]:
@@ -42,6 +48,7 @@ def sample_of(
     used, images = _stack(frames, DistinctFrames(reader))
     if not used:
         return None
+    used, images = _agreeing(used, images)
     mask = mask if mask is not None and mask.shape == used[0].shape else None
     field = measure_field(_mean(images), mask, saturation_dn)
     first = min(used, key=lambda frame: frame.start_utc)
@@ -62,6 +69,22 @@ def sample_of(
         exposure_s,
         field.stamps,
     )
+
+
+def _agreeing(frames: list[Frame], images: list[Pixels]) -> tuple[list[Frame], list[Pixels]]:
+    """Leave out the frames whose stars are not where most frames have them, or not as bright.
+
+    One that the camera split, shifted or amplified would otherwise dim or smear every star of the stack.
+    """
+    if len(frames) < 3 or min(frames[0].shape) < LEAST_SIDE_PX:
+        return frames, images
+    peaks = cell_peaks(np.nan_to_num(_mean(images)))
+    rates = np.array([Stamps.cut(p.stored, peaks, 3).peak / f.exposure_s for f, p in zip(frames, images)])
+    usual = np.median(rates, axis=0)
+    if not (is_star := usual > 0).any():
+        return frames, images
+    agrees = np.abs(np.median(rates[:, is_star] / usual[is_star], axis=1) - 1) < AGREEING_FRACTION
+    return (list(compress(frames, agrees)), list(compress(images, agrees))) if agrees.any() else (frames, images)
 
 
 def _mean(images: list[Pixels]) -> Array:

@@ -48,6 +48,14 @@ class ZeroPoint:
 
 
 @dataclass(frozen=True)
+class FrameZeroPoint:
+    """What the stars of one frame give for the zero point."""
+
+    zero_point_mag: float
+    zero_point_err_mag: float
+
+
+@dataclass(frozen=True)
 class Pointing:
     """What the stars of one frame show against its calibration."""
 
@@ -129,6 +137,12 @@ class Calibration:
         rest = 0, N_PARAMETERS - len(pointing.pointing_step)
         camera = self.camera.adjusted(np.pad(pointing.pointing_step, rest))
         return replace(self, camera=camera, covariance=self.covariance + np.pad(pointing.covariance, rest))
+
+    def rescaled(self, own: FrameZeroPoint | None) -> "Calibration":
+        """Return the calibration for one frame, with that frame's own zero point in place of the samples'."""
+        if own is None:
+            return self
+        return replace(self, zero_points=[ZeroPoint(self.from_utc, own.zero_point_mag, own.zero_point_err_mag)])
 
     def zero_point_at(self, time_utc: datetime) -> tuple[float, float] | None:
         """Return the zero point and its error, interpolated between the star samples. None if there are none."""

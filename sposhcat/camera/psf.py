@@ -39,6 +39,14 @@ class Psf:
         )
         return np.asarray((1 - self.halo_fraction) * core + self.halo_fraction * halo)
 
+    def across(self, distance_px: Array, sigma_px: Array) -> Array:
+        """Return the image of a long line of unit flux for each pixel of its length."""
+        core, halo = (
+            np.exp(-0.5 * (distance_px / s) ** 2) / (np.sqrt(2 * np.pi) * s)
+            for s in (sigma_px, self.halo_ratio * sigma_px)
+        )
+        return np.asarray((1 - self.halo_fraction) * core + self.halo_fraction * halo)
+
     def enclosed(self, radius_px: float, sigma_px: Array) -> Array:
         """Return the fraction of a source's light inside a circle."""
         core, halo = (np.exp(-0.5 * (radius_px / s) ** 2) for s in (sigma_px, self.halo_ratio * sigma_px))

@@ -3,13 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from sposhcat.camera.breaks import ShapePrior, transmission
 from sposhcat.camera.field_map import FieldMap
 from sposhcat.sky.vectors import Array
-
-_TANH_PER_SIGMA = 0.85
-"""tanh(0.85 x) follows a Gaussian's integral to 1% of the step, and is quicker."""
 
 
 @dataclass(frozen=True)
@@ -22,6 +19,9 @@ class Shutter:
     """The cosine less 1 and the sine of its phase across the field. None if it opens everywhere at once."""
     sweep_err: float = 0.0
     """The relative uncertainty of the sweep."""
+    n_blades: int = 1
+    measured_shape: ShapePrior | None = None
+    """The shape of the breaks as the night's bright trails showed it, if there were any."""
 
     def sweep_cycles(self, xy_px: Array) -> Array:
         """Return how far the blades are ahead at each pixel of a trail, against its first pixel."""
@@ -41,28 +41,11 @@ class Shutter:
         swept_cycles = np.hypot(ends_cycles, self.sweep_err * self.sweep_cycles(xy_px)[-1])
         return float(np.hypot(self.rate_err, swept_cycles * self.period_s / max(duration_s, self.period_s)))
 
-    def transmission(self, cycles: Array, edge_cycles: ArrayLike) -> Array:
-        return transmission(cycles, self.duty_cycle, edge_cycles)
+    @property
+    def shape_prior(self) -> ShapePrior:
+        return self.measured_shape or ShapePrior.wide(self.duty_cycle, self.n_blades)
 
-
-def transmission(cycles: Array, duty_cycle: float | Array, edge_cycles: ArrayLike) -> Array:
-    """Return a square wave that is open around whole numbers of cycles.
-
-    Its edges are blurred by a sigma of `edge_cycles`.
-    """
-    phase = np.abs(cycles - np.rint(cycles))
-    half = duty_cycle / 2
-    slope = _TANH_PER_SIGMA / np.asarray(edge_cycles)
-    this, following = (np.tanh((half - d) * slope) + np.tanh((half + d) * slope) for d in (phase, 1 - phase))
-    return np.asarray((this + following) / 2)
-
-
-def wake_transmission(cycles: Array, duty_cycle: Array, decay_cycles: Array) -> Array:
-    """Return the fraction that gets through of a glow which begins at each phase and fades exponentially."""
-    since_opening = cycles + duty_cycle / 2
-    shut = 1 - duty_cycle
-    since_opening = since_opening - np.floor(since_opening)
-    to_next_edge = np.where(since_opening < duty_cycle, duty_cycle, 1) - since_opening
-    reaching = np.exp(-to_next_edge / decay_cycles) / -np.expm1(-1 / decay_cycles)
-    lost, gained = (reaching * -np.expm1(-span / decay_cycles) for span in (shut, duty_cycle))
-    return np.where(since_opening < duty_cycle, 1 - lost, gained)
+    def transmission(self, cycles: Array, blur_cycles: float = 0.0) -> Array:
+        """Return the fraction of the light that gets through at each phase, for the night's usual breaks."""
+        shape = np.array(self.shape_prior.means)
+        return self.duty_cycle * np.maximum(transmission(shape, cycles, np.full(len(cycles), 0.5), blur_cycles)[0], 0)

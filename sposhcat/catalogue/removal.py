@@ -13,7 +13,7 @@ _CHOSEN = """
 """
 _BY_UNIT = (
     *("calibrations", "zero_points", "calibration_stars", "direct_measurements", "shutter_calibrations"),
-    *("coverage", "associations"),
+    *("coverage", "associations", "tone_curves", "trail_magnitudes", "break_measurements", "path_fits", "camera_fits"),
     *(
         "events",
         "event_members",
@@ -97,6 +97,7 @@ def _mark(db: Connection, choice: dict[str, object]) -> None:
         CREATE TEMP TABLE gone_units AS
         SELECT unit FROM gone_blocks UNION SELECT night_unit FROM gone_blocks
         UNION SELECT unit FROM trails SEMI JOIN gone_frames USING (frame_id)
+        UNION FROM gone_observations
         UNION SELECT unit FROM event_members SEMI JOIN gone_observations USING (observation_id);
         INSERT INTO gone_units SELECT unit FROM work w SEMI JOIN gone_blocks b
             ON stage IN ('shutter', 'check', 'associate') AND b.block = block_of(start_utc)

@@ -44,7 +44,8 @@ class Setup:
     def shutter(self) -> Shutter | None:
         if not self.shutter_rpm:
             return None
-        return Shutter(60 / (self.shutter_rpm * self.shutter_blades), self.shutter_open_share, self.shutter_tolerance)
+        period_s = 60 / (self.shutter_rpm * self.shutter_blades)
+        return Shutter(period_s, self.shutter_open_share, self.shutter_tolerance, n_blades=self.shutter_blades)
 
 
 class Setups:

@@ -6,15 +6,15 @@ from datetime import datetime
 
 import numpy as np
 
-from sposhcat.catalogue.rows import Connection, Row, among, fetch, scalar
-from sposhcat.catalogue.setups import Setup, Setups
+from sposhcat.catalogue.rows import Connection, Row, fetch, scalar
+from sposhcat.catalogue.setups import Setup
 from sposhcat.errors import SposhcatError
+from sposhcat.export.picks import Picks, picks_of
 from sposhcat.ingest.gfe_extras import COVARIANCE_KEY
-from sposhcat.reduce.solve.picks import Picks, picks_of
+from sposhcat.reduce.pair.records import Track
 from sposhcat.reduce.solve.solution import Solution
-from sposhcat.reduce.solve.stored import stored_input
+from sposhcat.reduce.solve.stored import stored_event
 from sposhcat.reduce.solve.summary import begin_time
-from sposhcat.reduce.solve.work import solution_of
 from sposhcat.sky.stars import MAG_PER_LN, STANDARD_RANGE_KM
 from sposhcat.sky.timescales import after
 from sposhcat.sky.vectors import Array, az_alt_from_enu, norm, to_angles, wrap_deg
@@ -45,33 +45,32 @@ class ExportedTrack:
 
 
 def exported_tracks(db: Connection, event_id: str) -> list[ExportedTrack]:
-    """Return each camera's track. Ingested tracks are given back as they came, and frames are measured anew."""
+    """Return each camera's track. Ingested tracks go out as they came, and frames are measured along the fit."""
     if not scalar(db, "SELECT duration_s FROM trajectories WHERE event_id = ?", [event_id]):
         raise SposhcatError(
             f"{event_id}: has no timed sight lines; give the id of an event that was reduced here and has a speed"
         )
-    given = stored_input(db, event_id).given
-    setups = Setups(db)
-    rows = fetch(db, f"FROM tracks WHERE {among('track_id')}", [[track.observation_id for track in given.tracks]])
-    found = [_of_track(row, setups.at(row["station"], row["start_utc"])) for row in rows]
+    stored = stored_event(db, event_id)
+    given = stored.given
+    found = [_of_track(t, fetch(db, "FROM tracks WHERE track_id = ?", [t.observation_id])[0]) for t in given.tracks]
     if given.detections:
-        solution = solution_of(given)
+        solution = stored.solution()
         found += [_of_picks(db, picks, solution) for picks in picks_of(solution)]
     return sorted(found, key=lambda seen: (seen.setup.station, after(seen.zero_utc, seen.time_s[0])))
 
 
-def _of_track(row: Row, setup: Setup) -> ExportedTrack:
+def _of_track(track: Track, row: Row) -> ExportedTrack:
     def column(name: str) -> Array:
         return np.array(row[name] or [np.nan] * len(row["time_s"]), float)
 
     comment = f"Passed on from {row['origin'] or 'a GFE file'}" + f". {_UNTIMED}" * (row["timed"] is False)
     return ExportedTrack(
-        setup,
-        after(row["start_utc"], -setup.clock_offset_s),
+        track.setup,
+        track.start_utc,
         column("time_s"),
         row["timed"] is not False,
-        column("ra_deg"),
-        column("dec_deg"),
+        np.array(track.ra_deg),
+        np.array(track.dec_deg),
         np.column_stack([column("x_px"), column("y_px")]),
         column("az_err_deg"),
         column("alt_err_deg"),

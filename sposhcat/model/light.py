@@ -7,9 +7,6 @@ import numpy as np
 from sposhcat.camera.shutter import Shutter
 from sposhcat.sky.vectors import Array, norm
 
-BLADE_CROSSING_S = 0.002
-"""The time that a blade's edge takes to cross the lens (1 sigma), where no trail has measured it."""
-
 
 @dataclass(frozen=True, eq=False)
 class EmittedLight:
@@ -34,14 +31,15 @@ class ImagedLight:
     xy_px: Array
     counts_dn: Array
 
-    def chopped(
-        self, shutter: Shutter | None, phase_cycles: Array | float, edge_s: float = BLADE_CROSSING_S
-    ) -> "ImagedLight":
-        """Return what gets through a shutter that has this phase at time 0, with its sweep across the field."""
+    def chopped(self, shutter: Shutter | None, phase_cycles: Array | float, blur_s: float = 0.0) -> "ImagedLight":
+        """Return what gets through a shutter that has this phase at time 0, with its sweep across the field.
+
+        `blur_s` softens the shutter's edges further.
+        """
         if shutter is None or not len(self.time_s):
             return self
         cycles = self.time_s / shutter.period_s + shutter.sweep_cycles(self.xy_px) + phase_cycles
-        return replace(self, counts_dn=self.counts_dn * shutter.transmission(cycles, edge_s / shutter.period_s))
+        return replace(self, counts_dn=self.counts_dn * shutter.transmission(cycles, blur_s / shutter.period_s))
 
     def during(self, begin_s: float, end_s: float) -> "ImagedLight":
         """Return the samples that give any counts within an exposure."""

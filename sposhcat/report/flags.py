@@ -157,6 +157,21 @@ EXPLANATIONS = {
         "There is no magnitude and no mass.",
         "Add a track from a camera that was not saturated.",
     ),
+    FlagCode.BEGIN_NOT_SEEN: Explanation(
+        "It came into view already shining: past the frame's edge, out of cloud, or as an exposure began.",
+        "The begin point is only where it was first seen, and there is no length and no mass.",
+        "Add a track from a camera that saw it begin.",
+    ),
+    FlagCode.END_NOT_SEEN: Explanation(
+        "It was lost while it still shone: at the frame's edge, in cloud, or in the glare of its own light.",
+        "The end point is only where it was last seen, and there is no end speed, length or mass.",
+        "Add a track from a camera that saw it end.",
+    ),
+    FlagCode.MISTIMED: Explanation(
+        "This camera's own timing gives another speed than the other cameras' does.",
+        "The speed is that of the others. If it is unclear which camera is wrong, the error covers both.",
+        "Check its frame rate or its shutter, and whether it drops frames. `station set` takes the true rates.",
+    ),
     FlagCode.RETIRED: Explanation(
         "An earlier version of sposhcat gave this flag, and the present one does not.",
         "The result is that version's.",

@@ -43,6 +43,11 @@ def usual_peak_height_km(speed_kms: Array | float) -> Array:
     return 72.5 + 0.5 * np.asarray(speed_kms)
 
 
+def is_unbound(state: Array) -> bool:
+    """Tell whether a geocentric state is faster than the speed of escape."""
+    return bool(state[3:] @ state[3:] > 2 * GM_EARTH_KM3_S2 / norm(state[:3]))
+
+
 def incoming_velocity_kms(state: Array) -> Array:
     """Return the velocity far from a lone Earth, with the speed of escape and Schiaparelli's zenith attraction taken
     off.
@@ -50,7 +55,7 @@ def incoming_velocity_kms(state: Array) -> Array:
     up = unit(state[:3])
     speed = norm(state[3:])
     left = speed**2 - 2 * GM_EARTH_KM3_S2 / norm(state[:3])
-    if left <= 0:
+    if not is_unbound(state):
         raise UnsolvableError(
             f"{speed:.2f} km/s is below the speed of escape: it orbited the Earth, or had slowed", Reason.NO_ORBIT
         )

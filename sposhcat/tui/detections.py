@@ -7,6 +7,7 @@ from textual.binding import Binding, BindingType
 from textual.widgets import Static
 
 from sposhcat.catalogue.rows import Row
+from sposhcat.report.text import with_error
 from sposhcat.tui.film import FilmView
 from sposhcat.tui.queries import DETECTION_GROUPS, Listing, detection
 from sposhcat.tui.reviewing import ReviewPane
@@ -74,6 +75,10 @@ def _words(row: Row) -> list[str]:
     if row["length_deg"] is not None:
         sizes.append("{length_deg:.1f} deg long, at az {az1_deg:.0f}, alt {alt1_deg:.0f}".format(**row))
     sizes += [f"{row['n_breaks']} breaks"] * bool(row["n_breaks"])
+    if row["timed_by"]:
+        sizes.append(f"{with_error(row['speed_deg_s'], row['speed_err_deg_s'])} deg/s by its {row['timed_by']}")
+    if row["app_mag"] is not None:
+        sizes.append(f"apparent magnitude {with_error(row['app_mag'], row['app_mag_err'])}")
     words = [f"{row['kind']}: {fate}" + f"; {row['verdict']} in review" * bool(row["verdict"]), ", ".join(sizes)]
     words += [f"note: {note}" for note in (row["notes"] or "").splitlines()]
     place = "{detection_id}, from {x1_px:.0f},{y1_px:.0f} to {x2_px:.0f},{y2_px:.0f}".format(**row)

@@ -25,7 +25,7 @@ def old():
 
 
 @pytest.mark.parametrize("form", ["file", "dump"])
-def test_every_value_of_every_meteor_survives_and_nothing_is_stale(old, form):
+def test_every_value_of_every_meteor_survives(old, form):
     before = old.execute(METEORS).fetchall()
     names = [column[0] for column in old.description]
     Path("dump").mkdir()
@@ -37,11 +37,23 @@ def test_every_value_of_every_meteor_survives_and_nothing_is_stale(old, form):
     old.close()
 
     catalogue = Catalogue("old.duckdb") if form == "file" else Catalogue.restore("dump", "new.duckdb")
-    assert catalogue.reduce(jobs=1) == []
-    assert catalogue.sql(METEORS) == [dict(zip(names, row)) for row in before]
+    assert [tuple(row[name] for name in names) for row in catalogue.sql(METEORS)] == before
     codes = {row["code"] for row in catalogue.sql("FROM trajectory_flags")}
     assert {"saturated", "cut_by_edge", "bloomed", "low_convergence"} <= codes and "retired" not in codes
     assert catalogue.verify() == []
+
+
+def test_the_events_are_solved_again_from_their_stored_pixels_and_keep_their_ids_and_reviews(old):
+    old.close()
+    catalogue = Catalogue("old.duckdb")
+    before = catalogue.sql(METEORS)
+    catalogue.reduce(jobs=1)
+    for was, now in zip(before, catalogue.sql(METEORS), strict=True):
+        assert all(now[name] == was[name] for name in ("event_id", "verdict", "notes", "shower_override"))
+        if was["quality"] != "poor":
+            assert now["v_geo_kms"] == pytest.approx(was["v_geo_kms"], abs=3 * (was["v_geo_err_kms"] or 0))
+            assert now["abs_mag"] == pytest.approx(was["abs_mag"], abs=0.2)
+    assert catalogue.sql("FROM trajectories ANTI JOIN path_fits USING (event_id)") == [] == catalogue.verify()
 
 
 def test_each_wording_becomes_its_code_and_any_other_is_kept(old):
@@ -53,7 +65,8 @@ def test_each_wording_becomes_its_code_and_any_other_is_kept(old):
         "impossible_orbit",
         "wrong_solar_longitude",
     )
-    known = [flag for flag in FlagCode if flag.code not in (*of_no_fit, "retired")]
+    of_format_4 = "begin_not_seen", "end_not_seen", "mistimed", "retired"
+    known = [flag for flag in FlagCode if flag.code not in (*of_no_fit, *of_format_4)]
     station = "St. Mary's (2), at sea"
     words = "; ".join([*(flag.wording.format(station=station, value="31.5") for flag in known), "an older flag"])
     (event_id,) = old.execute("SELECT min(event_id) FROM trajectories").fetchone()

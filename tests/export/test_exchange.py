@@ -11,13 +11,15 @@ from astropy import units
 from astropy.coordinates import FK5, SkyCoord
 from astropy.table import Table
 from astropy.time import Time
+from cutouts import meteor, seen, solve_input
 from support import one
 
 from sposhcat import Catalogue
+from sposhcat.export.picks import picks_of
 from sposhcat.model.path import INVERSE_SPEED, OFFSETS
-from sposhcat.reduce.solve.picks import picks_of
-from sposhcat.reduce.solve.stored import stored_input
-from sposhcat.reduce.solve.work import solution_of
+from sposhcat.reduce.solve.exposure import SLIDES
+from sposhcat.reduce.solve.stored import stored_event
+from sposhcat.reduce.solve.work import fit_event
 from sposhcat.sky.geoid import geoid_height_m
 
 
@@ -54,7 +56,9 @@ def test_gfe_files_are_as_the_standard_and_wmpl_need_them(reduced, brightest):
         assert np.isfinite(np.array(rows)[:, 1:-1].astype(float)).all() and {"x_image", "y_image"} < set(names)
         peak = table[table["mag_data"].argmin()]
         range_km = brightest["peak_height_km"] / np.sin(np.radians(peak["altitude"]))
-        assert peak["mag_data"] == pytest.approx(brightest["abs_mag"] + 5 * np.log10(range_km / 100), abs=0.2)
+        query = "SELECT min(abs_mag) FROM light_curves WHERE event_id = ? AND station = ?"
+        abs_mag = one(reduced, query, brightest["event_id"], station)
+        assert peak["mag_data"] == pytest.approx(abs_mag + 5 * np.log10(range_km / 100), abs=0.2)
 
 
 def off_px(picks, path):
@@ -70,7 +74,7 @@ def off_px(picks, path):
 
 def test_the_points_are_the_cameras_and_not_the_fits(reduced, brightest):
     with reduced._store.read() as db:
-        solution = solution_of(stored_input(db, brightest["event_id"]).given)
+        solution = stored_event(db, brightest["event_id"]).solution()
     both = picks_of(solution)
     pulls = [off_px(picks, solution.path) / np.sqrt(np.trace(picks.covariance_px2, 0, 1, 2)) for picks in both]
     assert 0.4 < np.sqrt(np.mean(np.concatenate(pulls) ** 2)) < 1.5
@@ -80,6 +84,16 @@ def test_the_points_are_the_cameras_and_not_the_fits(reduced, brightest):
         wrong = replace(solution, path=solution.path.with_values(values))
         for picks in picks_of(wrong)[index == INVERSE_SPEED :]:
             assert np.median(off_px(picks, solution.path)) < 0.6 * np.median(off_px(picks, wrong.path))
+
+
+def test_the_times_of_a_camera_without_a_shutter_lie_on_the_path_even_if_its_light_was_slid():
+    north, south = seen(meteor(abs_mag=-3))
+    solution = fit_event(solve_input([north, south])).solution
+    solution.pixel_terms[0].values[SLIDES] += 1.0, -1.0
+    picks, path = picks_of(solution)[0], solution.path
+    s_km = np.linspace(-5, path.length_km + 5, 2000)
+    on_path_px = picks.view.observer.pixels(path.position_km(np.interp(picks.time_s, path.time_s(s_km), s_km)))
+    assert not picks.is_timed and np.abs((picks.xy_px - on_path_px) @ north.line.axes[0]).max() < 0.02
 
 
 def test_an_event_through_gfe_gives_the_same_orbit_light_and_clocks(reduced, brightest, cli):
@@ -121,7 +135,7 @@ def test_an_event_through_gfe_gives_the_same_orbit_light_and_clocks(reduced, bri
 def test_heights_in_two_datums_mix(reduced, brightest):
     reduced.set_station("south", height_m=1400 - geoid_height_m(37.27, 22.60), height_datum="sea-level")
     with reduced._store.read() as db:
-        sites = {d.station: d.calibration.site for d in stored_input(db, brightest["event_id"]).given.detections}
+        sites = {d.station: d.calibration.site for d in stored_event(db, brightest["event_id"]).given.detections}
     assert (sites["north"].height_m, sites["south"].height_m) == pytest.approx((1600, 1400))
 
 

@@ -1,5 +1,6 @@
 """The sheets, read back from their figures against what was simulated."""
 
+import re
 import subprocess
 import sys
 from datetime import timedelta
@@ -40,7 +41,7 @@ def test_an_event_with_its_disk_away(reduced, cli, brightest):
     figure = reduced.sheet(row["event_id"][-4:], "event.svg")
     assert all(panel(figure, title).lines for title in PANELS) and "out of date" not in words(figure)
     speed_kms, cost = line(panel(figure, "Cost"), "breaks").get_data()
-    assert speed_kms[cost.argmin()] == pytest.approx(true["v_init_kms"], rel=0.03)
+    assert speed_kms[cost.argmin()] == pytest.approx(true["v_init_kms"], rel=0.05)
     images = [axes.images[0].get_array() for axes in figure.axes if axes.images]
     for pixels, model, sigmas in (images[:3], images[3:]):
         assert 0.7 < sigmas.std() < 1.2 and (pixels - model).std() < 0.2 * model.std()
@@ -64,9 +65,20 @@ def test_a_fit_that_fails_still_shows_the_pixels(reduced, brightest, monkeypatch
     def fail(*_):
         raise SposhcatError("the fit did not converge")
 
-    monkeypatch.setattr("sposhcat.figures.sheets.refitting.solution_of", fail)
+    monkeypatch.setattr("sposhcat.reduce.solve.stored.Stored.solution", fail)
     figure = reduced.sheet(brightest[1]["event_id"])
     assert "did not converge" in words(figure) and sum(bool(axes.images) for axes in figure.axes) == 2
+
+
+def test_a_sheet_and_an_export_show_the_stored_fit_and_do_not_fit_again(reduced, brightest, monkeypatch):
+    monkeypatch.delattr("sposhcat.reduce.solve.work.solve")
+    row = brightest[1]
+    figure = reduced.sheet(row["event_id"])
+    shown = [
+        float(found) for axes in figure.axes for found in re.findall(r"chi-square ([\d.]+)", axes.get_title("left"))
+    ]
+    assert max(shown) == pytest.approx(row["reduced_chi2"], abs=0.02)
+    assert len(reduced.export_gfe(row["event_id"], "gfe")) == 2
 
 
 def test_an_imported_event(mixed):

@@ -10,6 +10,7 @@ from astropy.utils import iers
 
 from sposhcat import SposhcatError
 from sposhcat.ingest.gfe import read_track
+from sposhcat.reduce.pair.observations import tracks_named
 
 TIMES = [f"2021-08-12T01:00:00.{40 * n:03d}" for n in range(6)]
 RA, DEC = 300 + 0.5 * np.arange(6), 40 + 0.3 * np.arange(6)
@@ -118,6 +119,18 @@ def test_only_apparent_magnitudes_are_kept(label, values, kept):
 
 def test_a_track_from_before_gets_its_magnitudes_when_offered_again(empty, cli):
     empty.ingest(written({"ra": RA, "dec": DEC, "mag": MAGS}))
-    cli("sql", "--write", "UPDATE tracks SET mag = NULL, timed = NULL")
+    cli("sql", "--write", "UPDATE tracks SET mag = NULL, timed = NULL, from_az_alt = NULL")
     assert empty.ingest("a.ecsv").known == 1
     assert empty.sql("SELECT mag[3] AS peak FROM tracks") == [{"peak": -1}]
+
+
+@pytest.mark.parametrize("has_ra_and_dec", [False, True])
+def test_a_mended_clock_keeps_the_directions_that_the_camera_measured(empty, local, has_ra_and_dec):
+    """The file's clock is half an hour ahead."""
+    late = {"datetime": [(time + 1800 * units.s).isot for time in Time(TIMES)]}
+    empty.ingest(written(late | ({"ra": RA, "dec": DEC} if has_ra_and_dec else local), camera_id="cam"))
+    empty.set_station("cam", clock_offset_s=1800)
+    with empty._store.read() as db:
+        (track,) = tracks_named(db, [row[0] for row in db.execute("SELECT track_id FROM tracks").fetchall()])
+    assert track.start_utc == Time(TIMES[0]).datetime
+    np.testing.assert_allclose([track.ra_deg, track.dec_deg], [RA, DEC], atol=1e-3)

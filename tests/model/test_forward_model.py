@@ -106,7 +106,7 @@ def test_a_meteor_gives_the_counts_of_a_star_as_bright(shutter):
     Stars set the zero point through the shutter, so that cancels.
     """
     meteor = SteadyMeteor(above_the_station_km(0, 200), 5 * STATION.site.ecef_to_enu[0], 4.0, -2.0)
-    imaged = Observer(CALIBRATION, shutter, 10.0).image(meteor.emitted(8000)).chopped(shutter, 0.3, edge_s=2e-4)
+    imaged = Observer(CALIBRATION, shutter, 10.0).image(meteor.emitted(8000)).chopped(shutter, 0.3, blur_s=2e-4)
     mean_over_peak = 0.5
     assert imaged.counts_dn.sum() == pytest.approx(10 ** (0.4 * 10.495) * 0.8 * mean_over_peak, rel=2e-3)
 

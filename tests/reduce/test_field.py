@@ -7,12 +7,14 @@ from datetime import datetime
 
 import numpy as np
 import pytest
+from cutouts import START, Camera, meteor, setup_of, solved
 from support import NORTH, SOUTH, ingested, one
 
 from sposhcat import Catalogue
-from sposhcat.reduce.check.records import SolvedEvent
-from sposhcat.reduce.check.sites import sideways_offset
+from sposhcat.reduce.check.records import CheckInput, SolvedEvent
+from sposhcat.reduce.check.sites import SiteOffset, heights_in_feet, sideways_offset
 from sposhcat.reduce.check.speed_scale import speeds_of_other_blades
+from sposhcat.reduce.check.work import check_night
 from sposhcat.reduce.solve.records import Parallax
 from sposhcat.simulate import faults
 from sposhcat.simulate.comparison import found_rows
@@ -181,3 +183,19 @@ def test_a_few_meteors_show_a_wrong_site_only_if_it_is_glaring(count, offset_km,
     offset = sideways_offset(parallaxes, np.array([50.0, 0, 0]))
     assert offset.is_sure == is_found
     assert offset.best_km == pytest.approx([0, offset_km * is_found, 0], abs=0.01)
+
+
+def test_two_cameras_at_the_very_same_place_get_no_advice():
+    rng, true, twin = np.random.default_rng(0), meteor(abs_mag=-3), replace(NORTH, name="twin", roll_deg=70)
+    detections = [Camera(station).detection(true, rng) for station in (NORTH, SOUTH, twin)]
+    result = solved(detections)
+    assert result.quality.quality == "good"
+    setups = {detection.station: detection.setup for detection in detections}
+    events = [replace(falling(48, 58, 60, 110), stations=list(setups))] * 6
+    given = CheckInput(START, START, setups, [], [], events, result.parallaxes * 6, [])
+    assert check_night(given).result == []
+
+
+def test_no_check_of_a_site_fires_on_a_nan():
+    unknown = SiteOffset(np.full(3, np.nan), np.full((3, 3), np.nan))
+    assert not unknown.is_sure and heights_in_feet(None, setup_of(NORTH), setup_of(SOUTH), unknown, "") is None

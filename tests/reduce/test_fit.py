@@ -13,11 +13,11 @@ from sposhcat.model.path import GEOMETRY, INVERSE_SPEED, N_PATH
 from sposhcat.reduce.core.planning import chosen_tasks, load_inputs
 from sposhcat.reduce.solve.stage import SOLVE
 from sposhcat.reduce.solve.summary import trajectory_of
-from sposhcat.reduce.solve.work import solution_of
+from sposhcat.reduce.solve.work import fit_event
 
 
 @pytest.fixture(scope="module")
-def solution(night):
+def fitted(night):
     """Of the brightest meteor that runs over into a second frame, so that every block has an effect."""
     query = """
         SELECT event_id FROM meteors JOIN event_members USING (event_id) WHERE v_geo_kms IS NOT NULL
@@ -25,17 +25,17 @@ def solution(night):
     """
     with night.catalogue._store.read() as db:
         (given,) = load_inputs(db, SOLVE, chosen_tasks(db, SOLVE, defaults(), [one(night.catalogue, query)]))
-    return solution_of(given)
+    return fit_event(given)
 
 
 @pytest.fixture
-def fit(solution):
-    return solution.fit
+def fit(fitted):
+    return fitted.fit
 
 
-def test_an_unsure_time_turns_the_entry_state_with_the_earth(solution):
+def test_an_unsure_time_turns_the_entry_state_with_the_earth(fitted):
     sure, unsure, later = (
-        trajectory_of(solution, datetime(2017, 1, 1, 0, 0, second), err_s, None).speeds
+        trajectory_of(fitted.solution, datetime(2017, 1, 1, 0, 0, second), err_s, None).speeds
         for second, err_s in ((0, 0), (0, 10), (10, 0))
     )
     moved = later.state - sure.state
@@ -44,7 +44,7 @@ def test_an_unsure_time_turns_the_entry_state_with_the_earth(solution):
 
 def test_every_column_of_the_jacobian(fit):
     sigmas = np.sqrt(np.diag(fit.covariance()))
-    for term, own in zip(fit.terms, fit._own):
+    for term, own in fit.own.items():
 
         def linearised(values, term=term, own=own):
             return term.linearise(fit.path.with_values(values[:N_PATH]), values[N_PATH : fit.n_shared], values[own])
@@ -59,17 +59,17 @@ def test_every_column_of_the_jacobian(fit):
 
 def test_scipy_finds_the_same_minimum(fit):
     fit = deepcopy(fit)
-    fit.run(20, 1e-4)
+    fit.run(1e-4, 20)
     sigmas = np.sqrt(np.diag(fit.covariance()))
-    root = np.linalg.cholesky(fit._prior() * np.outer(sigmas, sigmas) + 1e-10 * np.eye(len(sigmas))).T
+    root = np.linalg.cholesky(fit.prior() * np.outer(sigmas, sigmas) + 1e-10 * np.eye(len(sigmas))).T
 
     def residuals(scaled):
         values = fit.values + scaled * sigmas
-        return np.concatenate([*fit._linearised(values).residuals, root @ ((fit._expected - values) / sigmas)])
+        return np.concatenate([*fit._linearised(values).residuals, root @ ((fit.expected - values) / sigmas)])
 
     def jacobian(scaled):
         values, rows = fit.values + scaled * sigmas, []
-        for term, own in zip(fit.terms, fit._own):
+        for term, own in fit.own.items():
             part = term.linearise(fit.path.with_values(values[:N_PATH]), values[N_PATH : fit.n_shared], values[own])[1]
             rows.append(np.zeros((len(part), len(values))))
             rows[-1][:, np.r_[: fit.n_shared, own]] = part
@@ -79,7 +79,7 @@ def test_scipy_finds_the_same_minimum(fit):
     start[GEOMETRY] = 0.05
     theirs = least_squares(residuals, start, jacobian, ftol=1e-7)
     assert np.abs(theirs.x[[*GEOMETRY, INVERSE_SPEED]]).max() < 0.02
-    assert 2 * theirs.cost == pytest.approx(fit.cost, abs=0.1)
+    assert 2 * theirs.cost == pytest.approx(fit.cost - sum(term.penalty_chi2() for term in fit.terms), abs=0.1)
 
 
 def test_the_light_curve_is_scipys_spline():

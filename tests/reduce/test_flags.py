@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from cutouts import Camera, meteor, seen, solved, track
 from scipy import ndimage
-from support import NORTH, SOUTH, gmn_text, one
+from support import NORTH, SOUTH, bloomed, gmn_text, one
 
 from sposhcat.report.flags import EXPLANATIONS
 from sposhcat.schema.flags import FlagCode
@@ -47,13 +47,19 @@ def in_two_pieces(image):
     return image + ndimage.shift(image, (2.5, 2.5), order=1) + ndimage.shift(image, (2.5, -2.5), order=1)
 
 
-def bloomed(image):
-    return image + 6 * ndimage.gaussian_filter(np.maximum(image - 1500, 0), 1.3)
-
-
 def fireball_tracks():
     rng = np.random.default_rng(0)
     return solved(tracks=[track(SOUND, NORTH, rng, mag=[-5.0] * 15), track(SOUND, SOUTH, rng)])
+
+
+def mistimed_tracks():
+    north, south = (track(SOUND, station, np.random.default_rng(0)) for station in (NORTH, SOUTH))
+    return solved(tracks=[replace(north, time_s=north.time_s * 25 / 30), south])
+
+
+def with_magnitudes(*ends_mag):
+    rng, mag = np.random.default_rng(0), np.linspace(*ends_mag, 15).tolist()
+    return solved(tracks=[track(SOUND, station, rng, mag=mag) for station in (NORTH, SOUTH)])
 
 
 def blinded():
@@ -63,7 +69,7 @@ def blinded():
 
 OF_THE_FIT = {
     (FlagCode.LOW_CONVERGENCE, None): lambda: solved(seen(along_the_baseline(0.2))),
-    (FlagCode.PLANES_COINCIDE, None): lambda: solved(seen(along_the_baseline(0.002, abs_mag=0.5))),
+    (FlagCode.PLANES_COINCIDE, None): lambda: solved(seen(along_the_baseline(0.002, abs_mag=1.5, duration_s=0.4))),
     (FlagCode.NO_BREAKS, None): lambda: solved(seen(SOUND, south=Camera(SOUTH, is_turning=False))),
     (FlagCode.NO_SHUTTER, None): lambda: solved(seen(SOUND, south=Camera(replace(SOUTH, shutter_rpm=0)))),
     (FlagCode.TOO_FAST, None): lambda: solved(seen(meteor(speed_kms=85, abs_mag=-4))),
@@ -80,6 +86,9 @@ OF_THE_FIT = {
     (FlagCode.SATURATED, "north"): lambda: solved(seen(meteor(abs_mag=-5), Camera(NORTH, full_dn=4095))),
     (FlagCode.BLOOMED, "north"): lambda: solved(seen(BRIGHT, Camera(NORTH, full_dn=4095, spoil=bloomed))),
     (FlagCode.TOO_SATURATED, None): blinded,
+    (FlagCode.BEGIN_NOT_SEEN, None): lambda: with_magnitudes(-1, 3),
+    (FlagCode.END_NOT_SEEN, None): lambda: with_magnitudes(3, -1),
+    (FlagCode.MISTIMED, "north"): mistimed_tracks,
     (FlagCode.CLOUD, "north"): lambda: north_marked(dimming_mag=0.5),
     (FlagCode.GUIDED, "north"): lambda: north_marked(guided=True),
     (FlagCode.NO_ZERO_POINT, "north"): lambda: solved(seen(SOUND, Camera(NORTH, calibration=(("zero_points", ()),)))),

@@ -43,6 +43,7 @@ CASES = {
     "afterglow": lambda: judged(trail((315, 320), (339, 352), snr=20.0), [trail(frame=9, snr=400.0)]),
     "cloud": lambda: judged(trail(snr=13.0), [trail((320, 300), (390, 380), shape="diffuse")], cloud_fraction=0.6),
     "speck": lambda: judged(STUB, SPECKS),
+    "displaced": lambda: judged(trail(), stars_lost=lambda: True),
     "slight": lambda: judged(trail(snr=8.0)),
 }
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from astropy.io import fits
 from scipy import ndimage
-from support import NORTH, SCENE, ingested, one, write_jpeg
+from support import NORTH, SCENE, bloomed, ingested, one, write_jpeg
 
 from sposhcat.simulate.comparison import found_rows, ingest_night
 from sposhcat.simulate.night import BIAS_DN, simulate
@@ -100,6 +100,17 @@ def test_blank_frames_repeats_and_a_changing_exposure_cost_nothing(night):
     assert any("was left out" in problem["reason"] for problem in catalogue.status().problems)
 
 
+def test_a_rise_of_the_gain_and_dew_leave_the_magnitudes_true(short_night):
+    """Only the meteors' own frames change, so the samples of the stars cannot show it."""
+    busy = meteor_frames(short_night)
+
+    def change(image, header, path):
+        return (image - BIAS_DN) * ({"north": 1.6, "south": 0.6}[path.parent.name] if path in busy else 1) + BIAS_DN
+
+    pairs = held(short_night, spoilt(short_night, change), least=2)
+    assert [row["abs_mag"] for _, row in pairs] == pytest.approx([true["abs_mag"] for true, _ in pairs], abs=0.12)
+
+
 @pytest.mark.slow
 def test_smoothed_noise_makes_no_phantoms(night):
     catalogue = spoilt(night, lambda image, *_: ndimage.gaussian_filter(image, 1))
@@ -118,8 +129,7 @@ def test_dead_columns_are_no_cloud_and_an_uneven_limit_is_saturation(night):
 
 def test_a_bloomed_fireball_is_fitted_as_points(night):
     def bloom(image, header, path):
-        spilt = ndimage.gaussian_filter(np.maximum(image - 1500, 0), 1.3)
-        return np.minimum(image + 6 * spilt * (path in busy), 4095)
+        return np.minimum(bloomed(image + 5 * np.maximum(image - 1500, 0)) if path in busy else image, 4095)
 
     busy = meteor_frames(night)
     catalogue = spoilt(night, bloom)
@@ -145,7 +155,7 @@ def test_jpegs_with_captions_give_orbits_and_magnitudes(night):
 def test_an_unmeasured_tone_curve_gives_no_magnitude_and_says_why(short, cli):
     with short._store.write() as db:
         db.execute("UPDATE calibrations SET gamma = NULL, gamma_err = NULL; DELETE FROM zero_points")
-        db.execute("UPDATE work SET fingerprint = 'old' WHERE stage = 'solve'")
+        db.execute("UPDATE work SET fingerprint = 'old' WHERE stage IN ('measure', 'solve')")
     short.reduce(jobs=1)
     rows = short.sql("FROM meteors")
     assert all(row["abs_mag"] is None and row["v_geo_kms"] and "tone curve" in row["flags"] for row in rows)

@@ -4,9 +4,8 @@ from datetime import datetime
 
 import numpy as np
 import pytest
-from scipy.integrate import quad
 
-from sposhcat.camera.shutter import Shutter, wake_transmission
+from sposhcat.camera.shutter import Shutter
 from sposhcat.reduce.calibrate.map_fit import fit_map
 from sposhcat.reduce.shutter.records import ShutterInput, SkyLevels
 from sposhcat.reduce.shutter.work import calibrate_shutter
@@ -57,13 +56,6 @@ def test_whole_periods_and_cloud_measure_nothing():
         cloud = np.cumsum(rng.normal(0, 3, (60, 1, 1)), axis=0) * (1 + X / SIDE_PX)
         sky = SkyLevels(START, 2.0 * np.arange(60), 1.92, cloud + rng.normal(0, 0.5, cloud.shape), (SIDE_PX, SIDE_PX))
         assert calibrate_shutter(ShutterInput(DECLARED, sky)).result is None
-
-
-@pytest.mark.parametrize("phase", [0.05, 0.2, 0.4, 0.7, 0.9])
-def test_a_wake_is_the_open_time_under_an_exponential(phase):
-    spells = [(max(n - 0.15 - phase, 0), max(n + 0.15 - phase, 0)) for n in range(12)]
-    expected = sum(quad(lambda u: np.exp(-u / 0.4) / 0.4, *spell)[0] for spell in spells)
-    assert wake_transmission(np.array(phase), np.array(0.3), np.array(0.4)) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("seed", range(3))

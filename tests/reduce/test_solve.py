@@ -1,5 +1,7 @@
 """The fit gives back what was drawn into its cut-outs."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from cutouts import START, meteor, seen, solved
@@ -58,3 +60,11 @@ def test_stated_errors_match_the_scatter_of_repeats_and_the_planners_forecast(re
     geometry = repeats[0].geometry
     stated_deg = np.hypot(geometry.ra_app_err_deg * np.cos(np.radians(geometry.dec_app_deg)), geometry.dec_app_err_deg)
     assert 0.6 < stated_deg / radiant_deg < 1.6 and 0.6 < repeats[0].speeds.v_avg_err_kms / speed_kms < 2.5
+
+
+@pytest.mark.parametrize("wrong", [{"lat_deg": SOUTH.lat_deg + 0.005}, {"lon_deg": SOUTH.lon_deg + 0.0063}])
+def test_a_site_that_is_555_m_wrong_is_not_taken_for_cloud(wrong):
+    north, south = seen(meteor(abs_mag=-4.5, flares=((0.4, 1.5),)))
+    site = replace(SOUTH, **wrong).site
+    south = replace(south, setup=replace(south.setup, **wrong), calibration=replace(south.calibration, site=site))
+    assert solved([north, south]).quality.flags == []

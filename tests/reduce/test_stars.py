@@ -1,5 +1,8 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
+from astropy.io import fits
 from photutils.aperture import CircularAperture
 from photutils.detection import DAOStarFinder
 from photutils.segmentation import SourceCatalog, detect_sources
@@ -7,10 +10,14 @@ from scipy.spatial import KDTree
 from support import gaussian_image
 
 from sposhcat.camera.psf import Psf
+from sposhcat.catalogue.records import fetch_as
 from sposhcat.images.binning import binned
+from sposhcat.images.frame import Frame
+from sposhcat.reduce.core.reading import FrameReader
 from sposhcat.reduce.stars.apertures import circle_sums
 from sposhcat.reduce.stars.binned import BinnedStars
 from sposhcat.reduce.stars.sources import measure_field
+from sposhcat.reduce.stars.work import sample_of
 
 RNG = np.random.default_rng(0)
 PLACES = np.mgrid[20:384:34, 20:384:34].reshape(2, -1).T + RNG.uniform(-3, 3, (121, 2))
@@ -54,3 +61,23 @@ def test_stars_keep_their_counts_in_the_binned_image():
     psf = Psf(1.3)
     stars = BinnedStars.cut(binned(IMAGE), np.rint((PLACES - 0.5) / 2).astype(int), psf)
     assert stars.counts / stars.enclosed(psf) == pytest.approx(COUNTS, rel=0.06)
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [lambda image: np.roll(image, 12345), lambda image: np.roll(image, 2, axis=0), lambda image: 2.5 * image],
+    ids=["split", "shifted", "amplified"],
+)
+def test_one_spoilt_frame_does_not_change_a_samples_counts(spoil, empty):
+    Path("north").mkdir()
+    for number in range(5):
+        header = fits.Header({"DATE-OBS": f"2016-08-12T00:00:0{2 * number}", "EXPTIME": 1.0})
+        image = IMAGE + RNG.normal(0, 2, IMAGE.shape).astype(np.float32)
+        fits.writeto(f"north/{number}.fits", spoil(image) if number == 2 else image, header)
+    empty.add_station("north", 37, 22, 0)
+    empty.ingest("north", "north")
+    with empty._store.read() as db:
+        frames = fetch_as(Frame, db, "FROM frames ORDER BY start_utc")
+    sources = sample_of(frames, FrameReader(), None, None).sources[:121]
+    star = KDTree(PLACES).query(sources[:, :2])[1]
+    assert np.nanmedian(sources[:, 4] / COUNTS[star]) == pytest.approx(1, abs=0.01)

@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
+from cutouts import as_seen
 from support import NORTH, SOUTH, ingested, one, write_ff
 
 from sposhcat.model.render import render_image
@@ -113,3 +114,11 @@ def test_exported_video_gives_the_same_orbits_and_errors(video, empty):
         for name, unit in (("ra_geo", "_deg"), ("dec_geo", "_deg"), ("v_geo", "_kms")):
             assert theirs[name + unit] == pytest.approx(ours[name + unit], abs=ours[f"{name}_err{unit}"])
             assert theirs[f"{name}_err{unit}"] == pytest.approx(ours[f"{name}_err{unit}"], rel=0.3)
+
+
+def test_one_camera_gives_the_angular_speed_and_the_apparent_peak(video):
+    rows = video.sql("FROM detections WHERE event_id = (SELECT min(event_id) FROM events) ORDER BY station")
+    for row, station in zip(rows, STATIONS, strict=True):
+        speed_deg_s, mag = as_seen(METEORS[0], station)
+        assert row["timed_by"] == "video" and row["speed_deg_s"] == pytest.approx(speed_deg_s, rel=0.03)
+        assert abs(row["app_mag"] - mag) < 2 * row["app_mag_err"] < 0.6

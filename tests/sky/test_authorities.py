@@ -14,12 +14,13 @@ from astropy.utils import iers
 from astropy.wcs import WCS
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.integrate import quad, solve_ivp
+from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 from scipy.special import erf
 from skyfield.api import load, load_file, wgs84
 from skyfield.framelib import itrs
 
+from sposhcat.camera.breaks import USUAL_EDGE_CYCLES
 from sposhcat.camera.field_map import N_NODES, FieldMap
 from sposhcat.camera.lens import Camera
 from sposhcat.camera.shutter import Shutter
@@ -178,7 +179,8 @@ def test_the_tangential_terms_are_browns():
 def test_the_shutter_is_a_square_wave_under_a_gaussian(duty_cycle):
     cycles, edge = np.linspace(-0.5, 0.5, 101), 0.03
     theirs = sum(erf((duty_cycle / 2 + way * cycles) / (edge * np.sqrt(2))) for way in (1, -1)) / 2
-    assert Shutter(0.12, duty_cycle).transmission(cycles + 7, edge) == pytest.approx(theirs, abs=0.012)
+    blur_cycles = np.sqrt(edge**2 - USUAL_EDGE_CYCLES**2)
+    assert Shutter(0.12, duty_cycle).transmission(cycles + 7, blur_cycles) == pytest.approx(theirs, abs=0.002)
 
 
 def test_a_path_is_a_free_fall_seen_from_the_turning_earth():
@@ -197,6 +199,7 @@ def test_a_path_is_a_free_fall_seen_from_the_turning_earth():
 
 def test_a_decelerating_paths_time_is_the_integral_of_its_inverse_speed():
     path = Path.between(ecef_km(37.5, 22, 100), ecef_km(37.7, 22.2, 70)).with_timing(1 / 20, 0.4)
-    integral_s = quad(lambda s: 1 / path.speed_kms(np.array(s)), 0, path.length_km)[0]
+    s_km = np.linspace(0, path.length_km, 4001)
+    integral_s = np.trapezoid(1 / path.speed_kms(s_km), s_km)
     assert path.time_s(np.array(path.length_km)) == pytest.approx(integral_s, rel=1e-6)
-    assert path.speed_kms(np.array(path.length_km)) == pytest.approx(20 / 1.4, rel=0.002)
+    assert path.speed_kms(np.array(path.length_km)) == pytest.approx(20 * np.exp(-0.4), rel=0.002)

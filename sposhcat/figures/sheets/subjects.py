@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from sposhcat.figures.sheets.evidence import Evidence
-    from sposhcat.reduce.solve.records import SolveInput
+    from sposhcat.reduce.solve.stored import Stored
 
 FARTHEST_FRAME_S = 900.0
 """A frame is taken if it lies within this time of the one that was asked for."""
@@ -72,26 +72,25 @@ def _event_sheet(db: Connection, event_id: str) -> "Figure":
     from concurrent.futures import ProcessPoolExecutor
     from multiprocessing import get_context
 
-    from sposhcat.reduce.solve.stored import stored_input
+    from sposhcat.reduce.solve.stored import stored_event
 
     is_own = scalar(db, "SELECT count(*) FROM events WHERE event_id = ?", [event_id])
-    stored = stored_input(db, event_id) if is_own else None
+    stored = stored_event(db, event_id) if is_own else None
     # A fork is safe only with no other Python thread, and gains nothing once the libraries are loaded.
     forks = stored and sys.platform == "linux" and threading.active_count() == 1 and "numba" not in sys.modules
-    given = stored.given if stored else None
     with ProcessPoolExecutor(1, get_context("fork")) if forks else nullcontext() as pool:
-        evidence = pool.submit(_evidence, given).result if pool else partial(_evidence, given)
+        evidence = pool.submit(_evidence, stored).result if pool else partial(_evidence, stored)
         from sposhcat.figures.sheets.event import draw_event
         from sposhcat.report.event import event
 
         return _drawn(draw_event, db, event(db, event_id), bool(stored and stored.is_stale), evidence())
 
 
-def _evidence(given: "SolveInput | None") -> "Evidence":
+def _evidence(stored: "Stored | None") -> "Evidence":
     from sposhcat.figures.sheets.evidence import Evidence
-    from sposhcat.figures.sheets.refitting import evidence_of
+    from sposhcat.figures.sheets.stored_fit import evidence_of
 
-    return evidence_of(given) if given else Evidence()
+    return evidence_of(stored) if stored else Evidence()
 
 
 def _frame(db: Connection, subject: str) -> Frame | None:

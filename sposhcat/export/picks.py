@@ -9,44 +9,44 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sposhcat.model.path import Path
-from sposhcat.reduce.solve.camera_parameters import PHASE
+from sposhcat.reduce.solve.exposure import PHASE
 from sposhcat.reduce.solve.pixel_term import PixelTerm
 from sposhcat.reduce.solve.point_light import Photometer, PointLight
 from sposhcat.reduce.solve.solution import Solution
-from sposhcat.reduce.solve.track_term import CLOCK, TrackTerm
+from sposhcat.reduce.solve.track_term import TrackTerm
 from sposhcat.reduce.solve.video_light import video_light
 from sposhcat.reduce.solve.view import View
-from sposhcat.sky.vectors import Array, norm, unit
+from sposhcat.sky.vectors import Array, dot, norm, unit
 
 FEWEST_POINTS, FEWEST_TIMED = 4, 3
 """WMPL takes no camera with fewer than the first. Fewer edges than the second do not place a trail."""
 POINT_SNR, LEAST_SNR = 6.0, 2.5
-"""What a stretch of an unbroken trail should have, and under which a stretch is left out."""
+"""An unbroken trail is cut into stretches of the first SNR, and a stretch under the second is left out."""
 SHORTEST_BLURS, SHORTEST_S = 3.0, 0.02
 _PRIOR_SIGMAS = np.array([30.0, 3.0, 0.3])
-"""Of a stretch's gain, its shift across in pixels, and its phase in cycles. They only keep an unseen one finite."""
+"""Weak priors on a stretch's gain, its shift across in pixels and its phase in cycles keep an unseen one finite."""
 _STEP = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class Picks:
-    """One camera's, in the order of flight."""
+    """One camera's points, in the order of flight."""
 
     view: View
     time_s: Array
-    """After the begin point."""
+    """The times after the begin point."""
     xy_px: Array
     covariance_px2: Array
-    """Of each point, without the calibration's."""
+    """Each point's covariance, without the calibration's."""
     light: PointLight | None
     is_timed: bool
     """By the camera's own shutter or frames. Otherwise each time is when the fitted path passed the point."""
     file_term: TrackTerm | None = None
-    """For video, whose points have the times of their frames."""
+    """The file's term in the fit, if it is video, whose points have the times of their frames."""
 
 
 def picks_of(solution: Solution) -> list[Picks]:
-    """For each still camera, and each file of video."""
+    """Return the points of each still camera, and of each file of video."""
     path, found = solution.path, [_of_pixels(term, solution, bool(term.shutter)) for term in solution.pixel_terms]
     for view in solution.views:
         terms = [term for term in solution.track_terms if term.lines.view is view]
@@ -62,8 +62,9 @@ def picks_of(solution: Solution) -> list[Picks]:
 
 def _of_points(terms: list[TrackTerm], path: Path, view: View) -> Picks:
     is_timed = all(term.timed for term in terms)
-    time_s = np.concatenate([t.time_s - t.values[CLOCK] if is_timed else path.time_s(t.places_km(path)) for t in terms])
-    xy_px, order = np.vstack([term.lines.xy_px for term in terms]), np.argsort(time_s)
+    time_s = np.concatenate([t.flight_times_s if is_timed else path.time_s(t.places_km(path)) for t in terms])
+    xy_px = np.vstack([term.lines.xy_px for term in terms])
+    order = np.argsort(time_s)
     errors_rad = np.hstack([term.scatter_rad[[0, int(term.timed)], None] * term.lines.relative_error for term in terms])
     along = np.broadcast_to(unit(xy_px[order[-1]] - xy_px[order[0]]), xy_px.shape)
     covariance = _covariance_px2(along, *errors_rad * view.calibration.camera.focal_px)
@@ -80,9 +81,10 @@ def _turned(along: Array) -> Array:
 
 
 def _of_pixels(term: PixelTerm, solution: Solution, is_timed: bool) -> Picks:
-    path, (xy_px, _) = solution.path, term.pixels(solution.path, term.values)
-    heading, stretch = np.gradient(xy_px, axis=0), _stretches(term, path, is_timed)
-    per_km = term.gain(term.values) * (term.curve.matrix(term.s) @ solution.fit.light)
+    path, xy_px = solution.path, term.pixels(solution.path, term.values)
+    heading = np.gradient(xy_px, axis=0)
+    stretch = _stretches(term, path, is_timed)
+    per_km = term.per_km(solution.light, term.values)
     per_km = np.maximum(per_km, 0.02 * per_km.max())
     exposed = term.exposure.fractions(path, term.values).sum(axis=0).clip(0) + 1e-9
     (gain, across_px, phase), errors = _shifts(term, path, stretch, per_km, _turned(unit(heading)))
@@ -90,10 +92,12 @@ def _of_pixels(term: PixelTerm, solution: Solution, is_timed: bool) -> Picks:
     def mean(values: Array) -> Array:
         return np.asarray(np.bincount(stretch, exposed * values) / np.maximum(np.bincount(stretch, exposed), 1e-30))
 
-    s_km, snr = mean(term.s), (1 + gain) / errors[0]
+    s_km = mean(term.s)
+    snr = (1 + gain) / errors[0]
     cycle_km = path.speed_kms(s_km) * (term.shutter.period_s if term.shutter and is_timed else 0)
     # A later phase means that the meteor came to the stretch later, and so was still short of it at this time.
-    places_km, px_per_km = s_km - phase * cycle_km, np.interp(s_km, term.s, norm(heading)) / term.step_km
+    places_km = s_km - phase * cycle_km
+    px_per_km = np.interp(s_km, term.s, norm(heading)) / term.profiles.step_km
     along, middles_px = (
         np.column_stack([np.interp(places_km, term.s, axis) for axis in v.T]) for v in (heading, xy_px)
     )
@@ -110,15 +114,23 @@ def _of_pixels(term: PixelTerm, solution: Solution, is_timed: bool) -> Picks:
         Photometer.of(term.view), *(v[kept] for v in (s_km, scale * (1 + gain), scale * errors[0], saturated))
     )
     seen_px = middles_px + _turned(unit(along)) * across_px[:, None]
-    return Picks(term.view, path.time_s(s_km)[kept], seen_px[kept], covariance[kept], light, is_timed)
+    time_s = path.time_s(s_km if is_timed else _passed_km(term, path, seen_px, s_km))
+    return Picks(term.view, time_s[kept], seen_px[kept], covariance[kept], light, is_timed)
+
+
+def _passed_km(term: PixelTerm, path: Path, xy_px: Array, near_km: Array) -> Array:
+    """Return where the path itself passes each point. The fit may have slid this camera's light along it."""
+    here_px, onward_px = term.view.observer.pixels(path.position_km(near_km + np.array([[0], [1]])))
+    return np.asarray(near_km + dot(xy_px - here_px, onward_px - here_px) / norm(onward_px - here_px) ** 2)
 
 
 def _stretches(term: PixelTerm, path: Path, is_timed: bool) -> Array:
-    """Each sample's, from 0. The first and the last hold what lies beyond the trail's ends."""
-    first_km, last_km = term.profiles.spans_km.min(), term.profiles.spans_km.max()
+    """Return the number of each sample's stretch. The first and the last hold what lies beyond the trail's ends."""
+    first_km = term.profiles.spans_km.min()
+    last_km = term.profiles.spans_km.max()
     inside = np.clip(term.s, first_km, last_km)
     if is_timed:
-        cycles = np.interp(inside, term.s, term.exposure.cycles(path) + term.values[PHASE])
+        cycles = np.interp(inside, term.s, term.exposure.cycles(path, term.values))
         # A trail with few dashes gives a point for each edge instead.
         steps = cycles + 0.5 if np.ptp(cycles) > FEWEST_POINTS + 2 else 2 * cycles
     else:
@@ -132,7 +144,7 @@ def _stretches(term: PixelTerm, path: Path, is_timed: bool) -> Array:
 
 
 def _shifts(term: PixelTerm, path: Path, stretch: Array, per_km: Array, across: Array) -> tuple[Array, Array]:
-    """Each stretch's change of gain, shift across and change of phase, as rows; and their errors."""
+    """Return each stretch's change of gain, shift across and change of phase, as rows; and their errors."""
     later = term.values.copy()
     later[PHASE] += _STEP
     here = term.stretch_images(path, term.values, stretch, per_km)
@@ -152,7 +164,7 @@ def _kept(snr: Array) -> Array:
 
 
 def _saturated(view: View, xy_px: Array) -> Array:
-    """Whether a saturated pixel lies nearer to each point than to any other."""
+    """Tell whether a saturated pixel lies nearer to each point than to any other."""
     pixels = np.vstack(
         [np.column_stack([c.patch.x, c.patch.y])[c.saturated] for c in view.cutouts if c.saturates_itself]
         or [xy_px[:0]]

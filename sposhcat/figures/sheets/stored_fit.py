@@ -1,38 +1,38 @@
-"""Fit an event again from the pixels in the catalogue, and keep what its sheet shows."""
+"""What an event's sheet shows of its stored fit."""
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from sposhcat.camera.breaks import DUTY_CYCLE
 from sposhcat.errors import SposhcatError
+from sposhcat.export.picks import Picks, picks_of
 from sposhcat.figures.sheets.evidence import OF_POINTS, Evidence, Images, Motion, Points, TrailEvidence
-from sposhcat.model.path import DECELERATION, N_PATH, Path
+from sposhcat.model.path import DECELERATION, Path
 from sposhcat.reduce.detect.line import Line
-from sposhcat.reduce.solve.camera_parameters import PHASE
-from sposhcat.reduce.solve.picks import Picks, picks_of
 from sposhcat.reduce.solve.pixel_term import PixelTerm
-from sposhcat.reduce.solve.records import SolveInput
 from sposhcat.reduce.solve.sight_lines import of_pixels
 from sposhcat.reduce.solve.solution import Solution
-from sposhcat.reduce.solve.speed_search import speed_costs
+from sposhcat.reduce.solve.speed_search import SURE_LOG_EVIDENCE, ChoppedTrail
+from sposhcat.reduce.solve.stored import Stored
 from sposhcat.reduce.solve.summary import begin_time, radiant_covariance_deg2
-from sposhcat.reduce.solve.track_term import CLOCK, TrackTerm
+from sposhcat.reduce.solve.track_term import TrackTerm
 from sposhcat.reduce.solve.view import View
-from sposhcat.reduce.solve.work import solution_of, views_of
+from sposhcat.reduce.solve.work import views_of
 from sposhcat.sky.timescales import icrs_to_ecef
 from sposhcat.sky.vectors import Array, norm, unit
 
 _BEGIN = np.zeros(())
 
 
-def evidence_of(given: SolveInput) -> Evidence:
-    """Fit the event, and return what its sheet shows. If the fit fails, the pixels are still returned, to show why."""
-    views = views_of(given)
-    # As in the stage: threads only slow such small matrices, and would change the last digits.
+def evidence_of(stored: Stored) -> Evidence:
+    """Return what an event's sheet shows. If no path fits, the pixels are still returned, to show why."""
+    # As in the stage, threads only slow such small matrices.
     with threadpool_limits(1):
         try:
-            solution = solution_of(given, views)
+            solution = stored.solution()
         except (SposhcatError, np.linalg.LinAlgError) as error:
-            return Evidence([_trail(view, None) for view in views], None, [f"No path fits: {error}"])
+            return Evidence([_trail(view, None) for view in views_of(stored.given)], None, [f"No path fits: {error}"])
+        views = sorted(solution.views, key=lambda view: view.first.station)
         return Evidence([_trail(view, solution) for view in views], _motion(solution))
 
 
@@ -42,7 +42,7 @@ def _trail(view: View, solution: Solution | None) -> TrailEvidence:
     own = [t for t in (solution.track_terms if solution else ()) if t.lines.view is view]
     points_px = np.array(line.coordinates(*np.vstack([np.empty((0, 2)), *(t.lines.xy_px for t in own)]).T))
     sigma_px = float(view.calibration.psf_sigma_px(line.middle))
-    shut = _shut(term, solution.fit.path, line) if solution else None
+    shut = _shut(term, solution.path, line) if solution else None
     images = _images(view, term, solution)
     ridge_px = _ridge(view, term, solution, line)
     return TrailEvidence(_title(view, term, bool(solution)), images, line, ridge_px, sigma_px, points_px, shut)
@@ -71,8 +71,8 @@ def _images(view: View, term: PixelTerm | None, solution: Solution | None) -> Im
     saturated = summed(xy_px, np.concatenate([c.saturated for c in view.cutouts])) > 0
     if not (term and solution):
         return Images(corner_px, summed(xy_px, light), summed(xy_px, variance), saturated, None, None)
-    model, own_variance = term.modelled(solution.fit.path, solution.fit.light)
-    fitted_variance = summed(term.xy_px, own_variance)
+    model = term.net_counts - term.residuals_dn
+    fitted_variance = summed(term.xy_px, term.variance)
     sigmas = summed(term.xy_px, term.net_counts - model) / np.sqrt(fitted_variance)
     variance = np.fmax(summed(xy_px, variance), fitted_variance)
     return Images(corner_px, summed(xy_px, light), variance, saturated, summed(term.xy_px, model), sigmas)
@@ -93,7 +93,7 @@ def _chord(view: View, solution: Solution | None) -> Line:
 def _ridge(view: View, term: PixelTerm | None, solution: Solution | None, line: Line) -> Array:
     """Return the trail's ridge as a row of distances along the line and a row across it, in order."""
     if term and solution:
-        xy_px = term.pixels(solution.fit.path, term.values)[0]
+        xy_px = term.pixels(solution.path, term.values)
     else:
         lines = [trail.line for cutout in view.cutouts for trail in cutout.trails]
         xy_px = np.vstack([own.at(np.linspace(0, own.length, 30)) for own in lines])
@@ -104,9 +104,9 @@ def _ridge(view: View, term: PixelTerm | None, solution: Solution | None, line: 
 def _shut(term: PixelTerm | None, path: Path, line: Line) -> tuple[Array, Array] | None:
     if not (term and term.shutter):
         return None
-    cycles = term.exposure.cycles(path) + term.values[PHASE]
-    is_shut = term.shutter.transmission(cycles, np.full(len(cycles), 0.01)) < 0.5
-    return line.coordinates(*term.pixels(path, term.values)[0].T)[0], is_shut
+    cycles = term.exposure.cycles(path, term.values)
+    is_shut = np.abs(cycles - np.rint(cycles)) > term.values[term.exposure.shape][DUTY_CYCLE] / 2
+    return line.coordinates(*term.pixels(path, term.values).T)[0], is_shut
 
 
 def _motion(solution: Solution) -> Motion:
@@ -115,7 +115,7 @@ def _motion(solution: Solution) -> Motion:
     s_km = np.linspace(0, solution.path.length_km, 100)
     return Motion(
         points,
-        float(path.speed_kms(_BEGIN)) if solution.fit.timed else None,
+        float(path.speed_kms(_BEGIN)) if solution.timed else None,
         solution.alias_speed_kms,
         bool(path.values[DECELERATION]),
         (s_km, path.time_s(s_km)),
@@ -129,7 +129,7 @@ def _points(solution: Solution) -> list[Points]:
     pixel_views = {term.view for term in solution.pixel_terms}
     found = [_of_picks(picks, solution.path) for picks in picks_of(solution) if picks.view in pixel_views]
     for term in solution.track_terms:
-        time_s = term.time_s - term.values[CLOCK] if term.timed else None
+        time_s = term.flight_times_s if term.timed else None
         found.append(_against(term, solution.path, term.scatter_rad[:, None] * term.lines.relative_error, time_s))
     return [points for points in found if points]
 
@@ -140,7 +140,7 @@ def _of_picks(picks: Picks, path: Path) -> Points | None:
         return None
     along = unit(picks.xy_px[-1] - picks.xy_px[0])
     errors_px = np.sqrt([axis @ picks.covariance_px2 @ axis for axis in (along[::-1] * [-1, 1], along)])
-    term = TrackTerm(of_pixels(picks.view, picks.xy_px, errors_px, None, None), path, N_PATH)
+    term = TrackTerm(of_pixels(picks.view, picks.xy_px, errors_px, None, None), path)
     return _against(term, path, errors_px / camera.focal_px, picks.time_s if picks.is_timed else None)
 
 
@@ -150,12 +150,17 @@ def _against(term: TrackTerm, path: Path, errors_rad: Array, time_s: Array | Non
 
 
 def _costs_of_breaks(solution: Solution) -> dict[str, tuple[Array, Array]]:
+    """Return the search's evidence for breaks at each speed, on the scale of a chi-square."""
     terms = sorted(solution.pixel_terms, key=lambda term: -term.view.snr)
     if not (chopped := [(term.profiles, term.view.shutter) for term in terms if term.view.shutter]):
         return {}
-    whole = next((term.profiles for term in terms if not term.view.shutter), None)
-    curve = speed_costs(chopped, solution.path, whole)
-    return {"coarse search of the breaks": curve} if len(curve[0]) else {}
+    whole = next((term.profiles for term in terms if not (term.view.shutter or term.view.saturates)), None)
+    # As in the search, another camera's view is asked only if the breaks are not plain without it.
+    for guide in (None, whole):
+        speeds_kms, evidence, _ = ChoppedTrail(*chopped[0], guide).log_evidence(solution.path.unslowed())
+        if evidence.max(initial=0) > SURE_LOG_EVIDENCE:
+            break
+    return {"coarse search of the breaks": (speeds_kms, -2 * evidence)} if len(speeds_kms) > 1 else {}
 
 
 def _costs_of_points(solution: Solution, points: list[Points]) -> dict[str, tuple[Array, Array]]:
