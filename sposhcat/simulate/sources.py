@@ -50,10 +50,11 @@ class Meteor:
     kind = "meteor"
 
     def places_km(self, age_s: Array) -> Array:
-        """Return its Earth-fixed places. Its loss of speed grows as the cube of its age."""
-        travelled_s = age_s * (1 - self.speed_lost * (age_s / self.duration_s) ** 3 / 4)
+        """Return its Earth-fixed places. Its loss of speed through the air grows as the cube of its age."""
+        lag_s = age_s * self.speed_lost * (age_s / self.duration_s) ** 3 / 4
+        behind_km = np.multiply.outer(lag_s, self.velocity_kms - np.cross(SPIN_RAD_S, self.position_km))
         fallen = np.multiply.outer(age_s**2 / 2, gravity_kms2(self.position_km))
-        place = self.position_km + np.multiply.outer(travelled_s, self.velocity_kms) + fallen
+        place = self.position_km + np.multiply.outer(age_s, self.velocity_kms) + fallen - behind_km
         return np.asarray(place - np.cross(SPIN_RAD_S, place) * age_s[..., None])
 
     def emitted(self, n_samples: int) -> EmittedLight:
