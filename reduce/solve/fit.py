@@ -152,7 +152,7 @@ class Fit:
         self._state = self._linearised(self.values)
         covariance = self.covariance()
         for term, own in self.own.items():
-            for tolerance in term.tolerances:
+            for tolerance in term.tolerances if isinstance(term, PixelTerm) else ():
                 tolerance.learn(term.values, covariance[own, own], self.noise)
         # How the drag grows is fitted only once there surely is some. Else the fit hides it where the meteor is dark.
         if self.values[DECELERATION] > SURE_SIGMAS * np.sqrt(covariance[DECELERATION, DECELERATION]):

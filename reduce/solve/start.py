@@ -74,8 +74,8 @@ def started(seen: Observations, path: Path, curve: LightCurveSpline | None, has_
     tracks = [TrackTerm(lines, path) for lines in seen.points]
     # Any two planes meet, so it takes a third station to show that a track lies off the path.
     terms: list[Term] = [*cameras, *tracks]
-    for track in tracks if len({term.station for term in terms}) > 2 else ():
-        track.tolerances.append(track.misfit)
+    for track in tracks:
+        track.is_checked = len({term.station for term in terms}) > 2
     fit = Fit(path, curve, light, terms)
     for each in terms:
         each.rate_sigma = each.stated_rate_err(path)

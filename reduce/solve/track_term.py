@@ -3,11 +3,10 @@
 import numpy as np
 
 from sposhcat.model.drag import deceleration_sigma
-from sposhcat.model.parameters import MEASURED, Parameter, ParameterLayout
+from sposhcat.model.parameters import FIXED, MEASURED, Parameter, ParameterLayout
 from sposhcat.model.path import INVERSE_SPEED, PATH, Path
 from sposhcat.reduce.solve.sight_lines import SightLines
 from sposhcat.reduce.solve.speed_search import DECELERATIONS
-from sposhcat.reduce.solve.tolerances import Tolerance
 from sposhcat.sky.vectors import SIGMA_PER_MAD, Array, cross, dot, norm, unit
 
 USUAL_ERROR_RAD = np.radians(2 / 60)
@@ -24,14 +23,14 @@ OUTLIER_SIGMA = 2.5
 """A point farther off pulls no harder than one this far off."""
 FIRST_ERROR_RAD = 3 * USUAL_ERROR_RAD
 """The first round must not trust the points more than the rough path that they are measured from."""
-MISFITS_RAD = USUAL_ERROR_RAD * np.geomspace(0.01, 10, 7)
 
 TRACK = ParameterLayout()
 CLOCK = TRACK.one(Parameter("s: the time of the begin point on the camera's clock", 0, 1000))
 ASTROMETRY = TRACK.block(
     4, Parameter("rad: the calibration's error across the trail at each end, and along", 0, MEASURED)
 )
-MISFIT = TRACK.block(2, Parameter("rad: a further error across the trail, which other stations show", 0, MEASURED))
+LAG = TRACK.one(Parameter("fraction by which the piece that this camera followed lags more than the others'", 0, 0.1))
+"""A body that slows much has broken up, and each camera may follow another piece."""
 RATE = TRACK.one(Parameter("fraction by which the camera's clock runs fast", 0, MEASURED, bounds=(-0.8, 4)))
 
 
@@ -49,8 +48,9 @@ class TrackTerm:
         self.values = TRACK.starts()
         self.expected = TRACK.starts()
         self.rate_sigma = FRAME_RATE_ERR
-        self.misfit = Tolerance(np.eye(len(TRACK))[MISFIT], MISFITS_RAD, MISFITS_RAD[0])
-        self.tolerances: list[Tolerance] = []
+        self.is_checked = False
+        """Whether there are two other stations, which can show that it is worse than it claims."""
+        self._across_scale, self._correlations = 1.0, np.zeros(2)
         self.scatter_rad, self._miss_rad = np.full((2, 2), USUAL_ERROR_RAD)
         s, _, self._rate_rad_s = self.passes(path)
         self.values[CLOCK] = np.median(self.time_s - path.time_s(s))
@@ -91,14 +91,16 @@ class TrackTerm:
             return max(view.shutter.speed_err(self.lines.xy_px, float(np.ptp(self.time_s))), FRAME_RATE_ERR)
         return FRAME_RATE_ERR
 
+    def _astrometry_covariance(self) -> Array:
+        usual = np.diag(CALIBRATION_FRACTION**2 * (np.repeat(self.scatter_rad, 2) ** 2 + USUAL_ERROR_RAD**2))
+        return usual if self.lines.end_covariance_rad2 is None else self.lines.end_covariance_rad2 + 1e-16 * np.eye(4)
+
     def prior(self) -> Array:
-        covariance = self.lines.end_covariance_rad2
-        if covariance is None:
-            covariance = np.eye(4) * CALIBRATION_FRACTION**2 * (self.scatter_rad[0] ** 2 + USUAL_ERROR_RAD**2)
+        scales = np.repeat([self._across_scale, 1], 2)
         precision = np.diag(np.nan_to_num(TRACK.sigmas() ** -2.0))
-        precision[ASTROMETRY, ASTROMETRY] = np.linalg.inv(covariance + 1e-16 * np.eye(4))
+        precision[ASTROMETRY, ASTROMETRY] = np.linalg.inv(self._astrometry_covariance() * np.outer(scales, scales))
         precision[RATE, RATE] = self.rate_sigma**-2
-        self.misfit.add_to(precision)
+        precision[LAG, LAG] = precision[LAG, LAG] if self.is_checked else FIXED**-2
         return precision
 
     def within_bounds(self, values: Array) -> Array:
@@ -109,8 +111,10 @@ class TrackTerm:
 
     def _residuals_rad(self, path: Path, values: Array) -> Array:
         s, across, _ = self.passes(path)
-        along = (self.time_s - values[CLOCK] - (1 + values[RATE]) * path.time_s(s)) * self._rate_rad_s
-        errors = (values[ASTROMETRY].reshape(2, 2) + np.outer([1, 0], values[MISFIT])) @ self._ends.T
+        along = (
+            self.time_s - values[CLOCK] - (1 + values[RATE]) * path.time_s(s) - values[LAG] * path.lag_s(s)
+        ) * self._rate_rad_s
+        errors = values[ASTROMETRY].reshape(2, 2) @ self._ends.T
         return np.asarray([across, along] - errors).ravel()[: len(self.weight)]
 
     def linearise(self, path: Path, light: Array, values: Array) -> tuple[Array, Array]:
@@ -118,18 +122,29 @@ class TrackTerm:
         count = len(self.rays)
         moved = [self._residuals_rad(path.with_values(path.values + nudge), values) for nudge in np.diag(PATH.steps())]
         own = np.zeros((2 * count, len(TRACK)))
-        own[:, ASTROMETRY], own[:count, MISFIT] = np.kron(np.eye(2), self._ends), self._ends
+        own[:, ASTROMETRY] = np.kron(np.eye(2), self._ends)
         own[count:, CLOCK], own[count:, RATE] = self._rate_rad_s, self._rate_rad_s * path.time_s(self.places_km(path))
+        own[count:, LAG] = self._rate_rad_s * path.lag_s(self.places_km(path))
         blocks = (residuals - moved).T / PATH.steps(), np.zeros((len(residuals), len(light))), own[: len(residuals)]
-        return np.sqrt(self.weight) * residuals, np.sqrt(self.weight)[:, None] * np.hstack(blocks)
+        whitened = self._whitened(np.column_stack([residuals, *blocks]))
+        return whitened[:, 0], whitened[:, 1:]
 
-    def reweigh(self, weighted_residuals: Array, path: Path) -> None:
+    def _whitened(self, rows: Array) -> Array:
+        """Weigh the rows, and take off what each shares with the one before (Prais & Winsten 1954)."""
+        scaled = (np.sqrt(self.weight)[:, None] * rows).reshape(1 + self.timed, len(self.rays), -1)
+        correlations = self._correlations[: len(scaled), None, None]
+        scaled[:, 1:] = (scaled[:, 1:] - correlations * scaled[:, :-1]) / np.sqrt(1 - correlations**2)
+        return scaled.reshape(rows.shape)
+
+    def reweigh(self, _weighted_residuals: Array, path: Path) -> None:
         """Measure the points' scatter about their own straight run, since a trend is an error of the whole track."""
         roots = np.sqrt(self.weight).reshape(-1, len(self.rays))
         self._rate_rad_s = self.passes(path)[2]
         blooms = np.broadcast_to(self.lines.bloom_rad, self.lines.relative_error.shape)
-        variances = []
-        for axis, (root, residuals) in enumerate(zip(roots, weighted_residuals.reshape(roots.shape) / roots)):
+        across_rad, variances = self.values[ASTROMETRY][:2], list[Array]()
+        for axis, (root, residuals) in enumerate(
+            zip(roots, self._residuals_rad(path, self.values).reshape(roots.shape))
+        ):
             relative = self.lines.relative_error[axis]
             trend = self._ends @ np.linalg.lstsq(self._ends * root[:, None], residuals * root)[0]
             wander = (residuals - trend) / relative
@@ -138,19 +153,24 @@ class TrackTerm:
             share = 1 / (1 + (blooms[axis] / (self.scatter_rad[axis] * relative)) ** 2)
             wander = share * np.clip(wander, -limit, limit)
             self.scatter_rad[axis] = np.sqrt((wander @ wander + (USUAL_ERROR_RAD / 2) ** 2) / max(share @ share - 1, 1))
-            whole_track = trend + self._ends @ self.values[MISFIT] * (axis == 0)
+            whole_track = trend + self._ends @ across_rad * (axis == 0 and self.is_checked)
             self._miss_rad[axis] = np.sqrt(self.scatter_rad[axis] ** 2 + np.mean(whole_track**2))
             sigma = np.hypot(self.scatter_rad[axis] * relative, blooms[axis])
-            variances.append(np.maximum(sigma, np.abs(residuals) / OUTLIER_SIGMA) ** 2 * _n_alike(wander))
+            variances.append(np.maximum(sigma, np.abs(residuals) / OUTLIER_SIGMA) ** 2)
+            self._correlations[axis] = _correlation(wander)
         self.weight = 1 / np.concatenate(variances)
+        # Across the trail the astrometry's error follows a Cauchy distribution, by reweighting (Lange et al. 1989).
+        chi2 = float(across_rad @ np.linalg.solve(self._astrometry_covariance()[:2, :2], across_rad))
+        self._across_scale = np.sqrt(max((1 + chi2 * self.is_checked) / 3, 1))
 
 
-def _n_alike(residuals: Array) -> float:
-    """Return how many neighbouring points are worth one, if their errors are autoregressive (Bartlett 1935)."""
+def _correlation(residuals: Array) -> float:
+    """Return the correlation of neighbouring points' errors, which are taken to be autoregressive."""
     seen = residuals[1:] @ residuals[:-1] / (residuals @ residuals + 1e-300)
     # Taking a straight run off the residuals has lowered their correlation by (2 + 4 correlation) / n.
-    correlation = np.clip(seen + (2 + 4 * seen) / len(residuals), 0, 1 - 2 / len(residuals))
-    return float((1 + correlation) / (1 - correlation))
+    unbiased = max(seen + (2 + 4 * seen) / len(residuals), 1e-9)
+    # It is shrunk by its own variance of 1 / n, or short tracks of independent points would lose weight by chance.
+    return float(np.clip(unbiased - 1 / (len(residuals) * unbiased), 0, 1 - 2 / len(residuals)))
 
 
 def first_timing(timed: list[SightLines], path: Path) -> Path:

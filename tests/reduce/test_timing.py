@@ -81,7 +81,8 @@ def test_stated_errors_follow_the_true_scatter_when_neighbours_err_together(corr
         pulls.append((found.geometry.dec_app_deg - true["dec_app_deg"]) / found.geometry.dec_app_err_deg)
         pulls.append((found.speeds.v_init_kms - 38) / found.speeds.v_init_err_kms)
     # The errors also allow for each camera's astrometry and for deceleration, of which these tracks have none.
-    assert 0.5 < np.sqrt(np.mean(np.square(pulls))) < 1.3
+    # With the correlation, a track holds only about three independent points to measure its own scatter by.
+    assert 0.5 < np.sqrt(np.mean(np.square(pulls))) < (1.5 if correlation else 1.1)
 
 
 def test_the_evidence_for_another_prior_is_that_of_the_gaussian_marginal():
@@ -109,3 +110,13 @@ def test_one_clear_view_of_an_end_is_enough(clouded, is_seen):
     found = solved([replace(one, dimming_mag=0.5 * (one.station in clouded)) for one in seen(TRUE)]).trajectory
     assert found.end.seen is is_seen
     assert (found.geometry.length_km is not None) == np.isfinite(found.brightness.mass_kg) == is_seen
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_one_of_three_tracks_that_lies_off_the_path_leaves_the_errors_honest(seed):
+    """It is a fifth of a degree off, as after a calibration through cloud. Any of the three could be the one."""
+    rng, true = np.random.default_rng(seed), TRUE.truth(())
+    first, *others = (track(TRUE, station, rng) for station in (NORTH, SOUTH, WEST))
+    geometry = solved(tracks=[replace(first, dec_deg=first.dec_deg + 0.2), *others]).trajectory.geometry
+    assert geometry.dec_app_deg == pytest.approx(true["dec_app_deg"], abs=2 * geometry.dec_app_err_deg)
+    assert geometry.ra_app_deg == pytest.approx(true["ra_app_deg"], abs=2 * geometry.ra_app_err_deg)
