@@ -28,6 +28,9 @@ FEWEST_CYCLES = 2.5
 """Fewer humps of light may be the meteor's own."""
 PACE_CHANGES = np.linspace(-0.8, 0.8, 17)
 """The trial changes in the logarithm of the frequency from end to end, by perspective, the lens and drag."""
+RIVAL_FRACTION = 1 / 3
+"""A period with this fraction of the best one's log evidence may be the true one, as the search's model is rough."""
+_OCTAVE_STEPS = round(np.log(2) / FREQUENCY_STEP)
 _DEPTH_VARIANCE = 0.5
 """The prior variance of the ripple's cosine and of its sine, over the mean light. Square dashes have a depth of 1.3."""
 
@@ -89,8 +92,7 @@ class TrailLight:
         local = np.abs(pull) ** 2 * prior / (2 + 2 * information * prior) - np.log1p(information * prior)
         local *= n_steps / size
         # Narrow dashes have a second harmonic, though never a stronger one. Counted here, it is no rival of its own.
-        octave = round(np.log(2) / FREQUENCY_STEP)
-        local[:-octave] += np.maximum(np.minimum(local[:-octave], local[octave:]), 0)
+        local[:-_OCTAVE_STEPS] += np.maximum(np.minimum(local[:-_OCTAVE_STEPS], local[_OCTAVE_STEPS:]), 0)
         rows = np.arange(len(local))[:, None, None] + np.rint(curves / FREQUENCY_STEP).astype(int)
         padded = np.pad(local, [(1, 1), (0, 0)])
         return np.asarray(padded[np.clip(rows + 1, 0, len(local) + 1), np.arange(len(PLACES))].mean(axis=-1))
@@ -105,6 +107,9 @@ class TrailLight:
         odds = np.exp(table - table.max())
         best = np.unravel_index(table.argmax(), table.shape)
         spread = np.sqrt(np.average((periods - periods[best]) ** 2, weights=odds))
+        # Narrow dashes and a faster shutter that leaves out dots both give a strong harmonic. Only a fit tells which.
+        if table[best[0] + _OCTAVE_STEPS :][:1].max(initial=0) > RIVAL_FRACTION * table.max():
+            spread = np.hypot(spread, periods[best] / 2)
         pace = frequencies[best[0]] * np.exp(PACE_CHANGES[best[1]] * np.linspace(-0.5, 0.5, len(self.light)))
         return Ripple(
             period=float(periods[best]),

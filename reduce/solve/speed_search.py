@@ -7,7 +7,7 @@ import numpy as np
 from sposhcat.camera.shutter import Shutter
 from sposhcat.model.drag import deceleration_sigma
 from sposhcat.model.path import INVERSE_SPEED, PATH, SHRINKAGE, TIMING, Path
-from sposhcat.reduce.measure.breaks import PLACES, WINDOW_CYCLES, TrailLight
+from sposhcat.reduce.measure.breaks import PLACES, RIVAL_FRACTION, WINDOW_CYCLES, TrailLight
 from sposhcat.reduce.solve.profiles import Profiles
 from sposhcat.sky.vectors import Array
 
@@ -15,8 +15,7 @@ SLOWEST_KMS, FASTEST_KMS = 8.0, 95.0
 """The entry speeds that are tried, with room around the 11 to 73 km/s that a body of the solar system can have."""
 DECELERATIONS = np.linspace(0, 1.5, 16)
 """The last leaves a body a fifth of its speed, and by then any meteor is dark."""
-MOST_ALIASES, RIVAL_FRACTION = 3, 1 / 3
-"""So many peaks are fitted, if they have this fraction of the best one's log evidence. The search's model is rough."""
+MOST_ALIASES = 3
 SURE_LOG_EVIDENCE, SURE_CYCLES = 20.0, 4.5
 """Breaks that are this clear and this many need no help from another camera, and cannot be chance."""
 LOWER_FLICKERS = 0.1, 0.02

@@ -32,6 +32,12 @@ def test_the_period_is_found_at_any_depth_and_with_a_changing_pace(depth, slowin
     assert found.period == pytest.approx(600 / np.sum(1 / period), rel=0.025)
 
 
+def test_the_error_of_a_period_covers_a_code_that_leaves_out_every_other_dot():
+    is_sent = (STEPS // 14 % 2 == 0) | np.isin(STEPS // 14 % 16, (3, 5, 11))
+    found = ripple_of(3 * HUMP * is_sent * (STEPS % 14 < 4))
+    assert abs(found.period - 14) < 1.1 * found.period_err
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_a_flaring_trail_without_breaks_gives_no_evidence_for_them(seed):
     flare = 150 * np.exp(-0.5 * ((STEPS - 300 - 40 * seed) / 10) ** 2)
