@@ -5,7 +5,7 @@ import numpy as np
 from sposhcat.model.path import Path
 from sposhcat.reduce.solve.pixel_term import PixelTerm
 from sposhcat.reduce.solve.sight_lines import SightLines, of_pixels
-from sposhcat.reduce.solve.speed_search import ChoppedTrail, search_speed
+from sposhcat.reduce.solve.speed_search import STRONG_LOG_EVIDENCE, ChoppedTrail, search_speed
 from sposhcat.sky.vectors import Array, dot, unit
 
 STEP_BLURS = 4.0
@@ -13,8 +13,6 @@ STEP_BLURS = 4.0
 LEAST_SNR, FEWEST_POINTS = 8.0, 3
 LEAST_DASH_FRACTION = 0.4
 """A dash that is weaker than this, against the median, is missing or lost in the noise."""
-LEAST_LOG_EVIDENCE = 5.0
-"""No model of the pixels can vouch for these breaks, so their evidence must be very strong (Kass & Raftery 1995)."""
 
 
 def measured_points(term: PixelTerm, path: Path) -> list[SightLines]:
@@ -33,7 +31,7 @@ def measured_points(term: PixelTerm, path: Path) -> list[SightLines]:
         return found
     # The fit to bloomed pixels tells the aliases apart, but may miscount the breaks. So the search counts them anew.
     timings = search_speed(path.unslowed(), profiles, view.shutter, None)
-    if not (plain := [timing.path for timing in timings if timing.log_evidence > LEAST_LOG_EVIDENCE]):
+    if not (plain := [timing.path for timing in timings if timing.log_evidence > STRONG_LOG_EVIDENCE]):
         return found
     timed = min(plain, key=lambda own: abs(np.log(own.mean_speed_kms / path.mean_speed_kms)))
     trail = ChoppedTrail(profiles, view.shutter)

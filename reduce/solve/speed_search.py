@@ -18,8 +18,10 @@ DECELERATIONS = np.linspace(0, 1.5, 16)
 MOST_ALIASES = 3
 SURE_LOG_EVIDENCE, SURE_CYCLES = 20.0, 4.5
 """Breaks that are this clear and this many need no help from another camera, and cannot be chance."""
-LOWER_FLICKERS = 0.1, 0.02
-"""These are tried in turn until breaks show. Another view takes the flares out, and some light is steady."""
+STRONG_LOG_EVIDENCE = 5.0
+"""Kass & Raftery (1995) call this very strong."""
+GUIDED_FLICKER, STEADY_FLICKER = 0.1, 0.02
+"""The flicker that is left against another camera's view, and that of the steadiest meteors."""
 SPEED_STEP, DECELERATION_STEP = 0.03, 0.15
 """How far one step of `_followed` is expected to move the speed, as a fraction, and the deceleration."""
 
@@ -36,6 +38,12 @@ class ChoppedTrail:
 
     def __init__(self, profiles: Profiles, shutter: Shutter, whole: Profiles | None = None) -> None:
         """`whole` is an unchopped view of the same light."""
+        if whole:
+            # Where only the other camera saw light, the shutter was shut.
+            spans_km = profiles.spans_km.copy()
+            spans_km[0, 0] = min(spans_km[0, 0], whole.spans_km.min())
+            spans_km[-1, 1] = max(spans_km[-1, 1], whole.spans_km.max())
+            profiles = replace(profiles, spans_km=spans_km)
         light, weight = profiles.merged()
         known = weight > 0 if np.count_nonzero(weight) > 1 else np.isfinite(weight)
         inside = slice(known.argmax(), len(known) - known[::-1].argmax())
@@ -45,7 +53,7 @@ class ChoppedTrail:
         self.light = TrailLight(light, weight[inside], profiles.blur_km[inside].min() / self.step_km)
         if whole:
             guide = whole.smoothed(self.s, profiles.blur_km.mean())
-            self.light = replace(self.light, guide=guide * light.sum() / (guide.sum() or 1), flicker=LOWER_FLICKERS[0])
+            self.light = replace(self.light, guide=guide * light.sum() / (guide.sum() or 1), flicker=GUIDED_FLICKER)
 
     def cycles(self, path: Path) -> Array:
         return path.time_s(self.s) / self.period_s + self.sweep_cycles
@@ -73,12 +81,13 @@ def search_speed(path: Path, profiles: Profiles, shutter: Shutter, whole: Profil
     if found and found[0].is_sure:
         return found
     trail = ChoppedTrail(profiles, shutter, whole)
-    flickers = LOWER_FLICKERS[:1] if profiles.is_saturated.any() else LOWER_FLICKERS
-    for flicker in flickers if whole or not found else ():
-        trail.light = replace(trail.light, flicker=flicker)
-        # Cloud or a flare would pass for breaks here, so only the fit to the pixels can vouch for them.
-        if found := [*(replace(timing, is_sure=False) for timing in _peaks(trail, path)), *found]:
-            break
+    more = _peaks(trail, path) if whole else []
+    if not (found or more):
+        # Shallow breaks show only if the light is taken to be steady. Saturation flattens its flares as well.
+        trail.light = replace(trail.light, flicker=GUIDED_FLICKER if profiles.is_saturated.any() else STEADY_FLICKER)
+        more = [timing for timing in _peaks(trail, path) if timing.log_evidence > STRONG_LOG_EVIDENCE]
+    # Cloud or a flare would pass for those breaks, so only the fit to the pixels can vouch for them.
+    found = [*(replace(timing, is_sure=False) for timing in more), *found]
     counts = [np.ptp(trail.cycles(timing.path)) for timing in found]
     return [timing for n, timing in enumerate(found) if all(abs(counts[n] - other) > 0.25 for other in counts[:n])]
 

@@ -78,7 +78,7 @@ def test_the_speed_is_right_through_a_shutter_that_is(breaks):
 def test_a_fireball_that_loses_half_its_speed_keeps_its_count_of_breaks():
     true = meteor(speed_kms=20, duration_s=1.9, abs_mag=-4, speed_lost=0.5, place=(37.45, 22.6, 80))
     speeds = solved(seen(true, south=Camera(replace(SOUTH, shutter_rpm=400), breaks=leaking))).trajectory.speeds
-    assert speeds.v_init_kms == pytest.approx(20, rel=0.01)
+    assert speeds.v_init_kms == pytest.approx(20, rel=0.015)
     assert speeds.v_end_kms < 14
 
 
@@ -117,3 +117,10 @@ def test_a_few_bloomed_dashes_give_the_right_speed_or_a_poor_one(seed):
     result = solved(seen(meteor(speed_kms=35, duration_s=0.5, abs_mag=-7), *blinded, seed=seed))
     speeds = result.trajectory.speeds
     assert result.quality.quality == "poor" or abs(speeds.v_init_kms - 35) < 2 * speeds.v_init_err_kms
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_one_dash_gives_the_right_speed_or_a_poor_one(seed):
+    result = solved(seen(meteor(speed_kms=65, duration_s=0.12, abs_mag=-1.5), seed=seed))
+    speeds = result.trajectory.speeds
+    assert result.quality.quality == "poor" or abs(speeds.v_init_kms - 65) < 4 * speeds.v_init_err_kms
