@@ -62,4 +62,7 @@ def _shared_px(xy_px: Array, residuals_px: Array) -> float:
     limit = 3 * np.median(norm(residuals_px))
     clipped = np.clip(residuals_px, -limit, limit)
     near = KDTree(xy_px).query(xy_px, min(N_NEIGHBOURS + 1, len(xy_px)))[1]
-    return float(np.sqrt(max(np.mean(clipped[:, None] * clipped[near[:, 1:]]), LEAST_SYSTEMATIC_PX**2)))
+    products = clipped[:, None] * clipped[near[:, 1:]]
+    # Their mean is lowered by its standard error, or noise alone would often pass for a shared error. Pairs come twice.
+    shared_px2 = products.mean() - products.std() / np.sqrt(products.size / 2)
+    return float(np.sqrt(max(shared_px2, LEAST_SYSTEMATIC_PX**2)))
