@@ -89,7 +89,7 @@ class Fit:
 
     def covariance(self) -> Array:
         """Return Laplace's approximation to the posterior covariance."""
-        return _solved(self._state.normal + self.prior(), np.eye(len(self.values)))
+        return solved(self._state.normal + self.prior(), np.eye(len(self.values)))
 
     def run(self, tolerance_chi2: float = CONVERGED_CHI2, most_steps: int = MOST_STEPS) -> int:
         """Descend to the minimum, and return the number of steps that were tried."""
@@ -100,8 +100,8 @@ class Fit:
             gradient = self._state.gradient - prior @ (self.values - self.expected)
             # It is damped in units of each value's own error. By the normal matrix's diagonal, as is usual, it would
             # crawl along the valley that speed, deceleration and an exposure's cut share.
-            held = np.diag(damping / np.diag(_solved(normal, np.eye(len(normal))))) if damping else 0
-            step = _solved(normal + held, gradient)
+            held = np.diag(damping / np.diag(solved(normal, np.eye(len(normal))))) if damping else 0
+            step = solved(normal + held, gradient)
             if step @ gradient < tolerance_chi2:
                 return steps
             while self._moves_breaks_cycles(trial := self._within_bounds(self.values + step)) > LONGEST_STEP_CYCLES:
@@ -125,7 +125,7 @@ class Fit:
             values = self._within_bounds(values)
             state = self._linearised(values)
             gradient = state.gradient - prior @ (values - self.expected)
-            step, lever = _solved(state.normal + prior, np.column_stack([gradient, axis])).T
+            step, lever = solved(state.normal + prior, np.column_stack([gradient, axis])).T
             step -= lever * (axis @ step) / (axis @ lever)
             costs.append(self._cost(values, state, prior) - step @ gradient)
             if step @ gradient < PROFILE_CHI2:
@@ -200,7 +200,7 @@ class Fit:
         return state
 
 
-def _solved(normal: Array, right: Array) -> Array:
+def solved(normal: Array, right: Array) -> Array:
     """Solve after scaling, since the values range from inverse speeds known to a millionth to light of any size."""
     scale = 1 / np.sqrt(np.diag(normal))
     scaled = normal * scale * scale[:, None]

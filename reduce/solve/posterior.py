@@ -16,7 +16,7 @@ from sposhcat.model.drag import deceleration_density
 from sposhcat.model.likelihood import Likelihood
 from sposhcat.model.parameters import FIXED
 from sposhcat.model.path import DECELERATION, INVERSE_SPEED, N_PATH, PATH, SHRINKAGE, TILTS
-from sposhcat.reduce.solve.fit import Fit
+from sposhcat.reduce.solve.fit import SURE_SIGMAS, Fit, solved
 from sposhcat.sky.vectors import Array
 
 FASTEST_BOUND_KMS, UNBOUND_CHI2 = 73.5, 25.0
@@ -93,8 +93,14 @@ def settle_rates(fit: Fit) -> list[Mode]:
 
 def settle_deceleration(fit: Fit) -> Array:
     """Hold the fit at the most probable deceleration, and return what its spread adds to the path's covariance."""
-    column = fit.covariance()[DECELERATION]
+    # The lag is linear in the deceleration only at a given growth of the drag, so that is held for its error.
+    laplace, growth = fit.covariance(), slice(SHRINKAGE, N_PATH)
+    column = laplace[DECELERATION] - laplace[DECELERATION, growth] @ solved(laplace[growth, growth], laplace[growth])
     fitted, variance = fit.values[DECELERATION], column[DECELERATION]
+    if fitted > SURE_SIGMAS * np.sqrt(variance) and fit.path_sigmas[SHRINKAGE] > FIXED:
+        fit.path_expected[DECELERATION], fit.path_sigmas[DECELERATION] = fitted, FIXED
+        column = laplace[DECELERATION, :N_PATH]
+        return np.asarray(np.outer(column, column) / column[DECELERATION])
     grid = np.maximum(max(fitted, 0) + _GRID_SIGMAS * np.sqrt(variance), 0)
     grid = np.linspace(grid[0], grid[-1], len(grid))
     log_density = (grid / fit.path_sigmas[DECELERATION]) ** 2 / 2 - (grid - fitted) ** 2 / (2 * variance)

@@ -68,3 +68,10 @@ def test_a_site_that_is_555_m_wrong_is_not_taken_for_cloud(wrong):
     site = replace(SOUTH, **wrong).site
     south = replace(south, setup=replace(south.setup, **wrong), calibration=replace(south.calibration, site=site))
     assert solved([north, south]).quality.flags == []
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_sure_deceleration_is_kept_although_its_prior_is_against_it(seed):
+    speeds = solved(seen(meteor(duration_s=1.6, abs_mag=-1, speed_lost=0.15, place=(37.6, 22.85, 110)), seed=seed))
+    speeds = speeds.trajectory.speeds
+    assert speeds.v_end_kms < 38 and speeds.v_init_kms == pytest.approx(40, abs=3 * speeds.v_init_err_kms)
