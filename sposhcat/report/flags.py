@@ -55,8 +55,8 @@ EXPLANATIONS = {
         "Only another station's view helps.",
     ),
     FlagCode.AMBIGUOUS_SPEED: Explanation(
-        "Another speed explains the breaks within 3 sigma.",
-        "The speed's error is inflated to allow for it.",
+        "Another speed has a probability of over 1%: an alias of the breaks, or the speed of one of two cameras.",
+        "The speed's error allows for it.",
         f"{_SEE_SHEET}, which shows both in the cost against speed. A track or video from elsewhere settles it.",
     ),
     FlagCode.POINTING_LOST: Explanation(
