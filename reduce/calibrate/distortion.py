@@ -12,6 +12,8 @@ from sposhcat.sky.vectors import Array, norm, robust_sigma
 
 N_NEIGHBOURS = 6
 LEAST_SYSTEMATIC_PX = 0.005
+LEAST_VARIANCE_RATIO = 0.5
+"""Held-out stars that miss by even less show that their own noise was overstated, and say little of the map."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +47,8 @@ def with_distortion_map(fit: CameraFit, seen_enu: Array, xy_px: Array, error_px:
     if found.field_map:
         # Scaling all variances alike leaves the map as it is, and the held-out stars give that scale (Bachoc 2013).
         expected_px2 = variance + found.field_map.error_at(place_px) ** 2
-        scaled = found.field_map.with_errors_scaled(np.sqrt(np.mean(found.held_out**2 / expected_px2[:, None])))
+        ratio = max(np.mean(found.held_out**2 / expected_px2[:, None]), LEAST_VARIANCE_RATIO)
+        scaled = found.field_map.with_errors_scaled(np.sqrt(ratio))
         fit = fit_camera(replace(fit.camera, distortion_map=scaled), seen_enu, xy_px, error_px, slack=3)
     once = np.unique(star[first], return_index=True)[1]
     return MappedFit(fit, residual_px, _shared_px(place_px[once], found.held_out[once]))
