@@ -16,6 +16,7 @@ from sposhcat.sky.vectors import Array
 N_GAINS = 4
 CAMERA = ParameterLayout()
 SHIFTS = CAMERA.block(4, Parameter("px: the calibration's error in x and y, at the begin and at the end", 0, MEASURED))
+BEND = CAMERA.one(Parameter("px: the calibration's further error across the trail, at its middle", 0, MEASURED))
 SLIDES = CAMERA.block(
     2, Parameter("px: a further shift along the trail at each end, as from a wrong site", 0, MEASURED)
 )

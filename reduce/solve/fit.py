@@ -153,7 +153,10 @@ class Fit:
         covariance = self.covariance()
         for term, own in self.own.items():
             for tolerance in term.tolerances if isinstance(term, PixelTerm) else ():
-                tolerance.learn(term.values, covariance[own, own], self.noise)
+                # Each is learnt after the change to the last. Two that could explain one fault would else both close.
+                pull = self._state.gradient - self.prior() @ (self.values - self.expected)
+                tolerance.learn((self.values + covariance @ pull)[own], covariance[own, own], self.noise)
+                covariance = self.covariance()
         # How the drag grows is fitted only once there surely is some. Else the fit hides it where the meteor is dark.
         if self.values[DECELERATION] > SURE_SIGMAS * np.sqrt(covariance[DECELERATION, DECELERATION]):
             self.path_sigmas[SHRINKAGE:] = PATH.sigmas()[SHRINKAGE:]

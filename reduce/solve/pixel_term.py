@@ -8,6 +8,7 @@ from sposhcat.model.light_curve import ORDER, LightCurveSpline
 from sposhcat.model.path import GEOMETRY, N_PATH, TIMING, Path
 from sposhcat.model.render import Canvas, PsfSamples, TrailSamples
 from sposhcat.reduce.solve.exposure import (
+    BEND,
     CAMERA,
     GAINS,
     N_GAINS,
@@ -127,7 +128,7 @@ class PixelTerm:
         sigmas = np.concatenate(
             [CAMERA.sigmas(), cut_sigmas_km, self.shutter.shape_prior.sigmas if self.shutter else ()]
         )
-        sigmas[RATE] = self.rate_sigma
+        sigmas[RATE], sigmas[BEND] = self.rate_sigma, np.sqrt(np.diag(self._place_covariance).mean()) + HELD
         precision = np.diag(np.nan_to_num(sigmas**-2.0))
         precision[SHIFTS, SHIFTS] = np.linalg.inv(self._place_covariance + HELD**2 * np.eye(4))
         precision[GAINS, GAINS] = (N_GAINS * self.gain_sigma) ** -2
@@ -160,18 +161,19 @@ class PixelTerm:
             self._project(path, position_km)
         across_km = (position_km - self._position_km) @ path.axes[1:].T
         shifts_px = (values[SHIFTS] + self._shifts_by_slides @ values[SLIDES]).reshape(2, 2)
-        return (
-            self._xy_px + (self._xy_jacobian[..., :2] * across_km[:, None]).sum(axis=-1) + self._end_basis @ shifts_px
-        )
+        xy_px = self._xy_px + (self._xy_jacobian[..., :2] * across_km[:, None]).sum(axis=-1)
+        return np.asarray(xy_px + self._end_basis @ shifts_px + values[BEND] * self._xy_jacobian[..., -1])
 
     def _project(self, path: Path, position_km: Array) -> None:
-        """Keep the samples' pixels, and their Jacobian for GEOMETRY and SHIFTS."""
+        """Keep the samples' pixels, and their Jacobian for GEOMETRY, SHIFTS and BEND."""
         nudges_km = np.vstack([np.zeros(3), _STEP_KM * path.axes[1:]])[:, None]
         self._position_km, (self._xy_px, *moved) = position_km, self.view.observer.pixels(position_km + nudges_km)
         across = np.stack([(other - self._xy_px) / _STEP_KM for other in moved], axis=-1)
         shifts = np.einsum("ke,ab->kaeb", self._end_basis, np.eye(2)).reshape(-1, 2, 4)
         tilts = across * (self.s - path.length_km / 2)[:, None, None]
-        self._xy_jacobian = np.concatenate([across, tilts, shifts], axis=-1)
+        aside = unit(self._xy_px[-1] - self._xy_px[0] + _NEGLIGIBLE)[::-1] * [-1, 1]
+        bend = np.outer(4 * self._end_basis.prod(axis=1), aside)[..., None]
+        self._xy_jacobian = np.concatenate([across, tilts, shifts, bend], axis=-1)
 
     def linearise(self, path: Path, light: Array, values: Array) -> tuple[Array, Array]:
         """Return weighted residuals, and the weighted Jacobian for the path's values, the curve's and its own."""
@@ -182,7 +184,7 @@ class PixelTerm:
         (gates, by_cuts) = self.exposure.gates(values)
         cuts = self.exposure.fitted_cuts(values)
         # Some values change a sample's counts, and the others move it.
-        brightening, moving = [own[self.exposure.cuts][cuts], own[GAINS]], np.append(GEOMETRY, own[SHIFTS])
+        brightening, moving = [own[self.exposure.cuts][cuts], own[GAINS]], np.r_[GEOMETRY, own[SHIFTS], own[BEND]]
         brightening += [own[[PHASE]], own[self.exposure.shape]] * self.timed
         canvas = Canvas(len(self.net_counts), sum(map(len, brightening)), len(moving), self.curve.size)
         for number, gate in enumerate(gates):
