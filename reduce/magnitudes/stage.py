@@ -21,8 +21,9 @@ _PLAN = f"""
         concat(w.fingerprint, w.watched, struct_update(s, from_utc := NULL, until_utc := NULL)::VARCHAR) AS measured,
         if(break_spacing_err_px > 0, (break_spacing_px, break_spacing_err_px, m.n_breaks), NULL) AS breaks,
         if(v_avg_kms > 0 AND quality != 'poor', (
-            [begin_lat_deg, begin_lon_deg, begin_height_km], [end_lat_deg, end_lon_deg, end_height_km],
-            v_init_kms, v_avg_kms, v_avg_err_kms
+            [round(begin_lat_deg, 4), round(begin_lon_deg, 4), round(begin_height_km, 2)],
+            [round(end_lat_deg, 4), round(end_lon_deg, 4), round(end_height_km, 2)],
+            round(v_init_kms, 2), round(v_avg_kms, 2), ceil(100 * v_avg_err_kms) / 100
         ), NULL) AS path,
         if(a.shower IS NOT NULL, (a.shower, round(probability, 1), {SHOWERS_STAMP}), NULL) AS likely
     FROM trails t JOIN measurements m USING (detection_id) SEMI JOIN calibrations USING (calibration_id)
@@ -34,6 +35,7 @@ _PLAN = f"""
     WHERE (kind = 'meteor' AND NOT guided OR event_id IS NOT NULL OR verdict = 'accepted') AND length_deg > 0
         AND (video_rows > 0 OR breaks IS NOT NULL OR path IS NOT NULL OR likely IS NOT NULL)
 """
+"""The path is rounded, since a fit's last digits can differ from one process to the next."""
 
 
 def _detections(db: Connection, tasks: list[Task]) -> list[Detection]:
