@@ -19,9 +19,8 @@ KERNELS = {
     "model.render._draw": "i8:: f8:: f8: f8: f8::: i8: f8: f8:: f8::: i8: f8:: f8::",
     "reduce.detect.kernels.search_lines": "i2:: i8 b1 i2: i2:: i8::",
     "images.binning._bin_swapped": "const_u4:: f4 f4::",
-    "reduce.detect.sky_levels._clipped_means": "f4:: f8::",
+    "reduce.stars.sky_levels._clipped_means": "f4:: f8::",
     "reduce.detect.kernels.level_out": "f4:: f4:: f4:: f4:: f4:: f4::",
-    "reduce.detect.profile._ridge_equations": "f8:: i8 i8 f8",
     "reduce.detect.patch_kernels.level_and_noise": "f8: i8: b1:",
     "reduce.stars.cells._brightest": "f4:: i8 i8 i8 i8 i8",
     "images.binning._bin": "f4:: f4 f4::",
@@ -36,15 +35,12 @@ KERNELS = {
     "reduce.detect.kernels.transpose_fours": "u8:: u8::",
     "reduce.detect.kernels.segment_sums": "i2:: f8:: i8:",
     "reduce.detect.kernels.blend": "f4:: f4:: f4:: f4::",
-    "reduce.detect.patch_kernels.band": "line f8 f8 i8 i8",
+    "reduce.detect.patch_kernels.band": "f8:: f8 i8 i8",
     "reduce.detect.patch_kernels.new_light": "f4:: f8: f8:",
     "reduce.detect.patch_kernels.variances": "i8: i8: f8 f4:: f8 f4::",
     "reduce.detect.patch_kernels.adaptive_moments": "f8: f8: f8: f8: f8: f8",
     "reduce.detect.profile._ridge_sums": "f8: f8: f8: f8: f8 i8",
-    "reduce.detect.profile._lit_span": "f8:: i8 i8",
-    "reduce.detect.profile._without_dim_ends": "f8:: i8 i8",
-    "reduce.detect.profile._ridge": "f8:: i8 i8 f8",
-    "reduce.measure.movers._longest_chain": "f8:: f8:: f8:: f8 f8",
+    "reduce.detect.profile._lit_span": "f8: f8: i8 i8",
     "reduce.solve.exposure._likeliest_hidden": "f8: f8",
     "model.render._weighted": "f8:: i8: f8:",
 }
@@ -73,8 +69,6 @@ def kernel(name: str) -> tuple[Any, tuple[Any, ...]]:
     from numba import types
 
     def typed(word: str) -> Any:
-        if word == "line":
-            return types.UniTuple(types.float64, 6)
         kind = getattr(types, re.sub("const_|:", "", word))
         return types.Array(kind, word.count(":"), "C", readonly="const_" in word) if ":" in word else kind
 

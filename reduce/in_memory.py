@@ -55,6 +55,7 @@ class Block:
 
     task: Task
     given: DetectInput
+    to_measure: MeasureInput
     calibrations: list[Calibration]
     setup: Setup
     measured_shutter: ShutterCalibration | None
@@ -104,12 +105,15 @@ def load_blocks(db: Connection, names: list[str]) -> list[Block]:
     plans = chosen_tasks(db, DETECT, read_settings(db), names)
     setups = Setups(db)
     blocks = []
+    least_p_meteor = read_settings(db)["detect.min_p_meteor"]
     for plan, given in zip(plans, load_inputs(db, DETECT, plans)):
         task = plan.task
         calibrations = calibrations_between(db, task.first_utc, task.last_utc)
         shape = night_shape(db, scalar(db, f"SELECT {SHUTTER_NIGHT} FROM block_setups b WHERE unit = ?", [task.name]))
         setup = setups.at(task.station, task.first_utc)
-        blocks.append(Block(task, given, calibrations, setup, _measured_shutter(db, task), shape))
+        n_frames = sum(task.holds(frame.start_utc) for frame in given.frames)
+        to_measure = MeasureInput([], calibrations, setup.shutter is not None, n_frames, least_p_meteor)
+        blocks.append(Block(task, given, to_measure, calibrations, setup, _measured_shutter(db, task), shape))
     return blocks
 
 
@@ -124,7 +128,7 @@ def detect_and_measure(block: Block, reader: FrameReader | None = None) -> list[
     if not isinstance(detected, Done):
         raise SetupError(f"{detected.message}; this needs the raw frames", detected.reason)
     trails = detected.result.trails
-    measurements = measure_block(MeasureInput(trails, block.calibrations, block.setup.shutter is not None)).result
+    measurements = measure_block(replace(block.to_measure, trails=trails)).result
     by_id = {measurement.detection_id: measurement for measurement in measurements}
     return [MeasuredTrail.of(block, trail, by_id[trail.detection_id]) for trail in trails]
 

@@ -19,6 +19,7 @@ class FlagCode(Enum):
     TOO_FAST = "poor", "faster than any body of the solar system"
     STUB_AT_EDGE = "poor", "only a stub at the frame's edge at {station}"
     AMBIGUOUS_SPEED = "poor", "ambiguous speed: {value} km/s fits too"
+    ROUGH_SPEED = "poor", "the speed is too uncertain for the orbit's errors to hold"
     POINTING_LOST = "poor", "the stars of its frame do not fit the calibration at {station}"
     POOR_FIT = "poor", "poor fit"
     NEARLY_LEVEL = "poor", "nearly level, so it may have flown the other way"

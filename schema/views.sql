@@ -38,6 +38,36 @@ FROM (
     WINDOW nights AS (PARTITION BY station, width_px, height_px ORDER BY time_utc, unit ROWS BETWEEN 5 PRECEDING AND 5 FOLLOWING)
 );
 
+CREATE OR REPLACE VIEW lone_scenes AS -- For each block with lone frames: the station's other blocks and the calibration that show what is always there, however many nights away.
+SELECT
+    unit, -- Unit of work
+    time_utc, -- Its first trail [UTC]
+    other_blocks, -- The nearest eight such blocks on either side
+    nearest.calibration_id AS other_calibration_id, -- The nearest calibration, if none holds at that time
+    concat(lines, nearest.camera) AS scene -- Changes whenever those do
+FROM (
+    SELECT
+        unit, station, time_utc, list(unit) OVER around AS other_blocks, bit_xor(lines) OVER around AS lines
+    FROM (
+        SELECT
+            unit, station, min(frame_start_utc) AS time_utc,
+            bit_xor(md5_number_lower(concat(detection_id, frame_start_utc, x1_px, y2_px, snr))) AS lines
+        FROM direct_trails WHERE background = 'own sky' GROUP BY ALL
+    )
+    WINDOW around AS (PARTITION BY station ORDER BY time_utc, unit ROWS BETWEEN 8 PRECEDING AND 8 FOLLOWING EXCLUDE CURRENT ROW)
+)
+LEFT JOIN (
+    SELECT
+        unit,
+        CASE WHEN time_utc <= earlier.until_utc THEN NULL
+            WHEN later.from_utc IS NULL OR time_utc - earlier.until_utc < later.from_utc - time_utc
+            THEN {calibration_id: earlier.calibration_id, camera: concat(earlier.rotation::VARCHAR, earlier.psf::VARCHAR, md5(earlier.sky_map))}
+            ELSE {calibration_id: later.calibration_id, camera: concat(later.rotation::VARCHAR, later.psf::VARCHAR, md5(later.sky_map))} END AS nearest
+    FROM (SELECT unit, station, min(frame_start_utc) AS time_utc FROM direct_trails WHERE background = 'own sky' GROUP BY ALL) b
+    ASOF LEFT JOIN (SELECT * EXCLUDE (unit) FROM calibrations) earlier ON b.station = earlier.station AND time_utc >= earlier.from_utc
+    ASOF LEFT JOIN (SELECT * EXCLUDE (unit) FROM calibrations) later ON b.station = later.station AND time_utc < later.from_utc
+) USING (unit);
+
 CREATE OR REPLACE VIEW curation AS -- The reviews in force for each event or detection.
 SELECT
     target_id,
@@ -53,17 +83,21 @@ SELECT
     t.detection_id, t.station, t.frame_start_utc,
     CASE WHEN c.verdict = 'rejected' THEN replace(m.kind, 'meteor', 'other')
         WHEN c.verdict = 'accepted' OR e.event_id IS NOT NULL THEN 'meteor'
+        WHEN p.is_satellite THEN 'satellite'
         ELSE m.kind END AS kind, -- meteor, aircraft, satellite or other; a part of an event is a meteor, and a person's verdict wins
     CASE WHEN c.verdict = 'rejected' THEN coalesce(m.reason, 'rejected in review')
+        WHEN c.verdict IS NULL AND p.is_satellite THEN format('its parallax puts it {:.0f} km high: a satellite', p.height_km)
         WHEN c.verdict IS NULL AND e.event_id IS NULL THEN m.reason END AS reason,
     t.x1_px, t.y1_px, t.x2_px, t.y2_px, t.snr, t.sigma_px, t.guided, t.exposure_s, t.frame_id,
-    m.* EXCLUDE (detection_id, unit, kind, reason, reason_code, pointing_step, pointing_covariance)
+    m.* EXCLUDE (detection_id, unit, kind, reason, reason_code, pointing_step, pointing_covariance, p_meteor)
         REPLACE (coalesce(l.speed_deg_s, m.speed_deg_s) AS speed_deg_s),
     e.event_id, c.verdict, c.notes,
-    l.speed_err_deg_s, l.timed_by, l.app_mag, l.app_mag_err
+    l.speed_err_deg_s, l.timed_by, l.app_mag, l.app_mag_err,
+    coalesce(p.p_meteor, m.p_meteor) AS p_meteor -- Probability that it is a meteor, from all stations; a person's verdict does not change it
 FROM trails t
 JOIN measurements m USING (detection_id)
 LEFT JOIN trail_magnitudes l USING (detection_id)
+LEFT JOIN pair_evidence p USING (detection_id)
 LEFT JOIN event_members e ON e.observation_id = t.detection_id
 LEFT JOIN curation c ON c.target_id = t.detection_id;
 

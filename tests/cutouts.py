@@ -14,7 +14,7 @@ from sposhcat.reduce.detect.line import Line
 from sposhcat.reduce.detect.patch import Patch
 from sposhcat.reduce.detect.records import Trail
 from sposhcat.reduce.measure.records import Judgement, Measurement
-from sposhcat.reduce.measure.work import ends_on_sky
+from sposhcat.reduce.measure.trail_pixels import ends_on_sky
 from sposhcat.reduce.pair.records import Detection, Track
 from sposhcat.reduce.solve.stage import SOLVE
 from sposhcat.reduce.solve.work import solve_event

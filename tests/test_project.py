@@ -15,7 +15,7 @@ from sposhcat.catalogue.reference import markdown
 from sposhcat.catalogue.settings import SETTINGS
 from sposhcat.cli.main import app
 from sposhcat.errors import Reason
-from sposhcat.reduce.measure.kinds import NO_METEOR
+from sposhcat.reduce.measure.hypotheses import HYPOTHESES
 
 LAYERS = (
     ("version", "errors", "progress", "files", "parsing", "sky", "schema"),
@@ -84,7 +84,7 @@ def test_imports_point_one_way():
     [
         (("catalogue", "places"), "from sposhcat.catalogue.store import Store"),
         (("tui", "pane"), "def late():\n    from sposhcat.tui import app"),
-        (("reduce", "detect", "line"), "import sposhcat.reduce.measure.dimming"),
+        (("reduce", "detect", "line"), "import sposhcat.reduce.calibrate.dimming"),
     ],
 )
 def test_a_cycle_would_be_caught(file, line):
@@ -144,7 +144,7 @@ def test_the_generated_pages_are_current():
 
 def test_every_reason_is_explained_and_every_listed_warning_exists():
     page, code = (ROOT / "docs/flags.md").read_text(), "\n".join(SOURCES.values())
-    assert [name for name in (*Reason, *NO_METEOR) if f"`{name}`" not in page] == []
+    assert [name for name in (*Reason, *(h.code for h in HYPOTHESES)) if f"`{name}`" not in page] == []
     rows = re.findall(r"^\| ([a-z].*?) \|", page.partition("## Warnings")[2].partition("## Work")[0], re.M)
     phrases = [part.removesuffix(" pairs") for row in rows for part in re.split("; | X ", row)]
     assert len(phrases) > 15

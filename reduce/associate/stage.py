@@ -14,16 +14,20 @@ from sposhcat.reduce.classify.stage import CLASSIFIER
 from sposhcat.reduce.core.outcomes import Outcome
 from sposhcat.reduce.core.sources import Task, loaded, results_of
 from sposhcat.reduce.core.stage import Finished, Stage, replace_rows
+from sposhcat.reduce.pair.observations import IS_METEOR
 from sposhcat.reduce.pair.sightings import end_error_px
 from sposhcat.sky.matching.records import FittedPath, ObservedMeteor, Radiants, SkyArc
 
 _PLAN = f"""
     WITH nights AS (
         SELECT night, min(first_utc) AS first_utc, max(last_utc) AS last_utc,
-            bit_xor(md5_number_lower(concat(b::VARCHAR, result, accepted::VARCHAR))) AS measured
+            bit_xor(md5_number_lower(concat(b::VARCHAR, result, accepted::VARCHAR, flares::VARCHAR))) AS measured
         FROM block_setups b JOIN {results_of("measure")} USING (unit) LEFT JOIN (
             SELECT unit, list(detection_id ORDER BY detection_id) AS accepted
             FROM direct_measurements JOIN curation ON target_id = detection_id AND verdict = 'accepted' GROUP BY unit
+        ) USING (unit) LEFT JOIN (
+            SELECT m.unit, list(detection_id ORDER BY detection_id) AS flares
+            FROM pair_evidence JOIN direct_measurements m USING (detection_id) WHERE is_satellite GROUP BY m.unit
         ) USING (unit) GROUP BY night
     ), solved AS (
         SELECT night, bit_xor(md5_number_lower(concat(event_id, digest, s.result, o.result))) AS solved
@@ -34,13 +38,13 @@ _PLAN = f"""
     SELECT night::VARCHAR AS unit, NULL::VARCHAR AS station, first_utc, last_utc, [measured, solved] AS seen
     FROM nights LEFT JOIN solved USING (night)
 """
-_DETECTIONS = """(
+_DETECTIONS = f"""(
     SELECT coalesce(event_id, detection_id) AS target_id, event_id, detection_id, t.station, frame_start_utc,
         x1_px, y1_px, x2_px, y2_px, snr, sigma_px, az1_deg, az2_deg, alt1_deg, alt2_deg, length_deg,
         speed_deg_s, break_spacing_px
     FROM (FROM trails WHERE frame_start_utc BETWEEN $2 AND $3) t JOIN measurements USING (detection_id)
     LEFT JOIN event_members ON observation_id = detection_id LEFT JOIN curation c ON c.target_id = detection_id
-    WHERE (kind = 'meteor' AND NOT guided OR event_id IS NOT NULL OR verdict = 'accepted') AND length_deg > 0
+    WHERE {IS_METEOR} AND length_deg > 0
     QUALIFY arg_min((t.station, block_of(frame_start_utc)), (frame_start_utc, t.station))
         OVER (PARTITION BY coalesce(event_id, detection_id))
         IN (SELECT (station, block) FROM block_setups WHERE night = $1::DATE)

@@ -1,6 +1,6 @@
 """One calibration from all the samples of a span."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -16,6 +16,7 @@ from sposhcat.reduce.calibrate.night import ReferenceSky
 from sposhcat.reduce.calibrate.optics import Optics, PhotometricStars, measure_optics, measure_response
 from sposhcat.reduce.calibrate.photometry import Photometry
 from sposhcat.reduce.calibrate.records import Calibrated, FitQuality, StarResidual
+from sposhcat.reduce.calibrate.sky_map import sky_map
 from sposhcat.reduce.stars.records import APERTURE_FLUX, ERROR_PX, XY_PX, StarSample
 from sposhcat.reduce.stars.stamps import Stamps
 from sposhcat.sky.atmosphere import airmass
@@ -86,6 +87,7 @@ def calibrate_span(
         losses=optics.photometry.losses if optics.photometry else Losses(),
         zero_points=_zero_points(optics, samples),
     )
+    calibration = replace(calibration, sky_map=sky_map(calibration, samples))
     quality = FitQuality(len(stars), fraction, mapped.residual_px)
     return Calibrated(calibration, quality, stars[:MAX_STARS_KEPT], first.frame_id, last.frame_id)
 

@@ -74,7 +74,7 @@ def _work() -> Callable[[CalibrateInput], Outcome[list[Calibrated]]]:
 
 CALIBRATE = Stage(
     name="calibrate",
-    version=3,
+    version=4,
     plan=_PLAN,
     given=CalibrateInput(
         site=loaded("place", lambda _db, _task, place: Site(*place)),

@@ -35,6 +35,7 @@ _DAYS = f"""
                 status = 'waiting' OR watched IS NOT NULL AS is_open FROM work
             UNION ALL SELECT time_utc::DATE, hash(digest), false FROM events
             UNION ALL SELECT time_utc::DATE, hash(unit, gamma, gamma_err), false FROM pooled_tone_curves
+            UNION ALL SELECT time_utc::DATE, hash(unit, scene), false FROM lone_scenes
         ) GROUP BY day
     ) USING (day)
 """

@@ -8,10 +8,10 @@ from scipy import ndimage
 from sposhcat.camera.calibration import Calibration
 from sposhcat.camera.depth import LIMIT_SNR, DepthMap
 from sposhcat.images.frame import Frame
+from sposhcat.reduce.calibrate.dimming import LEAST_STAR_SCATTER
+from sposhcat.reduce.calibrate.known_stars import stars_near
 from sposhcat.reduce.cover.records import SkyConditions
 from sposhcat.reduce.detect.records import SkySample
-from sposhcat.reduce.measure.dimming import LEAST_STAR_SCATTER
-from sposhcat.reduce.measure.known_stars import stars_near
 from sposhcat.reduce.stars.cells import cell_numbers
 from sposhcat.sky.stars import SOLAR_V_I
 from sposhcat.sky.timescales import after

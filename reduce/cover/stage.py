@@ -49,7 +49,7 @@ def _exposures(db: Connection, task: Task, _stamp: Any) -> list[SearchedFrame]:
 def _samples(db: Connection, task: Task, _stamp: Any) -> list[tuple[Frame, SkySample]]:
     query = f"FROM {_FRAMES} JOIN sky_samples USING (frame_id) ORDER BY start_utc, frame_id"
     rows = fetch(db, query, [task.station, task.first_utc, task.last_utc])
-    return [(from_row(Frame, row), SkySample(row["frame_id"], **unpack(row["cells"]))) for row in rows]
+    return [(from_row(Frame, row), from_row(SkySample, row | unpack(row["cells"]))) for row in rows]
 
 
 def _row(covered: CoverageRow) -> Row:

@@ -11,18 +11,27 @@ from sposhcat.images.pixels import Pixels
 from sposhcat.reduce.detect import kernels
 from sposhcat.reduce.detect.kernels import TILE, Z_STEPS
 from sposhcat.reduce.detect.line import Line
-from sposhcat.sky.vectors import SIGMA_PER_MAD, Array
+from sposhcat.reduce.stars.sky_levels import CLIP_SIGMA
+from sposhcat.sky.vectors import Array, robust_sigma
 
 TWINKLE = 0.2
 """The fraction of a star's light that may change from frame to frame, by scintillation, drift or thin cloud."""
+CALM_SIGMA, RESTLESS_FRACTION = 0.3, 0.005
+"""The sky is calm if hardly any tile's level is out by more than this, which is three times what noise does."""
 _F = np.float32
 
 
 class BackgroundModel(ABC):
-    """The search works on binned images, of half the size. Each kind of window has its own source of background."""
+    """The search works on binned images, of half the size. Each kind has its own source of background."""
 
-    threshold_factor = 1.0
-    """By which a trail must be stronger here than the setting asks."""
+    source: str
+    """What the background is taken from."""
+
+    polarity = 1
+    """It is -1 while dark streaks are searched for."""
+
+    stack_depth = 1
+    """The number of exposures that each frame holds, if it is a running stack."""
 
     may_blend = True
     """Whether two meteors can pass for one. In video the time of each pixel tells them apart."""
@@ -31,7 +40,7 @@ class BackgroundModel(ABC):
         self.frame, self.mask, self.shape = frame, mask, frame.shape
         height, width = self.shape[0] // 2, self.shape[1] // 2
         self.background, self.weight, self._residual = (
-            image[:height] for image in np.empty((3, height + 5, width), _F)
+            image[:height] for image in np.empty((3, height + 3, width), _F)
         )
         self.z = np.empty((height, width), np.int16)
         self._sky = np.ones((height, width), np.uint8)
@@ -56,6 +65,10 @@ class BackgroundModel(ABC):
     def stars_at(self, x: Array | slice, y: Array | slice) -> Array:
         """The counts of binned pixels in an image that shows the stars."""
 
+    @abstractmethod
+    def new_at(self, x: Array, y: Array) -> Array:
+        """Return binned pixels less their background, in the unit of `noise`. Only stars are toned down."""
+
     def own_stars_at(self, x: Array, y: Array) -> Array:
         """As `stars_at`, but from this frame alone, so that they share its gain and its cloud."""
         return self.stars_at(x, y)
@@ -73,13 +86,13 @@ class BackgroundModel(ABC):
         """Of a steady mover on this line in the frames around."""
         return 0.0
 
-    def cloud_fraction(self, line: Line) -> float | None:
-        """Of a line, under moving cloud. None if the window cannot tell."""
-        return None
-
-    def is_cloud_edge(self, line: Line) -> bool:
-        """Whether a cloud's edge that passed over this line could have left all of its light."""
+    def is_cloudy(self, line: Line) -> bool:
+        """Tell whether cloud is known to be moving over a line."""
         return False
+
+    def scene_at(self, line: Line) -> dict[str, Array]:
+        """Return what the whole frame shows of a line's place, as arrays to store with its cut-out."""
+        return {}
 
     def beside(self, step: int) -> "BackgroundModel | None":
         """To trace in the frame before or after, if that follows without a pause."""
@@ -99,19 +112,19 @@ class BackgroundModel(ABC):
         self._scales = kernels.widened(_F(Z_STEPS) / self.noise, self.z.shape[1])
         kernels.quantise(self._residual, self._scales, self.z)
         banded = _remove_banding(self.z)
-        self.correlation = Correlation.of(self.z, 2.5 * Z_STEPS)
-        restless = np.abs(patchiness) > 0.3 * self.correlation.line_excess * self.noise
-        return bool(not banded and np.count_nonzero(restless) < 0.005 * patchiness.size)
+        self.correlation = Correlation.of(self.z, CLIP_SIGMA * Z_STEPS)
+        is_restless = np.abs(patchiness) > CALM_SIGMA * self.correlation.line_excess * self.noise
+        return bool(not banded and is_restless.mean() < RESTLESS_FRACTION)
 
 
 def level_and_noise(image: Array, background: Array) -> tuple[float, float]:
-    differences = (image[3::11, 3::7] - background[3::11, 3::7]).ravel()
+    """Return the median and the scatter of a difference, from one pixel of each tile or so."""
+    differences = (image[3 :: TILE + 1, 3 :: TILE + 1] - background[3 :: TILE + 1, 3 :: TILE + 1]).ravel()
     # Masked or saturated areas never change, and would pass for a quiet sky.
-    changing = np.sort(differences[differences != 0])
-    if len(changing) < 10:
+    if len(changing := differences[differences != 0]) < TILE:
         return 0.0, 1.0
-    low, middle, high = (float(changing[int(fraction * len(changing))]) for fraction in (0.25, 0.5, 0.75))
-    return middle, max((high - low) / 2 * SIGMA_PER_MAD, 1e-3 * abs(middle), 1e-12)
+    middle = float(np.median(changing))
+    return middle, max(robust_sigma(changing - middle), 1e-6 * abs(middle), 1e-12)
 
 
 def tiles(strips: Array) -> Array:
@@ -119,22 +132,22 @@ def tiles(strips: Array) -> Array:
 
 
 def _blurred(by_tile: Array) -> Array:
-    return ndimage.correlate(by_tile, np.outer([0.25, 0.5, 0.25], [0.25, 0.5, 0.25]), mode="nearest")
+    return ndimage.correlate(by_tile, np.outer([1, 2, 1], [1, 2, 1]) / 16, mode="nearest")
 
 
 def _tile_noise(negative: Array, count: Array, sigma: float) -> Array:
     """From the negative residuals, to which a trail adds nothing. A restless tile answers for itself."""
     own = (np.sqrt(2 * np.pi) * negative + sigma) / (count + 1)
-    around = ndimage.uniform_filter(np.minimum(own, 4 * sigma), 7, mode="nearest")
-    return np.maximum(np.maximum(around, own / 2), 0.3 * sigma).astype(_F)
+    around = ndimage.uniform_filter(np.minimum(own, 4 * sigma), TILE - 1, mode="nearest")
+    return np.maximum(np.maximum(around, own / 2), sigma / 3).astype(_F)
 
 
 def _remove_banding(z: Array) -> bool:
     """Many sensors shift whole rows or columns from frame to frame, and each would pass for a trail."""
     banded = False
     for view in (z, z.T):
-        sums = np.sort(np.abs(view[::16].sum(axis=1, dtype=np.int32)))
-        if sums[len(sums) // 2] > 1.5 * Z_STEPS * np.sqrt(view.shape[1]):
+        sums = np.sort(np.abs(view[:: 2 * TILE].sum(axis=1, dtype=np.int32)))
+        if sums[len(sums) // 2] > Z_STEPS * np.sqrt(2 * view.shape[1]):
             view -= np.rint(view.mean(axis=1, keepdims=True)).astype(np.int16)
             banded = True
     return banded

@@ -6,46 +6,38 @@ from dataclasses import replace
 import numpy as np
 
 from sposhcat.reduce.detect.background import BackgroundModel
-from sposhcat.reduce.detect.clouds import CLOUD_PENALTY_SNR
 from sposhcat.reduce.detect.line import Line
 from sposhcat.reduce.detect.profile import Profile
-from sposhcat.reduce.detect.trace import Traced, patch_of
+from sposhcat.reduce.detect.trace import WIDEST_BREAK_SIGMAS, Traced, patch_of
 
 LEAST_SNR = 5.3
-"""Noise alone does not reach it in the hundred or so stretches that are tried."""
-LATEST_START_PX = 24
-"""Past the trail's end: a shutter's break, and the pause between the frames."""
-SHORTEST_PX, LONGEST_PX = 4, 48
+"""Noise alone reaches this in none of the hundred or so stretches that are tried, but once in 100,000 searches."""
 
 
 def continuations(
     background_model: BackgroundModel, line: Line, sigma_px: float
 ) -> Iterator[tuple[BackgroundModel, Traced]]:
-    """Each with a window on its frame."""
+    """Yield the strongest light beyond a trail's ends in each frame beside it, with that frame's background."""
     for other in filter(None, (background_model.beside(-1), background_model.beside(1))):
-        ways = (line, Line(line.end, line.start, -line.bow))
-        stubs = filter(None, (_beyond_end(other, way, sigma_px) for way in ways))
+        stubs = filter(None, (_beyond_end(other, way, sigma_px) for way in (line, line.part(line.length, 0))))
         if stub := max(stubs, key=lambda stub: stub.snr, default=None):
             yield other, stub
 
 
 def _beyond_end(background_model: BackgroundModel, line: Line, sigma_px: float) -> Traced | None:
-    onward = line.part(line.length, line.length + LATEST_START_PX + LONGEST_PX)
-    if not (patch := patch_of(background_model, onward, sigma_px, 10)):
+    """The stub may begin as far past the end as a shutter's break is long."""
+    onward = line.part(line.length, line.length + 2 * WIDEST_BREAK_SIGMAS * sigma_px)
+    if not (patch := patch_of(background_model, onward, sigma_px, onward.length / 4)):
         return None
     # A fireball in one of the frames around shifts the level by too little to be taken off as cloud.
     profile = Profile(replace(patch, net_counts=patch.net_counts - np.median(patch.net_counts)), onward, sigma_px)
-    span = profile.between(-2, onward.length)
-    light, weight = profile.moments[0, span], profile.weight[span]
-    # No one pixel of length, such as a cosmic ray's, may make a trail.
-    light = np.minimum(light, 0.5 * LEAST_SNR * np.sqrt(weight))
-    lights, weights = (np.concatenate([[0], np.cumsum(values)]) for values in (light, weight))
-    starts = np.arange(0, min(LATEST_START_PX, len(light)), 2)[:, None]
-    ends = np.minimum(starts + np.arange(SHORTEST_PX, LONGEST_PX, 2), len(light))
-    snr = (lights[ends] - lights[starts]) / np.sqrt(weights[ends] - weights[starts] + 1e-9 * weights[-1])
-    best = np.unravel_index(snr.argmax(), snr.shape)
-    if snr[best] < LEAST_SNR + CLOUD_PENALTY_SNR * (background_model.cloud_fraction(onward) or 0):
+    span, (lights, weights) = profile.between(-2, onward.length), profile.capped_sums()
+    starts = np.arange(span.start, (span.start + span.stop + 1) // 2)[:, None]
+    ends = np.arange(span.start, span.stop) + 1
+    snr = (ends > starts) * (lights[ends] - lights[starts]) / np.sqrt(np.abs(weights[ends] - weights[starts]) + 1e-30)
+    row, column = np.unravel_index(snr.argmax(), snr.shape)
+    if snr[row, column] < LEAST_SNR:
         return None
-    found = slice(span.start + int(starts[best[0], 0]), span.start + int(ends[best]))
+    found = slice(int(starts[row, 0]), int(ends[column]))
     first_px, last_px = profile.first + found.start - 0.5, profile.first + found.stop - 0.5
-    return Traced(onward.part(first_px, last_px), profile.ridge(found).snr, sigma_px, last_px - first_px, patch)
+    return Traced(onward.part(first_px, last_px), profile.snr(found), sigma_px, last_px - first_px, patch)

@@ -1,136 +1,126 @@
 """Two meteors of one frame that were traced as one: end to end, or crossing at a small angle."""
 
 import numpy as np
+from scipy import ndimage, signal
 
 from sposhcat.reduce.detect.background import BackgroundModel
 from sposhcat.reduce.detect.line import Line
 from sposhcat.reduce.detect.patch import Patch
-from sposhcat.reduce.detect.profile import BOW_SCALE_PX, CAP_SIGMA, Profile
-from sposhcat.reduce.detect.trace import Traced, patch_of
+from sposhcat.reduce.detect.profile import CAP_SIGMA, RADIUS_FIELDS, Profile
+from sposhcat.reduce.detect.trace import PATCH_SIGMAS, WIDEST_BREAK_SIGMAS, Traced, patch_of
 from sposhcat.sky.vectors import Array
 
-LEAST_SNR, LEAST_PART_SNR = 17.0, 11.0
-SHORTEST_PX, LONGEST_CROSSING_PX = 45.0, 350.0
-"""A longer trail is too bent by the lens to be compared with straight lines."""
-SHORTEST_GAP_PX, LEAST_DARKNESS = 10, 7.0
-"""The darkness is in sigmas of one pixel of length, summed."""
-VALLEY_FRACTION = 0.1
-LONGEST_DASH_GAPS = 1.8
-"""A piece that is this many times as long as the gap is no dash of a shutter."""
-SLICE_PX, ACROSS_STEP_PX = 12.0, 0.5
-LEAST_PEAK_SNR, LEAST_PEAK_FRACTION, DEEPEST_VALLEY = 4.5, 0.02, 0.8
-FEWEST_PEAKS = 3
-MARGIN_PX, HIDDEN_SIGMAS = 40.0, 3.2
+LEAST_PART_SNR = 12.0
+"""Each part must be a sure trail by itself."""
+DARK_FRACTION = 0.1
+"""A gap holds less than this of the light on either side. Two meteors' faint ends still show in it."""
+DARK_SIGMA = 4.0
+"""By so much a gap must fall short of the trail's light, and a peak across the trail stand out."""
 
 
 def deblended(background_model: BackgroundModel, trail: Traced, psf_sigma_px: float) -> list[Traced]:
-    """The trail itself, unless it is two."""
-    if trail.snr < LEAST_SNR or trail.line.length < SHORTEST_PX or not background_model.may_blend:
+    """Return the trail itself, unless it is two."""
+    is_long = trail.line.length > WIDEST_BREAK_SIGMAS * psf_sigma_px
+    if not (is_long and trail.snr > np.sqrt(2) * LEAST_PART_SNR and background_model.may_blend):
         return [trail]
-    sigma_px = max(min(trail.sigma_px, 1.5 * psf_sigma_px), psf_sigma_px)
-    if (lines := _side_by_side(trail, psf_sigma_px)) and (
-        parts := _traced_apart(background_model, lines, psf_sigma_px)
-    ):
+    lines = _side_by_side(trail, psf_sigma_px, max(background_model.shape))
+    if lines and (parts := _traced_apart(background_model, lines, psf_sigma_px)):
         return parts
     # Cloud cuts one meteor in two.
-    if (background_model.cloud_fraction(trail.line) or 0) < 0.2 and (lines := _end_to_end(trail, sigma_px)):
-        return _traced_apart(background_model, lines, sigma_px, keep_ends=True) or [trail]
+    if not background_model.is_cloudy(trail.line) and (lines := _end_to_end(trail, psf_sigma_px)):
+        return _traced_apart(background_model, lines, psf_sigma_px, keep_ends=True) or [trail]
     return [trail]
 
 
 def _end_to_end(trail: Traced, sigma_px: float) -> list[Line]:
-    """On either side of a dark gap that the shutter does not explain."""
+    """Return the lines on either side of a gap that no shutter explains, since it is twice as long as any other."""
     profile = Profile(trail.patch, trail.line, sigma_px)
     span = profile.between(0, trail.line.length)
     weight = profile.weight[span]
-    z = profile.moments[0, span] / np.sqrt(weight)
-    # Between two bright meteors their faint ends still show, so there darkness is measured against their peaks.
+    z = profile.matched[span] / np.sqrt(weight)
     peaks = np.minimum(np.maximum.accumulate(z), np.maximum.accumulate(z[::-1])[::-1])
-    z = np.minimum(z / np.maximum(VALLEY_FRACTION * peaks, 1), CAP_SIGMA)
-    darkness = (min(z.mean() / 2, 1.2) - z) * (weight > 0.3 * weight.mean())
-    first, end, score = _darkest(darkness)
-    if end - first < SHORTEST_GAP_PX or score < LEAST_DARKNESS or z[first:end].mean() > 0.65:
+    z = np.minimum(z / np.maximum(DARK_FRACTION * peaks, 1), CAP_SIGMA)
+    level = min(z.mean(), CAP_SIGMA - 1)
+    darkness = (level / 2 - z) * (weight > weight.mean() / 3)
+    first, end = _darkest(darkness)
+    gap = end - first
+    if gap < PATCH_SIGMAS * sigma_px or level * np.sqrt(gap) < 2 * DARK_SIGMA or z[first:end].mean() > level / 3:
         return []
-    sides = (_darkest(side) for side in (darkness[:first], darkness[end:]))
-    next_px = max((stop - start for start, stop, other in sides if other > LEAST_DARKNESS / 2), default=0)
-    if next_px > 0.55 * (end - first) or not (next_px or max(first, len(z) - end) > LONGEST_DASH_GAPS * (end - first)):
+    others = [stop - start for start, stop in (_darkest(darkness[:first]), _darkest(darkness[end:]))]
+    if (
+        max(others) > gap / 2
+        or min(first, len(z) - end) < 4
+        or (max(others) < 4 and max(first, len(z) - end) < 2 * gap)
+    ):
         return []
-    return [trail.line.part(0, first), trail.line.part(end, trail.line.length)] if 3 < first < end < len(z) - 3 else []
+    return [trail.line.part(0, first), trail.line.part(end, trail.line.length)]
 
 
-def _darkest(darkness: Array) -> tuple[int, int, float]:
-    """The run with the greatest sum."""
-    total = np.concatenate([[0], np.cumsum(darkness)])
+def _darkest(darkness: Array) -> tuple[int, int]:
+    """Return the run with the greatest sum."""
+    total = np.append(0, np.cumsum(darkness))
     end = int((total - np.minimum.accumulate(total)).argmax())
-    first = int(total[: end + 1].argmin())
-    return first, end, float(total[end] - total[first])
+    return int(total[: end + 1].argmin()), end
 
 
-def _side_by_side(trail: Traced, sigma_px: float) -> list[Line]:
-    """Two straight lines through the peaks of the light across the trail, if its own curve misses those."""
-    if trail.line.length > LONGEST_CROSSING_PX:
+def _side_by_side(trail: Traced, sigma_px: float, field_px: int) -> list[Line]:
+    """Return two straight lines through the peaks of the light across the trail, if its own curve misses those."""
+    bow_px = trail.line.length**2 / (8 * RADIUS_FIELDS * field_px)
+    if bow_px > PATCH_SIGMAS * sigma_px:
         return []
     along, across = _peaks_across(trail.patch, trail.line, sigma_px)
-    if np.count_nonzero(np.abs(across) > 1.3 * sigma_px) < 2:
+    if np.count_nonzero(np.abs(across) > sigma_px) < 2:
         return []
     left, lines = trail.line.at(along, across), []
     for _ in range(2):
-        if not (found := _through_most(left, 0.6 * sigma_px + 0.15 * (trail.line.length / BOW_SCALE_PX) ** 2)):
+        if not (found := _through_most(left, sigma_px / 2 + bow_px / PATCH_SIGMAS)):
             return []
         lines.append(found[0])
         left = left[~found[1]]
-    beside = lines[0].coordinates(*np.array([lines[1].start, lines[1].end]).T)
+    along_px, apart_px = lines[0].coordinates(*np.array([lines[1].start, lines[1].end]).T)
     # Sharpening and reflections leave a parallel line all along a bright trail.
-    is_echo = np.ptp(beside[1]) < 2 * sigma_px and lines[0].is_near(lines[1].middle, np.inf, 0)
-    return [] if is_echo or len(left) > 0.25 * len(along) or np.abs(beside[1]).max() < 3 * sigma_px else lines
+    is_echo = np.ptp(apart_px) < 2 * sigma_px and 0 < along_px.mean() < lines[0].length
+    return [] if is_echo or len(left) > len(along) / 4 or np.abs(apart_px).max() < 3 * sigma_px else lines
 
 
 def _peaks_across(patch: Patch, line: Line, sigma_px: float) -> tuple[Array, Array]:
-    """Along and across the line, in slices."""
+    """Return the places along and across the line where the light peaks, in slices and to half a pixel."""
     along, across = line.coordinates(patch.x, patch.y)
-    inside, reach = (along > 0) & (along < line.length), int(np.abs(across).max() / ACROSS_STEP_PX) + 1
-    offsets_px, n_slices = ACROSS_STEP_PX * np.arange(-reach, reach + 1), round(line.length / SLICE_PX)
-    cells = (along[inside] * n_slices / line.length).astype(int) * len(offsets_px)
-    cells += np.rint(across[inside] / ACROSS_STEP_PX).astype(int) + reach
+    reach = int(np.abs(across).max()) + 1
+    n_slices = round(line.length / (WIDEST_BREAK_SIGMAS / 3 * sigma_px))
+    bins = np.linspace(0, line.length, n_slices + 1), np.arange(-reach, reach + 1, 0.5)
+    # The template is narrower than the PSF, which would blur two ridges together once more.
     light, weight = (
-        np.bincount(cells, (values / patch.variance)[inside], n_slices * len(offsets_px)).reshape(n_slices, -1)
-        for values in (patch.net_counts, 1)
+        ndimage.gaussian_filter1d(np.histogram2d(along, across, bins, weights=values)[0], np.sqrt(2) * sigma_px)
+        for values in (patch.net_counts / patch.variance, 1 / patch.variance)
     )
-    # Narrower than the PSF, which would blur two ridges together once more.
-    template = np.exp(-0.5 * ((offsets_px[:, None] - offsets_px) / (0.7 * sigma_px)) ** 2)
-    height = light @ template / (weight @ template + 1e-300)
-    snr = light @ template / np.sqrt(weight @ template**2 + 1e-300)
-    beside = np.maximum(np.roll(height, 1, axis=1), np.roll(height, -1, axis=1))
-    is_peak = (height > beside) & (snr > np.maximum(LEAST_PEAK_SNR, LEAST_PEAK_FRACTION * snr.max(axis=1)[:, None]))
-    rows, columns = np.nonzero(is_peak)
-    tops = snr.argmax(axis=1)[rows]
-    keep = [
-        abs(column - top) < 2
-        or height[row, min(column, top) : max(column, top)].min() < DEEPEST_VALLEY * height[row, column]
-        for row, column, top in zip(rows.tolist(), columns.tolist(), tops.tolist())
-    ]
-    return (rows[keep] + 0.5) * line.length / n_slices, offsets_px[columns[keep]]
+    places = []
+    for middle_px, height, information in zip(bins[0] + bins[0][1] / 2, light / (weight + 1e-30), 4 * weight):
+        least = np.maximum(DARK_SIGMA / np.sqrt(information + 1e-30), DARK_FRACTION**2 * height.max())
+        peaks, _ = signal.find_peaks(height, least, prominence=height / 4)
+        places += [(middle_px, bins[1][peak : peak + 2].mean()) for peak in peaks]
+    along, across = np.reshape(places, (-1, 2)).T
+    return along, across
 
 
 def _through_most(xy_px: Array, tolerance_px: float) -> tuple[Line, Array] | None:
-    """The line through two of the points that passes the most of them best, and which those are."""
-    if len(xy_px) < FEWEST_PEAKS:
+    """Return the line through two of the points that passes the most of them best, and which those are."""
+    if len(xy_px) < 3:
         return None
     first, second = np.triu_indices(len(xy_px), 1)
     places = xy_px @ [1, 1j]
     chords = places[second] - places[first]
     turned = (places - places[first, None]) * (np.abs(chords) / chords)[:, None]
     best = turned[np.maximum(1 - (turned.imag / tolerance_px) ** 2, 0).sum(axis=1).argmax()]
-    if (on := np.abs(best.imag) < tolerance_px).sum() < FEWEST_PEAKS:
+    if (on := np.abs(best.imag) < tolerance_px).sum() < 3:
         return None
-    line = Line(*xy_px[on][[best.real[on].argmin(), best.real[on].argmax()]])
-    return (line, on) if line.length > SLICE_PX else None
+    return Line(*xy_px[on][[best.real[on].argmin(), best.real[on].argmax()]]), on
 
 
 def _traced_apart(
     background_model: BackgroundModel, lines: list[Line], sigma_px: float, keep_ends: bool = False
 ) -> list[Traced]:
-    """Each without the other's pixels, the stronger first. None at all unless both stand by themselves."""
+    """Trace each without the other's pixels. Return the stronger first, or none unless both stand by themselves."""
     parts = [_beside(background_model, line, other, sigma_px, keep_ends) for line, other in (lines, lines[::-1])]
     found = [part for part in parts if part and part.snr > LEAST_PART_SNR]
     return sorted(found, key=lambda part: -part.snr) if len(found) == 2 else []
@@ -140,11 +130,12 @@ def _beside(
     background_model: BackgroundModel, line: Line, other: Line, sigma_px: float, keep_ends: bool
 ) -> Traced | None:
     for _ in range(3):
-        if not (patch := patch_of(background_model, line, sigma_px, MARGIN_PX, [(other, HIDDEN_SIGMAS * sigma_px)])):
+        patch = patch_of(background_model, line, sigma_px, WIDEST_BREAK_SIGMAS * sigma_px, [(other, 3 * sigma_px)])
+        if not patch:
             return None
         profile = Profile(patch, line, sigma_px)
         span = profile.between(0.5, line.length - 0.5) if keep_ends else profile.lit_span()
-        ridge, line = profile.ridge(span), profile.refitted(span)[0]
-        # With one flank hidden it looks narrower than it is.
-        trail = Traced(line, ridge.snr, max(ridge.width_px, 0.8 * sigma_px), ridge.extent_px, patch)
+        line, _ = profile.refitted(span, max(background_model.shape))
+        # With one flank hidden its width cannot be measured.
+        trail = Traced(line, profile.snr(span), sigma_px, profile.extent_px(span), patch)
     return trail

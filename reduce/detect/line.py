@@ -1,6 +1,7 @@
 """A trail's course through the image."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,11 +13,27 @@ from sposhcat.sky.vectors import Array
 
 @dataclass(frozen=True, eq=False)
 class Line:
-    """A parabola: the chord from start to end, and the offset of the middle from it. All in pixels."""
+    """A chord from start to end, and the curve's offset from it. All is in pixels.
+
+    With u from -1 at the start to 1 at the end, the offset is (1 - u^2) (bow + bend[0] u + bend[1] u^2).
+    """
 
     start: Array
     end: Array
     bow: float = 0.0
+    bend: Sequence[float] = ()
+    """Empty unless the trail crosses so much of a wide lens's field that it is no parabola."""
+
+    @classmethod
+    def through(cls, xy_px: Array) -> "Line":
+        """Return the curve through three evenly spaced points, or through more if it is to have a bend."""
+        chord = cls(xy_px[0], xy_px[-1])
+        if len(xy_px) == 3:
+            return cls(chord.start, chord.end, float((xy_px[1] - chord.start) @ chord.axes[1]))
+        along, across = chord.coordinates(*xy_px[1:-1].T)
+        u = 2 * along / chord.length - 1
+        bow, *bend = np.linalg.lstsq((1 - u**2)[:, None] * np.vander(u, increasing=True), across)[0].tolist()
+        return cls(chord.start, chord.end, bow, bend)
 
     @cached_property
     def length(self) -> float:
@@ -32,27 +49,21 @@ class Line:
     def middle(self) -> Array:
         return (self.start + self.end) / 2 + self.bow * self.axes[1]
 
-    @cached_property
-    def numbers(self) -> tuple[float, float, float, float, float, float]:
-        """For compiled loops: the start's x and y, the chord's cosine, sine and length, and the bow."""
-        (x_px, y_px), (cos, sin) = self.start.tolist(), self.axes[0].tolist()
-        return x_px, y_px, cos, sin, self.length, float(self.bow)
-
     def at(self, along: ArrayLike, across: ArrayLike = 0.0) -> Array:
         along = np.asarray(along, float)
-        offset = self._bulge(along) + across
+        offset = self._offset(along) + across
         return self.start + along[..., None] * self.axes[0] + offset[..., None] * self.axes[1]
 
     def coordinates(self, x: Array, y: Array) -> tuple[Array, Array]:
-        """Along from the start, and across from the curve."""
-        x_px, y_px, cos, sin, _, _ = self.numbers
+        """Return the distances of pixels along the chord from its start, and across from the curve."""
+        (x_px, y_px), (cos, sin) = self.start.tolist(), self.axes[0].tolist()
         dx, dy = x - x_px, y - y_px
         along = dx * cos + dy * sin
         across = dy * cos - dx * sin
-        return along, across - self._bulge(along) if self.bow else across
+        return along, across - self._offset(along) if self.bow else across
 
     def distance_px(self, x: Array, y: Array) -> Array:
-        """Beside the line or past its ends, whichever is more."""
+        """Return how far pixels lie beside the line or past its ends, whichever is more."""
         along, across = self.coordinates(x, y)
         return np.maximum(np.abs(across), np.abs(along - self.length / 2) - self.length / 2)
 
@@ -60,17 +71,16 @@ class Line:
         along, across = self.coordinates(np.array(x_px), np.array(y_px))
         return bool(abs(across) < beside_px and -beyond_px < along < self.length + beyond_px)
 
-    def is_near(self, xy_px: Array, beside_px: float, beyond_px: float) -> bool:
-        return self.passes(xy_px[0], xy_px[1], beside_px, beyond_px)
-
     def part(self, first_px: float, last_px: float) -> "Line":
-        """Of the same curve, which may lie beyond its ends."""
-        start, end = self.at([first_px, last_px])
-        return Line(start, end, self.bow * ((last_px - first_px) / self.length) ** 2)
+        """Return a stretch of the same curve. It may lie beyond the ends, and may run backwards."""
+        return Line.through(self.at(np.linspace(first_px, last_px, 3 + len(self.bend))))
 
     def binned(self) -> "Line":
-        """The same line in an image that was halved."""
-        return Line((self.start - 0.5) / 2, (self.end - 0.5) / 2, self.bow / 2)
+        """Return the same line in an image that was halved."""
+        return Line((self.start - 0.5) / 2, (self.end - 0.5) / 2, self.bow / 2, [term / 2 for term in self.bend])
 
-    def _bulge(self, along: Array) -> Array:
-        return along * (self.length - along) * (4 * self.bow / self.length**2)
+    def _offset(self, along: Array) -> Array:
+        u = along * (2 / self.length) - 1
+        # Beyond the ends it goes on as a parabola, since higher powers would soon run away.
+        bend = sum(term * np.clip(u, -1, 1) ** (power + 1) for power, term in enumerate(self.bend))
+        return np.asarray((1 - u * u) * (self.bow + bend))

@@ -12,7 +12,9 @@ from sposhcat.images.pixels import Pixels
 from sposhcat.reduce.core.reading import DistinctFrames
 from sposhcat.reduce.detect import kernels
 from sposhcat.reduce.detect.background import BackgroundModel, level_and_noise
+from sposhcat.reduce.detect.line import Line
 from sposhcat.reduce.detect.own_sky import at_full_size, round_sources, smooth_sky
+from sposhcat.reduce.detect.records import OWN_SKY
 from sposhcat.sky.vectors import Array
 
 FIXED_SIGMA = 2.5
@@ -38,18 +40,20 @@ class _Split:
 
 
 class SingleFrameBackground(BackgroundModel):
-    threshold_factor = 1.2
-    """Stars too faint to pick out make chance lines stronger than noise alone does."""
+    source = OWN_SKY
 
     def __init__(self, frame: Frame, own: _Split, others: list[_Split], mask: Array | None) -> None:
         super().__init__(frame, mask)
         self._own = own
         self.background[:] = own.sky
         slope = np.hypot(*np.gradient(own.sky)) / own.sigma
-        self.weight[:] = self._sky / (1 + np.maximum(EDGE_REACH * ndimage.maximum_filter(slope, 5) - 0.5, 0) ** 2)
+        self.weight[:] = self._sky / (
+            1 + np.maximum(EDGE_REACH * ndimage.maximum_filter(slope, 2 * round(EDGE_REACH) + 1) - 0.5, 0) ** 2
+        )
         self._standardise(own.sky + own.excess)
         noise = kernels.widened(self.noise, own.sky.shape[1]).repeat(kernels.TILE, axis=0)[: len(own.sky)]
         unwanted = round_sources(own.excess / noise)
+        self._starless = own.excess / (1 + unwanted**2)
         if len(others) > 1:
             fixed = np.minimum(*(other.excess for other in others)) / noise
             unwanted += ndimage.maximum_filter(np.where(fixed > FIXED_SIGMA, fixed, 0), 2)
@@ -64,6 +68,17 @@ class SingleFrameBackground(BackgroundModel):
         counts = np.empty(len(x), np.float32)
         self._own.pixels.take(y * self.shape[1] + x, counts)
         return counts, counts - at_full_size(self._own.sky, x, y)
+
+    def scene_at(self, line: Line) -> dict[str, Array]:
+        """Return the sky's level under a line, over that of the frame's middle. Both are above its darkest parts."""
+        sky = self._own.sky[:: kernels.TILE, :: kernels.TILE]
+        rows, columns = (slice(side // 4, side - side // 4) for side in sky.shape)
+        under = at_full_size(self._own.sky, *line.at(np.linspace(0, line.length, kernels.TILE)).T)
+        darkest = sky.min() - self._own.sigma
+        return {"sky_ratio": np.array((np.median(under) - darkest) / (np.median(sky[rows, columns]) - darkest))}
+
+    def new_at(self, x: Array, y: Array) -> Array:
+        return np.asarray(self._starless[y, x])
 
     def stars_at(self, x: Array | slice, y: Array | slice) -> Array:
         return np.asarray(self._own.sky[y, x] + self._own.excess[y, x])

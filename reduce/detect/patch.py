@@ -13,6 +13,8 @@ from sposhcat.reduce.detect.background import BackgroundModel
 from sposhcat.reduce.detect.line import Line
 from sposhcat.sky.vectors import Array
 
+KEPT_SIGMAS = 5.0
+"""The half width of a stored cut-out. A Gaussian has fallen to a few millionths there."""
 DEAD_QUARTILES = 9.0
 """Below the sky; 6 sigma, for Gaussian noise."""
 
@@ -56,7 +58,9 @@ class Patch:
 
 def band(line: Line, half_width: float, margin: float, shape: tuple[int, ...]) -> tuple[Array, Array]:
     """Columns and rows of the image's pixels beside the line and up to `margin` past its ends."""
-    return patch_kernels.band(line.numbers, float(half_width), float(margin), *shape)
+    n_points = 2 + int(4 * np.sqrt(abs(line.bow))) + 4 * len(line.bend)
+    xy_px = line.at(np.linspace(-margin, line.length + margin, n_points))
+    return patch_kernels.band(xy_px, float(half_width), *shape)
 
 
 def gather(
@@ -69,19 +73,14 @@ def gather(
     """Without the pixels beside the hidden lines, each with its half width."""
     x, y = band(line, half_width, margin, background_model.shape)
     counts, net_counts = background_model.counts_at(x, y)
-    usable = (
-        np.isfinite(net_counts)
-        if background_model.mask is None
-        else np.isfinite(net_counts) & background_model.mask[y, x]
-    )
+    counts, net_counts = counts + (background_model.polarity - 1) * net_counts, background_model.polarity * net_counts
+    usable = np.isfinite(net_counts)
+    if background_model.mask is not None:
+        usable &= background_model.mask[y, x]
     # Smoothing, demosaicing and codecs have no neighbours to go by at the border, and invent them.
     if border_px := min(round(3 * background_model.correlation.blur_px), 3):
-        usable &= (
-            np.minimum(
-                np.minimum(x, background_model.shape[1] - 1 - x), np.minimum(y, background_model.shape[0] - 1 - y)
-            )
-            >= border_px
-        )
+        rows, columns = background_model.shape
+        usable &= np.minimum(np.minimum(x, columns - 1 - x), np.minimum(y, rows - 1 - y)) >= border_px
     for other, half_width_px in hidden:
         usable &= other.distance_px(x, y) > half_width_px
     if not usable.any():
@@ -89,14 +88,14 @@ def gather(
     usable &= ~_dead(np.minimum(counts, counts - net_counts), net_counts, usable)
     if not usable.all():
         x, y, counts, net_counts = x[usable], y[usable], counts[usable], net_counts[usable]
-    columns, rows, net_counts = x.astype(float), y.astype(float), net_counts.astype(float)
-    along, across = line.coordinates(columns, rows)
+    x_px, y_px, net_counts = x.astype(float), y.astype(float), net_counts.astype(float)
+    along, across = line.coordinates(x_px, y_px)
     sigma = patch_kernels.level_and_noise(
-        net_counts, (along - along.min()).astype(np.int64), np.abs(across) > 0.55 * half_width
+        net_counts, (along - along.min()).astype(np.int64), np.abs(across) > half_width / 2
     )
     factor = WHITE_SIGMA_RATIO * background_model.dn_per_binned * background_model.correlation.trail_excess**0.5
     variance = patch_kernels.variances(x, y, sigma, background_model.noise, factor, background_model.weight)
-    return Patch(columns, rows, net_counts, counts - net_counts, variance) if sigma else None
+    return Patch(x_px, y_px, net_counts, counts - net_counts, variance) if sigma else None
 
 
 def _dead(darkest_dn: Array, net_counts: Array, usable: Array) -> Array:

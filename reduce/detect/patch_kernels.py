@@ -6,31 +6,32 @@ from sposhcat.images.compiled import compiled, compiled_exactly
 from sposhcat.reduce.detect.kernels import TILE
 from sposhcat.sky.vectors import Array
 
-Numbers = tuple[float, float, float, float, float, float]
-"""Of a line."""
 LEVEL_REACH_PX = 15
+"""The sky beside a trail is averaged this far along it: 250 pixels, which leave a sixteenth of their noise."""
+MOMENT_STEPS = 6
 WINGS = 0.04
 """So much of a trail's light may lie on its flanks. That is not sky, and is left in."""
 
 
 @compiled
-def band(line: Numbers, half_width: float, margin: float, height: int, width: int) -> tuple[Array, Array]:
-    """Columns and rows of an image's pixels beside a line and up to `margin` past its ends."""
-    major_px, minor_px, run, rise, length, bow = line
-    is_steep, n_major, n_minor, curve = abs(rise) > abs(run), width, height, 4 * bow / length**2
-    if is_steep:
-        major_px, minor_px, run, rise, n_major, n_minor, curve = minor_px, major_px, rise, run, height, width, -curve
-    first = major_px - margin * run + curve * margin * (length + margin) * rise
-    last = first + (length + 2 * margin) * run
-    first_step, end_step = max(int(min(first, last)), 0), min(int(max(first, last)) + 2, n_major)
-    reach, count = int(half_width / abs(run) + 0.5), 0
+def band(xy_px: Array, half_width: float, height: int, width: int) -> tuple[Array, Array]:
+    """Return the columns and rows of an image's pixels beside a curve, which is given by points along it."""
+    run, rise = xy_px[-1, 0] - xy_px[0, 0], xy_px[-1, 1] - xy_px[0, 1]
+    major = int(abs(rise) > abs(run))
+    n_major, n_minor, run, rise = (height, width, rise, run) if major else (width, height, run, rise)
+    n, way = (0, 1) if run > 0 else (len(xy_px) - 1, -1)
+    first_step = max(int(xy_px[n, major]), 0)
+    end_step = min(int(xy_px[n, major] + abs(run)) + 2, n_major)
+    reach, count = int(half_width * np.hypot(run, rise) / abs(run) + 0.5), 0
     found = np.empty((2, max(end_step - first_step, 0) * (2 * reach + 1)), np.int64)
     for step in range(first_step, end_step):
-        along = (step - major_px) / run
-        foot = along + curve * along * (length - along) * rise / run
-        centre = int(np.rint(minor_px + along * rise + curve * foot * (length - foot) / run))
+        while 0 <= n + 2 * way < len(xy_px) and xy_px[n + way, major] < step:
+            n += way
+        here, there = xy_px[n], xy_px[n + way]
+        slope = (there[1 - major] - here[1 - major]) / max(there[major] - here[major], 1e-9)
+        centre = int(np.rint(min(max(here[1 - major] + (step - here[major]) * slope, -n_minor), 2 * n_minor)))
         for minor in range(max(centre - reach, 0), min(centre + reach + 1, n_minor)):
-            found[int(is_steep), count], found[1 - is_steep, count] = step, minor
+            found[major, count], found[1 - major, count] = step, minor
             count += 1
     return found[0, :count], found[1, :count]
 
@@ -63,14 +64,14 @@ def level_and_noise(light: Array, steps: Array, flank: Array) -> float:
     count, middle, size, clipped, n_steps = 0, 0.0, 0.0, 0.0, 0
     for n in range(len(light)):
         count, middle, n_steps = count + flank[n], middle + light[n] * flank[n], max(n_steps, steps[n] + 1)
-    if count < 20:
+    if count < LEVEL_REACH_PX:
         return 0.0
     middle /= count
     for n in range(len(light)):
         size += abs(light[n] - middle) * flank[n] / count
     for n in range(len(light)):
         clipped += min(abs(light[n] - middle), 3 * size) * flank[n] / count
-    sigma, totals, counts = max(1.27 * clipped, 1e-12), np.zeros(n_steps + 1), np.zeros(n_steps + 1)
+    sigma, totals, counts = max(np.sqrt(np.pi / 2) * clipped, 1e-12), np.zeros(n_steps + 1), np.zeros(n_steps + 1)
     inner = np.zeros(n_steps + 1)
     for n in range(len(light)):
         inner[steps[n] + 1] += light[n] * (not flank[n])
@@ -99,7 +100,7 @@ def variances(x: Array, y: Array, sigma: float, tile_noise: Array, factor: float
     for n in range(len(x)):
         column, row = min(x[n] // 2, weight.shape[1] - 1), min(y[n] // 2, weight.shape[0] - 1)
         white = tile_noise[row // TILE, column // TILE] * factor
-        variance[n] = max(0.93 * white, sigma) ** 2 / max(weight[row, column], 1e-6)
+        variance[n] = max(white, sigma) ** 2 / max(weight[row, column], 1e-6)
     return variance
 
 
@@ -110,7 +111,7 @@ def adaptive_moments(x: Array, y: Array, light: Array, variance: Array, state: A
     `state` is the centre, the variances along and across, and the long axis's angle. The window is wider by `floor`.
     """
     snr = 0.0
-    for _ in range(6):
+    for _ in range(MOMENT_STEPS):
         cos, sin = np.cos(state[4]), np.sin(state[4])
         total = weight = sx = sy = sxx = sxy = syy = 0.0
         for n in range(len(x)):
@@ -128,5 +129,5 @@ def adaptive_moments(x: Array, y: Array, light: Array, variance: Array, state: A
         sxx, sxy, syy = sxx / total - sx * sx, sxy / total - sx * sy, syy / total - sy * sy
         split = np.sqrt((sxx - syy) ** 2 + 4 * sxy * sxy)
         state[0], state[1], state[4] = state[0] + sx, state[1] + sy, np.arctan2(2 * sxy, sxx - syy) / 2
-        state[2], state[3] = min(max(sxx + syy + split, 0.01), 100.0), min(max(sxx + syy - split, 0.01), 100.0)
+        state[2], state[3] = max(sxx + syy + split, floor / 25), max(sxx + syy - split, floor / 25)
     return snr

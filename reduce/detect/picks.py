@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from sposhcat.reduce.detect.line import Line
-from sposhcat.reduce.detect.trace import Traced
+from sposhcat.reduce.detect.trace import WIDEST_BREAK_SIGMAS, Traced
 from sposhcat.sky.vectors import Array
 
 FEWEST_PICKS = 4
@@ -140,7 +140,6 @@ def _connected(table: Array, length_px: float) -> Array:
 
 def _line(traced: Line, ends_along: Array, table: Array) -> Line:
     _, along, across, error_px = table.T
-    offset = Polynomial.fit(along, across, 1 + (len(table) > 10 and np.ptp(along) > 60), w=1 / error_px)
-    places = np.array([ends_along[0], ends_along.mean(), ends_along[1]])
-    first, middle, last = traced.at(places, offset(places))
-    return Line(first, last, float((middle - first) @ Line(first, last).axes[1]))
+    offset = Polynomial.fit(along, across, 1 + (np.ptp(along) > 2 * WIDEST_BREAK_SIGMAS), w=1 / error_px)
+    places = np.linspace(ends_along[0], ends_along[1], 3)
+    return Line.through(traced.at(places, offset(places)))

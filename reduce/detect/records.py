@@ -13,6 +13,9 @@ from sposhcat.images.frame import Frame
 from sposhcat.reduce.detect.line import Line
 from sposhcat.sky.vectors import Array
 
+FRAMES_AROUND, OWN_SKY, VIDEO_MEAN = "frames around", "own sky", "video mean"
+"""What a frame's background may be taken from."""
+
 
 @dataclass(frozen=True)
 class DetectionName:
@@ -38,6 +41,8 @@ class DetectInput:
     names: list[DetectionName]
     chopped: bool = False
     """Then the sky's levels are kept, to measure the shutter by."""
+    dark: bool = False
+    """True to search for dark streaks instead, which no meteor makes."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -58,6 +63,9 @@ class Trail:
     sigma_px: float
     shape: str
     recurrence_snr: float
+    bend_px: Sequence[float] = ()
+    width_ratio: float | None = None
+    background: str | None = None
     guided: bool = False
     cutout: bytes = b""
     """Empty where the work at hand needs no pixels."""
@@ -70,7 +78,8 @@ class Trail:
 
     @cached_property
     def line(self) -> Line:
-        return Line(np.array([self.x1_px, self.y1_px]), np.array([self.x2_px, self.y2_px]), self.bow_px)
+        ends_px = np.array([[self.x1_px, self.y1_px], [self.x2_px, self.y2_px]])
+        return Line(ends_px[0], ends_px[1], self.bow_px, self.bend_px)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +95,7 @@ class SkySample:
     noise_dn: Array
     """Of a full-size pixel, as the detector meets it. NaN behind the mask."""
     counts_err_dn: Array
+    stack_depth: int = 1
 
     @property
     def n_cells(self) -> int:

@@ -1,4 +1,4 @@
-"""All the trails in a window's frame."""
+"""All the trails in one frame."""
 
 from collections.abc import Callable, Iterator
 
@@ -7,15 +7,12 @@ from sposhcat.reduce.detect.background import BackgroundModel
 from sposhcat.reduce.detect.deblending import deblended
 from sposhcat.reduce.detect.line import Line
 from sposhcat.reduce.detect.seeds import Seeds, find_seeds
-from sposhcat.reduce.detect.trace import Traced, trace
+from sposhcat.reduce.detect.trace import PATCH_SIGMAS, Traced, trace
 
 SEED_FRACTION = 0.74
-"""The transform's segments have fixed ends and lengths, so the best of them may hold only half of a trail."""
-MOST_SEEDS = 30
-"""For each million pixels."""
-LONG_PX = 32
-GAUSSIAN_SNR = 5.2
-"""What the strongest few of a frame's millions of segments reach by chance."""
+"""The transform's segments have fixed ends and lengths, so the best may hold only half of a trail: root 2 in SNR."""
+PIXELS_A_SEED = 10_000
+"""For so many binned pixels one seed is traced in each pass, which bounds the time that a frame of clutter takes."""
 STRONGEST_SEED_SNR = 10.0
 """A higher threshold still traces seeds of this strength: a saturated trail's seed is far weaker than the trail."""
 
@@ -23,48 +20,26 @@ STRONGEST_SEED_SNR = 10.0
 def find_trails(
     background_model: BackgroundModel, psf: Psf, least_snr: float, screen: Callable[[Seeds], None] | None = None
 ) -> list[Traced]:
-    """Strongest first. `screen` may rule seeds out before they are traced."""
-    trails, least_snr = list[Traced](), least_snr * background_model.threshold_factor
+    """Return the trails, strongest first. `screen` may rule seeds out before they are traced."""
+    trails = list[Traced]()
+    seed_snr = SEED_FRACTION * min(least_snr, STRONGEST_SEED_SNR)
     # A row of the transform gives only its best segment, so a long trail can hide a parallel one until it is erased.
     for _ in range(3):
-        seeds = find_seeds(
-            background_model.z, SEED_FRACTION * min(least_snr, STRONGEST_SEED_SNR), background_model.correlation
-        )
+        seeds, before = find_seeds(background_model.z, seed_snr, background_model.correlation), len(trails)
         if screen:
             screen(seeds)
-        before = len(trails)
-        for trail in _traced(background_model, seeds, psf, least_snr, trails):
+        for trail in _traced(background_model, seeds, psf, seed_snr, least_snr, trails):
             trails.append(trail)
-        if not any(trail.line.length > 16 for trail in trails[before:]):
+        if not any(trail.line.length > 2 * PATCH_SIGMAS * psf.sigma_px for trail in trails[before:]):
             break
-    weak = sum(trail.snr < 5 * least_snr for trail in trails)
-    if weak <= 4 or screen:
-        return trails
-    short, long = (least_snr * _clutter(background_model, shortest) for shortest in (0, LONG_PX // 2))
-    return [trail for trail in trails if trail.snr >= (long if trail.line.length > 2 * LONG_PX else short)]
-
-
-def _clutter(background_model: BackgroundModel, shortest: int) -> float:
-    """How much stronger the dark streaks are than Gaussian noise makes them. Bright ones by chance are no rarer.
-
-    `shortest` is in binned pixels. Blotches, as JPEG leaves around stars, are no aliases of a long trail.
-    """
-    dark = -background_model.z
-    seeds, strength = find_seeds(dark, GAUSSIAN_SNR, background_model.correlation), GAUSSIAN_SNR
-    seeds.snr[seeds.lengths < shortest] = 0
-    # The third strongest, in case a frame of the background holds a trail or two.
-    for _ in range(3):
-        strength = float(seeds.snr.max(initial=0))
-        if seed := seeds.take_best(GAUSSIAN_SNR):
-            seeds.erase(dark, seed, 8)
-    return max(strength / GAUSSIAN_SNR, 1.0) ** 2
+    return trails
 
 
 def _traced(
-    background_model: BackgroundModel, seeds: Seeds, psf: Psf, least_snr: float, known: list[Traced]
+    background_model: BackgroundModel, seeds: Seeds, psf: Psf, seed_snr: float, least_snr: float, known: list[Traced]
 ) -> Iterator[Traced]:
-    for _ in range(MOST_SEEDS * max(background_model.z.size >> 18, 1)):
-        if (seed := seeds.take_best(SEED_FRACTION * min(least_snr, STRONGEST_SEED_SNR))) is None:
+    for _ in range(max(background_model.z.size // PIXELS_A_SEED, 30)):
+        if (seed := seeds.take_best(seed_snr)) is None:
             return
         sigma_px = psf_sigma_px(background_model, psf, seed)
         trail = trace(background_model, seed, sigma_px, least_snr, known)
@@ -77,6 +52,5 @@ def _traced(
 
 
 def psf_sigma_px(background_model: BackgroundModel, psf: Psf, line: Line) -> float:
-    return max(
-        float(psf.sigma_at(line.middle, background_model.shape[1], background_model.shape[0])), NARROWEST_SIGMA_PX
-    )
+    height_px, width_px = background_model.shape
+    return max(float(psf.sigma_at(line.middle, width_px, height_px)), NARROWEST_SIGMA_PX)

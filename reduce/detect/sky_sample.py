@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sposhcat.camera.noise import WHITE_SIGMA_RATIO
 from sposhcat.camera.psf import Psf
 from sposhcat.catalogue.packing import rounded
 from sposhcat.reduce.detect.background import BackgroundModel
@@ -12,8 +13,6 @@ from sposhcat.reduce.stars.cells import brightest_of_cells
 
 N_CELLS = 28
 """Along each side. In a wide field most then hold a star that is well above the noise."""
-BINNED_NOISE = 20 / 64
-"""Of white noise, after the binning's kernel of (1, 3, 3, 1)/8 along each axis."""
 
 
 def sky_sample(background_model: BackgroundModel, psf: Psf) -> SkySample:
@@ -21,15 +20,16 @@ def sky_sample(background_model: BackgroundModel, psf: Psf) -> SkySample:
     xy = brightest_of_cells(image, N_CELLS)
     apertures, (x, y) = BinnedStars.cut(image, xy, psf), xy.T
     whole, enclosed = apertures.subset(apertures.is_whole), apertures.enclosed(psf)
-    noise_dn = background_model.noise[y // TILE, x // TILE] * background_model.dn_per_binned / BINNED_NOISE
-    step_dn = max(float(np.median(noise_dn)) / 64, 1e-30)
+    noise_dn = background_model.noise[y // TILE, x // TILE] * background_model.dn_per_binned * WHITE_SIGMA_RATIO
+    step_dn = max(float(np.median(noise_dn)) / 4, 1e-30)
     is_sky = np.ones(len(xy)) if background_model.mask is None else background_model.mask[2 * y, 2 * x]
     return SkySample(
         frame_id=background_model.frame.frame_id,
         xy_px=2 * xy + 0.5,
-        counts_dn=rounded(apertures.counts / enclosed, 32 * step_dn),
-        peak_dn=rounded(image[y, x], 16 * step_dn),
-        sky_dn=rounded(np.nan_to_num(apertures.sky, nan=float(np.median(whole.sky))), 16 * step_dn),
-        noise_dn=rounded(np.where(is_sky, noise_dn, np.nan), step_dn),
+        counts_dn=rounded(apertures.counts / enclosed, 2 * step_dn),
+        peak_dn=rounded(image[y, x], step_dn),
+        sky_dn=rounded(np.nan_to_num(apertures.sky, nan=float(np.median(whole.sky))), step_dn),
+        noise_dn=rounded(np.where(is_sky, noise_dn, np.nan), step_dn / 16),
         counts_err_dn=np.array(whole.counts_err / enclosed),
+        stack_depth=background_model.stack_depth,
     )

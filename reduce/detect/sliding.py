@@ -3,6 +3,7 @@
 from copy import copy
 
 import numpy as np
+from scipy import ndimage
 
 from sposhcat.images.binning import binned
 from sposhcat.images.frame import Frame
@@ -10,20 +11,30 @@ from sposhcat.images.pixels import Pixels
 from sposhcat.reduce.core.reading import DistinctFrames
 from sposhcat.reduce.detect import kernels, patch_kernels
 from sposhcat.reduce.detect.background import TWINKLE, BackgroundModel, level_and_noise, tiles
-from sposhcat.reduce.detect.clouds import EDGE_CHANGE_RATIO, CloudMotion, relative_noise
+from sposhcat.reduce.detect.clouds import CloudMotion, relative_noise
 from sposhcat.reduce.detect.kernels import TILE
 from sposhcat.reduce.detect.line import Line
-from sposhcat.reduce.detect.sky_levels import cell_levels
+from sposhcat.reduce.detect.records import FRAMES_AROUND
+from sposhcat.reduce.detect.recurrence import stacked_snr, trial_shifts
+from sposhcat.reduce.detect.running_stack import stack_depth
+from sposhcat.reduce.stars.sky_levels import cell_levels
+from sposhcat.sky.timescales import seconds_between
 from sposhcat.sky.vectors import Array
 
-MEMORY_BYTES = 500e6
-SHARED_FRAMES, SHARED_WINDOW = 4, 9
-"""So many frames share one background for the quick search, if the window is full. Tracing has its own."""
-CALM_GROUPS = 4
-"""While the sky stays calm, its noise is mapped only once for this many backgrounds."""
+MOST_PIXELS = 83e6
+"""A window holds no more, which at six bytes each is half of a worker's gigabyte."""
+WINDOW_FRAMES, SHARED_FRAMES = 9, 4
+"""A full window's background adds 7% to the noise. So many of its frames share one for the quick search."""
+CALM_GROUPS, CALM_CHANGE = 4, 0.06
+"""The noise is mapped once for this many backgrounds, unless it changes by this fraction: four times its scatter."""
 LONGEST_PAUSE_S = 0.1
-"""Between two exposures. After a longer one a meteor does not go on from where it was last seen."""
+"""After a longer pause between two exposures, a meteor does not go on from where it was last seen."""
 _F = np.float32
+
+
+def runs_into(before: Frame, frame: Frame) -> bool:
+    """Tell whether an exposure follows another without a pause."""
+    return seconds_between(before.start_utc, frame.start_utc) <= before.exposure_s + LONGEST_PAUSE_S
 
 
 class SlidingBackground(BackgroundModel):
@@ -32,16 +43,18 @@ class SlidingBackground(BackgroundModel):
     The binned frames are held less their mean level, and scaled to the exposure of the first that was read.
     """
 
-    def __init__(self, run: list[Frame], pictures: DistinctFrames, mask: Array | None) -> None:
+    source = FRAMES_AROUND
+
+    def __init__(self, run: list[Frame], pictures: DistinctFrames, mask: Array | None, dark: bool) -> None:
         super().__init__(run[0], mask)
-        self.run, self.pictures = run, pictures
-        self.size = min(int(np.clip(MEMORY_BYTES // (6 * self.shape[0] * self.shape[1]), 3, 9)), len(run))
+        self.run, self.pictures, self.polarity = run, pictures, -1 if dark else 1
+        self.size = min(int(np.clip(MOST_PIXELS // (self.shape[0] * self.shape[1]), 3, WINDOW_FRAMES)), len(run))
         # Odd rows between the images keep their pixels from sharing the same lines of the processor's cache.
         self.ring = np.empty((self.size, len(self.z) + 3, self.z.shape[1]), _F)
         self._loaded: dict[int, Pixels | None] = {}
         self._levels: dict[int, float] = {}
         self._gains: dict[int, float] = {}
-        self._group, self._calm_size = -1, 0.0
+        self._group, self._calm_size, self._depth_is_due = -1, 0.0, True
         self.index, self.neighbours = 0, list[int]()
         self._cloud_motion: CloudMotion | None = None
         self._shared = self.background, self.weight
@@ -62,7 +75,12 @@ class SlidingBackground(BackgroundModel):
         if not (self._loaded[index] and self.neighbours):
             return False
         self.dn_per_binned = self._gains[index]
-        if self.size < SHARED_WINDOW or index // SHARED_FRAMES != self._group:
+        if self._depth_is_due:
+            self.stack_depth = stack_depth({n: self.binned(n) for n in (index, *self.neighbours)})
+            self._depth_is_due = False
+        if self.stack_depth > 1:
+            return self._unstack()
+        if self.size < WINDOW_FRAMES or index // SHARED_FRAMES != self._group:
             self._renew_background()
         if self._cloud_motion:
             self._follow_clouds(self._cloud_motion)
@@ -87,35 +105,42 @@ class SlidingBackground(BackgroundModel):
         if self._cloud_motion and (moving := self._cloud_motion.moving_at(x // 2, y // 2)).any():
             rows = [0, *map(frames.index, self._nearest())]
             light += moving * (patch_kernels.new_light(values[rows], levels[rows], gains[rows]) - light)
-        return values[0], light
+        return values[0] + (self.stack_depth - 1) * light, self.stack_depth * light
 
-    def cloud_fraction(self, line: Line) -> float:
-        if not self._cloud_motion:
-            return 0.0
-        x, y = np.maximum(line.at(np.linspace(0, line.length, 20)), 0).astype(int).T // 2
-        return float(self._cloud_motion.moving_at(x, y).mean())
+    def is_cloudy(self, line: Line) -> bool:
+        x, y = line.binned().at(np.linspace(0, line.length / 2, TILE)).astype(int).T
+        return bool(self._cloud_motion and self._cloud_motion.moving_at(x, y).mean() > 1 / 4)
 
-    def is_cloud_edge(self, line: Line) -> bool:
-        if not self.cloud_fraction(line) or len(self.neighbours) < 2:
-            return False
-        small = line.binned()
-        places = np.rint(small.at(np.arange(small.length + 1), np.arange(-2, 3)[:, None])).astype(int)
-        x, y = np.clip(places, 0, np.subtract(self.z.shape[::-1], 1)).T
-        own, first, second = (self.binned(number)[y, x].mean(axis=0) for number in self._with_two_nearest())
-        return bool(np.abs(second - first).max() > EDGE_CHANGE_RATIO * (own - (first + second) / 2)[1:-1].max())
+    def scene_at(self, line: Line) -> dict[str, Array]:
+        return {"cloudy": np.array(self.is_cloudy(line), float)}
 
     def beside(self, step: int) -> "SlidingBackground | None":
         if (index := self.index + step) not in self.neighbours or len(self.neighbours) < 3:
             return None
-        if (
-            abs(self.run[index].start_utc - self.frame.start_utc).total_seconds()
-            > self.frame.exposure_s + LONGEST_PAUSE_S
-        ):
+        if not runs_into(self.run[min(index, self.index)], self.run[max(index, self.index)]):
             return None
         other = copy(self)
         other.index, other.frame, other.dn_per_binned = index, self.run[index], self._gains[index]
         other.neighbours = sorted({self.index, *self.neighbours} - {index})
         return other
+
+    def from_earlier_frames(self) -> "SlidingBackground | None":
+        """Return the same frame against the frames before it alone, if there are enough of those."""
+        other = copy(self)
+        other.neighbours = [number for number in self.neighbours if number < self.index]
+        return other if len(other.neighbours) >= 3 else None
+
+    def weigh_by_own_frames(self) -> None:
+        """Give a copy weights of its own. The window's take a train for a star, and would distrust the trail under it."""
+        self.background, self.weight = np.empty((2, *self.z.shape), _F)
+        self._average(self.neighbours, self.background)
+        self._weigh_stars(self.binned(self.index))
+
+    def _weigh_stars(self, image: Array) -> float:
+        """Fill the weights, and return the noise of an image against the background."""
+        _, sigma = level_and_noise(image, self.background)
+        kernels.star_weights(self.background, self._sky, _F(sigma / TWINKLE), self.weight)
+        return sigma
 
     def binned_dn(self) -> Array:
         return self.binned(self.index)
@@ -125,35 +150,30 @@ class SlidingBackground(BackgroundModel):
 
     def difference_dn(self) -> Array:
         """Against the two nearest frames alone, as the paper has it."""
-        numbers = self._with_two_nearest()
+        numbers = [self.index, *sorted(self.neighbours, key=lambda number: abs(number - self.index))[:2]]
         own, *beside = (pixels.values() / self._gains[n] for n in numbers if (pixels := self._loaded[n]))
         return np.asarray((own - sum(beside) / len(beside)) * self.dn_per_binned)
 
     def stars_at(self, x: Array | slice, y: Array | slice) -> Array:
         return np.asarray(self.background[y, x] * self.dn_per_binned + self._levels[self.index])
 
+    def new_at(self, x: Array, y: Array) -> Array:
+        return np.asarray(self.stack_depth * (self.binned(self.index)[y, x] - self.background[y, x]))
+
     def own_stars_at(self, x: Array, y: Array) -> Array:
         return np.asarray(self.binned(self.index)[y, x] * self.dn_per_binned + self._levels[self.index])
 
     def recurrence_snr(self, line: Line) -> float:
-        """Light where a steady mover on this line would be in the frames around. A meteor may spill into one."""
-        small = line.binned()
-        others = [n for n in self.neighbours if abs(n - self.index) > 1]
-        length = max(round(small.length), 2)
-        if not others or length > 80:
+        """The frames on either side are left out, since a meteor may spill into one."""
+        if not (others := [number for number in self.neighbours if abs(number - self.index) > 1]):
             return 0.0
-        steps = np.arange(0.6 * length, 2.5 * length + 6, max(length / 8, 0.5))
-        lags = np.array([(self.run[n].start_utc - self.frame.start_utc).total_seconds() for n in others])
-        lags /= np.abs(lags / (np.array(others) - self.index)).min()
-        shifts = np.rint(np.outer(np.concatenate([steps, -steps]), lags)).astype(int)
+        small = line.binned()
+        length = max(round(small.length), 2)
+        lags_s = np.array([seconds_between(self.frame.start_utc, self.run[n].start_utc) for n in others])
+        shifts = trial_shifts(length, lags_s / np.abs(lags_s / (np.array(others) - self.index)).min())
         reach = int(np.abs(shifts).max())
         z, weight = self._along(Line(small.start, small.end), np.arange(-reach, reach + length), others)
-        sums, weights = (np.cumsum(np.pad(a, ((0, 0), (1, 0))), axis=1) for a in (z, np.tile(weight, (len(others), 1))))
-        rows, first = np.arange(len(others)), shifts + reach
-        light, count = (a[rows, first + length] - a[rows, first] for a in (sums, weights))
-        # Some other trail may cross the line in a frame or two, so the best frames count as no more than the next.
-        z = np.sort(light / np.sqrt(1.6 * count + 1), axis=1)
-        return float(np.max(np.minimum(z, z[:, [max(len(others) - 3, 0)]] + 1).sum(axis=1)) / np.sqrt(len(others)))
+        return stacked_snr(z, weight, shifts + reach, length)
 
     def _along(self, small: Line, along: Array, others: list[int]) -> tuple[Array, Array]:
         x, y = np.rint(small.at(along)).astype(int).T
@@ -187,32 +207,35 @@ class SlidingBackground(BackgroundModel):
 
         That also lets a few frames share one background, of which they are themselves a part.
         """
-        shared = [n for n, pixels in self._loaded.items() if pixels and n >= min(self.index, len(self.run) - 5) - 2]
-        sharing = len(shared) >= 6
+        first = min(self.index, len(self.run) - SHARED_FRAMES - 1) - 2
+        shared = [number for number, pixels in self._loaded.items() if pixels and number >= first]
+        sharing = len(shared) >= SHARED_FRAMES + 2
         frames = shared if sharing else self.neighbours
         self._group = self.index // SHARED_FRAMES if sharing else -1
-        if self._group % CALM_GROUPS == 0 or len(frames) != 7:
+        if self._group % CALM_GROUPS == 0 or len(frames) != WINDOW_FRAMES - 2:
             self._calm_size = 0.0
         self.background, self.weight = self._shared
         self._average(frames, self.background)
-        _, sigma = level_and_noise(self.binned(self.index), self.background)
-        kernels.star_weights(self.background, self._sky, _F(1.1 * sigma / TWINKLE), self.weight)
+        sigma = self._weigh_stars(self.binned(self.index))
         # A calm sky falls with its noise, which is less in the corners and more under a lamp or the Moon.
-        noisiness = relative_noise(self.binned(self.index), self.background, sigma)
-        negative_residuals = self._tile_negative_residuals(sigma) / noisiness
+        negative_residuals = self._tile_negative_residuals()
+        in_noise = negative_residuals / relative_noise(self.binned(self.index), self.background)
         # Twilight or a flickering lamp moves the whole frame, and makes no one place less trustworthy.
-        usual = (
-            float(changing[len(changing) * 3 // 10])
-            if len(changing := np.sort(negative_residuals[negative_residuals > 0]))
-            else 0.0
-        )
-        self._cloud_motion = CloudMotion.of((negative_residuals - usual) / sigma)
-        allowed = usual * np.maximum(noisiness, 1) + sigma * (
-            1.45
-            + (2 * self._cloud_motion.moving * self._cloud_motion.negative_residual_sigma if self._cloud_motion else 0)
-        )
-        limits = np.full(negative_residuals.shape, allowed, _F).repeat(TILE, axis=1)
-        kernels.downweight_negative_residuals(self.background, self._residual, limits, _F(1.1 * sigma), self.weight)
+        usual = np.quantile(in_noise[in_noise > 0], 1 / 3) if in_noise.any() else 0.0
+        self._cloud_motion = CloudMotion.of((in_noise - usual) / sigma)
+        limits = 2 * ndimage.maximum_filter(negative_residuals, 3, mode="nearest").astype(_F).repeat(TILE, axis=1)
+        kernels.downweight_negative_residuals(self.background, self._residual, limits, _F(sigma), self.weight)
+
+    def _unstack(self) -> bool:
+        """Search the newest exposure of a running stack, which is all that the frame before lacks."""
+        if self.index - 1 not in self.neighbours:
+            return False
+        self.neighbours = [self.index - 1]
+        self.background[:] = self.binned(self.index - 1)
+        newest = self.background + _F(self.stack_depth) * (self.binned(self.index) - self.background)
+        self._weigh_stars(newest)
+        self._standardise(newest)
+        return True
 
     def _average(self, frames: list[int], out: Array) -> None:
         """Their lowest values are left in `_residual`."""
@@ -220,18 +243,17 @@ class SlidingBackground(BackgroundModel):
         if len(slots) < 3:
             out[:] = self._residual[:] = self.ring[slots, : len(self.z)].mean(axis=0)
         else:
-            average = kernels.trimmed_mean_of_seven if len(slots) == 7 else kernels.trimmed_mean
+            average = kernels.trimmed_mean_of_seven if len(slots) == WINDOW_FRAMES - 2 else kernels.trimmed_mean
             average(self.ring, slots, out, self._residual)
+            if self.polarity < 0:
+                # A dark streak must not count as a restless pixel, as a bright one does not.
+                self._residual[:] = 2 * out - self.ring[slots, : len(self.z)].max(axis=0)
 
-    def _tile_negative_residuals(self, sigma: float) -> Array:
+    def _tile_negative_residuals(self) -> Array:
         """Of the darkest frame below the background, to which no trail adds."""
         self._sums[:2] = 0
-        kernels.tile_sums(self.background, self._residual, self.weight, _F(0), _F(30 * sigma), self._sums)
+        kernels.tile_sums(self.background, self._residual, self.weight, _F(0), _F(np.inf), self._sums)
         return np.asarray(tiles(self._sums[0]) / (tiles(self._sums[1]) + 1))
-
-    def _with_two_nearest(self) -> list[int]:
-        """This frame first."""
-        return [self.index, *sorted(self.neighbours, key=lambda number: abs(number - self.index))[:2]]
 
     def _nearest(self) -> list[int]:
         """As many before as after. Of a steady rise or fall, the middle two of four are the frames on either side."""
@@ -244,17 +266,19 @@ class SlidingBackground(BackgroundModel):
         self._calm_size, self.background = 0.0, np.empty((height, width), _F)
         self._average(nearest, self.background)
         kernels.blend(self._shared[0], self.background, kernels.widened(cloud_motion.moving, width), self.background)
-        trust = kernels.widened(cloud_motion.trust(nearest[0] < self.index < nearest[-1]), width)
-        self.weight = self._shared[1] * trust.repeat(TILE, axis=0)[:height]
+        self.weight = self._shared[1]
+        if not nearest[0] < self.index < nearest[-1]:
+            trust = kernels.widened(cloud_motion.one_sided_trust(), width)
+            self.weight = self.weight * trust.repeat(TILE, axis=0)[:height]
 
     def _standardise_calm(self) -> bool:
         """With the noise of the frame before. False if the sky was restless then, or is noisier now."""
         if not self._calm_size:
             return False
-        offset = _F((sample := self.binned(self.index)[::16] - self.background[::16]).sum() / sample.size)
+        offset = _F((sample := self.binned(self.index)[::TILE] - self.background[::TILE]).sum() / sample.size)
         kernels.requantise(self.binned(self.index), self.background, offset, self.weight, self._scales, self.z)
-        return abs(_mean_size(self.z) / self._calm_size - 1) < 0.06
+        return abs(_mean_size(self.z) / self._calm_size - 1) < CALM_CHANGE
 
 
 def _mean_size(z: Array) -> float:
-    return float(np.abs(z[::32]).sum(dtype=np.int32))
+    return float(np.abs(z[:: 4 * TILE]).sum(dtype=np.int32))

@@ -44,7 +44,8 @@ _PLAN = f"""
 
 
 def trail_row(trail: Trail) -> Row:
-    return {name: None if name.startswith(("video_", "pick_")) and not v else v for name, v in as_row(trail).items()}
+    optional = "video_", "pick_", "bend_"
+    return {name: None if name.startswith(optional) and not v else v for name, v in as_row(trail).items()}
 
 
 def _psfs(db: Connection, _tasks: list[Task], stamps: list[Any]) -> list[Psf]:
@@ -75,7 +76,7 @@ def _level_rows(found: Detected) -> list[Row]:
 
 def _sample_row(sample: SkySample) -> Row:
     cells = as_row(sample)
-    return {"frame_id": cells.pop("frame_id"), "cells": pack(**cells)}
+    return {name: cells.pop(name) for name in ("frame_id", "stack_depth")} | {"cells": pack(**cells)}
 
 
 def _store(db: Connection, finished: Finished[Detected]) -> None:
@@ -119,7 +120,7 @@ def _work() -> Callable[[DetectInput], Outcome[Detected]]:
 
 DETECT = Stage(
     name="detect",
-    version=4,
+    version=5,
     plan=_PLAN,
     given=DetectInput(
         first_utc=planned("first_utc"),
@@ -131,6 +132,7 @@ DETECT = Stage(
         hough_votes=setting("detect.hough_votes"),
         names=remembered(by_time_span(_names)),
         chopped=planned("shutter_rpm IS NOT NULL"),
+        dark=planned("false"),
     ),
     work=_work,
     tables=("direct_trails", *_SKY_TABLES),

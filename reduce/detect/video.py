@@ -13,6 +13,7 @@ from sposhcat.reduce.detect import kernels
 from sposhcat.reduce.detect.background import TWINKLE, BackgroundModel, level_and_noise
 from sposhcat.reduce.detect.kernels import TILE
 from sposhcat.reduce.detect.own_sky import at_full_size, smooth_sky
+from sposhcat.reduce.detect.records import VIDEO_MEAN
 from sposhcat.sky.vectors import Array
 
 PEAK_SCATTER = 0.39
@@ -24,9 +25,7 @@ FLASH_EXCESS = 8.0
 
 
 class VideoBackground(BackgroundModel):
-    threshold_factor = 0.9
-    """A trail must also keep time, which noise does not."""
-
+    source = VIDEO_MEAN
     may_blend = False
 
     def __init__(self, frame: Frame, pixels: Pixels, video: Video, mask: Array | None) -> None:
@@ -56,6 +55,9 @@ class VideoBackground(BackgroundModel):
         self._peak.take(y * self.shape[1] + x, counts)
         return counts, counts - self._mean[y, x] - self.lift_dn(x, y)
 
+    def new_at(self, x: Array, y: Array) -> Array:
+        return np.asarray(self._residual[y, x])
+
     def stars_at(self, x: Array | slice, y: Array | slice) -> Array:
         return self._binned_mean[y, x]
 
@@ -70,5 +72,5 @@ class VideoBackground(BackgroundModel):
 def _least_noise(sigma_dn: Array) -> Array:
     """For each tile, what the video's own standard deviation implies. A slow meteor raises that, hence the median."""
     tiles = binned(sigma_dn)[::TILE, ::TILE]
-    usual = np.minimum(ndimage.median_filter(tiles, 5, mode="nearest"), 3 * np.median(tiles))
+    usual = np.minimum(ndimage.median_filter(tiles, TILE // 2 + 1, mode="nearest"), 3 * np.median(tiles))
     return np.asarray(PEAK_SCATTER * usual / WHITE_SIGMA_RATIO)

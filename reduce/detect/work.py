@@ -1,57 +1,53 @@
 """The work of the detect stage."""
 
+from collections.abc import Iterator
 from datetime import timedelta
-from itertools import islice
 
 from sposhcat.camera.psf import Psf
 from sposhcat.catalogue.rows import grouped
 from sposhcat.reduce.core.outcomes import Done, Outcome
 from sposhcat.reduce.core.reading import FrameReader
 from sposhcat.reduce.detect.background import BackgroundModel
-from sposhcat.reduce.detect.backgrounds import background_models
+from sposhcat.reduce.detect.backgrounds import background_models, with_frames_beside
 from sposhcat.reduce.detect.continuation import continuations
-from sposhcat.reduce.detect.cutouts import trail_of
+from sposhcat.reduce.detect.cutouts import BRIGHT_POINT_SNR, SURE_MOVER_SNR, trail_of
 from sposhcat.reduce.detect.line import Line
 from sposhcat.reduce.detect.naming import named
 from sposhcat.reduce.detect.records import Detected, DetectInput, Trail
 from sposhcat.reduce.detect.search import find_trails, psf_sigma_px
 from sposhcat.reduce.detect.sky_sample import sky_sample
 from sposhcat.reduce.detect.sliding import SlidingBackground
-from sposhcat.reduce.detect.trace import Traced
+from sposhcat.reduce.detect.trace import PATCH_SIGMAS, Traced
 from sposhcat.reduce.stars.cells import LEAST_SIDE_PX
 
-SAMPLE_EVERY = timedelta(seconds=60)
+SAMPLE_EVERY = timedelta(minutes=1)
 """Cloud crosses a cell in about this time."""
-LEAST_STILL_SNR = 25.0
-"""Compressed video is full of blotches. Nobody could want those that neither move nor stand out."""
-RECENT_FRAMES = 6
-SHORTEST_GUIDE_PX, MOST_RECURRENCE_SNR = 15.0, 4.0
-"""A shorter trail shows too little of its course to be followed, and one that recurs by more is no meteor."""
 
 
 def detect_block(given: DetectInput, reader: FrameReader | None = None) -> Outcome[Detected]:
+    """Search a block's frames, and one more on each side, since a meteor there may go on into the block."""
     reader, names = reader or FrameReader(), grouped(given.names, lambda name: name.frame_id)
     own = [frame for frame in given.frames if given.first_utc <= frame.start_utc <= given.last_utc]
     found, due_utc = Detected([], [], {}, [], {frame.frame_id for frame in own}), given.first_utc
     by_frame, stubs = dict[str, list[Trail]](), list[Trail]()
-    for background_model in background_models(given.frames, given.first_utc, given.last_utc, reader, given.mask):
-        found.unsearched.discard(background_model.frame.frame_id)
-        if background_model.frame.start_utc >= due_utc and min(background_model.shape) >= LEAST_SIDE_PX:
-            found.sky_samples.append(sky_sample(background_model, given.psf))
-            due_utc = background_model.frame.start_utc + SAMPLE_EVERY
-        if (
-            given.chopped
-            and isinstance(background_model, SlidingBackground)
-            and min(background_model.shape) >= LEAST_SIDE_PX
-        ):
-            found.sky_levels_dn[background_model.frame.frame_id] = background_model.sky_levels_dn()
-        traced = _search(background_model, given)
-        before = [trail for recent in islice(reversed(by_frame.values()), RECENT_FRAMES) for trail in recent]
-        trails = [trail_of(background_model, given.psf, one, traced, before) for one in traced]
-        by_frame[background_model.frame.frame_id] = [t for t in trails if t.shape != "still" or t.snr > LEAST_STILL_SNR]
-        stubs += [] if given.hough_votes else [stub for t in trails for stub in _stubs(background_model, given.psf, t)]
+    span = with_frames_beside(given.frames, given.first_utc, given.last_utc)
+    for model in background_models(given.frames, *span, reader, given.mask, given.dark):
+        frame_id, is_own = model.frame.frame_id, model.frame.frame_id in found.unsearched
+        found.unsearched.discard(frame_id)
+        if is_own and min(model.shape) >= LEAST_SIDE_PX:
+            if model.frame.start_utc >= due_utc:
+                found.sky_samples.append(sky_sample(model, given.psf))
+                due_utc = model.frame.start_utc + SAMPLE_EVERY
+            if given.chopped and isinstance(model, SlidingBackground):
+                found.sky_levels_dn[frame_id] = model.sky_levels_dn()
+        traced = _search(model, given)
+        trails = [trail_of(model, given.psf, one, traced) for one in traced]
+        if is_own:
+            # Compressed video is full of blotches. Nobody could want those that neither move nor stand out.
+            by_frame[frame_id] = [trail for trail in trails if trail.shape != "still" or trail.snr > BRIGHT_POINT_SNR]
+        stubs += [] if given.hough_votes else [stub for trail in trails for stub in _stubs(model, given.psf, trail)]
     for stub in (stub for stub in stubs if stub.frame_id in by_frame):
-        if not any(_overlap(stub.line, other.line) for other in by_frame[stub.frame_id]):
+        if not any(_overlap(stub.line, other.line, given.psf) for other in by_frame[stub.frame_id]):
             by_frame[stub.frame_id].append(stub)
     for frame_id, trails in by_frame.items():
         trails, new_names = named(trails, names.get(frame_id, []), set())
@@ -62,19 +58,22 @@ def detect_block(given: DetectInput, reader: FrameReader | None = None) -> Outco
     return Done(found, list(reader.unread.values()), [reader.left_out[f] for f in own if f in reader.left_out])
 
 
-def _stubs(background_model: BackgroundModel, psf: Psf, trail: Trail) -> list[Trail]:
-    """What a trail that may be a meteor left in the frames on either side."""
-    if trail.shape != "line" or trail.line.length < SHORTEST_GUIDE_PX or trail.recurrence_snr > MOST_RECURRENCE_SNR:
-        return []
-    found = continuations(background_model, trail.line, psf_sigma_px(background_model, psf, trail.line))
-    return [trail_of(other, psf, stub) for other, stub in found]
+def _stubs(background_model: BackgroundModel, psf: Psf, trail: Trail) -> Iterator[Trail]:
+    """Yield what a trail left in the frames on either side, if it is long enough to show its course and no mover."""
+    sigma_px = psf_sigma_px(background_model, psf, trail.line)
+    shows_course = trail.shape == "line" and trail.line.length > 2 * PATCH_SIGMAS * sigma_px
+    if shows_course and trail.recurrence_snr < SURE_MOVER_SNR / 2:
+        yield from (trail_of(other, psf, stub) for other, stub in continuations(background_model, trail.line, sigma_px))
 
 
-def _overlap(a: Line, b: Line) -> bool:
-    return any(one.is_near(xy_px, 5, 5) for one, other in ((a, b), (b, a)) for xy_px in (other.start, other.end))
+def _overlap(a: Line, b: Line, psf: Psf) -> bool:
+    ends = ((one, xy_px) for one, other in ((a, b), (b, a)) for xy_px in (other.start, other.end))
+    return any(one.distance_px(*xy_px) < PATCH_SIGMAS / 2 * psf.sigma_px + 1 for one, xy_px in ends)
 
 
 def _search(background_model: BackgroundModel, given: DetectInput) -> list[Traced]:
+    if given.dark:
+        background_model.z *= -1
     if given.hough_votes:
         from sposhcat.reduce.detect.hough import hough_trails
 

@@ -12,7 +12,7 @@ from sposhcat.reduce.core.sources import Task, loaded, loaded_together, setting
 from sposhcat.reduce.core.stage import Finished, Stage, replace_rows
 from sposhcat.reduce.magnitudes.records import LikelyShower, MagnitudeInput, TimedPath, TrailMagnitude
 from sposhcat.reduce.measure.records import Breaks
-from sposhcat.reduce.pair.observations import detections_named
+from sposhcat.reduce.pair.observations import IS_METEOR, detections_named
 from sposhcat.reduce.pair.records import Detection
 from sposhcat.sky.showers import Shower
 
@@ -32,7 +32,7 @@ _PLAN = f"""
     LEFT JOIN curation ON target_id = detection_id
     LEFT JOIN event_members e ON observation_id = detection_id LEFT JOIN trajectories USING (event_id)
     LEFT JOIN associations a ON a.target_id = coalesce(event_id, detection_id)
-    WHERE (kind = 'meteor' AND NOT guided OR event_id IS NOT NULL OR verdict = 'accepted') AND length_deg > 0
+    WHERE {IS_METEOR} AND length_deg > 0
         AND (video_rows > 0 OR breaks IS NOT NULL OR path IS NOT NULL OR likely IS NOT NULL)
 """
 """The path is rounded, since a fit's last digits can differ from one process to the next."""

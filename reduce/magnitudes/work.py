@@ -8,7 +8,7 @@ import numpy as np
 from sposhcat.reduce.core.outcomes import Done
 from sposhcat.reduce.magnitudes.records import MagnitudeInput, TrailMagnitude
 from sposhcat.reduce.magnitudes.timing import AngularSpeed, angular_speed
-from sposhcat.reduce.measure.breaks import running_mean
+from sposhcat.reduce.shutter.ripple import running_mean
 from sposhcat.reduce.solve.light import CUT_PEAK_ERR_MAG
 from sposhcat.reduce.solve.video_light import MODEL_ERROR, MOST_SATURATED, SATURATED_ERROR, frame_counts
 from sposhcat.reduce.solve.view import Cutout, View

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from datetime import datetime
+from math import isfinite
 from typing import Any
 
 from sposhcat.camera.calibration import Calibration
@@ -10,22 +11,37 @@ from sposhcat.catalogue.records import as_row, fetch_as
 from sposhcat.catalogue.rows import Connection, Row, among, grouped
 from sposhcat.reduce.core.loading import NEIGHBOURHOOD, around_tasks, by_time_span, span_of
 from sposhcat.reduce.core.outcomes import Outcome
-from sposhcat.reduce.core.sources import Task, loaded_together, planned, results_of, with_neighbours
+from sposhcat.reduce.core.sources import Task, loaded, loaded_together, planned, results_of, setting, with_neighbours
 from sposhcat.reduce.core.stage import Finished, Stage, replace_rows
 from sposhcat.reduce.detect.records import Trail
 from sposhcat.reduce.measure.records import MeasureInput, Measurement
 
 _PLAN = f"""
-    SELECT b.*, {with_neighbours("concat(digest, result)")} AS trails, {{unit: night_unit, result: calibrated}} AS night
+    SELECT b.*, {with_neighbours("concat(digest, result)")} AS trails,
+        {{unit: night_unit, result: calibrated}} AS night,
+        {{blocks: other_blocks, calibration: other_calibration_id, scene: scene}} AS scene
     FROM (SELECT * EXCLUDE (night) FROM block_setups) b JOIN {results_of("detect")} USING (unit)
     LEFT JOIN (SELECT unit AS night_unit, result AS calibrated FROM {results_of("calibrate")}) USING (night_unit)
+    LEFT JOIN (SELECT * EXCLUDE (time_utc) FROM lone_scenes) USING (unit)
 """
 
 
 def measurement_row(found: Measurement) -> Row:
     row = as_row(found)
+    del row["features"]
     row |= as_row(*(row.pop(name) for name in ("judgement", "ends", "breaks", "circle", "pointing", "zero_point")))
     return row | {"flux_dn": None if found.profile_dn is None else found.profile_dn.sum()}
+
+
+def _feature_rows(measurements: list[Measurement]) -> list[Row]:
+    rows = []
+    for found in measurements:
+        if features := found.features:
+            values = as_row(features.shape) | dict(features.place)
+            rows.append(
+                {"detection_id": found.detection_id} | {k: v if isfinite(v) else None for k, v in values.items()}
+            )
+    return rows
 
 
 def _trails_between(db: Connection, station: str, first_utc: datetime, last_utc: datetime) -> list[Trail]:
@@ -50,8 +66,20 @@ def _calibrations(db: Connection, _tasks: list[Task], nights: list[Any]) -> list
     return [found[night["unit"]] for night in nights]
 
 
+def _scenery(db: Connection, _task: Task, scene: Any) -> list[Trail]:
+    query = (
+        f"SELECT * EXCLUDE (cutout) FROM direct_trails WHERE {among('unit')} AND shape = 'line' ORDER BY detection_id"
+    )
+    return fetch_as(Trail, db, query, [scene["blocks"]]) if scene["blocks"] else []
+
+
+def _other_calibrations(db: Connection, _task: Task, scene: Any) -> list[Calibration]:
+    return calibrations_where(db, "calibration_id = ?", [scene["calibration"]]) if scene["calibration"] else []
+
+
 def _store(db: Connection, finished: Finished[list[Measurement]]) -> None:
     replace_rows(db, "direct_measurements", finished, lambda found: list(map(measurement_row, found)))
+    replace_rows(db, "trail_features", finished, _feature_rows)
 
 
 def _work() -> Callable[[MeasureInput], Outcome[list[Measurement]]]:
@@ -62,16 +90,20 @@ def _work() -> Callable[[MeasureInput], Outcome[list[Measurement]]]:
 
 MEASURE = Stage(
     name="measure",
-    version=4,
+    version=5,
     plan=_PLAN,
     given=MeasureInput(
         trails=loaded_together("trails", around_tasks(_trails_between, lambda t: t.frame_start_utc, NEIGHBOURHOOD)),
         calibrations=loaded_together("night", _calibrations),
         chopped=planned("shutter_rpm IS NOT NULL"),
+        n_frames=planned("n_frames"),
+        least_p_meteor=setting("detect.min_p_meteor"),
         cutouts=loaded_together("trails", by_time_span(_cutouts)),
+        scenery=loaded("scene", _scenery),
+        other_calibrations=loaded("scene", _other_calibrations),
     ),
     work=_work,
-    tables=("direct_measurements",),
+    tables=("direct_measurements", "trail_features"),
     store=_store,
     load_together=80,
     send_together=2,

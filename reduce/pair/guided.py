@@ -10,13 +10,12 @@ from sposhcat.catalogue.setups import Setup
 from sposhcat.errors import SetupError
 from sposhcat.reduce.core.reading import FrameReader
 from sposhcat.reduce.detect.backgrounds import background_models
-from sposhcat.reduce.detect.clouds import CLOUD_PENALTY_SNR
 from sposhcat.reduce.detect.cutouts import trail_of
 from sposhcat.reduce.detect.records import Trail
 from sposhcat.reduce.detect.search import find_trails
 from sposhcat.reduce.detect.seeds import Seeds
-from sposhcat.reduce.measure.records import Judgement
-from sposhcat.reduce.measure.work import ends_on_sky, measure_trail
+from sposhcat.reduce.measure.records import MeasureInput
+from sposhcat.reduce.measure.work import measure_block
 from sposhcat.reduce.pair.records import Detection, GuidedTrail, PairInput, StationFrames
 from sposhcat.reduce.pair.sightings import Sighting
 from sposhcat.sky.earth import geodetic
@@ -29,6 +28,8 @@ LATE_PENALTY_SNR = 0.8
 """This is added to the threshold in frames that could hold the meteor only if a clock is wrong."""
 MOST_RECURRENCE_SNR = 4.0
 """A candidate that shows in the frames around by more is a satellite or an aircraft."""
+MOST_EDGE_RATIO = 2.0
+"""An edge that moves leaves a ridge of half its height or less."""
 NEAR_PX = 8.0
 """How far a seed's middle may lie from where the guide allows it."""
 
@@ -51,7 +52,7 @@ def guided_search(
         trails = []
         away = {frame.frame_id for frame in station_frames.frames}
     for trail in trails + [trail for trail in given.earlier.trails if trail.frame_id in away]:
-        if found := _measured(trail, station_frames.setup, calibration):
+        if found := _measured(trail, station_frames.setup, calibration, given.guided_threshold_snr):
             yield found
 
 
@@ -72,20 +73,25 @@ def _searched(
         least_snr = given.guided_threshold_snr + (0 if on_time else LATE_PENALTY_SNR)
         known = [found.line for found in given.detections if found.frame_id == background_model.frame.frame_id]
         for traced in find_trails(background_model, calibration.psf, least_snr, screen):
-            if traced.snr < least_snr + CLOUD_PENALTY_SNR * (background_model.cloud_fraction(traced.line) or 0):
-                continue
             if not any(line.passes(*traced.line.middle) or traced.line.passes(*line.middle) for line in known):
                 trail = trail_of(background_model, calibration.psf, traced)
                 if trail.shape == "line" and trail.recurrence_snr < MOST_RECURRENCE_SNR:
                     yield replace(trail, guided=True)
 
 
-def _measured(trail: Trail, setup: Setup, calibration: Calibration) -> tuple[Detection, GuidedTrail] | None:
-    found = measure_trail(trail, calibration, bool(setup.shutter), None)
-    ends = found.ends or ends_on_sky([trail], calibration)[0]
-    if ends is None or found.judgement.kind in ("aircraft", "satellite"):
+def _measured(
+    trail: Trail, setup: Setup, calibration: Calibration, least_snr: float
+) -> tuple[Detection, GuidedTrail] | None:
+    """Return None if the trail has no place on the sky, or if the clutter around it or an edge may have made it."""
+    given = MeasureInput([trail], [calibration], bool(setup.shutter), n_frames=1, least_p_meteor=0)
+    (found,) = measure_block(given).result
+    if found.ends is None or not found.features:
         return None
-    found = replace(found, judgement=Judgement(), ends=ends)
+    if (
+        trail.snr / np.fmax(found.features.shape.clutter, 1) < least_snr
+        or found.features.shape.edge_ratio > MOST_EDGE_RATIO
+    ):
+        return None
     return Detection.of(trail, found, setup, calibration), GuidedTrail(trail, found)
 
 

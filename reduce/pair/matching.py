@@ -1,9 +1,13 @@
-"""Group sightings into events, by time and geometry."""
+"""Group sightings into events, by time, geometry and light."""
 
+from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
+from sposhcat.catalogue.rows import grouped
+from sposhcat.reduce.measure.records import POSSIBLE_P_METEOR
 from sposhcat.reduce.pair.planes import (
     SHORTEST_BASELINE_KM,
     baseline_km,
@@ -12,10 +16,16 @@ from sposhcat.reduce.pair.planes import (
     solve_intersecting_planes,
 )
 from sposhcat.reduce.pair.sightings import Sighting
-from sposhcat.sky.vectors import cross, dot, unit
+from sposhcat.sky.stars import SOLAR_V_I
+from sposhcat.sky.vectors import cross, dot, norm, unit
 
 MAX_COST = 13.0
-"""About the 99th percentile of a chi-square with its four terms."""
+"""About the 99th percentile of a chi-square with its four terms.
+
+A match of this cost is as likely by chance as not, and each step of 2 below it makes one meteor e times as likely.
+"""
+LIGHT_SCATTER_MAG = 0.3
+"""By so much two stations differ in a meteor's whole light, from their zero points and the ends that they miss."""
 LOWEST_KM, HIGHEST_KM = 12.0, 200.0
 """The deepest fireballs end, and the highest Leonids begin, about here."""
 USUAL_TOP_KM, TOP_SPREAD_KM = 100.0, 18.0
@@ -57,23 +67,75 @@ def pair_cost(a: Sighting, b: Sighting, max_clock_error_s: float) -> float:
     return float(PLANES_WEIGHT * solution.chi2 + stretch + height + LATE_COST * gap_s / max(max_clock_error_s, 1))
 
 
+def prior_cost(sighting: Sighting) -> float:
+    """Return what its own station's uncertainty adds to a match. A meteor may claim even an unlikely trail."""
+    return float(-2 * np.log(max(sighting.p_meteor, POSSIBLE_P_METEOR)))
+
+
+def light_cost(a: Sighting, b: Sighting) -> float:
+    """Return a cost for unequal light, at the ranges where the planes meet. Cloud gives it wide tails."""
+    middle_km = intersect_either_way(a, b)[0].ends_km.mean(axis=0)
+    first, second = (_light_mag(s) - 5 * np.log10(norm(middle_km - s.site.ecef_km)) for s in (a, b))
+    return float(np.nan_to_num(2 * np.log1p(((first - second) / LIGHT_SCATTER_MAG) ** 2)))
+
+
+def _light_mag(sighting: Sighting) -> float:
+    """Return the magnitude of all its counts, or NaN if they cannot be compared with another camera's."""
+    if sighting.is_timed or not (flux_dn := sum(max(found.flux_dn or 0, 0) for found in sighting.detections)):
+        return np.nan
+    first = sighting.detections[0]
+    if not (zero_point := first.calibration.zero_point_at(first.start_utc)):
+        return np.nan
+    enu = unit(sighting.ends_ecef.sum(axis=0)) @ sighting.site.ecef_to_enu.T
+    return float(zero_point[0] - 2.5 * np.log10(flux_dn) - first.calibration.loss_mag(enu, SOLAR_V_I))
+
+
 def group(sightings: list[Sighting], max_clock_error_s: float) -> list[list[Sighting]]:
-    """Group sightings greedily, the best matches first. A sighting that matches none is a group of one."""
+    """Group sightings into events. One that matches none is a group of one."""
     ordered = sorted(sightings, key=lambda s: (s.start_utc, s.members[0].observation_id))
     matches = []
     for i, a in enumerate(ordered):
-        for j in range(i + 1, len(ordered)):
-            if a.gap_s(ordered[j]) > max_clock_error_s:
+        for b in ordered[i + 1 :]:
+            if a.gap_s(b) > max_clock_error_s:
                 break
-            if (cost := pair_cost(a, ordered[j], max_clock_error_s)) < MAX_COST:
-                matches.append((cost, i, j))
+            doubt = prior_cost(a) + prior_cost(b)
+            if doubt < MAX_COST and (cost := doubt + pair_cost(a, b, max_clock_error_s)) < MAX_COST:
+                matches.append(_Match(cost, a, b) if a.station < b.station else _Match(cost, b, a))
+    by_stations = grouped(matches, lambda match: (match.first.station, match.second.station))
     groups = {sighting: [sighting] for sighting in ordered}
-    for _, i, j in sorted(matches):
-        first, second = groups[ordered[i]], groups[ordered[j]]
+    for match in sorted((m for some in by_stations.values() for m in _assigned(some)), key=lambda match: match.cost):
+        first, second = groups[match.first], groups[match.second]
         if first is not second and _one_meteor(first + second):
             first += second
             groups |= dict.fromkeys(second, first)
     return list({id(members): members for members in groups.values()}.values())
+
+
+@dataclass(frozen=True)
+class _Match:
+    cost: float
+    first: Sighting
+    second: Sighting
+
+
+def _assigned(matches: list[_Match]) -> list[_Match]:
+    """Choose the matches of two stations that are likeliest together, with each trail in one at most.
+
+    Meteors that fall side by side fit each other's partners nearly as well as their own, and the best pair first would
+    push the others on to wrong ones. Their light then decides. Several tracks of one station may show one meteor.
+    """
+    stills = [match for match in matches if not (match.first.is_track or match.second.is_track)]
+    rows, columns = (list(dict.fromkeys(getattr(match, side) for match in stills)) for side in ("first", "second"))
+    if len(rows) == len(columns) == len(stills):
+        return matches
+    gains, cells = (
+        np.zeros((len(rows), len(columns))),
+        {(rows.index(m.first), columns.index(m.second)): m for m in stills},
+    )
+    for cell, match in cells.items():
+        gains[cell] = max(2 * MAX_COST - match.cost - light_cost(match.first, match.second), 1)
+    chosen = [cells[cell] for cell in zip(*linear_sum_assignment(gains, maximize=True)) if cell in cells]
+    return chosen + [match for match in matches if match not in stills]
 
 
 def _one_meteor(sightings: list[Sighting]) -> bool:

@@ -17,6 +17,11 @@ from sposhcat.sky.vectors import from_angles, to_angles
 
 UNPAIRABLE_SHAPES = "sharp", "still"
 """A trail of these shapes is no part of a meteor, unless a person accepts it."""
+IS_METEOR = """(
+    kind = 'meteor' AND NOT guided AND detection_id NOT IN (SELECT detection_id FROM pair_evidence WHERE is_satellite)
+    OR event_id IS NOT NULL OR verdict = 'accepted'
+)"""
+"""SQL over a trail with its measurement, its event and its verdict."""
 _DETECTIONS = """
     SELECT t.* EXCLUDE (unit) REPLACE ({cutout} AS cutout), md5(cutout) AS cutout_md5, verdict,
         m.* EXCLUDE (detection_id, unit, profile_dn)

@@ -22,6 +22,7 @@ class Detection(Trail):
 
     judgement: Judgement
     ends: Ends
+    flux_dn: float | None = None
     dimming_mag: float | None = None
     stars_lost: bool = False
     verdict: str | None = None
@@ -36,6 +37,7 @@ class Detection(Trail):
         return cls(
             **as_row(trail),
             **measured,
+            flux_dn=None if found.profile_dn is None else float(found.profile_dn.sum()),
             stars_lost=bool(found.stars_lost),
             setup=setup,
             calibration=calibration.repointed(found.pointing).rescaled(found.zero_point),
@@ -45,6 +47,17 @@ class Detection(Trail):
     @property
     def observation_id(self) -> str:
         return self.detection_id
+
+    @property
+    def p_meteor(self) -> float:
+        """The probability from its own station. A verdict wins, and an older row goes by its kind."""
+        if self.verdict == "accepted" or self.judgement.p_meteor is None:
+            return float(self.verdict == "accepted" or self.judgement.kind == "meteor")
+        return self.judgement.p_meteor
+
+    @property
+    def is_possible(self) -> bool:
+        return self.judgement.may_be_meteor or self.verdict == "accepted"
 
     @cached_property
     def start_utc(self) -> datetime:
@@ -114,7 +127,7 @@ class EarlierSearches:
 @dataclass(frozen=True)
 class PairInput:
     members: list[str]
-    """The ids of a cluster: meteors that follow each other within the clocks' slack."""
+    """The ids of a cluster: possible meteors that follow each other within the clocks' slack."""
     detections: list[Detection]
     """The cluster's detections, with all else that was seen around them."""
     tracks: list[Track]
@@ -149,7 +162,18 @@ class GuidedTrail:
 
 
 @dataclass(frozen=True)
+class PairEvidence:
+    """A row of `pair_evidence`."""
+
+    detection_id: str
+    p_meteor: float
+    height_km: float
+    is_satellite: bool
+
+
+@dataclass(frozen=True)
 class Paired:
     events: list[PairedEvent]
     guided: list[GuidedTrail]
     new_names: list[DetectionName]
+    evidence: list[PairEvidence]

@@ -46,6 +46,11 @@ class Sighting:
         return isinstance(self.members[0], Track)
 
     @property
+    def p_meteor(self) -> float:
+        """The probability that it is a meteor, from its own station alone."""
+        return max((found.p_meteor for found in self.detections), default=1.0)
+
+    @property
     def is_timed(self) -> bool:
         """Whether it has times, in which case its ends are in the order of flight."""
         return self.is_track or bool(self.detections[0].pick_frame)

@@ -17,6 +17,7 @@ from sposhcat.reduce.core.outcomes import Outcome
 from sposhcat.reduce.core.sources import Task, loaded_together, planned, remembered, results_of, setting
 from sposhcat.reduce.core.stage import Stage
 from sposhcat.reduce.detect.records import DetectionName, Trail
+from sposhcat.reduce.measure.records import POSSIBLE_P_METEOR
 from sposhcat.reduce.pair.observations import detections_between, tracks_named
 from sposhcat.reduce.pair.records import Detection, EarlierSearches, Paired, PairInput, StationFrames, Track
 from sposhcat.reduce.pair.storing import retime_guided, store, sweep_guided
@@ -30,7 +31,7 @@ _PLAN = f"""
         SELECT detection_id AS id, frame_start_utc AS start_utc, start_utc + to_seconds(exposure_s) AS end_utc,
             '' AS setup
         FROM direct_trails WHERE detection_id IN (
-            SELECT detection_id FROM direct_measurements WHERE kind = 'meteor'
+            SELECT detection_id FROM direct_measurements WHERE kind = 'meteor' OR p_meteor >= {POSSIBLE_P_METEOR}
             UNION ALL SELECT target_id FROM curation WHERE verdict = 'accepted'
         )
         UNION ALL
@@ -131,7 +132,7 @@ def _work() -> Callable[[PairInput], Outcome[Paired]]:
 
 PAIR = Stage(
     name="pair",
-    version=3,
+    version=4,
     plan=_PLAN,
     given=PairInput(
         members=planned("members"),
@@ -144,7 +145,7 @@ PAIR = Stage(
         earlier=remembered(by_time_span(_earlier)),
     ),
     work=_work,
-    tables=("events", "event_members"),
+    tables=("events", "event_members", "pair_evidence"),
     store=store,
     follow=retime_guided,
     tidy=sweep_guided,

@@ -7,7 +7,7 @@ from sposhcat.catalogue.records import as_row, fetch_as
 from sposhcat.catalogue.rows import Connection, among, grouped, insert
 from sposhcat.images.frame import Frame
 from sposhcat.reduce.core.sources import Task
-from sposhcat.reduce.core.stage import Finished, delete_rows
+from sposhcat.reduce.core.stage import Finished, delete_rows, replace_rows
 from sposhcat.reduce.detect.stage import trail_row
 from sposhcat.reduce.measure.stage import measurement_row
 from sposhcat.reduce.pair.naming import EventIdAssigner, stem_of
@@ -24,6 +24,7 @@ def store(db: Connection, finished: Finished[Paired]) -> None:
         db, "guided_measurements", [measurement_row(g.measurement) | {"unit": task.name} for task, g in guided.values()]
     )
     insert(db, "detection_names", [as_row(name) for _, done in finished for name in done.result.new_names], "OR IGNORE")
+    replace_rows(db, "pair_evidence", finished, lambda found: list(map(as_row, found.evidence)))
     _store_events(db, [(task, event) for task, done in finished for event in done.result.events], finished)
 
 

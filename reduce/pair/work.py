@@ -2,35 +2,88 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from sposhcat.catalogue.records import digest
 from sposhcat.reduce.core.outcomes import Done
 from sposhcat.reduce.core.reading import FrameReader
 from sposhcat.reduce.detect.naming import named
-from sposhcat.reduce.measure.records import AFTERGLOW
+from sposhcat.reduce.measure.hypotheses import AFTERGLOW, GLARE
+from sposhcat.reduce.measure.records import POSSIBLE_P_METEOR, Judgement
 from sposhcat.reduce.pair.guided import guided_search
-from sposhcat.reduce.pair.matching import MAX_COST, group, pair_cost
-from sposhcat.reduce.pair.records import Detection, GuidedTrail, Member, Observation, Paired, PairedEvent, PairInput
+from sposhcat.reduce.pair.matching import MAX_COST, group, pair_cost, prior_cost
+from sposhcat.reduce.pair.planes import solve_intersecting_planes
+from sposhcat.reduce.pair.records import (
+    Detection,
+    GuidedTrail,
+    Member,
+    Observation,
+    Paired,
+    PairedEvent,
+    PairEvidence,
+    PairInput,
+)
+from sposhcat.reduce.pair.satellites import satellite_fit
 from sposhcat.reduce.pair.sightings import Sighting, chained, continues, joined, sighting_of
+from sposhcat.sky.earth import geodetic
 
 SURE_SNR = 10.0
 """A fainter trail may itself be noise, and guides no search."""
-MAX_GUIDED_COST = 5.0
-"""This is tighter than for two trails that were each found unaided, since a guided search has many chances to be
-fooled.
-"""
 
 
 def pair_cluster(given: PairInput, reader: FrameReader | None = None) -> Done[Paired]:
     detections = [detection for detection in given.detections if detection.verdict != "rejected"]
-    meteors = [found for found in detections if _is_meteor(found) and found.detection_id in given.members]
+    offered = [found for found in detections if found.is_possible and found.detection_id in given.members]
     partners = _Partners(given, [sighting_of(found) for found in detections if _is_uncertain(found)], reader)
-    observations: list[Observation] = [*meteors, *given.tracks]
-    for sightings in _grouped(chained(list(map(sighting_of, observations))), given.max_clock_error_s):
-        if len(sightings) == 1 and (partner := partners.of(sightings[0])):
-            sightings.append(partner)
-        if len({sighting.station for sighting in sightings}) > 1:
-            partners.found.events.append(_event([partners.completed(sighting) for sighting in sightings]))
+    observations: list[Observation] = [*offered, *given.tracks]
+    sightings, movers = (
+        chained(list(map(sighting_of, observations))),
+        [sighting_of(d) for d in detections if _is_mover(d)],
+    )
+    flares = {s: rows for s in sightings if (rows := _as_satellite(s, sightings, movers, given.max_clock_error_s))}
+    partners.found.evidence.extend(row for rows in flares.values() for row in rows)
+    for members in _grouped([s for s in sightings if s not in flares], given.max_clock_error_s):
+        if len(members) == 1 and (partner := partners.of(members[0])):
+            members.append(partner)
+        if len({sighting.station for sighting in members}) > 1:
+            members = [partners.completed(sighting) for sighting in members]
+            partners.found.events.append(_event(members))
+            partners.found.evidence.extend(_as_meteor(members, given.max_clock_error_s))
     return partners.reader.done(partners.found)
+
+
+def _as_satellite(
+    sighting: Sighting, possible: list[Sighting], movers: list[Sighting], max_clock_error_s: float
+) -> list[PairEvidence]:
+    """Return the evidence against a sighting, if another station's trails fit it best as a satellite."""
+    if sighting.is_track or any(found.verdict for found in sighting.detections):
+        return []
+    fits = (satellite_fit(sighting, other, max_clock_error_s) for other in possible + movers if not other.is_track)
+    best = min(fits, key=lambda fit: fit.cost, default=None)
+    if best is None or best.cost > MAX_COST / 2:
+        return []
+    if any(pair_cost(sighting, other, max_clock_error_s) + prior_cost(other) < best.cost + 2 for other in possible):
+        return []
+    odds = np.exp((MAX_COST - best.cost) / 2)
+    return [PairEvidence(d.detection_id, d.p_meteor / (1 + odds), best.height_km, True) for d in sighting.detections]
+
+
+def _as_meteor(sightings: list[Sighting], max_clock_error_s: float) -> list[PairEvidence]:
+    """Return each detection's probability, given its best partner in the event."""
+    if not any(sighting.detections for sighting in sightings):
+        return []
+    solution, rows = solve_intersecting_planes(sightings), []
+    height_km = float(geodetic(solution.ends_km)[2].max())
+    for own in sightings:
+        cost = min(pair_cost(own, other, max_clock_error_s) + prior_cost(other) for other in sightings) + prior_cost(
+            own
+        )
+        # It was matched, so the odds are at least even. A stub that was joined later may have raised the cost.
+        odds = np.exp(max(MAX_COST - cost, 0) / 2)
+        rows += [
+            PairEvidence(d.detection_id, (d.p_meteor + odds) / (1 + odds), height_km, False) for d in own.detections
+        ]
+    return rows
 
 
 def _grouped(sightings: list[Sighting], max_clock_error_s: float) -> list[list[Sighting]]:
@@ -53,17 +106,20 @@ def _n_events(groups: list[list[Sighting]]) -> int:
     return sum(len(sightings) > 1 for sightings in groups)
 
 
-def _is_meteor(detection: Detection) -> bool:
-    return detection.judgement.kind == "meteor" or detection.verdict == "accepted"
+def _is_mover(detection: Detection) -> bool:
+    return detection.judgement.kind in ("aircraft", "satellite") and not detection.is_possible
 
 
 def _is_uncertain(detection: Detection) -> bool:
     judgement = detection.judgement
-    return judgement.kind == "other" and not _is_meteor(detection) and judgement.reason_code != AFTERGLOW
+    return judgement.kind == "other" and not detection.is_possible and judgement.reason_code not in (AFTERGLOW, GLARE)
 
 
 def _is_sure(sighting: Sighting) -> bool:
-    return sighting.is_track or any(found.snr > SURE_SNR or found.verdict for found in sighting.detections)
+    sure = (
+        found.verdict or (found.snr > SURE_SNR and found.judgement.kind == "meteor") for found in sighting.detections
+    )
+    return sighting.is_track or any(sure)
 
 
 class _Partners:
@@ -74,7 +130,7 @@ class _Partners:
     def __init__(self, given: PairInput, uncertain: list[Sighting], reader: FrameReader | None) -> None:
         self.given, self.uncertain = given, uncertain
         self.reader = reader or FrameReader()
-        self.found = Paired([], [], [])
+        self.found = Paired([], [], [], [])
 
     def completed(self, sighting: Sighting) -> Sighting:
         """Join to a sighting the stubs that it left in the frames beside it, which are too short to pass
@@ -100,8 +156,10 @@ class _Partners:
         return None
 
     def _best(self, guide: Sighting, candidates: list[Sighting]) -> Sighting | None:
+        """Such a partner counts as barely possible, since a search for one has many chances to be fooled."""
+        most = MAX_COST - prior_cost(guide) + 2 * np.log(POSSIBLE_P_METEOR)
         fitting = [
-            found for found in candidates if pair_cost(guide, found, self.given.max_clock_error_s) < MAX_GUIDED_COST
+            found for found in candidates if most > 0 and pair_cost(guide, found, self.given.max_clock_error_s) < most
         ]
         return max(fitting, key=lambda found: found.detections[0].snr, default=None)
 
@@ -123,6 +181,9 @@ class _Partners:
 def _event(sightings: list[Sighting]) -> PairedEvent:
     observations = sorted((found for s in sightings for found in s.members), key=lambda found: found.observation_id)
     members = [Member(found.observation_id, found.station, found.start_utc, found.end_utc) for found in observations]
-    return PairedEvent(
-        members, digest([replace(o, cutout=b"", verdict=None) if isinstance(o, Detection) else o for o in observations])
-    )
+    # The solution does not depend on what a trail was judged to be.
+    used = [
+        replace(found, cutout=b"", verdict=None, judgement=Judgement()) if isinstance(found, Detection) else found
+        for found in observations
+    ]
+    return PairedEvent(members, digest(used))

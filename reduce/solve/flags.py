@@ -23,6 +23,8 @@ FEW_BREAKS = 3
 """With fewer breaks, a dash that was cut short cannot be told from a whole one."""
 LARGE_ERR_DEG, LARGE_SPEED_ERR_FRACTION = 1.0, 0.05
 """Errors are large if they exceed a shower's own spread, which is about this."""
+ROUGH_SPEED_FRACTION, ESCAPE_KMS = 0.15, 11.1
+"""Errors are carried to the orbit as if it were linear in the speed. Three errors of this size halve the speed."""
 LEVEL_DEG = 2.0
 LOWEST_BEGIN_KM, HIGHEST_BEGIN_KM, DEEPEST_FALL_KM = 45.0, 160.0, 75.0
 """Beyond these heights a wrong pair is likelier than a meteor."""
@@ -53,6 +55,8 @@ def _grave_flags(solution: Solution, trajectory: Trajectory) -> Iterator[Flag]:
         yield Flag(FlagCode.NO_BREAKS) if shuttered else Flag(FlagCode.NO_SHUTTER)
     elif speeds.v_init_kms > FASTEST_BOUND_KMS + 3 * speeds.v_init_err_kms:
         yield Flag(FlagCode.TOO_FAST)
+    elif speeds.v_init_err_kms * speeds.v_init_kms > ROUGH_SPEED_FRACTION * abs(speeds.v_init_kms**2 - ESCAPE_KMS**2):
+        yield Flag(FlagCode.ROUGH_SPEED)
     stubs = [view for view in solution.views if view.is_cut and view.length_px < STUB_PX]
     if stubs and len(solution.views) - len(stubs) < 2 and not _has_clock(solution):
         yield Flag(FlagCode.STUB_AT_EDGE, stubs[0].first.station)

@@ -7,7 +7,7 @@ import numpy as np
 from sposhcat.camera.shutter import Shutter
 from sposhcat.model.drag import deceleration_sigma
 from sposhcat.model.path import INVERSE_SPEED, PATH, SHRINKAGE, TIMING, Path
-from sposhcat.reduce.measure.breaks import PLACES, RIVAL_FRACTION, WINDOW_CYCLES, TrailLight
+from sposhcat.reduce.shutter.ripple import PLACES, RIVAL_FRACTION, WINDOW_CYCLES, TrailLight
 from sposhcat.reduce.solve.profiles import Profiles
 from sposhcat.sky.vectors import Array
 

@@ -118,7 +118,7 @@ def _work() -> Callable[[SolveInput], Outcome[Solved]]:
 
 SOLVE = Stage(
     name="solve",
-    version=4,
+    version=5,
     plan=_PLAN,
     given=SolveInput(
         detections=loaded_together("digest", by_time_span(_detections)),

@@ -11,8 +11,8 @@ from sposhcat.camera.saturation import even_level_dn, uneven_level_dn, with_blee
 from sposhcat.camera.shutter import Shutter
 from sposhcat.model.observer import Observer
 from sposhcat.model.path import Path
+from sposhcat.reduce.calibrate.known_stars import without_stars
 from sposhcat.reduce.detect.patch import Patch
-from sposhcat.reduce.measure.known_stars import without_stars
 from sposhcat.reduce.pair.records import Detection
 from sposhcat.sky.vectors import Array, norm
 

@@ -384,6 +384,16 @@ class Catalogue:
 
         return completeness(self._store, station, n_blocks, jobs, self._progress)
 
+    def false_alarms(self, station: str | None = None, n_blocks: int = 6, jobs: int | None = None) -> list[Row]:
+        """Calibrate the setting detect.min_p_meteor on the frames.
+
+        Returns a row for each station and threshold, with the planted meteors that it keeps, and the dark streaks a
+        frame that it would call meteors.
+        """
+        from sposhcat.injection.false_alarms import false_alarms
+
+        return false_alarms(self._store, station, n_blocks, jobs, self._progress)
+
     def verify(self, hashes: bool = False) -> list[str]:
         """Check that the rows agree with each other.
 

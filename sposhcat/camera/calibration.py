@@ -19,6 +19,8 @@ from sposhcat.sky.vectors import Array
 
 MOVED_CHI2, LEAST_SHIFT_PX = 18.5, 0.03
 """Chance exceeds this chi-square once in 1000 frames. A smaller shift is within what the air does."""
+SKY_MAP_CELLS = 128
+"""Along each side. A cell is about a degree wide, and the stars that are seen lie farther apart."""
 MOST_COLOUR_MAG = 1.5
 """Colours are clipped this far from the Sun's.
 
@@ -95,6 +97,16 @@ class Calibration:
     """None if the stars could not measure it. There is then no zero point."""
     losses: Losses = Losses()
     zero_points: Sequence[ZeroPoint] = ()
+    sky_map: bytes | None = None
+    """A bit for each cell of the frame, row by row, which is set where the stars show that the camera sees sky."""
+    steady_from_utc: datetime | None = None
+    steady_until_utc: datetime | None = None
+    """Outside these times the camera had slipped by a few pixels, and only a frame's own stars can say how far."""
+
+    def had_slipped(self, frame_start_utc: datetime) -> bool:
+        return (
+            not (self.steady_from_utc or self.from_utc) <= frame_start_utc <= (self.steady_until_utc or self.until_utc)
+        )
 
     @property
     def response(self) -> Response:
@@ -116,6 +128,14 @@ class Calibration:
 
     def pixels_of(self, enu: Array, source_height_km: ArrayLike = np.inf) -> Array:
         return self.camera.project(refract(enu, self.site.height_m, source_height_km))
+
+    def sees_sky_at(self, xy_px: Array) -> Array:
+        """Return 1 for each pixel that shows sky and 0 for each that does not, or NaN if there is no map."""
+        if self.sky_map is None:
+            return np.full(xy_px.shape[:-1], np.nan)
+        cells = (xy_px + 0.5) * SKY_MAP_CELLS // [self.camera.width_px, self.camera.height_px]
+        numbers = np.clip(cells, 0, SKY_MAP_CELLS - 1).astype(int) @ [1, SKY_MAP_CELLS]
+        return np.unpackbits(np.frombuffer(self.sky_map, np.uint8))[numbers].astype(float)
 
     def psf_sigma_px(self, xy_px: Array) -> Array:
         return self.psf.sigma_at(xy_px, self.camera.width_px, self.camera.height_px)

@@ -60,6 +60,7 @@ def calibration_row(calibration: Calibration) -> Row:
     row = {name: getattr(calibration, name) for name in plain} | dict(zip(LENS_TERMS, camera.lens))
     row |= {"width_px": camera.width_px, "height_px": camera.height_px, "mirrored": camera.mirrored}
     row |= dict(zip(("axis_az_deg", "axis_alt_deg"), az_alt_from_enu(camera.enu_to_camera[2])))
+    row |= {name: getattr(calibration, name) for name in ("sky_map", "steady_from_utc", "steady_until_utc")}
     row |= {"rotation": camera.enu_to_camera, "psf": list(astuple(calibration.psf))}
     row |= {"psf_shape": shapelets.coefficients if shapelets else None}
     row |= {"distortion_map": camera.distortion_map.coefficients if camera.distortion_map else None}

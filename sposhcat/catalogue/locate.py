@@ -29,6 +29,10 @@ def locate(db: Connection, name: str | Path, pixels: Sequence[tuple[float, float
         )
         why = scalar(db, query, [frame.station, frame.start_utc]) or "run `sposhcat reduce`, and see `sposhcat status`"
         raise SposhcatError(f"{name}: has no calibration; {why}")
+    if calibration.had_slipped(frame.start_utc):
+        raise SposhcatError(
+            f"{name}: the camera had slipped from its calibration by then; locate a frame before or after"
+        )
     xy = np.array(pixels, float).reshape(-1, 2)
     if not (inside := calibration.camera.contains(xy, -1)).all():
         x, y = xy[~inside][0]

@@ -19,6 +19,7 @@ class Setting:
 SETTINGS = {
     "calibrate.min_matched_share": Setting(0.35, 0.1, 1, "Fraction of the expected stars that a fit must find"),
     "detect.hough_votes": Setting(0, 0, 1000, "Votes for the paper's Hough detector; 0 uses the matched filter"),
+    "detect.min_p_meteor": Setting(0.5, 0.02, 1, "Probability from which one station calls a trail a meteor"),
     "detect.threshold_snr": Setting(7.5, 5, 1000, "Signal-to-noise ratio that a trail must reach"),
     "pair.max_clock_error_s": Setting(5, 0, 60, "How far two stations' clocks may disagree"),
     "pair.guided_threshold_snr": Setting(5.5, 4, 1000, "Threshold where another station's meteor says where to look"),

@@ -191,19 +191,26 @@ def tune(
     completeness: Annotated[
         bool, typer.Option("--completeness", help="Instead, inject meteors and count those found.")
     ] = False,
-    station: Annotated[str | None, option("NAME", "With --completeness: only this station.")] = None,
+    false_rate: Annotated[
+        float | None, option("RATE", "Instead, find the detect.min_p_meteor that gives so many false meteors a frame.")
+    ] = None,
+    station: Annotated[str | None, option("NAME", "With --completeness or --false-rate: only this station.")] = None,
     blocks: Annotated[
-        int, typer.Option(min=1, metavar="N", help="With --completeness: three-minute blocks a station.")
+        int, typer.Option(min=1, metavar="N", help="With either of those: three-minute blocks a station.")
     ] = 6,
     plot: Plot = None,
     jobs: Jobs = None,
     style: FormatOption = OutputFormat.table,
 ) -> None:
-    """Sweep the detection threshold against known meteors, or measure completeness."""
+    """Sweep the detection threshold against known meteors, or measure completeness or false alarms."""
     from sposhcat.figures import experiments as figures
     from sposhcat.injection.tuning import Detector
 
     _check_plot(plot)
+    if false_rate is not None:
+        if completeness or plot or meteors or thresholds or votes or detector != "matched":
+            raise SposhcatError("--false-rate goes only with --station, --blocks, --save, --jobs and --format")
+        return _tune_false_rate(false_rate, station, blocks, save, jobs, style)
     if completeness:
         if save or meteors or thresholds or votes or detector != "matched":
             raise SposhcatError(
@@ -227,3 +234,22 @@ def tune(
     which = "" if detector == "matched" else f" for the {best['detector']} detector"
     after = "saved, and `sposhcat reduce` applies it" if save else "--save keeps it"
     return say(f"the best threshold is {best['threshold']:g}{which}; {after}")
+
+
+def _tune_false_rate(
+    rate: float, station: str | None, blocks: int, save: bool, jobs: int | None, style: OutputFormat
+) -> None:
+    from sposhcat.injection.false_alarms import lowest_threshold
+
+    if not 0 < rate <= 100:
+        raise SposhcatError(f"--false-rate {rate:g}: give a number of false meteors a frame over 0, like 0.01")
+    rows = catalogue().false_alarms(station, blocks, jobs)
+    _show(rows, style)
+    if (threshold := lowest_threshold(rows, rate)) is None:
+        raise SposhcatError(
+            f"no threshold is shown to give under {rate:g} false meteors a frame; give more --blocks, or a higher rate"
+        )
+    if save:
+        catalogue().configure({"detect.min_p_meteor": threshold})
+    after = "It is saved, and `sposhcat reduce` applies it" if save else "--save keeps it"
+    say(f"The lowest detect.min_p_meteor with under {rate:g} false meteors a frame is {threshold:g}. {after}.")

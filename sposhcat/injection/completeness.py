@@ -7,7 +7,7 @@ import numpy as np
 from sposhcat.camera.calibration import Calibration
 from sposhcat.catalogue.masks import sky_of
 from sposhcat.catalogue.records import digest
-from sposhcat.catalogue.rows import Row
+from sposhcat.catalogue.rows import Row, grouped
 from sposhcat.catalogue.store import Store
 from sposhcat.errors import SposhcatError
 from sposhcat.images.frame import Frame
@@ -37,13 +37,34 @@ _BLOCKS = """
 
 
 @dataclass(frozen=True)
-class _CompletenessTrial:
+class CompletenessTrial:
     block: Block
     limit_mag: float
 
 
+@dataclass(frozen=True)
+class Planting:
+    mag: float
+    p_meteor: float
+    """The highest of any trail that was found on it, or 0."""
+
+
 def completeness(store: Store, station: str | None, n_blocks: int, jobs: int | None, progress: Progress) -> list[Row]:
     """Count the meteors injected and found, for each station and peak apparent magnitude above the atmosphere."""
+    tally: dict[tuple[str, float], list[bool]] = {}
+    trials = completeness_trials(store, station, n_blocks)
+    for trial, plantings in run_trials(lambda: inject_and_search, trials, jobs, progress):
+        for planting in plantings:
+            is_found = planting.p_meteor >= trial.block.to_measure.least_p_meteor
+            tally.setdefault((trial.block.task.station, planting.mag), []).append(is_found)
+    names = "station", "mag", "planted", "found", "share"
+    return [
+        dict(zip(names, (*key, len(hits), sum(hits), sum(hits) / len(hits)))) for key, hits in sorted(tally.items())
+    ]
+
+
+def completeness_trials(store: Store, station: str | None, n_blocks: int) -> list[CompletenessTrial]:
+    """Choose so many calibrated blocks of still frames from each station."""
     with store.read() as db:
         blocks = load_blocks(db, [name for (name,) in db.execute(_BLOCKS, [station, n_blocks]).fetchall()])
         limits = dict(
@@ -59,21 +80,11 @@ def completeness(store: Store, station: str | None, n_blocks: int, jobs: int | N
         raise SposhcatError(
             "no frames have a photometric calibration; check --station, and run `sposhcat reduce` first"
         )
-    trials = [
-        _CompletenessTrial(block, round((limits[block.task.station] or 6) / BIN_MAG) * BIN_MAG) for block in stills
-    ]
-    tally: dict[tuple[str, float], list[bool]] = {}
-    for trial, injected in run_trials(lambda: _inject_and_search, trials, jobs, progress):
-        for mag, found in injected:
-            tally.setdefault((trial.block.task.station, mag), []).append(found)
-    names = "station", "mag", "planted", "found", "share"
-    return [
-        dict(zip(names, (*key, len(hits), sum(hits), sum(hits) / len(hits)))) for key, hits in sorted(tally.items())
-    ]
+    return [CompletenessTrial(block, round((limits[block.task.station] or 6) / BIN_MAG) * BIN_MAG) for block in stills]
 
 
-def _inject_and_search(trial: _CompletenessTrial) -> Done[list[tuple[float, bool]]]:
-    """Inject one meteor into each frame. Return each one's magnitude, and whether the detector found it."""
+def inject_and_search(trial: CompletenessTrial) -> Done[list[Planting]]:
+    """Inject one meteor into each frame, and return what the detector made of each."""
     block = trial.block
     rng = np.random.default_rng(int(digest(block.task.name), 16))
     injected: dict[str, tuple[float, InjectedTrail]] = {}
@@ -82,13 +93,14 @@ def _inject_and_search(trial: _CompletenessTrial) -> Done[list[tuple[float, bool
         if trail := _random_trail(block, frame, mag, rng):
             injected[frame.frame_id] = mag, trail
     reader = InjectingReader({frame_id: [trail] for frame_id, (_, trail) in injected.items()})
-    meteors = [found.trail for found in detect_and_measure(block, reader) if found.is_meteor]
+    by_frame = grouped(detect_and_measure(block, reader), lambda found: found.trail.frame_id)
 
-    def is_found(frame_id: str, trail: InjectedTrail) -> bool:
+    def p_meteor(frame_id: str, trail: InjectedTrail) -> float:
         line = Line(*trail.light.xy_px[[0, -1]])
-        return any(meteor.frame_id == frame_id and line.passes(*meteor.line.middle) for meteor in meteors)
+        on_it = (found for found in by_frame.get(frame_id, []) if line.passes(*found.trail.line.middle))
+        return max((found.measurement.judgement.p_meteor or 0 for found in on_it), default=0)
 
-    return Done([(mag, is_found(frame_id, trail)) for frame_id, (mag, trail) in injected.items()])
+    return Done([Planting(mag, p_meteor(frame_id, trail)) for frame_id, (mag, trail) in injected.items()])
 
 
 def _random_trail(block: Block, frame: Frame, mag: float, rng: np.random.Generator) -> InjectedTrail | None:

@@ -24,7 +24,7 @@ class Alert:
     night: date
     station: str
     cause: str
-    """The cause is one of clock, shutter, site, detections, photometry and pairs."""
+    """The cause is one of clock, shutter, site, detections, photometry, frames and pairs."""
     message: str
     event_ids: Sequence[str] = ()
     """The events that it makes poor."""
@@ -39,7 +39,14 @@ def alerts(db: Connection, nights: list[Row]) -> list[Alert]:
     setups = Setups(db)
     dates = {row["night"] for row in nights}
     findings = fetch_as(Alert, db, "SELECT unit::DATE AS night, * FROM findings ORDER BY ALL")
-    found = [*_of_frames(nights, setups), *findings, *_clock_leads(nights), *_unknown_responses(db)]
+    found = [
+        *_of_frames(nights, setups),
+        *findings,
+        *_clock_leads(nights),
+        *_unknown_responses(db),
+        *_running_stacks(db),
+        *_uncalibrated(db, nights),
+    ]
     return [alert for alert in found if alert.night in dates] + list(_unpaired(db, nights, setups))
 
 
@@ -73,6 +80,35 @@ def _unknown_responses(db: Connection) -> Iterator[Alert]:
         "not affected. For magnitudes save raw frames, or turn off sharpening and noise reduction"
     )
     return (Alert(night, station, "photometry", message) for night, station in db.execute(query).fetchall())
+
+
+def _running_stacks(db: Connection) -> Iterator[Alert]:
+    query = """
+        SELECT night, station, mode(stack_depth) FROM (FROM sky_samples WHERE stack_depth > 1) JOIN block_setups USING (unit)
+        GROUP BY ALL ORDER BY ALL
+    """
+    for night, station, depth in db.execute(query).fetchall():
+        message = (
+            f"each frame is a running stack of about {depth} exposures, so only its newest was searched, with more noise. "
+            "Magnitudes assume a sum or a mean; turn off stacking in the camera's software"
+        )
+        yield Alert(night, station, "frames", message)
+
+
+def _uncalibrated(db: Connection, nights: list[Row]) -> Iterator[Alert]:
+    """Warn of meteors that are lost in a night which has a calibration for other frames."""
+    query = """
+        SELECT night, station, count(*) FROM (FROM direct_measurements WHERE kind = 'meteor' AND calibration_id IS NULL)
+        JOIN block_setups USING (unit) GROUP BY ALL ORDER BY ALL
+    """
+    calibrated = {(row["night"], row["station"]) for row in nights if row["calibrated"] and not row["pending"]}
+    for night, station, count in db.execute(query).fetchall():
+        if (night, station) in calibrated:
+            message = (
+                f"the camera moved, or its stars were lost, and so {count} of its meteor trails have no calibration; "
+                "`sposhcat sheet` shows the night's pointing. Check the mount"
+            )
+            yield Alert(night, station, "frames", message)
 
 
 def _clock_leads(nights: list[Row]) -> Iterator[Alert]:

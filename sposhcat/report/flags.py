@@ -54,6 +54,12 @@ EXPLANATIONS = {
         "That station's plane, and so the radiant, may be off by more than its error.",
         "Only another station's view helps.",
     ),
+    FlagCode.ROUGH_SPEED: Explanation(
+        "The geocentric speed is uncertain by over 15%.",
+        "The Earth's pull bends the radiant by an angle that is far from linear in the speed, so the orbit may be many "
+        "errors out.",
+        "Use the apparent radiant and the heights, and leave it out of studies of orbits.",
+    ),
     FlagCode.AMBIGUOUS_SPEED: Explanation(
         "Another speed has a probability of over 1%: an alias of the breaks, or the speed of one of two cameras.",
         "The speed's error allows for it.",

@@ -90,8 +90,13 @@ class Site:
         """Return the Moon's altitude in degrees, with parallax, and the fraction of its disc that is lit."""
         moon_au = erfa.moon98(J2000_JD, tt_days(time_utc))["p"]
         earth, _, _ = erfa.ufunc.epv00(J2000_JD, tt_days(time_utc))
-        enu = self.ecef_to_enu @ (icrs_to_ecef(time_utc) @ moon_au * erfa.DAU / 1e3 - self.ecef_km)
-        return float(np.degrees(np.arcsin(unit(enu)[2]))), float(1 + unit(moon_au) @ unit(earth["p"] + moon_au)) / 2
+        lit_fraction = float(1 + unit(moon_au) @ unit(earth["p"] + moon_au)) / 2
+        return float(np.degrees(np.arcsin(self.moon_enu(time_utc)[2]))), lit_fraction
+
+    def moon_enu(self, time_utc: datetime) -> Array:
+        """Return the Moon's direction, with parallax and without refraction."""
+        moon_km = erfa.moon98(J2000_JD, tt_days(time_utc))["p"] * erfa.DAU / 1e3
+        return unit(self.ecef_to_enu @ (icrs_to_ecef(time_utc) @ moon_km - self.ecef_km))
 
 
 def _earth_velocity_c(time_utc: datetime) -> Array:

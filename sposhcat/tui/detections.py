@@ -72,6 +72,7 @@ def _words(row: Row) -> list[str]:
     unpaired = "no other station's trail fits it" if row["calibration_id"] else "its frame has no calibration"
     fate = row["reason"] or (f"part of {row['event_id']}" if row["event_id"] else f"unpaired: {unpaired}")
     sizes = [f"SNR {row['snr']:.1f}", f"width {row['sigma_px']:.2f} px"]
+    sizes += [f"p_meteor {row['p_meteor']:.2f}"] if row["p_meteor"] is not None else []
     if row["length_deg"] is not None:
         sizes.append("{length_deg:.1f} deg long, at az {az1_deg:.0f}, alt {alt1_deg:.0f}".format(**row))
     sizes += [f"{row['n_breaks']} breaks"] * bool(row["n_breaks"])

@@ -36,7 +36,7 @@ def test_every_column_has_a_comment_and_every_unit_in_a_name_is_stated(empty):
     assert wrong == []
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_every_released_format_has_a_sample(version):
     Path("old.duckdb").write_bytes(gzip.decompress(RELEASED[version - 1].read_bytes()))
     with duckdb.connect("old.duckdb", read_only=True) as db:

@@ -10,8 +10,8 @@ from support import NORTH, SOUTH, bloomed
 
 from sposhcat.camera.breaks import BLADES, DUTY_CYCLE, LATE, ShapePrior
 from sposhcat.reduce.breaks.work import measure_breaks
-from sposhcat.reduce.measure.breaks import TrailLight
 from sposhcat.reduce.shutter.break_shapes import pooled_shape
+from sposhcat.reduce.shutter.ripple import TrailLight
 from sposhcat.reduce.solve.work import solve_event
 
 STEPS = np.arange(600)

@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scipy import ndimage
 from support import gaussian_image
 
 from sposhcat.camera.psf import Psf
@@ -12,7 +13,6 @@ from sposhcat.catalogue.packing import pack
 from sposhcat.images.frame import Frame
 from sposhcat.images.pixels import Pixels
 from sposhcat.reduce.core.reading import FrameReader
-from sposhcat.reduce.detect.backgrounds import background_models
 from sposhcat.reduce.detect.line import Line
 from sposhcat.reduce.detect.records import DetectInput
 from sposhcat.reduce.detect.work import detect_block
@@ -62,7 +62,7 @@ def found(images, mask=None, chopped=False, psf=None, votes=0):
     frames = frames_of(images)
     given = DetectInput(START, frames[-1].start_utc, frames, mask, psf or Psf(), 7.5, votes, [])
     trails = detect_block(given, Images(images)).result.trails
-    measured = measure_block(MeasureInput(trails, [], chopped)).result
+    measured = measure_block(MeasureInput(trails, [], chopped, len(frames))).result
     return [vars(a) | {"line": a.line} | measurement_row(b) for a, b in zip(trails, measured)]
 
 
@@ -122,7 +122,7 @@ def test_movers_are_linked_even_when_they_fade(step_px, kind):
     for n, image in enumerate(images):
         image += trail((30 + step_px * n, 150), (30 + step_px * (n + 1), 150), 25 + 20 * np.sin(n))
     rows = found(images)
-    assert sum(row["kind"] == kind and "moves on" in row["reason"] for row in rows) > 8
+    assert sum(row["kind"] == kind and row["reason_code"] == "moves_on" for row in rows) > 8
     assert not any(row["kind"] == "meteor" for row in rows)
 
 
@@ -219,14 +219,13 @@ def test_moving_cloud_gives_no_meteor_even_in_the_first_and_last_frames():
 
 
 @pytest.mark.parametrize(("step_px", "is_edge"), [(5, True), (0, False)])
-def test_a_ridge_is_a_clouds_edge_only_if_the_frames_around_differ_by_more(step_px, is_edge):
-    """The ridge of the first is all that the mean of the frames around leaves of a sharp edge."""
+def test_a_ridge_is_a_clouds_edge_only_if_the_scene_steps_across_it(step_px, is_edge):
+    """The ridges of the first are all that the frames around leave of a sharp edge that moves."""
     x = np.arange(SHAPE[1])
-    images = sky() + [[150 / (1 + np.exp((x - 200 - step_px * (n - 6)) / 2))] for n in range(12)]
-    images[6] += 0 if is_edge else trail((196, 60), (196, 140), 12)
-    models = background_models(frames_of(images), START, START + timedelta(minutes=1), Images(images), None)
-    window = next(model for model in models if model.frame.frame_id == "6")
-    assert window.is_cloud_edge(Line(np.array([196.0, 60]), np.array([196.0, 140]))) == is_edge
+    images = sky() + [[150 / (1 + np.exp((x - 300 - step_px * (n - 6)) / 2))] for n in range(12)]
+    images[6] += 0 if is_edge else trail((196, 60), (198, 140), 15)
+    rows = found(images)
+    assert len(rows) > is_edge and [row["kind"] == "meteor" for row in rows] == [not is_edge] * len(rows)
 
 
 @pytest.mark.parametrize(("frames", "kinds"), [([5], {"meteor"}), (range(12), {"satellite", "other"})])
@@ -242,20 +241,17 @@ def test_an_aircraft_that_a_gap_in_the_cloud_shows_for_three_frames_is_no_meteor
     images = under_cloud()
     for n in range(4, 7):
         images[n] += trail((160 + 10 * n, 90 + 6 * n), (170 + 10 * n, 96 + 6 * n), 50)
-    assert [row["kind"] for row in found(images) if row["snr"] > 25] == ["other"] * 3
+    assert [row["kind"] for row in found(images) if row["snr"] > 25] == ["aircraft"] * 3
 
 
-@pytest.mark.parametrize(("snr", "is_meteor"), [(45, False), (110, True)])
-def test_a_line_through_a_satellite_is_a_meteor_only_if_it_has_light_of_its_own(snr, is_meteor):
+@pytest.mark.parametrize(("own_snr", "is_meteor"), [(5, False), (60, True)])
+def test_a_line_through_a_satellite_is_a_meteor_only_if_it_has_light_of_its_own(own_snr, is_meteor):
+    """The first is no more than a run of noise."""
     images = sky(16)
     for n, image in enumerate(images):
         image += trail((100 + 7 * n, 150), (107 + 7 * n, 150), 40)
-    given = DetectInput(START, START + timedelta(minutes=1), frames_of(images), None, Psf(), 7.5, 0, [])
-    trails = [one for one in detect_block(given, Images(images)).result.trails if one.snr > 20]
-    (own,) = (one for one in trails if one.frame_id == "8")
-    skewed = replace(own, x1_px=156.0, y1_px=146.0, x2_px=190.0, y2_px=185.0, snr=snr, shape="line", recurrence_snr=0)
-    measured = measure_block(MeasureInput([skewed, *(one for one in trails if one is not own)], [], False)).result
-    assert (measured[0].judgement.kind == "meteor") == is_meteor
+    images[8] += trail((156, 146), (190, 185), own_snr)
+    assert [row["frame_id"] for row in meteors(images)] == ["8"] * is_meteor
 
 
 def test_faint_meteors_are_found_on_the_edges_of_cloud():
@@ -288,3 +284,57 @@ def test_noise_does_not_stretch_a_short_bright_trail():
 
     assert np.median([length_px(3, seed) for seed in range(9)]) < 17
     assert max(length_px(2, seed) for seed in range(9)) < 25
+
+
+def test_a_continuation_is_found_across_the_edge_of_a_block():
+    images = sky()
+    images[5] += trail((60, 100), (180, 140), 60)
+    images[6] += trail((183, 141), (198, 146), 7.2)
+    frames = frames_of(images)
+    later = DetectInput(frames[6].start_utc, frames[-1].start_utc, frames, None, Psf(), 7.5, 0, [])
+    (stub,) = detect_block(later, Images(images)).result.trails
+    earlier = detect_block(replace(later, first_utc=START, last_utc=frames[5].start_utc), Images(images)).result.trails
+    assert [one.frame_id for one in earlier] == ["5"]
+    (row,) = measure_block(MeasureInput([replace(earlier[0], cutout=b""), stub], [], False, 6)).result
+    assert stub.frame_id == "6" and row.judgement.kind == "meteor"
+
+
+def test_a_long_chopped_fireball_that_the_lens_bends_unevenly_is_one_trail():
+    along = np.linspace(0, 1, 3000)
+    xy = np.column_stack([20 + 360 * along, 60 + 150 * along - 200 * along * (1 - along) * (1.4 - along)])
+    dots = (along * 40 % 1 < 0.5) & (along * 40 // 1 % 7 != 3)
+    images = sky()
+    images[5] += gaussian_image(xy, 300 * dots * np.sin(np.pi * along) ** 0.5, 1.2, SHAPE)
+    (row,) = meteors(images)
+    assert row["line"].distance_px(*xy[dots][30:-30].T).max() < 2
+
+
+def test_a_train_is_no_meteor_and_takes_no_light_from_its_fireball():
+    images, ends = sky(16), ((60, 100), (220, 160))
+    images[6] += trail(*ends, 1500)
+    (clean,) = meteors(images)
+    for age in range(1, 10):
+        images[6 + age] += (
+            ndimage.gaussian_filter(trail((90, 111 + age / 3), (200, 152), 300), age**0.5 / 2) * 0.85**age
+        )
+    (row,) = meteors(images)
+    assert row["flux_dn"] == pytest.approx(clean["flux_dn"], rel=0.01)
+    assert "afterglow" in {row["reason_code"] for row in found(images)}
+
+
+@pytest.mark.parametrize(("depth", "combined"), [(2, np.sum), (4, np.mean)])
+def test_a_running_stack_shows_each_meteor_once_with_the_light_that_its_stars_would_have(depth, combined):
+    exposures = sky(18)
+    exposures[9] += trail((60, 100), (180, 140), 200)
+    (clean,) = meteors(exposures)
+    (row,) = meteors(np.array([combined(exposures[n : n + depth], axis=0) for n in range(18 - depth)]))
+    assert int(row["frame_id"]) == 10 - depth
+    assert row["flux_dn"] == pytest.approx(clean["flux_dn"] * combined(np.ones(depth)), rel=0.03)
+
+
+def test_a_search_for_dark_streaks_finds_those_and_no_meteor():
+    images = sky()
+    images[5] += trail((60, 100), (180, 140), 60) - trail((260, 100), (280, 200), 60)
+    given = DetectInput(START, START + timedelta(minutes=1), frames_of(images), None, Psf(), 7.5, 0, [], dark=True)
+    (dark,) = detect_block(given, Images(images)).result.trails
+    assert dark.line.passes(270, 150, 1) and dark.snr == pytest.approx(60, rel=0.25)

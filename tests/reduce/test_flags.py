@@ -79,6 +79,7 @@ OF_THE_FIT = {
     (FlagCode.POOR_FIT, None): lambda: solved(seen(meteor(abs_mag=-4), Camera(NORTH, spoil=in_two_pieces))),
     (FlagCode.NEARLY_LEVEL, None): lambda: solved(seen(meteor(alt_deg=1))),
     (FlagCode.UNUSUAL_HEIGHT, None): lambda: solved(seen(meteor(abs_mag=-4, place=(37.5, 22.75, 190)))),
+    (FlagCode.ROUGH_SPEED, None): lambda: solved(seen(meteor(speed_kms=12.5, duration_s=0.35, abs_mag=0))),
     (FlagCode.FEW_BREAKS, None): lambda: solved(seen(meteor(speed_kms=60, duration_s=0.3, abs_mag=-3))),
     (FlagCode.LARGE_ERRORS, None): lambda: solved(seen(meteor(speed_kms=20, duration_s=0.35, abs_mag=1))),
     (FlagCode.MAGNITUDES_DIFFER, None): lambda: solved(seen(SOUND, Camera(NORTH, spoil=lambda image: image / 2.5))),

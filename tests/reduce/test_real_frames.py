@@ -11,6 +11,7 @@ from astropy.io import fits
 from scipy import ndimage
 from support import NORTH, SCENE, bloomed, ingested, one, write_jpeg
 
+from sposhcat import SposhcatError
 from sposhcat.simulate.comparison import found_rows, ingest_night
 from sposhcat.simulate.night import BIAS_DN, simulate
 from sposhcat.sky.vectors import wrap_deg
@@ -185,3 +186,37 @@ def test_calibrations_never_overlap(empty, tmp_path):
     empty.reduce(jobs=1)
     rows = empty.sql("FROM calibrations ORDER BY from_utc")
     assert len(rows) > 1 and all(a["from_utc"] <= a["until_utc"] < b["from_utc"] for a, b in pairwise(rows))
+
+
+def test_a_camera_that_slips_again_and_again_loses_no_meteor(short_night):
+    def slip(image, header, path):
+        return np.roll(image, int(path.stem) // 3, axis=1) if path.parent.name == "north" else image
+
+    catalogue = spoilt(short_night, slip)
+    held(
+        short_night, catalogue, least=one(short_night.catalogue, "SELECT count(*) FROM meteors WHERE quality != 'poor'")
+    )
+    assert one(catalogue, "SELECT count(*) FROM detections WHERE calibration_id IS NULL") == 0
+    query = "SELECT path FROM frames JOIN calibrations USING (station) WHERE start_utc > steady_until_utc ORDER BY 1"
+    with pytest.raises(SposhcatError, match="had slipped"):
+        catalogue.locate(one(catalogue, query), [(300, 300)])
+
+
+def test_running_stacks_give_orbits_and_a_warning_that_names_them(short_night):
+    last = {}
+
+    def stack(image, header, path):
+        last[path.parent] = [*last.get(path.parent, []), image][-2:]
+        return np.mean(last[path.parent], axis=0) if len(last[path.parent]) == 2 else None
+
+    catalogue = spoilt(short_night, stack)
+    pairs = held(short_night, catalogue, least=1)
+    assert one(catalogue, "SELECT count(*) FROM meteors") == one(short_night.catalogue, "SELECT count(*) FROM meteors")
+    assert [row["abs_mag"] for _, row in pairs] == pytest.approx([true["abs_mag"] for true, _ in pairs], abs=0.15)
+    assert ["running stack of about 2 exposures" in line for line in catalogue.status().warnings] == [True, True]
+
+
+def test_meteors_that_a_move_leaves_without_a_calibration_are_warned_of(short):
+    with short._store.write() as db:
+        db.execute("UPDATE direct_measurements SET calibration_id = NULL WHERE calibration_id LIKE 'north%'")
+    assert any("north: the camera moved" in line for line in short.status().warnings)

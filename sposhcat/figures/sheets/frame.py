@@ -23,8 +23,8 @@ from sposhcat.figures.style import ORANGE, say_instead
 from sposhcat.images.frame import Frame
 from sposhcat.images.pixels import Pixels
 from sposhcat.images.registry import read_frame
+from sposhcat.reduce.calibrate.sky_map import stars_in_field
 from sposhcat.reduce.detect.patch import Patch
-from sposhcat.reduce.measure.pointing import stars_in_field
 from sposhcat.report.text import cell
 from sposhcat.sky.timescales import after
 from sposhcat.sky.vectors import Array, robust_sigma
@@ -82,7 +82,7 @@ def _known(db: Connection, frame: Frame) -> _Known:
     except SposhcatError as error:
         why = str(error)
     query = """
-        SELECT d.*, bow_px, cutout, pointing_step, pointing_covariance FROM (FROM detections WHERE frame_id = $1) d
+        SELECT d.*, bow_px, bend_px, cutout, pointing_step, pointing_covariance FROM (FROM detections WHERE frame_id = $1) d
         JOIN (FROM trails WHERE frame_id = $1) USING (detection_id) JOIN measurements USING (detection_id)
         ORDER BY d.kind != 'meteor', d.snr DESC
     """
@@ -243,7 +243,8 @@ def _about_detections(db: Connection, known: _Known) -> list[str]:
         fate = row["reason"] or (
             f"part of {row['event_id']}" if row["event_id"] else "no other station's trail fits it"
         )
-        lines.append(f"{number}  {row['kind']}, SNR {row['snr']:.0f}, {row['detection_id']}: {fate}")
+        chance = "" if row["p_meteor"] is None else f", p_meteor {row['p_meteor']:.2f}"
+        lines.append(f"{number}  {row['kind']}, SNR {row['snr']:.0f}{chance}, {row['detection_id']}: {fate}")
     lines += [f"and {len(known.detections) - MOST_LISTED} more"] * (len(known.detections) > MOST_LISTED)
     threshold = read_settings(db)["detect.threshold_snr"]
     return [

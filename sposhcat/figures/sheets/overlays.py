@@ -79,7 +79,8 @@ def draw_detections(axes: Axes, detections: list[Row], width_px: int) -> None:
     """Draw a box around each detection, so that the trail itself stays in view."""
     clearance_px = width_px / 90
     for number, row in enumerate(detections, 1):
-        line = Line(np.array([row["x1_px"], row["y1_px"]]), np.array([row["x2_px"], row["y2_px"]]), row["bow_px"])
+        start_px, end_px = (np.array([row[f"x{end}_px"], row[f"y{end}_px"]]) for end in "12")
+        line = Line(start_px, end_px, row["bow_px"], row["bend_px"] or ())
         along = np.linspace(-clearance_px, line.length + clearance_px, 20)
         box = np.vstack(
             [line.at(along, -clearance_px), line.at(along[::-1], clearance_px), line.at(along[:1], -clearance_px)]

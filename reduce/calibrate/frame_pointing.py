@@ -9,15 +9,13 @@ from scipy.spatial.transform import Rotation
 from sposhcat.camera.calibration import Calibration, Pointing
 from sposhcat.camera.lens import Camera
 from sposhcat.reduce.calibrate.astrometry import CameraFit, fit_camera
-from sposhcat.sky.atmosphere import refract
-from sposhcat.sky.stars import bundled_stars
+from sposhcat.reduce.calibrate.sky_map import stars_in_field
 from sposhcat.sky.vectors import Array, norm
 
 FEWEST_STARS = 10
 N_TURNED, N_SHIFTED = 4, 6
 """Of the camera's parameters: its turn and its focus; and the sensor's place behind the lens too."""
 SHIFTED_CHI2 = 10.0
-N_BRIGHTEST = 16000
 CANDIDATES = 5
 """So many of the catalogue's brightest stars in the field are tried for each source."""
 TOLERANCES_PX = 6.0, 3.0, 1.5
@@ -55,18 +53,6 @@ def pointing_of(sources: Array, calibration: Calibration, time_utc: datetime) ->
 
 def _chi2(fit: CameraFit, best: CameraFit, error_px: Array) -> float:
     return float(np.minimum(norm(fit.residuals_px) ** 2 / (error_px**2 + best.floor_px**2), 16).sum())
-
-
-def stars_in_field(calibration: Calibration, time_utc: datetime, most: int, lowest_sine: float = 0.1) -> Array:
-    """The refracted directions of the brightest."""
-    camera, site = calibration.camera, calibration.site
-    corner_rad = np.hypot(camera.width_px, camera.height_px) / 2 / camera.focal_px
-    stars, least = bundled_stars().subset(slice(N_BRIGHTEST)), [lowest_sine, np.cos(min(1.2 * corner_rad, np.pi))]
-    up, ahead = site.star_icrs(np.array([[0, 0, 1], camera.enu_to_camera[2]]), time_utc) @ stars.icrs.T
-    near = np.flatnonzero((up > least[0]) & (ahead > least[1]))[: 3 * most]
-    enu = site.star_enu(stars.subset(near).icrs_at(time_utc), time_utc)
-    seen_enu = refract(enu, site.height_m)
-    return seen_enu[camera.sees(seen_enu)][:most]
 
 
 def _common_offset_px(xy_px: Array, stars_px: Array) -> Array:

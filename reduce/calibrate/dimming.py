@@ -3,8 +3,8 @@
 import numpy as np
 
 from sposhcat.camera.calibration import Calibration
+from sposhcat.reduce.calibrate.known_stars import stars_near
 from sposhcat.reduce.detect.records import Trail
-from sposhcat.reduce.measure.known_stars import stars_near
 from sposhcat.reduce.stars.binned import BinnedStars
 from sposhcat.sky.timescales import after
 from sposhcat.sky.vectors import Array

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from sposhcat.camera.calibration import Calibration, FrameZeroPoint
+from sposhcat.reduce.calibrate.known_stars import stars_near
 from sposhcat.reduce.calibrate.photometry import LEAST_SCATTER_MAG, MIN_STARS, clear_sky_weights
-from sposhcat.reduce.measure.known_stars import stars_near
 from sposhcat.reduce.stars.stamps import Stamps
 from sposhcat.sky.timescales import after
 from sposhcat.sky.vectors import Array, robust_sigma

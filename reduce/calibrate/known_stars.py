@@ -4,14 +4,17 @@ from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from sposhcat.camera.calibration import Calibration
-from sposhcat.reduce.detect.patch import Patch
+from sposhcat.reduce.detect.patch import KEPT_SIGMAS, Patch
 from sposhcat.sky.earth import SPIN_RAD_S
 from sposhcat.sky.stars import bundled_stars
 from sposhcat.sky.timescales import after
 from sposhcat.sky.vectors import Array, norm
 
+MOST_STEPS = 12
+"""A star that drifts in a long exposure is drawn at up to so many places."""
 STAR_ERROR = 0.4
 """Of a star's predicted counts in one pixel: scintillation, colour, thin cloud and the place's error together."""
 
@@ -24,7 +27,10 @@ def stars_near(
     if not len(enu):
         return np.empty((0, 2)), np.empty(0)
     middle = enu.mean(axis=0) / norm(enu.mean(axis=0))
-    radius_rad = np.arccos(min((enu @ middle).min(), 1)) + 12 / calibration.camera.focal_px
+    radius_rad = (
+        np.arccos(min((enu @ middle).min(), 1))
+        + 2 * KEPT_SIGMAS * calibration.psf.sigma_px / calibration.camera.focal_px
+    )
     near = np.flatnonzero(stars.icrs[:most] @ calibration.site.star_icrs(middle, time_utc) > np.cos(radius_rad))
     enu = calibration.site.star_enu(stars.icrs[near], time_utc)
     mag = np.full(len(near), np.nan)
@@ -37,25 +43,24 @@ def without_stars(patch: Patch, calibration: Calibration, start_utc: datetime, e
     """For a patch of linear counts whose background does not hold its stars: each is taken off, and trusted less."""
     xy = np.column_stack([patch.x, patch.y])
     corners = calibration.enu_of(xy[np.concatenate([xy.argmin(axis=0), xy.argmax(axis=0)])])
-    n_steps = int(SPIN_RAD_S[2] * exposure_s * calibration.camera.focal_px / calibration.psf.sigma_px) + 1
-    model, blurred = np.zeros((2, len(xy)))
-    for time_s in (np.arange(min(n_steps, 12)) + 0.5) / min(n_steps, 12) * exposure_s:
-        for star_px, rate_dn_s in zip(*stars_near(calibration, after(start_utc, time_s), corners)):
-            sigma_px, distance = float(calibration.psf_sigma_px(star_px)), norm(xy - star_px)
-            if not (near := distance < 6 * sigma_px).any():
-                continue
-            counts = rate_dn_s * exposure_s / min(n_steps, 12)
+    n_steps = min(
+        int(SPIN_RAD_S[2] * exposure_s * calibration.camera.focal_px / calibration.psf.sigma_px) + 1, MOST_STEPS
+    )
+    (model, blurred), pixels = np.zeros((2, len(xy))), KDTree(xy, balanced_tree=False)
+    for time_s in (np.arange(n_steps) + 0.5) / n_steps * exposure_s:
+        stars_px, rates_dn_s = stars_near(calibration, after(start_utc, time_s), corners)
+        sigmas_px = calibration.psf_sigma_px(stars_px)
+        is_near = np.isfinite(stars_px.sum(axis=1))
+        is_near[is_near] = pixels.query(stars_px[is_near])[0] < KEPT_SIGMAS * sigmas_px[is_near]
+        for star_px, sigma_px, rate_dn_s in zip(stars_px[is_near], sigmas_px[is_near], rates_dn_s[is_near]):
+            near = np.array(pixels.query_ball_point(star_px, (KEPT_SIGMAS + 1) * sigma_px))
+            distance_px, counts = norm(xy[near] - star_px), rate_dn_s * exposure_s / n_steps
             if np.isnan(counts):
                 # With no zero point the star cannot be taken off, and what is there must stand in for it.
-                blurred[near] += _measured_peak(patch, distance, sigma_px) * np.exp(
-                    -0.25 * (distance[near] / sigma_px) ** 2
-                )
+                peak_dn = 4 * patch.net_counts[near][distance_px**2 < 2 * sigma_px**2].max(initial=0)
+                blurred[near] += peak_dn * np.exp(-((distance_px / sigma_px / 2) ** 2))
             else:
                 model[near] += counts * calibration.psf_at(star_px, *(xy[near] - star_px).T)
-                blurred[near] += counts * calibration.psf.at(distance[near], 1.25 * sigma_px)
+                blurred[near] += counts * calibration.psf.at(distance_px, np.sqrt(3 / 2) * sigma_px)
     variance = patch.variance + (STAR_ERROR * blurred) ** 2
     return replace(patch, net_counts=patch.net_counts - model, background=patch.background + model, variance=variance)
-
-
-def _measured_peak(patch: Patch, distance_px: Array, sigma_px: float) -> float:
-    return 4 * float(patch.net_counts[distance_px < 1.5 * sigma_px].max(initial=0))
