@@ -40,6 +40,7 @@ KERNELS = {
     "reduce.detect.patch_kernels.variances": "i8: i8: f8 f4:: f8 f4::",
     "reduce.detect.patch_kernels.adaptive_moments": "f8: f8: f8: f8: f8: f8",
     "reduce.detect.profile._ridge_sums": "f8: f8: f8: f8: f8 i8",
+    "reduce.detect.profile._strongest_end": "f8: f8: i8 i8 i8",
     "reduce.detect.profile._lit_span": "f8: f8: i8 i8",
     "reduce.solve.exposure._likeliest_hidden": "f8: f8",
     "model.render._weighted": "f8:: i8: f8:",

@@ -20,7 +20,7 @@ from sposhcat.reduce.stars.work import sample_of
 from sposhcat.sky.stars import bundled_stars
 
 MOST_SLIP_SIGMAS = 10.0
-"""A camera that has slipped by up to so many widths of the PSF keeps its calibration, which each frame's stars correct."""
+"""A camera that has slipped by up to so many widths of the PSF keeps its calibration. Its stars correct it."""
 
 
 def reference_sky(given: CalibrateInput) -> ReferenceSky:

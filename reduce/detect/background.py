@@ -100,6 +100,7 @@ class BackgroundModel(ABC):
 
     def _standardise(self, image: Array, least_noise: Array | None = None) -> bool:
         """Fill `z`. Returns whether the sky is calm."""
+        image = image if self.polarity > 0 else 2 * self.background - image
         offset, sigma = level_and_noise(image, self.background)
         self._sums[:] = 0
         kernels.tile_sums(image, self.background, self.weight, _F(offset), _F(4 * sigma), self._sums)

@@ -47,10 +47,9 @@ def background_models(
             for index in wanted:
                 if sliding and sliding.move_to(index):
                     yield sliding
-                elif (sliding is None or (sliding.pixels is not None and sliding.stack_depth == 1)) and (
-                    model := lone.background_model(run[index], sky)
-                ):
-                    model.polarity = -1 if dark else 1
+                elif sliding and (sliding.pixels is None or sliding.stack_depth > 1):
+                    continue
+                elif model := lone.background_model(run[index], sky, dark):
                     yield model
 
 

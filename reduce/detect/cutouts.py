@@ -124,7 +124,7 @@ def _cutout(
     """Return the pixels to store, with room to fit a meteor in if it may be one, and the arrays that go with them."""
     along, across = trail.line.coordinates(trail.patch.x, trail.patch.y)
     half_width_px = KEPT_SIGMAS * max(sigma_px, 1) + 0.5
-    margin_px = max(4 * half_width_px, trail.line.length / 3) if may_be_meteor else half_width_px
+    margin_px = max(KEPT_SIGMAS * half_width_px, trail.line.length / 3) if may_be_meteor else half_width_px
     is_kept = (np.abs(across) < half_width_px) & (along > -margin_px) & (along < trail.line.length + margin_px)
     patch = trail.patch.subset(is_kept) if is_kept.any() else trail.patch
     extras = {"frame_size": np.array(background_model.shape[::-1])}

@@ -44,7 +44,11 @@ def _end_to_end(trail: Traced, sigma_px: float) -> list[Line]:
     darkness = (level / 2 - z) * (weight > weight.mean() / 3)
     first, end = _darkest(darkness)
     gap = end - first
-    if gap < PATCH_SIGMAS * sigma_px or level * np.sqrt(gap) < 2 * DARK_SIGMA or z[first:end].mean() > level / 3:
+    if (
+        gap < PATCH_SIGMAS * sigma_px
+        or level * np.sqrt(gap) < np.sqrt(2) * DARK_SIGMA
+        or z[first:end].mean() > level / 3
+    ):
         return []
     others = [stop - start for start, stop in (_darkest(darkness[:first]), _darkest(darkness[end:]))]
     if (

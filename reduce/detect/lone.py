@@ -42,7 +42,7 @@ class _Split:
 class SingleFrameBackground(BackgroundModel):
     source = OWN_SKY
 
-    def __init__(self, frame: Frame, own: _Split, others: list[_Split], mask: Array | None) -> None:
+    def __init__(self, frame: Frame, own: _Split, others: list[_Split], mask: Array | None, dark: bool) -> None:
         super().__init__(frame, mask)
         self._own = own
         self.background[:] = own.sky
@@ -58,6 +58,7 @@ class SingleFrameBackground(BackgroundModel):
             fixed = np.minimum(*(other.excess for other in others)) / noise
             unwanted += ndimage.maximum_filter(np.where(fixed > FIXED_SIGMA, fixed, 0), 2)
         self.weight /= 1 + unwanted**2
+        self.polarity = -1 if dark else 1
         self._standardise(own.sky + own.excess)
 
     @property
@@ -91,14 +92,14 @@ class LoneSearch:
         self.frames, self.pictures = frames, pictures
         self._splits: dict[str, _Split | None] = {}
 
-    def background_model(self, frame: Frame, mask: Array | None) -> SingleFrameBackground | None:
+    def background_model(self, frame: Frame, mask: Array | None, dark: bool) -> SingleFrameBackground | None:
         alike = [f for f in self.frames if f.is_like(frame)]
         nearest = sorted(alike, key=lambda other: abs(other.start_utc - frame.start_utc))[:3]
         # In order of time, so that of two frames with one picture the later is the repeat.
         self._splits = {f.frame_id: self._split(f) for f in sorted(nearest, key=lambda f: f.start_utc)}
         others = [split for name, split in self._splits.items() if split and name != frame.frame_id]
         own = self._splits[frame.frame_id]
-        return SingleFrameBackground(frame, own, others, mask) if own else None
+        return SingleFrameBackground(frame, own, others, mask, dark) if own else None
 
     def _split(self, frame: Frame) -> _Split | None:
         if frame.frame_id in self._splits:

@@ -121,10 +121,10 @@ def _ridge_sums(along: Array, across: Array, light: Array, variance: Array, sigm
 
 @compiled
 def _lit_span(lights: Array, weights: Array, first: int, end: int) -> tuple[int, int]:
-    middle = (first + end) // 2
+    middle, onward = (first + end) // 2, np.int64(1)
     for _ in range(2):
-        end = _strongest_end(lights, weights, first, middle + 1, 1)[0]
-        first = _strongest_end(lights, weights, end, middle, -1)[0]
+        end = _strongest_end(lights, weights, first, middle + 1, onward)[0]
+        first = _strongest_end(lights, weights, end, middle, -onward)[0]
     ends = [first, end]
     for side in range(2):
         way, snr = 2 * side - 1, np.inf

@@ -131,7 +131,7 @@ class SlidingBackground(BackgroundModel):
         return other if len(other.neighbours) >= 3 else None
 
     def weigh_by_own_frames(self) -> None:
-        """Give a copy weights of its own. The window's take a train for a star, and would distrust the trail under it."""
+        """Give a copy weights of its own. The window's take a train for a star, and distrust the trail under it."""
         self.background, self.weight = np.empty((2, *self.z.shape), _F)
         self._average(self.neighbours, self.background)
         self._weigh_stars(self.binned(self.index))
@@ -273,7 +273,7 @@ class SlidingBackground(BackgroundModel):
 
     def _standardise_calm(self) -> bool:
         """With the noise of the frame before. False if the sky was restless then, or is noisier now."""
-        if not self._calm_size:
+        if not self._calm_size or self.polarity < 0:
             return False
         offset = _F((sample := self.binned(self.index)[::TILE] - self.background[::TILE]).sum() / sample.size)
         kernels.requantise(self.binned(self.index), self.background, offset, self.weight, self._scales, self.z)

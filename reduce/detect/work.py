@@ -72,8 +72,6 @@ def _overlap(a: Line, b: Line, psf: Psf) -> bool:
 
 
 def _search(background_model: BackgroundModel, given: DetectInput) -> list[Traced]:
-    if given.dark:
-        background_model.z *= -1
     if given.hough_votes:
         from sposhcat.reduce.detect.hough import hough_trails
 

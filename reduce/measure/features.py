@@ -10,14 +10,14 @@ from sposhcat.reduce.detect.patch import Patch
 from sposhcat.reduce.detect.profile import CAP_SIGMA, Profile
 from sposhcat.reduce.detect.records import OWN_SKY, VIDEO_MEAN, Trail
 from sposhcat.reduce.detect.trace import PATCH_SIGMAS, WIDEST_BREAK_SIGMAS
-from sposhcat.reduce.measure.records import Shape
+from sposhcat.reduce.measure.records import TrailShape
 from sposhcat.sky.timescales import seconds_between
 from sposhcat.sky.vectors import Array
 
 
 def shape_of(
     trail: Trail, patch: Patch, profile: Profile, extras: dict[str, Array], calibration: Calibration | None
-) -> Shape:
+) -> TrailShape:
     """Measure a trail in its cut-out. The extras hold what only the whole frame could tell."""
     span = profile.between(0, trail.line.length)
     height, weight, snr = profile.smoothed_height(span), profile.weight[span], max(profile.snr(span), 1)
@@ -29,7 +29,7 @@ def shape_of(
     scatter = np.sqrt(np.average((np.minimum(height / mean, 3) - 1) ** 2, weights=weight))
     aspect = max(profile.extent_px(span) / profile.sigma_px, 1)
     step_dn = _step_dn(patch, profile)
-    return Shape(
+    return TrailShape(
         # With one flank out of sight, neither the step nor the width can be measured.
         width_ratio=np.nan
         if np.isnan(step_dn)
@@ -82,7 +82,7 @@ def _flashes(profile: Profile, span: slice) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
-    """Some trails of one station as columns, with a value for each trail. NaN is not known. `Shape` explains most."""
+    """Some trails of one station as columns, in which NaN is not known. `TrailShape` explains most of them."""
 
     time_s: Array
     snr: Array
@@ -110,14 +110,14 @@ class Candidates:
     stars_lost: Array
 
     @classmethod
-    def of(cls, trails: Sequence[Trail], shapes: Sequence[Shape]) -> "Candidates":
+    def of(cls, trails: Sequence[Trail], shapes: Sequence[TrailShape]) -> "Candidates":
         def column(records: Sequence[object], name: str) -> Array:
             return np.array([getattr(record, name) for record in records], float)
 
         dx_px, dy_px = np.abs([[trail.x2_px - trail.x1_px, trail.y2_px - trail.y1_px] for trail in trails]).T
         return cls(
             **{name: column(trails, name) for name in ("snr", "sigma_px", "recurrence_snr", "exposure_s")},
-            **{field.name: column(shapes, field.name) for field in fields(Shape)},
+            **{field.name: column(shapes, field.name) for field in fields(TrailShape)},
             time_s=np.array([seconds_between(trails[0].frame_start_utc, trail.frame_start_utc) for trail in trails]),
             length_px=np.hypot(dx_px, dy_px),
             off_column_px=dx_px,

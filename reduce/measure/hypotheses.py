@@ -50,7 +50,7 @@ CLOUD_SNR = Spread(7, 1.5)
 """The background takes most of a cloud away, and half of the ridges that are left stay under the threshold."""
 SKY_STEP_SIGMA = Spread(3, 4)
 """The step in the scene across a meteor, over the error of the meteor's height. The two are unrelated."""
-BODY_EDGE, MOVING_EDGE = Spread(0.5, 4), Spread(6, 2)
+BODY_EDGE, MOVING_EDGE = Spread(0.5, 4), Spread(6, 1.8)
 """That step over the ridge's own height: for a lit body, and for what the background leaves of an edge."""
 SKY_LEVEL, GROUND_LEVEL = Spread(1.2, 2), Spread(0.5, 3)
 """Over the level of the frame's middle. The sky brightens towards the horizon, and the ground is mostly darker."""
@@ -68,7 +68,7 @@ LOW_DEG = 15.0
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class TrailEvidence:
     """Log likelihood ratios of groups of features, for the hypotheses to add up."""
 
     trails: Candidates
@@ -147,23 +147,23 @@ def _flag(is_so: Array, chance: float, meteor_chance: float) -> Array:
     return _known(is_so * np.log(chance / meteor_chance) + (1 - is_so) * np.log((1 - chance) / (1 - meteor_chance)))
 
 
-def _noise(seen: Evidence) -> Array:
+def _noise(seen: TrailEvidence) -> Array:
     """The tail of the noise, against meteors whose number grows as the inverse of the SNR."""
     contrast = np.maximum(seen.contrast, CHANCE_SNR / 2)
     tail = stats.t.logpdf(contrast, TAIL_FREEDOM) - stats.t.logpdf(CHANCE_SNR, TAIL_FREEDOM)
     return np.asarray(tail + 2 * np.log(contrast / CHANCE_SNR) + seen.motionless() / 2)
 
 
-def _cosmic_ray(seen: Evidence) -> Array:
+def _cosmic_ray(seen: TrailEvidence) -> Array:
     length = seen.length(Spread(4, 3).log_density(np.maximum(seen.trails.length_px, 2)))
     return np.asarray(seen.width(SHARP_WIDTH, least=SHARP_WIDTH.median) + length + 2 * seen.motionless())
 
 
-def _point(seen: Evidence) -> Array:
+def _point(seen: TrailEvidence) -> Array:
     return np.asarray(seen.aspect(POINT_ASPECT) + seen.width(Spread(1, 2)) + seen.lasting())
 
 
-def _lined_up(seen: Evidence) -> Array:
+def _lined_up(seen: TrailEvidence) -> Array:
     """Without its knots such a line holds only their wings and some noise. A meteor keeps any part of its SNR."""
     rest, scale = seen.trails.spread_snr / np.fmax(seen.trails.clutter, 1), np.hypot(2, SELDOM * seen.contrast)
     density = stats.norm.logpdf(np.maximum(rest, 4), 4, scale) + np.log(seen.contrast)
@@ -172,17 +172,17 @@ def _lined_up(seen: Evidence) -> Array:
     )
 
 
-def _cloud(seen: Evidence, width: Spread = SOFT_WIDTH, edge: Spread = BODY_EDGE) -> Array:
+def _cloud(seen: TrailEvidence, width: Spread = SOFT_WIDTH, edge: Spread = BODY_EDGE) -> Array:
     """Cloud's ridges are weak, whereas the number of meteors falls only as the inverse of the SNR."""
     weak = CLOUD_SNR.log_density(seen.trails.snr) + np.log(2 * seen.trails.snr / CHANCE_SNR)
     return np.asarray(seen.extended(width, edge, RARE) + _flag(seen.trails.cloudy, 1 - SELDOM, 1 / 3) + weak)
 
 
-def _edge(seen: Evidence) -> Array:
+def _edge(seen: TrailEvidence) -> Array:
     return _cloud(seen, ANY_WIDTH, MOVING_EDGE)
 
 
-def _scenery(seen: Evidence) -> Array:
+def _scenery(seen: TrailEvidence) -> Array:
     """Meteors are spread over the whole sky, but the air hides those within a few degrees of the horizon."""
     altitude_deg, level = seen.places.altitude_deg, seen.trails.sky_ratio
     scenery = (
@@ -194,13 +194,13 @@ def _scenery(seen: Evidence) -> Array:
     return np.asarray(seen.extended() + place + seen.aligned(seen.places.level_ratio, seen.places.plumb_ratio))
 
 
-def _moon_glare(seen: Evidence) -> Array:
+def _moon_glare(seen: TrailEvidence) -> Array:
     """Reflections in a dome or a lens gather around the Moon, and are radial or tangential to the lens's axis."""
     near = np.nan_to_num(np.log(1 + 4 * np.exp(1 - seen.places.moon_deg / (2 * LOW_DEG))), nan=np.log(SELDOM))
     return np.asarray(seen.extended() + near + seen.aligned(seen.places.level_ratio, seen.places.plumb_ratio))
 
 
-def _sensor(seen: Evidence) -> Array:
+def _sensor(seen: TrailEvidence) -> Array:
     trails = seen.trails
     off_px = np.minimum(trails.off_column_px, trails.off_row_px)
     length = seen.length(SENSOR_LENGTH_PX.log_density(trails.length_px))
@@ -210,7 +210,7 @@ def _sensor(seen: Evidence) -> Array:
     return np.asarray(aligned + seen.width(Spread(0.5, 3)) + length + seen.steady() + seen.motionless())
 
 
-def _border(seen: Evidence) -> Array:
+def _border(seen: TrailEvidence) -> Array:
     strip_px = PATCH_SIGMAS / 2 * np.maximum(seen.trails.sigma_px, 1)
     # The strip is a hundredth of the frame, and the longer a meteor is the less likely it is to stay within it.
     is_within, staying = seen.places.border_px < strip_px, RARE * np.minimum(strip_px / seen.trails.length_px, 1)
@@ -221,22 +221,22 @@ def _border(seen: Evidence) -> Array:
     )
 
 
-def _mover(seen: Evidence) -> Array:
+def _mover(seen: TrailEvidence) -> Array:
     time_s = np.where(np.isnan(seen.trails.duration_s), seen.trails.exposure_s, seen.trails.duration_s)
     pace = seen.length(MOVER_SPEED_DEG_S.log_density(seen.places.length_deg / time_s))
     return np.asarray(pace + seen.steady() + seen.lasting())
 
 
-def _linked(seen: Evidence) -> Array:
+def _linked(seen: TrailEvidence) -> Array:
     """The tracker holds the evidence for what follows from another trail."""
     return seen.width(ANY_WIDTH)
 
 
-def _still(seen: Evidence) -> Array:
+def _still(seen: TrailEvidence) -> Array:
     return np.where(seen.trails.is_still, -4 * np.log(RARE), -np.inf)
 
 
-def _displaced(seen: Evidence) -> Array:
+def _displaced(seen: TrailEvidence) -> Array:
     return np.where(seen.trails.stars_lost > 0, -4 * np.log(RARE), -np.inf)
 
 
@@ -244,7 +244,7 @@ def _displaced(seen: Evidence) -> Array:
 class Hypothesis:
     code: str
     reason: str
-    log_ratio: Callable[[Evidence], Array]
+    log_ratio: Callable[[TrailEvidence], Array]
     per_frame: float = 1
     """The number that a frame is expected to hold, before the camera's own frames have shown it."""
     is_learnt: bool = True
@@ -265,7 +265,7 @@ HYPOTHESES = (
     Hypothesis("point", "no longer than it is wide: a twinkling star, a glint or a meteor seen head on", _point),
     Hypothesis("lined_up", "stars, hot pixels or specks of noise that happen to line up", _lined_up),
     Hypothesis("cloud", "wide, soft or one of many streaks: cloud or stray light", _cloud),
-    Hypothesis("edge", "a weak ridge along a far stronger edge, as of moving cloud", _edge, 1 / 3),
+    Hypothesis("edge", "a weak ridge along a far stronger edge, as of moving cloud", _edge, SELDOM),
     Hypothesis("scenery", "where no sky is, or like what stands there: the horizon, a mast or the rim", _scenery),
     Hypothesis("border", "lies on the frame's border, where sensors and software leave marks", _border),
     Hypothesis("moon", "like a reflection of the Moon in the dome or the lens", _moon_glare, SELDOM),

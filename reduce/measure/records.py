@@ -41,7 +41,7 @@ class Judgement:
 
 
 @dataclass(frozen=True)
-class Shape:
+class TrailShape:
     """What a trail's pixels and their surroundings show. NaN is not known, and 1 and 0 are yes and no."""
 
     width_ratio: float = nan
@@ -67,7 +67,7 @@ class Shape:
 
 @dataclass(frozen=True)
 class Features:
-    shape: Shape
+    shape: TrailShape
     place: Mapping[str, float]
     """Its values of the columns of `Places`."""
 

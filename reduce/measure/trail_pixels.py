@@ -16,7 +16,7 @@ from sposhcat.reduce.detect.patch import Patch
 from sposhcat.reduce.detect.profile import Profile
 from sposhcat.reduce.detect.records import Trail
 from sposhcat.reduce.measure.features import shape_of, video_duration_s
-from sposhcat.reduce.measure.records import Breaks, Circle, Ends, Judgement, Measurement, Shape
+from sposhcat.reduce.measure.records import Breaks, Circle, Ends, Judgement, Measurement, TrailShape
 from sposhcat.reduce.shutter.ripple import Ripple, TrailLight
 from sposhcat.sky.timescales import after
 from sposhcat.sky.vectors import Array, az_alt_from_enu, great_circle, separation_deg
@@ -102,10 +102,10 @@ class TrailPixels:
     def _ripple(self) -> Ripple | None:
         return None if self.trail.pick_frame else self._light.likeliest_ripple()
 
-    def shape(self, calibration: Calibration | None) -> Shape:
+    def shape(self, calibration: Calibration | None) -> TrailShape:
         return shape_of(self.trail, self._patch, self._profile, self.extras, calibration)
 
-    def looked_closer(self, shape: Shape) -> Shape:
+    def looked_closer(self, shape: TrailShape) -> TrailShape:
         """Add the features that take long to measure.
 
         In a lone frame breaks tell a meteor from a mover. Among other frames, one whose stars are out of place has no

@@ -8,7 +8,7 @@ from sposhcat.camera.calibration import Calibration, covering
 from sposhcat.catalogue.rows import grouped
 from sposhcat.reduce.core.outcomes import Done
 from sposhcat.reduce.detect.records import Trail
-from sposhcat.reduce.measure.records import Features, MeasureInput, Measurement, Shape
+from sposhcat.reduce.measure.records import Features, MeasureInput, Measurement, TrailShape
 from sposhcat.reduce.measure.scene import places_of
 from sposhcat.reduce.measure.score import score
 from sposhcat.reduce.measure.trail_pixels import FrameChecks, TrailPixels, ends_on_sky
@@ -30,7 +30,7 @@ def measure_block(given: MeasureInput) -> Done[list[Measurement]]:
     size_px = TrailPixels(trails[own[0]], None, checks).extras["frame_size"]
     nearest = _nearest_calibration(given, trails[own[0]], size_px.tolist())
     places = places_of(trails, [calibration or nearest for calibration in calibrations], size_px)
-    shapes = [Shape(width_ratio=np.nan if t.width_ratio is None else t.width_ratio) for t in trails]
+    shapes = [TrailShape(width_ratio=np.nan if t.width_ratio is None else t.width_ratio) for t in trails]
     for number, seen in pixels.items():
         shapes[number] = seen.shape(seen.calibration or nearest)
     scores = score(trails, shapes, places, given.n_frames)

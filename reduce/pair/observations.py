@@ -41,11 +41,14 @@ def detections_between(db: Connection, first_utc: datetime, last_utc: datetime) 
 
 
 def detections_named(db: Connection, names: list[str], first_utc: datetime, last_utc: datetime) -> list[Detection]:
-    """Load detections by id, with their pixels. The span of time only spares reading the rest of the archive."""
+    """Load detections by id, with their pixels and without what they were judged to be.
+
+    The span of time only spares reading the rest of the archive.
+    """
     query = _DETECTIONS.format(
         cutout="cutout", trails="trails", measurements="measurements", condition=among("detection_id")
     )
-    return _detections(db, query, [first_utc, last_utc, names])
+    return [replace(found, judgement=Judgement()) for found in _detections(db, query, [first_utc, last_utc, names])]
 
 
 def _detections(db: Connection, query: str, parameters: list[object]) -> list[Detection]:

@@ -11,6 +11,8 @@ from sposhcat.catalogue.calibrations import calibrations_where
 from sposhcat.catalogue.rows import Connection
 from sposhcat.errors import SposhcatError
 from sposhcat.export.guard import output_file
+from sposhcat.reduce.calibrate.sky_map import sky_map
+from sposhcat.reduce.stars.stage import samples_of
 
 _CHOSEN = """
     calibration_id = (
@@ -28,9 +30,11 @@ def write_first_mask(db: Connection, station: str, night: date | None, target: P
     if not (found := calibrations_where(db, _CHOSEN, [station, night])):
         when = f" in the night of {night}" * bool(night)
         raise SposhcatError(f"{station}: has no calibration{when}; run `sposhcat reduce`, and see `sposhcat status`")
-    if found[0].sky_map is None:
-        raise SposhcatError(f"{station}: its calibration is out of date; run `sposhcat reduce`")
-    cells = np.unpackbits(np.frombuffer(found[0].sky_map, np.uint8)).reshape(SKY_MAP_CELLS, -1)
+    query = "SELECT DISTINCT unit FROM star_samples WHERE station = ? AND first_utc BETWEEN ? AND ?"
+    names = [name for (name,) in db.execute(query, [station, found[0].from_utc, found[0].until_utc]).fetchall()]
+    if not (samples := [sample for sample in samples_of(db, names) if len(sample.sources)]):
+        raise SposhcatError(f"{station}: its samples of the stars are out of date; run `sposhcat reduce`")
+    cells = np.unpackbits(np.frombuffer(sky_map(found[0], samples), np.uint8)).reshape(SKY_MAP_CELLS, -1)
     size_px = found[0].camera.width_px, found[0].camera.height_px
     sky = np.asarray(Image.fromarray(255 * cells).resize(size_px, Image.Resampling.BILINEAR)) > 127
     # It bears no tag of ours, so that a mask which a person has touched up is never written over.

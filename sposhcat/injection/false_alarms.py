@@ -1,10 +1,11 @@
-"""Calibrate `p_meteor` on a user's own frames: what each threshold keeps of planted meteors, and lets through of decoys.
+"""Calibrate `p_meteor` on a user's own frames: the planted meteors and the decoys that each threshold passes.
 
 The decoys are dark streaks. Noise, cloud, twinkling and a sensor's faults make those as readily as bright ones, and no
 meteor does. Aircraft and satellites are never dark, so the rate leaves them out.
 """
 
 from dataclasses import dataclass, replace
+from datetime import timedelta
 
 import numpy as np
 
@@ -14,9 +15,11 @@ from sposhcat.injection.completeness import CompletenessTrial, completeness_tria
 from sposhcat.injection.trials import run_trials
 from sposhcat.progress import Progress
 from sposhcat.reduce.core.outcomes import Done
+from sposhcat.reduce.detect.records import Trail
 from sposhcat.reduce.in_memory import detect_and_measure
 
 THRESHOLDS = 0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.97
+SHADOW_LASTS = timedelta(seconds=20)
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,14 @@ def lowest_threshold(rows: list[Row], false_per_frame: float) -> float | None:
 def _both_searches(trial: CompletenessTrial) -> Done[_Probabilities]:
     block = trial.block
     planted = [planting.p_meteor for planting in inject_and_search(trial).result]
+    bright = [found.trail for found in detect_and_measure(block) if found.trail.shape == "line"]
     dark = detect_and_measure(replace(block, given=replace(block.given, dark=True)))
-    return Done(
-        _Probabilities(planted, [one.measurement.judgement.p_meteor or 0 for one in dark], len(block.own_frames))
-    )
+    decoys = [found.measurement.judgement.p_meteor or 0 for found in dark if not _is_shadow(found.trail, bright)]
+    return Done(_Probabilities(planted, decoys, len(block.own_frames)))
+
+
+def _is_shadow(dark: Trail, bright: list[Trail]) -> bool:
+    """A bright trail lifts the background of the frames around it a little, and so leaves a dark streak in them."""
+    x_px, y_px = dark.line.middle
+    near = (one for one in bright if abs(one.frame_start_utc - dark.frame_start_utc) < SHADOW_LASTS)
+    return any(one.snr > dark.snr and one.line.passes(x_px, y_px) for one in near)

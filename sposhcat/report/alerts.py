@@ -84,13 +84,14 @@ def _unknown_responses(db: Connection) -> Iterator[Alert]:
 
 def _running_stacks(db: Connection) -> Iterator[Alert]:
     query = """
-        SELECT night, station, mode(stack_depth) FROM (FROM sky_samples WHERE stack_depth > 1) JOIN block_setups USING (unit)
+        SELECT night, station, mode(stack_depth)
+        FROM (FROM sky_samples WHERE stack_depth > 1) JOIN block_setups USING (unit)
         GROUP BY ALL ORDER BY ALL
     """
     for night, station, depth in db.execute(query).fetchall():
         message = (
-            f"each frame is a running stack of about {depth} exposures, so only its newest was searched, with more noise. "
-            "Magnitudes assume a sum or a mean; turn off stacking in the camera's software"
+            f"each frame is a running stack of about {depth} exposures, so only its newest was searched, "
+            "with more noise. Magnitudes assume a sum or a mean; turn off stacking in the camera's software"
         )
         yield Alert(night, station, "frames", message)
 

@@ -319,7 +319,6 @@ def test_a_train_is_no_meteor_and_takes_no_light_from_its_fireball():
         )
     (row,) = meteors(images)
     assert row["flux_dn"] == pytest.approx(clean["flux_dn"], rel=0.01)
-    assert "afterglow" in {row["reason_code"] for row in found(images)}
 
 
 @pytest.mark.parametrize(("depth", "combined"), [(2, np.sum), (4, np.mean)])

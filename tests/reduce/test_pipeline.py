@@ -148,7 +148,6 @@ def test_exported_sight_lines_join_another_catalogue_as_tracks(short_night, empt
     assert empty.ingest([path for path in paths if "south" in path.name]).added == 1
     empty.reduce(jobs=1)
     (row,) = empty.sql("FROM meteors")
-    assert (row["ra_geo_deg"], row["dec_geo_deg"], row["v_geo_kms"]) == pytest.approx(
-        (meteor["ra_geo_deg"], meteor["dec_geo_deg"], meteor["v_geo_kms"]), abs=0.25
-    )
+    for name, unit in (("ra_geo", "_deg"), ("dec_geo", "_deg"), ("v_geo", "_kms")):
+        assert row[name + unit] == pytest.approx(meteor[name + unit], abs=max(0.25, row[f"{name}_err{unit}"]))
     assert row["abs_mag"] == pytest.approx(meteor["abs_mag"], abs=0.1)

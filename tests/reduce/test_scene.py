@@ -42,7 +42,8 @@ def add_night(catalogue, day, change):
 def at(catalogue, ends):
     """The trails on a line, in order of time."""
     query = """
-        SELECT d.*, reason_code, hidden_fraction, altitude_deg FROM detections d JOIN trail_features USING (detection_id)
+        SELECT d.*, reason_code, hidden_fraction, altitude_deg
+        FROM detections d JOIN trail_features USING (detection_id)
         JOIN (SELECT detection_id, reason_code FROM measurements) USING (detection_id)
         WHERE abs(x1_px + x2_px - ?) < 20 AND abs(y1_px + y2_px - ?) < 20 AND snr > 20 ORDER BY frame_start_utc
     """

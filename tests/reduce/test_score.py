@@ -8,7 +8,7 @@ import pytest
 
 from sposhcat.reduce.detect.records import FRAMES_AROUND, OWN_SKY, VIDEO_MEAN, Trail
 from sposhcat.reduce.measure.hypotheses import HYPOTHESES
-from sposhcat.reduce.measure.records import Shape
+from sposhcat.reduce.measure.records import TrailShape
 from sposhcat.reduce.measure.scene import places_of
 from sposhcat.reduce.measure.score import score
 
@@ -19,7 +19,7 @@ SIZE_PX = np.array([1100, 1100])
 def trail(start=(300, 400), end=(360, 480), frame=10, snr=40.0, shape="line", background=FRAMES_AROUND, **more):
     """A trail with its features. Unless told otherwise it is a plain meteor's."""
     length_px = np.hypot(*np.subtract(end, start))
-    plain = Shape(1.0, max(length_px, 1), snr * min(length_px / 100, 0.8), 0.03, clutter=1.0, cloudy=0.0)
+    plain = TrailShape(1.0, max(length_px, 1), snr * min(length_px / 100, 0.8), 0.03, clutter=1.0, cloudy=0.0)
     features = replace(plain, **{name: more.pop(name) for name in vars(plain) if name in more})
     return features, Trail(
         frame_id=str(frame), station="a", frame_start_utc=datetime(2016, 8, 12) + timedelta(seconds=2 * frame),

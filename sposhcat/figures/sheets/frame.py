@@ -82,7 +82,8 @@ def _known(db: Connection, frame: Frame) -> _Known:
     except SposhcatError as error:
         why = str(error)
     query = """
-        SELECT d.*, bow_px, bend_px, cutout, pointing_step, pointing_covariance FROM (FROM detections WHERE frame_id = $1) d
+        SELECT d.*, bow_px, bend_px, cutout, pointing_step, pointing_covariance
+        FROM (FROM detections WHERE frame_id = $1) d
         JOIN (FROM trails WHERE frame_id = $1) USING (detection_id) JOIN measurements USING (detection_id)
         ORDER BY d.kind != 'meteor', d.snr DESC
     """
