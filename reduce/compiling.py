@@ -25,7 +25,6 @@ KERNELS = {
     "reduce.stars.cells._brightest": "f4:: i8 i8 i8 i8 i8",
     "images.binning._bin": "f4:: f4 f4::",
     "reduce.detect.kernels.trimmed_mean": "f4::: i8: f4:: f4::",
-    "reduce.detect.kernels.trimmed_mean_of_seven": "f4::: i8: f4:: f4::",
     "reduce.detect.kernels.star_weights": "f4:: u1:: f4 f4::",
     "reduce.detect.kernels.downweight_negative_residuals": "f4:: f4:: f4:: f4 f4::",
     "reduce.detect.kernels.tile_sums": "f4:: f4:: f4:: f4 f4 f4:::",

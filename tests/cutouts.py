@@ -10,8 +10,8 @@ from sposhcat.camera.calibration import ZeroPoint
 from sposhcat.camera.response import Response
 from sposhcat.catalogue.settings import defaults
 from sposhcat.catalogue.setups import Setup
-from sposhcat.reduce.detect.line import Line
-from sposhcat.reduce.detect.patch import Patch
+from sposhcat.images.line import Line
+from sposhcat.reduce.core.patch import Patch
 from sposhcat.reduce.detect.records import Trail
 from sposhcat.reduce.measure.records import Judgement, Measurement
 from sposhcat.reduce.measure.trail_pixels import ends_on_sky

@@ -84,7 +84,7 @@ def test_imports_point_one_way():
     [
         (("catalogue", "places"), "from sposhcat.catalogue.store import Store"),
         (("tui", "pane"), "def late():\n    from sposhcat.tui import app"),
-        (("reduce", "detect", "line"), "import sposhcat.reduce.calibrate.dimming"),
+        (("reduce", "detect", "trace"), "import sposhcat.reduce.measure.score"),
     ],
 )
 def test_a_cycle_would_be_caught(file, line):

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from sposhcat.camera.calibration import Calibration
-from sposhcat.reduce.detect.patch import KEPT_SIGMAS, Patch
+from sposhcat.reduce.core.patch import KEPT_SIGMAS, Patch
 from sposhcat.sky.earth import SPIN_RAD_S
 from sposhcat.sky.stars import bundled_stars
 from sposhcat.sky.timescales import after

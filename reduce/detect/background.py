@@ -7,10 +7,10 @@ from scipy import ndimage
 
 from sposhcat.camera.noise import Correlation
 from sposhcat.images.frame import Frame
+from sposhcat.images.line import Line
 from sposhcat.images.pixels import Pixels
 from sposhcat.reduce.detect import kernels
 from sposhcat.reduce.detect.kernels import TILE, Z_STEPS
-from sposhcat.reduce.detect.line import Line
 from sposhcat.reduce.stars.sky_levels import CLIP_SIGMA
 from sposhcat.sky.vectors import Array, robust_sigma
 

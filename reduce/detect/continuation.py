@@ -5,13 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from sposhcat.images.line import Line
 from sposhcat.reduce.detect.background import BackgroundModel
-from sposhcat.reduce.detect.line import Line
 from sposhcat.reduce.detect.profile import Profile
-from sposhcat.reduce.detect.trace import WIDEST_BREAK_SIGMAS, Traced, patch_of
-
-LEAST_SNR = 5.3
-"""Noise alone reaches this in none of the hundred or so stretches that are tried, but once in 100,000 searches."""
+from sposhcat.reduce.detect.trace import SIDE_LIGHT_SNR, WIDEST_BREAK_SIGMAS, Traced, patch_of
 
 
 def continuations(
@@ -36,7 +33,8 @@ def _beyond_end(background_model: BackgroundModel, line: Line, sigma_px: float) 
     ends = np.arange(span.start, span.stop) + 1
     snr = (ends > starts) * (lights[ends] - lights[starts]) / np.sqrt(np.abs(weights[ends] - weights[starts]) + 1e-30)
     row, column = np.unravel_index(snr.argmax(), snr.shape)
-    if snr[row, column] < LEAST_SNR:
+    # What moving cloud leaves about doubles the variance.
+    if snr[row, column] < SIDE_LIGHT_SNR * (np.sqrt(2) if background_model.is_cloudy(onward) else 1):
         return None
     found = slice(int(starts[row, 0]), int(ends[column]))
     first_px, last_px = profile.first + found.start - 0.5, profile.first + found.stop - 0.5

@@ -8,10 +8,11 @@ import numpy as np
 from sposhcat.camera.psf import Psf
 from sposhcat.catalogue.packing import rounded
 from sposhcat.images.frame import Frame
+from sposhcat.images.line import Line
+from sposhcat.reduce.core.patch import KEPT_SIGMAS, Patch
 from sposhcat.reduce.detect.background import BackgroundModel
 from sposhcat.reduce.detect.decoys import clutter
-from sposhcat.reduce.detect.line import Line
-from sposhcat.reduce.detect.patch import KEPT_SIGMAS, Patch, band
+from sposhcat.reduce.detect.patch import band
 from sposhcat.reduce.detect.picks import VideoPicks, pick_frames
 from sposhcat.reduce.detect.profile import Profile
 from sposhcat.reduce.detect.records import OWN_SKY, Trail

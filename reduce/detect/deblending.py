@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import ndimage, signal
 
+from sposhcat.images.line import Line
+from sposhcat.reduce.core.patch import Patch
 from sposhcat.reduce.detect.background import BackgroundModel
-from sposhcat.reduce.detect.line import Line
-from sposhcat.reduce.detect.patch import Patch
 from sposhcat.reduce.detect.profile import CAP_SIGMA, RADIUS_FIELDS, Profile
 from sposhcat.reduce.detect.trace import PATCH_SIGMAS, WIDEST_BREAK_SIGMAS, Traced, patch_of
 from sposhcat.sky.vectors import Array

@@ -8,8 +8,8 @@ from scipy import ndimage
 from skimage.transform import hough_line, hough_line_peaks
 
 from sposhcat.camera.psf import Psf
+from sposhcat.images.line import Line
 from sposhcat.reduce.detect.background import BackgroundModel
-from sposhcat.reduce.detect.line import Line
 from sposhcat.reduce.detect.search import psf_sigma_px
 from sposhcat.reduce.detect.trace import WIDEST_BREAK_SIGMAS, Traced, trace
 from sposhcat.sky.vectors import Array, robust_sigma

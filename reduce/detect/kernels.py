@@ -33,18 +33,6 @@ def trimmed_mean(ring: Array, slots: Array, out: Array, lowest: Array) -> None:
 
 
 @compiled
-def trimmed_mean_of_seven(ring: Array, slots: Array, out: Array, lowest: Array) -> None:
-    """The usual case, in one pass."""
-    for y in range(len(out)):
-        a, b, c, d = ring[slots[0], y], ring[slots[1], y], ring[slots[2], y], ring[slots[3], y]
-        e, f, g, total, low = ring[slots[4], y], ring[slots[5], y], ring[slots[6], y], out[y], lowest[y]
-        for x in range(len(total)):
-            least = min(min(min(a[x], b[x]), min(c[x], d[x])), min(min(e[x], f[x]), g[x]))
-            most = max(max(max(a[x], b[x]), max(c[x], d[x])), max(max(e[x], f[x]), g[x]))
-            total[x], low[x] = (a[x] + b[x] + c[x] + d[x] + e[x] + f[x] + g[x] - least - most) * _F(0.2), least
-
-
-@compiled
 def star_weights(background: Array, sky: Array, halving_excess: np.float32, out: Array) -> None:
     """1 on plain sky, sloping or not. Less on a star, which may twinkle."""
     height, width = out.shape

@@ -8,11 +8,11 @@ from scipy import ndimage
 from sposhcat.camera.defects import mended
 from sposhcat.images.binning import binned
 from sposhcat.images.frame import Frame
+from sposhcat.images.line import Line
 from sposhcat.images.pixels import Pixels
 from sposhcat.reduce.core.reading import DistinctFrames
 from sposhcat.reduce.detect import kernels
 from sposhcat.reduce.detect.background import BackgroundModel, level_and_noise
-from sposhcat.reduce.detect.line import Line
 from sposhcat.reduce.detect.own_sky import at_full_size, round_sources, smooth_sky
 from sposhcat.reduce.detect.records import OWN_SKY
 from sposhcat.sky.vectors import Array

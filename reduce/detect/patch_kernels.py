@@ -8,6 +8,8 @@ from sposhcat.sky.vectors import Array
 
 LEVEL_REACH_PX = 15
 """The sky beside a trail is averaged this far along it: 250 pixels, which leave a sixteenth of their noise."""
+CLIPPED_SIZE_SIGMAS = 1.27
+"""A Gaussian's sigma over its mean size, when sizes are clipped at three times their mean."""
 MOMENT_STEPS = 6
 WINGS = 0.04
 """So much of a trail's light may lie on its flanks. That is not sky, and is left in."""
@@ -71,7 +73,7 @@ def level_and_noise(light: Array, steps: Array, flank: Array) -> float:
         size += abs(light[n] - middle) * flank[n] / count
     for n in range(len(light)):
         clipped += min(abs(light[n] - middle), 3 * size) * flank[n] / count
-    sigma, totals, counts = max(np.sqrt(np.pi / 2) * clipped, 1e-12), np.zeros(n_steps + 1), np.zeros(n_steps + 1)
+    sigma, totals, counts = max(CLIPPED_SIZE_SIGMAS * clipped, 1e-12), np.zeros(n_steps + 1), np.zeros(n_steps + 1)
     inner = np.zeros(n_steps + 1)
     for n in range(len(light)):
         inner[steps[n] + 1] += light[n] * (not flank[n])

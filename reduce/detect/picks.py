@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from sposhcat.reduce.detect.line import Line
+from sposhcat.images.line import Line
 from sposhcat.reduce.detect.trace import WIDEST_BREAK_SIGMAS, Traced
 from sposhcat.sky.vectors import Array
 

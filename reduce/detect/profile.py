@@ -4,8 +4,8 @@ import numpy as np
 from scipy import ndimage
 
 from sposhcat.images.compiled import compiled
-from sposhcat.reduce.detect.line import Line
-from sposhcat.reduce.detect.patch import Patch
+from sposhcat.images.line import Line
+from sposhcat.reduce.core.patch import Patch
 from sposhcat.sky.vectors import Array
 
 CAP_SIGMA = 3.0

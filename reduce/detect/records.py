@@ -10,7 +10,7 @@ import numpy as np
 from sposhcat.camera.psf import Psf
 from sposhcat.catalogue.masks import Mask
 from sposhcat.images.frame import Frame
-from sposhcat.reduce.detect.line import Line
+from sposhcat.images.line import Line
 from sposhcat.sky.vectors import Array
 
 FRAMES_AROUND, OWN_SKY, VIDEO_MEAN = "frames around", "own sky", "video mean"

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterator
 
 from sposhcat.camera.psf import NARROWEST_SIGMA_PX, Psf
+from sposhcat.images.line import Line
 from sposhcat.reduce.detect.background import BackgroundModel
 from sposhcat.reduce.detect.deblending import deblended
-from sposhcat.reduce.detect.line import Line
 from sposhcat.reduce.detect.seeds import Seeds, find_seeds
 from sposhcat.reduce.detect.trace import PATCH_SIGMAS, Traced, trace
 

@@ -7,9 +7,9 @@ from functools import cache, lru_cache
 import numpy as np
 
 from sposhcat.camera.noise import WHITE_CORRELATION, Correlation
+from sposhcat.images.line import Line
 from sposhcat.reduce.detect import kernels
 from sposhcat.reduce.detect.kernels import STRIP, Z_STEPS
-from sposhcat.reduce.detect.line import Line
 from sposhcat.reduce.detect.patch import band
 from sposhcat.sky.vectors import Array
 

@@ -7,13 +7,13 @@ from scipy import ndimage
 
 from sposhcat.images.binning import binned
 from sposhcat.images.frame import Frame
+from sposhcat.images.line import Line
 from sposhcat.images.pixels import Pixels
 from sposhcat.reduce.core.reading import DistinctFrames
 from sposhcat.reduce.detect import kernels, patch_kernels
 from sposhcat.reduce.detect.background import TWINKLE, BackgroundModel, level_and_noise, tiles
 from sposhcat.reduce.detect.clouds import CloudMotion, relative_noise
 from sposhcat.reduce.detect.kernels import TILE
-from sposhcat.reduce.detect.line import Line
 from sposhcat.reduce.detect.records import FRAMES_AROUND
 from sposhcat.reduce.detect.recurrence import stacked_snr, trial_shifts
 from sposhcat.reduce.detect.running_stack import stack_depth
@@ -75,12 +75,13 @@ class SlidingBackground(BackgroundModel):
         if not (self._loaded[index] and self.neighbours):
             return False
         self.dn_per_binned = self._gains[index]
+        self.neighbours = [number for number in self.neighbours if self._is_lit_alike(number)] or self.neighbours
         if self._depth_is_due:
             self.stack_depth = stack_depth({n: self.binned(n) for n in (index, *self.neighbours)})
             self._depth_is_due = False
         if self.stack_depth > 1:
             return self._unstack()
-        if self.size < WINDOW_FRAMES or index // SHARED_FRAMES != self._group:
+        if len(self.neighbours) < WINDOW_FRAMES - 1 or index // SHARED_FRAMES != self._group:
             self._renew_background()
         if self._cloud_motion:
             self._follow_clouds(self._cloud_motion)
@@ -202,13 +203,18 @@ class SlidingBackground(BackgroundModel):
             return ratio
         return self._levels[index] / self._levels[first]
 
+    def _is_lit_alike(self, number: int) -> bool:
+        """A step of the gain, or a passing headlight, makes a frame no background for those without it."""
+        own, other = (self._levels[n] / self._gains[n] for n in (self.index, number))
+        return abs(own - other) <= TWINKLE * max(abs(own), abs(other))
+
     def _renew_background(self) -> None:
         """Without each pixel's extremes, so that a bright meteor leaves no shadow in the frames around.
 
         That also lets a few frames share one background, of which they are themselves a part.
         """
         first = min(self.index, len(self.run) - SHARED_FRAMES - 1) - 2
-        shared = [number for number, pixels in self._loaded.items() if pixels and number >= first]
+        shared = [number for number in sorted([self.index, *self.neighbours]) if number >= first]
         sharing = len(shared) >= SHARED_FRAMES + 2
         frames = shared if sharing else self.neighbours
         self._group = self.index // SHARED_FRAMES if sharing else -1
@@ -243,8 +249,7 @@ class SlidingBackground(BackgroundModel):
         if len(slots) < 3:
             out[:] = self._residual[:] = self.ring[slots, : len(self.z)].mean(axis=0)
         else:
-            average = kernels.trimmed_mean_of_seven if len(slots) == WINDOW_FRAMES - 2 else kernels.trimmed_mean
-            average(self.ring, slots, out, self._residual)
+            kernels.trimmed_mean(self.ring, slots, out, self._residual)
             if self.polarity < 0:
                 # A dark streak must not count as a restless pixel, as a bright one does not.
                 self._residual[:] = 2 * out - self.ring[slots, : len(self.z)].max(axis=0)

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sposhcat.images.line import Line
+from sposhcat.reduce.core.patch import Patch
 from sposhcat.reduce.detect import patch_kernels
 from sposhcat.reduce.detect.background import BackgroundModel
-from sposhcat.reduce.detect.line import Line
-from sposhcat.reduce.detect.patch import Patch, gather
-from sposhcat.reduce.detect.profile import EXTENSION_SNR, Profile
+from sposhcat.reduce.detect.patch import gather
+from sposhcat.reduce.detect.profile import Profile
 from sposhcat.sky.vectors import Array
 
 WIDEST_BREAK_SIGMAS = 36.0
@@ -21,6 +22,8 @@ SHARP_RATIO = 0.65
 """Whatever came through the lens is wider than this fraction of the stars' width. A cosmic ray is not."""
 WIDTH_ERR_SNR = 2.5
 """A ridge's width has a relative error of this over its SNR, by the moments' propagated noise."""
+SIDE_LIGHT_SNR = 5.3
+"""Faint light beside a knot or a trail is sought in hundreds of stretches, and noise reaches this in none of them."""
 MOST_STEPS = 24
 Hidden = Sequence[tuple[Line, float]]
 """Lines whose pixels are left out, each with its half width."""
@@ -70,14 +73,14 @@ def trace(
     profile = Profile(ridge.patch, ridge.line, psf_sigma_px)
     steps = np.arange(len(profile.along))[profile.between(0, ridge.line.length)]
     brightest = profile.brightest_knot(steps)
-    if profile.snr(np.setdiff1d(steps, brightest)) > profile.snr(brightest) / 2:
+    if profile.snr(np.setdiff1d(steps, brightest)) > max(profile.snr(brightest) / 2, SIDE_LIGHT_SNR):
         return ridge
     # Most of the light lies in one place. It may be a cosmic ray or a trail's dash, met at an angle.
     knot = _knot(ridge.patch, ridge.line.at(profile.along[brightest].mean()), psf_sigma_px)
     if is_sharp(knot):
         return knot
     turned = followed(background_model, knot.line, psf_sigma_px, least_snr, hidden)
-    longer = [found for found in (ridge, turned) if found and _snr_outside(found, knot) > EXTENSION_SNR]
+    longer = [found for found in (ridge, turned) if found and _snr_outside(found, knot) > SIDE_LIGHT_SNR]
     return max(longer, key=lambda found: _snr_outside(found, knot), default=knot)
 
 

@@ -5,13 +5,13 @@ from datetime import timedelta
 
 from sposhcat.camera.psf import Psf
 from sposhcat.catalogue.rows import grouped
+from sposhcat.images.line import Line
 from sposhcat.reduce.core.outcomes import Done, Outcome
 from sposhcat.reduce.core.reading import FrameReader
 from sposhcat.reduce.detect.background import BackgroundModel
 from sposhcat.reduce.detect.backgrounds import background_models, with_frames_beside
 from sposhcat.reduce.detect.continuation import continuations
 from sposhcat.reduce.detect.cutouts import BRIGHT_POINT_SNR, SURE_MOVER_SNR, trail_of
-from sposhcat.reduce.detect.line import Line
 from sposhcat.reduce.detect.naming import named
 from sposhcat.reduce.detect.records import Detected, DetectInput, Trail
 from sposhcat.reduce.detect.search import find_trails, psf_sigma_px

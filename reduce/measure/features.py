@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from sposhcat.camera.calibration import Calibration
-from sposhcat.reduce.detect.patch import Patch
+from sposhcat.reduce.core.patch import Patch
 from sposhcat.reduce.detect.profile import CAP_SIGMA, Profile
 from sposhcat.reduce.detect.records import OWN_SKY, VIDEO_MEAN, Trail
 from sposhcat.reduce.detect.trace import PATCH_SIGMAS, WIDEST_BREAK_SIGMAS

@@ -48,9 +48,9 @@ CLEAR_CLUTTER, TEXTURE_CONTRAST = Spread(1, 1.3), Spread(7, 2)
 """A meteor's surroundings are unrelated to it. The strongest ridge of a texture stands only so far above the rest."""
 CLOUD_SNR = Spread(7, 1.5)
 """The background takes most of a cloud away, and half of the ridges that are left stay under the threshold."""
-SKY_STEP_SIGMA = Spread(3, 4)
+SKY_STEP_SIGMA = Spread(3, 3)
 """The step in the scene across a meteor, over the error of the meteor's height. The two are unrelated."""
-BODY_EDGE, MOVING_EDGE = Spread(0.5, 4), Spread(6, 1.8)
+BODY_EDGE, MOVING_EDGE = Spread(0.5, 4), Spread(8, 2)
 """That step over the ridge's own height: for a lit body, and for what the background leaves of an edge."""
 SKY_LEVEL, GROUND_LEVEL = Spread(1.2, 2), Spread(0.5, 3)
 """Over the level of the frame's middle. The sky brightens towards the horizon, and the ground is mostly darker."""
@@ -175,7 +175,7 @@ def _lined_up(seen: TrailEvidence) -> Array:
 def _cloud(seen: TrailEvidence, width: Spread = SOFT_WIDTH, edge: Spread = BODY_EDGE) -> Array:
     """Cloud's ridges are weak, whereas the number of meteors falls only as the inverse of the SNR."""
     weak = CLOUD_SNR.log_density(seen.trails.snr) + np.log(2 * seen.trails.snr / CHANCE_SNR)
-    return np.asarray(seen.extended(width, edge, RARE) + _flag(seen.trails.cloudy, 1 - SELDOM, 1 / 3) + weak)
+    return np.asarray(seen.extended(width, edge, RARE) + _flag(seen.trails.cloudy, OFTEN, 1 / 3) + weak)
 
 
 def _edge(seen: TrailEvidence) -> Array:
@@ -257,8 +257,8 @@ It is not learnt, so that a rich night lets no more false meteors through than a
 """
 STEADY = "lined_up", "scenery", "moon", "sensor"
 """These are in the frames around too, and so are rare where those are the background."""
-DRIFTING = "cloud", "edge", "slight"
-"""These go on in the next frame as a meteor may."""
+DRIFTING = {"cloud": 1, "edge": 1, "slight": RARE}
+"""The chances that these go on in the next frame, as a meteor may."""
 MOVES_ON, AFTERGLOW, GLARE, FIXED = "moves_on", "afterglow", "glare", "fixed"
 HYPOTHESES = (
     Hypothesis("sharp", "sharper than the stars: a cosmic ray or a flickering pixel", _cosmic_ray),

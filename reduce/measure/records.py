@@ -66,13 +66,6 @@ class TrailShape:
 
 
 @dataclass(frozen=True)
-class Features:
-    shape: TrailShape
-    place: Mapping[str, float]
-    """Its values of the columns of `Places`."""
-
-
-@dataclass(frozen=True)
 class Ends:
     """Above the atmosphere, as for stars."""
 
@@ -112,4 +105,5 @@ class Measurement:
     break_depth: float | None = None
     break_evidence: float | None = None
     zero_point: FrameZeroPoint | None = None
-    features: Features | None = None
+    features: Mapping[str, float] | None = None
+    """By their columns in `trail_features`. None for a sharp trail."""

@@ -60,7 +60,7 @@ def places_of(trails: Sequence[Trail], calibrations: Sequence[Calibration | None
         poles = unit(cross(seen[:, 0], seen[:, -1]))
         off_circle_px[some] = np.abs(dot(seen, poles[:, None])).max(axis=1) * calibration.camera.focal_px
         # In the minutes of a block the Moon moves by less than its glare is wide.
-        moon_enu = calibration.site.moon_enu(trails[some[len(some) // 2]].frame_start_utc)
+        moon_enu = calibration.site.moon_enu(next(trail for trail in trails if trail.cutout).frame_start_utc)
         moon_deg[some] = separation_deg(seen[:, N_POINTS // 2], moon_enu) if moon_enu[2] > 0 else np.nan
     length_rad = norm(np.diff(enu, axis=1)).sum(axis=1) + 1e-9
     sideways = unit(cross(enu[:, N_POINTS // 2], [0, 1e-9, 1]))

@@ -16,7 +16,7 @@ from sposhcat.sky.vectors import Array
 
 FASTEST_SATELLITE_DEG_S = 1.25
 """Overhead, at the height of the ISS."""
-UNSEEN_SNR = 4.0
+UNSEEN_SNR = 6.0
 """A mover is missing from the frames on one side with a chance of this over its SNR, as it must fade by that much."""
 CROSSING_FRACTION, THROUGH_FRACTION = 0.25, 0.1
 """So many meteors run over the end of a 2 s exposure. A second end they cross less often by this factor."""
@@ -54,17 +54,14 @@ def score(trails: list[Trail], shapes: list[TrailShape], places: Places, n_frame
     The rates are a mixture's weights, found by expectation and maximisation (Dempster et al. 1977) with one frame's
     worth of prior. A trail never counts towards the rates that it is judged by.
     """
-    seen, is_own = (
-        TrailEvidence(Candidates.of(trails, shapes), places),
-        np.array([bool(trail.cutout) for trail in trails]),
-    )
+    seen = TrailEvidence(Candidates.of(trails, shapes), places)
+    is_own = np.array([bool(trail.cutout) for trail in trails])
     tracks = link(seen.trails, places, np.flatnonzero([trail.shape not in ("sharp", "still") for trail in trails]))
     log_ratios = np.column_stack([*(h.log_ratio(seen) for h in HYPOTHESES), np.zeros(len(is_own))])
     likelihoods = special.softmax(log_ratios, axis=1) + np.finfo(float).tiny
     prior = np.array([*(h.per_frame for h in HYPOTHESES), hypotheses.METEORS_PER_FRAME])
-    prior = prior * np.where(
-        np.outer(seen.trails.has_frames_around, [code in hypotheses.STEADY for code in (*_COLUMN, "")]), RARE, 1
-    )
+    is_steady = [code in hypotheses.STEADY for code in (*_COLUMN, "meteor")]
+    prior = prior * np.where(np.outer(seen.trails.has_frames_around, is_steady), RARE, 1)
     is_learnt = np.array([*(h.is_learnt for h in HYPOTHESES), False])
     rates = np.where(is_learnt, prior / (1 + n_frames), prior)
     before, after = np.ones((2, *likelihoods.shape))
@@ -98,17 +95,17 @@ def _linked(seen: TrailEvidence, tracks: Tracks, weights: Array, before: Array, 
     unseen = np.minimum(UNSEEN_SNR / trails.snr + RARE + np.nan_to_num(trails.cloudy, nan=1) / 4, 1)
     unseen = np.where(trails.has_frames_around, unseen, 1)
     # The stack of the frames around is the best of some forty paces, and shows a mover that is too faint to be found.
-    recurrence = np.clip(trails.recurrence_snr, 1, 2 * UNSEEN_SNR)
-    unseen += np.sqrt(
-        np.exp(recurrence**2 / 2) * RARE / 2 * as_bright(trails.snr, np.maximum(trails.recurrence_snr, 1))
-    )
+    recurrence = np.clip(trails.recurrence_snr, 1, hypotheses.CHANCE_SNR)
+    stacked = np.exp(recurrence**2 / 2) * RARE / 2 * as_bright(trails.snr, np.maximum(trails.recurrence_snr, 1))
+    unseen += np.sqrt(stacked)
     before, after = np.ones((2, *weights.shape))
     before[:, mover] = unseen + tracks.moves_on.sums(forward[:, mover])
     after[:, mover] = unseen + tracks.moves_on.sums(backward[:, mover], onto_first=True)
-    for column, fraction in ((_METEOR, CROSSING_FRACTION), *((_COLUMN[code], 1) for code in hypotheses.DRIFTING)):
+    for code, fraction in (hypotheses.DRIFTING | {"meteor": CROSSING_FRACTION}).items():
+        column = _COLUMN.get(code, _METEOR)
         before[:, column] += fraction * tracks.goes_on.sums(forward[:, column])
         after[:, column] += fraction * tracks.goes_on.sums(backward[:, column], onto_first=True)
     before[:, _COLUMN[AFTERGLOW]] = tracks.afterglow.sums(glowing)
     before[:, _COLUMN[GLARE]] = tracks.glare.sums(np.ones(len(weights)))
-    before[:, _COLUMN[FIXED]] = tracks.fixed.sums(np.ones(len(weights))) / len(weights)
+    before[:, _COLUMN[FIXED]] = tracks.fixed.sums(np.ones(len(weights)))
     return before, after

@@ -34,14 +34,11 @@ def measurement_row(found: Measurement) -> Row:
 
 
 def _feature_rows(measurements: list[Measurement]) -> list[Row]:
-    rows = []
-    for found in measurements:
-        if features := found.features:
-            values = as_row(features.shape) | dict(features.place)
-            rows.append(
-                {"detection_id": found.detection_id} | {k: v if isfinite(v) else None for k, v in values.items()}
-            )
-    return rows
+    return [
+        {"detection_id": found.detection_id} | {name: v if isfinite(v) else None for name, v in found.features.items()}
+        for found in measurements
+        if found.features
+    ]
 
 
 def _trails_between(db: Connection, station: str, first_utc: datetime, last_utc: datetime) -> list[Trail]:

@@ -20,8 +20,8 @@ NEW_PER_DEG2 = 1e-5
 """The density of new things in a frame: one in ten frames of a wide field."""
 MOST_FRAMES_APART = 6
 """A tumbling satellite, a distant strobe or a small cloud may leave five frames dark. Each halves a link."""
-PACE_SCATTER, GLINT_FACTOR = 0.15, 2.0
-"""A mover's stride is its trail's length to within this fraction, or about so many times that if it glints."""
+PACE_SCATTER, GLINT_FACTOR, BLUR_SIGMAS = 0.15, 2.0, 6.0
+"""A mover's stride is its trail's length to this fraction, or so many times it if it glints. A point is this long."""
 USUAL_DURATION_S = 0.5
 """A meteor seldom outlasts a pause between two exposures that is longer than this."""
 BREAK_DEG = 1.0
@@ -79,43 +79,34 @@ def link(trails: Candidates, places: Places, linked: Array) -> Tracks:
     width_deg = np.maximum(trails.sigma_px, 1) * places.length_deg / np.maximum(trails.length_px, 1e-6)
     heading_err_rad = width_deg / places.length_deg * (0.5 + 10 / trails.snr)
     heading = unit(places.enu[:, -1] - places.enu[:, 0] + 1e-12)
-    arcs = _Arcs(
-        time_s, places.enu[:, N_POINTS // 2], heading, places.length_deg, width_deg, heading_err_rad, trails.snr
-    )
+    middle = places.enu[:, N_POINTS // 2]
+    arcs = _Arcs(time_s, middle, heading, places.length_deg, width_deg, heading_err_rad, trails.snr)
     # Video times each trail by itself.
     stills = linked[np.isnan(trails.duration_s[linked])]
-    first, second = (
-        stills[side] for side in _pairs_in_time(time_s[stills], MOST_FRAMES_APART * trails.exposure_s[stills])
-    )
+    first, second = stills[_pairs_in_time(time_s[stills], MOST_FRAMES_APART * trails.exposure_s[stills])]
     moves_on, goes_on, speeds_deg_s = _moving(arcs[first], arcs[second], trails.exposure_s[first])
     speed_deg_s = places.length_deg / np.where(np.isnan(trails.duration_s), trails.exposure_s, trails.duration_s)
     order = np.flatnonzero(moves_on > 1)[np.argsort(moves_on[moves_on > 1])]
     speed_deg_s[np.column_stack([first, second])[order].ravel()] = speeds_deg_s[order].repeat(2)
-    one, other = (linked[side] for side in _pairs_in_place(arcs[linked]))
-    in_place = _in_place(arcs[one], arcs[other], trails.off_column_px[other] < trails.sigma_px[other])
+    one, other = linked[_pairs_in_place(arcs[linked])]
+    in_place = _in_place(arcs[one], arcs[other], trails.off_column_px[other] < trails.sigma_px[other], len(time_s))
     afterglow, glare, fixed = (Links(one, other, ratio) for ratio in in_place)
-    return Tracks(
-        _shared(Links(first, second, moves_on), time_s),
-        Links(first, second, goes_on),
-        afterglow,
-        glare,
-        fixed,
-        speed_deg_s,
-    )
+    movers = _shared(Links(first, second, moves_on), time_s)
+    return Tracks(movers, Links(first, second, goes_on), afterglow, glare, fixed, speed_deg_s)
 
 
-def _pairs_in_time(time_s: Array, reach_s: Array) -> tuple[Array, Array]:
+def _pairs_in_time(time_s: Array, reach_s: Array) -> Array:
+    """Return two rows of numbers, which pair each time with every later one within its reach."""
     starts, ends = np.searchsorted(time_s, [time_s, time_s + reach_s], side="right")
-    counts = ends - starts
-    return np.arange(len(time_s)).repeat(counts), np.arange(counts.sum()) - (counts.cumsum() - ends).repeat(counts)
+    first = np.arange(len(time_s)).repeat(ends - starts)
+    return np.array([first, np.arange(len(first)) - (np.cumsum(ends - starts) - ends)[first]])
 
 
-def _pairs_in_place(arcs: _Arcs) -> tuple[Array, Array]:
+def _pairs_in_place(arcs: _Arcs) -> Array:
     reach_deg = arcs.length_deg / 2 + 4 * arcs.width_deg + WIND_DEG_S * TRAIN_S
     near = KDTree(arcs.middle).query_ball_point(arcs.middle, np.radians(reach_deg))
     pairs = [(one, other) for one, others in enumerate(near) for other in others if other != one]
-    one, other = np.array(pairs, int).reshape(-1, 2).T
-    return one, other
+    return np.array(pairs, int).reshape(-1, 2).T
 
 
 def _aligned(sine: Array, error_rad: Array) -> Array:
@@ -127,9 +118,8 @@ def _aligned(sine: Array, error_rad: Array) -> Array:
 def _along(arc: _Arcs, pole: Array, course_err_rad: Array) -> Array:
     """Return the ratio for a trail's pointing along a great circle. A stub may point any way, as noise draws it."""
     is_stub = np.exp(-((arc.length_deg / arc.width_deg / PATCH_SIGMAS) ** 2))
-    return np.asarray(
-        is_stub + (1 - is_stub) * _aligned(dot(arc.heading, pole), np.hypot(arc.heading_err_rad, course_err_rad))
-    )
+    aligned = _aligned(dot(arc.heading, pole), np.hypot(arc.heading_err_rad, course_err_rad))
+    return np.asarray(is_stub + (1 - is_stub) * aligned)
 
 
 def _shared(links: Links, time_s: Array) -> Links:
@@ -153,23 +143,29 @@ def _moving(a: _Arcs, b: _Arcs, exposure_s: Array) -> tuple[Array, Array, Array]
     course_err_rad = np.hypot(width_deg / apart_deg / 2, np.radians(1))
     on_course = _along(a, unit(normal + 1e-12), course_err_rad) * _along(b, unit(normal + 1e-12), course_err_rad)
     per_deg = on_course / (2 * np.pi * apart_deg * NEW_PER_DEG2) * -np.expm1(-((apart_deg / width_deg / 4) ** 2))
-    blur_deg, longer_deg = PATCH_SIGMAS * 3 / 4 * width_deg, np.maximum(a.length_deg, b.length_deg)
-    stride = np.log(np.hypot(apart_deg * exposure_s / lag_s, blur_deg) / np.hypot(longer_deg, blur_deg))
-    scatter = np.hypot(PACE_SCATTER, 4 / np.where(a.length_deg > b.length_deg, a.snr, b.snr))
-    in_step = stats.exponnorm.pdf(stride, np.log(GLINT_FACTOR) / scatter, -scatter, scatter) / apart_deg
-    # The longer trail foretells the other's length, unless the mover glints. That takes the place of its prior.
-    shorter_deg = np.minimum(a.length_deg, b.length_deg)
-    shortening = np.log(np.hypot(longer_deg, blur_deg) / np.hypot(shorter_deg, blur_deg))
-    as_long = OFTEN * stats.norm.pdf(shortening, 0, scatter) + SELDOM * np.exp(-shortening / np.log(GLINT_FACTOR))
-    as_long /= np.exp(MOVER_SPEED_DEG_S.log_density(shorter_deg / exposure_s))
-    # The pace may change on the way, but both trails cannot be longer than the mean stride.
-    room = np.log(np.hypot(apart_deg * exposure_s / lag_s, blur_deg) / np.hypot(shorter_deg, blur_deg))
-    in_step *= np.minimum(2 * special.ndtr(room * np.minimum(np.minimum(a.snr, b.snr) / 3, 2 / PACE_SCATTER)), 1)
-    moves_on = per_deg * in_step * as_long * as_bright(a.snr, b.snr) * 0.5 ** (lag_s / exposure_s - 1)
+    in_step = _in_step(a, b, apart_deg * exposure_s / lag_s, exposure_s) / apart_deg
+    moves_on = per_deg * in_step * as_bright(a.snr, b.snr) * 0.5 ** (lag_s / exposure_s - 1)
     gap_deg, pause_s = apart_deg - (a.length_deg + b.length_deg) / 2, np.maximum(lag_s - exposure_s, 0)
-    reach_deg = BREAK_DEG + longer_deg * pause_s / USUAL_DURATION_S
+    reach_deg = BREAK_DEG + np.maximum(a.length_deg, b.length_deg) * pause_s / USUAL_DURATION_S
     adjoins = stats.laplace_asymmetric.pdf(gap_deg, 0.5, scale=reach_deg / 2) * np.exp(-2 * pause_s / USUAL_DURATION_S)
     return moves_on, per_deg * adjoins, apart_deg / lag_s
+
+
+def _in_step(a: _Arcs, b: _Arcs, stride_deg: Array, exposure_s: Array) -> Array:
+    """Return the density of the stride's logarithm for one mover, times the ratio for the two trails' lengths."""
+    blur_deg, lengths_deg = BLUR_SIGMAS * np.maximum(a.width_deg, b.width_deg), np.sort([a.length_deg, b.length_deg], 0)
+    stride, shorter, longer = np.log(np.hypot([stride_deg, *lengths_deg], blur_deg))
+    scatter = np.hypot(PACE_SCATTER, 4 / np.where(a.length_deg > b.length_deg, a.snr, b.snr))
+    density = stats.exponnorm.pdf(stride - longer, np.log(GLINT_FACTOR) / scatter, -scatter, scatter)
+    # The pace may change on the way, but both trails cannot be longer than the mean stride.
+    precision = np.minimum(np.minimum(a.snr, b.snr) / 3, 2 / PACE_SCATTER)
+    fits = np.minimum(2 * special.ndtr((stride - shorter) * precision), 1)
+    # The longer trail foretells the other's length, unless the mover glints.
+    glints = SELDOM * np.exp((shorter - longer) / np.log(GLINT_FACTOR))
+    as_long = OFTEN * stats.norm.pdf(longer - shorter, 0, scatter) + glints
+    # Each trail's own score has judged its pace by its length, but the stride shows the true pace.
+    paces = MOVER_SPEED_DEG_S.log_density(np.array([np.maximum(stride_deg, lengths_deg[1]), *lengths_deg]) / exposure_s)
+    return np.asarray(density * fits * as_long * np.exp(paces[0] - paces[1] - paces[2]))
 
 
 def as_bright(snr: Array, other_snr: Array) -> Array:
@@ -177,7 +173,7 @@ def as_bright(snr: Array, other_snr: Array) -> Array:
     return np.asarray(2 * np.exp(-0.5 * np.log(snr / other_snr) ** 2))
 
 
-def _in_place(a: _Arcs, b: _Arcs, is_column: Array) -> tuple[Array, Array, Array]:
+def _in_place(a: _Arcs, b: _Arcs, is_column: Array, n_trails: int) -> tuple[Array, Array, Array]:
     """Return the ratios for the second as the first's train, as its glare, and as the same fixed thing."""
     lag_s, offset_deg = b.time_s - a.time_s, np.degrees(b.middle - a.middle)
     along_deg, across_deg = dot(offset_deg, a.heading), dot(offset_deg, cross(a.middle, a.heading))
@@ -191,5 +187,7 @@ def _in_place(a: _Arcs, b: _Arcs, is_column: Array) -> tuple[Array, Array, Array
     end_err_deg = PACE_SCATTER * a.length_deg + a.width_deg
     same = stats.norm.pdf(across_deg, 0, a.width_deg) * stats.norm.pdf(along_deg, 0, end_err_deg)
     same *= _aligned(sine, heading_err_rad) * np.exp(-0.5 * ((a.length_deg - b.length_deg) / (2 * end_err_deg)) ** 2)
-    same *= as_bright(a.snr, b.snr) * (np.abs(lag_s) > TRAIN_S)
+    # It may come again with any other trail, and most likely in the next frames, unless one is the other's train.
+    is_train = (np.abs(lag_s) < TRAIN_S) & (np.minimum(a.snr, b.snr) < TRAIN_RATIO * np.maximum(a.snr, b.snr))
+    same *= as_bright(a.snr, b.snr) * (lag_s != 0) * ~is_train * (1 / n_trails + 0.5 ** np.abs(lag_s))
     return upon * parallel * fading / NEW_PER_DEG2, upon * beside / NEW_PER_DEG2, same / NEW_PER_DEG2

@@ -1,24 +1,23 @@
 """One trail's stored pixels, and all that is measured in them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
 
-from sposhcat.camera.calibration import Calibration, FrameZeroPoint, Pointing
+from sposhcat.camera.calibration import Calibration
 from sposhcat.camera.psf import NARROWEST_SIGMA_PX
 from sposhcat.reduce.calibrate.dimming import dimming_mag
-from sposhcat.reduce.calibrate.frame_pointing import RICH_FRAME_STARS, pointing_of
-from sposhcat.reduce.calibrate.frame_zero_point import frame_zero_point
+from sposhcat.reduce.calibrate.frame_check import FrameCheck, check_frame
 from sposhcat.reduce.calibrate.known_stars import without_stars
-from sposhcat.reduce.detect.patch import Patch
+from sposhcat.reduce.core.patch import Patch
 from sposhcat.reduce.detect.profile import Profile
 from sposhcat.reduce.detect.records import Trail
 from sposhcat.reduce.measure.features import shape_of, video_duration_s
 from sposhcat.reduce.measure.records import Breaks, Circle, Ends, Judgement, Measurement, TrailShape
 from sposhcat.reduce.shutter.ripple import Ripple, TrailLight
-from sposhcat.sky.timescales import after
 from sposhcat.sky.vectors import Array, az_alt_from_enu, great_circle, separation_deg
 
 LEAST_BREAK_EVIDENCE = 3.0
@@ -27,25 +26,12 @@ RIDGE_FLOOR_PX = 0.02
 """However bright a trail is, the pixels' uneven response leaves its line uncertain by this much."""
 
 
-@dataclass(frozen=True)
-class FrameCheck:
-    """What the stars of a trail's own frame show against its calibration."""
-
-    pointing: Pointing | None = None
-    stars_lost: bool = False
-    """Whether the frame is full of stars that the calibration cannot place."""
-    zero_point: FrameZeroPoint | None = None
-
-
-FrameChecks = dict[str, FrameCheck]
-"""By the frame's id, so that its trails share one."""
-
-
 @dataclass(frozen=True, eq=False)
 class TrailPixels:
     trail: Trail
     calibration: Calibration | None
-    checks: FrameChecks
+    checks: dict[str, FrameCheck]
+    """By the frame's id, so that its trails share one."""
 
     @cached_property
     def _unpacked(self) -> tuple[Patch, dict[str, Array]]:
@@ -56,21 +42,12 @@ class TrailPixels:
         return self._unpacked[1]
 
     @property
-    def is_lone(self) -> bool:
-        return "holds_stars" in self.extras
-
-    @property
     def check(self) -> FrameCheck:
         trail, calibration = self.trail, self.calibration
         if calibration is None or "frame_stars" not in self.extras:
             return FrameCheck()
         if trail.frame_id not in self.checks:
-            stars, start_utc = self.extras["frame_stars"], trail.frame_start_utc
-            if pointing := pointing_of(stars, calibration, after(start_utc, trail.exposure_s / 2)):
-                zero_point = frame_zero_point(self.extras, calibration.repointed(pointing), start_utc, trail.exposure_s)
-                self.checks[trail.frame_id] = FrameCheck(pointing, zero_point=zero_point)
-            else:
-                self.checks[trail.frame_id] = FrameCheck(stars_lost=len(stars) >= RICH_FRAME_STARS)
+            self.checks[trail.frame_id] = check_frame(self.extras, calibration, trail.frame_start_utc, trail.exposure_s)
         return self.checks[trail.frame_id]
 
     @cached_property
@@ -80,12 +57,10 @@ class TrailPixels:
     @cached_property
     def _patch(self) -> Patch:
         """Without the known stars, if its background lacks them."""
-        patch, trail = self._unpacked[0], self.trail
-        if not (self.is_lone and (calibration := self._frame_calibration)):
+        patch, trail, known = self._unpacked[0], self.trail, "holds_stars" in self.extras and self._frame_calibration
+        if not known:
             return patch
-        return without_stars(
-            patch.linearised(calibration.response), calibration, trail.frame_start_utc, trail.exposure_s
-        )
+        return without_stars(patch.linearised(known.response), known, trail.frame_start_utc, trail.exposure_s)
 
     @cached_property
     def _profile(self) -> Profile:
@@ -111,28 +86,27 @@ class TrailPixels:
         In a lone frame breaks tell a meteor from a mover. Among other frames, one whose stars are out of place has no
         background, and a trail in it has no place on the sky.
         """
-        if self.is_lone:
+        if "holds_stars" in self.extras:
             ripple = not np.isnan(shape.unevenness) and self._ripple
             return replace(shape, has_breaks=float(ripple.log_evidence > LEAST_BREAK_EVIDENCE)) if ripple else shape
         return replace(shape, stars_lost=1.0) if not self.trail.pick_frame and self.check.stars_lost else shape
 
-    def measurement(self, judgement: Judgement, chopped: bool) -> Measurement:
+    def measurement(self, judgement: Judgement, features: Mapping[str, float], chopped: bool) -> Measurement:
         """Measure as much as its kind deserves. The ends are left out, unless the camera had moved."""
         trail, light_dn = self.trail, self._light.light
         name = self.calibration.calibration_id if self.calibration else None
-        found = Measurement(trail.detection_id, judgement, name, profile_dn=light_dn)
+        found = Measurement(trail.detection_id, judgement, name, profile_dn=light_dn, features=features)
         if trail.pick_frame and self.calibration and (ends := ends_on_sky([trail], self.calibration)[0]):
             found = replace(found, speed_deg_s=ends.length_deg / video_duration_s(trail))
         if judgement.kind in ("aircraft", "satellite") and not judgement.may_be_meteor:
             return found
         check, calibration = self.check, self._frame_calibration
         is_adrift = bool(calibration and not check.pointing and calibration.had_slipped(trail.frame_start_utc))
-        found = replace(
-            found, pointing=check.pointing, stars_lost=check.stars_lost or is_adrift, zero_point=check.zero_point
-        )
+        is_lost = check.stars_lost or is_adrift
+        found = replace(found, pointing=check.pointing, stars_lost=is_lost, zero_point=check.zero_point)
         if calibration and check.pointing and check.pointing.is_significant:
             found = replace(found, ends=ends_on_sky([trail], calibration)[0])
-        if judgement.kind != "meteor" and not judgement.may_be_meteor:
+        if not judgement.may_be_meteor:
             return found
         if ripple := self._ripple:
             found = replace(found, break_depth=ripple.depth / 2, break_evidence=ripple.log_evidence)

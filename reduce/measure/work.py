@@ -6,12 +6,13 @@ import numpy as np
 
 from sposhcat.camera.calibration import Calibration, covering
 from sposhcat.catalogue.rows import grouped
+from sposhcat.reduce.calibrate.frame_check import FrameCheck
 from sposhcat.reduce.core.outcomes import Done
 from sposhcat.reduce.detect.records import Trail
-from sposhcat.reduce.measure.records import Features, MeasureInput, Measurement, TrailShape
+from sposhcat.reduce.measure.records import MeasureInput, Measurement, TrailShape
 from sposhcat.reduce.measure.scene import places_of
 from sposhcat.reduce.measure.score import score
-from sposhcat.reduce.measure.trail_pixels import FrameChecks, TrailPixels, ends_on_sky
+from sposhcat.reduce.measure.trail_pixels import TrailPixels, ends_on_sky
 
 WORTH_CHECKING_P = 0.01
 """The slow features are measured for a trail that is at least this likely to be a meteor without them."""
@@ -25,7 +26,7 @@ def measure_block(given: MeasureInput) -> Done[list[Measurement]]:
     if not (own := [number for number, trail in enumerate(trails) if trail.cutout]):
         return Done([])
     calibrations = [covering(given.calibrations, trail.station, trail.frame_start_utc) for trail in trails]
-    checks = FrameChecks()
+    checks = dict[str, FrameCheck]()
     pixels = {n: TrailPixels(trails[n], calibrations[n], checks) for n in own if trails[n].shape != "sharp"}
     size_px = TrailPixels(trails[own[0]], None, checks).extras["frame_size"]
     nearest = _nearest_calibration(given, trails[own[0]], size_px.tolist())
@@ -42,9 +43,7 @@ def measure_block(given: MeasureInput) -> Done[list[Measurement]]:
     for n in own:
         judgement = scores.judgement(n, given.least_p_meteor)
         if n in pixels:
-            found[n] = replace(
-                pixels[n].measurement(judgement, given.chopped), features=Features(shapes[n], places.of_trail(n))
-            )
+            found[n] = pixels[n].measurement(judgement, vars(shapes[n]) | places.of_trail(n), given.chopped)
         else:
             found[n] = Measurement(trails[n].detection_id, judgement, getattr(calibrations[n], "calibration_id", None))
     for calibration, some in grouped(own, calibrations.__getitem__).items():
@@ -55,9 +54,6 @@ def measure_block(given: MeasureInput) -> Done[list[Measurement]]:
 
 def _nearest_calibration(given: MeasureInput, trail: Trail, size_px: list[int]) -> Calibration | None:
     """Return the calibration that shows the scene to frames which have none of their own."""
-    alike = (
-        c
-        for c in (*given.calibrations, *given.other_calibrations)
-        if [c.camera.width_px, c.camera.height_px] == size_px
-    )
+    known = *given.calibrations, *given.other_calibrations
+    alike = (c for c in known if [c.camera.width_px, c.camera.height_px] == size_px)
     return min(alike, key=lambda calibration: abs(calibration.from_utc - trail.frame_start_utc), default=None)

@@ -30,6 +30,8 @@ MOST_RECURRENCE_SNR = 4.0
 """A candidate that shows in the frames around by more is a satellite or an aircraft."""
 MOST_EDGE_RATIO = 2.0
 """An edge that moves leaves a ridge of half its height or less."""
+LEAST_P_METEOR = 0.001
+"""Its faintness alone leaves a trail at the threshold ten times this."""
 NEAR_PX = 8.0
 """How far a seed's middle may lie from where the guide allows it."""
 
@@ -52,7 +54,7 @@ def guided_search(
         trails = []
         away = {frame.frame_id for frame in station_frames.frames}
     for trail in trails + [trail for trail in given.earlier.trails if trail.frame_id in away]:
-        if found := _measured(trail, station_frames.setup, calibration, given.guided_threshold_snr):
+        if found := _measured(trail, station_frames.setup, calibration, given):
             yield found
 
 
@@ -80,17 +82,17 @@ def _searched(
 
 
 def _measured(
-    trail: Trail, setup: Setup, calibration: Calibration, least_snr: float
+    trail: Trail, setup: Setup, calibration: Calibration, given: PairInput
 ) -> tuple[Detection, GuidedTrail] | None:
-    """Return None if the trail has no place on the sky, or if the clutter around it or an edge may have made it."""
-    given = MeasureInput([trail], [calibration], bool(setup.shutter), n_frames=1, least_p_meteor=0)
-    (found,) = measure_block(given).result
-    if found.ends is None or not found.features:
+    """Return None if the trail has no place on the sky, or if clutter, an edge or a mover may have made it."""
+    around = [replace(found, cutout=b"") for found in given.detections if found.station == trail.station]
+    (found,) = measure_block(
+        MeasureInput([trail, *around], [calibration], bool(setup.shutter), least_p_meteor=0)
+    ).result
+    if found.ends is None or not found.features or (found.judgement.p_meteor or 0) < LEAST_P_METEOR:
         return None
-    if (
-        trail.snr / np.fmax(found.features.shape.clutter, 1) < least_snr
-        or found.features.shape.edge_ratio > MOST_EDGE_RATIO
-    ):
+    contrast = trail.snr / np.fmax(found.features["clutter"], 1)
+    if contrast < given.guided_threshold_snr or found.features["edge_ratio"] > MOST_EDGE_RATIO:
         return None
     return Detection.of(trail, found, setup, calibration), GuidedTrail(trail, found)
 

@@ -120,12 +120,20 @@ def chained(sightings: list[Sighting]) -> list[Sighting]:
     """Join the pieces of a meteor that ran over into the next frame, or that cloud cut in two."""
     chains: list[Sighting] = []
     for piece in sorted(sightings, key=lambda sighting: -sighting.length_rad):
-        index = next((i for i, chain in enumerate(chains) if continues(chain, piece)), None)
+        fitting = [i for i, chain in enumerate(chains) if continues(chain, piece)]
+        index = min(fitting, key=lambda i: norm(chains[i].ends_ecef[:, None] - piece.ends_ecef).min(), default=None)
         if index is None:
             chains.append(piece)
         else:
             chains[index] = joined(chains[index], piece)
     return chains
+
+
+def is_seamless(chain: Sighting) -> bool:
+    """Tell whether each piece takes up in the next frame where the last left off. Two meteors hardly ever do that."""
+    gaps_deg = np.degrees(chain.length_rad) - sum(found.ends.length_deg for found in chain.detections)
+    n_frames = len({found.frame_id for found in chain.detections})
+    return bool(n_frames == len(chain.members) and gaps_deg < LONGEST_GAP_DEG / 2)
 
 
 def continues(chain: Sighting, piece: Sighting) -> bool:

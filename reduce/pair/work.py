@@ -24,7 +24,7 @@ from sposhcat.reduce.pair.records import (
     PairInput,
 )
 from sposhcat.reduce.pair.satellites import satellite_fit
-from sposhcat.reduce.pair.sightings import Sighting, chained, continues, joined, sighting_of
+from sposhcat.reduce.pair.sightings import Sighting, chained, continues, is_seamless, joined, sighting_of
 from sposhcat.sky.earth import geodetic
 
 SURE_SNR = 10.0
@@ -92,7 +92,7 @@ def _grouped(sightings: list[Sighting], max_clock_error_s: float) -> list[list[S
     Two meteors that line up for one station do not for another.
     """
     groups = group(sightings, max_clock_error_s)
-    for chain in (sighting for sighting in sightings if len(sighting.members) > 1 and not sighting.is_timed):
+    for chain in (sighting for sighting in sightings if not (sighting.is_timed or is_seamless(sighting))):
         pieces = list(map(sighting_of, chain.members))
         lone = [found[0] for found in groups if len(found) == 1]
         if any(pair_cost(piece, other, max_clock_error_s) < MAX_COST for piece in pieces for other in lone):

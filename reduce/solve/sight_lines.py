@@ -6,7 +6,7 @@ from datetime import datetime
 import numpy as np
 
 from sposhcat.errors import Reason, UnsolvableError
-from sposhcat.reduce.detect.line import Line
+from sposhcat.images.line import Line
 from sposhcat.reduce.pair.records import Observation, Track
 from sposhcat.reduce.pair.sightings import track_directions_enu
 from sposhcat.reduce.solve.view import View

@@ -12,7 +12,7 @@ from sposhcat.camera.shutter import Shutter
 from sposhcat.model.observer import Observer
 from sposhcat.model.path import Path
 from sposhcat.reduce.calibrate.known_stars import without_stars
-from sposhcat.reduce.detect.patch import Patch
+from sposhcat.reduce.core.patch import Patch
 from sposhcat.reduce.pair.records import Detection
 from sposhcat.sky.vectors import Array, norm
 

@@ -11,13 +11,13 @@ from sposhcat.catalogue.rows import Row, grouped
 from sposhcat.catalogue.store import Store
 from sposhcat.errors import SposhcatError
 from sposhcat.images.frame import Frame
+from sposhcat.images.line import Line
 from sposhcat.injection.reader import N_SAMPLES, InjectedTrail, InjectingReader
 from sposhcat.injection.trials import run_trials
 from sposhcat.model.light import SteadyMeteor
 from sposhcat.model.observer import Observer
 from sposhcat.progress import Progress
 from sposhcat.reduce.core.outcomes import Done
-from sposhcat.reduce.detect.line import Line
 from sposhcat.reduce.in_memory import Block, detect_and_measure, load_blocks
 from sposhcat.sky.stars import STANDARD_RANGE_KM
 from sposhcat.sky.vectors import Array, east_north, from_angles

@@ -9,8 +9,8 @@ from sposhcat.catalogue.packing import unpack
 from sposhcat.catalogue.records import fetch_as
 from sposhcat.catalogue.rows import Connection, among, grouped
 from sposhcat.images.frame import Frame
+from sposhcat.images.line import Line
 from sposhcat.images.pixels import Pixels
-from sposhcat.reduce.detect.line import Line
 from sposhcat.reduce.detect.records import Trail
 from sposhcat.sky.vectors import Array, robust_sigma
 

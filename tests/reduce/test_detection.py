@@ -11,9 +11,9 @@ from sposhcat.camera.psf import Psf
 from sposhcat.catalogue.masks import Mask
 from sposhcat.catalogue.packing import pack
 from sposhcat.images.frame import Frame
+from sposhcat.images.line import Line
 from sposhcat.images.pixels import Pixels
 from sposhcat.reduce.core.reading import FrameReader
-from sposhcat.reduce.detect.line import Line
 from sposhcat.reduce.detect.records import DetectInput
 from sposhcat.reduce.detect.work import detect_block
 from sposhcat.reduce.measure.records import MeasureInput
@@ -337,3 +337,10 @@ def test_a_search_for_dark_streaks_finds_those_and_no_meteor():
     given = DetectInput(START, START + timedelta(minutes=1), frames_of(images), None, Psf(), 7.5, 0, [], dark=True)
     (dark,) = detect_block(given, Images(images)).result.trails
     assert dark.line.passes(270, 150, 1) and dark.snr == pytest.approx(60, rel=0.25)
+
+
+def test_a_step_of_the_gain_costs_the_frames_beside_it_nothing():
+    images = sky(16)
+    images[7] += trail((60, 100), (120, 140), 15)
+    images[8:] *= 2.5
+    assert [(row["frame_id"], row["kind"]) for row in found(images)] == [("7", "meteor")]

@@ -10,8 +10,10 @@ from support import NORTH, SOUTH
 from sposhcat.catalogue.settings import defaults
 from sposhcat.reduce.measure.records import Judgement
 from sposhcat.reduce.pair.records import EarlierSearches
+from sposhcat.reduce.pair.sightings import chained, is_seamless, sighting_of
 from sposhcat.reduce.pair.stage import PAIR
 from sposhcat.reduce.pair.work import pair_cluster
+from sposhcat.sky.earth import geodetic
 
 
 def sighted(true, name, p_meteor=(0.99, 0.99), kinds=("meteor", "meteor")):
@@ -69,3 +71,14 @@ def test_meteors_that_fall_side_by_side_keep_their_own_partners():
         lat_deg, lon_deg = np.array([37.5, 22.75]) + along * steps
         detections += sighted(meteor(abs_mag=mag, place=(lat_deg, lon_deg, height_km)), name)
     assert partners(paired(detections)) == [[f"{name} north", f"{name} south"] for name in "abc"]
+
+
+def test_a_meteor_that_runs_into_the_next_frame_is_not_parted_to_pair_with_a_neighbour():
+    first, last = (
+        meteor(start_s, duration_s=0.3, place=place)
+        for start_s, place in ((0.5, None), (2.5, geodetic(meteor().places_km(np.array([0.3]))[0])))
+    )
+    pieces = [replace(sighted(true, name)[0], frame_id=name) for true, name in ((first, "a"), (last, "b"))]
+    (chain,) = chained([sighting_of(piece) for piece in pieces])
+    assert is_seamless(chain)
+    assert not is_seamless(chained([sighting_of(replace(piece, frame_id="a")) for piece in pieces])[0])

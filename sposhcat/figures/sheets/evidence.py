@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from sposhcat.reduce.detect.line import Line
+from sposhcat.images.line import Line
 from sposhcat.sky.vectors import Array
 
 OF_POINTS = "the timed points alone"

@@ -24,7 +24,7 @@ from sposhcat.images.frame import Frame
 from sposhcat.images.pixels import Pixels
 from sposhcat.images.registry import read_frame
 from sposhcat.reduce.calibrate.sky_map import stars_in_field
-from sposhcat.reduce.detect.patch import Patch
+from sposhcat.reduce.core.patch import Patch
 from sposhcat.report.text import cell
 from sposhcat.sky.timescales import after
 from sposhcat.sky.vectors import Array, robust_sigma

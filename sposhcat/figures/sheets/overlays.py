@@ -9,7 +9,7 @@ from scipy import ndimage
 from sposhcat.camera.calibration import Calibration
 from sposhcat.catalogue.rows import Row
 from sposhcat.figures.style import BLUE, GREEN, ORANGE, PINK, RED
-from sposhcat.reduce.detect.line import Line
+from sposhcat.images.line import Line
 from sposhcat.sky.atmosphere import refract
 from sposhcat.sky.vectors import Array, enu_from_az_alt, robust_sigma
 

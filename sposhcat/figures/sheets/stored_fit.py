@@ -7,8 +7,8 @@ from sposhcat.camera.breaks import DUTY_CYCLE
 from sposhcat.errors import SposhcatError
 from sposhcat.export.picks import Picks, picks_of
 from sposhcat.figures.sheets.evidence import OF_POINTS, Evidence, Images, Motion, Points, TrailEvidence
+from sposhcat.images.line import Line
 from sposhcat.model.path import DECELERATION, Path
-from sposhcat.reduce.detect.line import Line
 from sposhcat.reduce.solve.pixel_term import PixelTerm
 from sposhcat.reduce.solve.sight_lines import of_pixels
 from sposhcat.reduce.solve.solution import Solution

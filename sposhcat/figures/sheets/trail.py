@@ -11,7 +11,7 @@ from sposhcat.catalogue.rows import Row
 from sposhcat.figures.sheets.evidence import Images, TrailEvidence
 from sposhcat.figures.sheets.page import Page
 from sposhcat.figures.style import BLUE, ORANGE, PINK, RED
-from sposhcat.reduce.detect.line import Line
+from sposhcat.images.line import Line
 from sposhcat.sky.vectors import Array
 
 STRIP_IN, PROFILE_IN, SPACE_IN = 0.62, 1.25, 0.04
