@@ -21,6 +21,7 @@ from sposhcat.reduce.detect.sliding import SlidingBackground
 from sposhcat.reduce.detect.trace import (
     PATCH_SIGMAS,
     SHARP_RATIO,
+    SIDE_LIGHT_SNR,
     WIDEST_BREAK_SIGMAS,
     Traced,
     followed,
@@ -89,8 +90,11 @@ def _without_train(
     sigma_px = max(trail.sigma_px, stars_px)
     x, y = trail.patch.x.astype(int), trail.patch.y.astype(int)
     lost = np.nan_to_num(earlier.counts_at(x, y)[1] - background_model.counts_at(x, y)[1])
-    profile = Profile(replace(trail.patch, net_counts=lost - np.median(lost)), trail.line, 2 * sigma_px)
-    if profile.snr(profile.between(0, trail.line.length)) < 3 or background_model.is_cloudy(trail.line):
+    # The search's weights distrust the very pixels that a train lies on. Moving cloud leaves weaker ridges too.
+    evenly = replace(trail.patch, net_counts=lost - np.median(lost), variance=0 * lost + trail.patch.variance.min())
+    profile = Profile(evenly, trail.line, 2 * sigma_px)
+    least_snr = BRIGHT_POINT_SNR if background_model.is_cloudy(trail.line) else SIDE_LIGHT_SNR
+    if profile.snr(profile.between(0, trail.line.length)) < least_snr:
         return trail
     earlier.weigh_by_own_frames()
     stronger = [(other.line, other.half_width_px) for other in others if other.snr > trail.snr]

@@ -126,10 +126,10 @@ class SlidingBackground(BackgroundModel):
         return other
 
     def from_earlier_frames(self) -> "SlidingBackground | None":
-        """Return the same frame against the frames before it alone, if there are enough of those."""
-        other = copy(self)
-        other.neighbours = [number for number in self.neighbours if number < self.index]
-        return other if len(other.neighbours) >= 3 else None
+        """Return the same frame against those before it alone. Too few to trim must lack the last, with its meteor."""
+        other, earlier = copy(self), [number for number in self.neighbours if number < self.index]
+        other.neighbours, other._cloud_motion = earlier if len(earlier) >= 3 else earlier[:1], None
+        return other if earlier and self.stack_depth == 1 else None
 
     def weigh_by_own_frames(self) -> None:
         """Give a copy weights of its own. The window's take a train for a star, and distrust the trail under it."""
@@ -206,7 +206,7 @@ class SlidingBackground(BackgroundModel):
     def _is_lit_alike(self, number: int) -> bool:
         """A step of the gain, or a passing headlight, makes a frame no background for those without it."""
         own, other = (self._levels[n] / self._gains[n] for n in (self.index, number))
-        return abs(own - other) <= TWINKLE * max(abs(own), abs(other))
+        return bool(abs(own - other) <= TWINKLE * max(abs(own), abs(other)) + self.noise[0].max())
 
     def _renew_background(self) -> None:
         """Without each pixel's extremes, so that a bright meteor leaves no shadow in the frames around.

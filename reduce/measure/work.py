@@ -31,7 +31,7 @@ def measure_block(given: MeasureInput) -> Done[list[Measurement]]:
     size_px = TrailPixels(trails[own[0]], None, checks).extras["frame_size"]
     nearest = _nearest_calibration(given, trails[own[0]], size_px.tolist())
     places = places_of(trails, [calibration or nearest for calibration in calibrations], size_px)
-    shapes = [TrailShape(width_ratio=np.nan if t.width_ratio is None else t.width_ratio) for t in trails]
+    shapes = [TrailShape(width_ratio=_stored_width_ratio(trail)) for trail in trails]
     for number, seen in pixels.items():
         shapes[number] = seen.shape(seen.calibration or nearest)
     scores = score(trails, shapes, places, given.n_frames)
@@ -50,6 +50,11 @@ def measure_block(given: MeasureInput) -> Done[list[Measurement]]:
         for n, ends in zip(some, ends_on_sky([trails[n] for n in some], calibration) if calibration else ()):
             found[n] = replace(found[n], ends=found[n].ends or ends)
     return Done(list(found.values()))
+
+
+def _stored_width_ratio(trail: Trail) -> float:
+    """Before format 5 only the word for a trail's shape was stored."""
+    return {"sharp": 0.0}.get(trail.shape, np.nan) if trail.width_ratio is None else trail.width_ratio
 
 
 def _nearest_calibration(given: MeasureInput, trail: Trail, size_px: list[int]) -> Calibration | None:

@@ -36,10 +36,8 @@ def pair_cluster(given: PairInput, reader: FrameReader | None = None) -> Done[Pa
     offered = [found for found in detections if found.is_possible and found.detection_id in given.members]
     partners = _Partners(given, [sighting_of(found) for found in detections if _is_uncertain(found)], reader)
     observations: list[Observation] = [*offered, *given.tracks]
-    sightings, movers = (
-        chained(list(map(sighting_of, observations))),
-        [sighting_of(d) for d in detections if _is_mover(d)],
-    )
+    sightings = chained(list(map(sighting_of, observations)))
+    movers = [sighting_of(found) for found in detections if _is_mover(found)]
     flares = {s: rows for s in sightings if (rows := _as_satellite(s, sightings, movers, given.max_clock_error_s))}
     partners.found.evidence.extend(row for rows in flares.values() for row in rows)
     for members in _grouped([s for s in sightings if s not in flares], given.max_clock_error_s):
@@ -75,9 +73,8 @@ def _as_meteor(sightings: list[Sighting], max_clock_error_s: float) -> list[Pair
     solution, rows = solve_intersecting_planes(sightings), []
     height_km = float(geodetic(solution.ends_km)[2].max())
     for own in sightings:
-        cost = min(pair_cost(own, other, max_clock_error_s) + prior_cost(other) for other in sightings) + prior_cost(
-            own
-        )
+        best = min(pair_cost(own, other, max_clock_error_s) + prior_cost(other) for other in sightings)
+        cost = best + prior_cost(own)
         # It was matched, so the odds are at least even. A stub that was joined later may have raised the cost.
         odds = np.exp(max(MAX_COST - cost, 0) / 2)
         rows += [

@@ -309,12 +309,13 @@ def test_a_long_chopped_fireball_that_the_lens_bends_unevenly_is_one_trail():
     assert row["line"].distance_px(*xy[dots][30:-30].T).max() < 2
 
 
-def test_a_train_is_no_meteor_and_takes_no_light_from_its_fireball():
+@pytest.mark.parametrize("frame", [1, 6])
+def test_a_train_is_no_meteor_and_takes_no_light_from_its_fireball(frame):
     images, ends = sky(16), ((60, 100), (220, 160))
-    images[6] += trail(*ends, 1500)
+    images[frame] += trail(*ends, 1500)
     (clean,) = meteors(images)
     for age in range(1, 10):
-        images[6 + age] += (
+        images[frame + age] += (
             ndimage.gaussian_filter(trail((90, 111 + age / 3), (200, 152), 300), age**0.5 / 2) * 0.85**age
         )
     (row,) = meteors(images)
