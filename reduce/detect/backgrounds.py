@@ -49,8 +49,8 @@ def background_models(
                     yield sliding
                 elif sliding and (sliding.pixels is None or sliding.stack_depth > 1):
                     continue
-                elif model := lone.background_model(run[index], sky, dark):
-                    yield model
+                else:
+                    yield from filter(None, [lone.background_model(run[index], sky, dark)])
 
 
 def with_frames_beside(frames: list[Frame], first_utc: datetime, last_utc: datetime) -> tuple[datetime, datetime]:

@@ -1,5 +1,6 @@
 """A frame with no other close to it in time is searched against its own sky."""
 
+import gc
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,8 @@ from sposhcat.reduce.detect.own_sky import at_full_size, round_sources, smooth_s
 from sposhcat.reduce.detect.records import OWN_SKY
 from sposhcat.sky.vectors import Array
 
+LARGE_PIXELS = 1e7
+"""Before a larger frame is read the last one must be freed, though a cycle of references may still hold it."""
 FIXED_SIGMA = 2.5
 """What stands out by this much in the same place in two other frames is fixed: a lamp, a wire or a hot pixel."""
 EDGE_REACH = 1.5
@@ -33,8 +36,10 @@ class _Split:
     sigma: float
 
     @classmethod
-    def of(cls, pixels: Pixels) -> "_Split":
-        image = binned(mended(pixels.values()))
+    def of(cls, pixels: Pixels | None) -> "_Split | None":
+        if pixels is None:
+            return None
+        image = binned(mended(np.asarray(pixels.stored, np.float32)), zero=pixels.zero)
         sky = smooth_sky(image)
         return cls(pixels, sky, image - sky, level_and_noise(image, sky)[1])
 
@@ -42,21 +47,20 @@ class _Split:
 class SingleFrameBackground(BackgroundModel):
     source = OWN_SKY
 
-    def __init__(self, frame: Frame, own: _Split, others: list[_Split], mask: Array | None, dark: bool) -> None:
+    def __init__(self, frame: Frame, own: _Split, others: list[Array], mask: Array | None, dark: bool) -> None:
         super().__init__(frame, mask)
         self._own = own
-        self.background[:] = own.sky
-        slope = np.hypot(*np.gradient(own.sky)) / own.sigma
-        self.weight[:] = self._sky / (
-            1 + np.maximum(EDGE_REACH * ndimage.maximum_filter(slope, 2 * round(EDGE_REACH) + 1) - 0.5, 0) ** 2
-        )
+        self.background = own.sky
+        slope = ndimage.maximum_filter(np.hypot(*np.gradient(own.sky)), 2 * round(EDGE_REACH) + 1) / own.sigma
+        self.weight[:] = self._sky / (1 + np.maximum(EDGE_REACH * slope - 0.5, 0) ** 2)
+        del slope
         self._standardise(own.sky + own.excess)
         noise = kernels.widened(self.noise, own.sky.shape[1]).repeat(kernels.TILE, axis=0)[: len(own.sky)]
         unwanted = round_sources(own.excess / noise)
         self._starless = own.excess / (1 + unwanted**2)
         if len(others) > 1:
-            fixed = np.minimum(*(other.excess for other in others)) / noise
-            unwanted += ndimage.maximum_filter(np.where(fixed > FIXED_SIGMA, fixed, 0), 2)
+            fixed = np.divide(np.minimum(*others), noise, out=noise)
+            unwanted += ndimage.maximum_filter(np.multiply(fixed, fixed > FIXED_SIGMA, out=fixed), 2)
         self.weight /= 1 + unwanted**2
         self.polarity = -1 if dark else 1
         self._standardise(own.sky + own.excess)
@@ -86,23 +90,26 @@ class SingleFrameBackground(BackgroundModel):
 
 
 class LoneSearch:
-    """Frames too far off to share the stars still show what is fixed, so the nearest two are kept at hand."""
+    """Frames too far off to share the stars still show what is fixed, so the nearest two are kept at hand.
+
+    Only their binned excess is kept, so that a worker has room for frames of 36 megapixels.
+    """
 
     def __init__(self, frames: list[Frame], pictures: DistinctFrames) -> None:
         self.frames, self.pictures = frames, pictures
-        self._splits: dict[str, _Split | None] = {}
+        self._excesses: dict[Frame, Array | None] = {}
 
     def background_model(self, frame: Frame, mask: Array | None, dark: bool) -> SingleFrameBackground | None:
+        if frame.width_px * frame.height_px > LARGE_PIXELS:
+            gc.collect()
         alike = [f for f in self.frames if f.is_like(frame)]
         nearest = sorted(alike, key=lambda other: abs(other.start_utc - frame.start_utc))[:3]
-        # In order of time, so that of two frames with one picture the later is the repeat.
-        self._splits = {f.frame_id: self._split(f) for f in sorted(nearest, key=lambda f: f.start_utc)}
-        others = [split for name, split in self._splits.items() if split and name != frame.frame_id]
-        own = self._splits[frame.frame_id]
+        self._excesses, own = {f: excess for f, excess in self._excesses.items() if f in nearest}, None
+        # In order of time, so that of two frames with one picture the later is the repeat. The frame itself comes last.
+        due = sorted((f for f in nearest if f not in self._excesses), key=lambda f: f.start_utc)
+        for one in due if due[-1:] == [frame] else [*due, frame]:
+            del own
+            own = _Split.of(self.pictures.read(one))
+            self._excesses[one] = own.excess if own else None
+        others = [excess for one, excess in self._excesses.items() if excess is not None and one != frame]
         return SingleFrameBackground(frame, own, others, mask, dark) if own else None
-
-    def _split(self, frame: Frame) -> _Split | None:
-        if frame.frame_id in self._splits:
-            return self._splits[frame.frame_id]
-        pixels = self.pictures.read(frame)
-        return _Split.of(pixels) if pixels else None

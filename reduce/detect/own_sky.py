@@ -44,9 +44,8 @@ def round_sources(z: Array) -> Array:
     points = np.zeros(z.shape, np.float32)
     points[tuple(peaks[keep].T)] = height[keep] * 2 * np.pi * RING_RADIUS**2
     # A narrow star's image is smaller than a wide one's, and the frame itself shows by how much.
-    return np.asarray(
-        np.minimum(ndimage.gaussian_filter(points, RING_RADIUS), ndimage.gaussian_filter(2 * z, 1).clip(0))
-    )
+    own = ndimage.gaussian_filter(z, 1)
+    return np.asarray(np.clip(2 * own, 0, ndimage.gaussian_filter(points, RING_RADIUS, output=points), out=own))
 
 
 def _ring(z: Array, peaks: Array, radius: float) -> tuple[Array, Array]:

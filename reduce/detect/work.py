@@ -46,6 +46,8 @@ def detect_block(given: DetectInput, reader: FrameReader | None = None) -> Outco
             # Compressed video is full of blotches. Nobody could want those that neither move nor stand out.
             by_frame[frame_id] = [trail for trail in trails if trail.shape != "still" or trail.snr > BRIGHT_POINT_SNR]
         stubs += [] if given.hough_votes else [stub for trail in trails for stub in _stubs(model, given.psf, trail)]
+        # The next frame needs its memory.
+        del model, traced
     for stub in (stub for stub in stubs if stub.frame_id in by_frame):
         if not any(_overlap(stub.line, other.line, given.psf) for other in by_frame[stub.frame_id]):
             by_frame[stub.frame_id].append(stub)

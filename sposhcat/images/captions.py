@@ -29,9 +29,11 @@ def picture(values: Array) -> Pixels:
 def find_captions(image: Array) -> tuple[Box, ...]:
     from scipy import ndimage
 
-    image = np.nan_to_num(image) if image.dtype.kind == "f" else image
+    image = np.nan_to_num(image) if image.dtype.kind == "f" and not np.isfinite(image.sum()) else image
     least = LEAST_CONTRAST * max(float(image.max()) - float(image.min()), 1e-30)
-    y, x = np.nonzero(np.abs(image[:, 2:] - image[:, :-2]) > least)
+    # In strips, since a photograph may hold tens of megapixels.
+    strips = np.array_split(image, len(image) // 256 + 1)
+    y, x = np.nonzero(np.vstack([np.abs(strip[:, 2:] - strip[:, :-2]) > least for strip in strips]))
     cells = np.zeros(np.array(image.shape) // _CELL_PX + 1, bool)
     cells[y // _CELL_PX, (x + 1) // _CELL_PX] = True
     # Joins the letters of a line, and the words; the gaps grow with the type, and the type with the picture.
