@@ -68,7 +68,7 @@ LOW_DEG = 15.0
 
 
 @dataclass(frozen=True, eq=False)
-class TrailEvidence:
+class FeatureRatios:
     """Log likelihood ratios of groups of features, for the hypotheses to add up."""
 
     trails: Candidates
@@ -147,23 +147,23 @@ def _flag(is_so: Array, chance: float, meteor_chance: float) -> Array:
     return _known(is_so * np.log(chance / meteor_chance) + (1 - is_so) * np.log((1 - chance) / (1 - meteor_chance)))
 
 
-def _noise(seen: TrailEvidence) -> Array:
+def _noise(seen: FeatureRatios) -> Array:
     """The tail of the noise, against meteors whose number grows as the inverse of the SNR."""
     contrast = np.maximum(seen.contrast, CHANCE_SNR / 2)
     tail = stats.t.logpdf(contrast, TAIL_FREEDOM) - stats.t.logpdf(CHANCE_SNR, TAIL_FREEDOM)
     return np.asarray(tail + 2 * np.log(contrast / CHANCE_SNR) + seen.motionless() / 2)
 
 
-def _cosmic_ray(seen: TrailEvidence) -> Array:
+def _cosmic_ray(seen: FeatureRatios) -> Array:
     length = seen.length(Spread(4, 3).log_density(np.maximum(seen.trails.length_px, 2)))
     return np.asarray(seen.width(SHARP_WIDTH, least=SHARP_WIDTH.median) + length + 2 * seen.motionless())
 
 
-def _point(seen: TrailEvidence) -> Array:
+def _point(seen: FeatureRatios) -> Array:
     return np.asarray(seen.aspect(POINT_ASPECT) + seen.width(Spread(1, 2)) + seen.lasting())
 
 
-def _lined_up(seen: TrailEvidence) -> Array:
+def _lined_up(seen: FeatureRatios) -> Array:
     """Without its knots such a line holds only their wings and some noise. A meteor keeps any part of its SNR."""
     rest, scale = seen.trails.spread_snr / np.fmax(seen.trails.clutter, 1), np.hypot(2, SELDOM * seen.contrast)
     density = stats.norm.logpdf(np.maximum(rest, 4), 4, scale) + np.log(seen.contrast)
@@ -172,17 +172,17 @@ def _lined_up(seen: TrailEvidence) -> Array:
     )
 
 
-def _cloud(seen: TrailEvidence, width: Spread = SOFT_WIDTH, edge: Spread = BODY_EDGE) -> Array:
+def _cloud(seen: FeatureRatios, width: Spread = SOFT_WIDTH, edge: Spread = BODY_EDGE) -> Array:
     """Cloud's ridges are weak, whereas the number of meteors falls only as the inverse of the SNR."""
     weak = CLOUD_SNR.log_density(seen.trails.snr) + np.log(2 * seen.trails.snr / CHANCE_SNR)
     return np.asarray(seen.extended(width, edge, RARE) + _flag(seen.trails.cloudy, OFTEN, 1 / 3) + weak)
 
 
-def _edge(seen: TrailEvidence) -> Array:
+def _edge(seen: FeatureRatios) -> Array:
     return _cloud(seen, ANY_WIDTH, MOVING_EDGE)
 
 
-def _scenery(seen: TrailEvidence) -> Array:
+def _scenery(seen: FeatureRatios) -> Array:
     """Meteors are spread over the whole sky, but the air hides those within a few degrees of the horizon."""
     altitude_deg, level = seen.places.altitude_deg, seen.trails.sky_ratio
     scenery = (
@@ -194,13 +194,13 @@ def _scenery(seen: TrailEvidence) -> Array:
     return np.asarray(seen.extended() + place + seen.aligned(seen.places.level_ratio, seen.places.plumb_ratio))
 
 
-def _moon_glare(seen: TrailEvidence) -> Array:
+def _moon_glare(seen: FeatureRatios) -> Array:
     """Reflections in a dome or a lens gather around the Moon, and are radial or tangential to the lens's axis."""
     near = np.nan_to_num(np.log(1 + 4 * np.exp(1 - seen.places.moon_deg / (2 * LOW_DEG))), nan=np.log(SELDOM))
     return np.asarray(seen.extended() + near + seen.aligned(seen.places.level_ratio, seen.places.plumb_ratio))
 
 
-def _sensor(seen: TrailEvidence) -> Array:
+def _sensor(seen: FeatureRatios) -> Array:
     trails = seen.trails
     off_px = np.minimum(trails.off_column_px, trails.off_row_px)
     length = seen.length(SENSOR_LENGTH_PX.log_density(trails.length_px))
@@ -210,7 +210,7 @@ def _sensor(seen: TrailEvidence) -> Array:
     return np.asarray(aligned + seen.width(Spread(0.5, 3)) + length + seen.steady() + seen.motionless())
 
 
-def _border(seen: TrailEvidence) -> Array:
+def _border(seen: FeatureRatios) -> Array:
     strip_px = PATCH_SIGMAS / 2 * np.maximum(seen.trails.sigma_px, 1)
     # The strip is a hundredth of the frame, and the longer a meteor is the less likely it is to stay within it.
     is_within, staying = seen.places.border_px < strip_px, RARE * np.minimum(strip_px / seen.trails.length_px, 1)
@@ -221,22 +221,22 @@ def _border(seen: TrailEvidence) -> Array:
     )
 
 
-def _mover(seen: TrailEvidence) -> Array:
+def _mover(seen: FeatureRatios) -> Array:
     time_s = np.where(np.isnan(seen.trails.duration_s), seen.trails.exposure_s, seen.trails.duration_s)
     pace = seen.length(MOVER_SPEED_DEG_S.log_density(seen.places.length_deg / time_s))
     return np.asarray(pace + seen.steady() + seen.lasting())
 
 
-def _linked(seen: TrailEvidence) -> Array:
+def _linked(seen: FeatureRatios) -> Array:
     """The tracker holds the evidence for what follows from another trail."""
     return seen.width(ANY_WIDTH)
 
 
-def _still(seen: TrailEvidence) -> Array:
+def _still(seen: FeatureRatios) -> Array:
     return np.where(seen.trails.is_still, -4 * np.log(RARE), -np.inf)
 
 
-def _displaced(seen: TrailEvidence) -> Array:
+def _displaced(seen: FeatureRatios) -> Array:
     return np.where(seen.trails.stars_lost > 0, -4 * np.log(RARE), -np.inf)
 
 
@@ -244,7 +244,7 @@ def _displaced(seen: TrailEvidence) -> Array:
 class Hypothesis:
     code: str
     reason: str
-    log_ratio: Callable[[TrailEvidence], Array]
+    log_ratio: Callable[[FeatureRatios], Array]
     per_frame: float = 1
     """The number that a frame is expected to hold, before the camera's own frames have shown it."""
     is_learnt: bool = True

@@ -8,7 +8,7 @@ from scipy import special
 from sposhcat.reduce.detect.records import Trail
 from sposhcat.reduce.measure import hypotheses
 from sposhcat.reduce.measure.features import Candidates
-from sposhcat.reduce.measure.hypotheses import AFTERGLOW, FIXED, GLARE, HYPOTHESES, MOVES_ON, RARE, TrailEvidence
+from sposhcat.reduce.measure.hypotheses import AFTERGLOW, FIXED, GLARE, HYPOTHESES, MOVES_ON, RARE, FeatureRatios
 from sposhcat.reduce.measure.records import Judgement, TrailShape
 from sposhcat.reduce.measure.scene import Places
 from sposhcat.reduce.measure.tracker import Tracks, as_bright, link
@@ -54,7 +54,7 @@ def score(trails: list[Trail], shapes: list[TrailShape], places: Places, n_frame
     The rates are a mixture's weights, found by expectation and maximisation (Dempster et al. 1977) with one frame's
     worth of prior. A trail never counts towards the rates that it is judged by.
     """
-    seen = TrailEvidence(Candidates.of(trails, shapes), places)
+    seen = FeatureRatios(Candidates.of(trails, shapes), places)
     is_own = np.array([bool(trail.cutout) for trail in trails])
     tracks = link(seen.trails, places, np.flatnonzero([trail.shape not in ("sharp", "still") for trail in trails]))
     log_ratios = np.column_stack([*(h.log_ratio(seen) for h in HYPOTHESES), np.zeros(len(is_own))])
@@ -80,7 +80,7 @@ def _normalised(weights: Array) -> Array:
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
 
-def _linked(seen: TrailEvidence, tracks: Tracks, weights: Array, before: Array, after: Array) -> tuple[Array, Array]:
+def _linked(seen: FeatureRatios, tracks: Tracks, weights: Array, before: Array, after: Array) -> tuple[Array, Array]:
     """Return the factors that earlier trails and later ones give each hypothesis.
 
     This is one step of the forward-backward algorithm (Rabiner 1989): what a trail tells its successors leaves out what
