@@ -33,8 +33,6 @@ class BackgroundModel(ABC):
     stack_depth = 1
     """The number of exposures that each frame holds, if it is a running stack."""
 
-    may_blend = True
-    """Whether two meteors can pass for one. In video the time of each pixel tells them apart."""
 
     def __init__(self, frame: Frame, mask: Array | None) -> None:
         self.frame, self.mask, self.shape = frame, mask, frame.shape

@@ -1,13 +1,17 @@
 """Two meteors of one frame that were traced as one: end to end, or crossing at a small angle."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import ndimage, signal
 
 from sposhcat.images.line import Line
 from sposhcat.reduce.core.patch import Patch
 from sposhcat.reduce.detect.background import BackgroundModel
+from sposhcat.reduce.detect.picks import pick_frames
 from sposhcat.reduce.detect.profile import CAP_SIGMA, RADIUS_FIELDS, Profile
 from sposhcat.reduce.detect.trace import PATCH_SIGMAS, WIDEST_BREAK_SIGMAS, Traced, patch_of
+from sposhcat.reduce.detect.video import VideoBackground
 from sposhcat.sky.vectors import Array
 
 LEAST_PART_SNR = 12.0
@@ -21,8 +25,10 @@ DARK_SIGMA = 4.0
 def deblended(background_model: BackgroundModel, trail: Traced, psf_sigma_px: float) -> list[Traced]:
     """Return the trail itself, unless it is two."""
     is_long = trail.line.length > WIDEST_BREAK_SIGMAS * psf_sigma_px
-    if not (is_long and trail.snr > np.sqrt(2) * LEAST_PART_SNR and background_model.may_blend):
+    if not (is_long and trail.snr > np.sqrt(2) * LEAST_PART_SNR):
         return [trail]
+    if isinstance(background_model, VideoBackground):
+        return [_drawn_by_one(background_model, trail, psf_sigma_px)]
     lines = _side_by_side(trail, psf_sigma_px, max(background_model.shape))
     if lines and (parts := _traced_apart(background_model, lines, psf_sigma_px)):
         return parts
@@ -30,6 +36,13 @@ def deblended(background_model: BackgroundModel, trail: Traced, psf_sigma_px: fl
     if not background_model.is_cloudy(trail.line) and (lines := _end_to_end(trail, psf_sigma_px)):
         return _traced_apart(background_model, lines, psf_sigma_px, keep_ends=True) or [trail]
     return [trail]
+
+
+def _drawn_by_one(video: VideoBackground, trail: Traced, sigma_px: float) -> Traced:
+    """Keep the stretch that one thing drew, as the frames' numbers tell. The rest is then searched by itself."""
+    picks = pick_frames(trail, video.peak_frames(trail.patch.x, trail.patch.y), video.flashes, sigma_px)
+    is_part = picks is not None and trail.line.length - picks.line.length > WIDEST_BREAK_SIGMAS / 2 * sigma_px
+    return replace(trail, line=picks.line) if picks and is_part else trail
 
 
 def _end_to_end(trail: Traced, sigma_px: float) -> list[Line]:

@@ -26,7 +26,6 @@ FLASH_EXCESS = 8.0
 
 class VideoBackground(BackgroundModel):
     source = VIDEO_MEAN
-    may_blend = False
 
     def __init__(self, frame: Frame, pixels: Pixels, video: Video, mask: Array | None) -> None:
         super().__init__(frame, mask)

@@ -90,7 +90,9 @@ def link(trails: Candidates, places: Places, linked: Array) -> Tracks:
     speed_deg_s[np.column_stack([first, second])[order].ravel()] = speeds_deg_s[order].repeat(2)
     one, other = linked[_pairs_in_place(arcs[linked])]
     in_place = _in_place(arcs[one], arcs[other], trails.off_column_px[other] < trails.sigma_px[other], len(time_s))
-    afterglow, glare, fixed = (Links(one, other, ratio) for ratio in in_place)
+    afterglow, glare = Links(one, other, in_place[0]), Links(one, other, in_place[1])
+    # What was timed on its way along a trail is no fixed thing, whatever else takes the same way.
+    fixed = Links(one, other, in_place[2] * np.isnan(trails.duration_s[other]))
     movers = _shared(Links(first, second, moves_on), time_s)
     return Tracks(movers, Links(first, second, goes_on), afterglow, glare, fixed, speed_deg_s)
 

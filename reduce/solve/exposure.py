@@ -27,6 +27,7 @@ RATE = CAMERA.one(Parameter("fraction by which the shutter runs faster than is t
 
 UNCUT_KM = 1e6
 """A cut this far beyond the path stands for none."""
+_TIE_CHI2 = 1e-6
 CUT_SOFTNESS_SAMPLES, EDGE_SOFTNESS_SAMPLES = 0.5, 0.35
 """Cuts and the shutter's edges are blurred by these. Anything sharper than the samples would alias."""
 SWITCH_CHI2 = 10.0
@@ -105,6 +106,8 @@ class Exposure:
         weight = profiles.weight / (1 + profiles.weight * n_alike * (ROUGH_MODEL_ERROR * model) ** 2)
         savings = weight * np.maximum(model, 0) * (model - 2 * profiles.light)
         savings[profiles.is_saturated] = -SWITCH_CHI2
+        # Where no pixel tells, as under the last frame's trail in the background, a cut lies where the trail ends.
+        savings += np.where((s < profiles.spans_km[:, :1]) | (s > profiles.spans_km[:, 1:]), _TIE_CHI2, -_TIE_CHI2)
         # One exposure has ended by the middle of the next one's trail.
         middles_km = np.concatenate([[-np.inf], profiles.spans_km.mean(axis=1), [np.inf]])[:, None]
         savings[(s < middles_km[:-2]) | (s > middles_km[2:])] = SWITCH_CHI2
