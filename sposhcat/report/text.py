@@ -40,8 +40,7 @@ def digits_for(error: float) -> int:
 def with_error(value: float | None, error: float | None) -> str:
     if value is None:
         return "-"
-    # The scatter of equal values is their last bits' rounding, and no error.
-    if not (error and 1e-12 * abs(value) < error < math.inf):
+    if not (error and 0 < error < math.inf):
         return f"{value:.7g}"
     sign = "+/-" if is_ascii_terminal() else "\N{PLUS-MINUS SIGN}"
     return f"{value:.{digits_for(error)}f} {sign} {error:.{digits_for(error)}f}"

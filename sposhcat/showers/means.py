@@ -169,6 +169,8 @@ def mean_orbit(meteors: Mapping[str, Array], weights: Array | None = None) -> Ro
     row["peri_deg"] = np.degrees(np.arctan2(perihelion @ np.cross(pole, node), perihelion @ node)) % 360
     scattered = {"q_err_au": q_au, "inv_a_err_per_au": inv_a, "e_err": e, "i_err_deg": i_deg}
     scattered |= {f"{name}_err_deg": wrap_deg(meteors[f"{name}_deg"] - row[f"{name}_deg"]) for name in ("peri", "node")}
+    # Counted from the first, equal values have no scatter at all, whatever the order in which they are summed.
+    scattered = {name: values - values[0] for name, values in scattered.items()}
     freedom = 1 - weights @ weights if len(e) > 1 else np.nan
     return row | {name: np.sqrt(weights**2 @ (v - weights @ v) ** 2 / freedom) for name, v in scattered.items()}
 
