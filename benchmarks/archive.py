@@ -8,23 +8,24 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 from common import report, timed
 
 from sposhcat import Catalogue
 from sposhcat.catalogue.blocks import rebuild_blocks
-from sposhcat.catalogue.rows import Connection
+from sposhcat.catalogue.rows import Connection, insert
 from sposhcat.catalogue.settings import defaults
 from sposhcat.reduce.core.planning import stale_query
 from sposhcat.reduce.pipeline import STAGES
 from sposhcat.simulate.comparison import ingest_night
 from sposhcat.simulate.night import simulate
-from sposhcat.simulate.scene import read_scene
+from sposhcat.simulate.scene import Scene, read_scene
 
 _FRAMES = """
     INSERT INTO frames SELECT md5(name || n), name, '/archive/' || name || '/' || n || '.fits', t, t, 1.99, 1024,
-        1024, 2102400, 0, NULL, NULL
+        1024, 2102400, 0, NULL, NULL, 0
     FROM (SELECT range AS n, TIMESTAMP '2010-01-01 18:00' + to_days(n // 15000) + to_seconds(2 * (n % 15000)) AS t
-    FROM range(?)), stations
+    FROM range(?, ?)), stations
     ORDER BY t;
 """
 _DERIVED = """
@@ -32,7 +33,8 @@ _DERIVED = """
         station || '/' || block_of(start_utc) AS unit, strftime(start_utc, '%Y%m%d-%H%M%S') AS event_id
     FROM frames WHERE epoch(start_utc) % 4 = 0;
     INSERT INTO direct_trails SELECT id, unit, frame_id, station, start_utc, 1.99, 1, 2, 3, 4, 0, 20, 1, 'line', 0,
-        false, 'x', NULL, NULL, NULL, NULL, NULL, NULL FROM made;
+        false, pixels, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL
+    FROM made JOIN cutouts ON number = hash(id) % 20000;
     INSERT INTO direct_measurements BY NAME
     SELECT id AS detection_id, unit, if(meteor, 'meteor', 'other') AS kind FROM made;
     INSERT INTO event_members SELECT id, event_id, min(id) OVER (PARTITION BY event_id), station, start_utc, start_utc
@@ -50,11 +52,16 @@ _DERIVED = """
 """
 
 
-def fill(db: Connection, sample: Path, n_frames: int) -> None:
+def fill(db: Connection, sample: Path, n_frames: int, n_before: int = 0, cutout_bytes: int = 1) -> None:
+    """Add frames that follow `n_before` others, with a trail in every second one."""
+    noise = np.random.default_rng(0)
+    cutouts = [{"number": number, "pixels": noise.bytes(cutout_bytes)} for number in range(20_000)]
+    db.execute("CREATE TEMP TABLE cutouts (number UBIGINT, pixels BLOB)")
+    insert(db, "cutouts", cutouts)
     db.execute(f"ATTACH '{sample}' AS sample (READ_ONLY); INSERT INTO station_setups FROM sample.station_setups")
     for table in ("trajectories", "orbits", "calibrations"):
         db.execute(f"CREATE TEMP TABLE sample_{table} AS FROM sample.{table} LIMIT 1")
-    db.execute(_FRAMES, [n_frames // 2])
+    db.execute(_FRAMES, [n_before // 2, (n_before + n_frames) // 2])
     rebuild_blocks(db)
     db.execute(_DERIVED)
     for stage in STAGES:
@@ -66,12 +73,17 @@ def fill(db: Connection, sample: Path, n_frames: int) -> None:
         )
 
 
-def main(folder: Path, sizes: list[int]) -> None:
+def sample_night(folder: Path) -> tuple[Scene, Catalogue]:
     scene = replace(read_scene(), frames=90)
     simulate(scene, folder / "night")
     sample = Catalogue.create(folder / "sample.duckdb")
     ingest_night(sample._store, scene.stations, folder / "night")
     sample.reduce()
+    return scene, sample
+
+
+def main(folder: Path, sizes: list[int]) -> None:
+    scene, sample = sample_night(folder)
     report("--help", timed(sample.path, "--help", repeats=5)[0])
     for n_frames in sizes:
         catalogue = Catalogue.create(folder / f"{n_frames}.duckdb")

@@ -10,6 +10,8 @@ from pathlib import Path
 from sposhcat import Catalogue
 from sposhcat.api.flux import Flux
 from sposhcat.api.streams import Streams
+from sposhcat.catalogue.merge import MergeReport
+from sposhcat.catalogue.stations import SetupChange
 from sposhcat.ingest.report import IngestReport
 from sposhcat.reduce.runner import StageReport
 from sposhcat.report.event import Event
@@ -18,7 +20,7 @@ from sposhcat.report.status import Status
 from sposhcat.showers.parents import Parents
 
 DOCS = Path(__file__).parent
-RECORDS = IngestReport, StageReport, Status, Event, Flux, Streams, Parents
+RECORDS = IngestReport, StageReport, SetupChange, MergeReport, Status, Event, Flux, Streams, Parents
 _GENERATED = re.compile(r"(?<=<!-- make docs: begin -->\n).*(?=<!-- make docs: end -->)", re.S)
 _PLAIN_TYPES = {"Row": "dict", "Paths": "str | Path | list", "Parameters": "list | dict | None"}
 
@@ -45,7 +47,7 @@ def _method(node: ast.FunctionDef) -> str:
 def _fields(kind: type) -> Iterator[str]:
     members = [member for base in reversed(kind.__mro__[:-1]) for member in _members(base)]
     for node, after in zip(members, [*members[1:], None]):
-        if isinstance(node, ast.FunctionDef) and node.returns:
+        if isinstance(node, ast.FunctionDef) and node.returns and not node.decorator_list and node.name[0] != "_":
             yield _row(f"`{node.name}()`", f"`{_plain(node.returns).strip(chr(39))}`", ast.get_docstring(node) or "")
         elif isinstance(node, ast.AnnAssign) and (name := ast.unparse(node.target))[0] != "_":
             words = ast.literal_eval(after.value) if isinstance(after, ast.Expr) else ""

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from sposhcat.catalogue.changes import Change
 from sposhcat.catalogue.records import as_row
 from sposhcat.catalogue.rows import Connection, insert_arrow, scalar
 from sposhcat.catalogue.store import Store
@@ -40,14 +41,15 @@ _CHANGED = f"""
 
 def import_bodies(store: Store, paths: Sequence[str | Path], progress: Progress) -> IngestReport:
     """The elements that were imported last stand."""
-    report = IngestReport()
+    report, change = IngestReport(), Change(store, "import")
     with store.job():
         for number, path in enumerate(map(storable, paths)):
             progress("bodies", number, len(paths))
             bodies = _bodies(path, report)
             while batch := list(islice(bodies, COMMIT_ROWS)):
-                with store.write() as db:
-                    _store(db, batch, os.path.basename(path), report)
+                with change.writing() as db:
+                    _store(db, change, batch, os.path.basename(path), report)
+                    change.summary = report.summary("imported", "comets and asteroids")
     progress("bodies", len(paths), len(paths))
     return report
 
@@ -108,13 +110,13 @@ def _json_records(path: str) -> Iterator[tuple[str, Fields]]:
         yield f"record {number}", {name: str(values[place] or "") for name, place in places.items()}
 
 
-def _store(db: Connection, batch: list[Body], file: str, report: IngestReport) -> None:
+def _store(db: Connection, change: Change, batch: list[Body], file: str, report: IngestReport) -> None:
     distinct = {body.body_id: body for body in batch}
     db.register("offered", pa.Table.from_pylist([as_row(body) for body in distinct.values()]))
     db.execute(_CHANGED)
     replaced = "SELECT body_id FROM changed UNION SELECT provisional::VARCHAR FROM changed"
-    db.execute(f"DELETE FROM body_radiants WHERE body_id IN ({replaced})")
-    updated = scalar(db, f"DELETE FROM bodies WHERE body_id IN ({replaced})")
+    updated = change.replace(db, "bodies", replaced)
+    change.note_added(db, "bodies", "SELECT body_id FROM changed")
     written = scalar(db, "INSERT INTO bodies BY NAME SELECT * EXCLUDE (provisional), ? AS file FROM changed", [file])
     changed = db.sql("FROM changed").to_arrow_table()
     found = as_row(encounters(*(np.asarray(changed[name], float) for name in _ELEMENTS)))

@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from sposhcat.catalogue.changes import Change
 from sposhcat.catalogue.rows import Row, insert
 from sposhcat.catalogue.setups import Setups
 from sposhcat.catalogue.stations import setups_of
@@ -11,7 +12,8 @@ from sposhcat.catalogue.store import Store
 from sposhcat.errors import SposhcatError, first_line
 from sposhcat.files import on_disk, storable
 from sposhcat.images.registry import format_names, frames_among, rank_of_name
-from sposhcat.ingest.frames import describe_frames, ingest_frames
+from sposhcat.ingest.cameras import of_one_camera
+from sposhcat.ingest.frames import describe_frames, ingest_frames, warn_of_zones
 from sposhcat.ingest.report import IngestReport
 from sposhcat.ingest.stamps import StampOptions
 from sposhcat.progress import Progress
@@ -38,11 +40,12 @@ def ingest(
     if dry_run:
         _rehearse(store, frames, sorted(tracks), station, options, report, progress)
         return report
+    change = Change(store, "ingest")
     with store.job():
         if frames and station is not None:
-            ingest_frames(store, frames, station, options, report, progress, restamp)
+            ingest_frames(change, frames, station, options, report, progress, restamp)
         if tracks:
-            _ingest_tracks(store, sorted(tracks), report)
+            _ingest_tracks(change, sorted(tracks), report)
     return report
 
 
@@ -67,17 +70,26 @@ def _walk(folder: str, report: IngestReport, visited: set[str]) -> Iterator[str]
     except OSError as error:
         report.refused.append(f"{storable(folder)}: cannot be listed ({first_line(error)}); check its permissions")
         return
-    frames = frames_among(entry.name for entry in entries if not entry.is_dir())
+    # Unlike an entry's own methods, these answer no for a link that leads round in a loop.
+    folders = {entry.name for entry in entries if (os.path.isdir(entry) if entry.is_symlink() else entry.is_dir())}
+    frames = frames_among(entry.name for entry in entries if entry.name not in folders)
     for entry in entries:
-        if entry.is_dir():
+        if entry.name in folders:
             if (inner := os.path.realpath(entry.path)) not in visited:
                 yield from _walk(inner, report, visited)
-        elif (entry.name in frames or entry.name.lower().endswith(".ecsv")) and (
-            entry.is_file() or not os.path.exists(entry.path)
-        ):
+        elif (entry.name in frames or _is_named_as_a_track(entry.name)) and _is_file_or_dead_link(entry):
             yield entry.path
         else:
             report.ignored += 1
+
+
+def _is_named_as_a_track(name: str) -> bool:
+    """RMS leaves ECSV tables of a night's flux and observing time beside its frames."""
+    return name.lower().endswith(".ecsv") and not name.lower().startswith("flux_")
+
+
+def _is_file_or_dead_link(entry: os.DirEntry[str]) -> bool:
+    return os.path.isfile(entry) or not os.path.exists(entry) if entry.is_symlink() else entry.is_file()
 
 
 def _is_track(path: str) -> bool:
@@ -90,22 +102,23 @@ def _is_track(path: str) -> bool:
         return False
 
 
-def _ingest_tracks(store: Store, paths: list[str], report: IngestReport) -> None:
+def _ingest_tracks(change: Change, paths: list[str], report: IngestReport) -> None:
     from sposhcat.ingest.gfe import read_track
     from sposhcat.ingest.tracks import store_track
 
     for start in range(0, len(paths), 200):
-        with store.write() as db:
+        with change.writing("station_setups") as db:
             for path in paths[start : start + 200]:
                 db.execute("DELETE FROM skipped_files WHERE path = ?", [path])
                 try:
-                    is_new = store_track(db, read_track(path), path)
+                    is_new = store_track(db, change, read_track(path), path, report.warnings)
                 except SposhcatError as error:
                     report.refused.append(f"{path}: {error}")
                     insert(db, "skipped_files", [{"path": path, "reason": str(error)}])
                 else:
                     report.added += is_new
                     report.known += not is_new
+            change.summary = report.summary("ingested", f"files for {', '.join(sorted(change.stations))}")
 
 
 def _rehearse(
@@ -122,7 +135,9 @@ def _rehearse(
         with store.read() as db:
             setups_of(db, station)
             setups = Setups(db)
+            frames = of_one_camera(db, frames, station, report)
         rows += describe_frames(frames, station, setups, options, progress)
+    warn_of_zones(report, rows)
     report.refused += [f"{row['path']}: {row['reason']}" for row in rows if "reason" in row]
     report.understood = [{key: row.get(key) for key in _SHOWN} for row in rows if "reason" not in row]
 

@@ -6,14 +6,18 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 from itertools import chain, islice
 
+from sposhcat.catalogue import removal
 from sposhcat.catalogue.blocks import refresh_blocks
-from sposhcat.catalogue.rows import Connection, Row, fetch, insert
+from sposhcat.catalogue.changes import Change
+from sposhcat.catalogue.places import holds_frame
+from sposhcat.catalogue.rows import Connection, Row, among, fetch, insert
 from sposhcat.catalogue.setups import Setups
 from sposhcat.catalogue.stations import setups_of
-from sposhcat.catalogue.store import Store
-from sposhcat.errors import SposhcatError
+from sposhcat.errors import SposhcatError, first_line
 from sposhcat.files import signature
 from sposhcat.images.registry import identify
+from sposhcat.ingest import unfinished
+from sposhcat.ingest.cameras import of_one_camera
 from sposhcat.ingest.report import IngestReport
 from sposhcat.ingest.stamps import StampOptions, read_stamp
 from sposhcat.progress import Progress
@@ -21,10 +25,11 @@ from sposhcat.progress import Progress
 BATCH_FILES = 2000
 _FILES_A_TURN = 10
 _FILE_COLUMNS = ("path", "size_bytes", "modified_ns")
+_TIMING = ("start_utc", "stamp_utc", "exposure_s")
 
 
 def ingest_frames(
-    store: Store,
+    change: Change,
     paths: list[str],
     station: str,
     options: StampOptions,
@@ -32,15 +37,18 @@ def ingest_frames(
     progress: Progress,
     restamp: bool,
 ) -> None:
-    with store.read() as db:
+    with change.store.read() as db:
         setups_of(db, station)
         setups = Setups(db)
+        if not (paths := of_one_camera(db, paths, station, report)):
+            return
         fresh = paths if restamp else _changed(db, paths, station)
     report.known += len(paths) - len(fresh)
     described = describe_frames(fresh, station, setups, options, progress)
     while batch := list(islice(described, BATCH_FILES)):
-        with store.write() as db:
-            _Batch(db, station, batch, report, restamp).store()
+        with change.writing() as db:
+            _Batch(db, change, station, batch, report, restamp).store()
+            change.summary = report.summary("ingested", f"files for {station}")
 
 
 def describe_frames(
@@ -66,11 +74,20 @@ def _describe(path: str, station: str, setups: Setups, options: StampOptions) ->
         row["frame_id"], image = identify(path)
         row |= {"width_px": image.width_px, "height_px": image.height_px, "n_video_frames": image.n_video_frames}
         stamp = read_stamp(image.header, path, options)
+        row["zero_tail_bytes"] = unfinished.zero_tail_bytes(path)
     except SposhcatError as error:
         return row | {"reason": str(error)}
+    except OSError as error:
+        return row | {"reason": f"cannot be read ({first_line(error)}); check the disk and the permissions"}
+    if signature(path) != (row["size_bytes"], row["modified_ns"]):
+        return row | {"reason": "is still being written; ingest it again when it is complete"}
     offset = timedelta(seconds=setups.at(station, stamp.start_utc).clock_offset_s)
     times = {"stamp_utc": stamp.start_utc, "start_utc": stamp.start_utc - offset}
-    return row | times | {"exposure_s": stamp.exposure_s, "time_from": stamp.source}
+    return (
+        row
+        | times
+        | {"exposure_s": stamp.exposure_s, "time_from": stamp.source, "overrules_zone": stamp.overrules_zone}
+    )
 
 
 def _changed(db: Connection, paths: list[str], station: str) -> list[str]:
@@ -92,24 +109,49 @@ def _homeless(db: Connection) -> list[str]:
     return [frame_id for frame_id, path in copied.fetchall() if signature(path) is None]
 
 
+def warn_of(report: IngestReport, paths: Sequence[str], what: str) -> None:
+    if paths:
+        report.warnings.append(paths[0] + f" (and {len(paths) - 1} more)" * (len(paths) > 1) + f": {what}")
+
+
+def warn_of_zones(report: IngestReport, rows: Sequence[Row]) -> None:
+    warn_of(
+        report,
+        [row["path"] for row in rows if row.get("overrules_zone")],
+        "names another zone in its EXIF tags, and --timezone was used; if the tags are right, use --restamp without it",
+    )
+
+
+def _timing(frame: Row) -> list[object]:
+    return [frame[key] for key in _TIMING]
+
+
 class _Batch:
     """Sorts described files into new frames, known ones, copies and refusals, and writes them together."""
 
-    def __init__(self, db: Connection, station: str, rows: Sequence[Row], report: IngestReport, restamp: bool) -> None:
+    def __init__(
+        self, db: Connection, change: Change, station: str, rows: Sequence[Row], report: IngestReport, restamp: bool
+    ) -> None:
         self.db = db
+        self.change = change
         self.station = station
         self.rows = rows
         self.report = report
         self.restamp = restamp
         ids = [row["frame_id"] for row in rows if "frame_id" in row]
-        found = fetch(db, "SELECT * FROM frames WHERE frame_id IN (SELECT unnest(?::VARCHAR[]))", [ids])
+        found = fetch(db, f"SELECT * FROM frames WHERE {among('frame_id')}", [ids])
         self.known = {row["frame_id"]: row for row in found}
+        self.stored = dict(self.known)
         self.times = [row["start_utc"] for row in rows if "start_utc" in row]
-        query = "SELECT start_utc, path FROM frames WHERE station = ? AND start_utc BETWEEN ? AND ?"
-        span = [station, min(self.times, default=None), max(self.times, default=None)]
+        stamps = [row["stamp_utc"] for row in rows if "stamp_utc" in row]
+        query = "FROM frames WHERE station = ? AND stamp_utc BETWEEN ? AND ?"
+        span = [station, min(stamps, default=None), max(stamps, default=None)]
         # Frames that get new times may step into each other's old ones.
-        self.taken = {} if restamp and len(found) == len(ids) else dict(db.execute(query, span).fetchall())
+        rivals = [] if restamp and len(found) == len(ids) else fetch(db, query, span)
+        self.taken = {row["stamp_utc"]: row for row in rivals}
+        """Frames by their stamps, so that it does not matter whether a clock's offset is stated before or after."""
         self.frames: dict[str, Row] = {}
+        self.unfinished: list[str] = []
         self.skipped: list[Row] = []
 
     def store(self) -> None:
@@ -117,12 +159,34 @@ class _Batch:
             if reason := self._sort(row):
                 self.report.refused.append(f"{row['path']}: {reason}")
                 self._skip(row, reason=reason)
-        paths = [row["path"] for row in self.rows]
-        self.db.execute("DELETE FROM skipped_files WHERE path IN (SELECT unnest(?))", [paths])
+        self.db.execute(f"DELETE FROM skipped_files WHERE {among('path')}", [[row["path"] for row in self.rows]])
         insert(self.db, "skipped_files", self.skipped)
+        self._record()
         insert(self.db, "frames", list(self.frames.values()), "OR REPLACE")
         if self.frames:
             refresh_blocks(self.db, self.station, min(self.times), max(self.times))
+        self._warn()
+
+    def _record(self) -> None:
+        listed = "SELECT unnest($1::VARCHAR[])"
+        if self.unfinished:
+            removal.mark(self.db, listed, listed, [self.unfinished])
+            removal.take_out_marked(self.db, self.change)
+        retimed = [name for name, row in self.frames.items() if _timing(row) != _timing(self.stored.get(name, row))]
+        if retimed:
+            self.change.replace(self.db, "frames", listed, [retimed])
+        if added := [*retimed, *(self.frames.keys() - self.stored.keys())]:
+            self.change.note_added(self.db, "frames", listed, [added])
+            self.change.stations.add(self.station)
+
+    def _warn(self) -> None:
+        new = [row for name, row in self.frames.items() if name not in self.stored]
+        warn_of(
+            self.report,
+            [row["path"] for row in new if row["zero_tail_bytes"] > unfinished.SUSPECT_FRACTION * row["size_bytes"]],
+            "ends in zero bytes, as an unfinished copy does; if it is one, ingest it again once it is complete",
+        )
+        warn_of_zones(self.report, self.rows)
 
     def _sort(self, row: Row) -> str | None:
         """File a row as a new frame, a known one or a copy. Return the reason if it is refused instead."""
@@ -133,23 +197,27 @@ class _Batch:
             return self._revisit(row, known)
         if "reason" in row:
             return str(row["reason"])
-        if other := self.taken.get(row["start_utc"]):
-            if other == row["path"]:
+        if (other := self.taken.get(row["stamp_utc"])) and not unfinished.completes(row["path"], other):
+            if other["path"] == row["path"]:
                 return "has changed since it was ingested; restore it, or `sposhcat remove` its night and ingest again"
-            return f"has the same start as {other}, but other content; check --station and --time-key"
-        self._keep({key: value for key, value in row.items() if key != "time_from"})
-        self.report.added += 1
+            return f"has the same start as {other['path']}, but other content; check --station and --time-key"
+        if other:
+            self.frames.pop(other["frame_id"], None)
+            self.unfinished.append(other["frame_id"])
+        self._keep({key: value for key, value in row.items() if key not in ("time_from", "overrules_zone")})
+        self.report.added += not other
+        self.report.updated += bool(other)
         return None
 
     def _revisit(self, row: Row, known: Row) -> str | None:
-        if known["path"] != row["path"] and (signature(known["path"]) or (None,))[0] == known["size_bytes"]:
+        if known["path"] != row["path"] and holds_frame(known["path"], known):
             self._skip(row, copy_of=known["frame_id"])
             self.report.known += 1
             return None
-        timing = ("start_utc", "stamp_utc", "exposure_s") if self.restamp else ()
+        timing = _TIMING if self.restamp else ()
         updated = known | {key: row[key] for key in (*_FILE_COLUMNS, *timing)}
-        if self.restamp and self.taken.get(updated["start_utc"], known["path"]) != known["path"]:
-            return f"would get the same start as {self.taken[updated['start_utc']]}; check the time options"
+        if self.restamp and (other := self.taken.get(updated["stamp_utc"], known))["frame_id"] != known["frame_id"]:
+            return f"would get the same start as {other['path']}; check the time options"
         changed = any(updated[key] != known[key] for key in ("path", *timing))
         self.report.updated += changed
         self.report.known += not changed
@@ -159,7 +227,7 @@ class _Batch:
 
     def _keep(self, frame: Row) -> None:
         self.frames[frame["frame_id"]] = self.known[frame["frame_id"]] = frame
-        self.taken[frame["start_utc"]] = frame["path"]
+        self.taken[frame["stamp_utc"]] = frame
 
     def _skip(self, row: Row, **why: str) -> None:
         self.skipped.append({key: row[key] for key in (*_FILE_COLUMNS, "station")} | why)

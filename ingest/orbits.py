@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from sposhcat.catalogue.changes import Change
 from sposhcat.catalogue.rows import Connection, scalar
 from sposhcat.catalogue.store import Store
 from sposhcat.errors import SposhcatError
@@ -65,15 +66,16 @@ def import_orbits(
     """Import other networks' orbit files. `classified` adds the shower columns to an Arrow table of meteors."""
     if source is not None and source.strip().lower() in ("", "sposhcat"):
         raise SposhcatError(f"--source {source!r} is kept for events reduced here; give the network's name")
-    report = IngestReport()
+    report, change = IngestReport(), Change(store, "import")
     with store.job():
         for path in map(storable, paths):
             try:
                 for layout, table in _batches(path, report, progress):
                     table = classified(table)
-                    with store.write() as db:
-                        added, updated = _store(db, table, layout, source, path)
-                    report.added, report.updated = report.added + added, report.updated + updated
+                    with change.writing() as db:
+                        added, updated = _store(db, change, table, layout, source, path)
+                        report.added, report.updated = report.added + added, report.updated + updated
+                        change.summary = report.summary("imported", f"meteors from {source or layout.name}")
                     report.known += len(table) - added - updated
             except _FileError as error:
                 report.refused.append(f"{path}: {error}")
@@ -84,16 +86,22 @@ class _FileError(SposhcatError):
     """The file's fault, not the catalogue's: the other files go on."""
 
 
-def _store(db: Connection, table: Any, layout: OrbitFileLayout, source: str | None, path: str) -> tuple[int, int]:
+def _store(
+    db: Connection, change: Change, table: Any, layout: OrbitFileLayout, source: str | None, path: str
+) -> tuple[int, int]:
     """The numbers of meteors added, and of those given a new solution."""
     db.register("incoming", table)
     db.execute(_NAMED, {"source": source or layout.name, "prefix": layout.name, "file": os.path.basename(path)})
     updated = 0
     for condition in _SAME_METEOR:
         db.execute(_SOLVED_AGAIN.format(condition))
-        db.execute("DELETE FROM imported_meteors WHERE event_id IN (SELECT old_id FROM again WHERE differs)")
+        solved_again = "SELECT DISTINCT old_id FROM again WHERE differs"
+        if scalar(db, f"SELECT EXISTS ({solved_again})"):
+            change.replace(db, "imported_meteors", solved_again)
+            change.note_added(db, "imported_meteors", solved_again)
         updated += scalar(db, _REPLACE)
         db.execute("DELETE FROM arrived WHERE event_id IN (SELECT new_id FROM again)")
+    change.note_added(db, "imported_meteors", "SELECT event_id FROM arrived")
     return int(scalar(db, "INSERT INTO imported_meteors BY NAME FROM arrived")), updated
 
 

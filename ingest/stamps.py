@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from pathlib import PurePath
 
@@ -61,6 +61,8 @@ class Stamp:
     exposure_s: float
     source: str
     """Where the time came from."""
+    overrules_zone: bool = False
+    """Whether --timezone replaced another zone that the file names."""
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,9 @@ def read_stamp(header: Mapping[str, str], path: str, options: StampOptions) -> S
         )
     seconds = options.exposure_s or exposure_s(header, lambda: _span_s(header, options.time_format))
     before_s = STAMP_FRACTIONS[_moment(written, header, seconds, options)] * seconds
-    return Stamp(_in_utc(written, header, options) - timedelta(seconds=before_s), seconds, written.source)
+    time_utc = _in_utc(written, header, options)
+    overrules_zone = bool(written.time.tzinfo) and time_utc != _in_utc(written, header, replace(options, timezone=None))
+    return Stamp(time_utc - timedelta(seconds=before_s), seconds, written.source, overrules_zone)
 
 
 def _written_time(header: Mapping[str, str], path: str, options: StampOptions) -> _Written:
@@ -185,8 +189,9 @@ def _in_utc(written: _Written, header: Mapping[str, str], options: StampOptions)
         raise SposhcatError(f"has TREFPOS = {header['TREFPOS']!r}, so its times are not the camera's; mend the header")
     offset = re.fullmatch(r"(?:UTC?|GMT)([+-][\d:]+)", system)
     zone = options.timezone or (offset[1] if offset else None)
-    if time.tzinfo is None and zone:
-        time = time.replace(tzinfo=zone_named(zone))
+    # A camera's menu often keeps the zone of its factory or its home, so the user's word wins over EXIF's.
+    if (time.tzinfo is None and zone) or (options.timezone and written.key in EXIF_KEYS):
+        time = time.replace(tzinfo=zone_named(str(zone)))
         if time.utcoffset() != time.replace(fold=1).utcoffset():
             raise SposhcatError(f"{time:%F %T} falls in a change of the clocks in {zone}; give --timezone like +03:00")
     if time.tzinfo:

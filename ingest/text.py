@@ -29,6 +29,8 @@ def numbered_lines(path: str) -> Iterator[tuple[int, str]]:
     """The lines that are not blank, numbered as an editor would. LF then CR counts as one ending."""
     with _opened(path) as text:
         for number, line in enumerate(iter(lambda: text.readline(_MAX_LINE), ""), 1):
+            if len(line) == _MAX_LINE:
+                raise SposhcatError(f"has over a million characters in line {number}; check that it is the right file")
             if stripped := line.strip("\r\n \ufeff\x1a"):
                 yield number, stripped
 

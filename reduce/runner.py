@@ -10,8 +10,10 @@ from functools import cached_property
 from typing import Any
 
 from sposhcat.catalogue.blocks import rebuild_blocks
-from sposhcat.catalogue.rows import Connection, insert, now_utc, scalar
+from sposhcat.catalogue.changes import latest_change_id
+from sposhcat.catalogue.rows import Connection, Row, insert, now_utc, scalar
 from sposhcat.catalogue.settings import Settings, read_settings
+from sposhcat.catalogue.shifts import results_now, shifts_since
 from sposhcat.catalogue.store import Store
 from sposhcat.progress import Progress
 from sposhcat.reduce.associate.stage import ASSOCIATE
@@ -21,10 +23,10 @@ from sposhcat.reduce.core import ledger
 from sposhcat.reduce.core.access import Access
 from sposhcat.reduce.core.days import Days, hash_days, settle
 from sposhcat.reduce.core.outcomes import Done, Outcome, Rejected, Waiting
-from sposhcat.reduce.core.planning import Planned, Vanished, load_inputs, stale_tasks
+from sposhcat.reduce.core.planning import Planned, Vanished, chosen_tasks, load_inputs, stale_tasks
 from sposhcat.reduce.core.sources import Task
 from sposhcat.reduce.core.stage import Stage
-from sposhcat.reduce.core.workers import Batch, Workers
+from sposhcat.reduce.core.workers import Batch, Workers, WorkersLostError
 from sposhcat.reduce.detect.stage import DETECT
 from sposhcat.reduce.magnitudes.stage import MAGNITUDES
 from sposhcat.reduce.pipeline import STAGES, WAVES
@@ -57,6 +59,7 @@ def reduce(store: Store, progress: Progress, jobs: int | None, scheduler: str | 
                 _forget_fingerprints(db)
         before = hash_days(access.reader(), STAGES)
         run = _Run(access, workers, progress, before.days)
+        earlier = results_now(access.reader()) if before.unsettled else None
         reports: list[StageReport] = []
         for wave in WAVES if before.unsettled else ():
             reports += run.wave(wave)
@@ -67,9 +70,10 @@ def reduce(store: Store, progress: Progress, jobs: int | None, scheduler: str | 
         started = time.perf_counter()
         classified = classify_stale(access, progress)
         reports.append(StageReport("classify", classified, 0, 0, time.perf_counter() - started))
-        if before.unsettled:
+        if earlier is not None:
             with access.write() as db:
                 settle(db, STAGES, before)
+                run.finish(db, shifts_since(db, earlier))
     return [report for report in reports if report.done or report.failed or report.waiting]
 
 
@@ -82,6 +86,12 @@ def reclassify(store: Store, progress: Progress) -> None:
         classify_stale(access, progress)
         for stage in (ASSOCIATE, MAGNITUDES):
             _Run(access, workers, progress, None).wave([stage])
+
+
+def classify_new(store: Store, progress: Progress) -> None:
+    """Classify the meteors that came in classified by another list of showers."""
+    with closing(Access(store)) as access:
+        classify_stale(access, progress)
 
 
 def _forget_fingerprints(db: Connection) -> None:
@@ -120,6 +130,18 @@ class _Run:
         self.run_id: int = scalar(access.reader(), "SELECT coalesce(max(run_id), 0) + 1 FROM runs")
         self.row = {"run_id": self.run_id, "started_utc": now_utc(), "software_version": __version__}
         self._mark = 0.0
+        self._planned_after = 0
+        """The latest change in the history when the wave was planned."""
+
+    def finish(self, db: Connection, shifts: Row) -> None:
+        """Record how far the run moved earlier results. One that only dropped events has no row until now."""
+        if shifts["n_removed"]:
+            self._register(db)
+        assignments = ", ".join(f"{name} = ${name}" for name in shifts)
+        db.execute(f"UPDATE runs SET {assignments} WHERE run_id = $run_id", shifts | {"run_id": self.run_id})
+
+    def _register(self, db: Connection) -> None:
+        insert(db, "runs", [self.row | {"settings": json.dumps(self.settings)}], "OR IGNORE")
 
     def wave(self, stages: Sequence[Stage[Any, Any]]) -> list[StageReport]:
         """Run stages that do not need each other.
@@ -127,6 +149,7 @@ class _Run:
         A task's stage is charged the time since the task before it finished.
         """
         self._mark = time.perf_counter()
+        self._planned_after = latest_change_id(self.access.reader())
         parts = [_Part(s, *stale_tasks(self.access.reader(), s, self.settings, self.days)) for s in stages]
         if unready := [part for part in parts if self._needs_preparing(part)]:
             with self.access.write() as db:
@@ -136,7 +159,11 @@ class _Run:
             started = time.perf_counter()
             compile_once(self.workers, self.progress, self.access.close)
             self._mark += time.perf_counter() - started
-        self._work(parts)
+        try:
+            self._work(parts)
+        except WorkersLostError:
+            self._store(parts, is_last=False)
+            raise
         if any(part.batch or part.vanished or (part.stale and part.stage.tidy) for part in parts):
             self._store(parts, is_last=True)
         parts[-1].seconds += time.perf_counter() - self._mark
@@ -171,7 +198,7 @@ class _Run:
     def _store(self, parts: list[_Part], is_last: bool) -> None:
         with self.access.write() as db:
             for part in (part for part in parts if part.batch):
-                insert(db, "runs", [self.row | {"settings": json.dumps(self.settings)}], "OR IGNORE")
+                self._register(db)
                 ledger.commit(db, part.stage, part.batch, self.run_id)
                 part.batch = []
             # Last, so that a row which passes from one task to another is never missing in between.
@@ -181,9 +208,12 @@ class _Run:
                     part.stage.tidy(db)
 
     def _parcels(self, part: _Part) -> Iterator[Batch[tuple[_Part, Planned]]]:
-        stage, due = part.stage, part.due
-        for start in range(0, len(due), stage.load_together):
-            plans = due[start : start + stage.load_together]
+        stage, due, planned_after = part.stage, part.due, self._planned_after
+        while due:
+            # A task's fingerprint must be that of the inputs that it gets, and a person may have changed those.
+            if planned_after != (planned_after := latest_change_id(self.access.reader())):
+                due = chosen_tasks(self.access.reader(), stage, self.settings, [plan.task.name for plan in due])
+            plans, due = due[: stage.load_together], due[stage.load_together :]
             jobs = [
                 ((part, plan), given) for plan, given in zip(plans, load_inputs(self.access.reader(), stage, plans))
             ]

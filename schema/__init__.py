@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sposhcat.schema.flags import flags_sql
+from sposhcat.schema.solutions import moved_view_sql
 
 FOLDER = Path(__file__).parent
 
@@ -29,7 +30,7 @@ def migrations() -> list[Migration]:
 def overlay_sql() -> str:
     """Return the macros and views. They hold no data, so every migration ends by replacing them all."""
     macros, views = ((FOLDER / name).read_text("utf-8") for name in ("macros.sql", "views.sql"))
-    return "\n".join([macros, flags_sql(), views])
+    return "\n".join([macros, flags_sql(), views, moved_view_sql()])
 
 
 def remarks(sql: str) -> Iterator[tuple[str, str, str | None, str]]:

@@ -16,6 +16,37 @@ SELECT
 FROM blocks b
 JOIN station_setups s ON s.station = b.station AND b.first_utc >= s.from_utc AND b.first_utc < s.until_utc;
 
+CREATE OR REPLACE VIEW track_times AS -- Each track's true time and its night.
+SELECT
+    track_id, station,
+    start_utc - to_seconds(clock_offset_s) AS true_start_utc, -- First point, less the station's known clock offset [UTC]
+    night_of(true_start_utc, lon_deg) AS night -- Date on which the night began
+FROM tracks JOIN station_setups USING (station) WHERE start_utc >= from_utc AND start_utc < until_utc;
+
+CREATE OR REPLACE VIEW history AS -- Every change that a person made, with whether it has been undone.
+WITH undone_merges AS (
+    SELECT undoes FROM changes WHERE undoes IN (SELECT change_id FROM changes WHERE kind = 'merge') AND merged_by IS NULL
+    GROUP BY undoes HAVING arg_max(kind, change_id) = 'undo'
+), undone_changes AS (
+    SELECT undoes FROM changes WHERE undoes IS NOT NULL AND coalesce(merged_by, 0) NOT IN (FROM undone_merges)
+    GROUP BY undoes HAVING arg_max(kind, change_id) = 'undo'
+)
+SELECT
+    change_id, time_utc, author, summary,
+    change_id IN (FROM undone_changes) OR coalesce(merged_by, 0) IN (FROM undone_merges) AS undone, -- Whether it, or the merge that brought it, has been taken back
+    kind, command, values_before, values_after, stations, undoes, merged_by,
+    coalesce(changes.is_purged, false) AS is_purged
+FROM changes;
+
+CREATE OR REPLACE VIEW logbook AS -- The notes in force on nights and stations.
+SELECT
+    CASE WHEN starts_with(target_id, 'night/') THEN try_cast(target_id[7:16] AS DATE) END AS night, -- Date on which the night began; NULL for a note on a station
+    nullif(CASE WHEN starts_with(target_id, 'night/') THEN target_id[18:] ELSE target_id[9:] END, '') AS station, -- Station name; NULL for a note on a whole night
+    value AS note, -- The note
+    made_utc, author
+FROM reviews LEFT JOIN changes USING (change_id)
+WHERE NOT undone AND (starts_with(target_id, 'night/') OR starts_with(target_id, 'station/'));
+
 CREATE OR REPLACE VIEW trails AS -- What the detector found in each frame, by itself or guided, with its pixels.
 SELECT * FROM direct_trails
 UNION ALL SELECT * FROM guided_trails ANTI JOIN direct_trails USING (detection_id);
@@ -161,7 +192,10 @@ SELECT
     CASE WHEN c.shower_override IS NOT NULL THEN 'review' WHEN evidence IS NOT NULL THEN evidence
         WHEN v_geo_kms IS NOT NULL THEN 'radiant and speed' END AS shower_evidence, -- What the shower rests on: radiant and speed, great circles, or a review
     CASE WHEN c.shower_override IS NULL AND auto_shower IS NOT NULL THEN probability END AS shower_probability, -- That it belongs, where the evidence is its great circles
-    CASE WHEN shower IS NULL THEN sporadic_source_at(m.lon_deg, m.lat_deg) END AS sporadic_source -- helion, antihelion, apex or toroidal, for a sporadic whose radiant lies in one
+    CASE WHEN shower IS NULL THEN sporadic_source_at(m.lon_deg, m.lat_deg) END AS sporadic_source, -- helion, antihelion, apex or toroidal, for a sporadic whose radiant lies in one
+    night_of(time_utc, coalesce(begin_lon_deg, stations_lon_deg, 0)) AS night, -- Date on which the night began where the meteor was
+    /* A lookup in one list costs a query nothing unless it uses the result. A join would. */
+    list_filter(spans, lambda span: night BETWEEN span.first AND span.last)[1].name AS campaign -- The campaign that holds that night
 /* The angles are columns of a subquery, because a macro copies its arguments and every query would plan each copy. */
 FROM (SELECT *, wrap360(ecliptic_lon(ra_geo_deg, dec_geo_deg) - sol_lon_deg) AS lon_deg, ecliptic_lat(ra_geo_deg, dec_geo_deg) AS lat_deg FROM (
     SELECT
@@ -195,7 +229,9 @@ FROM (SELECT *, wrap360(ecliptic_lon(ra_geo_deg, dec_geo_deg) - sol_lon_deg) AS 
         FROM imported_meteors
     )
 )) m
-LEFT JOIN curation c ON c.target_id = m.event_id;
+LEFT JOIN curation c ON c.target_id = m.event_id
+CROSS JOIN (SELECT median(lon_deg) AS stations_lon_deg FROM station_setups)
+CROSS JOIN (SELECT list({name: name, first: first_night, last: last_night}) AS spans FROM campaigns);
 
 CREATE OR REPLACE VIEW single_station_meteors AS -- Each meteor trail that is in no event, with its likely shower.
 SELECT

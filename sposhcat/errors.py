@@ -1,5 +1,6 @@
 """Failures that a user can act on. Each message is one line: the cause, then the fix."""
 
+import logging
 from enum import StrEnum
 
 
@@ -42,6 +43,11 @@ class SetupError(ReasonedError):
     """A station's set-up does not suit its frames. Nothing is known about the data until a person mends it."""
 
 
+def warn(message: str) -> None:
+    """Tell the user of something that stops nothing. Unless a program sets logging up, it goes to standard error."""
+    logging.getLogger("sposhcat").warning("warning: %s", message)
+
+
 def check_range(option: str, value: float | None, least: float, most: float) -> None:
     """Refuse a value outside a range. None passes, and NaN does not."""
     if value is not None and not least <= value <= most:
@@ -61,4 +67,7 @@ def explained(error: Exception) -> str:
         return str(error)
     if isinstance(error, OSError):
         return f"{error.filename or 'a file'}: {first_line(error)}; check the path, its permissions and the free space"
+    # DuckDB's errors are told by name, since small commands and workers never import it.
+    if type(error).__name__ in ("IOException", "FatalException"):
+        return f"{first_line(error)}; check the path, its permissions and the free space"
     return f"unexpected {type(error).__name__}: {first_line(error)}; SPOSHCAT_DEBUG=1 shows where"

@@ -1,8 +1,9 @@
 """Paths as the catalogue stores them, and files that appear whole or not at all."""
 
+import errno
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from sposhcat.errors import SposhcatError
@@ -39,5 +40,10 @@ def written_whole(target: Path) -> Iterator[Path]:
     try:
         yield partial
         partial.replace(target)
+    except OSError as error:
+        if os.fspath(error.filename or "") == os.fspath(partial) or error.errno == errno.ENOSPC:
+            error.filename = os.fspath(target)
+        raise
     finally:
-        partial.unlink(missing_ok=True)
+        with suppress(OSError):
+            partial.unlink()

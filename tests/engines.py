@@ -66,8 +66,10 @@ class SharedEngine:
 
     def _connect(self, *arguments, **options):
         with self._lock:
-            # Only the store names a file together with a configuration.
-            if not (self._is_on and arguments and "config" in options):
+            # Only the store names a file together with a configuration. One is for queries that read other files.
+            if not (self._is_on and arguments and "config" in options) or options["config"].get(
+                "enable_external_access"
+            ):
                 self.close()
                 return _connect(*arguments, **options)
             if arguments[0] != self._path:

@@ -18,8 +18,11 @@ from PIL import ExifTags, Image, ImageDraw, ImageFont
 from scipy import ndimage
 
 from sposhcat import Catalogue
+from sposhcat.catalogue.rows import table_names
 from sposhcat.simulate.comparison import ingest_night
 from sposhcat.simulate.scene import Scene, Station
+from sposhcat.sky.earth import Site, ecef_km
+from sposhcat.sky.vectors import to_angles, unit
 
 ROOT = Path(__file__).parents[1]
 _SMALL = {"width_px": 640, "height_px": 640, "focal_px": 420.0}
@@ -231,3 +234,32 @@ def bloomed(image, full_dn=3500):
     """The charge over the full well spills into a disc, whose hard edge no PSF can follow."""
     excess, disc = np.maximum(image - full_dn, 0), np.hypot(*np.mgrid[-3:4, -3:4]) <= 3
     return image - excess + ndimage.convolve(excess, disc / disc.sum())
+
+
+TRACK_SITES = {"a": (51.5, -2.1, 60.0), "b": (52.1, -1.4, 110.0), "c": (51.3, -1.0, 90.0)}
+
+
+def write_track(folder, station, time_utc, clock_error_s=0.0, site=None):
+    """One camera's GFE file of a meteor that flies straight at 30 km/s. The time decides where."""
+    rng, time_s = np.random.default_rng(int(time_utc.timestamp())), np.arange(12) / 25
+    begin, towards = ecef_km(51.7 + rng.uniform(-0.1, 0.1), -1.6, 100), ecef_km(51.6, rng.uniform(-1.5, -1.3), 80)
+    path_km = begin + np.outer(30 * time_s, unit(towards - begin))
+    true = Site(*TRACK_SITES[station])
+    icrs = true.star_icrs_during(unit((path_km - true.ecef_km) @ true.ecef_to_enu.T), time_utc, time_s)
+    ra_deg, dec_deg = np.array(to_angles(icrs)) + rng.normal(0, 0.005, (2, 12))
+    meta = dict(
+        zip(("obs_latitude", "obs_longitude", "obs_elevation"), site or TRACK_SITES[station]), camera_id=station
+    )
+    lines = ["# %ECSV 0.9", "# ---", "# meta: !!omap", *(f"# - {{{key}: {value}}}" for key, value in meta.items())]
+    times = (time_utc + timedelta(seconds=t + clock_error_s) for t in time_s)
+    lines += ["datetime,ra,dec", *(f"{t:%FT%T.%f},{ra:.5f},{dec:.5f}" for t, ra, dec in zip(times, ra_deg, dec_deg))]
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    (path := Path(folder, f"{time_utc:%Y%m%d_%H%M%S}_{station}.ecsv")).write_text("\n".join(lines))
+    return path
+
+
+def every_row(catalogue, but=("changes", "changed_keys", "settled_days", "night_tallies", "reviews")):
+    """All the rows of all tables, but for the history and the caches."""
+    with catalogue._store.read() as db:
+        names = [name for name in table_names(db) if name not in ("home", *but)]
+        return {name: sorted(map(repr, db.execute(f"FROM {name}").fetchall())) for name in names}

@@ -18,11 +18,11 @@ VERSION = 2
 BATCH_ROWS = 250_000
 TABLES = {"orbits": REDUCED_INPUTS, "imported_meteors": PUBLISHED_INPUTS}
 SHOWERS_STAMP = "(SELECT bit_xor(md5_number_lower(s::VARCHAR)) FROM showers s)"
-
+_LIMITS = [f"classify.{field.name}" for field in fields(MatchLimits)]
 
 CLASSIFIER: Classifier = loaded_together(
     f"({SHOWERS_STAMP}, {', '.join(f'$classify_{field.name}::DOUBLE' for field in fields(MatchLimits))})",
-    lambda db, tasks, _stamps: [classifier_of(db)] * len(tasks),
+    lambda db, tasks, stamps: [classifier_of(db, dict(zip(_LIMITS, stamps[0][1:])))] * len(tasks),
 )
 
 

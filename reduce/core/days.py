@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Any
 
+from sposhcat.catalogue.changes import latest_change_id
 from sposhcat.catalogue.nights import keep_tallies
 from sposhcat.catalogue.rows import Connection, Row
 from sposhcat.reduce.core.stage import Stage
@@ -20,7 +21,8 @@ _COMMON = ", ".join(f"(SELECT bit_xor(hash(t)) FROM {table} t)" for table in _FO
 _INPUTS = f"""
     SELECT day, hash(bit_xor(stamp), $versions, {_COMMON}) AS inputs FROM (
         SELECT first_utc::DATE AS day, hash(station, block, part, digest) AS stamp FROM blocks
-        UNION ALL SELECT start_utc::DATE, hash(track_id, station, timed, from_az_alt) FROM tracks
+        UNION ALL SELECT true_start_utc::DATE, hash(track_id, tracks.station, timed, from_az_alt)
+        FROM tracks JOIN track_times USING (track_id)
         UNION ALL SELECT frame_start_utc::DATE, hash(detection_id, verdict)
         FROM (SELECT detection_id, frame_start_utc FROM direct_trails
             UNION ALL SELECT detection_id, frame_start_utc FROM guided_trails)
@@ -41,7 +43,7 @@ _DAYS = f"""
 """
 _TIMES = {
     "block_setups": "first_utc", "work": "start_utc", "direct_trails": "frame_start_utc", "trails": "frame_start_utc",
-    "tracks": "start_utc", "events": "time_utc", "trajectories": "time_utc",
+    "events": "time_utc", "trajectories": "time_utc",
 }  # fmt: skip
 """The tables that the stages' plans read and that grow with the archive, each with its column of time."""
 
@@ -59,7 +61,12 @@ class Days:
         tables = (
             f"{name} AS NOT MATERIALIZED (FROM main.{name} WHERE {within.format(t)})" for name, t in _TIMES.items()
         )
-        whole = f"WITH {', '.join(tables)} FROM ({query}) WHERE {time}::DATE IN (SELECT unnest($days))"
+        # A track is stored under its camera's time, which can be days out.
+        tracks = (
+            f"FROM main.tracks SEMI JOIN (FROM track_times WHERE {within.format('true_start_utc')}) USING (track_id)"
+        )
+        whole = f"WITH {', '.join(tables)}, tracks AS ({tracks}) FROM ({query})"
+        whole += f" WHERE {time}::DATE IN (SELECT unnest($days))"
         span = {"first_day": read[0], "end_day": read[-1] + timedelta(days=1)}
         return whole, span | {"days_read": read, "days": self.around(REACH_DAYS)}
 
@@ -72,6 +79,8 @@ class DayHashes:
     inputs: dict[date, int]
     """The hash of each day's inputs."""
     unsettled: frozenset[date]
+    change_id: int
+    """The latest change in the history when they were hashed."""
 
     @property
     def nights(self) -> set[date]:
@@ -92,22 +101,27 @@ def hash_days(db: Connection, stages: Sequence[Stage[Any, Any]]) -> DayHashes:
         FROM ({_DAYS}) d FULL JOIN settled_days s USING (day)
     """
     rows = db.execute(query, {"versions": _versions(stages)}).fetchall()
-    return DayHashes({day: inputs for day, inputs, _ in rows}, frozenset(day for day, _, is_open in rows if is_open))
+    unsettled = frozenset(day for day, _, is_open in rows if is_open)
+    return DayHashes({day: inputs for day, inputs, _ in rows}, unsettled, latest_change_id(db))
 
 
 def settle(db: Connection, stages: Sequence[Stage[Any, Any]], before: DayHashes) -> None:
     """Record the days as settled, after every stage has run.
 
-    One whose inputs changed meanwhile, as by a review, is not.
+    One whose inputs changed meanwhile, as by a review, is not. Nor is any that was planned, if a person changed
+    anything: a change that was made and undone leaves the inputs as they were, but a task may have seen it.
     """
     statement = f"""
-        INSERT INTO settled_days SELECT day,
-            if(NOT is_open AND (inputs = 0 OR inputs IN (SELECT unnest($inputs::UBIGINT[]))), inputs, NULL), results
+        INSERT INTO settled_days (day, inputs, results) SELECT day,
+            if(NOT is_open AND NOT coalesce(list_contains($doubted::DATE[], day), true)
+                AND (inputs = 0 OR inputs IN (SELECT unnest($inputs::UBIGINT[]))), inputs, NULL), results
         FROM ({_DAYS})
     """
+    planned = before.days and before.days.around(REACH_DAYS)
+    known = {"versions": _versions(stages), "inputs": list(filter(None, before.inputs.values()))}
     keep_tallies(db, before.nights)
     db.execute("DELETE FROM settled_days")
-    db.execute(statement, {"versions": _versions(stages), "inputs": list(filter(None, before.inputs.values()))})
+    db.execute(statement, known | {"doubted": [] if latest_change_id(db) == before.change_id else planned})
 
 
 def _versions(stages: Sequence[Stage[Any, Any]]) -> str:

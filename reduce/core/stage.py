@@ -6,7 +6,7 @@ from datetime import timedelta
 from typing import Any, Generic, TypeVar, cast
 
 from sposhcat.catalogue.records import as_row
-from sposhcat.catalogue.rows import Connection, Row, among, insert, scalar
+from sposhcat.catalogue.rows import IN_CATALOGUE, Connection, Row, among, insert, scalar
 from sposhcat.reduce.core.outcomes import Done, Outcome, Result
 from sposhcat.reduce.core.sources import Source, Task
 
@@ -80,7 +80,8 @@ def replace_event_rows(
 
 
 def _is_keyed(db: Connection, table: str) -> bool:
-    return bool(scalar(db, "SELECT has_primary_key FROM duckdb_tables() WHERE table_name = ?", [table]))
+    query = f"SELECT has_primary_key FROM duckdb_tables() WHERE {IN_CATALOGUE} AND table_name = ?"
+    return bool(scalar(db, query, [table]))
 
 
 def add_rows(db: Connection, table: str, finished: Finished[Result], rows_of: Callable[[Result], list[Row]]) -> None:

@@ -7,7 +7,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from typing import Any, Generic
 from threadpoolctl import ThreadpoolController
 
 from sposhcat.catalogue.rows import Key
-from sposhcat.errors import Reason, SetupError, SposhcatError, UnsolvableError, first_line
+from sposhcat.errors import Reason, SetupError, SposhcatError, UnsolvableError, first_line, warn
 from sposhcat.reduce.core.outcomes import Outcome, Rejected, Result, Waiting
 from sposhcat.reduce.core.stage import Input, Work
 from sposhcat.version import __version__
@@ -28,6 +28,12 @@ _ONE_THREAD = dict.fromkeys(
 _HEAP_BYTES = {-1: 1 << 27, -3: 1 << 25}
 """The values for glibc's M_TRIM_THRESHOLD and M_MMAP_THRESHOLD."""
 _DIED = "its worker died twice, perhaps for lack of memory; run `sposhcat reduce` again, with fewer --jobs"
+WORKER_WAIT_S = 60.0
+"""A cluster may be without a worker for so long: at the start, or while it replaces one."""
+
+
+class WorkersLostError(SposhcatError):
+    """The cluster, or its last worker, has gone."""
 
 
 @dataclass(frozen=True)
@@ -103,6 +109,7 @@ class Workers:
     def __init__(self, jobs: int | None = None, scheduler: str | None = None) -> None:
         self.jobs, self.scheduler = jobs, scheduler
         self._executor: Executor | None = None
+        self._client: Any = None
         self._slots = 1
         self._cleanup = ExitStack()
 
@@ -125,7 +132,7 @@ class Workers:
             if not running and not lost:
                 return
             before_waiting()
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            for future in self._first_done(running):
                 parcel = running.pop(future)
                 if _worker_died(future):
                     lost.append(parcel)
@@ -136,9 +143,31 @@ class Workers:
                 yield from ((key, self._alone(one.work, given)) for one in lost for key, given in one.jobs)
                 lost = []
 
+    def _first_done(self, futures: Collection[Future[Any]]) -> set[Future[Any]]:
+        """Wait until some of the work has finished. Dask would wait for ever for a worker to join."""
+        deserted_at = None
+        while not (done := wait(futures, WORKER_WAIT_S / 30 if self._client else None, FIRST_COMPLETED).done):
+            if self._has_workers():
+                deserted_at = None
+            elif deserted_at is None:
+                deserted_at = time.monotonic()
+                warn(f"{self.scheduler}: the cluster has no worker left; waiting {WORKER_WAIT_S:g} s for one")
+            elif time.monotonic() > deserted_at + WORKER_WAIT_S:
+                raise WorkersLostError(
+                    f"{self.scheduler}: the cluster has no worker; start one and repeat `sposhcat reduce`, "
+                    "which will carry on"
+                )
+        return done
+
+    def _has_workers(self) -> bool:
+        try:
+            return bool(self._client.nthreads())
+        except OSError:
+            return False
+
     def _alone(self, work: Work[Input, Result], given: Input) -> Outcome[Result]:
         """Run one task by itself, so that a task which kills its worker takes no other with it."""
-        future = self._submit(work, [given])
+        (future,) = self._first_done([self._submit(work, [given])])
         return Waiting(Reason.WORKER_DIED, _DIED) if _worker_died(future) else future.result()[0]
 
     def _submit(self, work: Work[Input, Result], inputs: list[Input]) -> Future[list[Outcome[Result]]]:
@@ -172,18 +201,19 @@ class Workers:
             raise SposhcatError("--scheduler needs Dask; install it with pip install 'sposhcat[cluster]'") from None
         try:
             client = self._cleanup.enter_context(Client(address, timeout=10, set_as_default=False))
-            client.wait_for_workers(1, timeout=60)
+            client.wait_for_workers(1, timeout=WORKER_WAIT_S)
             client.run(_tune_memory, on_error="ignore")
         except (OSError, ValueError) as error:
             raise SposhcatError(
                 f"{address}: no Dask cluster answers ({first_line(error)}); check that it runs"
             ) from None
         self._slots = self.jobs or max(sum(client.nthreads().values()), 2)
+        self._client = client
         return client.get_executor(pure=False)
 
 
 def _worker_died(future: Future[Any]) -> bool:
     if future.cancelled():
-        raise SposhcatError("the cluster has gone; start it again and repeat `sposhcat reduce`, which will carry on")
+        raise WorkersLostError("the cluster has gone; start it again and repeat `sposhcat reduce`, which will carry on")
     error = future.exception()
     return isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker"

@@ -6,12 +6,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from sposhcat.catalogue.hours import GAP_CADENCES
 from sposhcat.reduce.cover.records import ObservedSpan, SearchedFrame, StatedTime
 from sposhcat.sky.timescales import after, seconds_between
 from sposhcat.sky.vectors import Array
 
-GAP_CADENCES = 1.5
-"""A longer step from one frame to the next has lost a frame."""
 STEADY_FRACTION, FEWEST_STEPS = 0.6, 4
 """A camera has a cadence if so many of its steps agree to a quarter."""
 LONGEST_BURST_S = 45.0

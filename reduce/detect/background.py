@@ -33,7 +33,6 @@ class BackgroundModel(ABC):
     stack_depth = 1
     """The number of exposures that each frame holds, if it is a running stack."""
 
-
     def __init__(self, frame: Frame, mask: Array | None) -> None:
         self.frame, self.mask, self.shape = frame, mask, frame.shape
         height, width = self.shape[0] // 2, self.shape[1] // 2

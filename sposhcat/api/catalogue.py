@@ -11,9 +11,10 @@ from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sposhcat.catalogue import names, observing, places, reviews, settings
+from sposhcat.api import freshness
+from sposhcat.catalogue import settings
 from sposhcat.catalogue.creation import create_if_missing
-from sposhcat.catalogue.query import plain_sql_errors, query_rows
+from sposhcat.catalogue.query import plain_sql_errors, query_rows, reading
 from sposhcat.catalogue.rows import Parameters, Row
 from sposhcat.catalogue.store import Store
 from sposhcat.progress import Progress, silent
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
 
     from sposhcat.api.flux import Flux
     from sposhcat.api.streams import Streams
+    from sposhcat.catalogue.merge import MergeReport
+    from sposhcat.catalogue.stations import SetupChange
     from sposhcat.ingest.report import IngestReport
     from sposhcat.reduce.runner import StageReport
     from sposhcat.report.event import Event
@@ -70,27 +73,50 @@ class Catalogue:
 
         add_station(self._store, name, setup | {"lat_deg": lat_deg, "lon_deg": lon_deg, "height_m": height_m})
 
-    def set_station(self, name: str, since: date | None = None, until: date | None = None, **setup: Any) -> None:
+    def set_station(
+        self, name: str, since: date | None = None, until: date | None = None, **setup: Any
+    ) -> list[SetupChange]:
         """Change a camera's setup, for all time or for the nights or times given.
 
-        The keywords are as for `add_station`.
+        The keywords are as for `add_station`. Returns the old and the new value of all that changed, period by period.
         """
         from sposhcat.api.set_up import set_station
 
-        set_station(self._store, name, since, until, setup)
+        return set_station(self._store, name, since, until, setup)
 
     def state_observing_time(self, name: str, since: date, until: date, exposed_fraction: float = 1.0) -> None:
         """States when a station was observing, in a night of which it kept only the frames with events.
 
         Both ends are UTC times.
         """
-        with self._store.write() as db:
-            observing.state_time(db, name, since, until, exposed_fraction)
+        from sposhcat.api.set_up import state_observing_time
+
+        state_observing_time(self._store, name, since, until, exposed_fraction)
 
     def forget_observing_times(self, name: str, since: date, until: date) -> None:
         """Drop what `state_observing_time` said of this period."""
-        with self._store.write() as db:
-            observing.forget_times(db, name, since, until)
+        from sposhcat.api.set_up import forget_observing_times
+
+        forget_observing_times(self._store, name, since, until)
+
+    def define_campaign(self, name: str, first_night: date, last_night: date) -> None:
+        """Names a span of nights, or gives a campaign another span. A night has the date of its evening."""
+        from sposhcat.api.set_up import define_campaign
+
+        define_campaign(self._store, name, first_night, last_night)
+
+    def remove_campaign(self, name: str) -> None:
+        """Drops a campaign's name. Its nights stay."""
+        from sposhcat.api.set_up import remove_campaign
+
+        remove_campaign(self._store, name)
+
+    def campaigns(self) -> list[Row]:
+        """Returns each campaign with its span, and its numbers of observed nights, frames and events."""
+        from sposhcat.catalogue.campaigns import campaign_rows
+
+        with self._store.read() as db:
+            return campaign_rows(db)
 
     def settings(self) -> dict[str, float]:
         """Returns the value in force of every setting, by its key."""
@@ -128,16 +154,27 @@ class Catalogue:
 
         return reduce(self._store, self._progress, jobs, scheduler, redo)
 
-    def status(self) -> Status:
+    def status(self, campaign: str | None = None) -> Status:
         """Reports each night and station, the work that is pending or failed, and the warnings."""
         from sposhcat.report.status import status
 
         with self._store.read() as db:
-            return status(db)
+            return status(db, campaign)
+
+    def out_of_date(self, **filters: Any) -> str | None:
+        """Returns a line that says so if `reduce` has work in the nights that the filters reach, and otherwise None.
+
+        The methods that give results log the same line as a warning.
+        """
+        with self._store.read() as db:
+            return freshness.out_of_date(db, Selection(**filters))
 
     def sql(self, query: str, parameters: Parameters = None) -> list[Row]:
-        """Runs a read-only query, and returns its rows as dicts. `parameters` fill its `?` or `$name` marks."""
-        with self._store.read() as db:
+        """Runs a read-only query, and returns its rows as dicts. `parameters` fill its `?` or `$name` marks.
+
+        It can read the CSV and Parquet files that it names, and `ATTACH` other catalogues.
+        """
+        with reading(self._store, query, parameters) as db:
             return query_rows(db, query, parameters)
 
     def locate(self, frame: str | Path, pixels: Sequence[tuple[float, float]]) -> list[Row]:
@@ -158,20 +195,66 @@ class Catalogue:
         from sposhcat.report.event import event
 
         with self._store.read() as db:
+            freshness.warn_of_event(db, event_id)
             return event(db, event_id)
 
     def review(self, target_id: str, field: str, value: str | None) -> str:
         """Set the `verdict` (accepted or rejected) or the `shower` of an event or a detection, or add a `note`.
 
-        Returns its whole id.
+        A note can also go on a night's date, a station's name or `STATION/DATE`. Returns the target's whole id.
         """
-        with self._store.write() as db:
-            return reviews.review(db, target_id, field, value)
+        from sposhcat.catalogue.reviews import review
+
+        return review(self._store, target_id, field, value)
 
     def undo_review(self, target_id: str | None = None) -> Row:
         """Undo the latest review, or the latest of one event or detection. Returns its row of `reviews`."""
-        with self._store.write() as db:
-            return reviews.undo_review(db, target_id)
+        from sposhcat.catalogue.reviews import undo_review
+
+        return undo_review(self._store, target_id)
+
+    def history(self, last: int | None = None) -> list[Row]:
+        """Returns the rows of the view `history`, or its `last` ones, oldest first.
+
+        `values_before` and `values_after` are dicts of rows by table.
+        """
+        from sposhcat.catalogue.changes import history_rows
+
+        with self._store.read() as db:
+            return history_rows(db, last)
+
+    def undo(self, change_id: int | None = None) -> Row:
+        """Takes a change back, by default the latest that is in force, or says which later change is in the way.
+
+        Returns the undo's own row of `history`. Undoing that makes the change again.
+        """
+        from sposhcat.api.history import undo
+
+        return undo(self._store, change_id, self._progress)
+
+    def purge(self, change_ids: Sequence[int] | None = None, really: bool = False) -> list[Row]:
+        """Returns the changes that keep removed rows for an undo. With `really`, those rows are deleted for good."""
+        from sposhcat.api.history import purge
+
+        return purge(self._store, change_ids, really)
+
+    def merge(self, other: str | Path, *, dry_run: bool = False) -> MergeReport:
+        """Takes in another catalogue or a dump, of any format: all of it, or on a conflict none.
+
+        A conflict raises a `SposhcatError` whose `conflicts` lists them all. A dry run returns them in its report.
+        """
+        from sposhcat.api.history import merge_from
+
+        return merge_from(self._store, Path(other), dry_run, self._progress)
+
+    def diff(self, other: str | Path, campaign: str | None = None) -> list[Row]:
+        """Returns a row for each event that was added, removed or changed since a backup or a dump was made.
+
+        A row has its `shift_sigma`, its quality, shower and verdict before and after, and the likely `cause`.
+        """
+        from sposhcat.api.history import diff_with
+
+        return diff_with(self._store, Path(other), campaign)
 
     def import_orbits(self, paths: Paths, source: str | None = None) -> IngestReport:
         """Add and classify the orbits of GMN trajectory summaries or UFOOrbit files. `source` names their network."""
@@ -226,11 +309,12 @@ class Catalogue:
         """Returns a shower's mean radiant, speed and orbit, and its population index, each with its error.
 
         The dict is that of `stats --format json`. A value that too few meteors cannot give is None, and `message` says
-        why. `limit_mag` is the faintest magnitude used for r. `by` is year or sol-lon, and adds `groups`.
+        why. `limit_mag` is the faintest magnitude used for r. `by` is year, campaign or sol-lon, and adds `groups`.
         """
         from sposhcat.showers.stats import shower_stats
 
         with self._store.read() as db, plain_sql_errors():
+            freshness.warn_if_out_of_date(db, Selection(shower, **filters))
             return shower_stats(db, Selection(shower, **filters).resolved(db), limit_mag, by, bin_deg)
 
     def flux(
@@ -247,6 +331,7 @@ class Catalogue:
         plot: str | Path | None = None,
         replant: bool = False,
         jobs: int | None = None,
+        campaign: str | None = None,
     ) -> Flux:
         """Measures a shower's flux to absolute magnitude `mag`, and its ZHR, in bins of time or of solar longitude.
 
@@ -257,7 +342,8 @@ class Catalogue:
         from sposhcat.showers.flux.profile import FluxOptions
 
         options = FluxOptions(mag, bin_minutes, bin_deg, population_index, replant)
-        return flux(self._store, Selection(shower, since, until, sol_lon_deg), options, plot, jobs, self._progress)
+        selection = Selection(shower, since, until, sol_lon_deg, campaign=campaign)
+        return flux(self._store, selection, options, plot, jobs, self._progress)
 
     def streams(self, false_fraction: float = 0.05, plot: str | Path | None = None, **filters: Any) -> Streams:
         """Search blindly for streams, of which at most this fraction is expected to be chance.
@@ -349,10 +435,9 @@ class Catalogue:
 
         Returns their paths.
         """
-        from sposhcat.export.gfe import export_gfe
+        from sposhcat.api.outputs import export_gfe
 
-        with self._store.read() as db:
-            return export_gfe(db, names.event_id_of(db, event_id), Path(folder))
+        return export_gfe(self._store, event_id, Path(folder))
 
     def fetch_stars(self, catalogue: str = "hipparcos", faintest_mag: float = 8, server: str | None = None) -> int:
         """Download `hipparcos` or `tycho2` stars from VizieR, to replace those in use. Returns their number."""
@@ -417,16 +502,21 @@ class Catalogue:
 
     def relocate(self, old: str | Path, new: str | Path) -> tuple[int, int]:
         """Follow the frames to another folder. Returns how many were followed, and how many are not there."""
-        with self._store.job(), self._store.write() as db:
-            return places.relocate(db, Path(old), Path(new))
+        from sposhcat.api.upkeep import relocate
+
+        return relocate(self._store, Path(old), Path(new))
 
     def remove(
         self, station: str | None = None, night: date | None = None, source: str | None = None, really: bool = False
     ) -> dict[str, int]:
-        """Count, by table, the rows of a station, a night or an imported source. They go only if `really`."""
-        from sposhcat.api.upkeep import remove
+        """Count, by table, the rows of a station, a night or an imported source. They go only if `really`.
 
-        return remove(self._store, station, night, source, really)
+        `undo` brings them back, until `purge` deletes them.
+        """
+        from sposhcat.api.upkeep import remove
+        from sposhcat.catalogue.removal import Removal
+
+        return remove(self._store, Removal(station, night, source), really)
 
 
 def _listed(paths: Paths) -> Sequence[str | Path]:

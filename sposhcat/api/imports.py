@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from sposhcat.catalogue import showers
+from sposhcat.catalogue.changes import Change
 from sposhcat.catalogue.rows import insert_arrow
 from sposhcat.catalogue.store import Store
 from sposhcat.errors import SposhcatError
@@ -32,7 +33,7 @@ def import_showers(store: Store, path: str | Path, progress: Progress) -> Ingest
         rows, refused = read_showers(storable(path))
     except SposhcatError as error:
         raise SposhcatError(f"{storable(path)}: {error}") from None
-    with store.write() as db:
+    with Change(store, "shower", f"imported {len(rows)} showers from {storable(path)}").writing("showers") as db:
         showers.update_iau(db, rows)
     reclassify(store, progress)
     return IngestReport(added=len(rows), refused=refused)
@@ -51,6 +52,16 @@ def fetch_stars(store: Store, star_catalogue: str, faintest_mag: float, server: 
 
     store.require_catalogue()
     stars = vizier.fetch_stars(star_catalogue, faintest_mag, server)
-    with store.write() as db:
-        db.execute("DELETE FROM stars")
-        return insert_arrow(db, "stars", stars)
+    change = Change(store, "import", f"fetched {len(stars)} stars of {star_catalogue}")
+    with change.writing() as db:
+        change.take_out(db, "stars", "true")
+        count = insert_arrow(db, "stars", stars)
+        change.note_added(db, "stars", "SELECT star_id FROM stars")
+    return count
+
+
+def clear_stars(store: Store) -> None:
+    change = Change(store, "removal", "went back to the bundled stars")
+    with change.writing() as db:
+        if not change.take_out(db, "stars", "true"):
+            raise SposhcatError("no stars were fetched; the bundled ones are in use already")

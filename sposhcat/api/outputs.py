@@ -1,16 +1,20 @@
 """Figures and exports, written only where they replace nothing of value."""
 
+import re
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, datetime, time
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sposhcat.catalogue.query import plain_sql_errors
+from sposhcat.api.freshness import out_of_date, warn_if_out_of_date, warn_of_event
+from sposhcat.catalogue.names import event_id_of
+from sposhcat.catalogue.query import plain_sql_errors, reading
 from sposhcat.catalogue.rows import Row
 from sposhcat.catalogue.store import Store
-from sposhcat.errors import SposhcatError
+from sposhcat.errors import SposhcatError, warn
 from sposhcat.export.guard import check_output, check_plot_suffix
 from sposhcat.files import storable
+from sposhcat.parsing import parse_night
 from sposhcat.showers.selection import Selection
 
 if TYPE_CHECKING:
@@ -25,6 +29,10 @@ def plot(
     path = plot_target(target)
     with store.read() as db, plain_sql_errors():
         figure = kinds.plot(db, kind, subject, limit_mag, filters)
+        if kind in kinds.OF_EVENT:
+            warn_of_event(db, str(subject))
+        else:
+            warn_if_out_of_date(db, Selection(**filters))
     return save_figure(store, figure, path)
 
 
@@ -34,6 +42,9 @@ def sheet(store: Store, subject: str | Path | date, target: str | Path | None, s
     path = plot_target(target)
     with store.read() as db:
         figure = subjects.sheet(db, storable(str(subject)), [stations] if isinstance(stations, str) else stations)
+        if isinstance(subject, date) or re.fullmatch(r"\d{4}-\d\d-\d\d", str(subject)):
+            night = datetime.combine(parse_night(str(subject)), time(12))
+            warn_if_out_of_date(db, Selection(since=night, until=night))
     return save_figure(store, figure, path)
 
 
@@ -42,8 +53,21 @@ def export(store: Store, target: Path, query: str | None, kind: str | None, filt
 
     if query and filters:
         raise SposhcatError("filters apply to the meteors, not to a query; put them in its WHERE")
-    with store.read() as db, plain_sql_errors():
-        return export_meteors(db, Selection(**filters), query, target, kind)
+    with reading(store, query or "") as db, plain_sql_errors():
+        notes = export_meteors(db, Selection(**filters), query, target, kind)
+    with store.read() as db:
+        warn_if_out_of_date(db, Selection(**filters))
+    return notes
+
+
+def export_gfe(store: Store, typed_id: str, folder: Path) -> list[Path]:
+    from sposhcat.export import gfe
+
+    with store.read() as db:
+        paths = gfe.export_gfe(db, event_id := event_id_of(db, typed_id), folder)
+        if line := out_of_date(db, Selection(event_ids=(event_id,))):
+            warn(f"{line}. Until then these files may come from a new fit, and differ from the event's row")
+    return paths
 
 
 def plot_target(name: str | Path | None) -> Path | None:

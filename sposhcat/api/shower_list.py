@@ -3,6 +3,7 @@
 from dataclasses import asdict
 
 from sposhcat.catalogue import names, showers
+from sposhcat.catalogue.changes import Change
 from sposhcat.catalogue.rows import Row, scalar
 from sposhcat.catalogue.store import Store
 from sposhcat.progress import Progress
@@ -15,13 +16,13 @@ def define_shower(
 ) -> None:
     """Store a user's shower. `peak` is its RA, Dec, speed and solar longitude, and `more` has any other columns."""
     defaults = asdict(Shower.usual(code.strip().upper(), *peak))
-    with store.write() as db:
+    with Change(store, "shower", f"defined shower {defaults['code']}").writing("showers") as db:
         showers.define(db, defaults | {key: value for key, value in more.items() if value is not None})
     reclassify(store, progress)
 
 
 def remove_shower(store: Store, name: str, progress: Progress) -> None:
-    with store.write() as db:
+    with Change(store, "shower", f"removed shower {name}").writing("showers") as db:
         showers.remove(db, names.find_shower(db, name) or name.strip().upper())
     reclassify(store, progress)
 
@@ -31,7 +32,7 @@ def adopt_stream(store: Store, stream_id: str, code: str, name: str | None, prog
     from sposhcat.showers.streams.stored import adopt
 
     code = code.strip().upper()
-    with store.write() as db:
+    with Change(store, "shower", f"adopted stream {stream_id} as shower {code}").writing("showers") as db:
         adopt(db, stream_id, code, name)
     reclassify(store, progress)
     with store.read() as db:

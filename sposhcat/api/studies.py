@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from sposhcat.api.freshness import warn_if_out_of_date
 from sposhcat.api.outputs import plot_target, save_figure
 from sposhcat.catalogue.query import plain_sql_errors
 from sposhcat.catalogue.records import as_row
@@ -31,6 +32,7 @@ def select_around(
     target = plot_target(plot)
     with store.read() as db, plain_sql_errors():
         found = membership.select_around(db, selection.resolved(db), ra_deg, dec_deg, box_deg, sigmas)
+        warn_if_out_of_date(db, selection)
     if target:
         from sposhcat.figures.radiants import draw_around
         from sposhcat.figures.style import drawn
@@ -71,5 +73,7 @@ def streams(
 
 
 def _resolved(store: Store, selection: Selection) -> Selection:
+    """Resolve a selection before long work on it, and say if its results are out of date."""
     with store.read() as db:
+        warn_if_out_of_date(db, selection)
         return selection.resolved(db)

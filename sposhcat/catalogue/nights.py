@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from datetime import date, datetime, time, timedelta
 
+from sposhcat.catalogue.hours import HOURS
 from sposhcat.catalogue.rows import Connection, Row, fetch
 
 FIRST_NIGHT, LAST_NIGHT = date(1900, 1, 2), date(2200, 1, 1)
@@ -38,18 +39,20 @@ _NIGHTS = f"""
         SELECT night, station, count(*) AS detections, count(*) FILTER (kind = 'meteor') AS meteors
         FROM {_within("detections", "frame_start_utc")} GROUP BY ALL
     ), timed AS (
-        SELECT night, station, count(*) AS tracks FROM {_within("tracks", "start_utc")} GROUP BY ALL
+        SELECT night, station, count(*) AS tracks FROM track_times WHERE night BETWEEN $first AND $last GROUP BY ALL
     ), paired AS (
         SELECT night, station, count(DISTINCT event_id) AS events FROM {_within("event_members", "start_utc")}
         GROUP BY ALL
     )
     SELECT night, station, coalesce(COLUMNS('^(frames|calibrated|tracks|detections|meteors|events)$'), 0),
         residual_px, stars, zero_point_mag, limiting_mag, first_utc, last_utc,
-        lead_s AS clock_lead_s, lead_err_s AS clock_lead_err_s, n_events AS clock_lead_events
+        lead_s AS clock_lead_s, lead_err_s AS clock_lead_err_s, n_events AS clock_lead_events,
+        watched.* EXCLUDE (night, station)
     FROM shot FULL JOIN timed USING (night, station) LEFT JOIN covered USING (night, station)
     LEFT JOIN fits USING (night, station)
     LEFT JOIN depths USING (night, station) LEFT JOIN seen USING (night, station)
     LEFT JOIN paired USING (night, station) LEFT JOIN (FROM clock_leads WHERE significant) USING (night, station)
+    LEFT JOIN ({HOURS}) watched USING (night, station)
     WHERE night BETWEEN $first AND $last ORDER BY night, station
 """
 

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import duckdb
 
 from sposhcat.catalogue import migrate
-from sposhcat.catalogue.rows import Connection, Row, fetch
+from sposhcat.catalogue.rows import IN_CATALOGUE, Connection, Row, fetch
 
-_HERE = "database_name = current_database() AND schema_name = 'main' AND NOT internal"
+_HERE = f"{IN_CATALOGUE} AND NOT internal"
 
 
 def relations(db: Connection) -> list[Row]:

@@ -1,13 +1,20 @@
 """A person's verdicts, shower overrides and notes. They are only ever added to, so each can be undone."""
 
+import re
+
+from sposhcat.catalogue.changes import Change
 from sposhcat.catalogue.names import find_id, shower_code
-from sposhcat.catalogue.rows import Connection, Row, fetch, now_utc, scalar
+from sposhcat.catalogue.rows import Connection, Row, fetch, insert, scalar
+from sposhcat.catalogue.store import Store
 from sposhcat.errors import SposhcatError
+from sposhcat.parsing import parse_night
+from sposhcat.schema.solutions import SOLUTION
 
 SPORADIC = ""
 LOST_REVIEWS = """
     SELECT * FROM curation
     WHERE coalesce(verdict, shower_override, notes) IS NOT NULL
+        AND NOT starts_with(target_id, 'night/') AND NOT starts_with(target_id, 'station/')
         AND target_id NOT IN (SELECT event_id FROM events)
         AND target_id NOT IN (
             SELECT detection_id FROM direct_trails SEMI JOIN reviews ON detection_id = target_id
@@ -29,46 +36,85 @@ OUTGROWN_REVIEWS = """
 """Events that have lost an observation since a person judged them."""
 
 
-def review(db: Connection, typed_id: str, field: str, value: str | None) -> str:
-    """Review the event or detection whose id begins or ends with `typed_id`, and return its whole id."""
-    target_id = find_id(db, typed_id, with_detections=True) or typed_id
-    add_review(db, target_id, field, value)
+def review(store: Store, typed: str, field: str, value: str | None) -> str:
+    """Review the event or detection whose id begins or ends with `typed`, and return its whole id.
+
+    A note may also go on a night, a station or STATION/NIGHT. A value of None withdraws a verdict or a shower.
+    """
+    change = Change(store, "review")
+    with change.writing() as db:
+        target_id = _night_or_station(db, typed) if field == "note" else None
+        if not target_id:
+            target_id = find_id(db, typed, with_detections=True) or typed
+            value = _checked(db, target_id, field, value)
+        if field == "note" and not (value or "").strip():
+            raise SposhcatError("the note is empty; give it some text")
+        _add(db, change, {"target_id": target_id, "field": field, "value": value})
     return target_id
 
 
-def add_review(db: Connection, target_id: str, field: str, value: str | None) -> int:
-    """Store a review and return its id. A value of None withdraws a verdict or a shower."""
+def _night_or_station(db: Connection, typed: str) -> str | None:
+    """Return the id under which a night's or a station's notes are kept, or None if the text names neither."""
+    if _exists(db, "station_setups", "station", typed):
+        return f"station/{typed}"
+    station, _, night = typed.rpartition("/")
+    if re.fullmatch(r"\d{4}-\d\d-\d\d", night) and (not station or _exists(db, "station_setups", "station", station)):
+        return f"night/{parse_night(night)}" + f"/{station}" * bool(station)
+    return None
+
+
+def _checked(db: Connection, target_id: str, field: str, value: str | None) -> str | None:
+    """Refuse a review that cannot be, and return its value as it is stored."""
     is_event = any(_exists(db, table, "event_id", target_id) for table in ("events", "imported_meteors"))
     if not is_event and not _exists(db, "trails", "detection_id", target_id):
-        raise SposhcatError(f"{target_id}: no event or detection has this id; see `meteors` and `detections`")
-    if field == "shower":
-        value = _shower_code(db, target_id, value, is_event)
-    elif field == "verdict" and value not in ("accepted", "rejected", None):
+        others = ", or name a station or a night's date" * (field == "note")
+        raise SposhcatError(f"{target_id}: no event or detection has this id; see `meteors` and `detections`{others}")
+    if field not in ("verdict", "shower", "note"):
+        raise SposhcatError(f"{field!r} cannot be reviewed; give verdict, shower or note")
+    if field == "verdict" and value not in ("accepted", "rejected", None):
         raise SposhcatError(f"{value!r} is no verdict; give accepted or rejected")
-    elif field == "note" and not (value or "").strip():
-        raise SposhcatError("the note is empty; give it some text")
-    review_id = scalar(db, "SELECT coalesce(max(review_id), 0) + 1 FROM reviews")
-    members = "SELECT list(observation_id ORDER BY observation_id) FROM event_members WHERE event_id = $2"
-    db.execute(
-        f"INSERT INTO reviews VALUES ($1, $2, $3, $4, $5, false, ({members}))",
-        [review_id, target_id, field, value, now_utc()],
-    )
-    return int(review_id)
+    return _shower_code(db, target_id, value, is_event) if field == "shower" else value
 
 
-def undo_review(db: Connection, target_id: str | None = None) -> Row:
+def _add(db: Connection, change: Change, row: Row) -> None:
+    query = """
+        SELECT target_id, field, value FROM reviews
+        WHERE target_id = ? AND field = ? AND field != 'note' AND NOT undone ORDER BY review_id DESC LIMIT 1
+    """
+    earlier = fetch(db, query, [row["target_id"], row["field"]])
+    change.edits.before["reviews"], change.edits.after["reviews"] = earlier, [row]
+    change.summary = f"{row['target_id']}: {row['field']} {_worded(row['value'])}"
+    change.summary += "".join(f", was {_worded(old['value'])}" for old in earlier if old["value"] is not None)
+    members = "SELECT list(observation_id ORDER BY observation_id) FROM event_members WHERE event_id = ?"
+    solution = f"SELECT {SOLUTION} FROM meteors WHERE source = 'sposhcat' AND event_id = ?"
+    observations = scalar(db, members, [row["target_id"]])
+    is_accepted_event = observations and (row["field"], row["value"]) == ("verdict", "accepted")
+    more = {
+        "review_id": scalar(db, "SELECT coalesce(max(review_id), 0) + 1 FROM reviews"),
+        "observations": observations,
+        "solution": scalar(db, solution, [row["target_id"]]) if is_accepted_event else None,
+    }
+    insert(db, "reviews", [row | more | {"made_utc": change.time_utc, "undone": False, "change_id": change.change_id}])
+
+
+def _worded(value: str | None) -> str:
+    return "withdrawn" if value is None else value or "sporadic"
+
+
+def undo_review(store: Store, typed: str | None = None) -> Row:
     """Undo the latest review, of one target or of any, and return it. The id may be shortened."""
-    if target_id:
-        target_id = find_id(db, target_id, with_detections=True) or target_id
-    latest = fetch(
-        db,
-        "SELECT * FROM reviews WHERE NOT undone AND target_id = coalesce(?, target_id) ORDER BY review_id DESC LIMIT 1",
-        [target_id],
-    )
-    if not latest:
-        raise SposhcatError("there is no review to undo")
-    db.execute("UPDATE reviews SET undone = true WHERE review_id = ?", [latest[0]["review_id"]])
-    return latest[0]
+    from sposhcat.catalogue.undo import undo_in
+
+    with store.write() as db:
+        target_id = typed and (_night_or_station(db, typed) or find_id(db, typed, with_detections=True) or typed)
+        query = "FROM reviews WHERE NOT undone AND target_id = coalesce(?, target_id) ORDER BY review_id DESC LIMIT 1"
+        if not (latest := fetch(db, query, [target_id])):
+            raise SposhcatError("there is no review to undo")
+        # A review that was written with SQL is in no change, and one that was revived so disagrees with its change.
+        if scalar(db, "SELECT NOT undone FROM history WHERE change_id = ?", [latest[0]["change_id"]]):
+            undo_in(db, store, latest[0]["change_id"])
+        db.execute("UPDATE reviews SET undone = true WHERE review_id = ?", [latest[0]["review_id"]])
+        return latest[0]
 
 
 def _exists(db: Connection, table: str, column: str, value: str) -> bool:

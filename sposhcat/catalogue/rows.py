@@ -16,6 +16,8 @@ Row = dict[str, Any]
 Parameters = Sequence[Any] | Mapping[str, Any] | None
 Item = TypeVar("Item")
 Key = TypeVar("Key")
+IN_CATALOGUE = "database_name = current_database() AND schema_name = 'main'"
+"""SQL that narrows DuckDB's lists of tables, views and columns to the catalogue's own schema."""
 _PLAIN_TYPES = {str, int, bool, bytes, datetime, type(None)}
 
 
@@ -94,5 +96,22 @@ def literal(text: str) -> str:
 
 
 def table_names(db: Connection) -> list[str]:
-    query = "SELECT table_name FROM duckdb_tables() WHERE database_name = current_database() AND schema_name = 'main'"
+    query = f"SELECT table_name FROM duckdb_tables() WHERE {IN_CATALOGUE}"
     return sorted(name for (name,) in db.execute(query).fetchall())
+
+
+def column_types(db: Connection, relation: str) -> dict[str, str]:
+    """Return the type of each column of a table, or of any other SQL that can follow FROM."""
+    return {name: kind for name, kind, *_ in db.execute(f"DESCRIBE FROM {relation}").fetchall()}
+
+
+def copy_rows(db: Connection, table: str, source: str, on_conflict: str = "") -> int:
+    """Insert a relation's rows by the columns that both have, and return their number."""
+    offered = column_types(db, source)
+    names = ", ".join(quoted(name) for name in column_types(db, table) if name in offered)
+    return int(scalar(db, f"INSERT {on_conflict} INTO {table} ({names}) SELECT {names} FROM {source}"))
+
+
+def temporary(db: Connection, name: str, query: str, parameters: Parameters = None) -> int:
+    """Keep a query's rows in a temporary table, and return their number."""
+    return int(scalar(db, f"CREATE OR REPLACE TEMP TABLE {name} AS {query}", parameters))

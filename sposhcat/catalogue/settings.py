@@ -53,4 +53,4 @@ def write_setting(db: Connection, key: str, value: float | None) -> None:
     check_setting(key, value)
     db.execute("DELETE FROM settings WHERE key = ?", [key])
     if value is not None:
-        db.execute("INSERT INTO settings VALUES (?, ?)", [key, value])
+        db.execute("INSERT INTO settings (key, value) VALUES (?, ?)", [key, value])

@@ -9,6 +9,10 @@ from sposhcat.catalogue.records import from_row
 from sposhcat.catalogue.rows import Connection, fetch, grouped
 from sposhcat.sky.earth import Site
 from sposhcat.sky.geoid import geoid_height_m
+from sposhcat.sky.vectors import norm
+
+SAME_SITE_KM = 0.1
+"""Files that state one camera's site differ by less than this."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,9 @@ class Setup:
         """The site, with its height above the ellipsoid whichever datum the user gave."""
         lift_m = geoid_height_m(self.lat_deg, self.lon_deg) if self.height_datum == "sea-level" else 0
         return Site(self.lat_deg, self.lon_deg, self.height_m + lift_m)
+
+    def distance_km(self, other: "Setup") -> float:
+        return float(norm(self.site.ecef_km - other.site.ecef_km))
 
     @property
     def sea_level_height_m(self) -> float:

@@ -1,12 +1,14 @@
 """Stations, and how each was set up through time."""
 
 import re
+from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from itertools import pairwise
 from typing import Any
 
 from sposhcat.catalogue.blocks import refresh_blocks
-from sposhcat.catalogue.rows import Connection, Row, fetch, insert
+from sposhcat.catalogue.rows import Connection, Row, fetch, grouped, insert
 from sposhcat.errors import SposhcatError, check_range
 
 ALWAYS = datetime(1900, 1, 1), datetime(2200, 1, 1)
@@ -27,15 +29,75 @@ RANGES = {
     "frame_rate_hz": (0, 1000, "--frame-rate"),
     "readout_fraction": (0, 1, "--readout-fraction"),
 }
+OPTIONS = {column: option for column, (_, _, option) in RANGES.items()} | {
+    "height_datum": "--datum",
+    "mask_id": "--mask",
+}
+"""The option of `station set` for each column of a set-up."""
+_IN_PLACE_OF_NONE = {"readout_fraction": 1, "shutter_tolerance": 0.002}
+SITE_COLUMNS = "lat_deg", "lon_deg", "height_m", "height_datum"
+
+
+@dataclass(frozen=True)
+class SetupChange:
+    """One value of a station's set-up that differs over one period."""
+
+    station: str
+    from_utc: datetime
+    until_utc: datetime
+    column: str
+    """The column of `station_setups`."""
+    before: Any
+    after: Any
+
+    @property
+    def period(self) -> str:
+        """The period in words."""
+        ends = ("from", self.from_utc), ("until", self.until_utc)
+        return " ".join(f"{word} {end:%Y-%m-%d %H:%M:%S}" for word, end in ends if end not in ALWAYS) or "at all times"
+
+    @property
+    def values(self) -> str:
+        """The option with its old and new value, in words."""
+        return f"{OPTIONS[self.column][2:]} {spelled(self.before)} -> {spelled(self.after)}"
+
+    def __str__(self) -> str:
+        return f"{self.values} {self.period}"
+
+
+def as_option(column: str, value: Any) -> str:
+    """Return the option of `station set` that gives a column this value."""
+    if column == "mask_id":
+        return f"--mask {'IMAGE' if value else 'none'}"
+    if column == "shutter_blades" and value is None:
+        return ""
+    return f"{OPTIONS[column]} {spelled(_IN_PLACE_OF_NONE.get(column, 0) if value is None else value)}"
+
+
+def spelled(value: Any) -> str:
+    return "none" if value is None else f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def differences(before: Sequence[Row], after: Sequence[Row]) -> list[SetupChange]:
+    """Compare two lists of periods where they overlap. Each period of `before` gives a row for each value."""
+    later = grouped(sorted(after, key=lambda row: row["from_utc"]), lambda row: str(row["station"]))
+    return [
+        SetupChange(old["station"], start, end, column, old.get(column), new.get(column))
+        for old in sorted(before, key=lambda row: (row["station"], row["from_utc"]))
+        for new in later.get(old["station"], [])
+        if (start := max(old["from_utc"], new["from_utc"])) < (end := min(old["until_utc"], new["until_utc"]))
+        for column in OPTIONS
+        if old.get(column) != new.get(column)
+    ]
 
 
 def parse_degrees(text: str | float, hemispheres: str) -> float:
     """Read an angle in decimal or sexagesimal degrees. `hemispheres` is NS or EW."""
-    spelled = str(text).strip().upper().replace("\N{MINUS SIGN}", "-")
+    written = str(text).strip().upper().replace("\N{MINUS SIGN}", "-")
     number, mark = r"(\d+(?:\.\d*)?|\.\d+)", "[\\s:\N{DEGREE SIGN}DM'\"\N{PRIME}\N{DOUBLE PRIME}]"
-    spelled = re.sub(r"(M\s*[\d.]+)S", r"\1 ", spelled)
+    written = re.sub(r"(M\s*[\d.]+)S", r"\1 ", written)
     side = f"([{hemispheres}]?)"
-    found = re.fullmatch(rf"{side}\s*([+-]?){number}(?:{mark}+{number}(?:{mark}+{number})?)?{mark}*{side}", spelled)
+    found = re.fullmatch(rf"{side}\s*([+-]?){number}(?:{mark}+{number}(?:{mark}+{number})?)?{mark}*{side}", written)
     if isinstance(text, float | int):
         return float(text)
     if found:
@@ -70,23 +132,51 @@ def set_station(
 ) -> tuple[datetime, datetime]:
     """Change the given values over a period, which is returned. A bare date stands for the night that it begins."""
     setups = setups_of(db, name)
-    lon_deg = (setups[-1] | changes)["lon_deg"]
-    start = _instant(since, lon_deg, 0) if since else ALWAYS[0]
-    end = _instant(until, lon_deg, 1) if until else ALWAYS[1]
-    if start >= end:
-        raise SposhcatError(f"the period from {since} until {until} is empty; put --from before --until")
-    pieces = [piece for setup in setups for piece in _split(setup, start, end)]
-    changed = [_checked(piece | changes) if start <= piece["from_utc"] < end else piece for piece in pieces]
-    db.execute("DELETE FROM station_setups WHERE station = ?", [name])
-    insert(db, "station_setups", _merged(changed))
-    if "clock_offset_s" in changes:
-        _retime(db, name, start, end, changes["clock_offset_s"])
-    for boundary in {piece["from_utc"] for piece in pieces[1:]}:
-        refresh_blocks(db, name, boundary, boundary)
+    start, end = period_of(setups, changes, since, until)
+    _store(db, setups, changed_setups(setups, changes, start, end))
     return start, end
 
 
-def _instant(when: date, lon_deg: float, nights_on: int) -> datetime:
+def apply_changes(db: Connection, changes: Sequence[SetupChange]) -> None:
+    """Give each value its `after`, over its own period."""
+    for name, own in grouped(changes, lambda change: change.station).items():
+        setups = changed = setups_of(db, name)
+        for period, some in grouped(own, lambda change: (change.from_utc, change.until_utc)).items():
+            changed = changed_setups(changed, {change.column: change.after for change in some}, *period)
+        _store(db, setups, changed)
+
+
+def period_of(setups: list[Row], changes: Row, since: date | None, until: date | None) -> tuple[datetime, datetime]:
+    lon_deg = (setups[-1] | changes)["lon_deg"]
+    check_range("--lon", lon_deg, *RANGES["lon_deg"][:2])
+    start = night_limit(since, lon_deg, 0) if since else ALWAYS[0]
+    end = night_limit(until, lon_deg, 1) if until else ALWAYS[1]
+    if start >= end:
+        raise SposhcatError(f"the period from {since} until {until} is empty; put --from before --until")
+    return start, end
+
+
+def changed_setups(setups: list[Row], changes: Row, start: datetime, end: datetime) -> list[Row]:
+    """Return a station's periods as they would be with some values changed over a period."""
+    pieces = [piece for setup in setups for piece in _split(setup, start, end)]
+    return _merged([_checked(piece | changes) if start <= piece["from_utc"] < end else piece for piece in pieces])
+
+
+def _store(db: Connection, before: list[Row], after: list[Row]) -> None:
+    name = before[0]["station"]
+    db.execute("DELETE FROM station_setups WHERE station = ?", [name])
+    insert(db, "station_setups", after)
+    for change in differences(before, after):
+        if change.column == "clock_offset_s":
+            retime_frames(db, name, change.from_utc, change.until_utc)
+    for boundary in {row["from_utc"] for row in before} ^ {row["from_utc"] for row in after}:
+        refresh_blocks(db, name, boundary, boundary)
+
+
+def night_limit(when: date, lon_deg: float, nights_on: int) -> datetime:
+    """Return the local noon that begins a date's night, or with `nights_on` 1 that ends it. A time stays as it is."""
+    if not ALWAYS[0].year < when.year < ALWAYS[1].year - 1:
+        return ALWAYS[when.year > ALWAYS[0].year]
     if isinstance(when, datetime):
         return when
     east_deg = (lon_deg + 180) % 360 - 180
@@ -128,11 +218,22 @@ def _checked(setup: dict[str, Any]) -> Row:
     )
 
 
-def _retime(db: Connection, name: str, start: datetime, end: datetime, offset_s: float) -> None:
-    where = "station = ? AND stamp_utc >= ? AND stamp_utc < ?"
-    span = [name, start, end]
-    ((first, last),) = db.execute(f"SELECT min(start_utc), max(start_utc) FROM frames WHERE {where}", span).fetchall()
-    db.execute(f"UPDATE frames SET start_utc = stamp_utc - ? WHERE {where}", [timedelta(seconds=offset_s), *span])
-    if first:
-        query = f"SELECT least(min(start_utc), ?), greatest(max(start_utc), ?) FROM frames WHERE {where}"
-        refresh_blocks(db, name, *db.execute(query, [first, last, *span]).fetchall()[0])
+def retime_frames(db: Connection, name: str, first_utc: datetime, last_utc: datetime) -> None:
+    """Take the station's clock offsets off the stamps in a span, and count the blocks that the frames leave and join.
+
+    A frame takes the offset of the period that holds its stamp, as it does when it is ingested.
+    """
+    chosen, span = "f.station = $1 AND stamp_utc BETWEEN $2 AND $3", [name, first_utc, last_utc]
+    limits = f"SELECT min(start_utc), max(start_utc) FROM frames f WHERE {chosen}"
+    (before,) = db.execute(limits, span).fetchall()
+    if before[0] is None:
+        return
+    true_start = "stamp_utc - to_microseconds(round(clock_offset_s * 1e6)::BIGINT)"
+    statement = f"""
+        UPDATE frames f SET start_utc = {true_start} FROM station_setups s
+        WHERE {chosen} AND s.station = $1 AND stamp_utc >= from_utc AND stamp_utc < until_utc
+            AND start_utc != {true_start}
+    """
+    db.execute(statement, span)
+    for first, last in {before, *db.execute(limits, span).fetchall()}:
+        refresh_blocks(db, name, first, last)

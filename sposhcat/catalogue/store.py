@@ -1,9 +1,12 @@
 """Open the catalogue file. Connections are short, because DuckDB's lock shuts out other processes."""
 
 import os
+import shlex
+import sys
+import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +15,7 @@ import duckdb
 from sposhcat.catalogue import migrate, places
 from sposhcat.catalogue.rows import Connection, literal, scalar
 from sposhcat.errors import BusyError, SposhcatError, first_line
-from sposhcat.files import written_whole
+from sposhcat.files import storable, written_whole
 
 CONFIG: dict[str, Any] = {"TimeZone": "UTC", "autoinstall_known_extensions": False}
 STORAGE_VERSION = "v1.4.0"
@@ -21,8 +24,11 @@ WAIT_S = 10.0
 JOB_WAIT_S = 600.0
 """A running job outwaits a reader's long query sooner than lose its batch."""
 SECOND_JOB_WAIT_S = 3.0
+_DISK_ERRORS = duckdb.IOException, duckdb.TransactionException, duckdb.FatalException
 _FILLING_GROUP_ROWS = 8192
 """The engine holds whole groups of rows in memory. At its usual 122,880, one of stored pixels can take a gigabyte."""
+MEMORY_LIMIT = "1GB"
+"""For work on whole tables, which spills to the disk beyond this."""
 
 
 class Store:
@@ -31,6 +37,8 @@ class Store:
     def __init__(self, path: str | Path, wait_s: float = WAIT_S) -> None:
         self.path = Path(path).expanduser().resolve()
         self.wait_s = wait_s
+        self.command = shlex.join(sys.argv)
+        """The command line that the history records."""
         self._checked = False
 
     @contextmanager
@@ -49,12 +57,52 @@ class Store:
             yield db
 
     @contextmanager
+    def write_much(self) -> Iterator[Connection]:
+        """Do as `write` does, for a transaction that may move more rows than fit in memory."""
+        self.require_catalogue()
+        with self.attached(read_only=False) as db, self.transaction(db):
+            yield db
+
+    @contextmanager
     def writer(self) -> Iterator[Connection]:
         """Open the catalogue for several transactions. This shuts out every other process."""
         if not self._checked:
             self._check(self._open(read_only=True)).close()
         with self._open(read_only=False) as db:
             yield db
+
+    @contextmanager
+    def read_with_files(self) -> Iterator[Connection]:
+        """Open the catalogue read-only, for a query that reads other files too."""
+        self.require_catalogue()
+        config = CONFIG | {"enable_external_access": True}
+        with self._retry(lambda: duckdb.connect(str(self.path), read_only=True, config=config)) as db:
+            db.execute("SET enable_progress_bar = false; SET autoload_known_extensions = false")
+            yield db
+
+    @contextmanager
+    def attached(self, read_only: bool, other: "Store | None" = None) -> Iterator[Connection]:
+        """Open the file as `live` for work on whole tables, in bounded memory and whatever its format."""
+        with ExitStack() as stack:
+            near = None if read_only else self.path.parent
+            spill = stack.enter_context(tempfile.TemporaryDirectory(prefix=".partial-", dir=near))
+            db = stack.enter_context(
+                duckdb.connect(config=CONFIG | {"memory_limit": MEMORY_LIMIT, "temp_directory": spill})
+            )
+            db.execute("SET enable_progress_bar = false")
+            self._attach(db, "live", "READ_ONLY" if read_only else f"ROW_GROUP_SIZE {_FILLING_GROUP_ROWS}")
+            if other:
+                other._attach(db, "other", "READ_ONLY")
+            db.execute("USE live")
+            yield db
+
+    def _attach(self, db: Connection, name: str, options: str) -> None:
+        self._retry(lambda: db.execute(f"ATTACH {literal(str(self.path))} AS {name} ({options})"))
+
+    def stored_version(self) -> int:
+        """Return the file's format version, and leave it in that format."""
+        with self._open(read_only=True) as db:
+            return self._known(migrate.stored_version(db))
 
     @contextmanager
     def job(self) -> Iterator[None]:
@@ -68,6 +116,8 @@ class Store:
             lock.acquire()
         except Timeout:
             raise BusyError(f"{self.path}: another sposhcat is writing to it; try again when that has ended") from None
+        except OSError as error:
+            raise self._unwritable(error) from None
         try:
             self.follow_move()
             self.wait_s = JOB_WAIT_S
@@ -84,47 +134,59 @@ class Store:
     def follow_move(self) -> None:
         """If the file has moved, point it at the frames that moved along."""
         with self.read() as db:
-            moves = places.moved_folders(db, self.path)
-        if moves is not None:
-            with self.write() as db:
-                places.settle(db, self.path, moves)
+            if (before := scalar(db, "SELECT folder FROM home")) == storable(self.path.parent):
+                return
+            found = places.moved_along(db, "frames", before, self.path)
+        with self.write() as db:
+            places.point_at(db, found)
+            db.execute("UPDATE home SET folder = ?", [storable(self.path.parent)])
 
     def backup(self, target: Path) -> None:
         """Write a consistent copy, which appears only once it is whole."""
         if target.exists():
             raise SposhcatError(f"{target}: already exists; choose a new name for the backup")
-        with written_whole(target) as partial, duckdb.connect(config=CONFIG) as db:
-            self._retry(lambda: db.execute(f"ATTACH {literal(str(self.path))} AS live (READ_ONLY)"))
-            db.execute(f"ATTACH {literal(str(partial))} AS twin (STORAGE_VERSION {literal(STORAGE_VERSION)})")
+        options = f"STORAGE_VERSION {literal(STORAGE_VERSION)}, ROW_GROUP_SIZE {_FILLING_GROUP_ROWS}"
+        with _written_database(target) as partial, self.attached(read_only=True) as db:
+            db.execute(f"ATTACH {literal(str(partial))} AS twin ({options})")
             db.execute("COPY FROM DATABASE live TO twin; CHECKPOINT twin")
 
     @contextmanager
-    def transaction(self, db: Connection) -> Iterator[Connection]:
-        """Run one transaction on an open writer. If it fails, the caller must close the writer."""
+    def transaction(self, db: Connection, keep: bool = True) -> Iterator[Connection]:
+        """Run one transaction on an open writer, or only try it out. If it fails, the caller must close the writer."""
         db.begin()
         try:
             yield db
-            db.commit()
-        except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
+            db.commit() if keep else db.rollback()
+        except _DISK_ERRORS as error:
             raise SposhcatError(
                 f"{self.path}: could not write ({first_line(error)}); free some disk space and run it again"
             ) from error
 
     def _check(self, db: Connection) -> Connection:
         version = migrate.stored_version(db)
-        latest = migrate.latest_version()
-        if version != latest:
+        if version != migrate.latest_version():
             db.close()
-            self._upgrade(version, latest)
+            self._upgrade(self._known(version))
             db = self._open(read_only=True)
         self._checked = True
         return db
 
-    def _upgrade(self, version: int | None, latest: int) -> None:
+    def _known(self, version: int | None) -> int:
         if version is None:
             raise self._no_catalogue()
-        if version > latest:
+        if version > (latest := migrate.latest_version()):
             raise SposhcatError(f"{self.path}: has format {version}, newer than this sposhcat's {latest}; upgrade it")
+        return version
+
+    def _unwritable(self, error: BaseException) -> SposhcatError:
+        return SposhcatError(
+            f"{self.path}: cannot be changed where it lies ({first_line(error)}); "
+            "make it and its folder writable, or work on a copy"
+        )
+
+    def _upgrade(self, version: int) -> None:
+        if not (os.access(self.path, os.W_OK) and os.access(self.path.parent, os.W_OK)):
+            raise self._unwritable(OSError(f"it is read-only, and its format {version} needs an upgrade"))
         stamp = time.strftime("%Y%m%dT%H%M%S", time.gmtime())
         self.backup(self.path.with_name(f"{self.path.name}.v{version}.{stamp}.backup"))
         with self._open(read_only=False) as db, self.transaction(db):
@@ -143,6 +205,8 @@ class Store:
             try:
                 return connect()
             except duckdb.Error as error:
+                if "Permission denied" in str(error) or "Read-only file system" in str(error):
+                    raise self._unwritable(error) from error
                 if not any(
                     word in str(error)
                     for word in ("set lock", "Conflicting lock", "different configuration", "already", "in use")
@@ -176,16 +240,28 @@ def new_catalogue(path: Path, version: int | None = None) -> Iterator[Connection
     if Path(f"{path}.wal").exists():
         raise SposhcatError(f"{path}.wal: is the log of another catalogue; move it to where that one is, or delete it")
     options = f"STORAGE_VERSION {literal(STORAGE_VERSION)}, ROW_GROUP_SIZE {_FILLING_GROUP_ROWS}"
-    with written_whole(path) as partial, duckdb.connect(config=CONFIG | {"temp_directory": f"{partial}.tmp"}) as db:
+    with _written_database(path) as partial, duckdb.connect(config=CONFIG | {"temp_directory": f"{partial}.tmp"}) as db:
+        db.execute(f"ATTACH {literal(str(partial))} AS fresh ({options}); USE fresh")
+        db.begin()
+        migrate.migrate(db, version)
+        yield db
+        if not scalar(db, "SELECT count(*) FROM home"):
+            db.execute("INSERT INTO home (folder) VALUES (?)", [storable(path.parent)])
+        db.commit()
+        db.execute("CHECKPOINT")
+
+
+@contextmanager
+def _written_database(target: Path) -> Iterator[Path]:
+    """Give a scratch name for a new database, and leave nothing behind if the disk fails it."""
+    with written_whole(target) as partial:
         try:
-            db.execute(f"ATTACH {literal(str(partial))} AS fresh ({options}); USE fresh")
-            db.begin()
-            migrate.migrate(db, version)
-            yield db
-            if not scalar(db, "SELECT count(*) FROM home"):
-                db.execute("INSERT INTO home VALUES (?)", [str(path.parent)])
-            db.commit()
-            db.execute("CHECKPOINT")
+            yield partial
+        except _DISK_ERRORS as error:
+            why = first_line(error).replace(partial.name, target.name)
+            raise SposhcatError(
+                f"{target}: could not be written ({why}); check the folder's permissions and its free space"
+            ) from error
         finally:
             with suppress(OSError):
                 os.remove(f"{partial}.wal")

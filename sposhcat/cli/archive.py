@@ -1,12 +1,11 @@
 """Commands for the archive's keeper."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from sposhcat.cli.terminal import catalogue, chosen, group, option, say
+from sposhcat.cli.terminal import Yes, catalogue, chosen, confirmed, group, option, say
 from sposhcat.errors import SposhcatError
 from sposhcat.report.text import printable
 
@@ -41,7 +40,7 @@ def backup(file: Path) -> None:
 
 @app.command()
 def dump(folder: Path) -> None:
-    """Write every table as Parquet, with the schema."""
+    """Write every table as Parquet, with the schema and your own tables, views and macros."""
     catalogue().dump(folder)
     say(f"wrote {folder}")
 
@@ -72,20 +71,20 @@ def remove(
         str | None, option("NAME", "This station's part of the night; or, alone, the whole station.")
     ] = None,
     source: Annotated[str | None, option("NAME", "All meteors imported from this source.")] = None,
-    yes: Annotated[bool, typer.Option("--yes", help="Remove without asking.")] = False,
+    yes: Yes = False,
 ) -> None:
     """Take a night, a station or an import out of the catalogue, after saying what would go."""
-    from sposhcat.parsing import parse_when
+    from sposhcat.parsing import parse_night
 
-    when = parse_when(night[:10]) if night else None
+    when = parse_night(night) if night else None
     counts = catalogue().remove(station, when, source)
     print(
         f"would remove: {', '.join(f'{count} {name}' for name, count in counts.items() if count)}; "
         "files and reviews stay",
         flush=True,
     )
-    if yes or (sys.stdin.isatty() and typer.confirm("Remove them?", err=True)):
+    if confirmed("Remove them?", yes):
         catalogue().remove(station, when, source, really=True)
-        say("removed; `sposhcat reduce` pairs what is left")
+        say("removed; `sposhcat undo` brings them back, and `sposhcat reduce` pairs what is left")
     else:
         say("nothing was removed; add --yes to do it")

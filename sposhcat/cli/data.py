@@ -17,6 +17,7 @@ from sposhcat.cli.terminal import (
     conclude,
     group,
     option,
+    rounded,
     say,
     show,
     suggest,
@@ -40,6 +41,9 @@ _NIGHT_COLUMNS = (
     "pending",
     "failed",
 )
+_HOUR_COLUMNS = "night", "station", "campaign", "hours", "double_hours", "gaps", "gap_hours"
+_UNLESS_EMPTY = "tracks", "campaign", "gaps", "gap_hours"
+LONGEST_QUERY = 1 << 24
 
 
 @app.command()
@@ -99,40 +103,52 @@ def reduce(
     redo: Annotated[bool, typer.Option("--redo", help="Compute everything again, stale or not.")] = False,
 ) -> None:
     """Compute what is missing or stale, from calibration to orbits."""
+    from sposhcat.catalogue.rows import now_utc
+
+    started_utc = now_utc()
     reports = catalogue().reduce(jobs, scheduler, redo)
     for report in reports:
         troubles = f", {report.failed} failed" * bool(report.failed) + f", {report.waiting} waiting" * bool(
             report.waiting
         )
         say(f"{report.stage:<10}{report.done:>7} done{troubles} in {report.seconds:.1f} s")
-    if not reports:
-        return say("nothing to do; the catalogue is up to date")
-    from sposhcat.report.last_run import last_run
+    from sposhcat.report.last_run import last_run, shift_line
 
     with catalogue()._store.read() as db:
-        summary = last_run(db)
+        shifts = shift_line(db, started_utc)
+        summary = last_run(db) if reports else None
+    if not summary:
+        return say(shifts or "nothing to do; the catalogue is up to date")
     troubled = ["`sposhcat status` gives the reasons"] * any(report.failed or report.waiting for report in reports)
-    for line in ("", *summary.found, *summary.warnings, *troubled):
+    for line in ("", *summary.found, *summary.warnings, *troubled, *filter(None, [shifts])):
         say(line)
     return suggest(*summary.next_commands)
 
 
 @app.command()
-def status(style: FormatOption = OutputFormat.table) -> None:
-    """Show each night and station, what is pending or failed, and warnings."""
+def status(
+    campaign: Annotated[str | None, option("NAME", "Only this campaign's nights.")] = None,
+    style: FormatOption = OutputFormat.table,
+) -> None:
+    """Show each night and station with its hours and gaps, what is pending or failed, warnings and notes."""
     from sposhcat.report.problems import problem_line
 
-    state = catalogue().status()
+    state = catalogue().status(campaign)
     if style == "json":
         return print(json.dumps(jsonable(asdict(state)), indent=1))
     if style == "csv":
         return show(state.nights, style)
-    columns = [name for name in _NIGHT_COLUMNS if name != "tracks" or any(row[name] for row in state.nights)]
-    show([{name: row[name] for name in columns} for row in state.nights])
+    for names, rows in ((_NIGHT_COLUMNS, state.nights), (_HOUR_COLUMNS, [row for row in state.nights if row["hours"]])):
+        columns = [name for name in names if name not in _UNLESS_EMPTY or any(row[name] for row in rows)]
+        print(end="\n" * (names == _HOUR_COLUMNS and bool(rows)))
+        show(rounded([{name: row[name] for name in columns} for row in rows], 2))
     lines = [f"{count} meteors from {source}" for source, count in state.sources.items()]
     lines += [f"{state.pending} tasks are pending; run `sposhcat reduce`"] * bool(state.pending)
     lines += map(problem_line, state.problems)
     lines += [f"warning: {line}" for line in state.warnings]
+    lines += [
+        f"note on {' '.join(str(n[key]) for key in ('night', 'station') if n[key])}: {n['note']}" for n in state.notes
+    ]
     if not (lines or state.nights):
         lines = ["the catalogue is empty; fill it with `sposhcat station add` and `ingest`, or with `import`"]
     return print("\n" * bool(state.nights and lines) + "".join(f"{printable(line)}\n" for line in lines), end="")
@@ -150,7 +166,7 @@ def sql(
     ] = None,
     write: Annotated[bool, typer.Option("--write", help="Allow changes to the catalogue.")] = False,
 ) -> None:
-    """Run SQL on the catalogue, read-only unless asked."""
+    """Run SQL on the catalogue, read-only unless asked. It can read CSV files and ATTACH other catalogues."""
     if query and query.startswith("--") and not any(map(str.isspace, query)):
         raise typer.BadParameter(f"no such option: {query}")
     style = style and style.lower()
@@ -171,7 +187,9 @@ def _query_text(query: str | None, file: str | None) -> str:
 
     if file := file or (query if query and query.lower().endswith(".sql") and Path(query).is_file() else None):
         try:
-            return whole_text(file)
+            if len(text := whole_text(file, LONGEST_QUERY + 1)) > LONGEST_QUERY - 2:
+                raise SposhcatError("is over 16 MB, which is too long for a query; check that it is the right file")
+            return text
         except SposhcatError as error:
             raise SposhcatError(f"{file}: {error}") from None
     if query is None and sys.stdin.isatty():
@@ -180,21 +198,19 @@ def _query_text(query: str | None, file: str | None) -> str:
 
 
 def _print_rows(text: str, style: str, write: bool) -> None:
-    from sposhcat.catalogue.blocks import rebuild_blocks
-    from sposhcat.catalogue.query import plain_sql_errors, run_query
+    from sposhcat.api.history import writing_sql
+    from sposhcat.catalogue.query import plain_sql_errors, reading, run_query
 
     store = catalogue()._store
-    with store.write() if write else store.read() as db, plain_sql_errors():
+    with writing_sql(store, text) if write else reading(store, text) as db, plain_sql_errors():
         if (result := run_query(db, text)).columns and style == "table":
             # In a pipe each row stays one line, for grep and awk.
             fitted = sys.stdout.isatty() or "COLUMNS" in os.environ
             write_table(result.columns, result.rows(), sys.stdout, width() if fitted else None)
         elif result.columns:
             WRITERS[style](result.columns, result.rows(), sys.stdout)
-        if write:
-            db.execute("UPDATE settled_days SET inputs = NULL")  # Any table may have changed.
-        if write and "frames" in text.lower():
-            rebuild_blocks(db)
+    if write:
+        say("recorded in the history, but it cannot be undone: only a backup has what it replaced")
 
 
 @app.command()

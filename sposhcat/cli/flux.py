@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from sposhcat.cli.showers import Since, SolLon, Until
+from sposhcat.cli.showers import Campaign, Since, SolLon, Until
 from sposhcat.cli.terminal import FormatOption, Jobs, OutputFormat, catalogue, group, option, say, show
 
 if TYPE_CHECKING:
@@ -26,6 +26,7 @@ def flux(
     since: Since = None,
     until: Until = None,
     sol_lon: SolLon = None,
+    campaign: Campaign = None,
     plot: Annotated[Path | None, option("FILE", "Also draw the profile, as .png, .pdf or .svg.")] = None,
     replant: Annotated[bool, typer.Option("--replant", help="Measure the detection efficiency again.")] = False,
     jobs: Jobs = None,
@@ -44,7 +45,7 @@ def flux(
         "replant": replant,
         "jobs": jobs,
     }
-    filters = parse_filters({"since": since, "until": until, "sol_lon_deg": sol_lon})
+    filters = parse_filters({"since": since, "until": until, "sol_lon_deg": sol_lon, "campaign": campaign})
     found = catalogue().flux(shower, mag, 60 if bin_minutes is None else bin_minutes, **options | filters)
     if style == "table":
         print("\n".join(heading(found.shower, found.rows, population_index is None)), end="\n\n")

@@ -1,21 +1,23 @@
 """The `sposhcat` command. Nothing heavy is imported until a command runs."""
 
 import gc
+import logging
 import os
+import shlex
 import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from sposhcat.cli import archive, data, flux, review, setup, simulation, terminal
+from sposhcat.cli import archive, campaigns, data, flux, history, review, setup, simulation, terminal
 from sposhcat.cli import showers as studies
 from sposhcat.cli import streams as origins
 from sposhcat.errors import SposhcatError, explained
 from sposhcat.version import __version__
 
 app = terminal.group("Archive and reduce double-station meteor frames. New here? Try `sposhcat demo`.")
-for module in (setup, data, studies, flux, origins, review, archive, simulation):
+for module in (setup, campaigns, data, studies, flux, origins, review, history, archive, simulation):
     app.add_typer(module.app)
 
 
@@ -39,15 +41,20 @@ def _common(
 
 def _db_first(words: list[str]) -> list[str]:
     """Move --db to the front, so that it may stand anywhere on the line."""
-    for place, word in enumerate(words[: words.index("--")] if "--" in words else words):
-        if word.startswith("--db=") or (word == "--db" and place + 1 < len(words)):
-            end = place + (2 if word == "--db" else 1)
-            return words[place:end] + words[:place] + words[end:]
-    return words
+    options = words[: words.index("--")] if "--" in words else words
+    places = [place for place, word in enumerate(options) if word.partition("=")[0] == "--db"]
+    if not places:
+        return words
+    end = places[0] + (2 if words[places[0]] == "--db" else 1)
+    if len(places) > 1 or not "".join(words[places[0] : end]).removeprefix("--db").removeprefix("=").strip():
+        raise SposhcatError("--db is empty or given twice; give it once, with the catalogue's file")
+    return words[places[0] : end] + words[: places[0]] + words[end:]
 
 
 def run(words: list[str]) -> int:
     """Run a command, and return its exit status."""
+    terminal.chosen.command = shlex.join(["sposhcat", *words])
+    logging.getLogger("sposhcat").addHandler(warnings := terminal.Warnings())
     try:
         app(_db_first(words), prog_name="sposhcat")
     except SystemExit as done:
@@ -60,6 +67,8 @@ def run(words: list[str]) -> int:
         if os.environ.get("SPOSHCAT_DEBUG") and not isinstance(error, SposhcatError | OSError):
             raise
         terminal.say(f"error: {explained(error)}")
+    finally:
+        logging.getLogger("sposhcat").removeHandler(warnings)
     return 1
 
 

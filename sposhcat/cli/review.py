@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 app, review = group(), group("Accept, reject, reassign or annotate events and detections.")
 app.add_typer(review, name="review")
 Targets = Annotated[list[str], typer.Argument(metavar="ID...", help="Events or detections.")]
+_IN_FORCE = "SELECT * EXCLUDE (undone, solution) FROM reviews WHERE NOT undone ORDER BY review_id"
 
 
 @app.command()
@@ -147,7 +148,7 @@ def shower(
 
 @review.command(context_settings={"ignore_unknown_options": True})
 def note(target: str, text: str) -> None:
-    """Add a note to an event or a detection."""
+    """Add a note to an event, a detection, a night's date, a station, or STATION/DATE."""
     _apply([target], "note", text, "noted")
 
 
@@ -161,4 +162,12 @@ def undo(target: Annotated[str | None, typer.Argument(help="Only this event's or
 @review.command("list")
 def list_reviews(style: FormatOption = OutputFormat.table) -> None:
     """List the reviews in force."""
-    show(catalogue().sql("SELECT * EXCLUDE (undone) FROM reviews WHERE NOT undone ORDER BY review_id"), style)
+    show(catalogue().sql(_IN_FORCE), style)
+
+
+@review.command()
+def due(style: FormatOption = OutputFormat.table) -> None:
+    """List the accepted events that have since moved by more than their errors."""
+    rows = catalogue().sql("FROM moved_since_accepted ORDER BY shift_sigma DESC, event_id")
+    show(rounded(rows, 1) if style == "table" else rows, style)
+    say("accept or reject each again" if rows else "no accepted event has moved by more than its errors")

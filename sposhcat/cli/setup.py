@@ -1,6 +1,7 @@
 """Commands that set a catalogue up: init, station, config and stars."""
 
 import shlex
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,8 +10,10 @@ import typer
 from sposhcat.cli.terminal import (
     FormatOption,
     OutputFormat,
+    Yes,
     catalogue,
     chosen,
+    confirmed,
     given,
     group,
     option,
@@ -19,6 +22,7 @@ from sposhcat.cli.terminal import (
     suggest,
 )
 from sposhcat.errors import SposhcatError
+from sposhcat.report.text import printable
 
 app, station, config, stars = (
     group(),
@@ -112,8 +116,10 @@ def set_station(
     readout_fraction: Readout = None,
     since: Annotated[str | None, option("DATE", "Only from this night, or this UTC time, on.", "--from")] = None,
     until: Annotated[str | None, option("DATE", "Only up to and including this night, or up to this time.")] = None,
+    yes: Yes = False,
 ) -> None:
     """Change a station, for all time or for one campaign."""
+    from sposhcat.api.set_up import unlike_periods
     from sposhcat.parsing import parse_when
 
     shutter = {"shutter_rpm": shutter_rpm, "shutter_blades": shutter_blades, "shutter_open_share": shutter_open_share}
@@ -122,8 +128,19 @@ def set_station(
     site = {"lat_deg": lat, "lon_deg": lon, "height_m": height, "height_datum": datum}
     if not (setup := _setup(mask, **shutter, **video, **site, clock_offset_s=clock_offset, saturation_dn=saturation)):
         raise typer.BadParameter("say what to change, such as --height 1630")
-    catalogue().set_station(name, parse_when(since) if since else None, parse_when(until) if until else None, **setup)
-    say(f"changed station {name}; `sposhcat reduce` redoes what depends on it")
+    period = parse_when(since) if since else None, parse_when(until) if until else None
+    if sys.stdin.isatty() and not yes and (unlike := unlike_periods(catalogue()._store, name, *period, setup)):
+        for line in (f"{name} has had different values, and all of these would become the same:", *unlike):
+            say(line)
+        if not confirmed("Change them all? --from and --until limit the change to one campaign.", yes):
+            raise SposhcatError("nothing was changed")
+    if not (changes := catalogue().set_station(name, *period, **setup)):
+        return say(f"station {name} has these values already; nothing changed")
+    for change in changes:
+        print(printable(f"{name}: {change}"), flush=True)
+    return say(
+        f"changed station {name}; `sposhcat reduce` redoes what depends on it, and `sposhcat undo` takes it back"
+    )
 
 
 @station.command()
@@ -153,9 +170,9 @@ def first_mask(
     night: Annotated[str | None, option("DATE", "Take this night; else the latest that is calibrated.")] = None,
 ) -> None:
     """Draft a horizon mask, from where stars are never seen."""
-    from sposhcat.parsing import parse_when
+    from sposhcat.parsing import parse_night
 
-    hidden = catalogue().draft_mask(name, target, parse_when(night) if night else None)
+    hidden = catalogue().draft_mask(name, target, parse_night(night) if night else None)
     say(f"wrote {target}, which hides {hidden:.0%} of the frame; look at it, since lasting cloud is hidden too")
     suggest(f"station set {shlex.quote(name)} --mask {shlex.quote(str(target))}")
 
@@ -170,6 +187,8 @@ def list_stations(style: FormatOption = OutputFormat.table) -> None:
     """)
     used = [name for name in next(iter(rows), ()) if style != "table" or any(row[name] is not None for row in rows)]
     show([{name: row[name] for name in used} for row in rows], style)
+    for note in catalogue().sql("FROM logbook WHERE night IS NULL ORDER BY station, made_utc") * (style == "table"):
+        print(printable(f"note on {note['station']}: {note['note']}"))
     if not rows:
         say("no stations yet; add one with `sposhcat station add`")
 
@@ -213,7 +232,7 @@ def fetch(
 @stars.command()
 def clear() -> None:
     """Go back to the bundled stars."""
-    with catalogue()._store.write() as db:
-        if not db.execute("DELETE FROM stars").fetchall()[0][0]:
-            raise SposhcatError("no stars were fetched; the bundled ones are in use already")
+    from sposhcat.api.imports import clear_stars
+
+    clear_stars(catalogue()._store)
     say("the bundled stars are in use again")

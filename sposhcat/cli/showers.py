@@ -30,6 +30,7 @@ SolLon = Annotated[str | None, option("A,B", "A range of solar longitude, which 
 Source = Annotated[str | None, option("NAME", "Only this source: sposhcat, gmn, ...")]
 Quality = Annotated[str | None, option("LEVEL", "Only this or better: good, fair or poor.")]
 Where = Annotated[str | None, option("SQL", "Any other condition on the view meteors.")]
+Campaign = Annotated[str | None, option("NAME", "Only the nights of this campaign.")]
 Limit = Annotated[float | None, option("MAG", "The completeness limit; else it is found from the data.")]
 Ra = Annotated[float, option("DEG", "Geocentric right ascension.")]
 Dec = Annotated[float, option("DEG", "Geocentric declination.")]
@@ -42,12 +43,12 @@ def filters_of(
     source: str | None,
     quality: str | None,
     where: str | None,
+    campaign: str | None,
 ) -> dict[str, Any]:
     from sposhcat.showers.selection import parse_filters
 
-    return parse_filters(
-        {"since": since, "until": until, "sol_lon_deg": sol_lon, "source": source, "quality": quality, "where": where}
-    )
+    times = {"since": since, "until": until, "sol_lon_deg": sol_lon, "campaign": campaign}
+    return parse_filters(times | {"source": source, "quality": quality, "where": where})
 
 
 @app.command()
@@ -59,15 +60,18 @@ def stats(
     source: Source = None,
     quality: Quality = None,
     where: Where = None,
+    campaign: Campaign = None,
     limit: Limit = None,
-    by: Annotated[str | None, option("KEY", "Also give r by year or by sol-lon.")] = None,
+    by: Annotated[str | None, option("KEY", "Also give r by year, campaign or sol-lon.")] = None,
     bin_deg: Annotated[float, option("DEG", "Width of the bins for --by sol-lon; 1 unless given.", "--bin")] = 1.0,
     style: FormatOption = OutputFormat.table,
 ) -> None:
     """Give a shower's mean radiant and orbit, magnitudes and population index."""
     from sposhcat.report.shower import orbit_table, sentences
 
-    found = catalogue().stats(shower, limit, by, bin_deg, **filters_of(since, until, sol_lon, source, quality, where))
+    found = catalogue().stats(
+        shower, limit, by, bin_deg, **filters_of(since, until, sol_lon, source, quality, where, campaign)
+    )
     if style == "json":
         print(json.dumps(found, indent=1))
     elif style == "csv":
@@ -81,6 +85,7 @@ def stats(
         paragraphs([*sentences(found), ""], indent=9)
         keys = (
             "year",
+            "campaign",
             "from_sol_lon_deg",
             "n",
             "population_index",
@@ -117,11 +122,14 @@ def plot(
     source: Source = None,
     quality: Quality = None,
     where: Where = None,
+    campaign: Campaign = None,
     limit: Limit = None,
 ) -> None:
     """Draw a figure of a shower, an event or a calibration."""
     output = output or Path(f"{kind}.png")
-    catalogue().plot(kind, output, subject, limit, **filters_of(since, until, sol_lon, source, quality, where))
+    catalogue().plot(
+        kind, output, subject, limit, **filters_of(since, until, sol_lon, source, quality, where, campaign)
+    )
     say(f"wrote {output}")
 
 
@@ -141,21 +149,26 @@ def export(
     source: Source = None,
     quality: Quality = None,
     where: Where = None,
+    campaign: Campaign = None,
     query: Annotated[str | None, option("SQL", "Export this query instead of the meteors.")] = None,
     kind: Annotated[
         str | None,
         option("FORMAT", "Write this format whatever the suffix: gmn, ufoorbit, votable, csv and so on.", "--format"),
     ] = None,
-    gfe: Annotated[str | None, option("EVENT", "Write what each camera measured of this event, as GFE files.")] = None,
+    gfe: Annotated[
+        list[str] | None,
+        option("EVENT", "Write what each camera measured of this event, as GFE files; may be repeated."),
+    ] = None,
 ) -> None:
     """Write meteors, a query or an event's sight lines to files."""
-    if gfe:
-        say(f"wrote {', '.join(map(str, catalogue().export_gfe(gfe, target)))}")
-    else:
-        chosen = given(shower=shower, event_ids=event and tuple(event))
-        chosen |= filters_of(since, until, sol_lon, source, quality, where)
-        for note in [*catalogue().export(target, query, kind, **chosen), f"wrote {target}"]:
-            say(note)
+    chosen = given(shower=shower, event_ids=event and tuple(event))
+    chosen |= filters_of(since, until, sol_lon, source, quality, where, campaign)
+    if gfe and (chosen or query or kind):
+        raise typer.BadParameter("--gfe names its events itself, and takes no filter, --query or --format")
+    for event_id in gfe or ():
+        say(f"wrote {', '.join(map(str, catalogue().export_gfe(event_id, target)))}")
+    for note in () if gfe else [*catalogue().export(target, query, kind, **chosen), f"wrote {target}"]:
+        say(note)
 
 
 @showers.command("list")
@@ -233,13 +246,14 @@ def select(
     source: Source = None,
     quality: Quality = None,
     where: Where = None,
+    campaign: Campaign = None,
     plot: Annotated[Path | None, option("FILE", "Also draw the radiants and speeds, as .png, .pdf or .svg.")] = None,
     style: FormatOption = OutputFormat.table,
 ) -> None:
     """Select the meteors around any radiant, as the paper does."""
     from sposhcat.report.shower import sentences
 
-    filters = filters_of(since, until, sol_lon, source, quality, where)
+    filters = filters_of(since, until, sol_lon, source, quality, where, campaign)
     ids = catalogue().select_around(ra, dec, box, sigmas, plot=plot, **filters)
     rows = catalogue().sql("FROM meteors WHERE event_id IN (SELECT unnest(?::VARCHAR[])) ORDER BY time_utc", [ids])
     columns: tuple[str, ...] = (

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from sposhcat.cli.showers import Quality, Since, SolLon, Source, Until, Where, filters_of, showers
+from sposhcat.cli.showers import Campaign, Quality, Since, SolLon, Source, Until, Where, filters_of, showers
 from sposhcat.cli.terminal import FormatOption, OutputFormat, catalogue, conclude, group, option, say, show
 
 if TYPE_CHECKING:
@@ -24,6 +24,7 @@ def streams(
     source: Source = None,
     quality: Quality = None,
     where: Where = None,
+    campaign: Campaign = None,
     false_fraction: Annotated[
         float, option("FRACTION", "The fraction of the streams found that may be false; 0.05 unless given.")
     ] = 0.05,
@@ -31,7 +32,9 @@ def streams(
     style: FormatOption = OutputFormat.table,
 ) -> None:
     """Search the orbits blindly for streams."""
-    found = catalogue().streams(false_fraction, plot, **filters_of(since, until, sol_lon, source, quality, where))
+    found = catalogue().streams(
+        false_fraction, plot, **filters_of(since, until, sol_lon, source, quality, where, campaign)
+    )
     if style == "table":
         show(list(map(_brief_stream, found.rows)))
     else:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import shlex
 import shutil
 import sys
@@ -13,6 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from sposhcat.cli.arguments import StrictGroup
 from sposhcat.cli.text_table import write_table
 from sposhcat.export.rows import WRITERS
 from sposhcat.progress import COMPILING
@@ -36,17 +38,19 @@ FormatOption = Annotated[OutputFormat, typer.Option("--format", case_sensitive=F
 Jobs = Annotated[
     int | None, typer.Option("--jobs", "-j", min=1, metavar="N", help="Worker processes; by default one a core.")
 ]
+Yes = Annotated[bool, typer.Option("--yes", help="Do it without asking.")]
 
 
 class _Chosen:
     db: Path | None = None
+    command = "sposhcat"
 
 
 chosen = _Chosen()
 
 
 def group(summary: str | None = None) -> typer.Typer:
-    return typer.Typer(
+    return StrictGroup(
         help=summary, no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     )  # fmt: skip
@@ -59,7 +63,14 @@ def option(metavar: str, text: str, *names: str) -> Any:
 def catalogue() -> Catalogue:
     from sposhcat.api import Catalogue
 
-    return Catalogue(chosen.db, Bar())
+    opened = Catalogue(chosen.db, Bar())
+    opened._store.command = chosen.command
+    return opened
+
+
+def confirmed(question: str, yes: bool) -> bool:
+    """Ask on a terminal, unless --yes was given. In a script with no --yes the answer is no."""
+    return yes or (sys.stdin.isatty() and typer.confirm(question, err=True))
 
 
 def say(message: str) -> None:
@@ -113,6 +124,19 @@ def conclude(report: IngestReport, summary: str) -> None:
     say(summary + f", {len(report.refused)} refused" * bool(report.refused))
     if report.refused:
         raise typer.Exit(1)
+
+
+class Warnings(logging.Handler):
+    """Prints what the library logs, each line once."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (line := record.getMessage()) not in self._said:
+            self._said.add(line)
+            say(line)
 
 
 class Bar:

@@ -57,6 +57,8 @@ def frames_among(names: Iterable[str]) -> set[str]:
     counts = Counter(ranks.values())
     # A mask or a few darks among a night of JPEGs make no previews of those.
     previews = {rank for rank in counts if any(4 * counts[lower] >= counts[rank] for lower in counts if lower < rank)}
+    # RMS, whose files come first in rank, draws dozens of plots of a night however few files it keeps.
+    previews |= {rank for rank in counts if rank and 0 in counts}
     return {name for name, rank in ranks.items() if rank not in previews}
 
 
@@ -94,7 +96,9 @@ def read_frame(frame: Frame) -> Pixels:
     image = _opened(content := _unpacked(frame.path), frame.path)
     touched = signature(frame.path) != (frame.size_bytes, frame.modified_ns)
     if touched and xxhash.xxh3_128_hexdigest(content) != frame.frame_id:
-        raise SposhcatError(f"has changed since it was ingested; {RESTORE}")
+        raise SposhcatError(
+            f"has changed since it was ingested; {RESTORE}, or ingest it again if its copy was unfinished"
+        )
     pixels = image.pixels(bool(frame.is_turned))
     if pixels.stored.shape != frame.shape:
         height_px, width_px = pixels.stored.shape

@@ -11,12 +11,16 @@ from sposhcat.catalogue.records import fetch_as
 from sposhcat.catalogue.rows import Connection, Row, fetch_arrays
 from sposhcat.catalogue.setups import Setups
 from sposhcat.reduce.pair.planes import SHORTEST_BASELINE_KM
+from sposhcat.report.text import duration
 from sposhcat.sky.vectors import Array, norm
 
 DAYLIGHT_SUN_DEG = -2.0
 FEWEST_TO_EXPECT_A_PAIR = 5
 _COINCIDENCE_S, _LARGEST_OFFSET_S = 4.0, 15 * 3600
 _SET_CLOCK = "correct the wrong one with `station set --clock-offset`"
+MOST_LOST_FRACTION = 0.1
+"""A camera may lose so much of its time to gaps unremarked, and twice that by starting late or stopping early."""
+_FILL_GAPS = "ingest any frames that are missing, or use `station watched` if only those with events were kept"
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,7 @@ def alerts(db: Connection, nights: list[Row]) -> list[Alert]:
     findings = fetch_as(Alert, db, "SELECT unit::DATE AS night, * FROM findings ORDER BY ALL")
     found = [
         *_of_frames(nights, setups),
+        *_gaps(nights),
         *findings,
         *_clock_leads(nights),
         *_unknown_responses(db),
@@ -68,6 +73,22 @@ def _of_frames(nights: list[Row], setups: Setups) -> Iterator[Alert]:
                 f"stars but no meteor detections in {row['frames']} frames; "
                 "if that is odd, check the mask and detect.threshold_snr",
             )
+
+
+def _gaps(nights: list[Row]) -> Iterator[Alert]:
+    """Warn of much lost time: between a station's frames, or while another station observed."""
+    for row in (row for row in nights if row["hours"]):
+        about = partial(Alert, row["night"], row["station"], "frames")
+        if row["gap_hours"] > MOST_LOST_FRACTION * (row["hours"] + row["gap_hours"]):
+            count = "a gap" if row["gaps"] == 1 else f"{row['gaps']} gaps"
+            longest = "{longest_gap_from_utc:%H:%M:%S} to {longest_gap_until_utc:%H:%M:%S} UTC".format(**row)
+            yield about(
+                f"has lost {row['gap_hours'] / (row['hours'] + row['gap_hours']):.0%} of its time, "
+                f"{duration(row['gap_hours'])}, in {count} ({'the longest ' * (row['gaps'] > 1)}{longest}); "
+                + _FILL_GAPS
+            )
+        elif row["missed_hours"] > 2 * MOST_LOST_FRACTION * (row["hours"] + row["missed_hours"]):
+            yield about(f"has a gap of {duration(row['missed_hours'])} while another station observed; {_FILL_GAPS}")
 
 
 def _unknown_responses(db: Connection) -> Iterator[Alert]:

@@ -70,6 +70,8 @@ class Event:
     """The file, if it was imported."""
     flags: list[Row]
     """Its rows of `meteor_flags`."""
+    is_due_for_review: bool = False
+    """Whether it has moved by more than its errors since it was accepted."""
 
 
 def event(db: Connection, event_id: str) -> Event:
@@ -97,7 +99,9 @@ def event(db: Connection, event_id: str) -> Event:
         "SELECT * EXCLUDE (event_id, unit) FROM light_curves WHERE event_id = ? ORDER BY station, time_s",
         [event_id],
     )
-    return Event(found[0], observations, runs, curves, None, flags_of(db, event_id))
+    query = "SELECT count(*) FROM moved_since_accepted WHERE event_id = ?"
+    is_due = found[0]["verdict"] == "accepted" and bool(scalar(db, query, [event_id]))
+    return Event(found[0], observations, runs, curves, None, flags_of(db, event_id), is_due)
 
 
 def headline(found: Event) -> list[str]:
@@ -128,6 +132,7 @@ def headline(found: Event) -> list[str]:
     return (
         lines
         + [f"{meteor['verdict']} in review"] * bool(meteor["verdict"])
+        + ["it has since moved by more than its errors; review it again"] * found.is_due_for_review
         + [f"note: {n}" for n in (meteor["notes"] or "").splitlines()]
     )
 

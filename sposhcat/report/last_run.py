@@ -3,6 +3,7 @@
 import shlex
 from collections import Counter
 from dataclasses import dataclass
+from datetime import datetime
 
 from sposhcat.catalogue.nights import tallied_nights
 from sposhcat.catalogue.rows import Connection, Row, fetch
@@ -10,6 +11,7 @@ from sposhcat.reduce.core.days import hash_days
 from sposhcat.reduce.pipeline import STAGES
 from sposhcat.report.alerts import alerts
 from sposhcat.report.problems import WORK_NIGHT, is_trouble, problem_line, problem_rows
+from sposhcat.report.staleness import due_for_review
 from sposhcat.showers.selection import QUALITIES
 
 MOST_SHOWERS, MOST_WARNINGS = 5, 8
@@ -42,12 +44,32 @@ def last_run(db: Connection) -> RunSummary:
     events = fetch(db, _EVENTS, [dates])
     found = alerts(db, nights)
     problems = [row for row in problem_rows(db) if row["night"] in dates and is_trouble(row)]
-    warnings = [*map(problem_line, problems), *(f"warning: {alert}" for alert in found)]
+    warnings = [*map(problem_line, problems), *(f"warning: {line}" for line in (*due_for_review(db), *found))]
     if len(warnings) > MOST_WARNINGS:
         warnings[MOST_WARNINGS:] = [f"warning: {len(warnings) - MOST_WARNINGS} more; `sposhcat status` has them all"]
     night = next(iter([*(row["night"] for row in problems), *(alert.night for alert in found)]), nights[-1]["night"])
     commands = [f"sheet {night}", *_next_steps(events, problems, nights)]
     return RunSummary([_seen(nights), *_events(events)], warnings, commands)
+
+
+def shift_line(db: Connection, since_utc: datetime) -> str | None:
+    """Say how far a reduction that began after some time moved the earlier results. None if it computed nothing."""
+    query = "FROM runs WHERE started_utc >= ? AND n_added IS NOT NULL ORDER BY run_id DESC LIMIT 1"
+    if not (runs := fetch(db, query, [since_utc])):
+        return None
+    run = runs[0]
+    moved = (
+        "{n_moved} moved, {n_moved_far} of them by more than their errors "
+        "(most: {most_moved_event_id}, by {largest_shift_sigma:.2g} sigma)"
+    )
+    parts = {
+        "n_moved": moved,
+        "n_reclassed": "{n_reclassed} changed quality or shower",
+        "n_removed": "{n_removed} went",
+    }
+    return "earlier events: " + (
+        ", ".join(text.format(**run) for key, text in parts.items() if run[key]) or "none moved"
+    )
 
 
 def _seen(nights: list[Row]) -> str:

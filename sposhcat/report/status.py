@@ -3,17 +3,18 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from operator import itemgetter
 
+from sposhcat.catalogue.campaigns import campaign_named
 from sposhcat.catalogue.nights import tallied_nights
 from sposhcat.catalogue.reviews import LOST_REVIEWS, OUTGROWN_REVIEWS
 from sposhcat.catalogue.rows import Connection, Row, fetch
-from sposhcat.catalogue.settings import read_settings
 from sposhcat.reduce.classify.stage import count_stale
-from sposhcat.reduce.core.days import DayHashes, hash_days
-from sposhcat.reduce.core.planning import stale_query
+from sposhcat.reduce.core.days import hash_days
 from sposhcat.reduce.pipeline import STAGES
 from sposhcat.report.alerts import alerts
-from sposhcat.report.problems import WORK_NIGHT, problem_rows
+from sposhcat.report.problems import problem_rows
+from sposhcat.report.staleness import due_for_review, pending_tasks
 
 
 @dataclass(frozen=True)
@@ -28,13 +29,24 @@ class Status:
     """The number of meteors from each source."""
     pending: int
     """The number of tasks that `reduce` would do."""
+    notes: list[Row]
+    """The notes on nights and stations, as in the view `logbook`."""
 
 
-def status(db: Connection) -> Status:
+def status(db: Connection, campaign: str | None = None) -> Status:
     found = hash_days(db, STAGES)
     nights = tallied_nights(db, found.nights)
     problems = problem_rows(db)
-    pending = _pending(db, found)
+    notes = fetch(db, "FROM logbook ORDER BY night NULLS FIRST, station NULLS FIRST, made_utc")
+    spans = fetch(db, "FROM campaigns")
+    for row in nights:
+        row["campaign"] = next((c["name"] for c in spans if c["first_night"] <= row["night"] <= c["last_night"]), None)
+    if campaign is not None:
+        first, last = itemgetter("first_night", "last_night")(campaign_named(db, campaign))
+        nights, problems, notes = (
+            [row for row in rows if first <= (row["night"] or first) <= last] for rows in (nights, problems, notes)
+        )
+    pending = pending_tasks(db, found)
     failed = Counter[tuple[object, object]]()
     for problem in (problem for problem in problems if problem["status"] == "failed"):
         failed[problem["night"], problem["station"]] += problem["units"]
@@ -52,6 +64,7 @@ def status(db: Connection) -> Status:
         [*map(str, alerts(db, nights)), *_review_warnings(db)],
         sources,
         pending.total() + count_stale(db),
+        notes,
     )
 
 
@@ -64,14 +77,4 @@ def _review_warnings(db: Connection) -> Iterator[str]:
             f"{row['target_id']} was reviewed with {', '.join(row['departed'])}, which it no longer holds; "
             "look at it, and review it again"
         )
-
-
-def _pending(db: Connection, found: DayHashes) -> Counter[tuple[object, object]]:
-    """Count the stale tasks by night and station. Work on events has no station."""
-    pending = Counter[tuple[object, object]]()
-    settings = read_settings(db)
-    for stage in STAGES if found.unsettled else ():
-        query, parameters = stale_query(stage, settings, days=found.days)
-        rows = db.execute(f"SELECT {WORK_NIGHT}, station, count(*) FROM ({query}) GROUP BY ALL", parameters).fetchall()
-        pending.update({(night, station): count for night, station, count in rows})
-    return pending
+    yield from due_for_review(db)

@@ -46,6 +46,22 @@ def with_error(value: float | None, error: float | None) -> str:
     return f"{value:.{digits_for(error)}f} {sign} {error:.{digits_for(error)}f}"
 
 
+def duration(hours: float) -> str:
+    """Return a length of time in the unit that suits it."""
+    seconds = hours * 3600
+    return f"{seconds:.0f} s" if seconds < 600 else f"{seconds / 60:.0f} min" if hours < 1 else f"{hours:.1f} h"
+
+
+def hours_line(night: Mapping[str, Any]) -> str:
+    """Say how long a station observed in a night, from its row of `status`."""
+    gaps = (
+        f"{night['gaps']} gap{'s' * (night['gaps'] > 1)} of {duration(night['gap_hours'])}"
+        if night["gaps"]
+        else "no gap"
+    )
+    return f"observed {duration(night['hours'])}, {duration(night['double_hours'])} of it double-station, {gaps}"
+
+
 def error_column(name: str, columns: Container[str]) -> str | None:
     """Return the column that holds a column's error, such as v_geo_err_kms for v_geo_kms, if there is one."""
     words = name.split("_")

@@ -7,6 +7,7 @@ from typing import Any
 
 import duckdb
 
+from sposhcat.catalogue.campaigns import campaign_named, campaign_span_utc
 from sposhcat.catalogue.names import find_id, shower_code
 from sposhcat.catalogue.rows import Connection, fetch_arrays
 from sposhcat.errors import SposhcatError
@@ -36,6 +37,9 @@ class Selection:
     """A SQL condition on `meteors`."""
     event_ids: tuple[str, ...] | None = None
     with_rejected: bool = False
+    campaign: str | None = None
+    campaign_utc: tuple[datetime, datetime] = datetime.min, datetime.max
+    """The campaign's first and last noon at the stations, once it is `resolved`."""
 
     @property
     def code(self) -> str | None:
@@ -53,6 +57,8 @@ class Selection:
             parts.append(("time_utc >= ?", _instant(self.since, 0)))
         if self.until:
             parts.append(("time_utc < ?", _instant(self.until, 1)))
+        if self.campaign:
+            parts.append(("campaign = ?", self.campaign))
         if self.sol_lon_deg:
             parts.append(("angle_between(sol_lon_deg, ?, ?)", *self.sol_lon_deg))
         if self.abs_mag:
@@ -79,18 +85,22 @@ class Selection:
     def span_utc(self) -> tuple[datetime, datetime]:
         first_utc = _instant(self.since, 0) if self.since else datetime.min
         last_utc = _instant(self.until, 1) if self.until else datetime.max
-        return first_utc, last_utc
+        return max(first_utc, self.campaign_utc[0]), min(last_utc, self.campaign_utc[1])
 
     def holds_sol_lon(self, sol_lon_deg: float) -> bool:
         first, last = self.sol_lon_deg or (0, 360)
         return last - first >= 360 or (sol_lon_deg - first) % 360 <= (last - first) % 360
 
     def resolved(self, db: Connection) -> "Selection":
-        """Replace a shower's name by its code, and shortened ids by whole ones."""
+        """Replace a shower's name by its code and shortened ids by whole ones, and look the campaign up."""
         shower = self.shower if self.code in (None, "SPO") else shower_code(db, str(self.shower))
         few = self.event_ids and len(self.event_ids) <= MOST_TYPED_IDS
         ids = tuple(find_id(db, typed) or typed for typed in self.event_ids or ()) if few else self.event_ids
-        return replace(self, shower=shower, event_ids=ids)
+        if not self.campaign:
+            return replace(self, shower=shower, event_ids=ids)
+        campaign = campaign_named(db, self.campaign)
+        span = campaign_span_utc(db, campaign)
+        return replace(self, shower=shower, event_ids=ids, campaign=campaign["name"], campaign_utc=span)
 
     def columns(self, db: Connection, *names: str, source: str = "meteors") -> dict[str, Any]:
         """Return columns of the selected meteors as arrays, in no set order. A name may be any SQL expression."""
@@ -104,7 +114,9 @@ class Selection:
 
 
 def _instant(when: date, days_on: int) -> datetime:
-    return when if isinstance(when, datetime) else datetime.combine(when, time()) + timedelta(days=days_on)
+    if isinstance(when, datetime):
+        return when
+    return datetime.max if when == date.max else datetime.combine(when, time()) + timedelta(days=days_on)
 
 
 def _one_condition(text: str) -> str:

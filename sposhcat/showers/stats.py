@@ -1,5 +1,6 @@
 """A shower's numbers, as plain values: what `sposhcat stats` prints and the browser shows."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -47,11 +48,11 @@ _IMPOSSIBLE = """event_id IN (
 def shower_stats(
     db: Connection, selection: Selection, limit_mag: float | None = None, by: str | None = None, bin_deg: float = 1.0
 ) -> Row:
-    """Return a shower's statistics, grouped too if `by` is year or sol-lon.
+    """Return a shower's statistics, grouped too if `by` is year, campaign or sol-lon.
 
     A value that too few meteors cannot give is None, and `message` says why.
     """
-    meteors = _meteors(db, selection)
+    meteors = _meteors(db, selection, *["coalesce(campaign, '') AS campaign"] * (by == "campaign"))
     stats: Row = {"shower": selection.code or "all", "n": len(meteors["year"])}
     stats["iau"] = next(iter(fetch(db, "SELECT * FROM showers WHERE code = ?", [selection.code])), None)
     means, left_out = _means(db, meteors, is_stream=selection.code not in (None, "SPO"))
@@ -70,8 +71,8 @@ def shower_means(db: Connection, selection: Selection) -> Row:
     return {key: plain(value) for key, value in _means(db, _meteors(db, selection), is_stream=True)[0].items()}
 
 
-def _meteors(db: Connection, selection: Selection) -> dict[str, Array]:
-    names = [*INPUTS, *ORBIT, *ERRORS.values(), "abs_mag", "year(time_utc) AS year", _IMPOSSIBLE, _IMPORTED]
+def _meteors(db: Connection, selection: Selection, *more: str) -> dict[str, Array]:
+    names = [*INPUTS, *ORBIT, *ERRORS.values(), "abs_mag", "year(time_utc) AS year", _IMPOSSIBLE, _IMPORTED, *more]
     return selection.columns(db, *dict.fromkeys(names), source=METEOR_INPUTS)
 
 
@@ -117,7 +118,11 @@ def _correct_indexes(db: Connection, selection: Selection, stats: Row, groups: l
         stats |= sample.index()
         for group in groups:
             number = round(group["from_sol_lon_deg"] / bin_deg) if "from_sol_lon_deg" in group else None
-            group |= sample.index(group.get("year"), number)
+            if "campaign" not in group:
+                group |= sample.index(group.get("year"), number)
+            elif group["campaign"]:
+                own = replace(selection, campaign=group["campaign"]).resolved(db)
+                group |= part.index() if (part := CoveredSample.of(db, own, group["n"], bin_deg)) else {}
 
 
 def magnitude_stats(mags: Array, limit_mag: float | None) -> Row:
@@ -140,8 +145,12 @@ def _groups(meteors: dict[str, Array], limit_mag: float | None, by: str, bin_deg
 
     Each finds its own limit unless one is given, since cameras and skies differ between years.
     """
-    if by not in ("year", "sol-lon") or not 0 < bin_deg <= 360:
-        raise SposhcatError("group with --by year, or with --by sol-lon and a --bin of up to 360 degrees")
+    if by not in ("year", "campaign", "sol-lon") or not 0 < bin_deg <= 360:
+        raise SposhcatError("group with --by year or campaign, or with --by sol-lon and a --bin of up to 360 degrees")
+    if by == "campaign":
+        names = sorted(set(meteors["campaign"]), key=lambda name: (not name, name))
+        named = ((name, meteors["abs_mag"][meteors["campaign"] == name]) for name in names)
+        return [{"campaign": name or None, "n": len(mags)} | _population(mags, limit_mag) for name, mags in named]
     name, keys = (
         ("year", meteors["year"])
         if by == "year"

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from sposhcat.catalogue.changes import Change
 from sposhcat.catalogue.rows import Row, fetch, scalar
 from sposhcat.catalogue.stations import add_station
 from sposhcat.catalogue.store import Store
@@ -23,7 +24,7 @@ def ingest_night(store: Store, stations: Sequence[Station], folder: Path, progre
         setup: Row = {"lat_deg": station.lat_deg, "lon_deg": station.lon_deg, "height_m": station.height_m}
         if station.shutter:
             setup |= {"shutter_rpm": station.shutter_rpm, "shutter_blades": station.shutter_blades}
-        with store.write() as db:
+        with Change(store, "set-up", f"added station {station.name}").writing("station_setups") as db:
             if not scalar(db, "SELECT count(*) FROM stations WHERE name = ?", [station.name]):
                 add_station(db, station.name, setup)
         ingest(store, [folder / station.name], station.name, StampOptions(), progress, False, False)

@@ -9,6 +9,7 @@ from textual.binding import Binding, BindingType
 from textual.filter import LineFilter
 from textual.widgets import Footer, Static, TabbedContent, TabPane
 
+from sposhcat.api.freshness import out_of_date
 from sposhcat.files import signature, storable
 from sposhcat.report.text import is_ascii_terminal
 from sposhcat.showers.selection import Selection, parse_filters
@@ -53,21 +54,26 @@ class Browser(App[None]):
         self.filters: dict[str, str] = {}
         self.selection = Selection()
         self._seen = signature(storable(path))
+        self._checked = self._seen
+        """The file as it was when its results were last checked for being out of date."""
         self._warned = False
 
     def compose(self) -> ComposeResult:
         self.banner = Static("Another program is writing to the catalogue; this carries on when it lets go.", id="busy")
+        self.stale_banner = Static(id="stale", markup=False)
         self.tabs = TabbedContent()
         yield self.banner
         with self.tabs:
             for number, name in enumerate(PANES, 1):
                 first = [self.panes[f"tab-{name.lower()}"]] * (number == 1)
                 yield TabPane(f"{number} {name}", *first, id=f"tab-{name.lower()}")
+        yield self.stale_banner
         yield Static("? help", id="corner")
         yield Footer(compact=True)
 
     def on_mount(self) -> None:
         self.set_interval(WATCH_EVERY_S, self._watch_file)
+        self._check_freshness()
 
     def on_unmount(self) -> None:
         self.jobs.close()
@@ -128,6 +134,16 @@ class Browser(App[None]):
         """
         if self.jobs.idle and signature(storable(self.path)) != self._seen:
             self.catalogue_changed()
+        elif self.jobs.idle and self._checked != self._seen:
+            self._check_freshness()
+
+    def _check_freshness(self) -> None:
+        def show(line: str | None) -> None:
+            self.stale_banner.display = bool(line)
+            self.stale_banner.update((line or "").partition(", once")[0].capitalize())
+
+        self._checked = self._seen
+        self.jobs.read("freshness", lambda db: out_of_date(db, Selection()), show)
 
     def _show_busy(self, busy: bool) -> None:
         self.banner.display = busy

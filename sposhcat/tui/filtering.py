@@ -15,6 +15,7 @@ FIELDS = (
     ("quality", "Quality at least", "good, fair or poor"),
     ("source", "Source", "sposhcat, gmn, ..."),
     ("where", "SQL condition", "v_geo_kms > 60"),
+    ("campaign", "Campaign", "its name"),
 )
 
 
@@ -37,7 +38,7 @@ class FilterForm(Form):
 
     def _close(self, typed: dict[str, str], tried: Selection) -> None:
         if self.is_active:
-            self.dismiss(typed | ({"shower": tried.shower} if tried.shower else {}))
+            self.dismiss(typed | {key: name for key in ("shower", "campaign") if (name := getattr(tried, key))})
 
 
 def _try(db: Connection, selection: Selection) -> Selection:

@@ -64,7 +64,8 @@ class FluxPane(ShowerListPane):
         if members := self._members:
             self._say("computing; the first time it injects meteors into the frames, which takes minutes")
             times = {"since": members.since, "until": members.until, "sol_lon_deg": members.sol_lon_deg}
-            task = BackgroundCall("flux", (members.code,), times | {"bin_minutes": self.bin_minutes, "jobs": 1})
+            options = {"campaign": members.campaign, "bin_minutes": self.bin_minutes, "jobs": 1}
+            task = BackgroundCall("flux", (members.code,), times | options)
             self.send(task, self._fill, self._say)
 
     def action_width(self) -> None:

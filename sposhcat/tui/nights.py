@@ -9,7 +9,7 @@ from textual.containers import Horizontal, VerticalScroll
 from textual.widgets import Static
 
 from sposhcat.catalogue.rows import Connection, Row, fetch
-from sposhcat.report.text import with_error
+from sposhcat.report.text import hours_line, with_error
 from sposhcat.tui.pane import SHEET, Pane
 from sposhcat.tui.pictures import Chart
 from sposhcat.tui.tables import Table
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 COLUMNS = (
     *("night", "station", "frames", "calibrated", "meteors", "events", "limiting_mag", "rate_hz"),
-    *("residual_px", "stars", "zero_point_mag", "detections", "tracks", "pending", "failed"),
+    *("residual_px", "stars", "zero_point_mag", "detections", "tracks", "pending", "failed", "campaign"),
 )
 _SHUTTERS = """
     SELECT night_of(c.from_utc, lon_deg) AS night, c.* EXCLUDE (sweep), shutter_rpm * shutter_blades / 60 AS declared_hz
@@ -82,6 +82,13 @@ class NightsPane(Pane):
 def _about_night(row: Row, state: "Status") -> list[str]:
     where = f"{row['night']} {row['station']}"
     words = ["{0}: {meteors} meteors, {events} events, {pending} pending, {failed} failed".format(where, **row)]
+    words += [
+        hours_line(n)
+        for n in state.nights
+        if (n["night"], n["station"]) == (row["night"], row["station"]) and n["hours"]
+    ]
+    notes = (n for n in state.notes if n["night"] in (row["night"], None) and n["station"] in (row["station"], None))
+    words += [f"note: {note['note']}" for note in notes]
     words += ["pending work is done by `sposhcat reduce`"] * bool(row["pending"])
     own = (p for p in state.problems if p["night"] in (row["night"], None) and p["station"] in (row["station"], None))
     words += [f"{p['stage']} {p['status']} (x{p['units']}): {p['reason']}" for p in own]

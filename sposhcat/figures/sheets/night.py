@@ -11,13 +11,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from sposhcat.catalogue.nights import night_rows
-from sposhcat.catalogue.rows import Connection, Row, fetch
+from sposhcat.catalogue.rows import Connection, Row, fetch, scalar
 from sposhcat.errors import SposhcatError
 from sposhcat.figures.sheets import night_panels as panels
 from sposhcat.figures.sheets.page import Page
 from sposhcat.figures.style import RED, series
 from sposhcat.report.alerts import alerts
 from sposhcat.report.problems import WORK_NIGHT
+from sposhcat.report.text import hours_line
 
 PANEL_IN, SPACE_IN = 1.08, 0.1
 MOST_WARNINGS = 20
@@ -59,8 +60,16 @@ def draw_night(figure: Figure, db: Connection, when: date, stations: Sequence[st
             "and `sposhcat status` lists them"
         )
     night = _night(db, when, rows)
-    page = Page(figure, f"The night of {when}")
-    page.down(page.text(page.columns(1)[0], list(map(_totals, rows))) + 0.4)
+    campaign = scalar(db, "SELECT name FROM campaigns WHERE ?::DATE BETWEEN first_night AND last_night", [when])
+    page = Page(figure, f"The night of {when}" + f", campaign {campaign}" * bool(campaign))
+    notes = [
+        f"note{f' on {name}' * bool(name)}: {text}"
+        for name, text in db.execute(
+            "SELECT station, note FROM logbook WHERE night = ? ORDER BY made_utc", [when]
+        ).fetchall()
+        if name in (None, *night.styles)
+    ]
+    page.down(page.text(page.columns(1)[0], [*map(_totals, rows), *notes]) + 0.4)
     axes = _draw_panels(page, db, night)
     warnings = _warnings(db, everyone, night)
     for number, warning in enumerate(warnings[:MOST_WARNINGS], 1):
@@ -73,8 +82,8 @@ def draw_night(figure: Figure, db: Connection, when: date, stations: Sequence[st
 
 def _night(db: Connection, when: date, rows: list[Row]) -> panels.Night:
     query = """
-        SELECT min(start_utc) AS first_utc, max(start_utc) AS last_utc FROM tracks JOIN stations ON name = station
-        WHERE night_of(start_utc, lon_deg) = ? AND list_contains(?, station)
+        SELECT min(true_start_utc) AS first_utc, max(true_start_utc) AS last_utc FROM track_times
+        WHERE night = ? AND list_contains(?, station)
     """
     names = [row["station"] for row in rows]
     times = [
@@ -87,8 +96,9 @@ def _night(db: Connection, when: date, rows: list[Row]) -> panels.Night:
 
 def _totals(row: Row) -> str:
     frames = "frames {frames}, calibrated {calibrated}, detections {detections}, meteors {meteors}, ".format(**row)
+    hours = f"; {hours_line(row)}" if row["hours"] else ""
     tracks = f"tracks {row['tracks']}, " * bool(row["tracks"])
-    return f"{row['station']}: {frames * bool(row['frames'])}{tracks}events {row['events']}"
+    return f"{row['station']}: {frames * bool(row['frames'])}{tracks}events {row['events']}{hours}"
 
 
 def _draw_panels(page: Page, db: Connection, night: panels.Night) -> dict[str, Axes]:
@@ -122,7 +132,9 @@ def _warnings(db: Connection, rows: list[Row], night: panels.Night) -> list[_War
     for alert in (alert for alert in alerts(db, rows) if alert.station in night.styles):
         query = "SELECT min(time_utc), max(time_utc) FROM events WHERE list_contains(?, event_id)"
         span = db.execute(query, [list(alert.event_ids)]).fetchall()[0] if alert.event_ids else ()
-        found.append(_Warning(alert.cause, str(alert).partition(" ")[2], *span))
+        found.append(
+            _Warning(alert.cause if alert.cause in _PANELS else "detections", str(alert).partition(" ")[2], *span)
+        )
     query = f"""
         SELECT station, stage, status, arg_min(reason, start_utc) AS reason, count(*) AS n, min(start_utc) AS first_utc,
             CASE WHEN stage NOT IN ('calibrate', 'shutter') THEN max(start_utc) ELSE $3 END AS last_utc

@@ -95,10 +95,10 @@ def _at_other_dates(db: Connection, selection: Selection, sol_lon_deg: Array) ->
     """Load, as background, the orbits that only a filter on time left out and that lie well clear of the selection's
     dates.
     """
-    if not (selection.since or selection.until or selection.sol_lon_deg):
+    if not (selection.since or selection.until or selection.sol_lon_deg or selection.campaign):
         return None
     gap = round(DURATIONS_DEG[2] * BINS_PER_DEG)
     covered = maximum_filter1d(np.bincount(date_of(sol_lon_deg), minlength=YEAR_BINS), 2 * gap + 1, mode="wrap")
-    others, _ = _usable(db, replace(selection, since=None, until=None, sol_lon_deg=None))
+    others, _ = _usable(db, replace(selection, since=None, until=None, sol_lon_deg=None, campaign=None))
     clear = covered[date_of(others["sol_lon_deg"])] == 0
     return {name: values[clear] for name, values in others.items()}
