@@ -3,7 +3,8 @@
 import getpass
 import os
 import platform
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 from sposhcat.catalogue.edits import Edits, curated_rows
@@ -96,6 +97,13 @@ class Change:
         row = {"change_id": self.change_id, "time_utc": self.time_utc, "author": _author(), "kind": self.kind}
         row |= {"summary": storable(self.summary), "command": storable(self.store.command), "undoes": self.undoes}
         return row | self.edits.columns() | {"stations": sorted(self.stations | self.edits.stations()) or None}
+
+
+def worded_counts(counts: Mapping[str, int]) -> str:
+    """List the counts that are not 0. Each key is a plural whose singular lacks the s that ends its noun."""
+    plural = re.compile(r"((?<=bod)ies|s)(?= of|$)")
+    single = {what: plural.sub(lambda ending: "y" * (ending[0] == "ies"), what, count=1) for what in counts}
+    return ", ".join(f"{count} {single[what] if count == 1 else what}" for what, count in counts.items() if count)
 
 
 def _author() -> str:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from sposhcat.catalogue import migrate, places
 from sposhcat.catalogue.adoption import adopt
-from sposhcat.catalogue.changes import Change
+from sposhcat.catalogue.changes import Change, worded_counts
 from sposhcat.catalogue.edits import CURATED_KEYS
 from sposhcat.catalogue.merge_conflicts import RIVAL_REVIEWS, SAME_REVIEW, conflicts
 from sposhcat.catalogue.others import beside
@@ -73,7 +73,7 @@ def merge(store: Store, other: Path, dry_run: bool) -> MergeReport:
                 what: count for what, count in (added | {"changes of the history": n_changes}).items() if count
             }
             change.has_effect = bool(report.added)
-            change.summary = f"merged {name}: {', '.join(f'{count} {what}' for what, count in report.added.items())}"
+            change.summary = f"merged {name}: {worded_counts(report.added)}"
         report.notes = list(_notes(db))
     return report
 

@@ -8,7 +8,7 @@ from datetime import date, datetime
 
 from sposhcat.catalogue import ownership
 from sposhcat.catalogue.blocks import refresh_blocks
-from sposhcat.catalogue.changes import Change
+from sposhcat.catalogue.changes import Change, worded_counts
 from sposhcat.catalogue.rows import Connection, Parameters, scalar, temporary
 from sposhcat.catalogue.stations import setups_of
 from sposhcat.errors import SposhcatError
@@ -48,7 +48,7 @@ def count_removal(db: Connection, removal: Removal) -> dict[str, int]:
 
 def remove(db: Connection, change: Change, removal: Removal) -> dict[str, int]:
     counts = count_removal(db, removal)
-    change.summary = f"removed {removal}: " + ", ".join(f"{n} {name}" for name, n in counts.items() if n)
+    change.summary = f"removed {removal}: {worded_counts(counts)}"
     if removal.source is not None:
         change.take_out(db, "imported_meteors", "source = ?", [removal.source])
         return counts

@@ -74,15 +74,12 @@ def remove(
     yes: Yes = False,
 ) -> None:
     """Take a night, a station or an import out of the catalogue, after saying what would go."""
+    from sposhcat.catalogue.changes import worded_counts
     from sposhcat.parsing import parse_night
 
     when = parse_night(night) if night else None
     counts = catalogue().remove(station, when, source)
-    print(
-        f"would remove: {', '.join(f'{count} {name}' for name, count in counts.items() if count)}; "
-        "files and reviews stay",
-        flush=True,
-    )
+    print(f"would remove: {worded_counts(counts)}; files and reviews stay", flush=True)
     if confirmed("Remove them?", yes):
         catalogue().remove(station, when, source, really=True)
         say("removed; `sposhcat undo` brings them back, and `sposhcat reduce` pairs what is left")

@@ -94,6 +94,7 @@ def merge(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Say what it would add; store nothing.")] = False,
 ) -> None:
     """Take another catalogue into this one, with its results, reviews and history. It needs no raw frames."""
+    from sposhcat.catalogue.changes import worded_counts
     from sposhcat.catalogue.merge import MergeConflictError
 
     try:
@@ -107,7 +108,7 @@ def merge(
         raise SposhcatError(f"{other}: nothing was merged; settle each conflict, and merge again")
     for line in report.notes:
         say(f"note: {line}")
-    counts = ", ".join(f"{count} {what}" for what, count in report.added.items())
+    counts = worded_counts(report.added)
     say(f"{'would add' if dry_run else 'added'} {counts}" if counts else f"{other} holds nothing new")
     if counts and not dry_run:
         suggest("reduce")

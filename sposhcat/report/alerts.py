@@ -32,6 +32,8 @@ class Alert:
     message: str
     event_ids: Sequence[str] = ()
     """The events that it makes poor."""
+    span_utc: tuple[datetime, datetime] | None = None
+    """The part of the night that it is about, if it is about no events and not about the whole night."""
 
     def __str__(self) -> str:
         poor = f". Until then {len(self.event_ids)} events are poor" if self.event_ids else ""
@@ -85,7 +87,8 @@ def _gaps(nights: list[Row]) -> Iterator[Alert]:
             yield about(
                 f"has lost {row['gap_hours'] / (row['hours'] + row['gap_hours']):.0%} of its time, "
                 f"{duration(row['gap_hours'])}, in {count} ({'the longest ' * (row['gaps'] > 1)}{longest}); "
-                + _FILL_GAPS
+                + _FILL_GAPS,
+                span_utc=(row["longest_gap_from_utc"], row["longest_gap_until_utc"]) if row["gaps"] == 1 else None,
             )
         elif row["missed_hours"] > 2 * MOST_LOST_FRACTION * (row["hours"] + row["missed_hours"]):
             yield about(f"has a gap of {duration(row['missed_hours'])} while another station observed; {_FILL_GAPS}")

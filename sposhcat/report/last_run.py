@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from sposhcat.catalogue.nights import tallied_nights
-from sposhcat.catalogue.rows import Connection, Row, fetch
+from sposhcat.catalogue.rows import Connection, Row, fetch, scalar
 from sposhcat.reduce.core.days import hash_days
 from sposhcat.reduce.pipeline import STAGES
 from sposhcat.report.alerts import alerts
@@ -53,11 +53,13 @@ def last_run(db: Connection) -> RunSummary:
 
 
 def shift_line(db: Connection, since_utc: datetime) -> str | None:
-    """Say how far a reduction that began after some time moved the earlier results. None if it computed nothing."""
+    """Say how far a reduction that began after some time moved the earlier results. None if there were none."""
     query = "FROM runs WHERE started_utc >= ? AND n_added IS NOT NULL ORDER BY run_id DESC LIMIT 1"
     if not (runs := fetch(db, query, [since_utc])):
         return None
     run = runs[0]
+    if not run["n_removed"] and run["n_added"] == scalar(db, "SELECT count(*) FROM events"):
+        return None
     moved = (
         "{n_moved} moved, {n_moved_far} of them by more than their errors "
         "(most: {most_moved_event_id}, by {largest_shift_sigma:.2g} sigma)"

@@ -131,7 +131,7 @@ def _warnings(db: Connection, rows: list[Row], night: panels.Night) -> list[_War
     found = []
     for alert in (alert for alert in alerts(db, rows) if alert.station in night.styles):
         query = "SELECT min(time_utc), max(time_utc) FROM events WHERE list_contains(?, event_id)"
-        span = db.execute(query, [list(alert.event_ids)]).fetchall()[0] if alert.event_ids else ()
+        span = db.execute(query, [list(alert.event_ids)]).fetchall()[0] if alert.event_ids else alert.span_utc or ()
         found.append(
             _Warning(alert.cause if alert.cause in _PANELS else "detections", str(alert).partition(" ")[2], *span)
         )
