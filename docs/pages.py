@@ -10,6 +10,7 @@ from pathlib import Path
 from sposhcat import Catalogue
 from sposhcat.api.flux import Flux
 from sposhcat.api.streams import Streams
+from sposhcat.api.watch import WatchReport
 from sposhcat.catalogue.merge import MergeReport
 from sposhcat.catalogue.stations import SetupChange
 from sposhcat.ingest.report import IngestReport
@@ -20,7 +21,7 @@ from sposhcat.report.status import Status
 from sposhcat.showers.parents import Parents
 
 DOCS = Path(__file__).parent
-RECORDS = IngestReport, StageReport, SetupChange, MergeReport, Status, Event, Flux, Streams, Parents
+RECORDS = IngestReport, StageReport, WatchReport, SetupChange, MergeReport, Status, Event, Flux, Streams, Parents
 _GENERATED = re.compile(r"(?<=<!-- make docs: begin -->\n).*(?=<!-- make docs: end -->)", re.S)
 _PLAIN_TYPES = {"Row": "dict", "Paths": "str | Path | list", "Parameters": "list | dict | None"}
 

@@ -13,7 +13,7 @@ from sposhcat.errors import SposhcatError, first_line
 from sposhcat.files import on_disk, storable
 from sposhcat.images.registry import format_names, frames_among, rank_of_name
 from sposhcat.ingest.cameras import of_one_camera
-from sposhcat.ingest.frames import describe_frames, ingest_frames, warn_of_zones
+from sposhcat.ingest.frames import describe_frames, ingest_frames, ingest_summary, warn_of_zones
 from sposhcat.ingest.report import IngestReport
 from sposhcat.ingest.stamps import StampOptions
 from sposhcat.progress import Progress
@@ -31,8 +31,8 @@ def ingest(
     restamp: bool = False,
 ) -> IngestReport:
     report = IngestReport()
-    found = sorted({storable(file) for path in paths for file in _files(os.fspath(path), report)})
-    tracks = {path for path in found if _is_track(path)}
+    found = files_under(paths, report)
+    tracks = {path for path in found if is_track(path)}
     frames = [path for path in found if path not in tracks]
     if frames and station is None:
         others = f" (and {len(frames) - 1} more)" if len(frames) > 1 else ""
@@ -44,9 +44,13 @@ def ingest(
     with store.job():
         if frames and station is not None:
             ingest_frames(change, frames, station, options, report, progress, restamp)
-        if tracks:
-            _ingest_tracks(change, sorted(tracks), report)
+        ingest_tracks(change, sorted(tracks), report)
     return report
+
+
+def files_under(paths: Sequence[str | Path], report: IngestReport) -> list[str]:
+    """List the files that are named, and the frames and tracks in the folders that are."""
+    return sorted({storable(file) for path in paths for file in _files(os.fspath(path), report)})
 
 
 def _files(path: str, report: IngestReport) -> Iterator[str]:
@@ -92,7 +96,7 @@ def _is_file_or_dead_link(entry: os.DirEntry[str]) -> bool:
     return os.path.isfile(entry) or not os.path.exists(entry) if entry.is_symlink() else entry.is_file()
 
 
-def _is_track(path: str) -> bool:
+def is_track(path: str) -> bool:
     if path.lower().endswith(".ecsv") or rank_of_name(os.path.basename(path)) is not None:
         return path.lower().endswith(".ecsv")
     try:
@@ -102,7 +106,9 @@ def _is_track(path: str) -> bool:
         return False
 
 
-def _ingest_tracks(change: Change, paths: list[str], report: IngestReport) -> None:
+def ingest_tracks(change: Change, paths: list[str], report: IngestReport) -> None:
+    if not paths:
+        return
     from sposhcat.ingest.gfe import read_track
     from sposhcat.ingest.tracks import store_track
 
@@ -118,7 +124,7 @@ def _ingest_tracks(change: Change, paths: list[str], report: IngestReport) -> No
                 else:
                     report.added += is_new
                     report.known += not is_new
-            change.summary = report.summary("ingested", f"files for {', '.join(sorted(change.stations))}")
+            change.summary = ingest_summary(db, change)
 
 
 def _rehearse(

@@ -1,21 +1,24 @@
 """Frame files to rows of `frames`."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from datetime import timedelta
-from itertools import chain, islice
+from itertools import chain, groupby, islice
+from operator import itemgetter
 
 from sposhcat.catalogue import removal
 from sposhcat.catalogue.blocks import refresh_blocks
-from sposhcat.catalogue.changes import Change
+from sposhcat.catalogue.changes import Change, worded_counts
 from sposhcat.catalogue.places import holds_frame
 from sposhcat.catalogue.rows import Connection, Row, among, fetch, insert
 from sposhcat.catalogue.setups import Setups
 from sposhcat.catalogue.stations import setups_of
 from sposhcat.errors import SposhcatError, first_line
 from sposhcat.files import signature
-from sposhcat.images.registry import identify
+from sposhcat.images.image import Description
+from sposhcat.images.registry import identify, peek
 from sposhcat.ingest import unfinished
 from sposhcat.ingest.cameras import of_one_camera
 from sposhcat.ingest.report import IngestReport
@@ -40,15 +43,41 @@ def ingest_frames(
     with change.store.read() as db:
         setups_of(db, station)
         setups = Setups(db)
-        if not (paths := of_one_camera(db, paths, station, report)):
-            return
-        fresh = paths if restamp else _changed(db, paths, station)
+        fresh = of_one_camera(db, paths, station, report) if restamp else unknown_files(db, paths, station, report)
+    store_frames(change, describe_frames(fresh, station, setups, options, progress), report, restamp)
+
+
+def unknown_files(db: Connection, paths: list[str], station: str, report: IngestReport) -> list[str]:
+    """Return the files that must be read. The known ones are counted, and those of another camera refused."""
+    paths = of_one_camera(db, paths, station, report)
+    fresh = _changed(db, paths, station) if paths else []
     report.known += len(paths) - len(fresh)
-    described = describe_frames(fresh, station, setups, options, progress)
-    while batch := list(islice(described, BATCH_FILES)):
+    return fresh
+
+
+def store_frames(change: Change, rows: Iterable[Row], report: IngestReport, restamp: bool = False) -> None:
+    """Store described files in batches. Each station's must come together."""
+    rows = iter(rows)
+    while batch := list(islice(rows, BATCH_FILES)):
         with change.writing() as db:
-            _Batch(db, change, station, batch, report, restamp).store()
-            change.summary = report.summary("ingested", f"files for {station}")
+            for station, own in groupby(batch, itemgetter("station")):
+                _Batch(db, change, station, list(own), report, restamp).store()
+            change.summary = ingest_summary(db, change)
+
+
+def ingest_summary(db: Connection, change: Change) -> str:
+    query = "SELECT table_name, count(*) FROM changed_keys WHERE change_id = ? AND NOT is_removed GROUP BY 1 ORDER BY 1"
+    counts = dict(db.execute(query, [change.change_id]).fetchall())
+    return f"ingested files for {', '.join(sorted(change.stations))}: {worded_counts(counts)}"
+
+
+def describe_headers(paths: list[str], station: str, setups: Setups, options: StampOptions) -> Iterator[Row]:
+    """Yield a row of `frames`, but for what needs the content, for each file whose header alone gives one."""
+    for path in paths:
+        row = _file_row(path, station)
+        with suppress(SposhcatError):
+            if image := peek(path):
+                yield row | _header_row(image, row, setups, options)
 
 
 def describe_frames(
@@ -68,26 +97,30 @@ def describe_frames(
         progress("read frames", len(paths), len(paths))
 
 
+def _file_row(path: str, station: str) -> Row:
+    return dict(zip(_FILE_COLUMNS, (path, *(signature(path) or (None, None)))), station=station)
+
+
+def _header_row(image: Description, file: Row, setups: Setups, options: StampOptions) -> Row:
+    stamp = read_stamp(image.header, file["path"], options)
+    offset = timedelta(seconds=setups.at(file["station"], stamp.start_utc).clock_offset_s)
+    row: Row = {"width_px": image.width_px, "height_px": image.height_px, "n_video_frames": image.n_video_frames}
+    row |= {"stamp_utc": stamp.start_utc, "start_utc": stamp.start_utc - offset, "exposure_s": stamp.exposure_s}
+    return row | {"time_from": stamp.source, "overrules_zone": stamp.overrules_zone}
+
+
 def _describe(path: str, station: str, setups: Setups, options: StampOptions) -> Row:
-    row: Row = dict(zip(_FILE_COLUMNS, (path, *(signature(path) or (None, None)))), station=station)
+    row = _file_row(path, station)
     try:
         row["frame_id"], image = identify(path)
-        row |= {"width_px": image.width_px, "height_px": image.height_px, "n_video_frames": image.n_video_frames}
-        stamp = read_stamp(image.header, path, options)
-        row["zero_tail_bytes"] = unfinished.zero_tail_bytes(path)
+        row |= _header_row(image, row, setups, options) | {"zero_tail_bytes": unfinished.zero_tail_of(path)}
     except SposhcatError as error:
         return row | {"reason": str(error)}
     except OSError as error:
         return row | {"reason": f"cannot be read ({first_line(error)}); check the disk and the permissions"}
     if signature(path) != (row["size_bytes"], row["modified_ns"]):
-        return row | {"reason": "is still being written; ingest it again when it is complete"}
-    offset = timedelta(seconds=setups.at(station, stamp.start_utc).clock_offset_s)
-    times = {"stamp_utc": stamp.start_utc, "start_utc": stamp.start_utc - offset}
-    return (
-        row
-        | times
-        | {"exposure_s": stamp.exposure_s, "time_from": stamp.source, "overrules_zone": stamp.overrules_zone}
-    )
+        return _file_row(path, station) | {"reason": "is still being written; ingest it again when it is complete"}
+    return row
 
 
 def _changed(db: Connection, paths: list[str], station: str) -> list[str]:
@@ -183,7 +216,7 @@ class _Batch:
         new = [row for name, row in self.frames.items() if name not in self.stored]
         warn_of(
             self.report,
-            [row["path"] for row in new if row["zero_tail_bytes"] > unfinished.SUSPECT_FRACTION * row["size_bytes"]],
+            [row["path"] for row in new if unfinished.is_suspect(row)],
             "ends in zero bytes, as an unfinished copy does; if it is one, ingest it again once it is complete",
         )
         warn_of_zones(self.report, self.rows)

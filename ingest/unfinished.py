@@ -5,24 +5,20 @@ import os
 import xxhash
 
 from sposhcat.catalogue.rows import Row
-from sposhcat.files import on_disk
+from sposhcat.files import on_disk, zero_tail_bytes
 
 SUSPECT_FRACTION = 0.1
 """Padding is far less of a frame's file than this."""
-_FIRST_READ_BYTES = 4096
 
 
-def zero_tail_bytes(path: str) -> int:
-    """Return the length of the run of zero bytes that ends a file."""
+def zero_tail_of(path: str) -> int:
     with open(on_disk(path), "rb", buffering=0) as file:
-        size = end = os.fstat(file.fileno()).st_size
-        step = _FIRST_READ_BYTES
-        while end:
-            start = max(end - step, 0)
-            if content := os.pread(file.fileno(), end - start, start).rstrip(b"\0"):
-                return size - start - len(content)
-            end, step = start, min(8 * step, 1 << 22)
-    return size
+        number = file.fileno()
+        return zero_tail_bytes(os.fstat(number).st_size, lambda start, end: os.pread(number, end - start, start))
+
+
+def is_suspect(frame: Row) -> bool:
+    return bool(frame["zero_tail_bytes"] > SUSPECT_FRACTION * frame["size_bytes"])
 
 
 def completes(path: str, frame: Row) -> bool:

@@ -15,7 +15,7 @@ from sposhcat.catalogue.rows import Connection, Row, insert, now_utc, scalar
 from sposhcat.catalogue.settings import Settings, read_settings
 from sposhcat.catalogue.shifts import results_now, shifts_since
 from sposhcat.catalogue.store import Store
-from sposhcat.progress import Progress
+from sposhcat.progress import Progress, silent
 from sposhcat.reduce.associate.stage import ASSOCIATE
 from sposhcat.reduce.classify.stage import classify_stale
 from sposhcat.reduce.compiling import compile_once
@@ -28,7 +28,9 @@ from sposhcat.reduce.core.sources import Task
 from sposhcat.reduce.core.stage import Stage
 from sposhcat.reduce.core.workers import Batch, Workers, WorkersLostError
 from sposhcat.reduce.detect.stage import DETECT
+from sposhcat.reduce.first_pass import Precomputed
 from sposhcat.reduce.magnitudes.stage import MAGNITUDES
+from sposhcat.reduce.open_nights import Arrival, OpenNights, grown_nights, only_ingests_since_last_run
 from sposhcat.reduce.pipeline import STAGES, WAVES
 from sposhcat.reduce.stars.stage import STARS
 from sposhcat.reduce.tone.stage import TONE
@@ -52,28 +54,68 @@ class StageReport:
 
 
 def reduce(store: Store, progress: Progress, jobs: int | None, scheduler: str | None, redo: bool) -> list[StageReport]:
-    """Run every stage on its stale tasks, and return a report for each stage that had work."""
+    """Run every stage on its stale tasks, and return a report for each stage that had work.
+
+    A long night that has only grown by a little is left open.
+    """
     with store.job(), closing(Workers(jobs, scheduler)) as workers, closing(Access(store)) as access:
         if redo:
             with access.write() as db:
                 _forget_fingerprints(db)
-        before = hash_days(access.reader(), STAGES)
-        run = _Run(access, workers, progress, before.days)
-        earlier = results_now(access.reader()) if before.unsettled else None
-        reports: list[StageReport] = []
-        for wave in WAVES if before.unsettled else ():
-            reports += run.wave(wave)
-            if TONE in wave and reports[-1].done:
-                # A night's tone curve is pooled with those of other nights, however many days away.
-                before = replace(before, unsettled=before.unsettled | hash_days(access.reader(), STAGES).unsettled)
-                run.days = before.days
-        started = time.perf_counter()
-        classified = classify_stale(access, progress)
-        reports.append(StageReport("classify", classified, 0, 0, time.perf_counter() - started))
-        if earlier is not None:
-            with access.write() as db:
-                settle(db, STAGES, before)
-                run.finish(db, shifts_since(db, earlier))
+        return _reduce(_Run(access, workers, progress), may_leave_open=not redo)
+
+
+def reduce_whole(store: Store, workers: Workers, progress: Progress, precomputed: Precomputed) -> list[StageReport]:
+    """Do as `reduce` does and close every night, for a caller that holds the job's lock and the workers."""
+    with closing(Access(store)) as access:
+        return _reduce(_Run(access, workers, progress, precomputed), may_leave_open=False)
+
+
+def reduce_new(
+    store: Store, workers: Workers, progress: Progress, precomputed: Precomputed, arrivals: Sequence[Arrival]
+) -> None:
+    """Do only the work that some new frames need at once, and leave their nights open."""
+    with closing(Access(store)) as access:
+        run = _Run(access, workers, progress, precomputed)
+        run.days = Days(frozenset(end.date() for one in arrivals for end in (one.first_utc, one.last_utc)))
+        run.open_nights = OpenNights(arrivals=arrivals)
+        for wave in WAVES:
+            run.wave(wave)
+        classify_stale(access, progress)
+
+
+def store_precomputed(store: Store, precomputed: Precomputed) -> None:
+    """Store the outcomes whose tasks now have all their frames in the catalogue, and compute nothing."""
+    with closing(Workers(1)) as workers, closing(Access(store)) as access:
+        run = _Run(access, workers, silent, precomputed)
+        run.days = Days(frozenset(first_utc.date() for _, _, first_utc in precomputed.outcomes))
+        run.computes = False
+        for stage in (STARS, DETECT) if precomputed.outcomes else ():
+            run.wave([stage])
+
+
+def _reduce(run: "_Run", may_leave_open: bool) -> list[StageReport]:
+    access = run.access
+    before = hash_days(access.reader(), STAGES)
+    run.days = before.days
+    earlier = results_now(access.reader()) if before.unsettled else None
+    has_only_grown = may_leave_open and only_ingests_since_last_run(access.reader())
+    reports: list[StageReport] = []
+    for wave in WAVES if before.unsettled else ():
+        if TONE in wave and has_only_grown:
+            run.open_nights = grown_nights(access.reader(), run.settings, run.days)
+        reports += run.wave(wave)
+        if TONE in wave and reports[-1].done:
+            # A night's tone curve is pooled with those of other nights, however many days away.
+            before = replace(before, unsettled=before.unsettled | hash_days(access.reader(), STAGES).unsettled)
+            run.days = before.days
+    started = time.perf_counter()
+    classified = classify_stale(access, run.progress)
+    reports.append(StageReport("classify", classified, 0, 0, time.perf_counter() - started))
+    if earlier is not None:
+        with access.write() as db:
+            settle(db, STAGES, before, is_whole=not run.open_nights)
+            run.finish(db, shifts_since(db, earlier))
     return [report for report in reports if report.done or report.failed or report.waiting]
 
 
@@ -85,7 +127,7 @@ def reclassify(store: Store, progress: Progress) -> None:
     with closing(Workers(1)) as workers, closing(Access(store)) as access:
         classify_stale(access, progress)
         for stage in (ASSOCIATE, MAGNITUDES):
-            _Run(access, workers, progress, None).wave([stage])
+            _Run(access, workers, progress).wave([stage])
 
 
 def classify_new(store: Store, progress: Progress) -> None:
@@ -121,11 +163,18 @@ class _Part:
 
 
 class _Run:
-    def __init__(self, access: Access, workers: Workers, progress: Progress, days: Days | None) -> None:
+    def __init__(
+        self, access: Access, workers: Workers, progress: Progress, precomputed: Precomputed | None = None
+    ) -> None:
         self.access = access
         self.workers = workers
         self.progress = progress
-        self.days = days
+        self.precomputed = precomputed or Precomputed()
+        self.days: Days | None = None
+        """The days to plan, or None for all."""
+        self.open_nights: OpenNights | None = None
+        self.computes = True
+        """If False, only precomputed outcomes are stored."""
         self.settings: Settings = read_settings(access.reader())
         self.run_id: int = scalar(access.reader(), "SELECT coalesce(max(run_id), 0) + 1 FROM runs")
         self.row = {"run_id": self.run_id, "started_utc": now_utc(), "software_version": __version__}
@@ -134,7 +183,9 @@ class _Run:
         """The latest change in the history when the wave was planned."""
 
     def finish(self, db: Connection, shifts: Row) -> None:
-        """Record how far the run moved earlier results. One that only dropped events has no row until now."""
+        """Close the nights, and record how far earlier results moved. A run that only dropped events has no row yet."""
+        if not self.open_nights:
+            db.execute("DELETE FROM open_nights")
         if shifts["n_removed"]:
             self._register(db)
         assignments = ", ".join(f"{name} = ${name}" for name in shifts)
@@ -151,6 +202,7 @@ class _Run:
         self._mark = time.perf_counter()
         self._planned_after = latest_change_id(self.access.reader())
         parts = [_Part(s, *stale_tasks(self.access.reader(), s, self.settings, self.days)) for s in stages]
+        self._put_off(parts)
         if unready := [part for part in parts if self._needs_preparing(part)]:
             with self.access.write() as db:
                 for part in unready:
@@ -170,6 +222,18 @@ class _Run:
         return [
             StageReport(p.stage.name, p.counts[Done], p.counts[Rejected], p.counts[Waiting], p.seconds) for p in parts
         ]
+
+    def _put_off(self, parts: list[_Part]) -> None:
+        """Leave out the stale tasks that this run is not to do."""
+        for part in parts:
+            if not self.computes:
+                part.stale, part.vanished = [p for p in part.stale if self.precomputed.has(part.stage.name, p.task)], []
+            elif self.open_nights:
+                part.stale = self.open_nights.due(self.access.reader(), part.stage, part.stale)
+        if self.open_nights and (self.open_nights.carried or any(part.stage is DETECT for part in parts)):
+            with self.access.write() as db:
+                self.open_nights.carry_forward(db)
+                self.open_nights.mark(db)
 
     def _needs_preparing(self, part: _Part) -> bool:
         """Tell whether stored rows must be handed to other tasks, or marked as done again, before any task runs."""
@@ -214,9 +278,13 @@ class _Run:
             if planned_after != (planned_after := latest_change_id(self.access.reader())):
                 due = chosen_tasks(self.access.reader(), stage, self.settings, [plan.task.name for plan in due])
             plans, due = due[: stage.load_together], due[stage.load_together :]
-            jobs = [
-                ((part, plan), given) for plan, given in zip(plans, load_inputs(self.access.reader(), stage, plans))
-            ]
+            jobs = []
+            for plan, given in zip(plans, load_inputs(self.access.reader(), stage, plans)):
+                if outcome := self.precomputed.take(stage.name, plan.task, given):
+                    part.batch.append((plan, outcome))
+                    part.counts[Done] += 1
+                elif self.computes:
+                    jobs.append(((part, plan), given))
             yield from (
                 Batch(stage.work, jobs[i : i + stage.send_together]) for i in range(0, len(jobs), stage.send_together)
             )

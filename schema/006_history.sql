@@ -70,3 +70,10 @@ ALTER TABLE night_tallies ADD COLUMN longest_gap_from_utc TIMESTAMP; -- Start of
 ALTER TABLE night_tallies ADD COLUMN longest_gap_until_utc TIMESTAMP; -- Its end [UTC]
 ALTER TABLE night_tallies ADD COLUMN missed_hours DOUBLE; -- Time in which a station at another site observed, and this one did not [h]
 UPDATE settled_days SET inputs = NULL;
+
+ALTER TABLE work ADD COLUMN result_digest VARCHAR; -- Hash of what it gave, which later stages are stamped with
+ALTER TABLE work ADD COLUMN computed_until_utc TIMESTAMP; -- End of the data that its stored rows were computed from [UTC]
+
+CREATE TABLE open_nights ( -- Derived. Nights that frames were still being added to, and whose results are provisional until a whole reduction.
+    night DATE PRIMARY KEY -- Date on which the night began
+);

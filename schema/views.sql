@@ -195,7 +195,8 @@ SELECT
     CASE WHEN shower IS NULL THEN sporadic_source_at(m.lon_deg, m.lat_deg) END AS sporadic_source, -- helion, antihelion, apex or toroidal, for a sporadic whose radiant lies in one
     night_of(time_utc, coalesce(begin_lon_deg, stations_lon_deg, 0)) AS night, -- Date on which the night began where the meteor was
     /* A lookup in one list costs a query nothing unless it uses the result. A join would. */
-    list_filter(spans, lambda span: night BETWEEN span.first AND span.last)[1].name AS campaign -- The campaign that holds that night
+    list_filter(spans, lambda span: night BETWEEN span.first AND span.last)[1].name AS campaign, -- The campaign that holds that night
+    source = 'sposhcat' AND coalesce(list_contains(still_open, night), false) AS provisional -- Whether its night is still open, so that its values may yet move a little
 /* The angles are columns of a subquery, because a macro copies its arguments and every query would plan each copy. */
 FROM (SELECT *, wrap360(ecliptic_lon(ra_geo_deg, dec_geo_deg) - sol_lon_deg) AS lon_deg, ecliptic_lat(ra_geo_deg, dec_geo_deg) AS lat_deg FROM (
     SELECT
@@ -231,7 +232,8 @@ FROM (SELECT *, wrap360(ecliptic_lon(ra_geo_deg, dec_geo_deg) - sol_lon_deg) AS 
 )) m
 LEFT JOIN curation c ON c.target_id = m.event_id
 CROSS JOIN (SELECT median(lon_deg) AS stations_lon_deg FROM station_setups)
-CROSS JOIN (SELECT list({name: name, first: first_night, last: last_night}) AS spans FROM campaigns);
+CROSS JOIN (SELECT list({name: name, first: first_night, last: last_night}) AS spans FROM campaigns)
+CROSS JOIN (SELECT list(night) AS still_open FROM open_nights);
 
 CREATE OR REPLACE VIEW single_station_meteors AS -- Each meteor trail that is in no event, with its likely shower.
 SELECT

@@ -2,7 +2,7 @@
 
 import errno
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -29,6 +29,17 @@ def signature(stored: str) -> tuple[int, int] | None:
     except OSError:
         return None
     return status.st_size, status.st_mtime_ns
+
+
+def zero_tail_bytes(size_bytes: int, read: Callable[[int, int], bytes]) -> int:
+    """Return the length of the run of zero bytes that ends a file. `read` gives its bytes from a start to an end."""
+    end, step = size_bytes, 4096
+    while end:
+        start = max(end - step, 0)
+        if content := read(start, end).rstrip(b"\0"):
+            return size_bytes - start - len(content)
+        end, step = start, min(8 * step, 1 << 22)
+    return size_bytes
 
 
 @contextmanager

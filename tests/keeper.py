@@ -11,12 +11,13 @@ import sys
 import tempfile
 import time
 from collections import Counter
-from contextlib import chdir, redirect_stderr, redirect_stdout
+from contextlib import chdir, redirect_stderr, redirect_stdout, suppress
 from datetime import datetime, timedelta
 from io import StringIO
 from pathlib import Path
 
 from support import SHORT_SCENE, TRACK_SITES, _comparable, gmn_text, new_catalogue, start, write_frames, write_track
+from watching import watch_lots
 
 from sposhcat import Catalogue, SposhcatError
 from sposhcat.catalogue.rows import insert
@@ -129,6 +130,7 @@ class Keeper:
                 ["remove", "--night", night, *pick([[], ["--station", station]]), "--yes"],
                 pick([["remove", "--station", station, "--yes"], ["remove", "--source", "gmn", "--yes"]]),
                 ["import", "gmn.txt"],
+                ["watch", "--once", "--jobs", 1, f"{frames_of}={self.files[frames_of][0].parent}"],
                 ["merge", pick(sorted(Path().glob("laptop*.duckdb")))],
             ]
         )
@@ -157,11 +159,13 @@ class Keeper:
             )
         elif chance < 0.45:
             self.reduce_while_reviewing()
-        elif chance < 0.55 and self.kills:
+        elif chance < 0.5:
+            self.watch_briefly()
+        elif chance < 0.6 and self.kills:
             self.kill(self.random.choice([["reduce", "--jobs", 1], ["reduce", "--jobs", 1], ["undo"], self.change()]))
-        elif chance < 0.57 and self.kills:
+        elif chance < 0.62 and self.kills:
             self.do(*self.random.choice([["purge", "--yes"], ["backup", f"laptop{self.counts.total()}.duckdb"]]))
-        elif chance < 0.6 and len(self.files) > 1:
+        elif chance < 0.65 and len(self.files) > 1:
             Path("night").rename("away")
             self.do("reduce", "--jobs", 1)
             Path("away").rename("night")
@@ -187,6 +191,25 @@ class Keeper:
         Catalogue(self.catalogue.path, meddle).reduce(jobs=1)
         self.log.append(f"reduce, rejecting {target} until {undone_at}: {len(made)}")
         self.counts["reduce"] += 1
+
+    def watch_briefly(self):
+        """Take a station's night out, and let `watch` find its frames in two lots. It is then cut off."""
+        station = self.random.choice(sorted(self.files))
+        paths = [path for path in self.files[station] if path.parent == self.files[station][0].parent]
+        self.do(
+            "remove",
+            "--station",
+            station,
+            "--night",
+            self.column(f"SELECT min(night) FROM block_setups WHERE station = '{station}'")[0],
+            "--yes",
+        )
+        with suppress(SposhcatError):
+            watch_lots(
+                self.catalogue, [{station: paths[:2]}, {station: paths[2:]}], folder=f"live{self.counts.total()}"
+            )
+        self.log.append(f"watched {station}")
+        self.counts["watch"] += 1
 
     def kill(self, words):
         with start(self.catalogue, *words, stdout=-3) as process:
@@ -231,6 +254,18 @@ class Keeper:
         self.counts["compared"] += 1
         self.counts["events compared"] += len(ours["meteors"])
 
+    def mend(self):
+        """Put back what went, or a long run would end up comparing empty catalogues."""
+        self.do("config", "unset", "detect.threshold_snr")
+        self.do("ingest", "tracks")
+        for station in TRACK_SITES:
+            self.do("station", "set", station, "--clock-offset", SLOW_CLOCK_S * (station == "c"))
+        if len(self.files) > 1:
+            ingest_night(self.catalogue._store, SHORT_SCENE.stations, Path("night"))
+            for station in SHORT_SCENE.stations:
+                self.do("station", "set", station.name, "--clock-offset", 0, "--height", station.height_m)
+        self.do("reduce", "--jobs", 1)
+
     def work(self, n_steps, between_checks):
         self.log = []
         try:
@@ -238,6 +273,7 @@ class Keeper:
                 self.step()
                 if number % between_checks == 0:
                     self.check()
+                    self.mend() if self.random.random() < 0.5 else None
         except BaseException as error:
             error.add_note("\n".join(self.log[-3 * between_checks :]))
             raise

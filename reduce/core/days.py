@@ -105,11 +105,12 @@ def hash_days(db: Connection, stages: Sequence[Stage[Any, Any]]) -> DayHashes:
     return DayHashes({day: inputs for day, inputs, _ in rows}, unsettled, latest_change_id(db))
 
 
-def settle(db: Connection, stages: Sequence[Stage[Any, Any]], before: DayHashes) -> None:
+def settle(db: Connection, stages: Sequence[Stage[Any, Any]], before: DayHashes, is_whole: bool = True) -> None:
     """Record the days as settled, after every stage has run.
 
     One whose inputs changed meanwhile, as by a review, is not. Nor is any that was planned, if a person changed
-    anything: a change that was made and undone leaves the inputs as they were, but a task may have seen it.
+    anything: a change that was made and undone leaves the inputs as they were, but a task may have seen it. Nor is
+    any after a run that was not whole, but put tasks off.
     """
     statement = f"""
         INSERT INTO settled_days (day, inputs, results) SELECT day,
@@ -121,7 +122,7 @@ def settle(db: Connection, stages: Sequence[Stage[Any, Any]], before: DayHashes)
     known = {"versions": _versions(stages), "inputs": list(filter(None, before.inputs.values()))}
     keep_tallies(db, before.nights)
     db.execute("DELETE FROM settled_days")
-    db.execute(statement, known | {"doubted": [] if latest_change_id(db) == before.change_id else planned})
+    db.execute(statement, known | {"doubted": [] if is_whole and latest_change_id(db) == before.change_id else planned})
 
 
 def _versions(stages: Sequence[Stage[Any, Any]]) -> str:

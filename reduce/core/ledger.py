@@ -8,6 +8,7 @@ from typing import Any
 from sposhcat.catalogue.rows import Connection, Row, among, fetch, insert
 from sposhcat.reduce.core.outcomes import Done, Outcome, Rejected, Waiting
 from sposhcat.reduce.core.planning import Planned, Vanished
+from sposhcat.reduce.core.results import result_digest
 from sposhcat.reduce.core.sources import Task
 from sposhcat.reduce.core.stage import Stage, delete_rows
 
@@ -38,7 +39,10 @@ def commit(db: Connection, stage: Stage[Any, Any], batch: Outcomes, run_id: int)
     for plan, outcome in batch:
         row = _row(stage, plan.task, run_id) | {"status": STATUS[type(outcome)], "reason": outcome.message}
         row |= {"reason_code": outcome.reason and outcome.reason.value, "fingerprint": None, "watched": None}
-        rows.append(row | (stored.get(plan.task.name, {}) if isinstance(outcome, Waiting) else _behind(plan, outcome)))
+        row |= {"result_digest": None, "computed_until_utc": None}
+        rows.append(
+            row | (stored.get(plan.task.name, {}) if isinstance(outcome, Waiting) else _behind(stage, plan, outcome))
+        )
     insert(db, "work", rows, "OR REPLACE")
 
 
@@ -61,10 +65,13 @@ def _row(stage: Stage[Any, Any], task: Task, run_id: int) -> Row:
     return {"stage": stage.name, "unit": task.name, "run_id": run_id} | place
 
 
-def _behind(plan: Planned, outcome: Done[Any] | Rejected) -> Row:
+def _behind(stage: Stage[Any, Any], plan: Planned, outcome: Done[Any] | Rejected) -> Row:
     """Return what a finished task's rows rest on: its fingerprint, and the frames that it could not read."""
     unread = sorted(trouble.frame.frame_id for trouble in outcome.unread) if isinstance(outcome, Done) else []
-    return {"fingerprint": plan.fingerprint, "watched": json.dumps(unread) if unread else None}
+    row: Row = {"fingerprint": plan.fingerprint, "watched": json.dumps(unread) if unread else None}
+    if not stage.stands_for_inputs:
+        row["result_digest"] = result_digest([outcome.result] if isinstance(outcome, Done) else outcome.reason.value)
+    return row | {"computed_until_utc": plan.task.last_utc}
 
 
 def _stored(db: Connection, stage: Stage[Any, Any], names: list[str]) -> dict[str, Row]:
@@ -73,6 +80,7 @@ def _stored(db: Connection, stage: Stage[Any, Any], names: list[str]) -> dict[st
     A task that had failed has none, and is computed again.
     """
     query = f"""
-        SELECT unit, fingerprint, watched, run_id FROM work WHERE stage = ? AND status != 'failed' AND {among("unit")}
+        SELECT unit, fingerprint, watched, run_id, result_digest, computed_until_utc FROM work
+        WHERE stage = ? AND status != 'failed' AND {among("unit")}
     """
     return {row["unit"]: row for row in fetch(db, query, [stage.name, names])} if names else {}

@@ -22,6 +22,8 @@ class Planned:
     """The stamp of each field of the input."""
     back_as_stored: bool = False
     """It waited after a change that has since been undone, so its stored rows hold again."""
+    computed: tuple[datetime, datetime] | None = None
+    """The span that its stored outcome was computed for, if it has one that is whole."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,9 @@ def stale_query(
     query = f"""
         SELECT coalesce(p.unit, w.unit) AS unit, coalesce(p.station, w.station) AS station,
             coalesce(first_utc, w.start_utc) AS start_utc, last_utc, stamps, p.fingerprint,
-            w.fingerprint = p.fingerprint AND watched IS NULL AS back_as_stored
+            w.fingerprint = p.fingerprint AND watched IS NULL AS back_as_stored,
+            CASE WHEN w.status != 'waiting' AND w.fingerprint != 'redo' AND computed_until_utc IS NOT NULL
+                THEN (w.start_utc, computed_until_utc) END AS computed
         FROM ({plan}) p FULL JOIN (SELECT * FROM work WHERE stage = $stage) w ON p.unit = w.unit
         WHERE (w.fingerprint = p.fingerprint) IS NOT TRUE OR w.status = 'waiting' OR {among("p.unit", "$also")}
     """
@@ -81,7 +85,7 @@ def _fingerprinted(stage: Stage[Any, Any], settings: Settings) -> tuple[str, Row
 
 def _planned(row: Row) -> Planned:
     task = Task(row["unit"], row["station"] or "", row["start_utc"], row["last_utc"])
-    return Planned(task, row["fingerprint"], row["stamps"], bool(row.get("back_as_stored")))
+    return Planned(task, row["fingerprint"], row["stamps"], bool(row.get("back_as_stored")), row.get("computed"))
 
 
 def _readable_again(db: Connection, stage: str) -> list[str]:

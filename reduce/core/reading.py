@@ -16,10 +16,13 @@ class FrameReader:
 
     def read(self, frame: Frame) -> Pixels | None:
         try:
-            return read_frame(frame)
+            return self._pixels(frame)
         except SposhcatError as error:
             self.unread[frame] = FrameProblem(frame, str(error))
             return None
+
+    def _pixels(self, frame: Frame) -> Pixels:
+        return read_frame(frame)
 
     def done(self, result: Result) -> Done[Result]:
         return Done(result, list(self.unread.values()))

@@ -78,8 +78,9 @@ def remembered(load: Callable[[Connection, list[Task]], Sequence[Value]]) -> Val
 
 
 def results_of(stage: str) -> str:
-    """SQL for an earlier stage's tasks, each with a `result` that changes whenever it has been computed anew."""
-    return f"(SELECT unit, status, concat(fingerprint, watched) AS result FROM work WHERE stage = '{stage}')"
+    """SQL for an earlier stage's tasks, each with a `result` that changes whenever what it gave does."""
+    result = "concat(coalesce(result_digest, fingerprint), watched)"
+    return f"(SELECT unit, status, {result} AS result FROM work WHERE stage = '{stage}')"
 
 
 def with_neighbours(stamp: str) -> str:

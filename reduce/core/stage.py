@@ -39,6 +39,8 @@ class Stage(Generic[Input, Result]):
     """Runs once the stage has changed anything."""
     successor_within: timedelta | None = timedelta(minutes=3)
     """A task that has vanished keeps its rows while one this near to it waits. None if `follow` hands them all on."""
+    stands_for_inputs: bool = False
+    """Whether later stages read its inputs under its stamp. It is then its fingerprint, and not its result's hash."""
     load_together: int = 20
     send_together: int = 1
 

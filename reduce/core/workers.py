@@ -143,6 +143,12 @@ class Workers:
                 yield from ((key, self._alone(one.work, given)) for one in lost for key, given in one.jobs)
                 lost = []
 
+    def warm_up(self, work: Work[Any, Any]) -> None:
+        """Start the workers and let them import a stage, while this process does something else."""
+        self._started()
+        for _ in range(self._slots):
+            self._submit(work, [])
+
     def _first_done(self, futures: Collection[Future[Any]]) -> set[Future[Any]]:
         """Wait until some of the work has finished. Dask would wait for ever for a worker to join."""
         deserted_at = None

@@ -1,7 +1,7 @@
 """What the detect stage takes and gives."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
 
@@ -106,7 +106,8 @@ class SkySample:
 @dataclass(frozen=True)
 class Detected:
     trails: list[Trail]
-    new_names: list[DetectionName]
+    new_names: list[DetectionName] = field(compare=False)
+    """They are new only the first time, and no later stage reads them."""
     sky_levels_dn: dict[str, Array]
     """For each frame's id."""
     sky_samples: list[SkySample]

@@ -102,6 +102,7 @@ MEASURE = Stage(
     work=_work,
     tables=("direct_measurements", "trail_features"),
     store=_store,
+    stands_for_inputs=True,
     load_together=80,
     send_together=2,
 )

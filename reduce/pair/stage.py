@@ -149,6 +149,7 @@ PAIR = Stage(
     store=store,
     follow=retime_guided,
     tidy=sweep_guided,
+    stands_for_inputs=True,
     load_together=100,
     send_together=4,
 )

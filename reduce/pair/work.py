@@ -178,9 +178,12 @@ class _Partners:
 def _event(sightings: list[Sighting]) -> PairedEvent:
     observations = sorted((found for s in sightings for found in s.members), key=lambda found: found.observation_id)
     members = [Member(found.observation_id, found.station, found.start_utc, found.end_utc) for found in observations]
-    # The solution does not depend on what a trail was judged to be.
-    used = [
-        replace(found, cutout=b"", verdict=None, judgement=Judgement()) if isinstance(found, Detection) else found
-        for found in observations
-    ]
-    return PairedEvent(members, digest(used))
+    return PairedEvent(
+        members, digest([_as_solved(one) if isinstance(one, Detection) else one for one in observations])
+    )
+
+
+def _as_solved(found: Detection) -> Detection:
+    """Leave out what no solution depends on: what the trail was judged to be, and how long its calibration holds."""
+    calibration = replace(found.calibration, until_utc=found.frame_start_utc)
+    return replace(found, cutout=b"", verdict=None, judgement=Judgement(), calibration=calibration)

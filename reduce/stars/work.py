@@ -23,11 +23,11 @@ AGREEING_FRACTION = 0.25
 """A star's peak falls by this if it shifts by three quarters of its sigma. The air and a shutter's flicker do less."""
 
 
-def sample_block(given: StarsInput) -> Outcome[list[StarSample]]:
+def sample_block(given: StarsInput, reader: FrameReader | None = None) -> Outcome[list[StarSample]]:
     """Sample the stars at the start of every other block, and at a run's start and end, so that no move
     goes unnoticed.
     """
-    reader = FrameReader()
+    reader = reader or FrameReader()
     frames = given.frames
     if not (given.sampled or given.ends_run):
         # A change of clock has handed it another block's samples, which may be all that is left of the stars.

@@ -6,7 +6,7 @@ Each method imports what it delegates to only when it is called, so that a small
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -21,10 +21,13 @@ from sposhcat.progress import Progress, silent
 from sposhcat.showers.selection import Selection
 
 if TYPE_CHECKING:
+    import threading
+
     from matplotlib.figure import Figure
 
     from sposhcat.api.flux import Flux
     from sposhcat.api.streams import Streams
+    from sposhcat.api.watch import WatchReport
     from sposhcat.catalogue.merge import MergeReport
     from sposhcat.catalogue.stations import SetupChange
     from sposhcat.ingest.report import IngestReport
@@ -149,10 +152,31 @@ class Catalogue:
         """Compute what is missing or stale, or with `redo` everything. Returns a report for each stage that had work.
 
         `jobs` is the number of workers, by default one a core. `scheduler` is the address of a Dask cluster.
+        If a few frames were added to a long night, its results are provisional until a call that finds no new ones.
         """
         from sposhcat.reduce.runner import reduce
 
         return reduce(self._store, self._progress, jobs, scheduler, redo)
+
+    def watch(
+        self,
+        folders: Mapping[str, Paths],
+        *,
+        once: bool = False,
+        jobs: int | None = None,
+        tell: Callable[[str], None] = print,
+        stop: threading.Event | None = None,
+        **stamps: Any,
+    ) -> WatchReport:
+        """Follows each station's folders until `stop` is set, and then closes the night.
+
+        `tell` gets a line for each event and each warning. With `once`, the folders are complete: their frames are
+        read once, and reduced. `stamps` are as for `ingest`.
+        """
+        from sposhcat.api.watch import watch
+        from sposhcat.ingest.stamps import StampOptions
+
+        return watch(self._store, folders, once, jobs, StampOptions(**stamps), tell, stop, self._progress)
 
     def status(self, campaign: str | None = None) -> Status:
         """Reports each night and station, the work that is pending or failed, and the warnings."""

@@ -19,9 +19,13 @@ def block_start(block: int) -> datetime:
     return datetime(1970, 1, 1) + timedelta(seconds=block * BLOCK_S)
 
 
+def block_of(time_utc: datetime) -> int:
+    return (time_utc - block_start(0)) // timedelta(seconds=BLOCK_S)
+
+
 def refresh_blocks(db: Connection, station: str, first_utc: datetime, last_utc: datetime) -> None:
     """Count the blocks of a span again, after its frames were added, removed or retimed, or its set-ups changed."""
-    first, last = (int((time - block_start(0)).total_seconds() // BLOCK_S) for time in (first_utc, last_utc))
+    first, last = block_of(first_utc), block_of(last_utc)
     db.execute("DELETE FROM blocks WHERE station = ? AND block BETWEEN ? AND ?", [station, first, last])
     query = BLOCKS_OF_FRAMES.format("station = ? AND start_utc >= ? AND start_utc < ?")
     db.execute(f"INSERT INTO blocks {query}", [station, block_start(first), block_start(last + 1)])

@@ -155,6 +155,8 @@ def _merge_observed(db: Connection, change: Change, other: Path) -> dict[str, in
     """
     change.stations |= {name for (name,) in db.execute(query).fetchall()}
     counts["detections"] = scalar(db, "SELECT count(*) FROM new_detections")
+    if counts["frames"]:
+        copy_rows(db, "open_nights", "other.open_nights", "OR IGNORE")
     copy_rows(db, "detection_names", "(FROM other.detection_names ANTI JOIN detection_names USING (detection_id))")
     names = "(FROM other.event_names WHERE event_id NOT IN (SELECT their_id FROM aliases))"
     copy_rows(db, "event_names", names, "OR IGNORE")

@@ -24,6 +24,8 @@ WAIT_S = 10.0
 JOB_WAIT_S = 600.0
 """A running job outwaits a reader's long query sooner than lose its batch."""
 SECOND_JOB_WAIT_S = 3.0
+WATCH_WAIT_S = 60.0
+"""`watch` lets go after each round of work, so it is worth waiting for."""
 _DISK_ERRORS = duckdb.IOException, duckdb.TransactionException, duckdb.FatalException
 _FILLING_GROUP_ROWS = 8192
 """The engine holds whole groups of rows in memory. At its usual 122,880, one of stored pixels can take a gigabyte."""
@@ -110,7 +112,7 @@ class Store:
         from filelock import FileLock, Timeout
 
         self._require_duckdb_file()
-        lock = FileLock(f"{self.path}.lock", timeout=SECOND_JOB_WAIT_S)
+        lock = FileLock(f"{self.path}.lock", timeout=WATCH_WAIT_S if self._is_watched() else SECOND_JOB_WAIT_S)
         usual_wait_s = self.wait_s
         try:
             lock.acquire()
@@ -125,6 +127,31 @@ class Store:
         finally:
             self.wait_s = usual_wait_s
             lock.release()
+
+    @contextmanager
+    def watching(self) -> Iterator[None]:
+        """Keep a second `watch` out, and let other commands know that their turn will come."""
+        from filelock import FileLock, Timeout
+
+        try:
+            lock = FileLock(f"{self.path}.watch.lock", timeout=SECOND_JOB_WAIT_S).acquire()
+        except Timeout:
+            raise BusyError(
+                f"{self.path}: another `sposhcat watch` follows it; give that one all the folders"
+            ) from None
+        except OSError as error:
+            raise self._unwritable(error) from None
+        with lock:
+            yield
+
+    def _is_watched(self) -> bool:
+        from filelock import FileLock
+
+        if not os.path.exists(name := f"{self.path}.watch.lock"):
+            return False
+        with suppress(OSError), FileLock(name, timeout=0):
+            return False
+        return True
 
     def require_catalogue(self) -> None:
         """Refuse a file that is no catalogue, and upgrade an old one, before long work that will need it."""

@@ -4,8 +4,9 @@ import json
 import os
 import sys
 from dataclasses import asdict
+from datetime import datetime
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -28,6 +29,10 @@ from sposhcat.errors import SposhcatError
 from sposhcat.export.rows import WRITERS, jsonable
 from sposhcat.report.text import printable
 
+if TYPE_CHECKING:
+    from sposhcat.ingest.report import IngestReport
+    from sposhcat.reduce.runner import StageReport
+
 app = group()
 _NIGHT_COLUMNS = (
     "night",
@@ -44,22 +49,24 @@ _NIGHT_COLUMNS = (
 _HOUR_COLUMNS = "night", "station", "campaign", "hours", "double_hours", "gaps", "gap_hours"
 _UNLESS_EMPTY = "tracks", "campaign", "gaps", "gap_hours"
 LONGEST_QUERY = 1 << 24
+TimeKey = Annotated[str | None, option("KEYWORD", "Take the time from this keyword.")]
+TimeFormat = Annotated[str | None, option("PATTERN", "Its layout, like '%d/%m/%Y %H:%M:%S'.")]
+NamePattern = Annotated[str | None, option("PATTERN", "Take the time from the file's name, like '%Y%m%d_%H%M%S'.")]
+Timezone = Annotated[str | None, option("ZONE", "Stamps are local time: Europe/Athens or +03:00.")]
+StampAt = Annotated[str, option("WHEN", "Stamps mark the start (the default), middle or end of the exposure.")]
+Exposure = Annotated[float | None, option("S", "The exposure, in seconds.")]
 
 
 @app.command()
 def ingest(
     paths: Annotated[list[str], typer.Argument(metavar="PATH...", help="Files or folders.")],
     station: Annotated[str | None, option("NAME", "The frames' station; tracks bring their own.")] = None,
-    time_key: Annotated[str | None, option("KEYWORD", "Take the time from this keyword.")] = None,
-    time_format: Annotated[str | None, option("PATTERN", "Its layout, like '%d/%m/%Y %H:%M:%S'.")] = None,
-    name_pattern: Annotated[
-        str | None, option("PATTERN", "Take the time from the file's name, like '%Y%m%d_%H%M%S'.")
-    ] = None,
-    timezone: Annotated[str | None, option("ZONE", "Stamps are local time: Europe/Athens or +03:00.")] = None,
-    stamp_at: Annotated[
-        str, option("WHEN", "Stamps mark the start (the default), middle or end of the exposure.")
-    ] = "start",
-    exposure: Annotated[float | None, option("S", "The exposure, in seconds.")] = None,
+    time_key: TimeKey = None,
+    time_format: TimeFormat = None,
+    name_pattern: NamePattern = None,
+    timezone: Timezone = None,
+    stamp_at: StampAt = "start",
+    exposure: Exposure = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show what is understood; store nothing.")] = False,
     restamp: Annotated[
         bool, typer.Option("--restamp", help="Read the times of known frames again, with these options.")
@@ -74,11 +81,14 @@ def ingest(
     if dry_run:
         show(report.understood, style)
         return conclude(report, f"dry run: {len(report.understood)} understood, nothing stored")
-    more = f", {report.updated} updated" * bool(report.updated) + f", {report.ignored} other files ignored" * bool(
-        report.ignored
-    )
-    conclude(report, f"{report.added} added, {report.known} known already{more}")
+    conclude(report, files_line(report))
     return suggest("reduce") if report.added or report.updated else None
+
+
+def files_line(report: "IngestReport") -> str:
+    updated = f", {report.updated} updated" * bool(report.updated)
+    ignored = f", {report.ignored} other files ignored" * bool(report.ignored)
+    return f"{report.added} added, {report.known} known already{updated}{ignored}"
 
 
 @app.command("import")
@@ -106,7 +116,11 @@ def reduce(
     from sposhcat.catalogue.rows import now_utc
 
     started_utc = now_utc()
-    reports = catalogue().reduce(jobs, scheduler, redo)
+    sum_up(catalogue().reduce(jobs, scheduler, redo), started_utc)
+
+
+def sum_up(reports: "list[StageReport]", started_utc: datetime) -> None:
+    """Print what each stage of a reduction did, what it found and moved, and what to type next."""
     for report in reports:
         troubles = f", {report.failed} failed" * bool(report.failed) + f", {report.waiting} waiting" * bool(
             report.waiting
@@ -132,6 +146,7 @@ def status(
 ) -> None:
     """Show each night and station with its hours and gaps, what is pending or failed, warnings and notes."""
     from sposhcat.report.problems import problem_line
+    from sposhcat.report.staleness import open_line
 
     state = catalogue().status(campaign)
     if style == "json":
@@ -144,6 +159,7 @@ def status(
         show(rounded([{name: row[name] for name in columns} for row in rows], 2))
     lines = [f"{count} meteors from {source}" for source, count in state.sources.items()]
     lines += [f"{state.pending} tasks are pending; run `sposhcat reduce`"] * bool(state.pending)
+    lines += map(open_line, sorted({row["night"] for row in state.nights if row["provisional"]}))
     lines += map(problem_line, state.problems)
     lines += [f"warning: {line}" for line in state.warnings]
     lines += [

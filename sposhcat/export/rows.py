@@ -27,7 +27,7 @@ def _csv_field(value: Any) -> Any:
         return value
     value = jsonable(value)
     if isinstance(value, str):
-        return f"'{value}" if _FORMULA.match(value) else value.replace("\r", "\r\n").replace("\r\n\n", "\r\n")
+        return "'" * bool(_FORMULA.match(value)) + value.replace("\r", "\r\n").replace("\r\n\n", "\r\n")
     return json.dumps(value)
 
 

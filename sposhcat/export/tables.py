@@ -9,6 +9,7 @@ from sposhcat.catalogue.query import Result, run_query
 from sposhcat.catalogue.reference import relations, split_unit
 from sposhcat.catalogue.rows import Connection, Parameters, Row
 from sposhcat.errors import SposhcatError
+from sposhcat.export import bulk_csv
 from sposhcat.export.guard import output_file
 from sposhcat.export.rows import WRITERS, jsonable
 
@@ -31,7 +32,12 @@ def export(db: Connection, sql: str, parameters: Parameters, target: Path, kind:
     if not result.columns:
         raise SposhcatError("the statement gives no rows to write; end with a SELECT")
     with output_file(target, db) as partial:
-        if kind in WRITERS:
+        if kind == "csv" and bulk_csv.can_spell(result.relation):
+            with partial.open("w", encoding="utf-8", newline="") as out:
+                WRITERS[kind](result.columns, (), out)
+                out.flush()
+                bulk_csv.write_rows(result.relation, out.buffer)
+        elif kind in WRITERS:
             with partial.open("w", encoding="utf-8", newline="") as out:
                 WRITERS[kind](result.columns, result.rows(), out)
         elif kind == "parquet":

@@ -45,6 +45,7 @@ def format_names() -> str:
     return ", ".join(found.name for found in known_formats())
 
 
+@lru_cache(1 << 16)
 def rank_of_name(name: str) -> int | None:
     """Return the rank of the format that a file's name suggests, or None unless it is named as a frame."""
     plain = name[: name.rindex(".")] if name.lower().endswith((".gz", ".bz2")) else name
@@ -64,6 +65,18 @@ def frames_among(names: Iterable[str]) -> set[str]:
 
 def open_image(path: str) -> ImageFile:
     return _opened(_unpacked(path), path)
+
+
+def peek(path: str) -> Description | None:
+    """Return what a frame says of itself, if its first bytes show that and that it is whole."""
+    with suppress(OSError, SposhcatError), open(on_disk(path), "rb", buffering=0) as file:
+        size_bytes = os.fstat(file.fileno()).st_size
+        for length in (HEAD_BYTES // 8, HEAD_BYTES) if size_bytes <= MAX_BYTES else ():
+            head = os.pread(file.fileno(), length, 0)
+            with suppress(SposhcatError):
+                if (found := _format_of(head)) and (description := found.peek(head, size_bytes)):
+                    return description
+    return None
 
 
 def identify(path: str) -> tuple[str, Description]:
@@ -93,7 +106,16 @@ def _buffer(thread: int) -> memoryview:
 
 def read_frame(frame: Frame) -> Pixels:
     """Read a frame's pixels, provided that the file is still the one that was ingested."""
-    image = _opened(content := _unpacked(frame.path), frame.path)
+    return _decoded(frame, _unpacked(frame.path))
+
+
+def read_with_content(frame: Frame) -> tuple[Pixels, bytes]:
+    """Do as `read_frame` does, and return the file's content too."""
+    return _decoded(frame, content := _unpacked(frame.path)), content
+
+
+def _decoded(frame: Frame, content: bytes) -> Pixels:
+    image = _opened(content, frame.path)
     touched = signature(frame.path) != (frame.size_bytes, frame.modified_ns)
     if touched and xxhash.xxh3_128_hexdigest(content) != frame.frame_id:
         raise SposhcatError(

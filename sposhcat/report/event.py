@@ -131,6 +131,7 @@ def headline(found: Event) -> list[str]:
         lines.append(f"some frames around it could not be used in {', '.join(stages)}; see `sposhcat status`")
     return (
         lines
+        + ["provisional, as its night is still open"] * meteor["provisional"]
         + [f"{meteor['verdict']} in review"] * bool(meteor["verdict"])
         + ["it has since moved by more than its errors; review it again"] * found.is_due_for_review
         + [f"note: {n}" for n in (meteor["notes"] or "").splitlines()]

@@ -11,7 +11,7 @@ from sposhcat.reduce.core.days import hash_days
 from sposhcat.reduce.pipeline import STAGES
 from sposhcat.report.alerts import alerts
 from sposhcat.report.problems import WORK_NIGHT, is_trouble, problem_line, problem_rows
-from sposhcat.report.staleness import due_for_review
+from sposhcat.report.staleness import due_for_review, open_line, open_nights
 from sposhcat.showers.selection import QUALITIES
 
 MOST_SHOWERS, MOST_WARNINGS = 5, 8
@@ -49,7 +49,7 @@ def last_run(db: Connection) -> RunSummary:
         warnings[MOST_WARNINGS:] = [f"warning: {len(warnings) - MOST_WARNINGS} more; `sposhcat status` has them all"]
     night = next(iter([*(row["night"] for row in problems), *(alert.night for alert in found)]), nights[-1]["night"])
     commands = [f"sheet {night}", *_next_steps(events, problems, nights)]
-    return RunSummary([_seen(nights), *_events(events)], warnings, commands)
+    return RunSummary([_seen(nights), *_events(events), *map(open_line, open_nights(db))], warnings, commands)
 
 
 def shift_line(db: Connection, since_utc: datetime) -> str | None:

@@ -25,6 +25,14 @@ def pending_tasks(db: Connection, found: DayHashes) -> Counter[NightAndStation]:
     return pending
 
 
+def open_nights(db: Connection) -> list[date]:
+    return [night for (night,) in db.execute("SELECT night FROM open_nights ORDER BY night").fetchall()]
+
+
+def open_line(night: date) -> str:
+    return f"the night of {night} is open, and its results provisional; `sposhcat reduce` with no new frames closes it"
+
+
 def stale_nights_line(db: Connection, first_utc: datetime, last_utc: datetime) -> str | None:
     """Return a line that says so if `reduce` has work in the nights of a span of time, and otherwise None."""
     # A night is named after its evening, which lies up to a day before its UTC times.
@@ -38,6 +46,8 @@ def stale_nights_line(db: Connection, first_utc: datetime, last_utc: datetime) -
     if not nights:
         return None
     when = f"the night of {nights[0]}" if len(nights) == 1 else f"{len(nights)} nights, {nights[0]} to {nights[-1]},"
+    if set(nights) <= set(open_nights(db)):
+        return f"the results of {when} are provisional; `sposhcat reduce` closes a night once no more frames come"
     waits = scalar(db, "SELECT EXISTS (FROM work WHERE status = 'waiting')")
     return f"the results of {when} are out of date; run `sposhcat reduce`" + (
         ", once `sposhcat status` shows nothing that it waits for" * waits

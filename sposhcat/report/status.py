@@ -14,7 +14,7 @@ from sposhcat.reduce.core.days import hash_days
 from sposhcat.reduce.pipeline import STAGES
 from sposhcat.report.alerts import alerts
 from sposhcat.report.problems import problem_rows
-from sposhcat.report.staleness import due_for_review, pending_tasks
+from sposhcat.report.staleness import due_for_review, open_nights, pending_tasks
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,9 @@ def status(db: Connection, campaign: str | None = None) -> Status:
     problems = problem_rows(db)
     notes = fetch(db, "FROM logbook ORDER BY night NULLS FIRST, station NULLS FIRST, made_utc")
     spans = fetch(db, "FROM campaigns")
+    still_open = open_nights(db)
     for row in nights:
+        row["provisional"] = row["night"] in still_open
         row["campaign"] = next((c["name"] for c in spans if c["first_night"] <= row["night"] <= c["last_night"]), None)
     if campaign is not None:
         first, last = itemgetter("first_night", "last_night")(campaign_named(db, campaign))

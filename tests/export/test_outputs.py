@@ -3,11 +3,18 @@ import io
 import re
 from pathlib import Path
 
+import duckdb
 import numpy as np
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from astropy.table import Table
+from hypothesis import given
+from hypothesis import strategies as st
 from support import ROOT, one
+
+from sposhcat.export import bulk_csv
+from sposhcat.export.rows import write_csv
 
 COOKBOOK = re.findall(r"```sql\n(.*?)```", (ROOT / "docs/cookbook.md").read_text(), re.S)
 
@@ -40,3 +47,18 @@ def test_csv_holds_no_formulas_and_parquet_the_text_as_it_is(mixed, cli):
 def test_outputs_never_replace_the_catalogue_or_a_frame(reduced, night, cli):
     assert "raw files" in cli("export", night.folder / "north/000000.fits", status=1).err
     assert "is the catalogue" in cli("export", "sposh.duckdb", "--format", "csv", status=1).err
+
+
+@given(
+    st.lists(
+        st.tuples(st.none() | st.text(' \t\r\n,"=-a\u00a0\u00e9'), st.none() | st.floats(), st.datetimes()), min_size=1
+    )
+)
+def test_duckdb_spells_csv_as_python_does(rows):
+    with duckdb.connect() as db:
+        db.register("given", pa.table(dict(zip("abc", map(pa.array, zip(*rows), (pa.string(), pa.float64(), None))))))
+        relation = db.sql("SELECT *, c::DATE AS d, b > 0 AS e, year(c) AS f FROM given")
+        write_csv(relation.columns, relation.fetchall(), slow := io.StringIO(newline=""))
+        assert bulk_csv.can_spell(relation)
+        bulk_csv.write_rows(relation, quick := io.BytesIO())
+    assert quick.getvalue().decode() == slow.getvalue().partition("\n")[2]
