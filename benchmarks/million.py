@@ -85,4 +85,5 @@ if __name__ == "__main__":
         timed(db, "init")
         report(f"import {count} rows, {text.stat().st_size / 1e6:.0f} MB", *timed(db, "import", text))
         report("stats PER", *timed(db, "stats", "PER", repeats=2))
+        report("export to CSV", *timed(db, "export", Path(name) / "all.csv"))
         asyncio.run(browse(db, time.perf_counter()))

@@ -1,4 +1,4 @@
-"""Time each stage beside the time that only reading the frames takes.
+"""Time `watch --once` and its stages, beside the time that only reading the frames takes.
 
 Usage: python benchmarks/night.py [FRAMES]. It simulates that many frames a station, 2 MB each, in a temporary folder.
 """
@@ -13,7 +13,6 @@ from pathlib import Path
 from common import report
 
 from sposhcat import Catalogue
-from sposhcat.simulate.comparison import ingest_night
 from sposhcat.simulate.night import simulate
 from sposhcat.simulate.scene import read_scene
 
@@ -27,9 +26,12 @@ def main(folder: Path, frames: int) -> None:
     report(f"read {2 * frames} frames, one core", time.perf_counter() - started)
     started, catalogue = time.perf_counter(), Catalogue.create(folder / "night.duckdb")
     empty_bytes = catalogue.path.stat().st_size
-    ingest_night(catalogue._store, scene.stations, folder / "night")
-    report("ingest", time.perf_counter() - started)
-    for stage in catalogue.reduce():
+    for station in scene.stations:
+        shutter = {"shutter_rpm": station.shutter_rpm, "shutter_blades": station.shutter_blades}
+        catalogue.add_station(station.name, station.lat_deg, station.lon_deg, station.height_m, **shutter)
+    stages = catalogue.watch({s.name: folder / "night" / s.name for s in scene.stations}, once=True).stages
+    report("start, hash, sample and search", time.perf_counter() - started - sum(stage.seconds for stage in stages))
+    for stage in stages:
         report(f"{stage.stage}, {stage.done} units", stage.seconds)
     seconds = time.perf_counter() - started
     report(

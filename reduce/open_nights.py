@@ -7,7 +7,7 @@ of a fresh one.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -18,6 +18,7 @@ from sposhcat.catalogue.settings import Settings
 from sposhcat.reduce.calibrate.stage import CALIBRATE
 from sposhcat.reduce.core.days import Days
 from sposhcat.reduce.core.planning import Planned, stale_tasks
+from sposhcat.reduce.core.sources import Task
 from sposhcat.reduce.core.stage import Stage
 
 SHORTEST_OPEN = timedelta(minutes=5)
@@ -27,9 +28,12 @@ GROWTH_FRACTION = 0.2
 SOONEST, LATEST = timedelta(minutes=1), timedelta(minutes=30)
 LATEST_CHECK = timedelta(minutes=5)
 """The checks warn of a wrong shutter or clock, which the observer can still mend."""
-NEAR = timedelta(minutes=1)
-"""The clocks' slack, a meteor's duration and a guided search's background all lie within this."""
-BACKGROUND = timedelta(seconds=20)
+NEAR = timedelta(seconds=20)
+"""A meteor that began so long before a frame can still gain a trail from it, even in video."""
+BACKGROUND = timedelta(seconds=10)
+"""A frame is part of the background of those within this time."""
+OPEN = "open"
+"""The fingerprint of rows that no whole input gave. It matches none, so they are stale whatever is done next."""
 MOVED_PX = 1.0
 """A frame whose stars are this far from the calibration shows that the camera has moved."""
 _CARRIED_FORWARD = {"calibrate": "calibrations", "shutter": "shutter_calibrations"}
@@ -42,6 +46,9 @@ class Arrival:
     station: str
     first_utc: datetime
     last_utc: datetime
+
+    def reaches(self, task: Task, margin: timedelta) -> bool:
+        return self.first_utc - margin <= task.last_utc and task.first_utc <= self.last_utc + margin
 
 
 @dataclass
@@ -58,8 +65,10 @@ class OpenNights:
 
     def due(self, db: Connection, stage: Stage[Any, Any], stale: list[Planned]) -> list[Planned]:
         due = [plan for plan in stale if not self._can_wait(db, stage.name, plan)]
-        self.searched += due * (stage.name == "detect")
-        return due
+        if stage.name != "detect":
+            return due
+        self.searched += due
+        return list(map(self._only_new_frames, due))
 
     def _can_wait(self, db: Connection, stage: str, plan: Planned) -> bool:
         task = plan.task
@@ -69,21 +78,29 @@ class OpenNights:
             return self._waits_for_next_block(plan)
         if stage in ownership.NIGHT_STAGES:
             return self._night_can_wait(db, stage, plan, *plan.computed)
-        return not any(
-            block.task.first_utc - NEAR <= task.last_utc and task.first_utc <= block.task.last_utc + NEAR
-            for block in self.searched
-        )
+        blocks = [Arrival(b.task.station, b.task.first_utc, b.task.last_utc) for b in self.searched]
+        # A block that was searched again may hold other trails, which must be measured and paired whatever their time.
+        if stage == "measure" and any(block.task.name == task.name for block in self.searched):
+            return False
+        spans = [*self.arrivals, *blocks] if stage == "pair" or not self.arrivals else self.arrivals
+        return not any(span.reaches(task, NEAR) for span in spans)
 
     def _waits_for_next_block(self, plan: Planned) -> bool:
         """A block is stale after each frame of the next, so it is searched for the last time once that is full."""
         task, own = plan.task, [one for one in self.arrivals if one.station == plan.task.station]
-        is_near = any(
-            a.first_utc - BACKGROUND <= task.last_utc and task.first_utc <= a.last_utc + BACKGROUND for a in own
-        )
         newest_utc = max((one.last_utc for one in own), default=task.last_utc)
-        return (
-            bool(self.arrivals) and not is_near and newest_utc < task.last_utc + timedelta(seconds=BLOCK_S) + BACKGROUND
-        )
+        is_next_full = newest_utc > task.last_utc + timedelta(seconds=BLOCK_S) + BACKGROUND
+        return bool(self.arrivals) and not (is_next_full or any(one.reaches(task, BACKGROUND) for one in own))
+
+    def _only_new_frames(self, plan: Planned) -> Planned:
+        """Narrow the search of a block that is still filling to its new frames, and those whose background they are."""
+        task = plan.task
+        firsts = [a.first_utc for a in self.arrivals if a.station == task.station and a.reaches(task, BACKGROUND)]
+        if not (firsts and plan.computed and plan.computed[0] == task.first_utc):
+            return plan
+        if (from_utc := min(*firsts, plan.computed[1]) - BACKGROUND) <= task.first_utc:
+            return plan
+        return replace(plan, fingerprint=OPEN, stamps=plan.stamps | {"first_utc": from_utc})
 
     def _night_can_wait(
         self, db: Connection, stage: str, plan: Planned, first_utc: datetime, last_utc: datetime
@@ -103,8 +120,7 @@ class OpenNights:
             table, unit = _CARRIED_FORWARD[stage], plan.task.name
             latest = f"from_utc = (SELECT max(from_utc) FROM {table} WHERE unit = $1)"
             db.execute(f"UPDATE {table} SET until_utc = $2 WHERE unit = $1 AND {latest}", [unit, plan.task.last_utc])
-            # Should the new frames be taken out again, these rows must not pass for those that were fitted.
-            db.execute("UPDATE work SET fingerprint = 'open' WHERE stage = ? AND unit = ?", [stage, unit])
+            db.execute("UPDATE work SET fingerprint = ? WHERE stage = ? AND unit = ?", [OPEN, stage, unit])
         self.carried = []
 
     def mark(self, db: Connection) -> None:

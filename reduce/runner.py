@@ -17,6 +17,7 @@ from sposhcat.catalogue.shifts import results_now, shifts_since
 from sposhcat.catalogue.store import Store
 from sposhcat.progress import Progress, silent
 from sposhcat.reduce.associate.stage import ASSOCIATE
+from sposhcat.reduce.breaks.stage import BREAKS
 from sposhcat.reduce.classify.stage import classify_stale
 from sposhcat.reduce.compiling import compile_once
 from sposhcat.reduce.core import ledger
@@ -228,6 +229,9 @@ class _Run:
         for part in parts:
             if not self.computes:
                 part.stale, part.vanished = [p for p in part.stale if self.precomputed.has(part.stage.name, p.task)], []
+            elif self.open_nights and part.stage is BREAKS:
+                # Each new shape of the breaks would make every event of the night stale.
+                part.stale, part.vanished = [], []
             elif self.open_nights:
                 part.stale = self.open_nights.due(self.access.reader(), part.stage, part.stale)
         if self.open_nights and (self.open_nights.carried or any(part.stage is DETECT for part in parts)):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sposhcat.camera.noise import WHITE_SIGMA_RATIO
-from sposhcat.images.line import Line
+from sposhcat.images.line import Line, evenly
 from sposhcat.reduce.core.patch import Patch
 from sposhcat.reduce.detect import patch_kernels
 from sposhcat.reduce.detect.background import BackgroundModel
@@ -18,7 +18,7 @@ DEAD_QUARTILES = 9.0
 def band(line: Line, half_width: float, margin: float, shape: tuple[int, ...]) -> tuple[Array, Array]:
     """Columns and rows of the image's pixels beside the line and up to `margin` past its ends."""
     n_points = 2 + int(4 * np.sqrt(abs(line.bow))) + 4 * len(line.bend)
-    xy_px = line.at(np.linspace(-margin, line.length + margin, n_points))
+    xy_px = line.at(evenly(-margin, line.length + margin, n_points))
     return patch_kernels.band(xy_px, float(half_width), *shape)
 
 

@@ -1,10 +1,12 @@
 """A patch's light along a line, matched to a Gaussian across it, in steps of one pixel."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import ndimage
 
 from sposhcat.images.compiled import compiled
-from sposhcat.images.line import Line
+from sposhcat.images.line import Line, evenly
 from sposhcat.reduce.core.patch import Patch
 from sposhcat.sky.vectors import Array
 
@@ -92,13 +94,14 @@ class Profile:
         shifts_px = step @ _basis(n_terms, n_terms, 1)
         # The tanh keeps the step within the template's reach. On a narrow trail a whole step would overshoot.
         shifts_px = self.sigma_px * 2 * np.tanh(shifts_px / (3 * self.sigma_px))
-        moved = stretch.at(np.linspace(0, stretch.length, n_terms), shifts_px)
+        moved = stretch.at(evenly(0, stretch.length, n_terms), shifts_px)
         return Line.through(moved), float(np.abs(shifts_px).max())
 
 
+@lru_cache(1024)
 def _basis(n_places: int, n_terms: int, reach: float) -> Array:
     """Return the level, the tilt and the terms of a line's curve, at even steps of u from -reach to reach."""
-    u = np.linspace(-reach, reach, n_places)
+    u = evenly(-reach, reach, n_places) if n_places > 1 else np.zeros(1)
     return np.array([u**0, u, *((1 - u**2) * u**power for power in range(n_terms - 2))])
 
 

@@ -113,3 +113,5 @@ class Detected:
     sky_samples: list[SkySample]
     unsearched: set[str]
     """The ids of the block's frames that held no picture of their own, or could not be read."""
+    from_utc: datetime = field(default=datetime.min, compare=False)
+    """When the search began. In a block that is still filling, what the frames before it gave stays."""

@@ -19,7 +19,7 @@ from sposhcat.reduce.core.loading import (
     span_of,
     start_of,
 )
-from sposhcat.reduce.core.outcomes import Outcome
+from sposhcat.reduce.core.outcomes import Done, Outcome
 from sposhcat.reduce.core.sources import (
     Task,
     loaded_together,
@@ -81,6 +81,10 @@ def _sample_row(sample: SkySample) -> Row:
 
 def _store(db: Connection, finished: Finished[Detected]) -> None:
     """What a frame that could not be read gave before stays, and so it still counts as searched."""
+    for task, done in finished:
+        if done.result.from_utc > task.first_utc:
+            _store_newest(db, task, done)
+    finished = [(task, done) for task, done in finished if done.result.from_utc <= task.first_utc]
     names = [task.name for task, _ in finished]
     unread = {(task.name, trouble.frame.frame_id) for task, done in finished for trouble in done.unread}
     query = f"SELECT unit FROM sky_samples WHERE {among('unit')}"
@@ -95,6 +99,14 @@ def _store(db: Connection, finished: Finished[Detected]) -> None:
     add_rows(db, "direct_trails", finished, lambda found: list(map(trail_row, found.trails)))
     replace_rows(db, "sky_levels", finished, _level_rows)
     insert(db, "detection_names", [as_row(name) for _, done in finished for name in done.result.new_names], "OR IGNORE")
+
+
+def _store_newest(db: Connection, task: Task, done: Done[Detected]) -> None:
+    """Store the trails of a block's newest frames. Its samples of the sky wait until it is searched whole."""
+    statement = f"DELETE FROM direct_trails WHERE unit = ? AND frame_start_utc >= ? AND NOT {among('frame_id')}"
+    db.execute(statement, [task.name, done.result.from_utc, [trouble.frame.frame_id for trouble in done.unread]])
+    add_rows(db, "direct_trails", [(task, done)], lambda found: list(map(trail_row, found.trails)))
+    insert(db, "detection_names", list(map(as_row, done.result.new_names)), "OR IGNORE")
 
 
 def _follow(db: Connection, tasks: list[Task]) -> int:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sposhcat.images.line import Line
+from sposhcat.images.line import Line, evenly
 from sposhcat.reduce.core.patch import Patch
 from sposhcat.reduce.detect import patch_kernels
 from sposhcat.reduce.detect.background import BackgroundModel
@@ -118,7 +118,7 @@ def followed(
 
 def _is_astray(line: Line, gathered: Line, sigma_px: float) -> bool:
     """Tell whether a line has moved so far across its patch that one flank is lacking."""
-    return bool(np.abs(gathered.coordinates(*line.at(np.linspace(0, line.length, 3)).T)[1]).max() > 2 * sigma_px)
+    return bool(np.abs(gathered.coordinates(*line.at(evenly(0, line.length, 3)).T)[1]).max() > 2 * sigma_px)
 
 
 def _snr_outside(ridge: Traced, knot: Traced) -> float:

@@ -28,7 +28,7 @@ def detect_block(given: DetectInput, reader: FrameReader | None = None) -> Outco
     """Search a block's frames, and one more on each side, since a meteor there may go on into the block."""
     reader, names = reader or FrameReader(), grouped(given.names, lambda name: name.frame_id)
     own = [frame for frame in given.frames if given.first_utc <= frame.start_utc <= given.last_utc]
-    found, due_utc = Detected([], [], {}, [], {frame.frame_id for frame in own}), given.first_utc
+    found, due_utc = Detected([], [], {}, [], {frame.frame_id for frame in own}, given.first_utc), given.first_utc
     by_frame, stubs = dict[str, list[Trail]](), list[Trail]()
     span = with_frames_beside(given.frames, given.first_utc, given.last_utc)
     for model in background_models(given.frames, *span, reader, given.mask, given.dark):

@@ -1,5 +1,6 @@
 """Figures and exports, written only where they replace nothing of value."""
 
+import os
 import re
 from collections.abc import Sequence
 from datetime import date, datetime, time
@@ -19,6 +20,8 @@ from sposhcat.showers.selection import Selection
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+SORT_MEMORY = "600MB"
 
 
 def plot(
@@ -54,6 +57,9 @@ def export(store: Store, target: Path, query: str | None, kind: str | None, filt
     if query and filters:
         raise SposhcatError("filters apply to the meteors, not to a query; put them in its WHERE")
     with reading(store, query or "") as db, plain_sql_errors():
+        # Sorting a million meteors can spill to the catalogue's folder, unless that is read-only.
+        if not query and os.access(store.path.parent, os.W_OK):
+            db.execute(f"SET memory_limit = '{SORT_MEMORY}'")
         notes = export_meteors(db, Selection(**filters), query, target, kind)
     with store.read() as db:
         warn_if_out_of_date(db, Selection(**filters))

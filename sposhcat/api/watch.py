@@ -10,7 +10,7 @@ from pathlib import Path
 
 from sposhcat.api.intake import Intake
 from sposhcat.catalogue.changes import Change, latest_change_id
-from sposhcat.catalogue.rows import Row
+from sposhcat.catalogue.rows import among
 from sposhcat.catalogue.stations import setups_of
 from sposhcat.catalogue.store import Store
 from sposhcat.errors import BusyError, SposhcatError
@@ -144,33 +144,37 @@ class _Night:
         files = {
             s: [p for p in own if not (is_track(p) and self.arrivals.is_on_its_way(p))] for s, own in files.items()
         }
-        new = _new_frames(intake, files)
+        new = unread = _new_frames(intake, files)
         if sum(map(len, new.values())) >= FEWEST_FOR_FIRST_PASS:
-            new = intake.first_pass(new)
-        rows = intake.described(new)
+            # The last file of each may still be on its way.
+            left = intake.first_pass({station: own[:-1] for station, own in new.items()})
+            unread = {station: left[station] + own[-1:] for station, own in new.items()}
+        rows = intake.described(unread)
         doubtful = {row["path"] for row in rows if "reason" in row or unfinished.is_suspect(row)}
         rows = [row for row in rows if not (row["path"] in doubtful and self.arrivals.is_on_its_way(row["path"]))]
         intake.store(rows)
         whole = [path for own in files.values() for path in own if path not in doubtful]
         self.arrivals.finish(whole)
-        self._note_frames(whole, rows)
+        self._note_arrivals([*whole, *doubtful], [path for own in new.values() for path in own])
+        self.bulletin.heard([row for row in rows if "reason" not in row])
         for kind, lines in (("refused", intake.report.refused), ("warning", intake.report.warnings)):
             while lines:
                 self.tell(f"{kind}: {lines.pop(0)}")
 
-    def _note_frames(self, paths: list[str], rows: list[Row]) -> None:
-        """Note the spans that these files hold. Known ones count too, since a kill may have cut work short."""
-        query = """
-            SELECT station, min(start_utc), max(start_utc) FROM (
-                SELECT station, start_utc, path FROM frames WHERE path BETWEEN $first AND $last
-                UNION ALL SELECT t.station, true_start_utc, path FROM tracks t JOIN track_times USING (track_id)
-            ) WHERE path IN (SELECT unnest($paths::VARCHAR[])) GROUP BY station, start_utc::DATE
+    def _note_arrivals(self, paths: list[str], new: list[str]) -> None:
+        """Note the span of the new files. Of the known ones the last counts too, since a kill may have cut it short."""
+        query = f"""
+            SELECT station, coalesce(min(start_utc) FILTER (is_track OR {among("path", "$new")}), max(start_utc)),
+                max(start_utc)
+            FROM (
+                SELECT station, start_utc, path, false AS is_track FROM frames WHERE path BETWEEN $first AND $last
+                UNION ALL SELECT t.station, true_start_utc, path, true FROM tracks t JOIN track_times USING (track_id)
+            ) WHERE {among("path", "$paths")} GROUP BY station, start_utc::DATE
         """
-        if paths := [*paths, *(row["path"] for row in rows)]:
+        if paths:
             with self.store.read() as db:
-                spans = db.execute(query, {"first": min(paths), "last": max(paths), "paths": paths}).fetchall()
-            self.unreduced += [Arrival(*span) for span in spans]
-        self.bulletin.heard([row for row in rows if "reason" not in row])
+                spans = db.execute(query, {"first": min(paths), "last": max(paths), "paths": paths, "new": new})
+                self.unreduced += [Arrival(*span) for span in spans.fetchall()]
 
     def _close(self) -> list[StageReport]:
         self.tell("closing the night, which makes its results final")

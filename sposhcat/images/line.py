@@ -11,6 +11,13 @@ from numpy.typing import ArrayLike
 from sposhcat.sky.vectors import Array
 
 
+def evenly(first: float, last: float, count: int) -> Array:
+    """Return what `np.linspace` does for two or more places. That spends a tenth of the tracer's time on its checks."""
+    places = np.arange(count) * ((last - first) / (count - 1)) + first
+    places[-1] = last
+    return places
+
+
 @dataclass(frozen=True, eq=False)
 class Line:
     """A chord from start to end, and the curve's offset from it. All is in pixels.
@@ -51,7 +58,7 @@ class Line:
 
     def at(self, along: ArrayLike, across: ArrayLike = 0.0) -> Array:
         along = np.asarray(along, float)
-        offset = self._offset(along) + across
+        offset = np.asarray(self._offset(along) + across if self.bow or len(self.bend) else across, float)
         return self.start + along[..., None] * self.axes[0] + offset[..., None] * self.axes[1]
 
     def coordinates(self, x: Array, y: Array) -> tuple[Array, Array]:
@@ -73,7 +80,7 @@ class Line:
 
     def part(self, first_px: float, last_px: float) -> "Line":
         """Return a stretch of the same curve. It may lie beyond the ends, and may run backwards."""
-        return Line.through(self.at(np.linspace(first_px, last_px, 3 + len(self.bend))))
+        return Line.through(self.at(evenly(first_px, last_px, 3 + len(self.bend))))
 
     def binned(self) -> "Line":
         """Return the same line in an image that was halved."""

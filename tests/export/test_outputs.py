@@ -55,7 +55,7 @@ def test_outputs_never_replace_the_catalogue_or_a_frame(reduced, night, cli):
     )
 )
 def test_duckdb_spells_csv_as_python_does(rows):
-    with duckdb.connect() as db:
+    with duckdb.connect(config={"threads": 1}) as db:
         db.register("given", pa.table(dict(zip("abc", map(pa.array, zip(*rows), (pa.string(), pa.float64(), None))))))
         relation = db.sql("SELECT *, c::DATE AS d, b > 0 AS e, year(c) AS f FROM given")
         write_csv(relation.columns, relation.fetchall(), slow := io.StringIO(newline=""))

@@ -120,7 +120,7 @@ def advice(catalogue):
     [
         ({"shutter_blades": 1}, "--shutter-blades", 2, 0),
         pytest.param({"shutter_rpm": 290}, "--shutter-rpm", 247, 6, marks=pytest.mark.slow),
-        ({"lon_deg": 22.62}, "--lon", 22.6, 0.005),
+        pytest.param({"lon_deg": 22.62}, "--lon", 22.6, 0.005, marks=pytest.mark.slow),
         pytest.param({"height_m": 1400 / 0.3048}, "--height", 1400, 0, marks=pytest.mark.slow),
     ],
 )

@@ -14,6 +14,7 @@ from support import ROOT
 from sposhcat.camera.lens import N_PARAMETERS, Camera
 from sposhcat.catalogue.nights import night_rows
 from sposhcat.catalogue.settings import read_settings
+from sposhcat.images.line import evenly
 from sposhcat.reduce import compiling
 from sposhcat.reduce.core.days import Days, hash_days
 from sposhcat.reduce.core.planning import stale_tasks
@@ -140,3 +141,8 @@ def test_the_kept_tallies_follow_a_review_and_a_removal(weeks):
     assert counts() == []
     weeks.reduce(jobs=1)
     assert counts() == [] and weeks.sql("FROM night_tallies") == []
+
+
+@pytest.mark.parametrize("count", [2, 3, 57])
+def test_even_places_are_numpys(count):
+    assert evenly(-3.7, 81.2, count).tolist() == np.linspace(-3.7, 81.2, count).tolist()

@@ -4,7 +4,6 @@ import gzip
 import shutil
 import signal
 import time
-from collections import Counter
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -14,7 +13,6 @@ from watching import watch_lots, watched
 
 from sposhcat import Catalogue
 from sposhcat.api import arrivals
-from sposhcat.images import registry
 from sposhcat.reduce import open_nights
 from sposhcat.report import live
 
@@ -33,16 +31,15 @@ def frames_of(night):
     return {name: sorted((night.folder / name).iterdir()) for name in NAMES}
 
 
-def test_once_gives_the_rows_of_ingest_and_reduce_and_reads_little_twice(night, monkeypatch, cli):
-    catalogue, reads, unpacked = with_stations(), Counter(), registry._unpacked
-    monkeypatch.setattr(registry, "_unpacked", lambda path: reads.update([path]) or unpacked(path))
+def test_once_gives_the_rows_of_ingest_and_reduce_with_no_second_reading(short_night, monkeypatch, cli):
+    catalogue, night = with_stations(), short_night
     monkeypatch.setattr("sposhcat.ingest.frames.identify", None)
     monkeypatch.setattr("sposhcat.reduce.runner.Batch", recording_batch(sent := []))
     printed = cli("watch", "--once", *(f"{name}={night.folder / name}" for name in NAMES)).err
-    assert "60 added" in printed and not {"sample_block", "detect_block"} & set(sent)
+    assert "28 added" in printed and not {"sample_block", "detect_block"} & set(sent)
     tables = *TABLES, "frames", "star_samples", "sky_levels", "sky_samples", "detection_names"
     assert contents(catalogue, tables) == contents(night.catalogue, tables)
-    assert "0 added, 60 known already" in cli("watch", "--once", *(f"{n}={night.folder / n}" for n in NAMES)).err
+    assert "0 added, 28 known already" in cli("watch", "--once", *(f"{n}={night.folder / n}" for n in NAMES)).err
 
 
 def recording_batch(sent):

@@ -70,6 +70,7 @@ def test_validation_beats_the_paper_on_bright_meteors(cli):
 
 
 @pytest.mark.real_engines
+@pytest.mark.slow
 def test_the_demo(cli):
     printed = cli("demo", "here").out
     assert printed.count(" true ") == 12 and "unpaired" not in printed and "sposhcat browse" in printed
