@@ -41,7 +41,7 @@ _UNBROKEN = f"""
 
 
 @dataclass
-class _Camera:
+class _FollowedCamera:
     heard_at: float = field(default_factory=time.monotonic)
     frames: deque[Row] = field(default_factory=lambda: deque(maxlen=2 * N_LAGS))
     """Its latest frames."""
@@ -68,7 +68,7 @@ class Bulletin:
 
     def __init__(self, db: Connection, stations: Iterable[str], tell: Callable[[str], None]) -> None:
         self.tell = tell
-        self._cameras = {station: _Camera() for station in stations}
+        self._cameras = {station: _FollowedCamera() for station in stations}
         self._since_run = scalar(db, "SELECT coalesce(max(run_id), 0) FROM runs")
         self._told = {name for (name,) in db.execute("SELECT event_id FROM events").fetchall()}
         self._troubles: set[tuple[object, ...]] = set()
