@@ -43,7 +43,10 @@ CHANGES = {
 }
 
 
-@pytest.mark.parametrize("kind", CHANGES)
+FURTHER = "station", "observing time", "night"
+
+
+@pytest.mark.parametrize("kind", [pytest.param(k, marks=[pytest.mark.slow] * (k in FURTHER)) for k in CHANGES])
 def test_undo_gives_back_every_row_and_a_second_undo_the_change(short, kind):
     before = every_row(short)
     CHANGES[kind](short)

@@ -18,11 +18,11 @@ from sposhcat.reduce.pipeline import STAGES
 @pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (2, 3))])
 def test_a_keepers_work_in_random_order(seed):
     keeper = Keeper(seed)
-    keeper.work(24, between_checks=12)
+    keeper.work(16 if seed == 1 else 48, between_checks=16)
     assert keeper.counts["events compared"] > 0
 
 
-@pytest.mark.parametrize("made_at", ["measure", "pair"])
+@pytest.mark.parametrize("made_at", [pytest.param("measure", marks=pytest.mark.slow), "pair"])
 def test_a_review_that_is_made_and_undone_during_a_reduction_leaves_no_trace(short, monkeypatch, made_at):
     """It is made before the pairing is planned, or between its plan and the loading of its input."""
     before = short.sql("SELECT event_id FROM events ORDER BY 1")

@@ -55,6 +55,7 @@ def test_two_laptops_give_the_events_of_one_catalogue_with_no_frames_at_hand(sho
     assert [row["kind"] for row in empty.history()] == ["set-up", "ingest", "review", "merge"] * 2
 
 
+@pytest.mark.slow
 def test_a_merge_is_undone_and_made_again(short, short_night):
     short.review(one(short, "SELECT min(event_id) FROM events"), "verdict", "accepted")
     master = new_catalogue("master.duckdb")
