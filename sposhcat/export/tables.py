@@ -35,8 +35,8 @@ def export(db: Connection, sql: str, parameters: Parameters, target: Path, kind:
         if kind == "csv" and bulk_csv.can_spell(result.relation):
             with partial.open("w", encoding="utf-8", newline="") as out:
                 WRITERS[kind](result.columns, (), out)
-                out.flush()
-                bulk_csv.write_rows(result.relation, out.buffer)
+            with partial.open("ab") as rest:
+                bulk_csv.write_rows(result.relation, rest)
         elif kind in WRITERS:
             with partial.open("w", encoding="utf-8", newline="") as out:
                 WRITERS[kind](result.columns, result.rows(), out)
