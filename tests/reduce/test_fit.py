@@ -78,8 +78,8 @@ def test_scipy_finds_the_same_minimum(fit):
     start = np.zeros(len(sigmas))
     start[GEOMETRY] = 0.05
     theirs = least_squares(residuals, start, jacobian, ftol=1e-7)
+    assert np.abs(theirs.x[[*GEOMETRY, INVERSE_SPEED]]).max() < 0.02
     # The PSF is drawn to a finite radius, so the cost has steps of about 0.1, at which either descent may stop.
-    assert np.abs(theirs.x[[*GEOMETRY, INVERSE_SPEED]]).max() < 0.1
     assert 2 * theirs.cost == pytest.approx(fit.cost - sum(term.penalty_chi2() for term in fit.terms), abs=0.3)
 
 
