@@ -7,7 +7,7 @@ from pathlib import Path
 from sposhcat.catalogue import stations
 from sposhcat.catalogue.others import beside
 from sposhcat.catalogue.rows import Connection, Row, fetch, scalar, temporary
-from sposhcat.catalogue.settings import defaults
+from sposhcat.catalogue.settings import defaults, read_settings
 from sposhcat.catalogue.shifts import LEAST_SHIFT_SIGMA
 from sposhcat.catalogue.store import Store
 from sposhcat.schema.solutions import SOLUTION, shifts_sigma
@@ -98,10 +98,7 @@ def diff(store: Store, other: Path) -> list[Row]:
 
 def _differences(db: Connection) -> _Differences:
     setups = stations.differences(fetch(db, "FROM other.station_setups"), fetch(db, "FROM station_setups"))
-    before, after = (
-        defaults() | dict(db.execute(f"SELECT key, value FROM {table}").fetchall())
-        for table in ("other.settings", "settings")
-    )
+    before, after = read_settings(db, "other.settings"), read_settings(db)
     changed = [f"{key} {before[key]:g} -> {after[key]:g}" for key in defaults() if before[key] != after[key]]
     reducing = [line for line in changed if not line.startswith(("classify.", "flux."))]
     classifying = [line for line in changed if line.startswith("classify.")]

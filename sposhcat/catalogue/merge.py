@@ -12,9 +12,9 @@ from sposhcat.catalogue.merge_conflicts import RIVAL_REVIEWS, SAME_REVIEW, confl
 from sposhcat.catalogue.others import beside
 from sposhcat.catalogue.ownership import KEYS
 from sposhcat.catalogue.rows import Connection, copy_rows, scalar, temporary
-from sposhcat.catalogue.settings import defaults
+from sposhcat.catalogue.settings import defaults, read_settings
 from sposhcat.catalogue.store import Store
-from sposhcat.catalogue.undo import follow_history
+from sposhcat.catalogue.undo import follow_merged_undos
 from sposhcat.errors import SposhcatError
 from sposhcat.files import storable
 
@@ -180,15 +180,12 @@ def _merge_reviews(db: Connection, change: Change) -> int:
     count = copy_rows(db, "reviews", rows)
     # A verdict that was given and withdrawn there must not hide ours, which therefore goes after it.
     db.execute(f"UPDATE reviews SET review_id = review_id + {last_id} WHERE review_id IN (FROM upheld)")
-    follow_history(db, "change_id IN (SELECT undoes FROM changes WHERE merged_by = $1)", change.change_id)
+    follow_merged_undos(db, change.change_id)
     return count
 
 
 def _notes(db: Connection) -> Iterator[str]:
-    ours, theirs = (
-        defaults() | dict(db.execute(f"SELECT key, value FROM {table}").fetchall())
-        for table in ("settings", "other.settings")
-    )
+    ours, theirs = read_settings(db), read_settings(db, "other.settings")
     for key in (key for key in defaults() if ours[key] != theirs[key]):
         yield f"{key} is {theirs[key]:g} there and stays {ours[key]:g} here, so `reduce` redoes what depends on it"
     if scalar(db, "SELECT EXISTS (FROM other.stars ANTI JOIN stars USING (star_id))"):

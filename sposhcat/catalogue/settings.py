@@ -38,8 +38,9 @@ def defaults() -> Settings:
     return {key: float(setting.default) for key, setting in SETTINGS.items()}
 
 
-def read_settings(db: Connection) -> Settings:
-    return defaults() | dict(db.execute("SELECT key, value FROM settings").fetchall())
+def read_settings(db: Connection, table: str = "settings") -> Settings:
+    """Return every setting's value in force. `table` may name the settings of an attached catalogue."""
+    return defaults() | dict(db.execute(f"SELECT key, value FROM {table}").fetchall())
 
 
 def check_setting(key: str, value: float | None) -> None:

@@ -49,13 +49,18 @@ def undo_in(db: Connection, store: Store, change_id: int) -> tuple[Row, Row]:
     with record.recording(db):
         if target["kind"] != "review":
             _swap(db, record, target)
-    follow_history(db, "$1 IN (change_id, merged_by)", target["change_id"])
+    _follow_history(db, "$1 IN (change_id, merged_by)", target["change_id"])
     if target["kind"] == "merge":
-        follow_history(db, "change_id IN (SELECT undoes FROM changes WHERE merged_by = $1)", target["change_id"])
+        follow_merged_undos(db, target["change_id"])
     return _row(db, record.change_id), _row(db, target["change_id"])
 
 
-def follow_history(db: Connection, condition: str, change_id: int) -> None:
+def follow_merged_undos(db: Connection, merge_id: int) -> None:
+    """Bring up to date the reviews that the undos and redos of a merged catalogue act on."""
+    _follow_history(db, "change_id IN (SELECT undoes FROM changes WHERE merged_by = $1)", merge_id)
+
+
+def _follow_history(db: Connection, condition: str, change_id: int) -> None:
     """Mark the reviews of some changes as undone or in force, as the history has them."""
     changes = f"SELECT change_id, undone FROM history WHERE {condition}"
     statement = f"UPDATE reviews r SET undone = h.undone FROM ({changes}) h WHERE r.change_id = h.change_id"

@@ -12,6 +12,7 @@ from statistics import median
 from sposhcat.catalogue.nights import night_rows
 from sposhcat.catalogue.rows import Connection, Row, among, fetch, scalar
 from sposhcat.report.alerts import alerts
+from sposhcat.report.staleness import open_nights
 from sposhcat.report.text import duration, with_error
 
 SILENT_S, SILENT_CADENCES = 60.0, 5
@@ -108,7 +109,7 @@ class Bulletin:
         if latest and time.monotonic() > self._alerts_at:
             self._alerts_at = time.monotonic() + ALERTS_EVERY_S
             last = max(latest.values()).date()
-            is_open = {night for (night,) in db.execute("SELECT night FROM open_nights").fetchall()}
+            is_open = open_nights(db)
             nights = [row for row in night_rows(db, last - timedelta(days=1), last) if row["night"] in is_open]
             # That a station has no meteors, no pairs or a gap says little while frames are still to come.
             for alert in alerts(db, [row | {"pending": 1, "hours": None} for row in nights]):
