@@ -252,7 +252,14 @@ class _Run:
         first = next(part for part in parts if part.due)
         self.progress(first.stage.name, 0, len(first.due))
         parcels = (parcel for part in parts for parcel in self._parcels(part))
-        for done, ((part, plan), outcome) in enumerate(self.workers.run(parcels, self.access.close), 1):
+
+        def before_waiting() -> None:
+            # A stage that has finished is stored while the workers are busy with the other.
+            if any(len(part.batch) == len(part.due) > 0 for part in parts):
+                self._store(parts, is_last=False)
+            self.access.close()
+
+        for done, ((part, plan), outcome) in enumerate(self.workers.run(parcels, before_waiting), 1):
             part.batch.append((plan, outcome))
             part.counts[type(outcome)] += 1
             part.waiting += [plan.task] * isinstance(outcome, Waiting)

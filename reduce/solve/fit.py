@@ -139,7 +139,9 @@ class Fit:
         before = {t: (t.exposure.hidden.copy(), t.expected.copy()) for t in self.terms if isinstance(t, PixelTerm)}
         for term in before:
             term.find_cuts(self.path, self.light)
-        self.move_to(np.concatenate([self.values[: self.n_shared], *(term.values for term in self.terms)]))
+        recut = np.concatenate([self.values[: self.n_shared], *(term.values for term in self.terms)])
+        if (recut != values).any() or any((t.exposure.hidden != hidden).any() for t, (hidden, _) in before.items()):
+            self.move_to(recut)
         self.run(tolerance_chi2, most_steps)
         if self.cost > cost:
             for term, earlier in before.items():
