@@ -8,7 +8,8 @@ from sposhcat.errors import SposhcatError
 from sposhcat.ingest import text
 
 REQUIRED = ("sol_lon_deg", "ra_geo_deg", "dec_geo_deg", "v_geo_kms")
-TEXT_COLUMNS = ("published_id", "published_shower", "stations", "stamp")
+LABELS, TRUTH_VALUES = ("published_id", "published_shower", "stations"), ("begin_seen", "end_seen")
+TEXT_COLUMNS = (*LABELS, *TRUTH_VALUES, "stamp")
 _SIGMA = re.compile(r"'?=?\+/?-?$|'?=?\+/-|name\?|err:|sigma|\N{PLUS-MINUS SIGN}", re.I)
 """Every sigma is headed +/-, which a spreadsheet turns into an error code."""
 _GMN_ORDER = ("jd", *REQUIRED, "a_au", "e", "i_deg", "peri_deg", "node_deg", "q_au")

@@ -18,7 +18,7 @@ from sposhcat.catalogue.store import Store
 from sposhcat.errors import SposhcatError
 from sposhcat.files import signature, storable
 from sposhcat.ingest import text
-from sposhcat.ingest.orbit_formats import REQUIRED, TEXT_COLUMNS, OrbitFileLayout, layout_of
+from sposhcat.ingest.orbit_formats import LABELS, REQUIRED, TEXT_COLUMNS, TRUTH_VALUES, OrbitFileLayout, layout_of
 from sposhcat.ingest.report import IngestReport
 from sposhcat.progress import Progress
 from sposhcat.sky.vectors import Array
@@ -189,6 +189,7 @@ def _parsed(layout: OrbitFileLayout, lines: list[tuple[int, str]]) -> tuple[Any,
         for name, column in values.items()
         if name not in ("jd", "mjd", *_CLOCK)
     }
+    columns |= {name: _truth_values(cells[name]) for name in TRUTH_VALUES if name in cells}
     columns |= _labels(cells, len(numbers)) | {
         "time_utc": _times(cells, values, numbers, faults),
         "line": pa.array(numbers, pa.int64()),
@@ -215,8 +216,14 @@ def _numbers(name: str, cells: Any, numbers: list[int], faults: dict[int, str]) 
     return values
 
 
+def _truth_values(cells: Any) -> Any:
+    """Read True and False as a file, a spreadsheet or a database spells them. Anything else is not known."""
+    spellings = pa.array(["false", "0", "true", "1"])
+    return pc.greater(pc.index_in(pc.utf8_lower(cells), spellings), 1)
+
+
 def _labels(cells: dict[str, Any], count: int) -> dict[str, Any]:
-    labels = {name: cells.get(name, pa.nulls(count, pa.string())) for name in TEXT_COLUMNS if name != "stamp"}
+    labels = {name: cells.get(name, pa.nulls(count, pa.string())) for name in LABELS}
     # UFOOrbit writes _J5_Per for PER, and _spo where GMN has three dots. A label like _sm_026 is no IAU code.
     code = pc.utf8_upper(pc.replace_substring_regex(labels["published_shower"], "^.*_([A-Za-z]{3})$|^_", r"\1"))
     labels["published_shower"] = pc.if_else(pc.equal(code, "SPO"), None, code)

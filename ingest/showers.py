@@ -11,9 +11,12 @@ from sposhcat.sky.ecliptic import daily_motion_deg, from_sun_centred, sun_centre
 from sposhcat.sky.showers import LEAST_SPREAD_DEG, USUAL_HALF_WIDTH_DEG, least_speed_spread_kms
 from sposhcat.sky.vectors import Array, from_angles, separation_deg, wrap_deg
 
-_NUMBERS = "begin", "end", "peak", "ra", "dec", "ra_drift", "dec_drift", "v", "n"
+_NUMBERS = "begin", "end", "peak", "ra", "dec", "ra_drift", "dec_drift", "v", "n", "sun_lon", "lat"
 _ELEMENTS = "q_au", "e", "peri_deg", "node_deg", "i_deg"
 OUTLIER_DEG = 8.0
+AGREEING_DEG = 2.0
+"""Means and medians of one sample differ between its columns by less than this, in 99% of the list's solutions."""
+DOUBTED_WEIGHT = 1e-3
 
 
 def read_showers(path: str) -> tuple[list[Row], list[str]]:
@@ -48,7 +51,28 @@ def _solution(fields: dict[str, str]) -> Row | None:
     ):
         raise ValueError("has a radiant, a solar longitude or a speed out of range")
     values |= {name: values[name] / daily_motion_deg(values["peak"]) for name in ("ra_drift", "dec_drift")}
+    values |= _checked(values)
     return values | {"code": code, "name": fields["name"], "parent": fields["parent"], "number": int(fields["number"])}
+
+
+def _checked(values: dict[str, float]) -> dict[str, float]:
+    """Hold a solution's radiant and date against its own Sun-centred radiant, and let its orbit decide if they differ.
+
+    Some give the date of the peak beside the radiant of another date. Return that radiant's own date, and a factor for
+    the solution's weight, which is small if nothing explains the difference.
+    """
+    lon_deg, lat_deg = map(float, to_sun_centred(values["ra"], values["dec"], values["peak"]))
+    if not separation_deg(from_angles(lon_deg, lat_deg), from_angles(values["sun_lon"], values["lat"])) > AGREEING_DEG:
+        return {"date": values["peak"], "trust": 1.0}
+    dates = values["peak"], values["peak"] + float(wrap_deg(lon_deg - values["sun_lon"]))
+    # A meteoroid meets the Earth at one of its nodes.
+    misses_deg = np.abs(wrap_deg(2 * (values["node_deg"] - np.array(dates)))) / 2
+    is_explained = misses_deg.min() < AGREEING_DEG / 2 and abs(lat_deg - values["lat"]) < AGREEING_DEG
+    return (
+        {"date": dates[misses_deg.argmin()], "trust": 1.0}
+        if is_explained
+        else {"date": dates[0], "trust": DOUBTED_WEIGHT}
+    )
 
 
 def _leading_number(field: str) -> float:
@@ -68,16 +92,16 @@ def _median(values: Array, weight: Array, otherwise: float = np.nan) -> float:
 
 def _merged(solutions: list[Row]) -> Row:
     """Weighted medians about the solution that is nearest to all the others, in Sun-centred coordinates."""
-    column = {name: np.array([row[name] for row in solutions]) for name in (*_NUMBERS, *_ELEMENTS)}
-    lon, lat = to_sun_centred(column["ra"], column["dec"], column["peak"])
-    weight = np.clip(np.nan_to_num(column["n"], nan=5), 3, 3000) ** 0.5
+    column = {name: np.array([row[name] for row in solutions]) for name in (*_NUMBERS, *_ELEMENTS, "date", "trust")}
+    lon, lat = to_sun_centred(column["ra"], column["dec"], column["date"])
+    weight = np.clip(np.nan_to_num(column["n"], nan=5), 3, 3000) ** 0.5 * column["trust"]
     apart = separation_deg(from_angles(lon, lat)[:, None], from_angles(lon, lat))
     centre = int(np.argmin((apart + 0.2 * np.abs(wrap_deg(column["peak"][:, None] - column["peak"]))) @ weight))
     weight = np.where(apart[centre] < OUTLIER_DEG, weight, 1e-9)
     later = wrap_deg(column["peak"] - column["peak"][centre])
     peak = column["peak"][centre] + _median(later, weight)
-    later -= _median(later, weight)
-    drifts = sun_centred_drift(column["ra"], column["dec"], column["peak"], column["ra_drift"], column["dec_drift"])
+    later = wrap_deg(column["date"] - peak)
+    drifts = sun_centred_drift(column["ra"], column["dec"], column["date"], column["ra_drift"], column["dec_drift"])
     lon_drift, lat_drift = (_median(drift, weight, 0.0) for drift in drifts)
     lon = lon[centre] + wrap_deg(lon - lon[centre]) - lon_drift * later
     lat = lat - lat_drift * later

@@ -14,7 +14,7 @@ from typing import Any
 from sposhcat.errors import SposhcatError, first_line
 from sposhcat.files import on_disk
 
-MISSING = ("", "none", "nan", "null", "na", "n/a", "#n/a", "...")
+MISSING = ("", "none", "nan", "null", "na", "n/a", "#n/a", "...", "-")
 _MAX_LINE = 1 << 20
 
 

@@ -29,8 +29,11 @@ def migrations() -> list[Migration]:
 
 def overlay_sql() -> str:
     """Return the macros and views. They hold no data, so every migration ends by replacing them all."""
-    macros, views = ((FOLDER / name).read_text("utf-8") for name in ("macros.sql", "views.sql"))
-    return "\n".join([macros, flags_sql(), views, moved_view_sql()])
+    return "\n".join([macros_sql(), flags_sql(), (FOLDER / "views.sql").read_text("utf-8"), moved_view_sql()])
+
+
+def macros_sql() -> str:
+    return (FOLDER / "macros.sql").read_text("utf-8")
 
 
 def remarks(sql: str) -> Iterator[tuple[str, str, str | None, str]]:

@@ -29,6 +29,7 @@ class FlagCode(Enum):
     WRONG_CLOCK = "poor", "wrong clock that night"
     IMPOSSIBLE_ORBIT = "poor", "no orbit that meets the Earth"
     WRONG_SOLAR_LONGITUDE = "poor", "the solar longitude is not that of the date"
+    IMPOSSIBLE_MAGNITUDE = "fair", "too bright for a video camera to have measured"
     FEW_BREAKS = "fair", "few breaks"
     LARGE_ERRORS = "fair", "large errors"
     MAGNITUDES_DIFFER = "fair", "stations differ by {value} mag, as under cloud"

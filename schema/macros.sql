@@ -92,3 +92,6 @@ CREATE OR REPLACE MACRO imported_flag_codes(time_utc, sol_lon_deg, convergence_d
         CASE WHEN least(begin_height_km, end_height_km) < 0 OR greatest(begin_height_km, end_height_km) > 250 THEN 'unusual_height' END,
         CASE WHEN abs(angle_diff(sol_lon_deg, rough_sol_lon(time_utc))) > 6 THEN 'wrong_solar_longitude' END
     );
+
+CREATE OR REPLACE MACRO is_impossible_mag(source, abs_mag) AS -- Whether an imported magnitude is brighter than its network's video cameras can have measured.
+    coalesce(source != 'sposhcat' AND abs_mag < -12, false);

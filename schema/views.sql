@@ -173,7 +173,7 @@ FROM (
     UNION ALL BY NAME
     SELECT event_id, generate_subscripts(codes, 1)::INTEGER AS position, unnest(codes) AS code, 'import' AS origin
     FROM (
-        SELECT event_id, string_split(nullif(imported_flag_codes(time_utc, sol_lon_deg, convergence_deg, v_geo_kms, v_geo_err_kms, q_au, e, i_deg, begin_height_km, end_height_km), ''), ' ') AS codes
+        SELECT event_id, string_split(nullif(trim(imported_flag_codes(time_utc, sol_lon_deg, convergence_deg, v_geo_kms, v_geo_err_kms, q_au, e, i_deg, begin_height_km, end_height_km) || CASE WHEN is_impossible_mag(source, abs_mag) THEN ' impossible_magnitude' ELSE '' END), ''), ' ') AS codes
         FROM imported_meteors
     )
 ) JOIN flag_codes USING (code);
@@ -182,9 +182,9 @@ CREATE OR REPLACE VIEW meteors AS -- One row an event, reduced or imported. Erro
 SELECT
     m.event_id,
     source, -- sposhcat for an event reduced here, else the network that it was imported from
-    time_utc,
+    time_utc, -- Time at the begin point; with no trajectory, a rough one from the frames' stamps [UTC]
     CASE WHEN c.shower_override IS NULL THEN auto_shower ELSE nullif(c.shower_override, '') END AS shower, -- IAU code, NULL for a sporadic; a person's override wins
-    m.* EXCLUDE (event_id, source, time_utc, struck, evidence, probability, lon_deg, lat_deg),
+    m.* EXCLUDE (event_id, source, time_utc, struck, evidence, probability, lon_deg, lat_deg, mass_err_kg, dynamic_mass_kg, dynamic_mass_err_factor, meteorite),
     m.lon_deg AS sun_centred_lon_deg, -- Ecliptic longitude of the radiant less the Sun's [deg]
     m.lat_deg AS ecliptic_lat_deg, -- Ecliptic latitude of the radiant [deg]
     coalesce(c.verdict, CASE WHEN struck THEN 'rejected' END) AS verdict, -- A person's verdict; also rejected while it rests on a rejected detection
@@ -196,7 +196,8 @@ SELECT
     night_of(time_utc, coalesce(begin_lon_deg, stations_lon_deg, 0)) AS night, -- Date on which the night began where the meteor was
     /* A lookup in one list costs a query nothing unless it uses the result. A join would. */
     list_filter(spans, lambda span: night BETWEEN span.first AND span.last)[1].name AS campaign, -- The campaign that holds that night
-    source = 'sposhcat' AND coalesce(list_contains(still_open, night), false) AS provisional -- Whether its night is still open, so that its values may yet move a little
+    source = 'sposhcat' AND coalesce(list_contains(still_open, night), false) AS provisional, -- Whether its night is still open, so that its values may yet move a little
+    m.mass_err_kg, m.dynamic_mass_kg, m.dynamic_mass_err_factor, m.meteorite
 /* The angles are columns of a subquery, because a macro copies its arguments and every query would plan each copy. */
 FROM (SELECT *, wrap360(ecliptic_lon(ra_geo_deg, dec_geo_deg) - sol_lon_deg) AS lon_deg, ecliptic_lat(ra_geo_deg, dec_geo_deg) AS lat_deg FROM (
     SELECT
@@ -207,13 +208,14 @@ FROM (SELECT *, wrap360(ecliptic_lon(ra_geo_deg, dec_geo_deg) - sol_lon_deg) AS 
         CASE WHEN o.auto_shower IS NULL THEN a.probability END AS probability,
         t.* EXCLUDE (event_id, unit, time_utc, sol_lon_deg, convergence_deg, state, covariance, quality, flags, light_per_km, light_length_km),
         CASE WHEN f.is_poor THEN 'poor' ELSE t.quality END AS quality,
-        f.flags,
+        f.flags, b.dynamic_mass_kg, b.dynamic_mass_err_factor, b.meteorite,
         e.event_id IN (
             SELECT event_id FROM event_members JOIN curation ON target_id = observation_id WHERE verdict = 'rejected'
         ) AS struck
     FROM events e
     LEFT JOIN trajectories t USING (event_id)
     LEFT JOIN orbits o USING (event_id)
+    LEFT JOIN fireballs b USING (event_id)
     LEFT JOIN associations a ON a.target_id = e.event_id
     LEFT JOIN (
         SELECT event_id, string_agg(words, '; ' ORDER BY position, code) AS flags, bool_or(quality = 'poor') AS is_poor
@@ -223,10 +225,10 @@ FROM (SELECT *, wrap360(ecliptic_lon(ra_geo_deg, dec_geo_deg) - sol_lon_deg) AS 
     SELECT
         * EXCLUDE (file, classified_with, codes) REPLACE (coalesce(tisserand, tisserand_of(q_au, e, i_deg)) AS tisserand),
         (1 - e) / nullif(q_au, 0) AS inv_a_per_au,
-        CASE WHEN codes = '' THEN 'good' ELSE 'poor' END AS quality,
+        CASE codes WHEN '' THEN 'good' WHEN 'impossible_magnitude' THEN 'fair' ELSE 'poor' END AS quality,
         CASE WHEN codes != '' THEN list_aggregate(list_transform(string_split(codes, ' '), lambda code: flag_wording(code)), 'string_agg', '; ') END AS flags
     FROM (
-        SELECT *, imported_flag_codes(time_utc, sol_lon_deg, convergence_deg, v_geo_kms, v_geo_err_kms, q_au, e, i_deg, begin_height_km, end_height_km) AS codes
+        SELECT *, trim(imported_flag_codes(time_utc, sol_lon_deg, convergence_deg, v_geo_kms, v_geo_err_kms, q_au, e, i_deg, begin_height_km, end_height_km) || CASE WHEN is_impossible_mag(source, abs_mag) THEN ' impossible_magnitude' ELSE '' END) AS codes
         FROM imported_meteors
     )
 )) m

@@ -7,6 +7,7 @@ import signal
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from contextlib import ExitStack
@@ -194,6 +195,8 @@ class Workers:
         self._slots = self.jobs or loky.cpu_count()
         if self._slots == 1:
             return _Inline()
+        # loky replaces a worker whose memory has grown, as it does on a long night, and loses nothing by that.
+        warnings.filterwarnings("ignore", "A worker (was restarted|stopped) while some jobs", module="loky")
         pool = loky.ProcessPoolExecutor(
             self._slots, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD
         )

@@ -25,9 +25,14 @@ def ends_seen(solution: Solution) -> list[bool | None]:
     return [max((is_seen for end, is_seen in verdicts if end == own), default=None) for own in (0, 1)]
 
 
-def _verdicts(term: Term, path: Path) -> Iterator[tuple[int, bool]]:
+def seen_ends_km(term: Term, path: Path) -> Array:
+    """Return the km along the path at which one camera first and last saw the meteor."""
     places_km = term.profiles.spans_km if isinstance(term, PixelTerm) else term.places_km(path)
-    ends_km = np.array([places_km.min(), places_km.max()])
+    return np.array([places_km.min(), places_km.max()])
+
+
+def _verdicts(term: Term, path: Path) -> Iterator[tuple[int, bool]]:
+    ends_km = seen_ends_km(term, path)
     is_lost = _lost(term, path, ends_km)
     for end in np.flatnonzero((ends_km / path.length_km - [0, 1]) * [1, -1] < REACH_FRACTION):
         if is_lost is not None:

@@ -1,4 +1,4 @@
-"""Brightness: each station's light curve in equal steps of time, and the peak and the mass from them all."""
+"""Brightness: each station's light curve in equal steps of time, and the curve and its peak from them all."""
 
 from datetime import datetime
 
@@ -7,6 +7,7 @@ import numpy as np
 from sposhcat.catalogue.rows import grouped
 from sposhcat.model.light_curve import LightCurveSpline
 from sposhcat.model.path import Path
+from sposhcat.reduce.solve.light_shape import N_PLACES, MeasuredLight, standard_draws
 from sposhcat.reduce.solve.pixel_term import PixelTerm
 from sposhcat.reduce.solve.point_light import Photometer, PointLight, joined_light
 from sposhcat.reduce.solve.records import Brightness, LightStep
@@ -14,8 +15,6 @@ from sposhcat.reduce.solve.solution import Solution
 from sposhcat.sky.stars import MAG_PER_LN
 from sposhcat.sky.vectors import Array, to_angles
 
-ZERO_MAG_POWER_W = 840.0
-"""The power of a meteor of absolute magnitude 0. It is a convention that goes with the luminous efficiency."""
 USUAL_STEP_S = 0.02
 MOST_STEPS = 600
 AGREEING_MAG = 0.2
@@ -105,11 +104,12 @@ def _unseen_mag(intensity: Array, s: Array, curve: LightCurveSpline) -> float:
     )
 
 
-def peak_and_mass(solution: Solution, light_covariance: Array, luminous_efficiency: float) -> Brightness | None:
+def light_of_pixels(solution: Solution, light_covariance: Array) -> MeasuredLight | None:
+    """Return the fitted light curve, as the cameras under the clearest sky saw it."""
     curve, path, gains = solution.curve, solution.path, gains_mag(solution)
     if not (curve and len(gains)):
         return None
-    s = np.linspace(0, path.length_km, 600)
+    s = np.linspace(0, path.length_km, N_PLACES)
     matrix = curve.matrix(s) * (path.speed_kms(s) * _clearest_gain(solution, s))[:, None]
     intensity = matrix @ solution.light
     peak = int(intensity.argmax())
@@ -121,24 +121,29 @@ def peak_and_mass(solution: Solution, light_covariance: Array, luminous_efficien
     cloud_mag = max((dimmings - gains + gains.min()).min(), 0)
     agreeing = gains[gains < gains.min() + AGREEING_MAG]
     cloud_err_mag = CLOUD_ERR_FRACTION * dimmings[gains.argmin()] + UNEQUAL_ERR_MAG * (np.ptp(gains) > 2 * AGREEING_MAG)
+    is_clear = not dimmings[gains.argmin()]
     if all(view.saturates for view in views):
         cloud_err_mag = np.hypot(cloud_err_mag, SATURATED_ERR_MAG)
     scale_mag = np.hypot(min(v.zero_point[1] for v in views if v.zero_point), cloud_err_mag)
     intensity = intensity * 10 ** (0.4 * cloud_mag)
     errors_mag = MAG_PER_LN * noise, scale_mag, agreeing.std(), _unseen_mag(intensity, s, curve)
-    return Brightness(
+    brightness = Brightness(
         abs_mag=-2.5 * np.log10(intensity[peak]) if solution.timed else np.nan,
         abs_mag_err=float(np.linalg.norm(errors_mag)) if solution.timed else np.nan,
         peak_height_km=float(path.height_km(s[peak])),
-        mass_kg=_mass_kg(intensity, s, path, luminous_efficiency) if solution.has_speed else np.nan,
         light_per_km=float(intensity[peak] / path.speed_kms(s[peak])),
         # The mean of cos^4 is 3/8.
         light_length_km=float(np.trapezoid((intensity / intensity[peak]) ** 2, s) * 8 / 3),
     )
+    # The symmetric root does not depend on the signs of the axes, which differ from one machine to the next.
+    variances, axes = np.linalg.eigh(light_covariance)
+    draws = solution.light + standard_draws(len(axes)) @ (axes * np.sqrt(variances.clip(0))) @ axes.T
+    drawn = draws @ matrix.T * 10 ** (0.4 * cloud_mag)
+    return MeasuredLight(brightness, s, intensity, drawn, float(np.hypot(scale_mag, agreeing.std())), is_clear=is_clear)
 
 
-def point_peak_and_mass(lights: list[PointLight], path: Path, luminous_efficiency: float) -> Brightness | None:
-    """Take the peak and the mass from the cameras that saw it brightest. Return None if it was too saturated."""
+def light_of_points(lights: list[PointLight], path: Path) -> MeasuredLight | None:
+    """Take the light from the cameras that saw it brightest. Return None if it was too saturated."""
     cameras = grouped(
         (light for light in lights if light.photometer.scale_err_mag is not None), lambda light: light.photometer
     )
@@ -159,15 +164,13 @@ def point_peak_and_mass(lights: list[PointLight], path: Path, luminous_efficienc
         CLOUD_ERR_FRACTION * camera.dimming_mag,
     ]
     errors_mag += [np.ptp(agreeing) / 2, CUT_PEAK_ERR_MAG * (peak in (0, len(s) - 1))]
-    return Brightness(
+    brightness = Brightness(
         abs_mag=agreeing.mean() - camera.dimming_mag,
         abs_mag_err=float(np.linalg.norm(errors_mag)),
         peak_height_km=float(path.height_km(s[peak])),
-        mass_kg=np.nan if camera.is_clipped else _mass_kg(intensity, s, path, luminous_efficiency),
     )
-
-
-def _mass_kg(intensity: Array, s: Array, path: Path, luminous_efficiency: float) -> float:
-    """Integrate P = -tau v^2 / 2 dm/dt (Ceplecha et al. 1998). The energy lost to deceleration is neglected."""
-    energy_j = ZERO_MAG_POWER_W * np.trapezoid(intensity / (1e3 * path.speed_kms(s)) ** 2, path.time_s(s))
-    return float(2 * energy_j / luminous_efficiency)
+    even_km = np.linspace(s[0], s[-1], N_PLACES)
+    curve, *draws = (np.interp(even_km, s, row) for row in (intensity, *(intensity + error * standard_draws(len(s)))))
+    scale_err_mag = float(np.linalg.norm(errors_mag[1:4]))
+    is_clear = not camera.dimming_mag
+    return MeasuredLight(brightness, even_km, curve, np.array(draws), scale_err_mag, camera.is_clipped, is_clear)

@@ -7,6 +7,7 @@ from datetime import datetime
 from sposhcat.camera.breaks import ShapePrior
 from sposhcat.reduce.pair.records import Detection, Track
 from sposhcat.reduce.shutter.records import ShutterCalibration
+from sposhcat.reduce.solve.meteoroid_records import Fireball, Meteoroid
 from sposhcat.schema.flags import FlagCode
 from sposhcat.sky.vectors import Array
 
@@ -24,6 +25,7 @@ class SolveInput:
     light_step_s: float
     meteor_v_i: float
     luminous_efficiency: float
+    efficiency_law: float
 
 
 @dataclass(frozen=True)
@@ -67,12 +69,13 @@ class Speeds:
 
 @dataclass(frozen=True)
 class Brightness:
-    """With no timing the magnitude and the mass are NaN."""
+    """With no timing the magnitude is NaN. So is the mass then, and unless the whole light curve was seen."""
 
     abs_mag: float
     abs_mag_err: float
     peak_height_km: float
-    mass_kg: float
+    mass_kg: float = math.nan
+    mass_err_kg: float = math.nan
     light_per_km: float = math.nan
     light_length_km: float = math.nan
 
@@ -166,6 +169,8 @@ class FittedCamera:
     xy_px: Array | None = None
     relative_errors: Array | None = None
     time_s: Array | None = None
+    seen_from: float | None = None
+    seen_until: float | None = None
 
 
 @dataclass(frozen=True)
@@ -178,3 +183,5 @@ class Solved:
     clock_offsets: list[ClockOffset]
     path_fit: PathFit
     camera_fits: list[FittedCamera]
+    meteoroid: Meteoroid | None
+    fireball: Fireball | None

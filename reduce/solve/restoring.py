@@ -1,9 +1,12 @@
 """Turn a solution into the records that are stored, and those back into the solution, without fitting."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from sposhcat.model.light_curve import ORDER, LightCurveSpline
 from sposhcat.model.path import N_PATH
+from sposhcat.reduce.solve.ends import seen_ends_km
 from sposhcat.reduce.solve.fit import Term
 from sposhcat.reduce.solve.pixel_term import PixelTerm
 from sposhcat.reduce.solve.records import FittedCamera, PathFit
@@ -30,6 +33,8 @@ def records_of(solution: Solution) -> tuple[PathFit, list[FittedCamera]]:
             cameras.append(FittedCamera(position, term.station, "bloom", term.values, None, *points))
         else:
             cameras.append(FittedCamera(position, term.station, "points", term.values))
+        first, last = (seen_ends_km(term, path) / path.length_km).tolist()
+        cameras[-1] = replace(cameras[-1], seen_from=first, seen_until=last)
     return PathFit(
         path.reference_ends_km, path.values, solution.covariance, solution.light, solution.alias_speed_kms
     ), cameras

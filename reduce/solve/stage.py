@@ -99,6 +99,12 @@ def _flag_rows(solved: Solved) -> list[Row]:
     return [as_row(flag) | {"code": flag.code.code, "position": position} for position, flag in flags]
 
 
+def _meteoroid_rows(solved: Solved) -> list[Row]:
+    if not (body := solved.meteoroid):
+        return []
+    return [as_row(body.strength, body.shape, body.masses) | {"mass_err_fraction": body.mass_err_fraction}]
+
+
 def _store(db: Connection, finished: Finished[Solved]) -> None:
     replace_event_rows(db, "trajectories", finished, lambda solved: [trajectory_row(solved)])
     replace_event_rows(db, "trajectory_flags", finished, _flag_rows)
@@ -108,6 +114,9 @@ def _store(db: Connection, finished: Finished[Solved]) -> None:
     replace_event_rows(db, "clock_offsets", finished, lambda solved: list(map(as_row, solved.clock_offsets)))
     replace_event_rows(db, "path_fits", finished, lambda solved: [as_row(solved.path_fit)])
     replace_event_rows(db, "camera_fits", finished, lambda solved: list(map(as_row, solved.camera_fits)))
+    replace_event_rows(db, "meteoroids", finished, _meteoroid_rows)
+    replace_event_rows(db, "flares", finished, lambda s: list(map(as_row, s.meteoroid.flares if s.meteoroid else ())))
+    replace_event_rows(db, "fireballs", finished, lambda solved: [as_row(solved.fireball)] if solved.fireball else [])
 
 
 def _work() -> Callable[[SolveInput], Outcome[Solved]]:
@@ -118,7 +127,7 @@ def _work() -> Callable[[SolveInput], Outcome[Solved]]:
 
 SOLVE = Stage(
     name="solve",
-    version=5,
+    version=6,
     plan=_PLAN,
     given=SolveInput(
         detections=loaded_together("digest", by_time_span(_detections)),
@@ -129,6 +138,7 @@ SOLVE = Stage(
         light_step_s=setting("light.step_s"),
         meteor_v_i=setting("light.meteor_v_i"),
         luminous_efficiency=setting("light.luminous_efficiency"),
+        efficiency_law=setting("light.efficiency_law"),
     ),
     work=_work,
     tables=(
@@ -139,6 +149,9 @@ SOLVE = Stage(
         "clock_offsets",
         "path_fits",
         "camera_fits",
+        "meteoroids",
+        "flares",
+        "fireballs",
     ),
     store=_store,
     load_together=100,

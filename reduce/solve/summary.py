@@ -1,6 +1,5 @@
 """The numbers of a fitted path, with their errors."""
 
-from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
@@ -88,7 +87,6 @@ def trajectory_of(
         length_km=chord_km if is_whole else None,
     )
     speeds = _speeds(solution, to_icrs, time_err_s, end) if solution.has_speed else None
-    brightness = brightness if is_whole or not brightness else replace(brightness, mass_kg=np.nan)
     return Trajectory(geometry, begin, end, speeds, brightness)
 
 

@@ -14,11 +14,14 @@ from sposhcat.reduce.pair.records import Detection
 from sposhcat.reduce.pair.sightings import Sighting, joined, sighting_of
 from sposhcat.reduce.shutter.records import shutter_at
 from sposhcat.reduce.solve.clocks import clock_offsets
+from sposhcat.reduce.solve.fireball import fireball_of
 from sposhcat.reduce.solve.flags import judge
-from sposhcat.reduce.solve.light import light_curve, peak_and_mass, point_curve, point_peak_and_mass
+from sposhcat.reduce.solve.light import light_curve, light_of_pixels, light_of_points, point_curve
+from sposhcat.reduce.solve.meteoroid import Flight, meteoroid_of
+from sposhcat.reduce.solve.meteoroid_records import Meteoroid
 from sposhcat.reduce.solve.parallax import parallaxes
 from sposhcat.reduce.solve.point_light import track_light
-from sposhcat.reduce.solve.records import Solved, SolveInput
+from sposhcat.reduce.solve.records import Solved, SolveInput, Trajectory
 from sposhcat.reduce.solve.restoring import records_of
 from sposhcat.reduce.solve.sight_lines import SightLines, of_track, of_video
 from sposhcat.reduce.solve.solver import Fitted, solve
@@ -41,18 +44,31 @@ def solve_event(given: SolveInput) -> Outcome[Solved]:
             Reason.NO_PATH, "the observations do not fix a path; the stations may have seen different things"
         )
     solution, of_light = fitted.solution, slice(N_PATH, fitted.fit.n_shared)
-    path, efficiency, (time_utc, time_err_s) = solution.path, given.luminous_efficiency, begin_time(solution)
+    path, (time_utc, time_err_s) = solution.path, begin_time(solution)
     lights = list(filter(None, (video_light(term, path) or track_light(term, path) for term in solution.track_terms)))
     lights = lights if solution.timed else []
-    brightness = peak_and_mass(solution, fitted.fit.covariance()[of_light, of_light], efficiency)
-    brightness = brightness or point_peak_and_mass(lights, path, efficiency)
-    trajectory = trajectory_of(solution, time_utc, time_err_s, brightness)
+    measured = light_of_pixels(solution, fitted.fit.covariance()[of_light, of_light]) or light_of_points(lights, path)
+    trajectory = trajectory_of(solution, time_utc, time_err_s, measured.brightness if measured else None)
+    meteoroid, fireball = None, None
+    if solution.has_speed:
+        flight = Flight(solution, trajectory)
+        meteoroid, fireball = meteoroid_of(flight, measured, given.luminous_efficiency), fireball_of(flight)
+        trajectory = _with_mass(trajectory, meteoroid, given.efficiency_law)
     terms = solution.pixel_terms if solution.timed else []
     steps = [step for term in terms for step in light_curve(term, path, time_utc, given.light_step_s)]
     steps += [step for light in lights for step in point_curve(light, path, time_utc)]
     sol_lon_deg = solar_longitude_deg(time_utc) if is_covered(time_utc) else None
     checks = parallaxes(solution), clock_offsets(fitted, time_utc)
-    return Done(Solved(trajectory, judge(fitted, trajectory), sol_lon_deg, steps, *checks, *records_of(solution)))
+    quality, fits = judge(fitted, trajectory), records_of(solution)
+    return Done(Solved(trajectory, quality, sol_lon_deg, steps, *checks, *fits, meteoroid, fireball))
+
+
+def _with_mass(trajectory: Trajectory, meteoroid: Meteoroid, efficiency_law: float) -> Trajectory:
+    if not (trajectory.brightness and meteoroid.masses):
+        return trajectory
+    mass_kg = meteoroid.masses.by_law(efficiency_law)
+    weighed = replace(trajectory.brightness, mass_kg=mass_kg, mass_err_kg=mass_kg * meteoroid.mass_err_fraction)
+    return replace(trajectory, brightness=weighed)
 
 
 def views_of(given: SolveInput) -> list[View]:

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from sposhcat.catalogue import stations
 from sposhcat.catalogue.others import beside
-from sposhcat.catalogue.rows import Connection, Row, fetch, scalar, temporary
-from sposhcat.catalogue.settings import defaults, read_settings
+from sposhcat.catalogue.rows import Connection, Parameters, Row, fetch, scalar, temporary
+from sposhcat.catalogue.settings import Settings, defaults, read_settings
 from sposhcat.catalogue.shifts import LEAST_SHIFT_SIGMA
 from sposhcat.catalogue.store import Store
 from sposhcat.schema.solutions import SOLUTION, shifts_sigma
@@ -17,14 +17,14 @@ _SHIFTS = {"radiant": "1:2", "speed": "3:3", "mag": "6:6", "height": "7:8"}
 _SIDE = f"""(
     SELECT event_id, source, time_utc, night, campaign, {SOLUTION} AS solution,
         quality, shower, shower_override, verdict
-    FROM {{}}meteors
+    FROM {{}}
 )"""
 _DIFFERING = f"""
     SELECT event_id,
         CASE WHEN was.source IS NULL THEN 'added' WHEN now.source IS NULL THEN 'removed' ELSE 'changed' END AS change,
         coalesce(now.source, was.source) AS source, coalesce(now.time_utc, was.time_utc) AS time_utc,
         coalesce(now.night, was.night) AS night, was, now
-    FROM {_SIDE.format("other.")} was FULL JOIN {_SIDE.format("")} now USING (event_id)
+    FROM {_SIDE.format("{before}")} was FULL JOIN {_SIDE.format("{after}")} now USING (event_id)
     WHERE (was.source, was.solution, was.quality, was.shower, was.verdict)
         IS DISTINCT FROM (now.source, now.solution, now.quality, now.shower, now.verdict)
 """
@@ -45,16 +45,18 @@ _ROWS = f"""
         was.shower AS shower_before, now.shower AS shower_after,
         was.verdict AS verdict_before, now.verdict AS verdict_after,
         NULL AS cause, source, time_utc, coalesce(now.campaign, was.campaign) AS campaign,
-        {{
-            has_moved: has_moved, is_reassigned: was.shower_override IS DISTINCT FROM now.shower_override,
-            members_before: earlier.members, members_after: later.members,
-            stations: list_distinct(list_concat(earlier.stations, later.stations)),
-            is_unobserved: event_id IN (FROM unobserved), other_frames: night IN (FROM recounted_nights)
-        }} AS clues
-    FROM differing LEFT JOIN members_before earlier USING (event_id) LEFT JOIN members_after later USING (event_id)
+        {{has_moved: has_moved, is_reassigned: was.shower_override IS DISTINCT FROM now.shower_override}} AS clues
+    FROM differing
     WHERE change != 'changed' OR has_moved
         OR (was.quality, was.shower, was.verdict) IS DISTINCT FROM (now.quality, now.shower, now.verdict)
     ORDER BY time_utc, event_id
+"""
+_OBSERVED = """
+    SELECT event_id, earlier.members AS members_before, later.members AS members_after,
+        list_distinct(list_concat(earlier.stations, later.stations)) AS stations,
+        event_id IN (FROM unobserved) AS is_unobserved, night IN (FROM recounted_nights) AS other_frames
+    FROM differing LEFT JOIN members_before earlier USING (event_id) LEFT JOIN members_after later USING (event_id)
+    WHERE source = 'sposhcat'
 """
 _UNOBSERVED = """
     SELECT event_id FROM {0}event_members SEMI JOIN differing USING (event_id) WHERE observation_id NOT IN (
@@ -78,7 +80,7 @@ class _Differences:
 def diff(store: Store, other: Path) -> list[Row]:
     """Return a row for each event that was added, removed or changed since the other catalogue."""
     with beside(store, other, read_only=True) as db:
-        temporary(db, "differing", _DESCRIBED)
+        rows = differing_events(db, "other.meteors", "meteors")
         for name, prefix in (("members_before", "other."), ("members_after", "")):
             lists = "list(observation_id ORDER BY observation_id) AS members, list(station) AS stations"
             members = f"{prefix}event_members SEMI JOIN differing USING (event_id)"
@@ -90,16 +92,27 @@ def diff(store: Store, other: Path) -> list[Row]:
         temporary(
             db, "recounted_nights", f"SELECT night FROM (({ours} EXCEPT {theirs}) UNION ({theirs} EXCEPT {ours}))"
         )
-        rows, differences = fetch(db, _ROWS), _differences(db)
+        observed, differences = {row["event_id"]: row for row in fetch(db, _OBSERVED)}, _differences(db)
     for row in rows:
-        row["cause"] = "; ".join(dict.fromkeys(_causes(row, row.pop("clues"), differences))) or "not known"
+        clues = row.pop("clues") | observed.get(row["event_id"], {})
+        row["cause"] = "; ".join(dict.fromkeys(_causes(row, clues, differences))) or "not known"
     return rows
+
+
+def differing_events(db: Connection, before: str, after: str, parameters: Parameters = None) -> list[Row]:
+    """Compare two relations like `meteors`. Each row has `clues` to its cause, and the table `differing` is left."""
+    temporary(db, "differing", _DESCRIBED.format(before=before, after=after), parameters)
+    return fetch(db, _ROWS)
+
+
+def changed_settings(before: Settings, after: Settings) -> list[str]:
+    before = defaults() | before
+    return [f"{key} {before[key]:g} -> {after[key]:g}" for key in defaults() if before[key] != after[key]]
 
 
 def _differences(db: Connection) -> _Differences:
     setups = stations.differences(fetch(db, "FROM other.station_setups"), fetch(db, "FROM station_setups"))
-    before, after = read_settings(db, "other.settings"), read_settings(db)
-    changed = [f"{key} {before[key]:g} -> {after[key]:g}" for key in defaults() if before[key] != after[key]]
+    changed = changed_settings(read_settings(db, "other.settings"), read_settings(db))
     reducing = [line for line in changed if not line.startswith(("classify.", "flux."))]
     classifying = [line for line in changed if line.startswith("classify.")]
     reducing += ["other reference stars"] * _differs(db, "SELECT star_id FROM {}stars")

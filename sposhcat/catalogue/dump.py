@@ -2,7 +2,6 @@
 
 import json
 import re
-import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,6 +16,7 @@ from sposhcat.catalogue import migrate, own_objects
 from sposhcat.catalogue.rows import Connection, Row, column_types, fetch, quoted, scalar
 from sposhcat.catalogue.store import MEMORY_LIMIT, Store, new_catalogue
 from sposhcat.errors import SposhcatError, first_line
+from sposhcat.files import new_folder
 from sposhcat.version import __version__
 
 BATCH_ROWS, PIXEL_BATCH_ROWS = 100_000, 2000
@@ -25,17 +25,8 @@ BATCH_ROWS, PIXEL_BATCH_ROWS = 100_000, 2000
 
 def dump(store: Store, folder: Path) -> None:
     """Write every table to a folder, which appears only once it is whole."""
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise SposhcatError(f"{folder}: already exists; choose a new folder for the dump")
-    folder = folder.resolve()
-    partial = folder.with_name(f".partial-{folder.name}")
-    shutil.rmtree(partial, ignore_errors=True)
-    partial.mkdir(parents=True)
-    try:
+    with new_folder(folder, "dump") as partial:
         _write(store, partial)
-        partial.replace(folder)
-    finally:
-        shutil.rmtree(partial, ignore_errors=True)
 
 
 def _write(store: Store, folder: Path) -> None:

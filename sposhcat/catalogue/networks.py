@@ -87,8 +87,8 @@ GMN_COLUMNS = (
     NetworkColumn("Mass kg", "mass_kg", "tau=0.7%"),
     NetworkColumn("Qc", "convergence_deg", "deg", 2),
     NetworkColumn("MedianFitErr", None, "arcsec"),
-    NetworkColumn("Beg in", None, "FOV"),
-    NetworkColumn("End in", None, "FOV"),
+    NetworkColumn("Beg in", "begin_seen", "FOV"),
+    NetworkColumn("End in", "end_seen", "FOV"),
     NetworkColumn("Num", "n_stations", "stat"),
     NetworkColumn("Participating", "stations", "stations"),
 )

@@ -24,7 +24,7 @@ OF_EVENTS = {
     **dict.fromkeys(("events", "event_members"), "pair"),
     "break_measurements": "breaks",
     **dict.fromkeys(("trajectories", "trajectory_flags", "light_curves", "parallaxes"), "solve"),
-    **dict.fromkeys(("clock_offsets", "path_fits", "camera_fits"), "solve"),
+    **dict.fromkeys(("clock_offsets", "path_fits", "camera_fits", "meteoroids", "flares", "fireballs"), "solve"),
     "orbits": "orbit",
 }
 OF_NIGHTS = {

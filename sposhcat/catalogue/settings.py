@@ -14,6 +14,8 @@ class Setting:
     least: float
     most: float
     meaning: str
+    is_whole: bool = False
+    """Whether it numbers some choices, so that a fraction means nothing."""
 
 
 SETTINGS = {
@@ -26,6 +28,9 @@ SETTINGS = {
     "light.step_s": Setting(0, 0, 1, "Time step of light curves; 0 picks 0.02 s, or longer if the pixels need it"),
     "light.meteor_v_i": Setting(0.65, -1, 3, "V-I colour assumed for meteors"),
     "light.luminous_efficiency": Setting(0.007, 0.0001, 1, "Fraction of the kinetic energy that becomes light"),
+    "light.efficiency_law": Setting(
+        0, 0, 3, "For mass_kg: 0 that constant, 1 Ceplecha & McCrosky, 2 ReVelle & Ceplecha, 3 Borovicka", is_whole=True
+    ),
     "classify.max_distance": Setting(4.0, 0.1, 20, "Farthest member of a shower, in sigmas of radiant and speed"),
     "classify.activity_margin_deg": Setting(1, 0, 60, "Solar longitude allowed beyond a shower's listed activity"),
     "classify.assumed_radiant_err_deg": Setting(0.5, 0, 20, "Radiant error of an imported meteor that states none"),
@@ -47,6 +52,8 @@ def check_setting(key: str, value: float | None) -> None:
     if key not in SETTINGS:
         raise SposhcatError(f"{key}: no such setting; `sposhcat config list` shows them")
     check_range(f"{key}:", value, SETTINGS[key].least, SETTINGS[key].most)
+    if SETTINGS[key].is_whole and value is not None and value % 1:
+        raise SposhcatError(f"{key}: {value:g} is no whole number; `sposhcat config list` shows the choices")
 
 
 def write_setting(db: Connection, key: str, value: float | None) -> None:

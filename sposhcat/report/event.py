@@ -1,14 +1,14 @@
 """One event or detection in full: its values, its pictures, its light curves and where it came from."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from sposhcat.catalogue.names import event_id_of
 from sposhcat.catalogue.rows import Connection, Row, fetch, scalar
 from sposhcat.report.flags import flags_of
-from sposhcat.report.text import cell, with_error
+from sposhcat.report.text import cell, to_figures, with_error
 from sposhcat.sky.vectors import Array
 
 VALUES = (
@@ -72,6 +72,12 @@ class Event:
     """Its rows of `meteor_flags`."""
     is_due_for_review: bool = False
     """Whether it has moved by more than its errors since it was accepted."""
+    meteoroid: Row | None = None
+    """Its row of `meteoroids`, if it was timed."""
+    flares: list[Row] = field(default_factory=list)
+    """Its rows of `flares`."""
+    fireball: Row | None = None
+    """Its row of `fireballs`, if the air slowed it markedly."""
 
 
 def event(db: Connection, event_id: str) -> Event:
@@ -94,14 +100,19 @@ def event(db: Connection, event_id: str) -> Event:
         run | {"settings": json.loads(run["settings"])}
         for run in fetch(db, query, {"units": list(units), "id": event_id})
     ]
-    curves = fetch(
-        db,
-        "SELECT * EXCLUDE (event_id, unit) FROM light_curves WHERE event_id = ? ORDER BY station, time_s",
-        [event_id],
-    )
+
+    def own_rows(table: str, order: str = "event_id") -> list[Row]:
+        return fetch(
+            db, f"SELECT * EXCLUDE (event_id, unit) FROM {table} WHERE event_id = ? ORDER BY {order}", [event_id]
+        )
+
+    curves, flares = own_rows("light_curves", "station, time_s"), own_rows("flares", "time_s")
+    meteoroid, fireball = (next(iter(own_rows(table)), None) for table in ("meteoroids", "fireballs"))
     query = "SELECT count(*) FROM moved_since_accepted WHERE event_id = ?"
     is_due = found[0]["verdict"] == "accepted" and bool(scalar(db, query, [event_id]))
-    return Event(found[0], observations, runs, curves, None, flags_of(db, event_id), is_due)
+    return Event(
+        found[0], observations, runs, curves, None, flags_of(db, event_id), is_due, meteoroid, flares, fireball
+    )
 
 
 def headline(found: Event) -> list[str]:
@@ -125,6 +136,10 @@ def headline(found: Event) -> list[str]:
         for row in found.observations
         if row["clock_offset_s"] is not None
     ]
+    if meteor["meteorite"]:
+        lines.append(
+            {"likely": "a meteorite has likely fallen", "possible": "a meteorite may have fallen"}[meteor["meteorite"]]
+        )
     troubled = [run for run in found.runs if run["reason"]]
     lines += [f"{run['stage']} {run['status']}: {run['reason']}" for run in troubled if run["stage"] in _OWN_STAGES]
     if stages := dict.fromkeys(run["stage"] for run in troubled if run["stage"] not in _OWN_STAGES):
@@ -146,9 +161,12 @@ def described(meteor: Row) -> list[tuple[str, str]]:
             error = meteor.get(f"{name}_err{suffix}")
             figures = 3 if name in ("mass", "duration", "convergence") else 7 if name in ("sol_lon", "node") else 4
             unit = suffix[1:].replace("kms", "km/s")
-            lines.append(
-                (label, f"{with_error(value if error else float(f'{value:.{figures}g}'), error)} {unit}".strip())
+            text = (
+                to_figures(value, error)
+                if name == "mass"
+                else with_error(value if error else float(f"{value:.{figures}g}"), error)
             )
+            lines.append((label, f"{text} {unit}".strip()))
     return lines
 
 

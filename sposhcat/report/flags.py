@@ -103,6 +103,11 @@ EXPLANATIONS = {
     FlagCode.WRONG_SOLAR_LONGITUDE: Explanation(
         "The imported row contradicts itself by over 6 deg.", _UNUSED, _IMPORTED
     ),
+    FlagCode.IMPOSSIBLE_MAGNITUDE: Explanation(
+        "Its network gives it a magnitude brighter than -12, which is 9 mag beyond where video cameras saturate.",
+        "Its magnitude and its mass are left out of r and of the medians. Its orbit counts.",
+        "Ask the network whether another instrument measured it.",
+    ),
     FlagCode.FEW_BREAKS: Explanation(
         "The speed rests on fewer than three of the shutter's breaks.",
         "A dash that was cut short could pass for a whole one.",

@@ -37,6 +37,11 @@ def orbit_of_radiant(ra_deg: float, dec_deg: float, v_geo_kms: float, sol_lon_de
         time_utc = after(
             time_utc, _YEAR_S * float(wrap_deg(sol_lon_deg - ephemeris.solar_longitude_deg(time_utc))) / 360
         )
+    return orbit_at_time(ra_deg, dec_deg, v_geo_kms, time_utc)
+
+
+def orbit_at_time(ra_deg: float, dec_deg: float, v_geo_kms: float, time_utc: datetime) -> tuple[float, ...]:
+    """Do as `orbit_of_radiant` does, for a meteoroid at the Earth's centre at this time."""
     state = ephemeris.heliocentric_state(ephemeris.EARTH, ephemeris.ephemeris_time_s(time_utc)).reshape(2, 3)
     state = (state - np.outer([0, v_geo_kms], from_angles(ra_deg, dec_deg))) @ ICRS_TO_ECLIPTIC.T
     q_km, e, *angles_rad = ephemeris.conic_elements(state.ravel())

@@ -65,7 +65,7 @@ def test_each_wording_becomes_its_code_and_any_other_is_kept(old):
         "impossible_orbit",
         "wrong_solar_longitude",
     )
-    of_later_formats = "begin_not_seen", "end_not_seen", "mistimed", "retired", "rough_speed"
+    of_later_formats = "begin_not_seen", "end_not_seen", "mistimed", "retired", "rough_speed", "impossible_magnitude"
     known = [flag for flag in FlagCode if flag.code not in (*of_no_fit, *of_later_formats)]
     station = "St. Mary's (2), at sea"
     words = "; ".join([*(flag.wording.format(station=station, value="31.5") for flag in known), "an older flag"])

@@ -19,7 +19,8 @@ for (name,) in db.execute("SELECT table_name FROM information_schema.tables").fe
     results[name] = db.execute(f"FROM {name} ORDER BY ALL").fetchall()
 query = "SELECT function_name, parameters FROM duckdb_functions() WHERE NOT internal"
 for name, parameters in db.execute(query).fetchall():
-    values = ["TIMESTAMP '2016-08-12 01:00'" if p == "time_utc" else f"0.{n + 3}" for n, p in enumerate(parameters)]
+    others = {"time_utc": "TIMESTAMP '2016-08-12 01:00'", "source": "'gmn'"}
+    values = [others.get(p, f"0.{n + 3}") for n, p in enumerate(parameters)]
     results[name] = db.execute(f"SELECT {name}({', '.join(values)})").fetchall()
 rounded = json.loads(json.dumps(results, default=str), parse_float=lambda text: f"{float(text) + 0:.7g}")
 print(json.dumps([duckdb.__version__, rounded]))

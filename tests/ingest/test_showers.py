@@ -7,7 +7,7 @@ from support import ROOT, one
 from sposhcat import Catalogue
 
 
-def solution(code, peak, ra, dec, speed="40", status="1", members="100"):
+def solution(code, peak, ra, dec, speed="40", status="1", members="100", sun_centred=("", ""), node="2"):
     fields = [
         "1",
         "900",
@@ -25,10 +25,12 @@ def solution(code, peak, ra, dec, speed="40", status="1", members="100"):
         "1.0",
         "0.3",
         speed,
-        *[""] * 7,
+        "",
+        *sun_centred,
+        *[""] * 4,
     ]
     return "|".join(
-        f'"{field}"' for field in [*fields, "0.883 ?", "0.9", "100", "2", "50", members, "", "", "1P/Test", ""]
+        f'"{field}"' for field in [*fields, "0.883 ?", "0.9", "100", node, "50", members, "", "", "1P/Test", ""]
     )
 
 
@@ -93,3 +95,25 @@ def test_an_upgrade_corrects_the_stored_drifts(empty):
     query = "SELECT ra_drift FROM showers WHERE code IN ('PER', 'GEM', 'SDA') ORDER BY code"
     for old, new in zip(Catalogue("old.duckdb").sql(query), empty.sql(query), strict=True):
         assert old["ra_drift"] == pytest.approx(new["ra_drift"], abs=0.011)
+
+
+def test_a_solution_that_contradicts_itself_is_mended_or_outweighed(empty):
+    """A radiant at RA 0 and Dec 0 has ecliptic longitude 0, which is 260 deg from the Sun at solar longitude 100."""
+    lines = [solution("ONE", "106", "0", "0", sun_centred=("260", "0"), node="100")]
+    lines += [solution("TWO", "100", "5", "3", members="3000", sun_centred=("260", "0"), node="50")]
+    lines += [solution("TWO", "100", "0", "0", members="10", sun_centred=("260", "0"), node="100")]
+    Path("iau.txt").write_text("\n".join(lines))
+    empty.import_showers("iau.txt")
+    later, same = empty.sql("FROM showers WHERE code IN ('ONE', 'TWO') ORDER BY code")
+    assert (later["peak_sol_lon_deg"], later["ra_deg"], later["dec_deg"]) == pytest.approx((106, 6.1, 1.8), abs=0.4)
+    assert ((same["ra_deg"] + 180) % 360, same["dec_deg"]) == pytest.approx((180, 0), abs=0.1)
+
+
+def test_the_zeta_cassiopeiids_lie_where_they_are_seen(empty):
+    """The Croatian Meteor Network's orbits put them at RA 4.4 and Dec 50.4, at solar longitude 112."""
+    Path("old.duckdb").write_bytes(gzip.decompress((ROOT / "tests/catalogue/released/v6.duckdb.gz").read_bytes()))
+    query = """
+        SELECT angular_separation(ra_deg + ra_drift * (112 - peak_sol_lon_deg),
+            dec_deg + dec_drift * (112 - peak_sol_lon_deg), 4.4, 50.4) FROM showers WHERE code = 'ZCS'
+    """
+    assert one(Catalogue("old.duckdb"), query) == one(empty, query) < 1

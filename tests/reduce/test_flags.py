@@ -113,6 +113,7 @@ OF_AN_IMPORT = {
     FlagCode.IMPOSSIBLE_ORBIT: "q_au = 1.4",
     FlagCode.UNUSUAL_HEIGHT: "begin_height_km = 400",
     FlagCode.WRONG_SOLAR_LONGITUDE: "sol_lon_deg = 170",
+    FlagCode.IMPOSSIBLE_MAGNITUDE: "abs_mag = -15",
 }
 
 
@@ -170,4 +171,4 @@ def test_an_import_raises(empty, tmp_path):
     query = """
         SELECT code, flags, meteors.quality FROM meteor_flags JOIN meteors USING (event_id) ORDER BY time_utc::TIME
     """
-    assert [tuple(row.values()) for row in empty.sql(query)] == [(c.code, c.wording, "poor") for c in OF_AN_IMPORT]
+    assert [tuple(row.values()) for row in empty.sql(query)] == [(c.code, c.wording, c.quality) for c in OF_AN_IMPORT]
