@@ -51,6 +51,8 @@ def of_the_demo(catalogue: Catalogue) -> None:
     keep("night", catalogue.sheet(catalogue.status().nights[0]["night"]))
     for kind, subject in (("light-curve", brightest), ("track", brightest), ("orbit", faintest), ("errors", None)):
         keep(kind, catalogue.plot(kind, subject=subject))
+    keep("heights", catalogue.plot("heights"))
+    keep("elements", catalogue.plot("elements", subject="PER"))
     for kind in ("residuals", "photometry"):
         keep(kind, catalogue.plot(kind, subject="north"))
     frame = catalogue.sheet(catalogue.event(brightest).observations[-1]["observation_id"])
@@ -93,7 +95,7 @@ def of_many_orbits(folder: Path) -> None:
             "file": "",
             "abs_mag": rng.normal(1, 0.5) - rng.exponential(1.3),
         }
-        | {"time_utc": datetime(2021, 3, 20) + timedelta(days=values[0] * 365.25 / 360)}
+        | {"time_utc": datetime(2021 + number % 2, 3, 20) + timedelta(days=values[0] * 365.25 / 360)}
         for number, values in enumerate(radiants(catalogue, rng).tolist())
     ]
     with catalogue._store.write() as db:
@@ -101,8 +103,9 @@ def of_many_orbits(folder: Path) -> None:
     catalogue.reduce()
     keep("sky", catalogue.plot("radiants"))
     keep("sun-centred", catalogue.plot("sun-centred"))
-    for kind in ("radiants", "speeds", "magnitudes", "activity"):
+    for kind in ("radiants", "drift", "speeds", "magnitudes", "activity"):
         keep(kind, catalogue.plot(kind, subject="PER"))
+    keep("groups", catalogue.plot("radiants", subject="PER", by="year", at_sol_lon_deg=140))
     keep("streams", catalogue.streams().figure())
     catalogue.select_around(48, 58, plot=folder / "select.png", sol_lon_deg=(139, 141))
     keep("select", folder / "select.png")

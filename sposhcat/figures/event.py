@@ -3,13 +3,16 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
-from sposhcat.catalogue.rows import Connection, Row, scalar
+from sposhcat.catalogue.rows import Connection, Row, fetch, scalar
 from sposhcat.catalogue.setups import Setups
 from sposhcat.errors import SposhcatError
 from sposhcat.figures.style import BLUE, ORANGE, RED, series
 from sposhcat.report.event import Event, light_series
 from sposhcat.report.text import with_error
+from sposhcat.sky.earth import MEAN_RADIUS_KM
 from sposhcat.sky.vectors import Array, from_angles, rotation_matrix, wrap_deg
 
 PLANETS_AU = {"Earth": 1.0, "Mars": 1.524, "Jupiter": 5.203}
@@ -59,6 +62,7 @@ def has_track(event: Event) -> bool:
 def draw_track(axes: Axes, db: Connection, event: Event) -> None:
     meteor = event.meteor
     setups = Setups(db)
+    parts = fetch(db, "FROM camera_fits WHERE event_id = ? AND seen_from IS NOT NULL", [meteor["event_id"]])
 
     def place(lon_deg: float, lat_deg: float) -> tuple[float, float]:
         return meteor["begin_lon_deg"] + float(wrap_deg(lon_deg - meteor["begin_lon_deg"])), lat_deg
@@ -67,7 +71,13 @@ def draw_track(axes: Axes, db: Connection, event: Event) -> None:
     for name, style in station_styles(event).items():
         setup = setups.at(name, meteor["time_utc"])
         site = place(setup.lon_deg, setup.lat_deg)
-        axes.fill(*zip(site, begin, end), facecolor=(style["color"], 0.15), edgecolor=style["color"], linewidth=0.4)
+        for part in (row for row in parts if row["station"] == name):
+            first, last = begin + np.outer(
+                np.clip([part["seen_from"], part["seen_until"]], 0, 1), np.subtract(end, begin)
+            )
+            axes.fill(
+                *zip(site, first, last), facecolor=(style["color"], 0.15), edgecolor=style["color"], linewidth=0.4
+            )
         axes.plot(*site, marker=style["marker"], color=style["color"], markersize=7)
         axes.annotate(name, site, (6, -3), textcoords="offset points", size="small")
     known = (name for name in ("begin", "end") if meteor[f"{name}_height_km"] is not None)
@@ -77,8 +87,21 @@ def draw_track(axes: Axes, db: Connection, event: Event) -> None:
     axes.set_aspect(1 / np.cos(np.radians(begin[1])), "datalim")
     axes.set(xlabel="Longitude (deg east)", ylabel="Latitude (deg)")
     axes.locator_params(nbins=5)
-    axes.margins(0.15, 0.2)
     axes.legend(loc="upper left")
+    _scale_bar(axes, MEAN_RADIUS_KM * np.radians(np.cos(np.radians(begin[1]))))
+
+
+def _scale_bar(axes: Axes, km_per_deg: float) -> None:
+    """Draw a bar of a round length, about a quarter as long as the map is large."""
+    box = axes.dataLim
+    size_km = max(box.width * km_per_deg, np.radians(box.height) * MEAN_RADIUS_KM, 1)
+    # The bar gets a strip of its own below the stations, and the legend one above them.
+    strip_deg = np.degrees(size_km / MEAN_RADIUS_KM) / 7
+    axes.update_datalim([(box.x0, box.y0 - strip_deg), (box.x1 + size_km / km_per_deg / 7, box.y1 + strip_deg)])
+    bar_km = np.diff(MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(0, size_km))[0]
+    axes.add_artist(
+        AnchoredSizeBar(axes.transData, bar_km / km_per_deg, f"{bar_km:g} km", "lower right", frameon=False, sep=3)
+    )
 
 
 def _title(event: Event) -> str:

@@ -8,12 +8,13 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from sposhcat.catalogue.rows import Connection, fetch, grouped
-from sposhcat.figures.shower import title_of, values_of
 from sposhcat.figures.sky_map import HALO, MOST_DOTS, Label, SkyMap
 from sposhcat.figures.sky_patch import SkyPatch
-from sposhcat.figures.style import BLUE, RED, ellipse
+from sposhcat.figures.style import BLUE, RED, cloud, ellipse
+from sposhcat.figures.subject import PlotSubject
 from sposhcat.showers.means import season_of
 from sposhcat.showers.membership import BoxSelection
+from sposhcat.showers.meteors import Meteors
 from sposhcat.showers.selection import Selection
 from sposhcat.sky.vectors import Array, from_angles, to_angles, unit
 
@@ -21,29 +22,35 @@ MOST_LABELS, MOST_ERROR_BARS, MOST_CLOSE_DOTS = 30, 300, 1500
 _DENSITY = "Meteors in a square degree"
 
 
-def radiants(figure: Figure, db: Connection, selection: Selection) -> None:
+def radiants(figure: Figure, subject: PlotSubject) -> None:
     """Draw one shower's radiants close up, among the others, or else the whole sky."""
-    if selection.code not in (None, "SPO"):
-        return _close_up(figure, db, selection)
+    if subject.is_stream:
+        return _close_up(figure, subject)
     sky = SkyMap(figure.subplots(), 180, "Geocentric right ascension (J2000)", "Geocentric declination")
-    return _whole_sky(figure, sky, db, selection, "ra_geo_deg", "dec_geo_deg")
+    return _whole_sky(figure, sky, subject, "ra_geo_deg", "dec_geo_deg")
 
 
-def sun_centred(figure: Figure, db: Connection, selection: Selection) -> None:
+def sun_centred(figure: Figure, subject: PlotSubject) -> None:
     """Draw the Sun-centred ecliptic map, on which radiants hardly drift and the sporadic sources stand still."""
     sky = SkyMap(figure.subplots(), 270, "Sun-centred ecliptic longitude", "Ecliptic latitude")
-    _whole_sky(figure, sky, db, selection, "sun_centred_lon_deg", "ecliptic_lat_deg")
+    _whole_sky(figure, sky, subject, "sun_centred_lon_deg", "ecliptic_lat_deg")
 
 
-def _whole_sky(figure: Figure, sky: SkyMap, db: Connection, selection: Selection, lon: str, lat: str) -> None:
+def _whole_sky(figure: Figure, sky: SkyMap, subject: PlotSubject, lon: str, lat: str) -> None:
     figure.set_size_inches(9, 4.6)
-    lon_deg, lat_deg, speed_kms = values_of(db, selection, lon, lat, "v_geo_kms")
-    if len(lon_deg) > MOST_DOTS:
-        figure.colorbar(sky.density(lon_deg, lat_deg, "viridis_r"), label=_DENSITY, shrink=0.7)
+    rows = subject.at_common_date(subject.rows(lon, lat, "v_geo_kms"))
+    meteors = rows.distinct()
+    if subject.options.by:
+        for number, (label, own) in enumerate(subject.groups(rows).items()):
+            cloud(sky.axes, *sky.xy(own[lon], own[lat]), number, label)
+        figure.legend(loc="outside lower center", ncols=4)
+    elif len(meteors) > MOST_DOTS:
+        figure.colorbar(sky.density(meteors[lon], meteors[lat], "viridis_r"), label=_DENSITY, shrink=0.7)
     else:
-        _dots(figure, sky.axes, np.transpose(sky.xy(lon_deg, lat_deg)), speed_kms)
-    sky.label(_shower_labels(db, selection, lon, lat))
-    sky.axes.set_title(title_of(db, selection, len(lon_deg)))
+        _dots(figure, sky.axes, np.transpose(sky.xy(meteors[lon], meteors[lat])), meteors["v_geo_kms"])
+    if subject.options.at_sol_lon_deg is None:
+        sky.label(_shower_labels(subject.db, subject.selection, lon, lat))
+    sky.axes.set_title(subject.title(len(meteors)))
 
 
 def _shower_labels(db: Connection, selection: Selection, lon: str, lat: str) -> list[Label]:
@@ -66,30 +73,39 @@ def _dots(figure: Figure, axes: Axes, xy: Array, speed_kms: Array) -> None:
     figure.colorbar(dots, label="Geocentric speed (km/s)", shrink=0.7, extend="both")
 
 
-def _close_up(figure: Figure, db: Connection, selection: Selection) -> None:
-    figure.set_size_inches(6.4, 5.6)
-    names = "ra_geo_deg", "dec_geo_deg", "v_geo_kms", "sol_lon_deg", "ra_geo_err_deg", "dec_geo_err_deg"
-    ra, dec, speed_kms, sol_lon_deg, ra_err, dec_err = values_of(db, selection, *names)
-    centre = unit((directions := from_angles(ra, dec)).mean(axis=0))
+def _close_up(figure: Figure, subject: PlotSubject) -> None:
+    figure.set_size_inches(6.4, 6)
+    rows = subject.at_common_date(subject.rows("ra_geo_deg", "v_geo_kms", "ra_geo_err_deg", "dec_geo_err_deg"))
+    meteors, selection = rows.distinct(), subject.selection
+    centre = unit((directions := from_angles(meteors["ra_geo_deg"], meteors["dec_geo_deg"])).mean(axis=0))
     reach_deg = np.degrees(np.arccos(np.percentile(directions @ centre, 0.5).clip(-1, 1)))
     patch = SkyPatch(figure.subplots(), centre, 1.1 * reach_deg + 1.5)
-    season = season_of(sol_lon_deg)
-    xy = patch.xy(ra, dec)
-    dates = selection.sol_lon_deg or (season.min() - 0.1, season.max() + 0.1)
-    _neighbours(patch, db, replace(selection, shower=None, sol_lon_deg=dates), str(selection.code))
-    if len(xy) > MOST_CLOSE_DOTS:
+    xy = patch.xy(meteors["ra_geo_deg"], meteors["dec_geo_deg"])
+    if subject.options.at_sol_lon_deg is None:
+        season = season_of(meteors["sol_lon_deg"])
+        dates = selection.sol_lon_deg or (season.min() - 0.1, season.max() + 0.1)
+        _neighbours(patch, subject.db, replace(selection, shower=None, sol_lon_deg=dates), str(selection.code))
+    if subject.options.by:
+        for number, (label, own) in enumerate(subject.groups(rows).items()):
+            x, y = patch.xy(own["ra_geo_deg"], own["dec_geo_deg"]).T
+            cloud(patch.axes, x, y, number, label)
+    elif len(xy) > MOST_CLOSE_DOTS:
         _density(figure, patch, xy)
     else:
-        _dots(figure, patch.axes, xy, speed_kms)
-    if len(xy) <= MOST_ERROR_BARS and np.isfinite(dec_err).any():
-        east_err = ra_err * np.cos(np.radians(dec))
-        patch.axes.errorbar(
-            xy[:, 0], xy[:, 1], dec_err, east_err, "none", ecolor="0.3", lw=0.5, zorder=1.5, label="1-sigma errors"
-        )
+        _dots(figure, patch.axes, xy, meteors["v_geo_kms"])
+    _error_bars(patch, xy, meteors)
     beyond = np.count_nonzero(~patch.holds(xy))
-    patch.axes.set_title(title_of(db, selection, len(xy)) + f", {beyond:,} beyond the edge" * bool(beyond))
+    patch.axes.set_title(subject.title(len(xy)) + f", {beyond:,} beyond the edge" * bool(beyond))
     if patch.axes.get_legend_handles_labels()[0]:
-        figure.legend(loc="outside lower center", ncols=2, markerscale=2)
+        figure.legend(loc="outside lower center", ncols=3, markerscale=1.5)
+
+
+def _error_bars(patch: SkyPatch, xy: Array, meteors: Meteors) -> None:
+    if len(xy) <= MOST_ERROR_BARS and np.isfinite(north_deg := meteors["dec_geo_err_deg"]).any():
+        east_deg = meteors["ra_geo_err_deg"] * np.cos(np.radians(meteors["dec_geo_deg"]))
+        patch.axes.errorbar(
+            xy[:, 0], xy[:, 1], north_deg, east_deg, "none", ecolor="0.3", lw=0.5, zorder=1.5, label="1-sigma errors"
+        )
 
 
 def _neighbours(patch: SkyPatch, db: Connection, season: Selection, code: str) -> None:

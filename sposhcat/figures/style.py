@@ -73,6 +73,21 @@ def series(number: int, label: str, **more: Any) -> Row:
     return style | {"linestyle": "none", "linewidth": 0.8, "label": f" {label}"} | more
 
 
+def cloud(axes: Axes, x: Array, y: Array, number: int, label: str | None, faint: bool = False) -> None:
+    """Draw one of several sets of points, smaller and paler the more that there are."""
+    count = np.count_nonzero(np.isfinite(x + y))
+    size, alpha = (
+        np.clip(50 / np.sqrt(count + 1), 1.2, 4),
+        np.clip(40 / np.sqrt(count + 1), 0.25, 1) * (0.5 if faint else 1),
+    )
+    # The smallest set lies on top.
+    style = series(number, "", markersize=size, alpha=alpha, mew=0, zorder=2 + 1 / (count + 1), rasterized=count > 2000)
+    del style["label"]
+    axes.plot(x, y, **style)
+    if label:
+        axes.plot([], [], **series(number, f"{label}: {count:,}"))
+
+
 def ellipse(middle: Array, covariance: Array, sigmas: float = 1) -> Array:
     """Return the outline of an error ellipse, as rows of x and y."""
     variances, axes = np.linalg.eigh(covariance)
@@ -80,16 +95,18 @@ def ellipse(middle: Array, covariance: Array, sigmas: float = 1) -> Array:
     return np.asarray(middle + sigmas * (circle * np.sqrt(variances.clip(0))) @ axes.T)
 
 
-def say_instead(axes: Axes, why: str) -> None:
-    """Write the reason in a panel that has nothing to show."""
-    axes.set(xticks=[], yticks=[])
+def say_instead(axes: Axes, why: str, keep_ticks: bool = False) -> None:
+    """Write the reason in a panel that has nothing to show. Keep its ticks if other panels share them."""
+    if not keep_ticks:
+        axes.set(xticks=[], yticks=[])
     axes.text(0.5, 0.5, "\n".join(wrapped(why, 44)), transform=axes.transAxes, ha="center", va="center", color="0.35")
 
 
 def _plain_log_ticks(axes: Axes) -> None:
     """Label logarithmic axes with plain numbers. Mathtext is off, so that a dollar sign in a name stays one."""
     for axis in (axis for axis in (axes.xaxis, axes.yaxis) if axis.get_scale() in ("log", "symlog")):
-        axis.set_major_formatter("{x:,.7g}")
+        is_tiny = axis.get_scale() == "log" and min(axis.get_view_interval()) < 1e-4
+        axis.set_major_formatter((lambda x, _: f"{x:.0e}".replace("e-0", "e-")) if is_tiny else "{x:,.7g}")
         if axis.get_scale() == "log" and np.ptp(np.log10(axis.get_view_interval())) < 2:
             axis.set_major_locator(mpl.ticker.LogLocator(subs=(1, 2, 5)))
         axis.set_minor_formatter(mpl.ticker.NullFormatter())

@@ -1,11 +1,18 @@
-"""A shower's statistics in words, and its mean orbit as a table."""
-
-from typing import Any
+"""A shower's statistics in words."""
 
 from sposhcat.catalogue.rows import Row
-from sposhcat.report.text import to_error, with_error
-from sposhcat.showers.stats import ERRORS, IMPOSSIBLE, LARGE_ERRORS, NO_ORBIT, OUTLYING, TOO_BRIGHT
+from sposhcat.report.shower_tables import QUANTITY_NAMES
+from sposhcat.report.text import with_error
+from sposhcat.showers.differences import SIGNIFICANT_P
+from sposhcat.showers.stats import IMPOSSIBLE, LARGE_ERRORS, NO_ORBIT, OUTLYING, REPEATED, TOO_BRIGHT
 
+_DRIFTS = {
+    "fitted": "the fitted drift",
+    "listed": "the listed drift",
+    "with the Sun": "keeping their place against the Sun",
+}
+_INDEX = "{population_index:.2f} (68%: {population_index_low:.2f} to {population_index_high:.2f})"
+_COMPLETE = "from the {n_complete} meteors brighter than {completeness_limit_mag:.2f} mag"
 _METHODS = {
     "planted": "corrected for the detection efficiency",
     "coverage": "corrected for the coverage; `sposhcat flux` measures the detector's limit, which makes r more precise",
@@ -38,6 +45,7 @@ def sentences(stats: Row) -> list[str]:
             f"radiant  {place} at solar longitude {stats['sol_lon_deg']:.2f}",
             f"speed    {measured('v_geo', '_kms')} km/s",
         ]
+    lines += _moved(stats)
     if stats.get("ra_drift") is not None:
         lines.append(
             f"drift    RA {measured('ra_drift')}, Dec {measured('dec_drift')} deg for each deg of solar longitude"
@@ -56,10 +64,60 @@ def sentences(stats: Row) -> list[str]:
     lines += population_sentences(stats)
     if stats["sporadic_fraction"] is not None:
         lines.append(f"About {100 * stats['sporadic_fraction']:.1f}% of the members are expected to be sporadic.")
-    return lines + [_left_out_sentence(why, count) for why, count in stats["left_out"].items()]
+    lines += [_left_out_sentence(why, count) for why, count in stats["left_out"].items()]
+    if (stats["iau"] or {}).get("parent") and not stats["parent"]:
+        lines.append(
+            f"To compare with the parent, {stats['iau']['parent']}, run `sposhcat bodies fetch` or `bodies import`."
+        )
+    return lines + _differences(stats)
+
+
+def median_sentences(stats: Row) -> list[str]:
+    """Return the medians of a selection with their median deviations, as the paper gives them."""
+
+    def median(name: str) -> str:
+        return with_error(stats["medians"][name], stats["median_deviations"][name])
+
+    if stats["ra_geo_deg"] is None:
+        return ["no meteor was selected"]
+    place = f"RA {median('ra_geo_deg')}, Dec {median('dec_geo_deg')} deg"
+    return [
+        f"{stats['n']} meteors were selected. These are their medians and median deviations.",
+        f"radiant  {place} at solar longitude {stats['medians']['sol_lon_deg']:.2f}",
+        f"speed    {median('v_geo_kms')} km/s",
+        f"orbit    q {median('q_au')} au, e {median('e')}, i {median('i_deg')} deg,",
+        f"         peri {median('peri_deg')} deg, node {median('node_deg')} deg",
+        *_moved(stats),
+        *population_sentences(stats),
+    ]
+
+
+def _moved(stats: Row) -> list[str]:
+    if not (origin := stats["moved_by_drift"]) or (
+        "groups" not in stats and stats["mean_sol_lon_deg"] == stats["sol_lon_deg"]
+    ):
+        return []
+    return [
+        f"         Radiants and orbits were moved to solar longitude {stats['sol_lon_deg']:.2f} by {_DRIFTS[origin]}."
+    ]
+
+
+def _differences(stats: Row) -> list[str]:
+    if "differences" not in stats:
+        return []
+    if not stats["differences"]:
+        return ["Fewer than two groups have enough meteors to be compared."]
+    if not (names := [QUANTITY_NAMES[test["quantity"]] for test in stats["differences"] if test["differ"]]):
+        return ["The groups agree within their errors."]
+    return [
+        f"The groups differ by more than their errors in: {', '.join(names)}. "
+        "Those errors leave out what a group's meteors share, such as a network's own bias."
+    ]
 
 
 def _left_out_sentence(why: str, count: int) -> str:
+    if why == REPEATED:
+        return f"{count} more row{'s repeat' if count > 1 else ' repeats'} one of these meteors. Each counts once."
     said, result = _LEFT_OUT[why]
     if count == 1:
         return f"1 meteor {said.format(has='has', is_='is')} and was left out of {result}."
@@ -69,40 +127,37 @@ def _left_out_sentence(why: str, count: int) -> str:
 def population_sentences(fit: Row) -> list[str]:
     if fit["message"]:
         return [fit["message"]]
-    first = "r        {population_index:.2f} (68%: {population_index_low:.2f} to {population_index_high:.2f}), "
+    first = f"r        {_INDEX}, "
     if method := _METHODS.get(fit["index_method"]):
         index = f"s        {with_error(fit['mass_index'], fit['mass_index_err'])}"
         return [f"{first.format(**fit)}from {fit['n_in_index']} meteors, {method}", index]
-    first += "from the {n_complete} meteors brighter than {completeness_limit_mag:.2f} mag"
-    line = (
-        f"; the paper's straight line gives r = {fit['straight_line_index']:.2f}" if fit["straight_line_index"] else ""
-    )
-    caution = ["caution  the magnitudes do not follow a power law, so r is not as sure as it looks"] * (
-        fit["power_law_p"] < 0.001
-    )
-    return [
-        first.format(**fit),
-        *caution,
-        f"s        {with_error(fit['mass_index'], fit['mass_index_err'])}{line}",
-        UNCORRECTED,
+    index = f"s        {with_error(fit['mass_index'], fit['mass_index_err'])}"
+    if len(fitted := [one for one in fit["sources"] if not one["message"]]) > 1:
+        lines = [first.format(**fit) + f"from {fit['n_in_index']} meteors of {len(fitted)} sources"]
+        lines += [f"         {one['source']}: {_INDEX.format(**one)}, {_COMPLETE.format(**one)}" for one in fitted]
+        if fit["sources_agree_p"] < SIGNIFICANT_P:
+            lines.append("caution  The sources disagree, so the interval covers them all. Quote each source's own r.")
+    else:
+        lines = [first.format(**fit) + _COMPLETE.format(**fit)]
+        index += (
+            f"; the paper's straight line gives r = {fit['straight_line_index']:.2f}"
+            if fit["straight_line_index"]
+            else ""
+        )
+    if unfitted := [one["source"] for one in fit["sources"] if one["message"]]:
+        lines.append(
+            f"         Too few meteors of {' and of '.join(unfitted)} have a magnitude, and r leaves them out."
+        )
+    lines += [
+        f"caution  The magnitudes of {one['source']} follow no power law: r is {one['halves_r'][0]:.2f} in their "
+        f"brighter half and {one['halves_r'][1]:.2f} in their fainter half. The interval covers both."
+        for one in fitted
+        if one["halves_r"]
     ]
-
-
-def orbit_table(stats: Row) -> list[Row]:
-    """Lay out the mean orbit, its errors and the listed orbit, as the paper's table of the Perseids does."""
-    rows: list[Row] = [{"": "mean"} | {name: stats.get(name) for name in ERRORS} | {"n": stats.get("n_in_means", 0)}]
-    rows.append({"": "its error"} | {name: stats.get(error) for name, error in ERRORS.items()})
-    rows.append({"": "median error"} | {name: stats["median_errors"][error] for name, error in ERRORS.items()})
-    if listed := stats["iau"]:
-        listed = listed | {"ra_geo_deg": listed["ra_deg"], "dec_geo_deg": listed["dec_deg"]}
-        listed["a_au"] = listed["q_au"] / (1 - listed["e"]) if listed["q_au"] and listed["e"] not in (None, 1) else None
-        label = f"{'IAU' if listed['origin'] == 'iau' else 'defined'} at {listed['peak_sol_lon_deg']:g} deg"
-        rows.append({"": label} | {name: listed[name] for name in ERRORS})
-    mean, *others = ({key: _to_decimals(key, value) for key, value in row.items()} for row in rows)
-    for row in others[:2]:
-        row |= {name: to_error(own[name], own[name]) for own in rows if own[""] == row[""] for name in ERRORS}
-    return [mean | {name: to_error(rows[0][name], rows[1][name]) for name in ERRORS if rows[1][name]}, *others]
-
-
-def _to_decimals(name: str, value: Any) -> Any:
-    return round(value, 4 if name in ("q_au", "e") else 3) if isinstance(value, float) else value
+    lines += [
+        f"caution  {one['source']} has more bright meteors than a power law gives, and r allows for them as strays. If "
+        f"the strays are only at the bright end, r is {one['face_value_r']:.2f}."
+        for one in fitted
+        if one["face_value_r"]
+    ]
+    return [*lines, index, UNCORRECTED]

@@ -42,8 +42,17 @@ def with_error(value: float | None, error: float | None) -> str:
         return "-"
     if not (error and 0 < error < math.inf):
         return f"{value:.7g}"
-    sign = "+/-" if is_ascii_terminal() else "\N{PLUS-MINUS SIGN}"
-    return f"{value:.{digits_for(error)}f} {sign} {error:.{digits_for(error)}f}"
+    return f"{value:.{digits_for(error)}f} {_plus_minus()} {error:.{digits_for(error)}f}"
+
+
+def to_figures(value: float, error: float | None) -> str:
+    """Format a value that may be of any size, such as a mass, to three figures and its error to two."""
+    shown = f"{float(f'{value:.3g}'):g}"
+    return f"{shown} {_plus_minus()} {float(f'{error:.2g}'):g}" if error else shown
+
+
+def _plus_minus() -> str:
+    return "+/-" if is_ascii_terminal() else "\N{PLUS-MINUS SIGN}"
 
 
 def duration(hours: float) -> str:
@@ -73,6 +82,10 @@ def to_error(value: float | None, error: float | None) -> Decimal | float | None
     """Round a value to the digits that its error warrants, and keep trailing zeros."""
     if value is None or not (error and 0 < error < math.inf):
         return value
+    if error < 1e-6:  # Such as a mass's, for which seven decimals would show nothing.
+        return float(
+            f"{value:.{max(2 + math.floor(math.log10(abs(value) or error)) - math.floor(math.log10(error)), 1)}g}"
+        )
     return Decimal(f"{value:.{digits_for(error)}f}")
 
 

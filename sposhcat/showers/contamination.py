@@ -1,6 +1,8 @@
 """How many of a shower's members are sporadics that happened to match it."""
 
+from collections import Counter
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,40 +14,46 @@ from sposhcat.sky.ecliptic import to_sun_centred
 from sposhcat.sky.matching.by_orbit import classify
 from sposhcat.sky.matching.records import INPUTS, Radiants
 from sposhcat.sky.showers import Shower
-from sposhcat.sky.vectors import east_north, from_angles, to_angles
+from sposhcat.sky.vectors import Array, east_north, from_angles, to_angles
 
 N_DECOYS = 12
 USUAL_ERR_DEG = 0.7
 
 
 def sporadic_fraction(db: Connection, selection: Selection) -> float | None:
-    """Estimate the fraction of a shower's members that are sporadics, or return None if the shower is not listed.
+    """Estimate the fraction of a shower's members that are sporadics, or return None if the shower is not listed."""
+    decoys = expected_sporadics(db, selection)
+    probabilities = selection.columns(db, "shower_probability")["shower_probability"]
+    return None if decoys is None else fraction_of_members(sum(decoys.values()), probabilities)
 
-    This is an on/off measurement: decoy radiants in a ring around the shower claim sporadics as the shower itself does.
-    A member that was matched by its great circles brings its own probability instead.
-    """
-    if not (listed := fetch_as(Shower, db, "FROM showers WHERE code = ?", [selection.code])):
-        return None
-    condition, parameters = selection.condition()
-    query = f"SELECT count(*), coalesce(sum(1 - shower_probability), 0) FROM meteors WHERE {condition}"
-    ((n_members, n_by_great_circles),) = db.execute(query, parameters).fetchall()
+
+def fraction_of_members(n_by_decoys: float, probabilities: Array) -> float | None:
+    """Add the members that were matched by their great circles, which each have a probability of belonging."""
     return (
-        min((n_by_great_circles + _claimed_by_a_decoy(db, selection, listed[0])) / n_members, 1.0)
-        if n_members
-        else None
+        min(float(n_by_decoys + np.nansum(1 - probabilities)) / len(probabilities), 1.0) if len(probabilities) else None
     )
 
 
-def _claimed_by_a_decoy(db: Connection, selection: Selection, shower: Shower) -> float:
+def expected_sporadics(db: Connection, selection: Selection, key: str = "0") -> dict[Any, float] | None:
+    """Estimate how many of a shower's members are sporadics, or return None if the shower is not listed.
+
+    This is an on/off measurement: decoy radiants in a ring around the shower claim sporadics as the shower itself does.
+    The numbers are for each value of `key`, which is SQL on `meteors`.
+    """
+    if not (listed := fetch_as(Shower, db, "FROM showers WHERE code = ?", [selection.code])):
+        return None
+    shower = listed[0]
     limits = classifier_of(db).limits
     ring_deg = min(2.1 * limits.max_distance * np.hypot(shower.radiant_spread_deg, USUAL_ERR_DEG), 60)
     condition, parameters = replace(selection, shower="sporadic").condition()
     near = "angular_separation(sun_centred_lon_deg, ecliptic_lat_deg, ?, ?) < ? AND abs(v_geo_kms / ? - 1) < 0.6"
     centre = map(float, to_sun_centred(shower.ra_deg, shower.dec_deg, shower.peak_sol_lon_deg))
-    query = f"SELECT {', '.join(INPUTS)} FROM {METEOR_INPUTS} WHERE {condition} AND {near}"
-    sporadics = from_row(Radiants, fetch_arrays(db, query, [*parameters, *centre, 2 * ring_deg + 10, shower.v_geo_kms]))
-    claims = (classify(sporadics, [decoy], limits).auto_shower for decoy in _decoys(shower, ring_deg))
-    return sum(np.count_nonzero(codes == shower.code) for codes in claims) / N_DECOYS
+    query = f"SELECT {', '.join(INPUTS)}, {key} AS key FROM {METEOR_INPUTS} WHERE {condition} AND {near}"
+    found = fetch_arrays(db, query, [*parameters, *centre, 2 * ring_deg + 10, shower.v_geo_kms])
+    sporadics = from_row(Radiants, found)
+    claims = (classify(sporadics, [decoy], limits).auto_shower == shower.code for decoy in _decoys(shower, ring_deg))
+    counts = Counter(value for claimed in claims for value in found["key"][claimed].tolist())
+    return {value: count / N_DECOYS for value, count in counts.items()}
 
 
 def _decoys(shower: Shower, ring_deg: float) -> list[Shower]:

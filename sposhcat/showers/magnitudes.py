@@ -1,24 +1,25 @@
 """The magnitude distribution, and the population index r by maximum likelihood."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import gammaincinv, kolmogorov
 
 from sposhcat.errors import UnsolvableError
+from sposhcat.showers.depth_law import DepthLaw, fit_depths, plain_law
 from sposhcat.sky.vectors import Array
 
 FEWEST_FOR_LIMIT, FEWEST_FOR_FIT = 25, 10
 BIN_MAG = 0.5
 COMPLETE_WIDTHS = 3.2
 """The limit lies this many widths of the roll-off above its half-way point, where 96% are still detected."""
-IMPLAUSIBLE_ODDS = 300
-"""A meteor is implausibly bright if the power law gives one as bright in fewer than one of so many samples."""
-LEAST_HALVING_MAG, BRIGHTEST_MAG = 0.6, -22.0
-"""The counts halve in the first step of magnitude for an r of 3.2.
-
-Few bolides in a century are brighter than the second.
-"""
+BRIGHTEST_MAG = -12.0
+"""Nothing brighter counts, since no meteor camera measures that unsaturated. The macro is_impossible_mag agrees."""
+LIKELY_STRAYS_CHI2, SURE_STRAYS_CHI2 = 3.0, 9.0
+"""Strays are allowed for on slight evidence, since that costs only a wider interval. Dropping a meteor takes more."""
+POWER_LAW_P = 0.01
+"""Magnitudes that fit worse than this do not follow one power law."""
 ONE_SIGMA = 0.158655, 0.841345
 
 
@@ -34,7 +35,15 @@ class PopulationFit:
     """The paper's straight line through the logarithm of the cumulative counts."""
     power_law_p: float
     """The chance that a true power law would fit this badly, by a Kolmogorov-Smirnov test."""
-    n_too_bright: int = 0
+    law: DepthLaw
+    n_too_bright: int
+    """The number of meteors that are likelier to be strays than not."""
+    n_in_law: int
+    """The number of meteors that the law was fitted to, strays included."""
+    face_value_r: float | None
+    """If there are strays, the r that holds if none of them is among the fainter meteors."""
+    halves_r: tuple[float, float] | None
+    """The r of the brighter half and of the fainter half, if no one power law fits. The interval covers both."""
 
     @property
     def r_err(self) -> float:
@@ -50,7 +59,9 @@ class PopulationFit:
         return mass_index_err(self.r_low, self.r_high)
 
     def cumulative(self, mag: Array) -> Array:
-        return np.asarray(self.n_used * self.r ** (mag - self.limit_mag))
+        """Return the number of meteors that the power law has brighter than each magnitude, without the strays."""
+        n_own = self.n_in_law * (1 - self.law.stray_fraction)
+        return np.asarray(n_own * self.r ** (mag - self.limit_mag))
 
 
 def mass_index(r: float) -> float:
@@ -69,14 +80,12 @@ def median_and_interval(grid: Array, probability: Array) -> tuple[float, float, 
 
 
 def too_bright(mags: Array) -> Array:
-    """Tell which magnitudes are implausibly bright for a power law through the rest. A NaN is not."""
-    known = mags[np.isfinite(mags)]
-    if len(known) < FEWEST_FOR_FIT:
-        return mags < BRIGHTEST_MAG
-    # The brighter half is nearly complete, and half of it lies within one halving of the counts.
-    quartile, median = np.quantile(known, [0.25, 0.5])
-    halving_mag = max((median - quartile) * (1 + 4 / np.sqrt(len(known))), LEAST_HALVING_MAG)
-    return np.asarray(mags < max(quartile - halving_mag * np.log2(len(known) / 4 * IMPLAUSIBLE_ODDS), BRIGHTEST_MAG))
+    """Tell which magnitudes are strays from a power law through the brighter half, which is nearly complete."""
+    depths = np.median(mags) - mags if len(mags) >= FEWEST_FOR_FIT else np.zeros(len(mags))
+    if np.count_nonzero(depths > 0) < FEWEST_FOR_FIT / 2:
+        return np.asarray(mags < BRIGHTEST_MAG)
+    deepest = max(np.median(mags) - BRIGHTEST_MAG, depths.max())
+    return fit_depths(depths[depths > 0], deepest, SURE_STRAYS_CHI2).stray_probability(depths) > 0.5
 
 
 def fit_population(mags: Array, limit_mag: float | None = None) -> PopulationFit:
@@ -85,39 +94,79 @@ def fit_population(mags: Array, limit_mag: float | None = None) -> PopulationFit
     Above the completeness limit, the distances from it are exponential with the rate ln r. The interval of that rate
     follows exactly from the gamma distribution.
     """
-    wild = too_bright(mags)
-    mags = mags[np.isfinite(mags) & ~wild]
-    limit_mag, limit_err = completeness_limit(mags) if limit_mag is None else (limit_mag, 0.0)
+    n_beyond, mags = int(np.count_nonzero(mags < BRIGHTEST_MAG)), mags[mags >= BRIGHTEST_MAG]
+    own, limit_err = np.ones(len(mags)), 0.0
+    is_given = limit_mag is not None
+    # The limit is found from the shower's own meteors, and the strays are told from it. Each is found in turn.
+    for _ in range(3):
+        if limit_mag is None or not is_given:
+            limit_mag, limit_err = completeness_limit(mags, own)
+        law = fit_depths(depths := _depths(mags, limit_mag), limit_mag - BRIGHTEST_MAG, LIKELY_STRAYS_CHI2)
+        own = 1 - law.stray_probability(limit_mag - mags)
+        if is_given or not law.stray_fraction:
+            break
+    assert limit_mag is not None
+    weights = own[mags <= limit_mag]
+    errors = [_sigma_from_limit(mags, own, limit_mag, limit_err), law.rate_err_from_strays(depths)]
+    below, above = np.hypot(
+        law.rate * (gammaincinv(weights.sum(), ONE_SIGMA) / (weights.sum() - 1) - 1), math.hypot(*errors)
+    )
+    r, low, high = np.exp([law.rate, law.rate - below, law.rate + above]).tolist()
+    power_law_p = _power_law_p(depths, law)
+    halves_r = _halves_r(depths, weights) if power_law_p < POWER_LAW_P else None
+    # The data cannot say whether the strays go on among the faint meteors. So r lies midway, and the interval
+    # covers both.
+    face_value_r = min(_face_value_r(depths, weights), r) if law.stray_fraction else r
+    low = min(low, face_value_r)
+    r = math.sqrt(r * face_value_r)
+    n_too_bright = int(np.count_nonzero(weights < 0.5))
+    return PopulationFit(
+        r=r,
+        r_low=min(low, *halves_r or (low,)),
+        r_high=max(high, *halves_r or (high,)),
+        limit_mag=float(limit_mag),
+        n_used=len(depths) - n_too_bright,
+        line_r=_line_r(depths[weights >= 0.5]),
+        power_law_p=power_law_p,
+        law=law,
+        n_too_bright=n_too_bright + n_beyond,
+        n_in_law=len(depths),
+        face_value_r=face_value_r if law.stray_fraction else None,
+        halves_r=halves_r,
+    )
+
+
+def _depths(mags: Array, limit_mag: float) -> Array:
     depths = limit_mag - mags[mags <= limit_mag]
     if len(depths) < FEWEST_FOR_FIT or depths.mean() < 0.1:
         raise UnsolvableError(
             f"too few meteors for r: {len(depths)} are brighter than {limit_mag:.1f} mag, "
             f"and it takes {FEWEST_FOR_FIT} of differing magnitudes"
         )
-    # One less than the count takes the bias out of the maximum-likelihood rate.
-    rate = (len(depths) - 1) / depths.sum()
-    limit_sigma = _sigma_from_limit(mags, limit_mag, limit_err)
-    below, above = np.hypot(gammaincinv(len(depths), ONE_SIGMA) / depths.sum() - rate, limit_sigma)
-    r, low, high = np.exp([rate, rate - below, rate + above])
-    return PopulationFit(
-        float(r),
-        float(low),
-        float(high),
-        float(limit_mag),
-        len(depths),
-        _line_r(depths),
-        _power_law_p(depths, rate),
-        int(wild.sum()),
-    )
+    return depths
 
 
-def _sigma_from_limit(mags: Array, limit_mag: float, limit_err: float) -> float:
+def _face_value_r(depths: Array, weights: Array) -> float:
+    """Return r if every meteor is the shower's own, up to the depth at which strays outnumber them."""
+    own = depths[weights >= 0.5]
+    return float(np.exp(plain_law(own, own.max()).rate))
+
+
+def _halves_r(depths: Array, weights: Array) -> tuple[float, float]:
+    """Return r from the mean depth of the brighter half, and from the depth in which the counts halve."""
+    median = max(float(np.quantile(depths, 0.5, weights=weights, method="inverted_cdf")), BIN_MAG / 2)
+    beyond = np.average(depths - median, weights=weights * (depths >= median) + 1e-300)
+    return float(np.exp(1 / max(beyond, BIN_MAG / 2))), float(2 ** (1 / median))
+
+
+def _sigma_from_limit(mags: Array, weights: Array, limit_mag: float, limit_err: float) -> float:
     """Return how much ln r varies over the completeness limits that fit the data about as well."""
-    depths = [limit - mags[mags <= limit] for limit in limit_mag + limit_err * np.linspace(-1, 1, 5)]
-    return float(np.std([(len(some) - 1) / some.sum() for some in depths if len(some) >= FEWEST_FOR_FIT]))
+    limits = limit_mag + limit_err * np.linspace(-1, 1, 5)
+    counted = ((limit, weights * (mags <= limit)) for limit in limits if np.sum(mags <= limit) >= FEWEST_FOR_FIT)
+    return float(np.std([(some.sum() - 1) / (some @ (limit - mags)) for limit, some in counted]))
 
 
-def completeness_limit(mags: Array) -> tuple[float, float]:
+def completeness_limit(mags: Array, weights: Array) -> tuple[float, float]:
     """Return the magnitude to which a sample is complete, and its error.
 
     A power law times a logistic roll-off is fitted to the whole sample, on a grid.
@@ -127,7 +176,7 @@ def completeness_limit(mags: Array) -> tuple[float, float]:
             f"too few meteors for r: {len(mags)} have a magnitude, and finding a limit takes {FEWEST_FOR_LIMIT}"
         )
     middle, top = np.quantile(mags, [0.5, 0.995])
-    counts, edges = np.histogram(mags, 200, (middle - 12, top + 4))
+    counts, edges = np.histogram(mags, 200, (middle - 12, top + 4), weights=weights)
     centres = (edges[1:] + edges[:-1]) / 2
     half, width = (
         grid.ravel() for grid in np.meshgrid(np.linspace(middle - 1, top + 0.5, 40), np.geomspace(0.03, 1.2, 20))
@@ -149,8 +198,8 @@ def completeness_limit(mags: Array) -> tuple[float, float]:
     return float(min(limit_mag, mags.max())), float(np.sqrt(np.average((limits - limit_mag) ** 2, weights=chance)))
 
 
-def _power_law_p(depths: Array, rate: float) -> float:
-    gap = np.abs(1 - np.exp(-rate * np.sort(depths)) - (np.arange(len(depths)) + 0.5) / len(depths)).max()
+def _power_law_p(depths: Array, law: DepthLaw) -> float:
+    gap = np.abs(1 - law.fraction_beyond(np.sort(depths)) - (np.arange(len(depths)) + 0.5) / len(depths)).max()
     return float(kolmogorov(np.sqrt(len(depths)) * gap))
 
 

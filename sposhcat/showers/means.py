@@ -17,6 +17,8 @@ from sposhcat.sky.vectors import (
     wrap_deg,
 )
 
+RADIANT = ("sol_lon_deg", "ra_geo_deg", "dec_geo_deg", "v_geo_kms")
+ORBIT = ("q_au", "e", "i_deg", "peri_deg", "node_deg")
 FEWEST_FOR_DRIFT = 10
 NARROWEST_FOR_DRIFT_DEG = 0.3
 OUTLIER_SIGMAS = 5.0

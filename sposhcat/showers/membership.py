@@ -11,12 +11,14 @@ from sposhcat.catalogue.rows import Connection, Row, fetch, fetch_arrays
 from sposhcat.catalogue.settings import Settings, check_setting, read_settings
 from sposhcat.catalogue.showers import MEMBER_COUNTS
 from sposhcat.errors import SposhcatError
+from sposhcat.showers.meteors import Meteors
 from sposhcat.showers.selection import Selection
 from sposhcat.sky.matching.by_orbit import classify
 from sposhcat.sky.matching.records import INPUTS, Radiants
+from sposhcat.sky.showers import LEAST_SPREAD_DEG, least_speed_spread_kms
 from sposhcat.sky.vectors import Array, from_angles, offsets_deg
 
-SPEED_ERRORS = 4
+SPEED_ERRORS, STREAM_SIGMAS = 4, 3
 FEWEST = 5
 
 
@@ -41,11 +43,12 @@ def select_around(
     """Select members as Margonis et al. (2018) do.
 
     Of the radiants in a box, those inside the ellipse of their scatter are kept, and of these the ones whose speeds lie
-    within four median errors of the median.
+    within four median errors of the median. In the paper the sporadics and the errors made both limits wider than the
+    stream. With few sporadics or small errors they would cut into it, so neither is narrower than a usual stream.
     """
     if not (abs(dec_deg) <= 90 and 0 < box_deg <= 90 and sigmas > 0):
         raise SposhcatError("give a declination of -90 to 90, a --box of up to 90 degrees and --sigmas above 0")
-    meteors = selection.columns(db, "event_id", "ra_geo_deg", "dec_geo_deg", "v_geo_kms", "v_geo_err_kms")
+    meteors = Meteors.load(db, selection, "event_id", "v_geo_kms", "v_geo_err_kms").distinct().columns
     centre = from_angles(ra_deg, dec_deg)
     radiants = from_angles(meteors["ra_geo_deg"], meteors["dec_geo_deg"])
     places_deg = offsets_deg(radiants, centre)
@@ -57,7 +60,8 @@ def select_around(
     meteors = {name: values[kept] for name, values in meteors.items()}
     middle_deg = np.median(places_deg[kept], axis=0)
     places_deg = places_deg[kept] - middle_deg
-    ellipse_deg2 = sigmas**2 * (places_deg.T @ places_deg / len(kept) + 1e-12 * np.eye(2))
+    variances, axes = np.linalg.eigh(places_deg.T @ places_deg / len(kept))
+    ellipse_deg2 = sigmas**2 * (axes * np.maximum(variances, (STREAM_SIGMAS * LEAST_SPREAD_DEG) ** 2)) @ axes.T
     inside = np.einsum("ni,ij,nj->n", places_deg, np.linalg.inv(ellipse_deg2), places_deg) <= 1
     return BoxSelection(centre, box_deg, meteors, middle_deg, ellipse_deg2, inside, _of_like_speed(db, meteors, inside))
 
@@ -67,7 +71,9 @@ def _of_like_speed(db: Connection, meteors: dict[str, Array], inside: Array) -> 
         return inside
     speeds, errors = meteors["v_geo_kms"], meteors["v_geo_err_kms"]
     errors = np.where(np.isfinite(errors), errors, read_settings(db)["classify.assumed_speed_err_share"] * speeds)
-    return np.asarray(inside & (np.abs(speeds - np.median(speeds[inside])) <= SPEED_ERRORS * np.median(errors[inside])))
+    median_kms = float(np.median(speeds[inside]))
+    reach_kms = max(SPEED_ERRORS * np.median(errors[inside]), STREAM_SIGMAS * least_speed_spread_kms(median_kms))
+    return np.asarray(inside & (np.abs(speeds - median_kms) <= reach_kms))
 
 
 def preview(db: Connection, changes: Settings) -> list[Row]:

@@ -9,8 +9,9 @@ from sposhcat.catalogue.names import find_id, find_shower, shower_advice
 from sposhcat.catalogue.records import as_row, from_row
 from sposhcat.catalogue.rows import Connection, Row, fetch, scalar
 from sposhcat.errors import SposhcatError, check_range
+from sposhcat.showers.means import ORBIT
 from sposhcat.showers.selection import Selection
-from sposhcat.showers.stats import ERRORS, ORBIT, shower_means
+from sposhcat.showers.stats import ERRORS, shower_means
 from sposhcat.showers.streams.stored import stored_stream
 from sposhcat.sky.encounters import orbit_of_radiant
 

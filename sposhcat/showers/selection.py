@@ -1,7 +1,7 @@
 """Which meteors a study is about."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from datetime import date, datetime, time, timedelta
 from typing import Any
 
@@ -73,6 +73,16 @@ class Selection:
             parts.append((_one_condition(self.where),))
         return " AND ".join(f"({part[0]})" for part in parts), [value for part in parts for value in part[1:]]
 
+    def in_words(self) -> str:
+        """Describe the filters, for a file's header."""
+        given = (f"{name} {_spelled(value)}" for name, value in self.given().items())
+        return ", ".join(given) or "all meteors that were not rejected"
+
+    def given(self) -> dict[str, Any]:
+        """Return the filters that are set, as keywords that make the same selection."""
+        values = ((field, getattr(self, field.name)) for field in fields(self) if field.name != "campaign_utc")
+        return {field.name: value for field, value in values if value != field.default}
+
     @property
     def is_of_time_alone(self) -> bool:
         """Whether only time is filtered. Any other filter removes meteors that the coverage expects."""
@@ -111,6 +121,12 @@ class Selection:
         if (quality := str(self.quality).lower()) not in QUALITIES:
             raise SposhcatError(f"quality {self.quality!r} is unknown; give good, fair or poor")
         return list(QUALITIES[: QUALITIES.index(quality) + 1])
+
+
+def _spelled(value: Any) -> str:
+    if not isinstance(value, tuple | list):
+        return " ".join(str(value).split())
+    return f"({len(value)} given)" if len(value) > MOST_TYPED_IDS else f"({', '.join(map(str, value))})"
 
 
 def _instant(when: date, days_on: int) -> datetime:

@@ -38,11 +38,11 @@ class MagnitudesPane(Pane):
 
         def work(db: Connection) -> tuple[Row, list[str]]:
             from sposhcat.report.shower import population_sentences
-            from sposhcat.showers.stats import magnitude_stats
+            from sposhcat.showers.meteors import TRUSTED_MAG, Meteors
+            from sposhcat.showers.source_indexes import magnitude_stats
 
-            return (
-                found := magnitude_stats(selection.columns(db, "abs_mag")["abs_mag"], limit_mag)
-            ), population_sentences(found)
+            found = magnitude_stats(Meteors.load(db, selection, TRUSTED_MAG), limit_mag)
+            return found, population_sentences(found)
 
         self.browser.jobs.read("magnitudes", work, lambda result: self._fill(*result))
 

@@ -46,7 +46,8 @@ class ShowersPane(ShowerListPane):
             return self.query_one("#words", Static).update(self.nothing_listed())
 
         def work(db: Connection) -> tuple[Any, ...]:
-            from sposhcat.report.shower import orbit_table, sentences
+            from sposhcat.report.shower import sentences
+            from sposhcat.report.shower_tables import orbit_table
             from sposhcat.showers.stats import shower_stats
 
             stats = shower_stats(db, members)

@@ -1,6 +1,5 @@
 """The Streams screen: what the last search found."""
 
-from dataclasses import asdict
 from typing import ClassVar
 
 from textual.app import ComposeResult
@@ -89,7 +88,7 @@ class StreamsPane(Pane):
             self.browser.catalogue_changed()
 
         self._say("searching...")
-        self.send(BackgroundCall("streams", (), asdict(self.browser.selection)), done, self._say)
+        self.send(BackgroundCall("streams", (), self.browser.selection.given()), done, self._say)
 
     def action_adopt(self) -> None:
         def done(count: int) -> None:

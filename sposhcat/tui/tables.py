@@ -17,6 +17,7 @@ from textual.strip import Strip
 from textual.widgets import DataTable
 
 from sposhcat.catalogue.rows import Connection, Row
+from sposhcat.export.provenance import Provenance
 from sposhcat.export.tables import export, export_rows
 from sposhcat.report.text import cell, digits_for, error_column, is_ascii_terminal
 from sposhcat.tui.jobs import Jobs
@@ -195,7 +196,7 @@ class PagedTable(Table):
     def exporter(self, target: Path) -> Callable[[Connection], None]:
         """Every row and every column, not only what has loaded."""
         listing = self.listing
-        return lambda db: export(db, listing.sql(), listing.parameters, target)
+        return lambda db: export(db, listing.sql(), listing.parameters, target, None, Provenance.now(listing.sql()))
 
     def on_data_table_header_selected(self, event: DataTable.HeaderSelected) -> None:
         self.post_message(self.SortAsked(self.names[int(event.column_key.value or 0)]))

@@ -56,7 +56,8 @@ def test_the_selection_is_drawn(mixed, cli):
 @pytest.mark.parametrize("kind", [*OF_SHOWER, *OF_EVENT, *OF_CALIBRATION])
 def test_every_plot_draws_data(kind, mixed, cli):
     event_id = one(mixed, "SELECT min(event_id) FROM orbits")
-    cli("plot", kind, "PER" if kind in OF_SHOWER else event_id if kind in OF_EVENT else "north")
+    shower = "all" if kind == "heights" else "PER"  # The imported Perseids have no heights.
+    cli("plot", kind, shower if kind in OF_SHOWER else event_id if kind in OF_EVENT else "north")
     with Image.open(f"{kind}.png") as image:
         assert (np.ptp(np.array(image.convert("RGB")), axis=2) > 60).sum() > 300
 

@@ -100,10 +100,10 @@ def test_too_few_meteors_give_a_message_and_no_number(reduced, cli):
 
 
 def test_the_papers_selection(mixed, cli):
-    chosen = set(mixed.select_around(45, 55, sigmas=2))
-    assert 120 < len(chosen) < 220
-    assert chosen < {
-        row["event_id"] for row in mixed.sql("FROM meteors WHERE published_shower = 'PER' AND abs(v_geo_kms - 59) < 1")
-    }
+    cli("sql", "--write", "UPDATE imported_meteors SET v_geo_kms = 40 WHERE published_id IN ('id1', 'id2')")
+    cli("sql", "--write", "UPDATE imported_meteors SET dec_geo_deg = 50 WHERE published_id IN ('id3', 'id4')")
+    query = "FROM meteors WHERE published_shower = 'PER' AND v_geo_kms > 40 AND dec_geo_deg > 50"
+    assert set(mixed.select_around(45, 55, sigmas=2)) == {row["event_id"] for row in mixed.sql(query)}
+    assert len(json.loads(cli("showers", "select", "--ra", 48, "--dec", 58, "--format", "json").out)) > 225
     assert "radiant" in cli("showers", "select", "--ra", 48, "--dec", 58).err
     assert "only 0 radiants" in cli("showers", "select", "--ra", 300, "--dec", -80, status=1).err

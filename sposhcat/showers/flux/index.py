@@ -13,8 +13,8 @@ from sposhcat.injection.steps import steps_of
 from sposhcat.injection.stored import stored_injections
 from sposhcat.showers.flux.population import fit_population_through
 from sposhcat.showers.flux.survey import FluxSurvey, season_of, survey_of
-from sposhcat.showers.magnitudes import mass_index, mass_index_err
 from sposhcat.showers.selection import Selection
+from sposhcat.showers.source_indexes import index_keys
 
 LEAST_COVERED_FRACTION = 0.8
 """The coverage must hold this fraction of the selected meteors, or the corrected r would be that of another sample."""
@@ -43,8 +43,5 @@ class CoveredSample:
             population = fit_population_through(self.survey, chosen)
         except UnsolvableError:
             return {}
-        r, low, high = population.interval
-        row: Row = {"population_index": r, "population_index_err": (high - low) / 2, "n_in_index": population.n_used}
-        row |= {"population_index_low": low, "population_index_high": high, "message": None}
-        row |= {"mass_index": mass_index(r), "mass_index_err": mass_index_err(low, high)}
+        row = index_keys(*population.interval, population.n_used) | {"message": None}
         return row | {"index_method": "planted" if self.is_injected else "coverage"}

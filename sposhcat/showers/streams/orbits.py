@@ -9,21 +9,19 @@ from sposhcat.catalogue.classifier import METEOR_INPUTS
 from sposhcat.catalogue.records import from_row
 from sposhcat.catalogue.rows import Connection
 from sposhcat.errors import SposhcatError
+from sposhcat.showers.means import ORBIT
+from sposhcat.showers.meteors import Meteors
 from sposhcat.showers.selection import Selection
-from sposhcat.showers.stats import ORBIT
 from sposhcat.showers.streams.sample import BINS_PER_DEG, YEAR_BINS, OrbitSample, date_of
 from sposhcat.showers.streams.scan import DURATIONS_DEG, FEWEST
 from sposhcat.sky.ecliptic import to_sun_centred
 from sposhcat.sky.matching.by_orbit import has_precise_radiant
 from sposhcat.sky.matching.records import INPUTS, Radiants
-from sposhcat.sky.vectors import Array, from_angles, separation_deg, wrap_deg
+from sposhcat.sky.vectors import Array
 
 MOST_ORBITS = 10_000_000
 SLOWEST_KMS = 1.0
-DUPLICATE_S, DUPLICATE_RADIANT_DEG, DUPLICATE_PLACE_DEG, DUPLICATE_ROWS = 3.0, 15.0, 1.0, 6
-"""Two networks, or two pairs of stations, publish one meteor within these. Its copies would pass for a stream."""
-_OWN = "source = 'sposhcat' AS is_own"
-_COLUMNS = (*INPUTS, *ORBIT, "event_id", "begin_lat_deg", "begin_lon_deg", "epoch(time_utc) AS time_s", _OWN)
+_COLUMNS = (*INPUTS, *ORBIT, "event_id")
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,13 +56,13 @@ def load_orbits(db: Connection, selection: Selection) -> Orbits:
 
 
 def _usable(db: Connection, selection: Selection) -> tuple[dict[str, Array], list[str]]:
-    meteors = selection.columns(db, *_COLUMNS, source=METEOR_INPUTS)
+    meteors = Meteors.load(db, selection, *_COLUMNS, source=METEOR_INPUTS)
     known = meteors["v_geo_kms"] > SLOWEST_KMS
     with np.errstate(all="ignore"):
-        sharp = known & has_precise_radiant(from_row(Radiants, meteors))
+        sharp = known & has_precise_radiant(from_row(Radiants, meteors.columns))
     kept = np.flatnonzero(sharp)
     kept = kept[np.lexsort([meteors["ra_geo_deg"][kept], meteors["time_s"][kept]])]
-    duplicates = _duplicates(meteors, kept)
+    duplicates = meteors.subset(kept).originals() >= 0
     left_out = {
         "have no orbit": ~known,
         "have errors over 2 deg or 10%": known & ~sharp,
@@ -73,22 +71,6 @@ def _usable(db: Connection, selection: Selection) -> tuple[dict[str, Array], lis
     notes = [f"left out {which.sum()} of the meteors, which {why}" for why, which in left_out.items() if which.any()]
     used = "time_s", "sol_lon_deg", "ra_geo_deg", "dec_geo_deg", "v_geo_kms", "event_id", *ORBIT
     return {name: meteors[name][kept[~duplicates]] for name in used}, notes
-
-
-def _duplicates(meteors: dict[str, Array], in_time: Array) -> Array:
-    """Tell whether each meteor is a copy of an earlier one. Events that were reduced here are distinct."""
-    duplicates = np.zeros(len(in_time), bool)
-    for rows in range(1, DUPLICATE_ROWS):
-        close = rows + np.flatnonzero(
-            meteors["time_s"][in_time[rows:]] - meteors["time_s"][in_time[:-rows]] < DUPLICATE_S
-        )
-        pair = in_time[np.array([close, close - rows])]
-        radiants = from_angles(meteors["ra_geo_deg"][pair], meteors["dec_geo_deg"][pair])
-        places = from_angles(meteors["begin_lon_deg"][pair], meteors["begin_lat_deg"][pair])
-        same = (separation_deg(*radiants) < DUPLICATE_RADIANT_DEG) & ~(separation_deg(*places) > DUPLICATE_PLACE_DEG)
-        same &= np.abs(wrap_deg(np.subtract(*meteors["sol_lon_deg"][pair]))) < 0.02
-        duplicates[close] |= same & ~meteors["is_own"][pair].all(axis=0)
-    return duplicates
 
 
 def _at_other_dates(db: Connection, selection: Selection, sol_lon_deg: Array) -> dict[str, Array] | None:

@@ -12,8 +12,8 @@ from sposhcat.catalogue.rows import Connection, Row, fetch, insert, insert_arrow
 from sposhcat.catalogue.store import Store
 from sposhcat.errors import SposhcatError, check_range
 from sposhcat.progress import Progress
+from sposhcat.showers.means import ORBIT
 from sposhcat.showers.selection import Selection
-from sposhcat.showers.stats import ORBIT
 from sposhcat.showers.streams.orbits import Orbits, load_orbits
 from sposhcat.showers.streams.sample import OrbitSample
 from sposhcat.showers.streams.search import Search, search

@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sposhcat.catalogue.rows import Row
-from sposhcat.showers.means import FEWEST_FOR_DRIFT, NARROWEST_FOR_DRIFT_DEG, mean_orbit
-from sposhcat.showers.stats import ORBIT
+from sposhcat.showers.means import FEWEST_FOR_DRIFT, NARROWEST_FOR_DRIFT_DEG, ORBIT, mean_orbit
 from sposhcat.showers.streams.drift import REACH_DEG, activity, coverage_about, strongest_deg
 from sposhcat.showers.streams.extraction import StreamSegment
 from sposhcat.showers.streams.orbits import Orbits
