@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from sposhcat import Catalogue
+from sposhcat.api import orbits
+from sposhcat.api.arguments import Filters
 from sposhcat.api.flux import Flux
 from sposhcat.api.streams import Streams
 from sposhcat.api.watch import WatchReport
@@ -23,7 +25,13 @@ from sposhcat.showers.parents import Parents
 DOCS = Path(__file__).parent
 RECORDS = IngestReport, StageReport, WatchReport, SetupChange, MergeReport, Status, Event, Flux, Streams, Parents
 _GENERATED = re.compile(r"(?<=<!-- make docs: begin -->\n).*(?=<!-- make docs: end -->)", re.S)
-_PLAIN_TYPES = {"Row": "dict", "Paths": "str | Path | list", "Parameters": "list | dict | None"}
+_PLAIN_TYPES = {
+    "Number": "float",
+    "FiltersWithShower": "Filters",
+    "Row": "dict",
+    "Paths": "str | Path | list",
+    "Parameters": "list | dict | None",
+}
 
 
 def _members(kind: type) -> list[ast.stmt]:
@@ -35,18 +43,26 @@ def _plain(node: ast.AST) -> str:
 
 
 def _method(node: ast.FunctionDef) -> str:
+    marks = {ast.unparse(mark) for mark in node.decorator_list}
+    arguments = None if "property" in marks else _plain(node.args).partition(", ")[2]
+    return _function(node, "Catalogue" if "classmethod" in marks else "catalogue", arguments)
+
+
+def _function(node: ast.FunctionDef, owner: str, arguments: str | None) -> str:
     if not (words := ast.get_docstring(node)) or not node.returns:
-        raise ValueError(f"Catalogue.{node.name} needs a docstring and a return type")
-    marks, arguments = {ast.unparse(mark) for mark in node.decorator_list}, _plain(node.args).partition(", ")[2]
-    name = f"{'Catalogue' if 'classmethod' in marks else 'catalogue'}.{node.name}"
-    call = f"{name}: " if "property" in marks else f"{name}({arguments}) -> "
+        raise ValueError(f"{owner}.{node.name} needs a docstring and a return type")
+    call = f"{owner}.{node.name}: " if arguments is None else f"{owner}.{node.name}({arguments}) -> "
     # Lines break only between arguments.
     lines = textwrap.wrap(re.sub(r"(?<!,) ", "\0", call + _plain(node.returns)), 110, subsequent_indent="    ")
     return "\n".join([f"### {node.name}\n\n```python", *lines, f"```\n\n{words}\n"]).replace("\0", " ")
 
 
 def _fields(kind: type) -> Iterator[str]:
-    members = [member for base in reversed(kind.__mro__[:-1]) for member in _members(base)]
+    return (row for base in reversed(kind.__mro__[:-1]) for row in _own_fields(base))
+
+
+def _own_fields(kind: type) -> Iterator[str]:
+    members = _members(kind)
     for node, after in zip(members, [*members[1:], None]):
         if isinstance(node, ast.FunctionDef) and node.returns and not node.decorator_list and node.name[0] != "_":
             yield _row(f"`{node.name}()`", f"`{_plain(node.returns).strip(chr(39))}`", ast.get_docstring(node) or "")
@@ -62,6 +78,12 @@ def _row(*cells: str) -> str:
 def python_reference() -> Iterator[str]:
     yield "## Methods\n"
     yield from (_method(n) for n in _members(Catalogue) if isinstance(n, ast.FunctionDef) and n.name[0] != "_")
+    yield from ("## Filters\n", "| Keyword | Type | Lets through |\n|---|---|---|", *_own_fields(Filters), "")
+    yield "## Functions\n"
+    module = ast.parse(inspect.getsource(orbits)).body
+    yield from (
+        _function(n, "sposhcat", _plain(n.args)) for n in module if isinstance(n, ast.FunctionDef) and n.name[0] != "_"
+    )
     yield "## What comes back\n"
     for kind in RECORDS:
         yield from (f"### {kind.__name__}\n", "| Field | Type | Holds |\n|---|---|---|", *_fields(kind), "")

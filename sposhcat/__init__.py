@@ -8,8 +8,18 @@ from sposhcat.version import __version__
 
 if TYPE_CHECKING:
     from sposhcat.api import Catalogue
+    from sposhcat.api.orbits import d_drummond, d_jopek, d_sh, d_valsecchi, orbit_from_radiant
 
-__all__ = ["Catalogue", "SposhcatError", "__version__"]
+__all__ = [
+    "Catalogue",
+    "SposhcatError",
+    "__version__",
+    "d_drummond",
+    "d_jopek",
+    "d_sh",
+    "d_valsecchi",
+    "orbit_from_radiant",
+]
 
 # Python started inside a checkout finds this folder first, and there schema/, ingest/ and reduce/ lie beside it.
 _checkout = os.path.dirname(__path__[0])
@@ -23,4 +33,8 @@ def __getattr__(name: str) -> Any:
         from sposhcat.api import Catalogue
 
         return Catalogue
+    if name in __all__:
+        from sposhcat.api import orbits
+
+        return getattr(orbits, name)
     raise AttributeError(f"module 'sposhcat' has no attribute {name!r}")

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -58,3 +59,19 @@ def written_whole(target: Path) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             partial.unlink()
+
+
+@contextmanager
+def new_folder(target: Path, purpose: str) -> Iterator[Path]:
+    """Give a scratch folder, and rename it to the target if the block succeeds. The target must be new or empty."""
+    if target.exists() and (not target.is_dir() or any(target.iterdir())):
+        raise SposhcatError(f"{target}: already exists; choose a new folder for the {purpose}")
+    target = target.resolve()
+    partial = target.with_name(f".partial-{target.name}")
+    shutil.rmtree(partial, ignore_errors=True)
+    partial.mkdir(parents=True)
+    try:
+        yield partial
+        partial.replace(target)
+    finally:
+        shutil.rmtree(partial, ignore_errors=True)

@@ -9,9 +9,10 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from sposhcat.api import freshness
+from sposhcat.api.arguments import Filters, FiltersWithShower, Number, converting, selection_of
 from sposhcat.catalogue import settings
 from sposhcat.catalogue.creation import create_if_missing
 from sposhcat.catalogue.query import plain_sql_errors, query_rows, reading
@@ -23,6 +24,8 @@ from sposhcat.showers.selection import Selection
 if TYPE_CHECKING:
     import threading
 
+    from astropy.coordinates import EarthLocation
+    from astropy.table import Table
     from matplotlib.figure import Figure
 
     from sposhcat.api.flux import Flux
@@ -39,6 +42,7 @@ if TYPE_CHECKING:
 Paths = str | Path | Sequence[str | Path]
 
 
+@converting
 class Catalogue:
     """A catalogue file: the path given, else $SPOSHCAT_DB, else ./sposh.duckdb. It holds no lock between calls."""
 
@@ -66,11 +70,18 @@ class Catalogue:
         restore(Path(folder), cls(path).path)
         return cls.create(path)
 
-    def add_station(self, name: str, lat_deg: float | str, lon_deg: float | str, height_m: float, **setup: Any) -> None:
+    def add_station(
+        self,
+        name: str,
+        lat_deg: Number | str | EarthLocation,
+        lon_deg: Number | str | None = None,
+        height_m: Number | None = None,
+        **setup: Any,
+    ) -> None:
         """Register a camera. Longitude is east-positive, and either angle may be text like `37:39:00N`.
 
-        The setup's keywords are the columns of `stations`, such as `shutter_rpm` and `shutter_blades`; and `mask`, the
-        path of an image.
+        An `EarthLocation` can stand for all three numbers. The setup's keywords are the columns of `stations`, such as
+        `shutter_rpm` and `shutter_blades`; and `mask`, the path of an image.
         """
         from sposhcat.api.set_up import add_station
 
@@ -185,13 +196,13 @@ class Catalogue:
         with self._store.read() as db:
             return status(db, campaign)
 
-    def out_of_date(self, **filters: Any) -> str | None:
+    def out_of_date(self, **filters: Unpack[FiltersWithShower]) -> str | None:
         """Returns a line that says so if `reduce` has work in the nights that the filters reach, and otherwise None.
 
         The methods that give results log the same line as a warning.
         """
         with self._store.read() as db:
-            return freshness.out_of_date(db, Selection(**filters))
+            return freshness.out_of_date(db, selection_of(filters))
 
     def sql(self, query: str, parameters: Parameters = None) -> list[Row]:
         """Runs a read-only query, and returns its rows as dicts. `parameters` fill its `?` or `$name` marks.
@@ -200,6 +211,24 @@ class Catalogue:
         """
         with reading(self._store, query, parameters) as db:
             return query_rows(db, query, parameters)
+
+    def table(self, query: str, parameters: Parameters = None) -> Table:
+        """Does as `sql` does, and returns an astropy table. Its `to_pandas()` gives a data frame.
+
+        A column that keeps its name from the catalogue has its unit and description. Times are `Time`, and NULL is
+        masked.
+        """
+        from sposhcat.api.outputs import query_table
+
+        return query_table(self._store, query, parameters)
+
+    def meteors(
+        self, shower: str | None = None, columns: Sequence[str] | None = None, **filters: Unpack[Filters]
+    ) -> Table:
+        """Returns the meteors that pass the filters as `table` does, with the columns of `meteors` and `meteoroids`."""
+        from sposhcat.api.outputs import meteors_table
+
+        return meteors_table(self._store, columns, {"shower": shower, **filters})
 
     def locate(self, frame: str | Path, pixels: Sequence[tuple[float, float]]) -> list[Row]:
         """Returns a dict of `az_deg`, `alt_deg`, `ra_deg`, `dec_deg`, `x_px` and `y_px` for each (x, y) of a frame.
@@ -272,7 +301,7 @@ class Catalogue:
         return merge_from(self._store, Path(other), dry_run, self._progress)
 
     def diff(self, other: str | Path, campaign: str | None = None) -> list[Row]:
-        """Returns a row for each event that was added, removed or changed since a backup or a dump was made.
+        """Returns a row for each event that was added, removed or changed since a backup, a dump or a release.
 
         A row has its `shift_sigma`, its quality, shower and verdict before and after, and the likely `cause`.
         """
@@ -317,7 +346,7 @@ class Catalogue:
         sigmas: float = 1,
         *,
         plot: str | Path | None = None,
-        **filters: Any,
+        **filters: Unpack[FiltersWithShower],
     ) -> list[str]:
         """Selects a shower's members as the paper does, from the meteors in a box around a radiant.
 
@@ -325,21 +354,30 @@ class Catalogue:
         """
         from sposhcat.api.studies import select_around
 
-        return select_around(self._store, Selection(**filters), ra_deg, dec_deg, box_deg, sigmas, plot)
+        return select_around(self._store, selection_of(filters), ra_deg, dec_deg, box_deg, sigmas, plot)
 
     def stats(
-        self, shower: str, limit_mag: float | None = None, by: str | None = None, bin_deg: float = 1, **filters: Any
+        self,
+        shower: str,
+        limit_mag: float | None = None,
+        by: str | None = None,
+        bin_deg: float = 1,
+        *,
+        at_sol_lon_deg: float | None = None,
+        **filters: Unpack[Filters],
     ) -> Row:
-        """Returns a shower's mean radiant, speed and orbit, and its population index, each with its error.
+        """Returns a shower's mean and median radiant, speed and orbit, its population index and its meteoroids.
 
         The dict is that of `stats --format json`. A value that too few meteors cannot give is None, and `message` says
-        why. `limit_mag` is the faintest magnitude used for r. `by` is year, campaign or sol-lon, and adds `groups`.
+        why. `limit_mag` is the faintest magnitude used for r. `by` is year, source, campaign or sol-lon, and adds
+        `groups` and the tests of their `differences`. `at_sol_lon_deg` moves radiants and orbits to that date.
         """
         from sposhcat.showers.stats import shower_stats
 
         with self._store.read() as db, plain_sql_errors():
-            freshness.warn_if_out_of_date(db, Selection(shower, **filters))
-            return shower_stats(db, Selection(shower, **filters).resolved(db), limit_mag, by, bin_deg)
+            selection = selection_of(filters, shower).resolved(db)
+            freshness.warn_if_out_of_date(db, selection)
+            return shower_stats(db, selection, limit_mag, by, bin_deg, at_sol_lon_deg)
 
     def flux(
         self,
@@ -369,14 +407,16 @@ class Catalogue:
         selection = Selection(shower, since, until, sol_lon_deg, campaign=campaign)
         return flux(self._store, selection, options, plot, jobs, self._progress)
 
-    def streams(self, false_fraction: float = 0.05, plot: str | Path | None = None, **filters: Any) -> Streams:
+    def streams(
+        self, false_fraction: float = 0.05, plot: str | Path | None = None, **filters: Unpack[FiltersWithShower]
+    ) -> Streams:
         """Search blindly for streams, of which at most this fraction is expected to be chance.
 
         Its `rows` are the streams with their `members`. They also replace the tables `streams` and `stream_members`.
         """
         from sposhcat.api.studies import streams
 
-        return streams(self._store, Selection(**filters), false_fraction, plot, self._progress)
+        return streams(self._store, selection_of(filters), false_fraction, plot, self._progress)
 
     def adopt_stream(self, stream_id: str, code: str, name: str | None = None) -> int:
         """Make a stream of the last search a shower of your own. Returns how many meteors then belong to it."""
@@ -415,15 +455,21 @@ class Catalogue:
         target: str | Path | None = None,
         subject: str | None = None,
         limit_mag: float | None = None,
-        **filters: Any,
+        *,
+        by: str | None = None,
+        bin_deg: float | None = None,
+        at_sol_lon_deg: float | None = None,
+        **filters: Unpack[Filters],
     ) -> Figure:
         """Draws a figure of a shower, an event, a station or a calibration: the subject that the kind needs.
 
-        Returns the matplotlib figure, and writes it if there is a target.
+        Returns the matplotlib figure, and writes it if there is a target. `by` overlays groups, as in `stats`.
         """
         from sposhcat.api.outputs import plot
+        from sposhcat.figures.subject import PlotOptions
 
-        return plot(self._store, kind, target, subject, limit_mag, filters)
+        options = PlotOptions(limit_mag, by, bin_deg, at_sol_lon_deg)
+        return plot(self._store, kind, target, subject, options, dict(filters))
 
     def sheet(
         self, subject: str | Path | date, target: str | Path | None = None, stations: Sequence[str] = ()
@@ -444,15 +490,38 @@ class Catalogue:
             return write_first_mask(db, station, night, Path(target))
 
     def export(
-        self, target: str | Path, query: str | None = None, kind: str | None = None, **filters: Any
+        self,
+        target: str | Path,
+        query: str | None = None,
+        kind: str | None = None,
+        **filters: Unpack[FiltersWithShower],
     ) -> list[str]:
         """Writes the meteors that pass the filters, or a query's rows. Returns a note if any were left out.
 
-        The format goes by the suffix, unless `kind` is given: a suffix, or gmn or ufoorbit.
+        The format goes by the suffix, unless `kind` is given: a suffix, or gmn, ufoorbit or gfe.
         """
         from sposhcat.api.outputs import export
 
-        return export(self._store, Path(target), query, kind, filters)
+        return export(self._store, Path(target), query, kind, dict(filters))
+
+    def release(
+        self,
+        folder: str | Path,
+        *,
+        title: str | None = None,
+        authors: Sequence[str] = (),
+        credits: Mapping[str, str] | None = None,
+        **filters: Unpack[FiltersWithShower],
+    ) -> int:
+        """Freezes the meteors that pass the filters in a new folder, for a journal or an archive. Returns their number.
+
+        `credits` says for each source whom its data are from, and on what terms. Results that are out of date are
+        refused.
+        """
+        from sposhcat.api.outputs import release
+        from sposhcat.export.release.writing import Imprint
+
+        return release(self._store, Path(folder), Imprint(title, authors, credits or {}), dict(filters))
 
     def export_gfe(self, event_id: str, folder: str | Path) -> list[Path]:
         """Write a Global Fireball Exchange file for each camera, with what that camera measured.

@@ -7,7 +7,18 @@ from sposhcat.showers.selection import Selection
 
 
 def out_of_date(db: Connection, selection: Selection) -> str | None:
-    """Return a line if `reduce` has work in the nights that a selection draws on. Imported meteors never need it."""
+    """Return a line if `reduce` has work in the nights that a selection draws on, or has showers to assign anew."""
+    return _stale_nights(db, selection) or _stale_showers(db)
+
+
+def _stale_showers(db: Connection) -> str | None:
+    """An upgrade can correct the list of showers, and only the next reduction applies that."""
+    from sposhcat.reduce.classify.stage import count_stale
+
+    return "the meteors' showers are out of date; run `sposhcat reduce`" if count_stale(db) else None
+
+
+def _stale_nights(db: Connection, selection: Selection) -> str | None:
     has_own = scalar(db, "SELECT EXISTS (FROM blocks) OR EXISTS (FROM tracks) OR EXISTS (FROM work)")
     if not has_own or (selection.source or "sposhcat").lower() != "sposhcat":
         return None

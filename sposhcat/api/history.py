@@ -10,6 +10,7 @@ from sposhcat.catalogue.blocks import rebuild_blocks
 from sposhcat.catalogue.changes import Change
 from sposhcat.catalogue.edits import Edits
 from sposhcat.catalogue.merge import MergeReport, merge
+from sposhcat.catalogue.query import plain_sql_errors
 from sposhcat.catalogue.rows import Connection, Row
 from sposhcat.catalogue.store import Store
 from sposhcat.progress import Progress
@@ -47,11 +48,15 @@ def merge_from(store: Store, other: Path, dry_run: bool, progress: Progress) -> 
 
 def diff_with(store: Store, other: Path, campaign: str | None) -> list[Row]:
     from sposhcat.catalogue.diff import diff
+    from sposhcat.export.release.comparing import diff_release, is_release
 
-    with store.read() as db:
+    with store.read() as db, plain_sql_errors():
         selection = Selection(campaign=campaign).resolved(db)
         warn_if_out_of_date(db, selection)
-    return [row for row in diff(store, other) if selection.campaign in (None, row["campaign"])]
+        rows = diff_release(db, other) if is_release(other) else None
+    return [
+        row for row in (diff(store, other) if rows is None else rows) if selection.campaign in (None, row["campaign"])
+    ]
 
 
 def _classify_new(store: Store, progress: Progress) -> None:

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 
 from sposhcat.api.freshness import out_of_date, warn_if_out_of_date, warn_of_event
 from sposhcat.catalogue.names import event_id_of
-from sposhcat.catalogue.query import plain_sql_errors, reading
-from sposhcat.catalogue.rows import Row
+from sposhcat.catalogue.query import plain_sql_errors, reading, run_query
+from sposhcat.catalogue.rows import Parameters, Row, quoted
 from sposhcat.catalogue.store import Store
 from sposhcat.errors import SposhcatError, warn
 from sposhcat.export.guard import check_output, check_plot_suffix
@@ -19,19 +19,23 @@ from sposhcat.parsing import parse_night
 from sposhcat.showers.selection import Selection
 
 if TYPE_CHECKING:
+    from astropy.table import Table
     from matplotlib.figure import Figure
+
+    from sposhcat.export.release.writing import Imprint
+    from sposhcat.figures.subject import PlotOptions
 
 SORT_MEMORY = "600MB"
 
 
 def plot(
-    store: Store, kind: str, target: str | Path | None, subject: str | None, limit_mag: float | None, filters: Row
+    store: Store, kind: str, target: str | Path | None, subject: str | None, options: "PlotOptions", filters: Row
 ) -> "Figure":
     from sposhcat.figures import kinds
 
     path = plot_target(target)
     with store.read() as db, plain_sql_errors():
-        figure = kinds.plot(db, kind, subject, limit_mag, filters)
+        figure = kinds.plot(db, kind, subject, options, filters)
         if kind in kinds.OF_EVENT:
             warn_of_event(db, str(subject))
         else:
@@ -64,6 +68,36 @@ def export(store: Store, target: Path, query: str | None, kind: str | None, filt
     with store.read() as db:
         warn_if_out_of_date(db, Selection(**filters))
     return notes
+
+
+def release(store: Store, folder: Path, imprint: "Imprint", filters: Row) -> int:
+    from sposhcat.export.release.writing import write_release
+
+    with store.read() as db, plain_sql_errors():
+        selection = Selection(**filters).resolved(db)
+        if line := out_of_date(db, selection):
+            raise SposhcatError(f"nothing was released, since {line}")
+        return write_release(db, selection, folder, imprint)
+
+
+def query_table(store: Store, query: str, parameters: Parameters) -> "Table":
+    from sposhcat.export.with_units import column_comments, python_table
+
+    with reading(store, query, parameters) as db, plain_sql_errors():
+        comments, result = column_comments(db), run_query(db, query, parameters)
+        if not result.columns:
+            raise SposhcatError("the statement gives no rows; end with a SELECT")
+        return python_table(result.relation.to_arrow_table(), comments)
+
+
+def meteors_table(store: Store, columns: Sequence[str] | None, filters: Row) -> "Table":
+    with store.read() as db:
+        selection = Selection(**filters).resolved(db)
+        warn_if_out_of_date(db, selection)
+    condition, parameters = selection.condition()
+    names = ", ".join(map(quoted, [columns] if isinstance(columns, str) else columns)) if columns else "*"
+    source = "meteors LEFT JOIN (SELECT * EXCLUDE (unit) FROM meteoroids) USING (event_id)"
+    return query_table(store, f"SELECT {names} FROM {source} WHERE {condition} ORDER BY time_utc, event_id", parameters)
 
 
 def export_gfe(store: Store, typed_id: str, folder: Path) -> list[Path]:

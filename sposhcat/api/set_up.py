@@ -6,11 +6,21 @@ from sposhcat.catalogue import campaigns, observing, settings, stations
 from sposhcat.catalogue.changes import Change
 from sposhcat.catalogue.rows import Connection, Row
 from sposhcat.catalogue.store import Store
+from sposhcat.errors import SposhcatError
 from sposhcat.files import storable
 from sposhcat.progress import Progress
 
 
 def add_station(store: Store, name: str, given: Row) -> None:
+    if hasattr(place := given["lat_deg"], "to_geodetic"):
+        if given["lon_deg"] is not None or given["height_m"] is not None or given.get("height_datum") == "sea-level":
+            raise SposhcatError(
+                "an EarthLocation holds the longitude and the height above the ellipsoid; give it alone"
+            )
+        lon, lat, height = place.to_geodetic("WGS84")
+        given = given | {"lat_deg": float(lat.deg), "lon_deg": float(lon.deg), "height_m": float(height.to_value("m"))}
+    if given["lon_deg"] is None or given["height_m"] is None:
+        raise TypeError("add_station needs a latitude, a longitude and a height, or an EarthLocation")
     with Change(store, "set-up", f"added station {name}").writing("station_setups") as db:
         stations.add_station(db, name, _setup_columns(db, given))
 

@@ -151,7 +151,7 @@ def status(
     state = catalogue().status(campaign)
     if style == "json":
         return print(json.dumps(jsonable(asdict(state)), indent=1))
-    if style == "csv":
+    if style != "table":
         return show(state.nights, style)
     for names, rows in ((_NIGHT_COLUMNS, state.nights), (_HOUR_COLUMNS, [row for row in state.nights if row["hours"]])):
         columns = [name for name in names if name not in _UNLESS_EMPTY or any(row[name] for row in rows)]
@@ -175,7 +175,7 @@ def sql(
     query: Annotated[str | None, typer.Argument(help="SQL; with - or nothing, standard input.")] = None,
     file: Annotated[str | None, option("FILE", "Read the SQL from this file.", "--file", "-f")] = None,
     style: Annotated[
-        str | None, option("FORMAT", "table (the default), csv, json; or parquet with --output.", "--format")
+        str | None, option("FORMAT", "table (the default), csv, json, latex; or parquet with --output.", "--format")
     ] = None,
     output: Annotated[
         Path | None, option("FILE", "Write the rows here, in the format of its suffix.", "--output", "-o")
@@ -188,7 +188,7 @@ def sql(
     style = style and style.lower()
     if (query and file) or (output and write) or not (output or style in (None, "table", *WRITERS)):
         raise typer.BadParameter(
-            "give a query or --file; --format is table, csv or json, and others need --output without --write"
+            "give a query or --file; --format is table, csv, json or latex, and others need --output without --write"
         )
     text = _query_text(query, file)
     if output:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sposhcat.cli.showers import Campaign, Since, SolLon, Until
-from sposhcat.cli.terminal import FormatOption, Jobs, OutputFormat, catalogue, group, option, say, show
+from sposhcat.cli.terminal import BRIEF, FormatOption, Jobs, OutputFormat, catalogue, group, option, say, show
 
 if TYPE_CHECKING:
     from sposhcat.catalogue.rows import Row
@@ -49,7 +49,7 @@ def flux(
     found = catalogue().flux(shower, mag, 60 if bin_minutes is None else bin_minutes, **options | filters)
     if style == "table":
         print("\n".join(heading(found.shower, found.rows, population_index is None)), end="\n\n")
-    show(list(map(_brief, found.rows)) if style == "table" else found.rows, style)
+    show(list(map(_brief, found.rows)) if style in BRIEF else found.rows, style)
     for note in found.notes + [f"wrote {plot}"] * bool(plot):
         say(note)
 

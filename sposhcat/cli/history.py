@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sposhcat.cli.terminal import (
+    BRIEF,
     FormatOption,
     OutputFormat,
     Yes,
@@ -24,7 +25,10 @@ if TYPE_CHECKING:
     from sposhcat.catalogue.rows import Row
 
 app = group()
-Other = Annotated[Path, typer.Argument(metavar="OTHER", help="A catalogue, a backup or a dump, of any format.")]
+Other = Annotated[
+    Path,
+    typer.Argument(metavar="OTHER", help="A catalogue, a backup or a dump, of any format; for diff, also a release."),
+]
 
 
 @app.command()
@@ -37,7 +41,7 @@ def history(
         query = "FROM (FROM history ORDER BY change_id DESC LIMIT ?) ORDER BY change_id"
         return show(catalogue().sql(query, [last]), style)
     rows = catalogue().history(last)
-    show(list(map(_brief_change, rows)) if style == "table" else rows, style)
+    show(list(map(_brief_change, rows)) if style in BRIEF else rows, style)
     return None if rows else say("no change has been made yet")
 
 
@@ -122,7 +126,7 @@ def diff(
 ) -> None:
     """List the events that were added, removed or changed since a backup, with how far they moved and why."""
     rows = catalogue().diff(other, campaign)
-    show(list(map(_brief_difference, rows)) if style == "table" else rows, style)
+    show(list(map(_brief_difference, rows)) if style in BRIEF else rows, style)
     counts = Counter(row["change"] for row in rows)
     far = sum((row["shift_sigma"] or 0) > 1 for row in rows)
     summary = f"{counts['added']} added, {counts['removed']} removed, {counts['changed']} changed"

@@ -54,12 +54,13 @@ def show_event(
     """Show an event and explain its flags, with the frames, calibrations, settings and version behind it."""
     from sposhcat.report.event import described, headline
     from sposhcat.report.flags import flag_lines
+    from sposhcat.report.meteoroid import meteoroid_lines
 
     event = catalogue().event(event_id)
     if style != "table":
         return print(json.dumps(jsonable(asdict(event)), indent=1)) if style == "json" else show([event.meteor], style)
     values = [f"{label:<10} {text}" for label, text in described(event.meteor)]
-    for lines in filter(None, (headline(event), values, flag_lines(event.flags))):
+    for lines in filter(None, (headline(event), values, meteoroid_lines(event), flag_lines(event.flags))):
         paragraphs([*lines, ""])
     if event.observations:
         _show_origin(event)

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from sposhcat.cli.terminal import (
+    BRIEF,
     FormatOption,
     OutputFormat,
     catalogue,
@@ -32,6 +33,9 @@ Quality = Annotated[str | None, option("LEVEL", "Only this or better: good, fair
 Where = Annotated[str | None, option("SQL", "Any other condition on the view meteors.")]
 Campaign = Annotated[str | None, option("NAME", "Only the nights of this campaign.")]
 Limit = Annotated[float | None, option("MAG", "The completeness limit; else it is found from the data.")]
+By = Annotated[str | None, option("KEY", "Compare groups: year, source, campaign or sol-lon.")]
+AtSolLon = Annotated[float | None, option("DEG", "Move radiants and orbits along the drift, to this solar longitude.")]
+Shower = Annotated[str | None, option("CODE", "Only this shower.")]
 Ra = Annotated[float, option("DEG", "Geocentric right ascension.")]
 Dec = Annotated[float, option("DEG", "Geocentric declination.")]
 
@@ -62,40 +66,28 @@ def stats(
     where: Where = None,
     campaign: Campaign = None,
     limit: Limit = None,
-    by: Annotated[str | None, option("KEY", "Also give r by year, campaign or sol-lon.")] = None,
+    by: By = None,
     bin_deg: Annotated[float, option("DEG", "Width of the bins for --by sol-lon; 1 unless given.", "--bin")] = 1.0,
+    at_sol_lon: AtSolLon = None,
     style: FormatOption = OutputFormat.table,
 ) -> None:
-    """Give a shower's mean radiant and orbit, magnitudes and population index."""
-    from sposhcat.report.shower import orbit_table, sentences
+    """Give a shower's radiant, orbit, population index and meteoroids, and compare groups of its meteors."""
+    from sposhcat.report.shower import sentences
+    from sposhcat.report.shower_tables import flat_row, paper_tables
 
-    found = catalogue().stats(
-        shower, limit, by, bin_deg, **filters_of(since, until, sol_lon, source, quality, where, campaign)
-    )
+    filters = filters_of(since, until, sol_lon, source, quality, where, campaign)
+    found = catalogue().stats(shower, limit, by, bin_deg, at_sol_lon_deg=at_sol_lon, **filters)
     if style == "json":
         print(json.dumps(found, indent=1))
     elif style == "csv":
-        show(
-            found.get("groups") or [{key: value for key, value in found.items() if not isinstance(value, dict | list)}],
-            style,
-        )
+        show(list(map(flat_row, found.get("groups") or [found])), style)
     elif not found["n"]:
         print(f"{found['shower']}: no meteors pass the filters")
     else:
-        paragraphs([*sentences(found), ""], indent=9)
-        keys = (
-            "year",
-            "campaign",
-            "from_sol_lon_deg",
-            "n",
-            "population_index",
-            "population_index_err",
-            "completeness_limit_mag",
-            "n_complete",
-        )
-        groups = rounded([{key: row[key] for key in keys if key in row} for row in found.get("groups", [])], 3)
-        for table in filter(None, (orbit_table(found), found["magnitudes"], groups)):
-            show(table)
+        if style == "table":
+            paragraphs([*sentences(found), ""], indent=9)
+        for table in paper_tables(found):
+            show(table, style)
             print()
     if style != "table" and found["message"]:
         say(found["message"])
@@ -106,7 +98,7 @@ def plot(
     kind: Annotated[
         str,
         typer.Argument(
-            help="radiants, sun-centred, speeds, magnitudes, activity, errors; "
+            help="radiants, sun-centred, drift, speeds, elements, heights, magnitudes, activity, errors; "
             "light-curve, track, orbit; residuals, photometry."
         ),
     ],
@@ -124,12 +116,16 @@ def plot(
     where: Where = None,
     campaign: Campaign = None,
     limit: Limit = None,
+    by: By = None,
+    bin_deg: Annotated[
+        float | None, option("DEG", "Width of the bins of activity and drift, or of --by sol-lon.", "--bin")
+    ] = None,
+    at_sol_lon: AtSolLon = None,
 ) -> None:
     """Draw a figure of a shower, an event or a calibration."""
     output = output or Path(f"{kind}.png")
-    catalogue().plot(
-        kind, output, subject, limit, **filters_of(since, until, sol_lon, source, quality, where, campaign)
-    )
+    filters = filters_of(since, until, sol_lon, source, quality, where, campaign)
+    catalogue().plot(kind, output, subject, limit, by=by, bin_deg=bin_deg, at_sol_lon_deg=at_sol_lon, **filters)
     say(f"wrote {output}")
 
 
@@ -138,10 +134,10 @@ def export(
     target: Annotated[
         Path,
         typer.Argument(
-            help="A .csv, .json, .parquet, .ecsv, .fits, .vot, .kml or .geojson file; with --gfe, a folder."
+            help="A .csv, .json, .parquet, .ecsv, .fits, .vot, .tex, .kml or .geojson file; for GFE files, a folder."
         ),
     ],
-    shower: Annotated[str | None, option("CODE", "Only this shower.")] = None,
+    shower: Shower = None,
     event: Annotated[list[str] | None, option("EVENT", "Only this event; may be repeated.")] = None,
     since: Since = None,
     until: Until = None,
@@ -153,7 +149,7 @@ def export(
     query: Annotated[str | None, option("SQL", "Export this query instead of the meteors.")] = None,
     kind: Annotated[
         str | None,
-        option("FORMAT", "Write this format whatever the suffix: gmn, ufoorbit, votable, csv and so on.", "--format"),
+        option("FORMAT", "Write this format whatever the suffix: gmn, ufoorbit, gfe, vot, csv and so on.", "--format"),
     ] = None,
     gfe: Annotated[
         list[str] | None,
@@ -164,11 +160,40 @@ def export(
     chosen = given(shower=shower, event_ids=event and tuple(event))
     chosen |= filters_of(since, until, sol_lon, source, quality, where, campaign)
     if gfe and (chosen or query or kind):
-        raise typer.BadParameter("--gfe names its events itself, and takes no filter, --query or --format")
+        raise typer.BadParameter(
+            "--gfe names its events itself, and takes no filter, --query or --format; see --format gfe"
+        )
     for event_id in gfe or ():
         say(f"wrote {', '.join(map(str, catalogue().export_gfe(event_id, target)))}")
     for note in () if gfe else [*catalogue().export(target, query, kind, **chosen), f"wrote {target}"]:
         say(note)
+
+
+@app.command()
+def release(
+    folder: Annotated[Path, typer.Argument(help="A new folder.")],
+    shower: Shower = None,
+    since: Since = None,
+    until: Until = None,
+    sol_lon: SolLon = None,
+    source: Source = None,
+    quality: Quality = None,
+    where: Where = None,
+    campaign: Campaign = None,
+    title: Annotated[str | None, option("TEXT", "The title in the ReadMe.")] = None,
+    author: Annotated[list[str] | None, option("NAME", "An author; may be repeated.")] = None,
+    credit: Annotated[
+        list[str] | None,
+        option("SOURCE=TEXT", "Whom a source's data are from, and on what terms; may be repeated."),
+    ] = None,
+) -> None:
+    """Freeze a selection for a journal or Zenodo, with its ReadMe, light curves, credits and checksums."""
+    if wrong := [text for text in credit or () if not all(text.partition("="))]:
+        raise typer.BadParameter(f"{wrong[0]!r} is not SOURCE=TEXT; write it like sposhcat='DLR, CC BY 4.0'")
+    credits = dict(text.split("=", 1) for text in credit or ())
+    filters = given(shower=shower) | filters_of(since, until, sol_lon, source, quality, where, campaign)
+    count = catalogue().release(folder, title=title, authors=author or (), credits=credits, **filters)
+    say(f"wrote {count} meteor{'s' * (count != 1)} to {folder}")
 
 
 @showers.command("list")
@@ -178,7 +203,7 @@ def list_showers(style: FormatOption = OutputFormat.table) -> None:
 
     columns = (
         "code, name, begin_sol_lon_deg, peak_sol_lon_deg, end_sol_lon_deg, ra_deg, dec_deg, v_geo_kms"
-        if style == "table"
+        if style in BRIEF
         else "s.*"
     )
     query = (
@@ -186,7 +211,7 @@ def list_showers(style: FormatOption = OutputFormat.table) -> None:
         "ON shower = code ORDER BY peak_sol_lon_deg, code"
     )
     rows = catalogue().sql(query)
-    show(rounded(rows, 1) if style == "table" else rows, style)
+    show(rounded(rows, 1) if style in BRIEF else rows, style)
 
 
 @showers.command("import")
@@ -247,11 +272,12 @@ def select(
     quality: Quality = None,
     where: Where = None,
     campaign: Campaign = None,
+    at_sol_lon: AtSolLon = None,
     plot: Annotated[Path | None, option("FILE", "Also draw the radiants and speeds, as .png, .pdf or .svg.")] = None,
     style: FormatOption = OutputFormat.table,
 ) -> None:
     """Select the meteors around any radiant, as the paper does."""
-    from sposhcat.report.shower import sentences
+    from sposhcat.report.shower import median_sentences
 
     filters = filters_of(since, until, sol_lon, source, quality, where, campaign)
     ids = catalogue().select_around(ra, dec, box, sigmas, plot=plot, **filters)
@@ -266,9 +292,9 @@ def select(
         "abs_mag",
         "shower",
     )
-    if style == "table":
+    if style in BRIEF:
         rows = rounded(list(map(to_errors, rows)), 3)
         columns = columns[:1] + columns[2:]
     show([{name: row[name] for name in columns} for row in rows], style)
-    for line in sentences(catalogue().stats("all", event_ids=tuple(ids))):
+    for line in median_sentences(catalogue().stats("all", at_sol_lon_deg=at_sol_lon, event_ids=tuple(ids))):
         say(line)

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from sposhcat.cli.terminal import (
+    BRIEF,
     Bar,
     FormatOption,
     Jobs,
@@ -50,7 +51,7 @@ def _check_plot(target: Path | None) -> None:
 
 
 def _show(rows: list[dict[str, Any]], style: str) -> None:
-    show(rounded(rows, 3) if style == "table" else rows, style)
+    show(rounded(rows, 3) if style in BRIEF else rows, style)
 
 
 def _report(

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sposhcat.cli.showers import Campaign, Quality, Since, SolLon, Source, Until, Where, filters_of, showers
-from sposhcat.cli.terminal import FormatOption, OutputFormat, catalogue, conclude, group, option, say, show
+from sposhcat.cli.terminal import BRIEF, FormatOption, OutputFormat, catalogue, conclude, group, option, say, show
 
 if TYPE_CHECKING:
     from sposhcat.catalogue.rows import Row
@@ -35,7 +35,7 @@ def streams(
     found = catalogue().streams(
         false_fraction, plot, **filters_of(since, until, sol_lon, source, quality, where, campaign)
     )
-    if style == "table":
+    if style in BRIEF:
         show(list(map(_brief_stream, found.rows)))
     else:
         show([{k: v for k, v in row.items() if style == "json" or k != "members"} for row in found.rows], style)
@@ -108,7 +108,7 @@ def parents(
     found = catalogue().parents(subject, by, top, kind, brighter)
     for note in found.notes:
         say(note)
-    show(list(map(_brief_parent, found.rows)) if style == "table" else found.rows, style)
+    show(list(map(_brief_parent, found.rows)) if style in BRIEF else found.rows, style)
 
 
 def _brief_parent(row: "Row") -> "Row":

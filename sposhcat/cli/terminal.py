@@ -32,8 +32,11 @@ class OutputFormat(StrEnum):
     table = "table"
     csv = "csv"
     json = "json"
+    latex = "latex"
 
 
+BRIEF = OutputFormat.table, OutputFormat.latex
+"""The formats that people read, which get the main columns, rounded."""
 FormatOption = Annotated[OutputFormat, typer.Option("--format", case_sensitive=False, help="How to print the rows.")]
 Jobs = Annotated[
     int | None, typer.Option("--jobs", "-j", min=1, metavar="N", help="Worker processes; by default one a core.")
@@ -93,7 +96,7 @@ def show(rows: Sequence[Mapping[str, Any]], style: str = "table") -> None:
     columns = list(dict.fromkeys(name for row in rows for name in row))
     if style == "table" and rows:
         write_table(columns, ([row.get(name) for name in columns] for row in map(to_errors, rows)), sys.stdout, width())
-    elif style == "json" or (style == "csv" and rows):
+    elif style == "json" or rows:
         WRITERS[style](columns, ([row.get(name) for name in columns] for row in rows), sys.stdout)
 
 

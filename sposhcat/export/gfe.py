@@ -7,9 +7,11 @@ from pathlib import Path
 import numpy as np
 import yaml
 
-from sposhcat.catalogue.rows import Connection, Row
+from sposhcat.catalogue.rows import Connection, Row, now_utc, scalar
+from sposhcat.errors import SposhcatError
 from sposhcat.export.guard import check_output, output_file
 from sposhcat.export.sightings import ExportedTrack, exported_tracks
+from sposhcat.showers.selection import Selection
 from sposhcat.sky.timescales import after
 from sposhcat.sky.vectors import Array, az_alt_from_enu, from_angles
 from sposhcat.version import __version__
@@ -33,6 +35,25 @@ def export_gfe(db: Connection, event_id: str, folder: Path) -> list[Path]:
         with output_file(path, db) as partial:
             partial.write_text("".join(f"{line}\n" for line in _lines(seen)), "utf-8")
     return paths
+
+
+def export_all_gfe(db: Connection, selection: Selection, folder: Path) -> list[str]:
+    """Write a folder of files for each event.
+
+    Return a note for each that could not be written, and for imported ones.
+    """
+    condition, parameters = selection.condition()
+    query = f"SELECT event_id FROM meteors WHERE source = 'sposhcat' AND {condition} ORDER BY time_utc, event_id"
+    if not (events := db.execute(query, parameters).fetchall()):
+        raise SposhcatError("no event that was reduced here passes the filters, and only those have sight lines")
+    n_imported = scalar(db, f"SELECT count(*) FROM meteors WHERE {condition}", parameters) - len(events)
+    notes = [f"left out {n_imported} of the meteors, which were imported and have no sight lines"] * bool(n_imported)
+    for (event_id,) in events:
+        try:
+            export_gfe(db, event_id, folder / event_id)
+        except SposhcatError as error:
+            notes.append(f"left out {event_id}: {str(error).removeprefix(f'{event_id}: ')}")
+    return notes
 
 
 def _lines(seen: ExportedTrack) -> Iterator[str]:
@@ -64,7 +85,7 @@ def _meta(seen: ExportedTrack, mag_label: str) -> Row:
     meta: Row = {"obs_latitude": setup.lat_deg, "obs_longitude": setup.lon_deg}
     meta |= {"obs_elevation": float(round(setup.sea_level_height_m, 2)), "origin": f"sposhcat {__version__}"}
     meta |= {"camera_id": setup.station} | {key: value for key, value in seen.meta.items() if value is not None}
-    meta |= {"mag_label": mag_label, "no_frags": 1}
+    meta |= {"mag_label": mag_label, "no_frags": 1, "date_utc": now_utc().isoformat(timespec="seconds")}
     return meta | ({} if seen.is_timed else {"timing": "fitted"})
 
 

@@ -60,6 +60,8 @@ def _holds(target: Path) -> str | None:
         return "not a regular file"
     if _is_in_dump(target):
         return "a part of a catalogue's dump"
+    if _is_in_release(target):
+        return "a part of a release"
     with target.open("rb") as file:
         head = file.read(_HEAD_BYTES)
     if head[8:12] == b"DUCK":
@@ -81,6 +83,13 @@ def _is_in_dump(target: Path) -> bool:
     listed = manifest.read_bytes() if manifest.is_file() else b""
     own = target.name in ("manifest.json", "schema.sql") or b'"%b"' % storable(target.name).encode() in listed
     return own and b'"format_version"' in listed
+
+
+def _is_in_release(target: Path) -> bool:
+    sums = target.with_name("SHA256SUMS")
+    if not (sums.is_file() and target.with_name("release.json").is_file()):
+        return False
+    return target == sums or b"  %b\n" % storable(target.name).encode() in sums.read_bytes()
 
 
 def _is_fits_table(target: Path, head: bytes) -> bool:

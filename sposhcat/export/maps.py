@@ -11,6 +11,7 @@ from sposhcat.catalogue.rows import Connection, Row, fetch
 from sposhcat.catalogue.setups import Setups
 from sposhcat.errors import SposhcatError
 from sposhcat.export.guard import output_file
+from sposhcat.export.provenance import Provenance
 from sposhcat.export.rows import jsonable
 from sposhcat.report.text import printable
 from sposhcat.showers.selection import Selection
@@ -34,7 +35,7 @@ class Feature:
     properties: Row
 
 
-def export_map(db: Connection, selection: Selection, target: Path, kind: str) -> int:
+def export_map(db: Connection, selection: Selection, target: Path, kind: str, made: Provenance) -> int:
     """Returns the number of meteors that were left out for having no path."""
     condition, parameters = selection.condition()
     query = f"""
@@ -48,7 +49,7 @@ def export_map(db: Connection, selection: Selection, target: Path, kind: str) ->
         raise SposhcatError("no meteor with a path passes the filters; widen them, or see `sposhcat status`")
     features = [*map(_path, placed), *_stations(db, placed)]
     with output_file(target, db) as partial:
-        partial.write_text(_kml(features) if kind == "kml" else _geojson(features), "utf-8")
+        partial.write_text(_kml(features, made) if kind == "kml" else _geojson(features, made), "utf-8")
     return len(rows) - len(placed)
 
 
@@ -68,7 +69,7 @@ def _stations(db: Connection, rows: list[Row]) -> list[Feature]:
     return [Feature(name, np.array([[s.lon_deg, s.lat_deg, s.height_m]]), {"station": name}) for name, s in sites]
 
 
-def _geojson(features: list[Feature]) -> str:
+def _geojson(features: list[Feature], made: Provenance) -> str:
     """Return the features as GeoJSON (RFC 7946), whose heights are above the ellipsoid."""
     listed = [
         {
@@ -78,7 +79,7 @@ def _geojson(features: list[Feature]) -> str:
         }
         for feature in features
     ]
-    return json.dumps(jsonable({"type": "FeatureCollection", "features": listed})) + "\n"
+    return json.dumps(jsonable({"type": "FeatureCollection", **made.keys(), "features": listed})) + "\n"
 
 
 def _geometry(points: Array) -> Row:
@@ -95,7 +96,7 @@ def _geometry(points: Array) -> Row:
     return {"type": "MultiLineString", "coordinates": [part.tolist() for part in parts]}
 
 
-def _kml(features: list[Feature]) -> str:
+def _kml(features: list[Feature], made: Provenance) -> str:
     """Return the features as KML, whose heights are above sea level.
 
     Viewers run a description as HTML, so none has one.
@@ -107,6 +108,7 @@ def _kml(features: list[Feature]) -> str:
     _child(line, "color", "ff009fe6")
     _child(line, "width", "3")
     _child(_child(style, "PolyStyle"), "color", "40009fe6")
+    _extended_data(document, made.keys())
     for feature in features:
         _placemark(_child(document, "Placemark"), feature)
     ElementTree.indent(root)
@@ -118,16 +120,20 @@ def _placemark(mark: ElementTree.Element, feature: Feature) -> None:
     _child(mark, "name", feature.name)
     if is_path:
         _child(mark, "styleUrl", "#path")
-    data = _child(mark, "ExtendedData")
-    for name, value in jsonable(feature.properties).items():
-        if value is not None:
-            _child(_child(data, "Data", name=name), "value", str(value))
+    _extended_data(mark, feature.properties)
     shape = _child(mark, "LineString" if is_path else "Point")
     if is_path:
         _child(shape, "extrude", "1")
     _child(shape, "altitudeMode", "absolute")
     places = (f"{lon:.6f},{lat:.6f},{height_m - geoid_height_m(lat, lon):.1f}" for lon, lat, height_m in feature.points)
     _child(shape, "coordinates", " ".join(places))
+
+
+def _extended_data(parent: ElementTree.Element, values: Row) -> None:
+    data = _child(parent, "ExtendedData")
+    for name, value in jsonable(values).items():
+        if value is not None:
+            _child(_child(data, "Data", name=name), "value", str(value))
 
 
 def _child(parent: ElementTree.Element, tag: str, text: str = "", /, **attributes: str) -> ElementTree.Element:

@@ -9,6 +9,8 @@ from datetime import date, time
 from decimal import Decimal
 from typing import Any, TextIO
 
+from sposhcat.export.latex import write_latex
+
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 
 
@@ -52,4 +54,4 @@ def jsonable(value: Any) -> Any:
     return value if value is None or isinstance(value, str | int) else str(value)
 
 
-WRITERS = {"csv": write_csv, "json": write_json}
+WRITERS = {"csv": write_csv, "json": write_json, "latex": write_latex}

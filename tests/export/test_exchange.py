@@ -147,18 +147,26 @@ def test_our_import_reads_back_what_was_written(kind, mixed, cli):
     assert (report.refused, report.warnings) == ([], [])
     lost = ["event_id", "source", "file", "v_init_kms", "classified_with", "shower_distance", "runner_up_distance"]
     lost += ["published_id", "published_shower", "auto_shower", "nearest_shower", "runner_up"]
-    lost += ["stations", "mass_kg", "peak_height_km", "tisserand"] * (kind == "ufoorbit")
+    lost += ["tisserand", "begin_seen", "end_seen"] * (kind == "ufoorbit")
+    lost += ["stations", "mass_kg", "begin_height_km", "peak_height_km", "end_height_km"]
     names = ", ".join(
         row["column_name"] for row in other.sql("DESCRIBE imported_meteors") if row["column_name"] not in lost
     )
     query = f"SELECT {names} FROM meteors WHERE v_geo_kms IS NOT NULL ORDER BY time_utc"
     assert other.sql(query) == mixed.sql(query)
     assert one(other, "SELECT count(*) FROM meteors WHERE published_shower = 'PER'") == 240
+    # The networks give heights above sea level, and GMN's masses are for 1210 W where ours are for 840 W.
+    ours, theirs = (side.sql("FROM meteors WHERE v_geo_kms > 0 ORDER BY time_utc")[0] for side in (mixed, other))
+    geoid_km = geoid_height_m(ours["begin_lat_deg"], ours["begin_lon_deg"]) / 1e3
+    for name in ("begin_height_km", "end_height_km", *["peak_height_km"] * (kind == "gmn")):
+        assert theirs[name] == pytest.approx(ours[name] - geoid_km, abs=1e-3)
+    if kind == "gmn":
+        assert (theirs["mass_kg"], theirs["stations"]) == (pytest.approx(ours["mass_kg"] * 1210 / 840), "north,south")
 
 
 def test_gmns_apparent_radiant_and_speed_are_over_the_ground_and_of_date(reduced, brightest):
     reduced.export("out.txt", kind="gmn", event_ids=(brightest["event_id"],))
-    _, names, _, _, line = Path("out.txt").read_text().splitlines()
+    _, names, _, _, line = Path("out.txt").read_bytes().decode().split("\n\r")
     row = dict(zip(map(str.strip, names.split(";")), line.split(";")))
     radiant = SkyCoord(brightest["ra_app_deg"], brightest["dec_app_deg"], unit="deg")
     of_date = radiant.transform_to(FK5(equinox=Time(brightest["time_utc"])))

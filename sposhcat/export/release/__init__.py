@@ -1,0 +1,1 @@
+"""Freeze a selection of meteors for a journal or an archive."""
