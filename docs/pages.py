@@ -10,6 +10,7 @@ from pathlib import Path
 from sposhcat import Catalogue
 from sposhcat.api import orbits
 from sposhcat.api.arguments import Filters
+from sposhcat.api.corrections import Corrected
 from sposhcat.api.flux import Flux
 from sposhcat.api.streams import Streams
 from sposhcat.api.watch import WatchReport
@@ -23,12 +24,25 @@ from sposhcat.report.status import Status
 from sposhcat.showers.parents import Parents
 
 DOCS = Path(__file__).parent
-RECORDS = IngestReport, StageReport, WatchReport, SetupChange, MergeReport, Status, Event, Flux, Streams, Parents
+RECORDS = (
+    IngestReport,
+    StageReport,
+    WatchReport,
+    SetupChange,
+    MergeReport,
+    Status,
+    Event,
+    Corrected,
+    Flux,
+    Streams,
+    Parents,
+)
 _GENERATED = re.compile(r"(?<=<!-- make docs: begin -->\n).*(?=<!-- make docs: end -->)", re.S)
 _PLAIN_TYPES = {
     "Number": "float",
     "FiltersWithShower": "Filters",
     "Row": "dict",
+    "Pixel": "tuple[float, float]",
     "Paths": "str | Path | list",
     "Parameters": "list | dict | None",
 }

@@ -103,7 +103,7 @@ def new_blocks(db: Connection, new: list[Frame]) -> Iterator[list[NewBlock]]:
             detect = DETECT.input_from(
                 settings, first_utc=first_utc, last_utc=last_utc, mask=mask, psf=Psf(), names=[], dark=False,
                 frames=between(frames, start_of, first_utc - NEIGHBOURHOOD, last_utc + NEIGHBOURHOOD),
-                chopped=bool(setup.shutter_rpm),
+                chopped=bool(setup.shutter_rpm), drawings=(),
             )  # fmt: skip
             pair.append(NewBlock(stars, detect))
         yield pair

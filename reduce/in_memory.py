@@ -113,7 +113,11 @@ def load_blocks(db: Connection, names: list[str]) -> list[Block]:
         setup = setups.at(task.station, task.first_utc)
         n_frames = sum(task.holds(frame.start_utc) for frame in given.frames)
         to_measure = MeasureInput([], calibrations, setup.shutter is not None, n_frames, least_p_meteor)
-        blocks.append(Block(task, given, to_measure, calibrations, setup, _measured_shutter(db, task), shape))
+        blocks.append(
+            Block(
+                task, replace(given, drawings=()), to_measure, calibrations, setup, _measured_shutter(db, task), shape
+            )
+        )
     return blocks
 
 
@@ -136,7 +140,7 @@ def detect_and_measure(block: Block, reader: FrameReader | None = None) -> list[
 class Reduction:
     """The reduction of one block from each station. Making it detects and pairs; an event is solved on request.
 
-    No review is applied, and the stations' clocks are taken to agree.
+    No review or correction is applied, and the stations' clocks are taken to agree.
     """
 
     def __init__(
@@ -159,6 +163,7 @@ class Reduction:
                 StationFrames(b.setup, b.given.frames, b.given.mask, b.calibrations) for b in self._blocks.values()
             ],
             rejected=set(),
+            corrections=[],
             earlier=EarlierSearches([], []),
         )
         paired = pair_cluster(given, reader).result

@@ -3,14 +3,16 @@
 import json
 import time
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from functools import cached_property
 from typing import Any
 
 from sposhcat.catalogue.blocks import rebuild_blocks
 from sposhcat.catalogue.changes import latest_change_id
+from sposhcat.catalogue.ownership import NIGHT_STAGES
 from sposhcat.catalogue.rows import Connection, Row, insert, now_utc, scalar
 from sposhcat.catalogue.settings import Settings, read_settings
 from sposhcat.catalogue.shifts import results_now, shifts_since
@@ -85,12 +87,27 @@ def reduce_new(
         classify_stale(access, progress)
 
 
+def reduce_around(store: Store, progress: Progress, first_utc: datetime, last_utc: datetime) -> None:
+    """Redo only the blocks and the events of a short span. The tasks of its night are left for the next `reduce`."""
+
+    def is_near(_stage: str, task: Task | Vanished) -> bool:
+        return task.first_utc <= last_utc and first_utc <= getattr(task, "last_utc", task.first_utc)
+
+    with store.job(), closing(Workers(1)) as workers, closing(Access(store)) as access:
+        run = _Run(access, workers, progress)
+        run.days, run.wanted = Days(frozenset({first_utc.date(), last_utc.date()})), is_near
+        for stage in (stage for stage in STAGES if stage.name not in NIGHT_STAGES):
+            run.wave([stage])
+        classify_stale(access, progress)
+
+
 def store_precomputed(store: Store, precomputed: Precomputed) -> None:
     """Store the outcomes whose tasks now have all their frames in the catalogue, and compute nothing."""
     with closing(Workers(1)) as workers, closing(Access(store)) as access:
         run = _Run(access, workers, silent, precomputed)
         run.days = Days(frozenset(first_utc.date() for _, _, first_utc in precomputed.outcomes))
         run.computes = False
+        run.wanted = lambda stage, task: isinstance(task, Task) and precomputed.has(stage, task)
         for stage in (STARS, DETECT) if precomputed.outcomes else ():
             run.wave([stage])
 
@@ -176,6 +193,8 @@ class _Run:
         self.open_nights: OpenNights | None = None
         self.computes = True
         """If False, only precomputed outcomes are stored."""
+        self.wanted: Callable[[str, Task | Vanished], bool] | None = None
+        """If given, it chooses by their stage's name the only tasks that are to be done or retired."""
         self.settings: Settings = read_settings(access.reader())
         self.run_id: int = scalar(access.reader(), "SELECT coalesce(max(run_id), 0) + 1 FROM runs")
         self.row = {"run_id": self.run_id, "started_utc": now_utc(), "software_version": __version__}
@@ -227,8 +246,9 @@ class _Run:
     def _put_off(self, parts: list[_Part]) -> None:
         """Leave out the stale tasks that this run is not to do."""
         for part in parts:
-            if not self.computes:
-                part.stale, part.vanished = [p for p in part.stale if self.precomputed.has(part.stage.name, p.task)], []
+            if self.wanted:
+                part.stale = [plan for plan in part.stale if self.wanted(part.stage.name, plan.task)]
+                part.vanished = [task for task in part.vanished if self.wanted(part.stage.name, task)]
             elif self.open_nights and part.stage is BREAKS:
                 # Each new shape of the breaks would make every event of the night stale.
                 part.stale, part.vanished = [], []

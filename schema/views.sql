@@ -102,11 +102,14 @@ LEFT JOIN (
 CREATE OR REPLACE VIEW curation AS -- The reviews in force for each event or detection.
 SELECT
     target_id,
-    last(value ORDER BY review_id) FILTER (field = 'verdict') AS verdict, -- A person's verdict: accepted or rejected
+    coalesce(last(value ORDER BY review_id) FILTER (field = 'verdict'), max(value) FILTER (field = 'correction')) AS verdict, -- A person's verdict: accepted or rejected. A trail that a person drew or paired is accepted, unless it was rejected
     last(value ORDER BY review_id) FILTER (field = 'shower') AS shower_override, -- A person's shower code; '' for sporadic
     string_agg(value, chr(10) ORDER BY review_id) FILTER (field = 'note') AS notes -- A person's notes, a line each
-FROM reviews
-WHERE NOT undone
+FROM (
+    SELECT target_id, field, value, review_id FROM reviews WHERE NOT undone
+    UNION ALL SELECT unnest(list_distinct([observation_id, other_id])), 'correction', 'accepted', 0 FROM corrections
+    WHERE kind NOT IN ('exclude', 'unpair')
+)
 GROUP BY target_id;
 
 CREATE OR REPLACE VIEW detections AS -- Every trail, meteor or not, with its kind, its measures and its event.
@@ -124,7 +127,8 @@ SELECT
         REPLACE (coalesce(l.speed_deg_s, m.speed_deg_s) AS speed_deg_s),
     e.event_id, c.verdict, c.notes,
     l.speed_err_deg_s, l.timed_by, l.app_mag, l.app_mag_err,
-    coalesce(p.p_meteor, m.p_meteor) AS p_meteor -- Probability that it is a meteor, from all stations; a person's verdict does not change it
+    coalesce(p.p_meteor, m.p_meteor) AS p_meteor, -- Probability that it is a meteor, from all stations; a person's verdict does not change it
+    t.by_hand
 FROM trails t
 JOIN measurements m USING (detection_id)
 LEFT JOIN trail_magnitudes l USING (detection_id)
@@ -184,7 +188,7 @@ SELECT
     source, -- sposhcat for an event reduced here, else the network that it was imported from
     time_utc, -- Time at the begin point; with no trajectory, a rough one from the frames' stamps [UTC]
     CASE WHEN c.shower_override IS NULL THEN auto_shower ELSE nullif(c.shower_override, '') END AS shower, -- IAU code, NULL for a sporadic; a person's override wins
-    m.* EXCLUDE (event_id, source, time_utc, struck, evidence, probability, lon_deg, lat_deg, mass_err_kg, dynamic_mass_kg, dynamic_mass_err_factor, meteorite),
+    m.* EXCLUDE (event_id, source, time_utc, struck, evidence, probability, lon_deg, lat_deg, mass_err_kg, dynamic_mass_kg, dynamic_mass_err_factor, meteorite, corrected, found_by_hand),
     m.lon_deg AS sun_centred_lon_deg, -- Ecliptic longitude of the radiant less the Sun's [deg]
     m.lat_deg AS ecliptic_lat_deg, -- Ecliptic latitude of the radiant [deg]
     coalesce(c.verdict, CASE WHEN struck THEN 'rejected' END) AS verdict, -- A person's verdict; also rejected while it rests on a rejected detection
@@ -197,7 +201,9 @@ SELECT
     /* A lookup in one list costs a query nothing unless it uses the result. A join would. */
     list_filter(spans, lambda span: night BETWEEN span.first AND span.last)[1].name AS campaign, -- The campaign that holds that night
     source = 'sposhcat' AND coalesce(list_contains(still_open, night), false) AS provisional, -- Whether its night is still open, so that its values may yet move a little
-    m.mass_err_kg, m.dynamic_mass_kg, m.dynamic_mass_err_factor, m.meteorite
+    m.mass_err_kg, m.dynamic_mass_kg, m.dynamic_mass_err_factor, m.meteorite,
+    coalesce(m.corrected, false) AS corrected, -- Whether it rests on a person's correction
+    coalesce(m.found_by_hand, false) AS found_by_hand -- Whether it would not have been found without a person; a flux leaves such events out
 /* The angles are columns of a subquery, because a macro copies its arguments and every query would plan each copy. */
 FROM (SELECT *, wrap360(ecliptic_lon(ra_geo_deg, dec_geo_deg) - sol_lon_deg) AS lon_deg, ecliptic_lat(ra_geo_deg, dec_geo_deg) AS lat_deg FROM (
     SELECT
@@ -209,6 +215,7 @@ FROM (SELECT *, wrap360(ecliptic_lon(ra_geo_deg, dec_geo_deg) - sol_lon_deg) AS 
         t.* EXCLUDE (event_id, unit, time_utc, sol_lon_deg, convergence_deg, state, covariance, quality, flags, light_per_km, light_length_km),
         CASE WHEN f.is_poor THEN 'poor' ELSE t.quality END AS quality,
         f.flags, b.dynamic_mass_kg, b.dynamic_mass_err_factor, b.meteorite,
+        len(e.correction_ids) > 0 AS corrected, e.found_by_hand,
         e.event_id IN (
             SELECT event_id FROM event_members JOIN curation ON target_id = observation_id WHERE verdict = 'rejected'
         ) AS struck

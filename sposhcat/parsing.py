@@ -34,6 +34,13 @@ def parse_night(text: str) -> date:
     return when.date() if isinstance(when, datetime) else when
 
 
+def parse_whole_pair(text: str, example: str) -> tuple[int, int]:
+    first, second = parse_pair(text, example)
+    if first % 1 or second % 1:
+        raise SposhcatError(f"{text!r} is not two whole numbers; write them like {example}")
+    return int(first), int(second)
+
+
 def parse_pair(text: str, example: str) -> tuple[float, float]:
     try:
         first, second = map(float, text.replace("..", ",").replace(":", ",").split(","))

@@ -28,7 +28,7 @@ from sposhcat.simulate.night import simulate
 FIRST_UTC, N_NIGHTS, SLOW_CLOCK_S = datetime(2021, 3, 1, 23, 30), 30, -5 * 86400.0
 NIGHTS = [FIRST_UTC + timedelta(days=2 * number) for number in range(N_NIGHTS)]
 EVENTFUL = NIGHTS[2::8]
-CURATED = "station_setups", "settings", "showers", "observing_times", "campaigns"
+CURATED = "station_setups", "settings", "showers", "observing_times", "campaigns", "corrections"
 STATE = {
     **{table: f"FROM {table}" for table in CURATED},
     "frames": "SELECT frame_id, station, start_utc FROM frames",
@@ -125,6 +125,10 @@ class Keeper:
                 ],
                 pick([["config", "set", *setting], ["config", "unset", setting[0]]]),
                 ["review", pick(["accept", "reject", "clear"]), target],
+                [
+                    "correct",
+                    *pick([["exclude", target, station, *pick([[], ["--points", "1,4"]])], ["unpair", target]]),
+                ],
                 ["showers", "add", "OWN", "--ra", pick([120, 200]), "--dec", 5, "--speed", 35, "--peak", 280],
                 ["campaign", "add", pick("xy"), "--from", night, "--until", night],
                 ["remove", "--night", night, *pick([[], ["--station", station]]), "--yes"],

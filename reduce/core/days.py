@@ -9,6 +9,7 @@ from datetime import date, timedelta
 from typing import Any
 
 from sposhcat.catalogue.changes import latest_change_id
+from sposhcat.catalogue.corrections import TIMED_CORRECTIONS
 from sposhcat.catalogue.nights import keep_tallies
 from sposhcat.catalogue.rows import Connection, Row
 from sposhcat.reduce.core.stage import Stage
@@ -27,6 +28,7 @@ _INPUTS = f"""
         FROM (SELECT detection_id, frame_start_utc FROM direct_trails
             UNION ALL SELECT detection_id, frame_start_utc FROM guided_trails)
         JOIN curation ON target_id = detection_id WHERE verdict IS NOT NULL
+        UNION ALL SELECT time_utc::DATE, hash(correction_id) FROM {TIMED_CORRECTIONS}
     ) GROUP BY day
 """
 _DAYS = f"""

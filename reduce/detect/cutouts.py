@@ -37,10 +37,13 @@ SURE_MOVER_SNR = 8.0
 """A trail that recurs so clearly in the frames around is stored with less room."""
 
 
-def trail_of(background_model: BackgroundModel, psf: Psf, trail: Traced, others: Sequence[Traced] = ()) -> Trail:
+def trail_of(
+    background_model: BackgroundModel, psf: Psf, trail: Traced, others: Sequence[Traced] = (), is_drawn: bool = False
+) -> Trail:
     """Return the row of a trail, still without its id.
 
-    The pixels of the frame's other trails are left out, so that no fit takes them for its own.
+    The pixels of the frame's other trails are left out, so that no fit takes them for its own. A trail that a
+    person drew keeps its line, and is stored as a meteor is.
     """
     others = [other for other in others if other is not trail]
     frame, stars_px = background_model.frame, psf_sigma_px(background_model, psf, trail.line)
@@ -50,11 +53,16 @@ def trail_of(background_model: BackgroundModel, psf: Psf, trail: Traced, others:
         peak_frames = background_model.peak_frames(trail.patch.x, trail.patch.y)
         picks = pick_frames(trail, peak_frames, background_model.flashes, stars_px)
         trail, shape = (replace(trail, line=picks.line), "line") if picks else (trail, "still")
+    elif is_drawn:
+        trail, shape = _without_others(trail, others), "line"
     elif shape == "line":
-        trail = _without_others(_without_train(background_model, trail, stars_px, others), others)
+        if earlier := without_train(background_model, trail, stars_px):
+            stronger = [(other.line, other.half_width_px) for other in others if other.snr > trail.snr]
+            trail = followed(earlier, trail.line, stars_px, BRIGHT_POINT_SNR, stronger) or trail
+        trail = _without_others(trail, others)
     line = trail.line
     recurrence = background_model.recurrence_snr(line) if shape == "line" else 0.0
-    may_be_meteor = shape in ("line", "point") and recurrence < SURE_MOVER_SNR
+    may_be_meteor = shape in ("line", "point") and (is_drawn or recurrence < SURE_MOVER_SNR)
     patch, extras = _cutout(background_model, trail, max(stars_px, trail.sigma_px), may_be_meteor)
     if may_be_meteor:
         extras["clutter"] = np.array(clutter(background_model, trail, stars_px, others))
@@ -80,13 +88,11 @@ def _shape(trail: Traced, stars_px: float, width_ratio: float) -> str:
     return "point" if trail.extent_px < 3 * stars_px else "line"
 
 
-def _without_train(
-    background_model: BackgroundModel, trail: Traced, stars_px: float, others: Sequence[Traced]
-) -> Traced:
-    """Take the background from the earlier frames alone, if the later ones show a train where the trail was."""
+def without_train(background_model: BackgroundModel, trail: Traced, stars_px: float) -> BackgroundModel | None:
+    """Return a background from the earlier frames alone, if the later ones show a train where the trail was."""
     earlier = isinstance(background_model, SlidingBackground) and background_model.from_earlier_frames()
     if trail.snr < BRIGHT_POINT_SNR or not earlier:
-        return trail
+        return None
     sigma_px = max(trail.sigma_px, stars_px)
     x, y = trail.patch.x.astype(int), trail.patch.y.astype(int)
     lost = np.nan_to_num(earlier.counts_at(x, y)[1] - background_model.counts_at(x, y)[1])
@@ -95,10 +101,9 @@ def _without_train(
     profile = Profile(evenly, trail.line, 2 * sigma_px)
     least_snr = BRIGHT_POINT_SNR if background_model.is_cloudy(trail.line) else SIDE_LIGHT_SNR
     if profile.snr(profile.between(0, trail.line.length)) < least_snr:
-        return trail
+        return None
     earlier.weigh_by_own_frames()
-    stronger = [(other.line, other.half_width_px) for other in others if other.snr > trail.snr]
-    return followed(earlier, trail.line, stars_px, BRIGHT_POINT_SNR, stronger) or trail
+    return earlier
 
 
 def _without_others(trail: Traced, others: Sequence[Traced]) -> Traced:

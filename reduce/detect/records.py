@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from sposhcat.camera.psf import Psf
+from sposhcat.catalogue.corrections import Correction
 from sposhcat.catalogue.masks import Mask
 from sposhcat.images.frame import Frame
 from sposhcat.images.line import Line
@@ -43,6 +44,8 @@ class DetectInput:
     """Then the sky's levels are kept, to measure the shutter by."""
     dark: bool = False
     """True to search for dark streaks instead, which no meteor makes."""
+    drawings: tuple[Correction, ...] = ()
+    """The trails that a person drew in the block's frames."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -67,6 +70,7 @@ class Trail:
     width_ratio: float | None = None
     background: str | None = None
     guided: bool = False
+    by_hand: str | None = None
     cutout: bytes = b""
     """Empty where the work at hand needs no pixels."""
     video_rate_hz: float = 0.0

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from sposhcat.camera.psf import Psf
+from sposhcat.catalogue.corrections import DRAWING, TIMED_CORRECTIONS, Correction, drawn_trails
 from sposhcat.catalogue.packing import pack, rounded
-from sposhcat.catalogue.records import as_row, from_row
+from sposhcat.catalogue.records import as_row, fetch_as, from_row
 from sposhcat.catalogue.rows import Connection, Row, among, fetch, grouped, insert, scalar
 from sposhcat.reduce.core.loading import (
     FRAMES_OF_TASKS,
@@ -22,6 +23,7 @@ from sposhcat.reduce.core.loading import (
 from sposhcat.reduce.core.outcomes import Done, Outcome
 from sposhcat.reduce.core.sources import (
     Task,
+    loaded,
     loaded_together,
     planned,
     remembered,
@@ -37,8 +39,12 @@ _PLAN = f"""
     SELECT b.*, {with_neighbours("digest")} AS frames,
         CASE WHEN lag(block) OVER by_time >= block - 1
             THEN lag({{unit: unit, result: result}}) OVER by_time END AS before,
-        {{unit: unit, result: result}} AS own
+        {{unit: unit, result: result}} AS own, drawings
     FROM block_setups b LEFT JOIN {results_of("stars")} USING (unit)
+    LEFT JOIN (
+        SELECT station, block_of(time_utc) AS block, list(correction_id ORDER BY made_utc, correction_id) AS drawings
+        FROM {TIMED_CORRECTIONS} WHERE kind IN {DRAWING} AND x1_px IS NOT NULL GROUP BY ALL
+    ) USING (station, block)
     WINDOW by_time AS (PARTITION BY station ORDER BY block, part)
 """
 
@@ -62,6 +68,11 @@ def _names(db: Connection, tasks: list[Task]) -> list[list[DetectionName]]:
     query = f"FROM detection_names JOIN {FRAMES_OF_TASKS} USING (frame_id) ORDER BY detection_id"
     rows = grouped(fetch(db, query, span_of(tasks)), lambda row: str(row["unit"]))
     return [[from_row(DetectionName, row) for row in rows.get(task.name, [])] for task in tasks]
+
+
+def _drawings(db: Connection, _task: Task, names: Any) -> tuple[Correction, ...]:
+    query = f"FROM corrections WHERE {among('correction_id')} ORDER BY made_utc, correction_id"
+    return tuple(drawn_trails(fetch_as(Correction, db, query, [names]))) if names else ()
 
 
 def _level_rows(found: Detected) -> list[Row]:
@@ -145,6 +156,7 @@ DETECT = Stage(
         names=remembered(by_time_span(_names)),
         chopped=planned("shutter_rpm IS NOT NULL"),
         dark=planned("false"),
+        drawings=loaded("drawings", _drawings),
     ),
     work=_work,
     tables=("direct_trails", *_SKY_TABLES),

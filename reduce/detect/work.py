@@ -12,6 +12,7 @@ from sposhcat.reduce.detect.background import BackgroundModel
 from sposhcat.reduce.detect.backgrounds import background_models, with_frames_beside
 from sposhcat.reduce.detect.continuation import continuations
 from sposhcat.reduce.detect.cutouts import BRIGHT_POINT_SNR, SURE_MOVER_SNR, trail_of
+from sposhcat.reduce.detect.drawn import aligned, drawn_trail, with_drawn
 from sposhcat.reduce.detect.naming import named
 from sposhcat.reduce.detect.records import Detected, DetectInput, Trail
 from sposhcat.reduce.detect.search import find_trails, psf_sigma_px
@@ -30,6 +31,7 @@ def detect_block(given: DetectInput, reader: FrameReader | None = None) -> Outco
     own = [frame for frame in given.frames if given.first_utc <= frame.start_utc <= given.last_utc]
     found, due_utc = Detected([], [], {}, [], {frame.frame_id for frame in own}, given.first_utc), given.first_utc
     by_frame, stubs = dict[str, list[Trail]](), list[Trail]()
+    drawn: dict[str, list[Trail]] = {}
     span = with_frames_beside(given.frames, given.first_utc, given.last_utc)
     for model in background_models(given.frames, *span, reader, given.mask, given.dark):
         frame_id, is_own = model.frame.frame_id, model.frame.frame_id in found.unsearched
@@ -40,7 +42,9 @@ def detect_block(given: DetectInput, reader: FrameReader | None = None) -> Outco
                 due_utc = model.frame.start_utc + SAMPLE_EVERY
             if given.chopped and isinstance(model, SlidingBackground):
                 found.sky_levels_dn[frame_id] = model.sky_levels_dn()
+        lines = {one: aligned(model, given.psf, one.line) for one in given.drawings if one.frame_id == frame_id}
         traced = _search(model, given)
+        drawn[frame_id] = list(filter(None, (drawn_trail(model, given.psf, *pair, traced) for pair in lines.items())))
         trails = [trail_of(model, given.psf, one, traced) for one in traced]
         if is_own:
             # Compressed video is full of blotches. Nobody could want those that neither move nor stand out.
@@ -53,7 +57,7 @@ def detect_block(given: DetectInput, reader: FrameReader | None = None) -> Outco
             by_frame[stub.frame_id].append(stub)
     for frame_id, trails in by_frame.items():
         trails, new_names = named(trails, names.get(frame_id, []), set())
-        found.trails.extend(trails)
+        found.trails.extend(with_drawn(trails, drawn[frame_id], given.drawings))
         found.new_names.extend(new_names)
     if all(frame in reader.unread for frame in own):
         return reader.waiting()

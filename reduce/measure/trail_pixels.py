@@ -98,7 +98,8 @@ class TrailPixels:
         found = Measurement(trail.detection_id, judgement, name, profile_dn=light_dn, features=features)
         if trail.pick_frame and self.calibration and (ends := ends_on_sky([trail], self.calibration)[0]):
             found = replace(found, speed_deg_s=ends.length_deg / video_duration_s(trail))
-        if judgement.kind in ("aircraft", "satellite") and not judgement.may_be_meteor:
+        may_be_meteor = judgement.may_be_meteor or trail.by_hand
+        if judgement.kind in ("aircraft", "satellite") and not may_be_meteor:
             return found
         check, calibration = self.check, self._frame_calibration
         is_adrift = bool(calibration and not check.pointing and calibration.had_slipped(trail.frame_start_utc))
@@ -106,7 +107,7 @@ class TrailPixels:
         found = replace(found, pointing=check.pointing, stars_lost=is_lost, zero_point=check.zero_point)
         if calibration and check.pointing and check.pointing.is_significant:
             found = replace(found, ends=ends_on_sky([trail], calibration)[0])
-        if not judgement.may_be_meteor:
+        if not may_be_meteor:
             return found
         if ripple := self._ripple:
             found = replace(found, break_depth=ripple.depth / 2, break_evidence=ripple.log_evidence)

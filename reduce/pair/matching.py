@@ -8,6 +8,7 @@ from scipy.optimize import linear_sum_assignment
 
 from sposhcat.catalogue.rows import grouped
 from sposhcat.reduce.measure.records import POSSIBLE_P_METEOR
+from sposhcat.reduce.pair.links import NO_LINKS, PairLinks
 from sposhcat.reduce.pair.planes import (
     SHORTEST_BASELINE_KM,
     baseline_km,
@@ -45,26 +46,40 @@ OFF_PATH_DEG = 0.7
 """How far a third station's arc may lie from the common line, beyond its noise: a long path is no straight line."""
 
 
+@dataclass(frozen=True)
+class PairFit:
+    cost: float = np.inf
+    """Like a chi-square: small for the same stretch of path at a meteor's height."""
+    why_impossible: str | None = None
+
+
 def pair_cost(a: Sighting, b: Sighting, max_clock_error_s: float) -> float:
-    """Return a cost like a chi-square: small for the same stretch of path at a meteor's height, and infinite for the
-    impossible.
-    """
-    gap_s = a.gap_s(b)
-    if a.station == b.station or gap_s > max_clock_error_s or baseline_km(a, b) <= SHORTEST_BASELINE_KM:
-        return np.inf
+    return fit_pair(a, b, max_clock_error_s).cost
+
+
+def fit_pair(a: Sighting, b: Sighting, max_clock_error_s: float) -> PairFit:
+    if a.station == b.station:
+        return PairFit(why_impossible="one station saw both; if they are pieces of one trail, join them")
+    if (gap_s := a.gap_s(b)) > max_clock_error_s:
+        return PairFit(why_impossible=f"they are {gap_s:.1f} s apart; mend a clock, or raise pair.max_clock_error_s")
+    if baseline_km(a, b) <= SHORTEST_BASELINE_KM:
+        return PairFit(why_impossible=f"their stations are only {baseline_km(a, b):.1f} km apart")
     solution, b = intersect_either_way(a, b)
     if any(np.any(dot(solution.ends_km - s.site.ecef_km, s.ends_ecef) <= 0) for s in (a, b)):
-        return np.inf
+        return PairFit(why_impossible="their planes meet behind a camera")
     spans = np.sort([solution.span_km(a), solution.span_km(b)], axis=1)
     heights = solution.heights_km(spans.ravel())
     overlap_km = spans[:, 1].min() - spans[:, 0].max()
     shorter_km = max(np.ptp(spans, axis=1).min(), 2.0)
-    if heights.min() < LOWEST_KM or heights.max() > HIGHEST_KM or overlap_km < -0.5 * shorter_km:
-        return np.inf
+    if heights.min() < LOWEST_KM or heights.max() > HIGHEST_KM:
+        return PairFit(why_impossible=f"they would lie at heights of {heights.min():.0f} to {heights.max():.0f} km")
+    if overlap_km < -0.5 * shorter_km:
+        return PairFit(why_impossible=f"they would be stretches of a path that lie {-overlap_km:.0f} km apart")
     stretch = UNSHARED_COST * (1 - min(overlap_km / shorter_km, 1))
     stretch += UNEQUAL_COST * (1 - max(overlap_km, 0) / max(np.ptp(spans), 1e-3))
     height = ((heights.max() - USUAL_TOP_KM) / TOP_SPREAD_KM) ** 2
-    return float(PLANES_WEIGHT * solution.chi2 + stretch + height + LATE_COST * gap_s / max(max_clock_error_s, 1))
+    late = LATE_COST * gap_s / max(max_clock_error_s, 1)
+    return PairFit(float(PLANES_WEIGHT * solution.chi2 + stretch + height + late))
 
 
 def prior_cost(sighting: Sighting) -> float:
@@ -90,24 +105,35 @@ def _light_mag(sighting: Sighting) -> float:
     return float(zero_point[0] - 2.5 * np.log10(flux_dn) - first.calibration.loss_mag(enu, SOLAR_V_I))
 
 
-def group(sightings: list[Sighting], max_clock_error_s: float) -> list[list[Sighting]]:
+def group(sightings: list[Sighting], max_clock_error_s: float, links: PairLinks = NO_LINKS) -> list[list[Sighting]]:
     """Group sightings into events. One that matches none is a group of one."""
     ordered = sorted(sightings, key=lambda s: (s.start_utc, s.members[0].observation_id))
+    groups = {sighting: [sighting] for sighting in ordered}
+
+    def unite(a: Sighting, b: Sighting) -> None:
+        first, second = groups[a], groups[b]
+        first += second
+        groups.update(dict.fromkeys(second, first))
+
+    def may_unite(a: Sighting, b: Sighting) -> bool:
+        first, second = ([member for own in groups[side] for member in own.members] for side in (a, b))
+        return groups[a] is not groups[b] and not links.part(first, second) and _one_meteor(groups[a] + groups[b])
+
+    for a, b in combinations(ordered, 2) if links.are_together else ():
+        if groups[a] is not groups[b] and links.join(a.members, b.members):
+            unite(a, b)
     matches = []
     for i, a in enumerate(ordered):
         for b in ordered[i + 1 :]:
             if a.gap_s(b) > max_clock_error_s:
                 break
             doubt = prior_cost(a) + prior_cost(b)
-            if doubt < MAX_COST and (cost := doubt + pair_cost(a, b, max_clock_error_s)) < MAX_COST:
+            if doubt < MAX_COST and (cost := doubt + pair_cost(a, b, max_clock_error_s)) < MAX_COST and may_unite(a, b):
                 matches.append(_Match(cost, a, b) if a.station < b.station else _Match(cost, b, a))
     by_stations = grouped(matches, lambda match: (match.first.station, match.second.station))
-    groups = {sighting: [sighting] for sighting in ordered}
     for match in sorted((m for some in by_stations.values() for m in _assigned(some)), key=lambda match: match.cost):
-        first, second = groups[match.first], groups[match.second]
-        if first is not second and _one_meteor(first + second):
-            first += second
-            groups |= dict.fromkeys(second, first)
+        if may_unite(match.first, match.second):
+            unite(match.first, match.second)
     return list({id(members): members for members in groups.values()}.values())
 
 

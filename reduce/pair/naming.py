@@ -17,7 +17,7 @@ class EventIdAssigner:
     taken: set[str]
 
     def name(self, event: PairedEvent) -> str:
-        own = {member.observation_id for member in event.members}
+        own = {member.observation_id for member in (*event.members, *event.left_out)}
         claims = [(-len(own & held), name) for name, held in self.given.items() if self._is_heir(event, own, name)]
         fresh = (f"{stem_of(event)}-{digest(_first(event).observation_id, salt)[:4]}" for salt in count())
         name = min(claims)[1] if claims else next(name for name in fresh if name not in self.taken)
@@ -34,7 +34,9 @@ class EventIdAssigner:
         held = self.given[name]
         if 2 * len(own & held) + (min(held) in own) <= len(held) or own.isdisjoint(self.live.get(name, own)):
             return False
-        return len({member.station for member in event.members if member.observation_id in held}) > 1
+        return (
+            len({member.station for member in (*event.members, *event.left_out) if member.observation_id in held}) > 1
+        )
 
 
 def stem_of(event: PairedEvent) -> str:

@@ -1,12 +1,15 @@
 """Load observations, for pairing and for solving alike."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
+from itertools import compress
 
 import numpy as np
 
 from sposhcat.camera.calibration import FrameZeroPoint, Pointing
 from sposhcat.catalogue.calibrations import calibrations_where
+from sposhcat.catalogue.corrections import Correction, stretches_left_out
 from sposhcat.catalogue.records import from_row
 from sposhcat.catalogue.rows import Connection, Row, among, fetch
 from sposhcat.catalogue.setups import Setups
@@ -22,6 +25,8 @@ IS_METEOR = """(
     OR event_id IS NOT NULL OR verdict = 'accepted'
 )"""
 """SQL over a trail with its measurement, its event and its verdict."""
+_OF_PICKS = "pick_frame", "pick_x_px", "pick_y_px", "pick_err_px"
+_OF_POINTS = "time_s", "ra_deg", "dec_deg", "az_err_deg", "alt_err_deg", "mag", "mag_err", "saturated"
 _DETECTIONS = """
     SELECT t.* EXCLUDE (unit) REPLACE ({cutout} AS cutout), md5(cutout) AS cutout_md5, verdict,
         m.* EXCLUDE (detection_id, unit, profile_dn)
@@ -56,7 +61,8 @@ def _detections(db: Connection, query: str, parameters: list[object]) -> list[De
     setups = Setups(db)
     used = calibrations_where(db, among("calibration_id"), [list({row["calibration_id"] for row in rows})])
     calibrations = {calibration.calibration_id: calibration for calibration in used}
-    return [
+    stretches = stretches_left_out(db, [row["detection_id"] for row in rows])
+    detections = (
         from_row(
             Detection,
             row,
@@ -69,18 +75,44 @@ def _detections(db: Connection, query: str, parameters: list[object]) -> list[De
         )
         for row in rows
         if row["calibration_id"] in calibrations
-    ]
+    )
+    return [without_stretches(found, stretches) for found in detections]
 
 
-def tracks_named(db: Connection, names: list[str]) -> list[Track]:
-    setups = Setups(db)
+def without_stretches(found: Detection, stretches: Sequence[Correction]) -> Detection:
+    """Leave out the stretches that a person has named: a video's picks there, or a still's pixels."""
+    if not (lines := [one.line for one in stretches if one.observation_id == found.detection_id]):
+        return found
+    if not found.pick_frame:
+        return replace(found, left_out=lines)
+    is_kept = ~found.lies_between(np.array(found.pick_x_px), np.array(found.pick_y_px), lines)
+    kept: Row = {name: list(compress(getattr(found, name), is_kept)) for name in _OF_PICKS}
+    return replace(found, **kept)
+
+
+def tracks_named(db: Connection, names: list[str], more: Sequence[Correction] = ()) -> list[Track]:
+    """Load tracks, without the points that their stored corrections and any `more` leave out."""
+    setups, stretches = Setups(db), [*stretches_left_out(db, names), *more]
     tracks = []
     for row in fetch(db, f"FROM tracks WHERE {among('track_id')} ORDER BY track_id", [names]):
         setup = setups.at(row["station"], row["start_utc"])
         start_utc = after(row["start_utc"], -setup.clock_offset_s)
         track = from_row(Track, row, observation_id=row["track_id"], start_utc=start_utc, setup=setup)
-        tracks.append(_on_true_time(track, row) if setup.clock_offset_s and any(row["from_az_alt"] or ()) else track)
+        track = _on_true_time(track, row) if setup.clock_offset_s and any(row["from_az_alt"] or ()) else track
+        tracks.append(_without_points(track, [one for one in stretches if one.observation_id == row["track_id"]]))
     return tracks
+
+
+def _without_points(track: Track, stretches: list[Correction]) -> Track:
+    if not stretches:
+        return track
+    is_kept = np.ones(len(track.time_s), bool)
+    for one in stretches:
+        is_kept[(one.first_point or 1) - 1 : one.last_point] = False
+    kept: Row = {name: list(compress(getattr(track, name), is_kept)) for name in _OF_POINTS}
+    first_s = next(iter(kept["time_s"]), 0)
+    kept["time_s"] = [time_s - first_s for time_s in kept["time_s"]]
+    return replace(track, start_utc=after(track.start_utc, first_s), is_kept=is_kept.tolist(), **kept)
 
 
 def _on_true_time(track: Track, row: Row) -> Track:

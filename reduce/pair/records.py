@@ -6,14 +6,19 @@ from datetime import datetime
 from functools import cached_property
 from hashlib import md5
 
+import numpy as np
+
 from sposhcat.camera.calibration import Calibration
+from sposhcat.catalogue.corrections import Correction
 from sposhcat.catalogue.masks import Mask
 from sposhcat.catalogue.records import as_row
 from sposhcat.catalogue.setups import Setup
 from sposhcat.images.frame import Frame
+from sposhcat.images.line import Line
 from sposhcat.reduce.detect.records import DetectionName, Trail
 from sposhcat.reduce.measure.records import Ends, Judgement, Measurement
 from sposhcat.sky.timescales import after
+from sposhcat.sky.vectors import Array
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -29,6 +34,8 @@ class Detection(Trail):
     setup: Setup
     calibration: Calibration
     cutout_md5: str = ""
+    left_out: Sequence[Line] = ()
+    """The stretches of a still's trail whose pixels a person has left out."""
 
     @classmethod
     def of(cls, trail: Trail, found: Measurement, setup: Setup, calibration: Calibration) -> "Detection":
@@ -58,6 +65,14 @@ class Detection(Trail):
     @property
     def is_possible(self) -> bool:
         return self.judgement.may_be_meteor or self.verdict == "accepted"
+
+    def lies_between(self, x_px: Array, y_px: Array, stretches: Sequence[Line]) -> Array:
+        """Tell which pixels lie between the ends of any of the stretches, measured along the trail."""
+        along, is_between = self.line.coordinates(x_px, y_px)[0], np.zeros(len(x_px), bool)
+        for stretch in stretches:
+            first, last = np.sort(self.line.coordinates(*np.transpose([stretch.start, stretch.end]))[0])
+            is_between |= (along > first - 0.5) & (along < last + 0.5)
+        return is_between
 
     @cached_property
     def start_utc(self) -> datetime:
@@ -98,6 +113,8 @@ class Track:
     mag_err: Sequence[float] = ()
     saturated: Sequence[bool] = ()
     astrometry_covariance: Sequence[float] = ()
+    is_kept: Sequence[bool] = ()
+    """For each point of its file, whether it is here. Empty unless a person has left some out."""
 
     @property
     def end_utc(self) -> datetime:
@@ -133,6 +150,8 @@ class PairInput:
     tracks: list[Track]
     stations: list[StationFrames]
     rejected: set[str]
+    corrections: list[Correction]
+    """In the order in which they were made."""
     max_clock_error_s: float
     guided_threshold_snr: float
     earlier: EarlierSearches
@@ -153,6 +172,10 @@ class PairedEvent:
     members: list[Member]
     digest: str
     """A hash of all that its solution takes from the observations."""
+    left_out: Sequence[Member] = ()
+    """The observations that a person has left out. They still show which meteor it is."""
+    correction_ids: Sequence[str] = ()
+    found_by_hand: bool = False
 
 
 @dataclass(frozen=True)

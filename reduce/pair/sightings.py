@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from sposhcat.reduce.pair.links import NO_LINKS, PairLinks
 from sposhcat.reduce.pair.records import Detection, Observation, Track
 from sposhcat.sky.earth import Site
 from sposhcat.sky.timescales import seconds_between
@@ -116,11 +117,14 @@ def _pixel_rad(trail: Detection) -> float:
     return max(float(np.radians(trail.ends.length_deg) / trail.line.length), 1e-5)
 
 
-def chained(sightings: list[Sighting]) -> list[Sighting]:
+def chained(sightings: list[Sighting], links: PairLinks = NO_LINKS) -> list[Sighting]:
     """Join the pieces of a meteor that ran over into the next frame, or that cloud cut in two."""
     chains: list[Sighting] = []
     for piece in sorted(sightings, key=lambda sighting: -sighting.length_rad):
-        fitting = [i for i, chain in enumerate(chains) if continues(chain, piece)]
+        own = [i for i, chain in enumerate(chains) if chain.station == piece.station and not chain.is_track]
+        fitting = [i for i in own if links.join(chains[i].members, piece.members)] or [
+            i for i in own if continues(chains[i], piece) and not links.part(chains[i].members, piece.members)
+        ]
         index = min(fitting, key=lambda i: norm(chains[i].ends_ecef[:, None] - piece.ends_ecef).min(), default=None)
         if index is None:
             chains.append(piece)

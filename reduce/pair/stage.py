@@ -8,6 +8,7 @@ from operator import itemgetter
 from typing import Any
 
 from sposhcat.catalogue.calibrations import calibrations_between
+from sposhcat.catalogue.corrections import TIMED_CORRECTIONS, Correction, corrections_between
 from sposhcat.catalogue.masks import mask_by_id
 from sposhcat.catalogue.records import fetch_as
 from sposhcat.catalogue.rows import Connection
@@ -54,6 +55,7 @@ _PLAN = f"""
             FROM block_setups b LEFT JOIN {results_of("measure")} USING (unit)
             UNION ALL SELECT block_of(frame_start_utc), detection_id || verdict
             FROM trails JOIN curation ON target_id = detection_id WHERE verdict IS NOT NULL
+            UNION ALL SELECT block_of(time_utc), correction_id FROM {TIMED_CORRECTIONS}
         ) GROUP BY block
     ), touched AS (
         SELECT unit, bit_xor(stamp) AS around
@@ -108,6 +110,11 @@ def _rejected(db: Connection, tasks: list[Task]) -> list[set[str]]:
     return [{name for name, time_utc in found if task.holds(time_utc)} for task in tasks]
 
 
+def _corrections(db: Connection, tasks: list[Task]) -> list[list[Correction]]:
+    found = corrections_between(db, *_span(tasks))
+    return [[correction for time_utc, correction in found if task.holds(time_utc)] for task in tasks]
+
+
 def _earlier(db: Connection, tasks: list[Task]) -> list[EarlierSearches]:
     trails = fetch_as(Trail, db, "FROM guided_trails WHERE frame_start_utc BETWEEN ? AND ? ORDER BY 1", _span(tasks))
     query = """
@@ -132,14 +139,15 @@ def _work() -> Callable[[PairInput], Outcome[Paired]]:
 
 PAIR = Stage(
     name="pair",
-    version=4,
+    version=5,
     plan=_PLAN,
     given=PairInput(
         members=planned("members"),
         detections=loaded_together("around", by_time_span(_detections)),
-        tracks=loaded_together("{members: members, setups: setups}", _tracks),
+        tracks=loaded_together("{members: members, setups: setups, around: around}", _tracks),
         stations=loaded_together("around", by_time_span(_station_frames)),
         rejected=loaded_together("around", by_time_span(_rejected)),
+        corrections=loaded_together("around", by_time_span(_corrections)),
         max_clock_error_s=setting("pair.max_clock_error_s"),
         guided_threshold_snr=setting("pair.guided_threshold_snr"),
         earlier=remembered(by_time_span(_earlier)),

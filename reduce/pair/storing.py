@@ -39,6 +39,7 @@ def _store_events(db: Connection, found: list[tuple[Task, PairedEvent]], finishe
         stations = sorted({m.station for m in event.members})
         events.append(own | {"time_utc": min(member.start_utc for member in event.members), "digest": event.digest})
         events[-1] |= {"stations": ", ".join(stations), "n_stations": len(stations)}
+        events[-1] |= {"correction_ids": list(event.correction_ids) or None, "found_by_hand": event.found_by_hand}
         members += [own | as_row(member) for member in event.members]
     db.execute(f"DELETE FROM event_members WHERE {among('event_id')}", [[row["event_id"] for row in events]])
     insert(db, "events", events, "OR REPLACE")

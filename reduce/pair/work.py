@@ -1,9 +1,11 @@
 """The work of the pair stage, on a cluster of observations that are close in time."""
 
+import functools
 from dataclasses import replace
 
 import numpy as np
 
+from sposhcat.catalogue.corrections import Correction
 from sposhcat.catalogue.records import digest
 from sposhcat.reduce.core.outcomes import Done
 from sposhcat.reduce.core.reading import FrameReader
@@ -11,7 +13,9 @@ from sposhcat.reduce.detect.naming import named
 from sposhcat.reduce.measure.hypotheses import AFTERGLOW, GLARE
 from sposhcat.reduce.measure.records import POSSIBLE_P_METEOR, Judgement
 from sposhcat.reduce.pair.guided import guided_search
+from sposhcat.reduce.pair.links import PairLinks
 from sposhcat.reduce.pair.matching import MAX_COST, group, pair_cost, prior_cost
+from sposhcat.reduce.pair.observations import UNPAIRABLE_SHAPES
 from sposhcat.reduce.pair.planes import solve_intersecting_planes
 from sposhcat.reduce.pair.records import (
     Detection,
@@ -32,22 +36,56 @@ SURE_SNR = 10.0
 
 
 def pair_cluster(given: PairInput, reader: FrameReader | None = None) -> Done[Paired]:
+    """Pair a cluster. If a person had a hand in it, pair it also without that, to see which events needed it."""
+    found = _paired(given, reader := reader or FrameReader())
+    if any(one.verdict == "accepted" for one in given.detections) or given.corrections:
+        unaided = {one.observation_id for event in _paired(_unaided(given), reader).events for one in event.members}
+        found.events[:] = [
+            replace(event, found_by_hand=unaided.isdisjoint(one.observation_id for one in event.members))
+            for event in found.events
+        ]
+    return reader.done(found)
+
+
+def _unaided(given: PairInput) -> PairInput:
+    """Return the input as the detector alone would have made it."""
+    detections = [replace(found, verdict=None) for found in given.detections if found.by_hand != "added"]
+    pairable = [found for found in detections if found.shape not in UNPAIRABLE_SHAPES]
+    return replace(given, detections=pairable, corrections=[], rejected=set())
+
+
+def _paired(given: PairInput, reader: FrameReader) -> Paired:
+    links = PairLinks.of(given.corrections)
     detections = [detection for detection in given.detections if detection.verdict != "rejected"]
     offered = [found for found in detections if found.is_possible and found.detection_id in given.members]
-    partners = _Partners(given, [sighting_of(found) for found in detections if _is_uncertain(found)], reader)
+    partners = _Partners(given, links, [sighting_of(found) for found in detections if _is_uncertain(found)], reader)
     observations: list[Observation] = [*offered, *given.tracks]
-    sightings = chained(list(map(sighting_of, observations)))
+    sightings = chained(list(map(sighting_of, observations)), links)
     movers = [sighting_of(found) for found in detections if _is_mover(found)]
     flares = {s: rows for s in sightings if (rows := _as_satellite(s, sightings, movers, given.max_clock_error_s))}
     partners.found.evidence.extend(row for rows in flares.values() for row in rows)
-    for members in _grouped([s for s in sightings if s not in flares], given.max_clock_error_s):
+    for members in _grouped([s for s in sightings if s not in flares], given.max_clock_error_s, links):
         if len(members) == 1 and (partner := partners.of(members[0])):
             members.append(partner)
         if len({sighting.station for sighting in members}) > 1:
-            members = [partners.completed(sighting) for sighting in members]
-            partners.found.events.append(_event(members))
-            partners.found.evidence.extend(_as_meteor(members, given.max_clock_error_s))
-    return partners.reader.done(partners.found)
+            members, left_out = _without_excluded(list(map(partners.completed, members)), given.corrections)
+            if len({sighting.station for sighting in members}) > 1:
+                partners.found.events.append(_event(members, left_out, given.corrections))
+                partners.found.evidence.extend(_as_meteor(members, given.max_clock_error_s))
+    return partners.found
+
+
+def _without_excluded(
+    sightings: list[Sighting], corrections: list[Correction]
+) -> tuple[list[Sighting], list[Observation]]:
+    """Return an event's sightings without what a person has left out, and the observations that are left out."""
+    held = {found.observation_id: found for sighting in sightings for found in sighting.members}
+    own = [one for one in corrections if one.drops_observation and one.observation_id in held]
+    stations = {held[one.observation_id].station for one in own if one.whole_station}
+    names = {one.observation_id for one in own} | {name for name, found in held.items() if found.station in stations}
+    pieces = ([sighting_of(found) for found in s.members if found.observation_id not in names] for s in sightings)
+    kept = [functools.reduce(joined, some) for some in pieces if some] if names else sightings
+    return kept, [held[name] for name in sorted(names)]
 
 
 def _as_satellite(
@@ -83,18 +121,18 @@ def _as_meteor(sightings: list[Sighting], max_clock_error_s: float) -> list[Pair
     return rows
 
 
-def _grouped(sightings: list[Sighting], max_clock_error_s: float) -> list[list[Sighting]]:
+def _grouped(sightings: list[Sighting], max_clock_error_s: float, links: PairLinks) -> list[list[Sighting]]:
     """Group sightings, and split a chain where that pairs more.
 
     Two meteors that line up for one station do not for another.
     """
-    groups = group(sightings, max_clock_error_s)
-    for chain in (sighting for sighting in sightings if not (sighting.is_timed or is_seamless(sighting))):
+    groups = group(sightings, max_clock_error_s, links)
+    for chain in [s for s in sightings if not (s.is_timed or is_seamless(s) or links.join(s.members, s.members))]:
         pieces = list(map(sighting_of, chain.members))
         lone = [found[0] for found in groups if len(found) == 1]
         if any(pair_cost(piece, other, max_clock_error_s) < MAX_COST for piece in pieces for other in lone):
             parted = [*(sighting for sighting in sightings if sighting is not chain), *pieces]
-            if _n_events(trial := group(parted, max_clock_error_s)) > _n_events(groups):
+            if _n_events(trial := group(parted, max_clock_error_s, links)) > _n_events(groups):
                 sightings, groups = parted, trial
     return groups
 
@@ -124,9 +162,8 @@ class _Partners:
     finds.
     """
 
-    def __init__(self, given: PairInput, uncertain: list[Sighting], reader: FrameReader | None) -> None:
-        self.given, self.uncertain = given, uncertain
-        self.reader = reader or FrameReader()
+    def __init__(self, given: PairInput, links: PairLinks, uncertain: list[Sighting], reader: FrameReader) -> None:
+        self.given, self.links, self.uncertain, self.reader = given, links, uncertain, reader
         self.found = Paired([], [], [], [])
 
     def completed(self, sighting: Sighting) -> Sighting:
@@ -134,13 +171,13 @@ class _Partners:
         for meteors.
         """
         for piece in list(self.uncertain):
-            if continues(sighting, piece):
+            if continues(sighting, piece) and not self.links.part(sighting.members, piece.members):
                 sighting = joined(sighting, piece)
                 self.uncertain.remove(piece)
         return sighting
 
     def of(self, guide: Sighting) -> Sighting | None:
-        if best := self._best(guide, self.uncertain):
+        if best := self._best(guide, [s for s in self.uncertain if not self.links.part(guide.members, s.members)]):
             self.uncertain.remove(best)
             return best
         for station_frames in self.given.stations:
@@ -163,24 +200,31 @@ class _Partners:
     def _kept(self, detection: Detection, guided: GuidedTrail, guide: Sighting) -> Sighting | None:
         """Give a guided trail its id and keep it.
 
-        Return None if a person has rejected it, so that it is stored but not paired.
+        Return None if a person has rejected it or parted it from its guide, so that it is stored but not paired.
         """
         in_use = {found.detection_id for found in self.given.detections}
         names = [name for name in self.given.earlier.names if name.frame_id == detection.frame_id]
         (trail,), new_names = named([guided.trail], names, in_use, f"g{digest(guide.members[0].observation_id)[:2]}")
         self.found.new_names.extend(new_names)
         self.found.guided.append(GuidedTrail(trail, replace(guided.measurement, detection_id=trail.detection_id)))
-        if trail.detection_id in self.given.rejected:
+        detection = replace(detection, detection_id=trail.detection_id)
+        if trail.detection_id in self.given.rejected or self.links.part(guide.members, [detection]):
             return None
-        return sighting_of(replace(detection, detection_id=trail.detection_id))
+        return sighting_of(detection)
 
 
-def _event(sightings: list[Sighting]) -> PairedEvent:
+def _event(sightings: list[Sighting], left_out: list[Observation], corrections: list[Correction]) -> PairedEvent:
     observations = sorted((found for s in sightings for found in s.members), key=lambda found: found.observation_id)
-    members = [Member(found.observation_id, found.station, found.start_utc, found.end_utc) for found in observations]
-    return PairedEvent(
-        members, digest([_as_solved(one) if isinstance(one, Detection) else one for one in observations])
+    members, others = (
+        [Member(found.observation_id, found.station, found.start_utc, found.end_utc) for found in some]
+        for some in (observations, left_out)
     )
+    names = {member.observation_id for member in members + others}
+    own = [one for one in corrections if names & {one.observation_id, one.other_id}]
+    solved = [_as_solved(one) if isinstance(one, Detection) else one for one in observations]
+    # A trail that the guided search has just found does not yet know the stretches that are left out of it.
+    stretches = [one.line for one in own if one.first_point and one.frame_id]
+    return PairedEvent(members, digest(solved, *stretches), others, [one.correction_id for one in own])
 
 
 def _as_solved(found: Detection) -> Detection:

@@ -46,6 +46,8 @@ class Cutout:
         patch = Patch(*(np.concatenate([vars(p)[name] for p in patches]) for name in vars(patches[0])))
         peak_frame = np.concatenate([more.get("peak_frame", 0 * p.x) for p, more in zip(patches, extras)])
         once = np.unique(patch.y * 65536 + patch.x, return_index=True)[1]
+        for trail in (trail for trail in trails if trail.left_out):
+            once = once[~trail.lies_between(patch.x[once], patch.y[once], trail.left_out)]
         patch = patch.subset(once)
         lift_dn = float(extras[0].get("lift_dn", 0))
         patch = replace(patch, net_counts=patch.net_counts + lift_dn, background=patch.background - lift_dn)

@@ -18,6 +18,7 @@ from sposhcat.catalogue.creation import create_if_missing
 from sposhcat.catalogue.query import plain_sql_errors, query_rows, reading
 from sposhcat.catalogue.rows import Parameters, Row
 from sposhcat.catalogue.store import Store
+from sposhcat.files import storable
 from sposhcat.progress import Progress, silent
 from sposhcat.showers.selection import Selection
 
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from astropy.table import Table
     from matplotlib.figure import Figure
 
+    from sposhcat.api.corrections import Corrected
     from sposhcat.api.flux import Flux
     from sposhcat.api.streams import Streams
     from sposhcat.api.watch import WatchReport
@@ -40,6 +42,7 @@ if TYPE_CHECKING:
     from sposhcat.showers.parents import Parents
 
 Paths = str | Path | Sequence[str | Path]
+Pixel = tuple[float, float]
 
 
 @converting
@@ -265,6 +268,72 @@ class Catalogue:
         from sposhcat.catalogue.reviews import undo_review
 
         return undo_review(self._store, target_id)
+
+    def review_many(self, target_ids: Sequence[str], field: str, value: str | None) -> int:
+        """Does as `review` does for up to 100,000 whole ids, as one change. Returns their number."""
+        from sposhcat.catalogue.reviews import review_many
+
+        return review_many(self._store, target_ids, field, value)
+
+    def correct_add(self, frame: str | Path, start: Pixel, end: Pixel) -> Corrected:
+        """Adds a missed trail by two rough ends, each (x, y), and refines it on the pixels.
+
+        Like every correction, it is recorded in the history and the meteors around it are fitted again at once.
+        """
+        from sposhcat.api.corrections import correct
+        from sposhcat.reduce import correcting
+
+        return correct(self._store, self._progress, correcting.add, storable(frame), start, end)
+
+    def correct_ends(self, detection_id: str, start: Pixel, end: Pixel) -> Corrected:
+        """Moves a trail's ends. Its light beyond them is left out."""
+        from sposhcat.api.corrections import correct
+        from sposhcat.reduce import correcting
+
+        return correct(self._store, self._progress, correcting.ends, detection_id, start, end)
+
+    def correct_join(self, first_id: str, second_id: str) -> Corrected:
+        """Joins two pieces of one station's trail."""
+        from sposhcat.api.corrections import correct
+        from sposhcat.reduce import correcting
+
+        return correct(self._store, self._progress, correcting.join, first_id, second_id)
+
+    def correct_split(self, detection_id: str, at: Pixel) -> Corrected:
+        """Splits a trail at a pixel. The longer piece keeps the id."""
+        from sposhcat.api.corrections import correct
+        from sposhcat.reduce import correcting
+
+        return correct(self._store, self._progress, correcting.split, detection_id, at)
+
+    def correct_exclude(self, event_id: str, station: str, points: tuple[int, int] | None = None) -> Corrected:
+        """Leaves out of one event a station, or the track or detection with this id; or only its first to last
+        `points`.
+        """
+        from sposhcat.api.corrections import correct
+        from sposhcat.reduce import correcting
+
+        return correct(self._store, self._progress, correcting.exclude, event_id, station, points)
+
+    def correct_pair(self, first_id: str, second_id: str) -> Corrected:
+        """Makes two detections or tracks one meteor, or says why they cannot be."""
+        from sposhcat.api.corrections import correct
+        from sposhcat.reduce import correcting
+
+        return correct(self._store, self._progress, correcting.pair, first_id, second_id)
+
+    def correct_unpair(self, first_id: str, second_id: str | None = None) -> Corrected:
+        """Keeps two detections or tracks apart. With one id, it parts the two stations of that event."""
+        from sposhcat.api.corrections import correct
+        from sposhcat.reduce import correcting
+
+        return correct(self._store, self._progress, correcting.unpair, first_id, second_id)
+
+    def correct_remove(self, correction_id: str) -> Corrected:
+        """Withdraws a row of the table `corrections`, with those that were made in the same step."""
+        from sposhcat.api.corrections import withdraw
+
+        return withdraw(self._store, self._progress, correction_id)
 
     def history(self, last: int | None = None) -> list[Row]:
         """Returns the rows of the view `history`, or its `last` ones, oldest first.

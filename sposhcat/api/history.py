@@ -29,6 +29,10 @@ def undo(store: Store, change_id: int | None, progress: Progress) -> Row:
         reclassify(store, progress)
     elif target["kind"] in ("import", "removal", "ingest", "merge"):
         _classify_new(store, progress)
+    elif target["kind"] == "correction":
+        from sposhcat.api.corrections import refit
+
+        refit(store, progress, record["summary"], edits.rows("corrections"))
     return record
 
 

@@ -65,6 +65,13 @@ _UNOBSERVED = """
     )
 """
 """The events of one side that rest on a frame or a track which the other side lacks."""
+_CORRECTED = """
+    SELECT event_id FROM (FROM event_members UNION ALL BY NAME FROM other.event_members) WHERE observation_id IN (
+        SELECT unnest([observation_id, other_id]) FROM (FROM corrections UNION ALL BY NAME FROM other.corrections)
+        QUALIFY count(*) OVER (PARTITION BY correction_id) = 1
+    )
+"""
+"""The events that a correction touches which only one side has."""
 
 
 @dataclass(frozen=True)
@@ -92,9 +99,10 @@ def diff(store: Store, other: Path) -> list[Row]:
         temporary(
             db, "recounted_nights", f"SELECT night FROM (({ours} EXCEPT {theirs}) UNION ({theirs} EXCEPT {ours}))"
         )
+        corrected = {name for (name,) in db.execute(_CORRECTED).fetchall()}
         observed, differences = {row["event_id"]: row for row in fetch(db, _OBSERVED)}, _differences(db)
     for row in rows:
-        clues = row.pop("clues") | observed.get(row["event_id"], {})
+        clues = row.pop("clues") | observed.get(row["event_id"], {}) | {"is_corrected": row["event_id"] in corrected}
         row["cause"] = "; ".join(dict.fromkeys(_causes(row, clues, differences))) or "not known"
     return rows
 
@@ -156,6 +164,7 @@ def _causes_of_a_fit(row: Row, clues: Row, differences: _Differences) -> Iterato
         for one in differences.setups
         if one.station in clues["stations"] and one.from_utc <= row["time_utc"] < one.until_utc
     ]
+    found += ["a correction"] * clues["is_corrected"]
     found += differences.settings + ["its night has other frames"] * clues["other_frames"]
     if not found and clues["members_before"] != clues["members_after"]:
         found.append("its trails were paired otherwise, as after a review of one")

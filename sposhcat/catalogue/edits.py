@@ -15,6 +15,7 @@ CURATED_KEYS = {
     "settings": ("key",),
     "showers": ("code",),
     "campaigns": ("name",),
+    "corrections": ("correction_id",),
 }
 Tables = dict[str, list[Row]]
 
@@ -85,6 +86,8 @@ class Edits:
         for row in self.rows("campaigns"):
             first, last = (datetime.fromisoformat(row[name]) for name in ("first_night", "last_night"))
             yield Claim("campaigns", "", first, last.replace(hour=1))
+        for row in self.rows("corrections"):
+            yield from (Claim("corrections", name) for name in (row["observation_id"], row["other_id"]) if name)
         for table in ("settings", "showers", "campaigns"):
             yield from (Claim(table, row[CURATED_KEYS[table][0]]) for row in self.rows(table))
 

@@ -8,7 +8,7 @@ from sposhcat.catalogue import migrate, places
 from sposhcat.catalogue.adoption import adopt
 from sposhcat.catalogue.changes import Change, worded_counts
 from sposhcat.catalogue.edits import CURATED_KEYS
-from sposhcat.catalogue.merge_conflicts import RIVAL_REVIEWS, SAME_REVIEW, conflicts
+from sposhcat.catalogue.merge_conflicts import CORRECTIONS_IN, RIVAL_REVIEWS, SAME_REVIEW, conflicts
 from sposhcat.catalogue.others import beside
 from sposhcat.catalogue.ownership import KEYS
 from sposhcat.catalogue.rows import Connection, copy_rows, scalar, temporary
@@ -27,6 +27,7 @@ _ALIASES = """
     GROUP BY theirs.event_id HAVING count(DISTINCT ours.station) > 1 AND count(DISTINCT ours.event_id) = 1
 """
 """One meteor can have two ids, if the catalogues first paired it from different observations."""
+_THEIR_CORRECTIONS = "SELECT correction_id FROM other.corrections"
 _NEW_IMPORTS = """(
     FROM other.imported_meteors theirs WHERE NOT EXISTS (
         FROM imported_meteors ours
@@ -68,7 +69,8 @@ def merge(store: Store, other: Path, dry_run: bool) -> MergeReport:
             raise MergeConflictError(other, report.conflicts)
         with change.recording(db, *CURATED_KEYS):
             n_changes = _merge_history(db, change)
-            added = _merge_curated(db) | _merge_observed(db, change, other) | {"reviews": _merge_reviews(db, change)}
+            added = _merge_curated(db) | _merge_observed(db, change, other)
+            added |= {"reviews": _merge_reviews(db, change), "corrections": _merge_corrections(db, change)}
             report.added = {
                 what: count for what, count in (added | {"changes of the history": n_changes}).items() if count
             }
@@ -182,6 +184,18 @@ def _merge_reviews(db: Connection, change: Change) -> int:
     db.execute(f"UPDATE reviews SET review_id = review_id + {last_id} WHERE review_id IN (FROM upheld)")
     follow_merged_undos(db, change.change_id)
     return count
+
+
+def _merge_corrections(db: Connection, change: Change) -> int:
+    """Let each correction come or go as the other's new changes have it. One that was withdrawn here stays so."""
+    changes = f"(FROM changes WHERE merged_by = {change.change_id})"
+    is_touched = f"correction_id IN ({CORRECTIONS_IN.format(changes)})"
+    db.execute(f"DELETE FROM corrections WHERE {is_touched} AND correction_id NOT IN (FROM ({_THEIR_CORRECTIONS}))")
+    known = CORRECTIONS_IN.format(
+        f"(FROM changes WHERE {_STANDING.format('')} AND kind NOT IN ('merge', 'undo', 'redo'))"
+    )
+    rows = f"(FROM other.corrections WHERE {is_touched} OR correction_id NOT IN ({known}))"
+    return copy_rows(db, "corrections", rows, "OR IGNORE")
 
 
 def _notes(db: Connection) -> Iterator[str]:

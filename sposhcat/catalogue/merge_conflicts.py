@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 from sposhcat.catalogue import stations
 from sposhcat.catalogue.adoption import same_start
+from sposhcat.catalogue.corrections import DRAWING, LINKING
 from sposhcat.catalogue.records import from_row
 from sposhcat.catalogue.rows import Connection, Row, fetch, grouped
 from sposhcat.catalogue.setups import SAME_SITE_KM, Setup
@@ -32,12 +33,22 @@ RIVAL_REVIEWS = f"""
     WHERE ours.value IS NOT NULL AND ours.value IS DISTINCT FROM theirs.value
 """
 """Verdicts and showers that differ, and were each given without knowledge of the other."""
+CORRECTIONS_IN = """
+    SELECT unnest(regexp_extract_all(concat(values_before, values_after), '"correction_id": "(\\w+)"', 1)) FROM {}
+"""
+"""SQL for the ids of the corrections that some changes made or withdrew."""
 
 
 def conflicts(db: Connection, name: str) -> list[str]:
     """Return the conflicts with the other catalogue, which `name` names in the remedies."""
     there = f"--db {shlex.quote(name)}"
-    return [*_setups(db, there), *_observations(db, there), *_reviews(db, there), *_lists(db, there)]
+    return [
+        *_setups(db, there),
+        *_observations(db, there),
+        *_reviews(db, there),
+        *_corrections(db, there),
+        *_lists(db, there),
+    ]
 
 
 def _setups(db: Connection, there: str) -> Iterator[str]:
@@ -134,6 +145,32 @@ def _reviews(db: Connection, there: str) -> Iterator[str]:
         yield (
             f"{name} was reviewed there, but is another trail of its frame here; "
             f"run `sposhcat review undo {name} {there}`, and review the right one after the merge"
+        )
+
+
+def _corrections(db: Connection, there: str) -> Iterator[str]:
+    """Each side may have drawn one trail in its own way, or one may have paired what the other parted."""
+    ours, theirs = (
+        f"(FROM {own}corrections WHERE correction_id NOT IN ({CORRECTIONS_IN.format(f'{other}changes')}))"
+        for own, other in (("", "other."), ("other.", ""))
+    )
+    query = f"""
+        SELECT DISTINCT ON (a.summary, b.summary) a.summary, a.correction_id, b.summary, b.correction_id
+        FROM {ours} a, {theirs} b WHERE (
+            a.kind IN {DRAWING} AND b.kind IN {DRAWING} AND a.x1_px IS NOT NULL AND b.x1_px IS NOT NULL
+            AND a.frame_id = b.frame_id AND (
+                a.observation_id = b.observation_id
+                OR abs(a.x1_px + a.x2_px - b.x1_px - b.x2_px) + abs(a.y1_px + a.y2_px - b.y1_px - b.y2_px) < 2 * $1
+            )
+        ) OR (
+            list_sort([a.observation_id, a.other_id]) = list_sort([b.observation_id, b.other_id])
+            AND (a.kind IN {LINKING}) != (b.kind IN {LINKING})
+        ) ORDER BY ALL
+    """
+    for our_words, our_id, their_words, their_id in db.execute(query, [SAME_TRAIL_PX]).fetchall():
+        yield (
+            f"a correction here {our_words}, and one there {their_words}; "
+            f"run `sposhcat correct remove {our_id}`, or `sposhcat correct remove {their_id} {there}`"
         )
 
 

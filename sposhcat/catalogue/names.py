@@ -60,7 +60,16 @@ def event_id_of(db: Connection, typed: str) -> str:
 
 def find_id(db: Connection, typed: str, with_detections: bool = False) -> str | None:
     """Return the whole id that begins or ends with the typed text, or None. Text that fits several is refused."""
-    ids = _EVENT_IDS + f" UNION ALL {_DETECTION_IDS}" * with_detections
+    return _completed(db, typed, _EVENT_IDS + f" UNION ALL {_DETECTION_IDS}" * with_detections)
+
+
+def observation_id_of(db: Connection, typed: str) -> str:
+    if (found := _completed(db, typed, f"{_DETECTION_IDS} UNION ALL SELECT track_id FROM tracks")) is None:
+        raise SposhcatError(f"{typed}: no detection or track has this id; `sposhcat show EVENT` lists an event's")
+    return found
+
+
+def _completed(db: Connection, typed: str, ids: str) -> str | None:
     typed = typed.strip()
     if not typed or scalar(db, f"SELECT count(*) FROM ({ids}) WHERE id = ?", [typed]):
         return typed or None

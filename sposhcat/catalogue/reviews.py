@@ -1,19 +1,22 @@
 """A person's verdicts, shower overrides and notes. They are only ever added to, so each can be undone."""
 
 import re
+from collections.abc import Sequence
 
 from sposhcat.catalogue.changes import Change
 from sposhcat.catalogue.names import find_id, shower_code
-from sposhcat.catalogue.rows import Connection, Row, fetch, insert, scalar
+from sposhcat.catalogue.rows import Connection, Row, among, fetch, insert, scalar
 from sposhcat.catalogue.store import Store
 from sposhcat.errors import SposhcatError
 from sposhcat.parsing import parse_night
 from sposhcat.schema.solutions import SOLUTION
 
 SPORADIC = ""
+MOST_AT_ONCE = 100_000
 LOST_REVIEWS = """
     SELECT * FROM curation
     WHERE coalesce(verdict, shower_override, notes) IS NOT NULL
+        AND target_id IN (SELECT target_id FROM reviews WHERE NOT undone)
         AND NOT starts_with(target_id, 'night/') AND NOT starts_with(target_id, 'station/')
         AND target_id NOT IN (SELECT event_id FROM events)
         AND target_id NOT IN (
@@ -49,8 +52,27 @@ def review(store: Store, typed: str, field: str, value: str | None) -> str:
             value = _checked(db, target_id, field, value)
         if field == "note" and not (value or "").strip():
             raise SposhcatError("the note is empty; give it some text")
-        _add(db, change, {"target_id": target_id, "field": field, "value": value})
+        _add(db, change, [target_id], field, value)
     return target_id
+
+
+def review_many(store: Store, target_ids: Sequence[str], field: str, value: str | None) -> int:
+    """Give many events or detections the same review, as one change. Their ids must be whole."""
+    names = list(dict.fromkeys(map(str, target_ids)))
+    if not 0 < len(names) <= MOST_AT_ONCE:
+        raise SposhcatError(
+            f"{len(names)} are chosen, and 1 to {MOST_AT_ONCE} can be reviewed at once; change the filters"
+        )
+    if field == "note" and not (value or "").strip():
+        raise SposhcatError("the note is empty; give it some text")
+    change = Change(store, "review")
+    with change.writing() as db:
+        events = "SELECT event_id FROM events UNION ALL SELECT event_id FROM imported_meteors"
+        others = f"SELECT unnest($1::VARCHAR[]) EXCEPT ({events})"
+        unknown = scalar(db, f"{others} EXCEPT SELECT detection_id FROM trails", [names])
+        # The one that is likeliest to be refused speaks for all.
+        _add(db, change, names, field, _checked(db, unknown or scalar(db, others, [names]) or names[0], field, value))
+    return len(names)
 
 
 def _night_or_station(db: Connection, typed: str) -> str | None:
@@ -76,25 +98,33 @@ def _checked(db: Connection, target_id: str, field: str, value: str | None) -> s
     return _shower_code(db, target_id, value, is_event) if field == "shower" else value
 
 
-def _add(db: Connection, change: Change, row: Row) -> None:
-    query = """
-        SELECT target_id, field, value FROM reviews
-        WHERE target_id = ? AND field = ? AND field != 'note' AND NOT undone ORDER BY review_id DESC LIMIT 1
+def _add(db: Connection, change: Change, target_ids: list[str], field: str, value: str | None) -> None:
+    query = f"""
+        SELECT target_id, field, value FROM reviews WHERE {among("target_id")} AND field = ? AND field != 'note'
+            AND NOT undone QUALIFY review_id = max(review_id) OVER (PARTITION BY target_id) ORDER BY target_id
     """
-    earlier = fetch(db, query, [row["target_id"], row["field"]])
-    change.edits.before["reviews"], change.edits.after["reviews"] = earlier, [row]
-    change.summary = f"{row['target_id']}: {row['field']} {_worded(row['value'])}"
-    change.summary += "".join(f", was {_worded(old['value'])}" for old in earlier if old["value"] is not None)
-    members = "SELECT list(observation_id ORDER BY observation_id) FROM event_members WHERE event_id = ?"
-    solution = f"SELECT {SOLUTION} FROM meteors WHERE source = 'sposhcat' AND event_id = ?"
-    observations = scalar(db, members, [row["target_id"]])
-    is_accepted_event = observations and (row["field"], row["value"]) == ("verdict", "accepted")
-    more = {
-        "review_id": scalar(db, "SELECT coalesce(max(review_id), 0) + 1 FROM reviews"),
-        "observations": observations,
-        "solution": scalar(db, solution, [row["target_id"]]) if is_accepted_event else None,
-    }
-    insert(db, "reviews", [row | more | {"made_utc": change.time_utc, "undone": False, "change_id": change.change_id}])
+    earlier = fetch(db, query, [target_ids, field])
+    rows = [{"target_id": name, "field": field, "value": value} for name in target_ids]
+    change.edits.before["reviews"], change.edits.after["reviews"] = earlier, rows
+    if len(rows) > 1:
+        change.summary = f"{len(rows)} events or detections: {field} {_worded(value)}"
+    else:
+        change.summary = f"{target_ids[0]}: {field} {_worded(value)}"
+        change.summary += "".join(f", was {_worded(old['value'])}" for old in earlier if old["value"] is not None)
+    members = (
+        f"SELECT event_id, list_sort(list(observation_id)) FROM event_members WHERE {among('event_id')} GROUP BY 1"
+    )
+    observations = dict(db.execute(members, [target_ids]).fetchall())
+    solution = f"SELECT event_id, {SOLUTION} FROM meteors WHERE source = 'sposhcat' AND {among('event_id')}"
+    is_accepted = observations and (field, value) == ("verdict", "accepted")
+    solutions = dict(db.execute(solution, [list(observations)]).fetchall()) if is_accepted else {}
+    first_id = scalar(db, "SELECT coalesce(max(review_id), 0) + 1 FROM reviews")
+    made = {"made_utc": change.time_utc, "undone": False, "change_id": change.change_id}
+    more = (
+        {"review_id": number, "observations": observations.get(name), "solution": solutions.get(name)}
+        for number, name in enumerate(target_ids, first_id)
+    )
+    insert(db, "reviews", [row | made | own for row, own in zip(rows, more)])
 
 
 def _worded(value: str | None) -> str:
@@ -110,6 +140,13 @@ def undo_review(store: Store, typed: str | None = None) -> Row:
         query = "FROM reviews WHERE NOT undone AND target_id = coalesce(?, target_id) ORDER BY review_id DESC LIMIT 1"
         if not (latest := fetch(db, query, [target_id])):
             raise SposhcatError("there is no review to undo")
+        change_id = latest[0]["change_id"]
+        query = "SELECT count(*) FROM reviews JOIN changes USING (change_id) WHERE change_id = ? AND kind = 'review'"
+        if typed and (count := scalar(db, query, [change_id])) > 1:
+            raise SposhcatError(
+                f"{target_id}: was reviewed with {count - 1} others; run `sposhcat undo {change_id}` for all of "
+                "them, or review this one anew"
+            )
         # A review that was written with SQL is in no change, and one that was revived so disagrees with its change.
         if scalar(db, "SELECT NOT undone FROM history WHERE change_id = ?", [latest[0]["change_id"]]):
             undo_in(db, store, latest[0]["change_id"])

@@ -112,7 +112,7 @@ class Store:
         from filelock import FileLock, Timeout
 
         self._require_duckdb_file()
-        lock = FileLock(f"{self.path}.lock", timeout=WATCH_WAIT_S if self._is_watched() else SECOND_JOB_WAIT_S)
+        lock = FileLock(f"{self.path}.lock", timeout=WATCH_WAIT_S if self.is_watched() else SECOND_JOB_WAIT_S)
         usual_wait_s = self.wait_s
         try:
             lock.acquire()
@@ -144,7 +144,7 @@ class Store:
         with lock:
             yield
 
-    def _is_watched(self) -> bool:
+    def is_watched(self) -> bool:
         from filelock import FileLock
 
         if not os.path.exists(name := f"{self.path}.watch.lock"):

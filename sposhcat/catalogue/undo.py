@@ -19,7 +19,7 @@ from sposhcat.errors import SposhcatError
 
 RECORDS = "undo", "redo", "purge"
 """These kinds of change only act on others, and a plain `undo` passes over them."""
-_BESIDE_A_JOB = "review", "setting", "shower", "observing time", "campaign"
+_BESIDE_A_JOB = "review", "setting", "shower", "observing time", "campaign", "correction"
 """These can be made and undone while `reduce` or `ingest` runs."""
 _HOLDER = "SELECT max(change_id) FROM changes WHERE change_id = $1 OR (undoes = $1 AND merged_by IS NULL)"
 """A change's removed rows lie under its own id, or under that of its latest undo or redo."""

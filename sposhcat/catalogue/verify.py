@@ -26,7 +26,7 @@ _PARENTS = (
     ("light_curves", "event_id", "trajectories"),
     ("parallaxes", "event_id", "trajectories"),
     ("clock_offsets", "event_id", "trajectories"),
-    ("path_fits", "event_id", "trajectories"),
+    *((table, "event_id", "trajectories") for table in ("path_fits", "meteoroids", "flares", "fireballs")),
     ("camera_fits", "event_id", "path_fits"),
     ("break_measurements", "event_id", "events"),
     ("trail_magnitudes", "detection_id", "trails"),

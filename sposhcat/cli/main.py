@@ -10,14 +10,14 @@ from typing import Annotated
 
 import typer
 
-from sposhcat.cli import archive, campaigns, data, flux, history, review, setup, simulation, terminal, watch
+from sposhcat.cli import archive, campaigns, correct, data, flux, history, review, setup, simulation, terminal, watch
 from sposhcat.cli import showers as studies
 from sposhcat.cli import streams as origins
 from sposhcat.errors import SposhcatError, explained
 from sposhcat.version import __version__
 
 app = terminal.group("Archive and reduce double-station meteor frames. New here? Try `sposhcat demo`.")
-for module in (setup, campaigns, watch, data, studies, flux, origins, review, history, archive, simulation):
+for module in (setup, campaigns, watch, data, studies, flux, origins, review, correct, history, archive, simulation):
     app.add_typer(module.app)
 
 
@@ -75,7 +75,7 @@ def run(words: list[str]) -> int:
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    if not {"ingest", "reduce", "watch", "status", "sheet"}.isdisjoint(sys.argv[1:4]):
+    if not {"ingest", "reduce", "watch", "status", "sheet", "correct"}.isdisjoint(sys.argv[1:4]):
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Idle threads would spin, on the workers' cores.
     gc.set_threshold(200_000, 20, 20)
     status = run(sys.argv[1:])

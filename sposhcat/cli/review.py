@@ -6,14 +6,16 @@ import shlex
 import sys
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from sposhcat.cli.showers import Campaign, Quality, Shower, Since, SolLon, Source, Until, Where, filters_of
 from sposhcat.cli.terminal import (
     FormatOption,
     OutputFormat,
     catalogue,
+    given,
     group,
     option,
     paragraphs,
@@ -30,7 +32,7 @@ if TYPE_CHECKING:
 
 app, review = group(), group("Accept, reject, reassign or annotate events and detections.")
 app.add_typer(review, name="review")
-Targets = Annotated[list[str], typer.Argument(metavar="ID...", help="Events or detections.")]
+Targets = Annotated[list[str] | None, typer.Argument(metavar="[ID...]", help="Events or detections.")]
 _IN_FORCE = "SELECT * EXCLUDE (undone, solution) FROM reviews WHERE NOT undone ORDER BY review_id"
 
 
@@ -38,12 +40,13 @@ _IN_FORCE = "SELECT * EXCLUDE (undone, solution) FROM reviews WHERE NOT undone O
 def browse() -> None:
     """Browse and review the catalogue in the terminal."""
     from sposhcat.tui.app import Browser
+    from sposhcat.tui.graphics import terminal_graphics
 
     if not catalogue().path.exists():
         catalogue().settings()
     if not (sys.stdin.isatty() and sys.stdout.isatty()):
         raise SposhcatError("the browser needs a terminal; over SSH, connect with ssh -t")
-    Browser(catalogue().path).run()
+    Browser(catalogue().path, terminal_graphics()).run()
 
 
 @app.command("show")
@@ -121,22 +124,39 @@ def _apply(targets: list[str], field: str, value: str | None, done: str) -> None
         raise typer.Exit(1)
 
 
-@review.command()
-def accept(targets: Targets) -> None:
-    """Confirm events, or say that detections are meteors."""
-    _apply(targets, "verdict", "accepted", "accepted")
+def _verdict_command(name: str, verdict: str | None, summary: str) -> None:
+    @review.command(name, help=f"{summary} Give their ids, or filters that choose many events at once.")
+    def judge(
+        targets: Targets = None,
+        shower: Shower = None,
+        since: Since = None,
+        until: Until = None,
+        sol_lon: SolLon = None,
+        source: Source = None,
+        quality: Quality = None,
+        where: Where = None,
+        campaign: Campaign = None,
+    ) -> None:
+        filters = filters_of(since, until, sol_lon, source, quality, where, campaign) | given(shower=shower)
+        if bool(targets) == bool(filters):
+            raise typer.BadParameter("give ids or filters, and only one of the two")
+        if targets:
+            return _apply(targets, "verdict", verdict, verdict or "no verdict")
+        count = catalogue().review_many(_event_ids(filters), "verdict", verdict)
+        return say(f"{count} events: {verdict or 'no verdict'}; `sposhcat undo` takes that back")
 
 
-@review.command()
-def reject(targets: Targets) -> None:
-    """Leave events or detections out of the statistics."""
-    _apply(targets, "verdict", "rejected", "rejected")
+def _event_ids(filters: dict[str, Any]) -> list[str]:
+    from sposhcat.catalogue.query import plain_sql_errors
+    from sposhcat.showers.selection import Selection
+
+    with catalogue()._store.read() as db, plain_sql_errors():
+        return sorted(Selection(**filters, with_rejected=True).resolved(db).columns(db, "event_id")["event_id"])
 
 
-@review.command()
-def clear(targets: Targets) -> None:
-    """Withdraw verdicts."""
-    _apply(targets, "verdict", None, "no verdict")
+_verdict_command("accept", "accepted", "Confirm events, or say that detections are meteors.")
+_verdict_command("reject", "rejected", "Leave events or detections out of the statistics.")
+_verdict_command("clear", None, "Withdraw verdicts.")
 
 
 @review.command()

@@ -61,13 +61,13 @@ def exported_tracks(db: Connection, event_id: str) -> list[ExportedTrack]:
 
 def _of_track(track: Track, row: Row) -> ExportedTrack:
     def column(name: str) -> Array:
-        return np.array(row[name] or [np.nan] * len(row["time_s"]), float)
+        return np.array(row[name] or [np.nan] * len(row["time_s"]), float)[list(track.is_kept) or ...]
 
     comment = f"Passed on from {row['origin'] or 'a GFE file'}" + f". {_UNTIMED}" * (row["timed"] is False)
     return ExportedTrack(
         track.setup,
         track.start_utc,
-        column("time_s"),
+        np.array(track.time_s),
         row["timed"] is not False,
         np.array(track.ra_deg),
         np.array(track.dec_deg),

@@ -78,6 +78,8 @@ class Event:
     """Its rows of `flares`."""
     fireball: Row | None = None
     """Its row of `fireballs`, if the air slowed it markedly."""
+    corrections: list[Row] = field(default_factory=list)
+    """The rows of `corrections` that it rests on."""
 
 
 def event(db: Connection, event_id: str) -> Event:
@@ -110,9 +112,12 @@ def event(db: Connection, event_id: str) -> Event:
     meteoroid, fireball = (next(iter(own_rows(table)), None) for table in ("meteoroids", "fireballs"))
     query = "SELECT count(*) FROM moved_since_accepted WHERE event_id = ?"
     is_due = found[0]["verdict"] == "accepted" and bool(scalar(db, query, [event_id]))
-    return Event(
-        found[0], observations, runs, curves, None, flags_of(db, event_id), is_due, meteoroid, flares, fireball
-    )
+    query = """
+        FROM corrections WHERE correction_id IN (SELECT unnest(correction_ids) FROM events WHERE event_id = ?)
+        ORDER BY made_utc, correction_id
+    """
+    more = is_due, meteoroid, flares, fireball, fetch(db, query, [event_id]) if found[0]["corrected"] else []
+    return Event(found[0], observations, runs, curves, None, flags_of(db, event_id), *more)
 
 
 def headline(found: Event) -> list[str]:
@@ -140,6 +145,8 @@ def headline(found: Event) -> list[str]:
         lines.append(
             {"likely": "a meteorite has likely fallen", "possible": "a meteorite may have fallen"}[meteor["meteorite"]]
         )
+    lines += dict.fromkeys(f"corrected by hand: {row['summary']}" for row in found.corrections)
+    lines += ["found only with a person's help, so no flux counts it"] * meteor["found_by_hand"]
     troubled = [run for run in found.runs if run["reason"]]
     lines += [f"{run['stage']} {run['status']}: {run['reason']}" for run in troubled if run["stage"] in _OWN_STAGES]
     if stages := dict.fromkeys(run["stage"] for run in troubled if run["stage"] not in _OWN_STAGES):

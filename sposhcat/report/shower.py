@@ -92,6 +92,11 @@ def median_sentences(stats: Row) -> list[str]:
     ]
 
 
+def comparison_sentences(stats: Row) -> list[str]:
+    """Say to which date the groups were moved, and whether they differ."""
+    return [line.strip() for line in (*_moved(stats), *_differences(stats))]
+
+
 def _moved(stats: Row) -> list[str]:
     if not (origin := stats["moved_by_drift"]) or (
         "groups" not in stats and stats["mean_sol_lon_deg"] == stats["sol_lon_deg"]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from operator import itemgetter
 
 from sposhcat.catalogue.campaigns import campaign_named
+from sposhcat.catalogue.corrections import LOST_CORRECTIONS
 from sposhcat.catalogue.nights import tallied_nights
 from sposhcat.catalogue.reviews import LOST_REVIEWS, OUTGROWN_REVIEWS
 from sposhcat.catalogue.rows import Connection, Row, fetch
@@ -78,5 +79,10 @@ def _review_warnings(db: Connection) -> Iterator[str]:
         yield (
             f"{row['target_id']} was reviewed with {', '.join(row['departed'])}, which it no longer holds; "
             "look at it, and review it again"
+        )
+    for row in fetch(db, LOST_CORRECTIONS):
+        yield (
+            f"the correction that {row['summary']} is kept, but its frame, track or detection has gone; "
+            f"make it anew, or run `sposhcat correct remove {row['correction_id']}`"
         )
     yield from due_for_review(db)

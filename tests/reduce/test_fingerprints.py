@@ -40,7 +40,14 @@ def rejected(catalogue):
     catalogue.review(one(catalogue, "SELECT min(observation_id) FROM event_members"), "verdict", "rejected")
 
 
+def corrected(catalogue):
+    trail = catalogue.sql("FROM detections WHERE event_id IS NOT NULL ORDER BY length_deg DESC")[0]
+    catalogue.correct_exclude(trail["event_id"], trail["detection_id"], (1, 9))
+    catalogue.correct_split(trail["detection_id"], [(trail[f"{a}1_px"] + trail[f"{a}2_px"]) / 2 for a in "xy"])
+
+
 CHANGES = {
+    "correction": corrected,
     "site": lambda c: c.set_station("north", height_m=1700, lat_deg=37.651),
     "shutter": lambda c: c.set_station("south", shutter_rpm=255, shutter_open_share=0.45),
     "saturation": lambda c: c.set_station("north", saturation_dn=3000),

@@ -31,7 +31,7 @@ def sighted(true, name, p_meteor=(0.99, 0.99), kinds=("meteor", "meteor")):
 def paired(detections):
     given = PAIR.input_from(
         defaults(), members=[found.detection_id for found in detections if found.is_possible], detections=detections,
-        tracks=[], stations=[], rejected=set(), earlier=EarlierSearches([], []),
+        tracks=[], stations=[], rejected=set(), corrections=[], earlier=EarlierSearches([], []),
     )  # fmt: skip
     return pair_cluster(given).result
 

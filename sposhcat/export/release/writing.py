@@ -45,6 +45,11 @@ _LAST_CHANGE = """
     SELECT coalesce(greatest((SELECT max(time_utc) FROM changes), (SELECT max(started_utc) FROM runs)),
         (SELECT min(applied_utc) FROM migrations))
 """
+_CORRECTIONS = """
+    SELECT event_id, kind, summary FROM corrections JOIN (
+        SELECT event_id, unnest(correction_ids) AS correction_id FROM events SEMI JOIN released USING (event_id)
+    ) USING (correction_id) GROUP BY ALL ORDER BY ALL
+"""
 _STATIONS = """
     SELECT s.* EXCLUDE (mask_id) FROM station_setups s WHERE EXISTS (
         FROM event_members m SEMI JOIN released USING (event_id)
@@ -121,6 +126,7 @@ def _manifest(db: Connection, selection: Selection, made: Provenance, imprint: I
         "sources": [{"source": name, "n": count, "credit": credits[name]} for name, count in counts.items()],
         "settings": read_settings(db),
         "stations": fetch(db, _STATIONS),
+        "corrections": fetch(db, _CORRECTIONS),
         "showers": fetch(db, "FROM showers WHERE code IN (SELECT shower FROM released) ORDER BY code"),
     }
 

@@ -45,7 +45,7 @@ def sheet(db: Connection, subject: str, stations: Sequence[str]) -> "Figure":
         return _drawn(draw_night, db, parse_when(subject), stations)
     if stations:
         raise SposhcatError(f"{subject}: --station goes with a night; give its date like 2016-08-11, or leave it out")
-    if frame := _frame(db, subject):
+    if frame := find_frame(db, subject):
         from sposhcat.figures.sheets.frame import draw_frame
 
         return _drawn(draw_frame, db, frame)
@@ -93,7 +93,8 @@ def _evidence(stored: "Stored | None") -> "Evidence":
     return evidence_of(stored) if stored else Evidence()
 
 
-def _frame(db: Connection, subject: str) -> Frame | None:
+def find_frame(db: Connection, subject: str) -> Frame | None:
+    """Return the frame that a file, an id, a detection's id or STATION/TIME names."""
     station, _, when = subject.rpartition("/")
     if scalar(db, "SELECT count(*) FROM stations WHERE name = ?", [station]):
         time_utc: date | None = None

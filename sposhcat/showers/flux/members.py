@@ -11,11 +11,13 @@ from sposhcat.sky.vectors import Array
 def members_of(db: Connection, selection: Selection) -> dict[str, Array]:
     """Load the shower's events of any quality, since injected meteors are counted so too.
 
+    One that only a person found is left out, as no person looks for the injected meteors.
     The observing intervals, not the events, are filtered by solar longitude.
     """
     condition, parameters = replace(selection.of_own(), sol_lon_deg=None).condition()
     query = f"""
         SELECT time_utc, {", ".join(EVENT_COLUMNS)}
-        FROM trajectories SEMI JOIN (FROM meteors WHERE {condition}) USING (event_id) ORDER BY time_utc, event_id
+        FROM trajectories SEMI JOIN (FROM meteors WHERE {condition} AND NOT found_by_hand) USING (event_id)
+        ORDER BY time_utc, event_id
     """
     return fetch_arrays(db, query, parameters)
