@@ -32,6 +32,11 @@ class User:
         self.app.focused.value = text
         await self.press(None, "enter")
 
+    async def show_group(self, name):
+        await self.press("2")
+        while self.app.pane.group != name:
+            await self.press("g")
+
     def sees(self, selector):
         return str(self.app.screen.query_one(selector, Static).content)
 

@@ -1,24 +1,35 @@
 """The browser: screens as tabs over one catalogue."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import partial
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar, cast
 
-from textual.app import App, ComposeResult
+from textual.app import App, ComposeResult, SystemCommand
 from textual.binding import Binding, BindingType
+from textual.content import Content
 from textual.filter import LineFilter
+from textual.screen import Screen
 from textual.widgets import Footer, Static, TabbedContent, TabPane
 
 from sposhcat.api.freshness import out_of_date
+from sposhcat.catalogue.names import find_id
+from sposhcat.catalogue.rows import Connection, literal
+from sposhcat.errors import SposhcatError
 from sposhcat.files import signature, storable
 from sposhcat.report.text import is_ascii_terminal
 from sposhcat.showers.selection import Selection, parse_filters
+from sposhcat.tui.campaigns import CampaignsScreen
+from sposhcat.tui.correcting import FrameScreen
 from sposhcat.tui.detections import DetectionsPane
-from sposhcat.tui.dialogs import Help
+from sposhcat.tui.dialogs import Ask, Help
 from sposhcat.tui.events import EventsPane
 from sposhcat.tui.filtering import FIELDS
 from sposhcat.tui.flux import FluxPane
+from sposhcat.tui.graphics import Graphics
+from sposhcat.tui.history import HistoryPane
 from sposhcat.tui.jobs import Finished, Jobs
+from sposhcat.tui.live import LivePane
 from sposhcat.tui.magnitudes import MagnitudesPane
 from sposhcat.tui.nights import NightsPane
 from sposhcat.tui.pane import Pane
@@ -28,31 +39,43 @@ from sposhcat.tui.sql import SqlPane
 from sposhcat.tui.streams import StreamsPane
 
 PANES: dict[str, type[Pane]] = {
-    **{"Events": EventsPane, "Review": DetectionsPane, "Showers": ShowersPane},
-    **{"Magnitudes": MagnitudesPane, "Nights": NightsPane, "SQL": SqlPane, "Flux": FluxPane, "Streams": StreamsPane},
+    **{"Events": EventsPane, "Review": DetectionsPane, "Showers": ShowersPane, "Magnitudes": MagnitudesPane},
+    **{"Nights": NightsPane, "SQL": SqlPane, "Flux": FluxPane, "Streams": StreamsPane},
+    **{"History": HistoryPane, "Live": LivePane},
 }
 WATCH_EVERY_S = 2.0
+NOTICE_AFTER_S = 0.2
+"""Work that takes longer than this is shown as going on."""
+ROOMY_COLUMNS = 100
 
 
 class Browser(App[None]):
     CSS_PATH = "browser.tcss"
     TITLE = "sposhcat"
-    ENABLE_COMMAND_PALETTE = False
+    COMMAND_PALETTE_BINDING = "ctrl+k"
     HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (130, "-wide")]  # noqa: RUF012
     BINDINGS: ClassVar[list[BindingType]] = [
-        *(Binding(f"{n},f{n}", f"screen('{name.lower()}')", name, show=False) for n, name in enumerate(PANES, 1)),
-        Binding("question_mark", "help", "Help", show=False),
-        Binding("t", "toggle_dark", "Theme", show=False),
-        Binding("q,ctrl+q", "quit", "Quit", show=False),
+        *(Binding(f"{n % 10},f{n}", f"screen('{name.lower()}')", name, show=False) for n, name in enumerate(PANES, 1)),
+        Binding("ctrl+k", "command_palette", "Commands", show=False, priority=True),
+        Binding("colon", "command_palette", show=False),
+        Binding("i", "ask_id", "Go to an id", show=False),
+        Binding("E", "ask_frame", "Open any frame, to add a missed trail", show=False),
+        Binding("C", "campaigns", "Campaigns", show=False),
+        Binding("t", "toggle_dark", "Light or dark", show=False),
+        Binding("question_mark", "help", "Help"),
+        Binding("q,ctrl+q", "quit", "Quit", key_display="q"),
     ]
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, graphics: Graphics | None = None) -> None:
+        self.graphics = graphics
         self._ascii_only = [AsciiOnly()] * is_ascii_terminal()
         super().__init__()
         self.path, self.jobs = path, Jobs(self, path, self._show_busy)
         self.panes = {f"tab-{name.lower()}": pane(id=name.lower()) for name, pane in PANES.items()}
         self.filters: dict[str, str] = {}
         self.selection = Selection()
+        self.shower: str | None = None
+        self._was_working = False
         self._seen = signature(storable(path))
         self._checked = self._seen
         """The file as it was when its results were last checked for being out of date."""
@@ -61,18 +84,20 @@ class Browser(App[None]):
     def compose(self) -> ComposeResult:
         self.banner = Static("Another program is writing to the catalogue; this carries on when it lets go.", id="busy")
         self.stale_banner = Static(id="stale", markup=False)
-        self.tabs = TabbedContent()
+        self.tabs, self.working = TabbedContent(), Static("working...", id="working")
         yield self.banner
         with self.tabs:
             for number, name in enumerate(PANES, 1):
-                first = [self.panes[f"tab-{name.lower()}"]] * (number == 1)
-                yield TabPane(f"{number} {name}", *first, id=f"tab-{name.lower()}")
+                key, gap = f"tab-{name.lower()}", " " * (self.size.width >= ROOMY_COLUMNS)
+                content = self.panes[key] if number == 1 else Static(f"loading {name}...", classes="loading")
+                yield TabPane(Content.assemble((str(number % 10), "$accent"), gap + name), content, id=key)
         yield self.stale_banner
-        yield Static("? help", id="corner")
+        yield self.working
         yield Footer(compact=True)
 
     def on_mount(self) -> None:
         self.set_interval(WATCH_EVERY_S, self._watch_file)
+        self.set_interval(NOTICE_AFTER_S, self._show_work)
         self._check_freshness()
 
     def on_unmount(self) -> None:
@@ -104,7 +129,9 @@ class Browser(App[None]):
     async def on_tabbed_content_tab_activated(self) -> None:
         """A screen is built when it is first shown, so that the first comes up sooner."""
         if not self.pane.is_attached:
-            await self.tabs.get_pane(self.tabs.active).mount(self.pane)
+            tab = self.tabs.get_pane(self.tabs.active)
+            await tab.mount(self.pane)
+            await tab.remove_children(".loading")
         self._focus_pane()
         self._refresh_pane()
 
@@ -116,6 +143,29 @@ class Browser(App[None]):
         self.filters = typed
         self.selection = Selection(**parse_filters(typed))
         self.catalogue_changed()
+
+    def list_events(self, typed: dict[str, str]) -> None:
+        self.action_screen("events")
+        cast(EventsPane, self.panes["tab-events"]).is_queue = False
+        self.set_filters(typed)
+
+    def go_to(self, typed_id: str | None) -> None:
+        """Show the event or the detection whose id begins or ends so."""
+
+        def find(db: Connection) -> tuple[str, bool]:
+            if not (found := find_id(db, str(typed_id), with_detections=True)):
+                raise SposhcatError(f"{typed_id}: no event or detection has this id")
+            return found, find_id(db, found) == found
+
+        def show(name: str, is_event: bool) -> None:
+            if is_event:
+                return self.list_events({"where": f"event_id = {literal(name)}"})
+            cast(DetectionsPane, self.panes["tab-review"]).only_id = name
+            self.action_screen("review")
+            return self.catalogue_changed()
+
+        if typed_id:
+            self.jobs.read("id", find, lambda found: show(*found))
 
     def catalogue_changed(self) -> None:
         self._seen = signature(storable(self.path))
@@ -145,6 +195,13 @@ class Browser(App[None]):
         self._checked = self._seen
         self.jobs.read("freshness", lambda db: out_of_date(db, Selection()), show)
 
+    def _show_work(self) -> None:
+        """The notice goes on whichever screen is in front."""
+        is_working = not self.jobs.idle or any(not worker.is_finished for worker in self.workers)
+        self.working.display = is_working and self._was_working
+        self.screen.set_class(self.working.display, "working")
+        self._was_working = is_working
+
     def _show_busy(self, busy: bool) -> None:
         self.banner.display = busy
 
@@ -153,6 +210,33 @@ class Browser(App[None]):
         self.set_focus(None)
         self.tabs.active = f"tab-{name}"
         self.call_after_refresh(self._focus_pane)
+
+    def get_system_commands(self, screen: Screen[Any]) -> Iterable[SystemCommand]:
+        """Offer in the palette whatever a key does on this screen, with that key."""
+        offered: dict[str, SystemCommand] = {}
+        for node in (self.pane, self) if screen is self.screen_stack[0] else ():
+            for _, binding in node._bindings:
+                if binding.description and binding.action not in ("command_palette", "help_quit"):
+                    title = (
+                        f"Go to {binding.description}" if binding.action.startswith("screen") else binding.description
+                    )
+                    run = partial(self.run_action, binding.action, node)
+                    offered.setdefault(title, SystemCommand(title, f"key {self.get_key_display(binding)}", run))
+        return offered.values()
+
+    def action_ask_id(self) -> None:
+        self.push_screen(Ask("The id of an event or a detection; its start or its end is enough"), self.go_to)
+
+    def action_ask_frame(self) -> None:
+        def show(subject: str | None) -> None:
+            if subject:
+                self.push_screen(FrameScreen(subject))
+
+        question = Ask("A frame's file, or STATION/2016-08-12T01:30:00 for the frame at that time")
+        self.push_screen(question, show)
+
+    def action_campaigns(self) -> None:
+        self.push_screen(CampaignsScreen(), lambda name: self.list_events({"campaign": name}) if name else None)
 
     def action_help(self) -> None:
         self.push_screen(Help())

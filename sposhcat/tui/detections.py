@@ -8,8 +8,9 @@ from textual.widgets import Static
 
 from sposhcat.catalogue.rows import Row
 from sposhcat.report.text import with_error
+from sposhcat.tui.correcting import FrameScreen
 from sposhcat.tui.film import FilmView
-from sposhcat.tui.queries import DETECTION_GROUPS, Listing, detection
+from sposhcat.tui.queries import DETECTION_GROUPS, Listing, detection, first_filled_group
 from sposhcat.tui.reviewing import ReviewPane
 from sposhcat.tui.strips import Film, trail_film
 from sposhcat.tui.text import lines
@@ -20,20 +21,37 @@ COLUMNS = ("detection_id", "verdict", "frame_start_utc", "station", "kind", "snr
 class DetectionsPane(ReviewPane):
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("g", "next_group", "Group"),
-        Binding("plus,equals_sign", "contrast(1)", "Contrast", key_display="+-"),
-        Binding("minus", "contrast(-1)", show=False),
+        Binding("plus,equals_sign", "contrast(1)", "More contrast", show=False),
+        Binding("minus", "contrast(-1)", "Less contrast", show=False),
         Binding("z", "zoom", "Zoom"),
         Binding("comma", "pan(-1)", show=False),
         Binding("full_stop", "pan(1)", show=False),
     ]
-    KEY, order, group = "detection_id", "frame_start_utc", next(iter(DETECTION_GROUPS))
+    VIEW, KEY, order = "detections", "detection_id", "frame_start_utc"
+    group = ""
+    only_id: str | None = None
+    """The one detection to list, after going to its id."""
+
+    def reload(self) -> None:
+        if self.group:
+            return super().reload()
+        return self.browser.jobs.read("group", first_filled_group, self._show_group)
+
+    def _show_group(self, name: str) -> None:
+        self.group = name
+        self.reload()
 
     def listing(self) -> Listing:
         columns = tuple(dict.fromkeys((*COLUMNS, self.order)))
-        return Listing("detections", columns, DETECTION_GROUPS[self.group], (), self.order, self.descending)
+        condition, parameters = (
+            ("detection_id = ?", (self.only_id,)) if self.only_id else (DETECTION_GROUPS[self.group], ())
+        )
+        return Listing(self.VIEW, columns, condition, parameters, self.order, self.descending)
 
     def summary(self, count: int) -> str:
-        return f"{count:,} detections: {self.group}" + "; the filter is for events" * bool(self.browser.filters)
+        if self.only_id:
+            return f"the detection {self.only_id}; Esc lists the others"
+        return f"{self.group}: {count:,}" + "; the filter is for events" * bool(self.browser.filters)
 
     def details(self) -> ComposeResult:
         self.film = FilmView()
@@ -52,10 +70,17 @@ class DetectionsPane(ReviewPane):
             lines(_words(row) if row else ["None in this group; g shows the next."])
         )
 
-    def action_next_group(self) -> None:
-        names = list(DETECTION_GROUPS)
-        self.group = names[(names.index(self.group) + 1) % len(names)]
+    def drop_filter(self) -> None:
+        self.only_id = None
         self.reload()
+
+    def action_correct(self) -> None:
+        if self.target_id:
+            self.app.push_screen(FrameScreen(self.target_id))
+
+    def action_next_group(self) -> None:
+        names, self.only_id = list(DETECTION_GROUPS), None
+        self._show_group(names[(names.index(self.group or "all") + 1) % len(names)])
 
     def action_contrast(self, steps: int) -> None:
         self.film.change_contrast(steps)

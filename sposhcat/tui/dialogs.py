@@ -12,27 +12,27 @@ from textual.widgets import Input, Label, OptionList, Static
 
 _ESCAPE = Binding("escape", "dismiss", "Cancel")
 HELP = """\
-Everywhere   1-8 or F1-F8 change screen; Tab moves between its parts
-             x export the table   t light or dark   ? help   q quit
-Events       f filter   Esc drop the filter   Enter enlarge the details
-             s sort by any column   o reverse; or click a heading
-             a accept   r reject   v withdraw the verdict   n note   u undo
-             h set the shower   c clear it   p its sheet   b parent bodies
-Review       Detections, paired or not, between the frames around them
-             g next group   + - contrast   z zoom   , . move along it
-             p its frame's sheet; a r v n u s o and Enter as in Events
-Showers      Enter list its events   m equatorial or Sun-centred map
-             z zoom   l try other limits   f filter   b parent bodies
-Magnitudes   Left, Right move the completeness limit   a find it again
-Nights       Reasons for pending or failed work; the shutter   p its sheet
-SQL          Ctrl+R run   Esc cancel   Ctrl+P, Ctrl+N history   Read-only
-             Tab completes a name; Enter in the schema inserts one
-Flux         c compute flux and ZHR   w width of the bins   f filter
-Streams      c search   Enter list its members   a adopt   b parent bodies
+Everywhere  1-9, 0 or F1-F10 change screen   : or Ctrl+K any command
+            i go to an id   E open a frame   C campaigns   x export
+            Tab next part   t light or dark   ? help   q quit
+Events      f filter   w what needs a look   g gallery   Enter enlarge
+            s sort   o reverse   Space mark   A mark all   Esc go back
+            a accept   r reject   v no verdict   n note   e correct
+            u undo   h set the shower   c clear it   p sheet   b parents
+Review      g next group   + - contrast   z zoom   , . move along it
+            e correct its frame   p sheet; other keys as in Events
+Showers     Enter list its events   c compare groups   b parents
+            m equatorial or Sun-centred   z zoom   l try other limits
+Magnitudes  Left, Right move the limit   a find it   s source   h all
+Nights      Enter list its events   g gallery   p sheet   c campaigns
+SQL         Ctrl+R run   Esc cancel   Ctrl+P, Ctrl+N history
+Flux        c compute flux and ZHR   w width of the bins
+Streams     c search   Enter list its members   a adopt   b parents
+History     u undo the change under the cursor
+Live        Enter go to the event   g gallery of the night
 
 Events, Showers, Magnitudes and Flux obey the filter, as a search does.
-A sheet is written to the current folder. Reviews are stored at once.
-`sposhcat reduce` can run beside this; the screen follows its changes."""
+Reviews and corrections are stored at once, and u takes them back."""
 
 
 class Ask(ModalScreen[str | None]):

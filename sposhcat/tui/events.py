@@ -16,13 +16,15 @@ from sposhcat.files import on_disk
 from sposhcat.report.event import Event, described, event, headline, light_series
 from sposhcat.report.flags import flag_lines
 from sposhcat.sky.vectors import Array
+from sposhcat.tui.charts import COLOURS, Chart
 from sposhcat.tui.dialogs import Choose
-from sposhcat.tui.pane import FILTER, PARENTS
-from sposhcat.tui.pictures import COLOURS, Chart, TrailImages
-from sposhcat.tui.queries import Listing, events_listing
+from sposhcat.tui.event_menu import offer_corrections
+from sposhcat.tui.pane import FILTER
+from sposhcat.tui.queries import QUEUE, Listing, events_listing
 from sposhcat.tui.reviewing import ReviewPane
 from sposhcat.tui.strips import trail_strips
 from sposhcat.tui.text import lines
+from sposhcat.tui.trail_images import TrailImages
 
 COLUMNS = (
     *("event_id", "verdict", "time_utc", "shower", "abs_mag", "v_geo_kms", "quality", "ra_geo_deg", "dec_geo_deg"),
@@ -39,19 +41,24 @@ EMPTY = [
 class EventsPane(ReviewPane):
     BINDINGS: ClassVar[list[BindingType]] = [
         FILTER,
-        PARENTS,
-        Binding("h", "shower", "Shower", show=False),
-        Binding("c", "clear_shower", "Clear shower", show=False),
+        Binding("h", "shower", "Shower"),
+        Binding("c", "clear_shower", "Clear the shower", show=False),
+        Binding("b", "parents", "Parent bodies", show=False),
+        Binding("g", "gallery", "Gallery of the listed events", show=False),
+        Binding("w", "queue", "Queue of what most needs a look", show=False),
     ]
-    KEY, order = "event_id", "time_utc"
+    VIEW, KEY, order = "meteors", "event_id", "time_utc"
+    is_queue = False
     HIDDEN = "abs_mag_err", "v_geo_err_kms", "ra_geo_err_deg", "dec_geo_err_deg", "q_err_au", "e_err", "i_err_deg"
 
     def listing(self) -> Listing:
-        columns = (*COLUMNS, *self.HIDDEN)
-        return events_listing(replace(self.browser.selection, with_rejected=True), columns, self.order, self.descending)
+        columns = (*COLUMNS[:3], *["why"] * self.is_queue, *COLUMNS[3:], *self.HIDDEN)
+        order = "time_utc" if self.order == "why" and not self.is_queue else self.order
+        listing = events_listing(replace(self.browser.selection, with_rejected=True), columns, order, self.descending)
+        return replace(listing, source=QUEUE) if self.is_queue else listing
 
     def summary(self, count: int) -> str:
-        return f"{count:,} events{self.browser.filter_words()}"
+        return f"{count:,} events{' most need a look' * self.is_queue}{self.browser.filter_words()}"
 
     def details(self) -> ComposeResult:
         yield Static(id="headline")
@@ -71,6 +78,8 @@ class EventsPane(ReviewPane):
                 "event", work, lambda result: self._fill(*result), lambda message: self._blank([message])
             )
         self.browser.jobs.cancel("event")
+        if self.is_queue:
+            return self._blank(["No event needs a look.", "w lists them all again."])
         return self._blank(
             ["No event passes the filter.", "Esc drops it, f changes it."] if self.browser.filters else EMPTY
         )
@@ -108,25 +117,40 @@ class EventsPane(ReviewPane):
             chart.round_ticks("x", 0, np.nanmax(time_s) + 0.01, 4)
             chart.round_ticks("y", np.nanmax(mag) + 0.2, np.nanmin(mag) - 0.2, 4)
 
-    def action_back(self) -> None:
-        if self.browser.filters and not self.has_class("enlarged"):
-            self.browser.set_filters({})
-        super().action_back()
+    def drop_filter(self) -> None:
+        self.is_queue = False
+        self.browser.set_filters({})
+
+    def action_queue(self) -> None:
+        self.is_queue = not self.is_queue
+        self.reload()
+
+    def action_gallery(self) -> None:
+        self.show_gallery(self.browser.selection, self.browser.filter_words())
+
+    def action_correct(self) -> None:
+        def offer(found: Event) -> None:
+            if found.imported_from:
+                return self.notify("An imported event has no observations to correct.", severity="error")
+            return offer_corrections(self.browser, found)
+
+        if target_id := self.target_id:
+            self.browser.jobs.read("corrections", lambda db: event(db, target_id), offer)
 
     def action_shower(self) -> None:
         def ask(showers: list[tuple[str, str]]) -> None:
-            choices = Choose(f"The shower of {target_id}", [("sporadic", "of no shower"), *showers])
+            choices = Choose(f"The shower of {self.target_words}", [("sporadic", "of no shower"), *showers])
             self.app.push_screen(
-                choices, lambda code: self.review(target_id, "shower", code, f"shower {code}") if code else None
+                choices, lambda code: self.review(targets, "shower", code, f"shower {code}") if code else None
             )
 
-        if target_id := self.target_id:
+        if targets := self.targets:
             self.browser.jobs.read(
                 "codes", lambda db: db.execute("SELECT code, name FROM showers ORDER BY code").fetchall(), ask
             )
 
     def action_clear_shower(self) -> None:
-        self.review(self.target_id, "shower", None, "shower as classified")
+        self.review(self.targets, "shower", None, "shower as classified")
 
 
 def _origin(found: Event) -> list[str]:

@@ -4,9 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 from rich.text import Text
-from textual.widget import Widget
 
-from sposhcat.tui.pictures import picture, resized, white_level
+from sposhcat.tui.pixel_view import Panel, PixelView, label, white_level
 from sposhcat.tui.strips import MARGIN_PX, Film
 
 ZOOMS = "trail", "wide", "close"
@@ -15,7 +14,7 @@ WIDEST_CELLS_PER_PX, LEAST_PX_ACROSS = 2.0, 8
 _NAMES = {-1: "frame before", 0: "its frame", 1: "frame after"}
 
 
-class FilmView(Widget):
+class FilmView(PixelView):
     """A trail in its frame and in those before and after, all on one scale of grey so that they compare."""
 
     film: Film | None = None
@@ -23,25 +22,25 @@ class FilmView(Widget):
 
     def show(self, film: Film | None) -> None:
         self.film, self.pan_px = film, 0
-        self.refresh()
+        self.redraw()
 
     def change_contrast(self, steps: int) -> None:
         self.contrast = int(np.clip(self.contrast + steps, -MOST_CONTRAST_STEPS, MOST_CONTRAST_STEPS))
-        self.refresh()
+        self.redraw()
 
     def next_zoom(self) -> None:
         self.zoom = ZOOMS[(ZOOMS.index(self.zoom) + 1) % len(ZOOMS)]
         self.pan_px = 0
-        self.refresh()
+        self.redraw()
 
     def pan(self, way: int) -> None:
         if self.film:
             first, last = self._columns(self.film)
             self.pan_px += int(np.clip(way * (last - first) // 3, -first, self.film.strips[0].shape[1] - last))
-            self.refresh()
+            self.redraw()
 
-    def render(self) -> Text:
-        return Text("\n", no_wrap=True).join(self._lines(self.film) if self.film and self.size.width > 8 else [])
+    def panels(self, width: int, height: int) -> list[Panel]:
+        return list(self._panels(self.film)) if self.film and width > 8 else []
 
     def _columns(self, film: Film) -> tuple[int, int]:
         begin, end = film.trail_px
@@ -52,7 +51,7 @@ class FilmView(Widget):
         first = int(np.clip((begin + end - count) // 2 + self.pan_px, 0, whole - count))
         return first, first + count
 
-    def _lines(self, film: Film) -> Iterator[Text]:
+    def _panels(self, film: Film) -> Iterator[Panel]:
         first, last = self._columns(film)
         width = self.size.width
         steps = sorted(film.strips)
@@ -66,12 +65,11 @@ class FilmView(Widget):
             n_lines = min(n_lines, int(len(strip) * max(width / (last - first), 1) / 2))
             # Square pixels where there is room; a long trail is stretched across, or it would be one line thin.
             half = int(np.clip(n_lines * min((last - first) / width, 1), LEAST_PX_ACROSS / 2, len(strip) / 2))
-            yield self._label(film, step, last - first)
             shown = strip[len(strip) // 2 - half : len(strip) // 2 + half, first:last]
-            yield from picture(resized(shown, 2 * n_lines, width), white)
+            yield Panel(shown, n_lines, width, white, self._label(film, step, last - first))
 
     def _label(self, film: Film, step: int, count: int) -> Text:
         if step:
-            return Text(_NAMES[step], "dim")
+            return label(_NAMES[step])
         alone = "; no frames beside it can be read" * (len(film.strips) == 1)
-        return Text(f"{_NAMES[0]}: {count} px ({self.zoom}), contrast {self.contrast:+d}{alone}", "bold")
+        return label(f"{_NAMES[0]}: {count} px ({self.zoom}), contrast {self.contrast:+d}{alone}", "bold")

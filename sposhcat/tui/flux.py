@@ -12,7 +12,7 @@ from sposhcat.showers.means import season_of
 from sposhcat.showers.selection import Selection
 from sposhcat.sky.vectors import Array, wrap_deg
 from sposhcat.tui.background import Answer, BackgroundCall
-from sposhcat.tui.pictures import Chart
+from sposhcat.tui.charts import Chart
 from sposhcat.tui.shower_list import ShowerListPane
 from sposhcat.tui.tables import Table
 from sposhcat.tui.text import lines

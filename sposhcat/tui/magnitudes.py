@@ -1,5 +1,6 @@
 """The Magnitudes screen."""
 
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
@@ -9,8 +10,8 @@ from textual.containers import Horizontal
 from textual.widgets import Static
 
 from sposhcat.catalogue.rows import Connection, Row
+from sposhcat.tui.charts import COLOURS, Chart
 from sposhcat.tui.pane import FILTER, Pane
-from sposhcat.tui.pictures import COLOURS, Chart
 from sposhcat.tui.tables import Table
 from sposhcat.tui.text import lines
 
@@ -20,39 +21,52 @@ STEP_MAG = 0.25
 class MagnitudesPane(Pane):
     BINDINGS: ClassVar[list[BindingType]] = [
         FILTER,
-        Binding("left", "move(-1)", "Brighter limit", priority=True),
-        Binding("right", "move(1)", "Fainter limit", priority=True),
+        Binding("left", "move(-1)", "Brighter", priority=True),
+        Binding("right", "move(1)", "Fainter", priority=True),
         Binding("a", "automatic", "Find limit"),
+        Binding("s", "next_source", "Source"),
+        Binding("h", "all_showers", "All"),
     ]
     limit_mag: float | None = None
     _shown_mag: float | None = None
+    _shown_shower: str | None = None
+    _source_number = 0
+    """Each source has its own cameras and limit, so one is shown at a time. The richest is 0."""
 
     def compose(self) -> ComposeResult:
-        yield Static(id="fit")
+        yield Static("loading...", id="fit")
         with Horizontal():
             yield Chart()
             yield Table("magnitudes")
 
-    def reload(self) -> None:
-        selection, limit_mag = self.browser.selection, self.limit_mag
+    def take_focus(self) -> None:
+        self.stale |= self._shown_shower != self.browser.shower
+        super().take_focus()
 
+    def reload(self) -> None:
         def work(db: Connection) -> tuple[Row, list[str]]:
             from sposhcat.report.shower import population_sentences
             from sposhcat.showers.meteors import TRUSTED_MAG, Meteors
             from sposhcat.showers.source_indexes import magnitude_stats
 
-            found = magnitude_stats(Meteors.load(db, selection, TRUSTED_MAG), limit_mag)
-            return found, population_sentences(found)
+            meteors = Meteors.load(db, selection, TRUSTED_MAG)
+            sources = sorted(meteors.split("source").items(), key=lambda pair: -len(pair[1]))
+            name, own = sources[number % len(sources)] if sources else ("no source", meteors)
+            found = magnitude_stats(own, limit_mag)
+            count = found["magnitudes"][-1]["cumulative"] if found["magnitudes"] else 0
+            others = f" (s shows {len(sources) - 1} more)" * (len(sources) > 1)
+            how = "limit found from the data" if limit_mag is None else f"limit set to {limit_mag:g}"
+            subject = f"{count:,} magnitudes of {selection.code or 'all showers'} from {name}{others}{words}; {how}"
+            return found, [subject, *population_sentences(found)]
 
-        self.browser.jobs.read("magnitudes", work, lambda result: self._fill(*result))
+        browser, self._shown_shower = self.browser, self.browser.shower
+        selection = replace(browser.selection, shower=browser.selection.shower or browser.shower)
+        limit_mag, number, words = self.limit_mag, self._source_number, browser.filter_words()
+        browser.jobs.read("magnitudes", work, lambda result: self._fill(*result))
 
     def _fill(self, found: Row, words: list[str]) -> None:
-        bins, self._shown_mag = found["magnitudes"], found["completeness_limit_mag"]
-        how = "limit found from the data" if self.limit_mag is None else f"limit set to {self.limit_mag:g}"
-        count = bins[-1]["cumulative"] if bins else 0
-        self.query_one("#fit", Static).update(
-            lines([f"{count:,} magnitudes{self.browser.filter_words()}; {how}", *words])
-        )
+        bins, self._shown_mag = [row for row in found["magnitudes"] if row["n"]], found["completeness_limit_mag"]
+        self.query_one("#fit", Static).update(lines(words))
         self.query_one(Table).show(bins)
         self.query_one(Chart).display = bool(bins)
         if bins:
@@ -92,4 +106,12 @@ class MagnitudesPane(Pane):
 
     def action_automatic(self) -> None:
         self.limit_mag = None
+        self.reload()
+
+    def action_next_source(self) -> None:
+        self._source_number += 1
+        self.action_automatic()
+
+    def action_all_showers(self) -> None:
+        self.browser.shower = None
         self.reload()

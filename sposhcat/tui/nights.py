@@ -4,14 +4,14 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 from textual.app import ComposeResult
-from textual.binding import BindingType
+from textual.binding import Binding, BindingType
 from textual.containers import Horizontal, VerticalScroll
 from textual.widgets import Static
 
 from sposhcat.catalogue.rows import Connection, Row, fetch
 from sposhcat.report.text import hours_line, with_error
-from sposhcat.tui.pane import SHEET, Pane
-from sposhcat.tui.pictures import Chart
+from sposhcat.tui.charts import Chart
+from sposhcat.tui.pane import SHEET, Pane, night_filter
 from sposhcat.tui.tables import Table
 from sposhcat.tui.text import lines
 
@@ -35,7 +35,11 @@ def _status(db: Connection) -> tuple["Status", list[Row]]:
 
 
 class NightsPane(Pane):
-    BINDINGS: ClassVar[list[BindingType]] = [SHEET]
+    BINDINGS: ClassVar[list[BindingType]] = [
+        SHEET,
+        Binding("g", "gallery", "Gallery"),
+        Binding("c", "app.campaigns", "Campaigns"),
+    ]
     state: "Status | None" = None
 
     def compose(self) -> ComposeResult:
@@ -45,7 +49,7 @@ class NightsPane(Pane):
         yield self.table
         with Horizontal():
             with VerticalScroll():
-                yield Static(id="reasons")
+                yield Static("loading...", id="reasons")
             yield self.chart
 
     @property
@@ -61,6 +65,14 @@ class NightsPane(Pane):
         rows = [row | {"rate_hz": self._shutter(row).get("rate_hz")} for row in state.nights]
         self.table.show([{name: row[name] for name in COLUMNS} for row in rows])
         self.on_data_table_row_highlighted()
+
+    def on_data_table_row_selected(self) -> None:
+        if row := self.table.current:
+            self.browser.list_events(night_filter(row["night"]))
+
+    def action_gallery(self) -> None:
+        if row := self.table.current:
+            self.show_gallery_of(row["night"])
 
     def _shutter(self, night: Row | None) -> Row:
         return self.shutters.get((night["night"], night["station"]), {}) if night else {}

@@ -4,50 +4,55 @@ import os
 import shutil
 import subprocess
 from collections.abc import Callable
+from datetime import date
 from pathlib import Path
-from typing import Any, ClassVar, Protocol, cast
+from typing import Any, ClassVar, cast
 
+from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
-from textual.containers import Container
+from textual.containers import Container, VerticalScroll
+from textual.screen import ModalScreen
+from textual.widgets import Static
 
 from sposhcat.errors import SposhcatError
 from sposhcat.figures.sheets.subjects import file_name
-from sposhcat.showers.selection import Selection
+from sposhcat.showers.selection import Selection, parse_filters
 from sposhcat.tui import background
 from sposhcat.tui.dialogs import Ask
 from sposhcat.tui.filtering import FilterForm
-from sposhcat.tui.jobs import Jobs
+from sposhcat.tui.gallery import Gallery
+from sposhcat.tui.graphics import Graphics
+from sposhcat.tui.host import Host, host_of
 from sposhcat.tui.parents import ParentsScreen
 from sposhcat.tui.tables import Table
+from sposhcat.tui.text import lines
 
 FILTER = Binding("f,slash", "filter", "Filter", key_display="f")
 SHEET, PARENTS = Binding("p", "sheet", "Sheet"), Binding("b", "parents", "Parents")
 
 
-class Host(Protocol):
-    """What a pane may ask of the browser."""
+class SheetScreen(ModalScreen[None]):
+    """A sheet, in a terminal that can draw it."""
 
-    path: Path
-    jobs: Jobs
-    filters: dict[str, str]
-    selection: Selection
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("escape,q,p", "dismiss")]
 
-    def filter_words(self, *ignored: str) -> str: ...
+    def __init__(self, graphics: Graphics, path: Path) -> None:
+        super().__init__()
+        self.graphics, self.path = graphics, path
 
-    def set_filters(self, typed: dict[str, str]) -> None: ...
-
-    def catalogue_changed(self) -> None: ...
-
-    def action_screen(self, name: str) -> None: ...
+    def compose(self) -> ComposeResult:
+        yield Static(lines([f"{self.path.name}; the arrows scroll, Esc closes"]), classes="summary")
+        with VerticalScroll():
+            yield self.graphics.widget(self.path, id="sheet")
 
 
 class Pane(Container):
-    BINDINGS: ClassVar[list[BindingType]] = [Binding("x", "export", "Export")]
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("x", "export", "Export the table", show=False)]
     stale = True
 
     @property
     def browser(self) -> Host:
-        return cast(Host, self.app)
+        return host_of(self)
 
     @property
     def subject(self) -> str | None:
@@ -92,12 +97,22 @@ class Pane(Container):
         def done(_: background.Answer) -> None:
             self.app.clear_notifications()
             self.notify(f"wrote {target.name}", timeout=10, markup=False)
-            _open_if_on_a_desktop(target)
+            if graphics := self.browser.graphics:
+                self.app.push_screen(SheetScreen(graphics, target))
+            else:
+                _open_if_on_a_desktop(target)
 
         if self.subject:
             target = file_name(self.subject).absolute()
             self.notify(f"drawing the sheet of {self.subject}", markup=False)
             self.send(background.BackgroundCall("sheet", (self.subject, target)), done)
+
+    def show_gallery(self, selection: Selection, words: str) -> None:
+        browser = self.browser
+        browser.push_screen(Gallery(selection, words, browser.jobs, browser.catalogue_changed), browser.go_to)
+
+    def show_gallery_of(self, night: date) -> None:
+        self.show_gallery(Selection(**parse_filters(night_filter(night))), f" of the night of {night}")
 
     def action_export(self) -> None:
         table = self.app.focused if isinstance(self.app.focused, Table) else self.query(Table).first()
@@ -110,6 +125,10 @@ class Pane(Container):
         self.app.push_screen(
             Ask("Export to a .csv, .json, .parquet, .ecsv, .fits or .vot file", f"{table.id}.csv"), write
         )
+
+
+def night_filter(night: date) -> dict[str, str]:
+    return {"source": "sposhcat", "where": f"night = '{night}'"}
 
 
 def _open_if_on_a_desktop(path: Path) -> None:

@@ -8,10 +8,25 @@ from sposhcat.catalogue.rows import Connection, Row, fetch, fetch_arrays, quoted
 from sposhcat.showers.selection import Selection
 
 MOST_ON_MAP = 3000
+BRIGHT_MAG, BRIGHT_SNR, SURE_P_METEOR = -3, 100, 0.9
+_EVENTS_WITH = "SELECT event_id FROM detections WHERE event_id IS NOT NULL AND"
+QUEUE = f"""(
+    FROM (
+        SELECT *, CASE
+            WHEN event_id IN (SELECT event_id FROM moved_since_accepted) THEN 'moved'
+            WHEN verdict IS NOT NULL THEN NULL
+            WHEN quality = 'poor' AND (abs_mag < {BRIGHT_MAG} OR event_id IN ({_EVENTS_WITH} snr > {BRIGHT_SNR}))
+                THEN 'bright, poor'
+            WHEN event_id IN ({_EVENTS_WITH} p_meteor < {SURE_P_METEOR} AND verdict IS NULL) THEN 'uncertain'
+        END AS why FROM meteors WHERE source = 'sposhcat'
+    ) WHERE why IS NOT NULL
+)"""
+"""SQL for the events that most need a person's look, with the reason."""
 DETECTION_GROUPS = {
     "unpaired meteors": "kind = 'meteor' AND event_id IS NULL",
     "rejected": "kind != 'meteor'",
     "paired": "event_id IS NOT NULL",
+    "uncertain": f"p_meteor BETWEEN {1 - SURE_P_METEOR:g} AND {SURE_P_METEOR} AND verdict IS NULL",
     "reviewed": "coalesce(verdict, notes) IS NOT NULL",
     "all": "true",
 }
@@ -42,6 +57,14 @@ class Listing:
         result = run_query(db, self.source)
         return result.columns, result.relation.limit(size, offset).fetchall() if result.columns else []
 
+    @property
+    def chosen(self) -> tuple[Any, ...]:
+        """What decides its rows, whatever their order."""
+        return self.source, self.condition, self.parameters
+
+    def keys(self, db: Connection) -> list[str]:
+        return [key for (key,) in db.execute(self.sql(self.columns[0]), self.parameters).fetchall()]
+
     def count(self, db: Connection) -> int:
         return int(scalar(db, f"SELECT count(*) FROM {self.source} WHERE {self.condition}", self.parameters))
 
@@ -49,6 +72,13 @@ class Listing:
 def events_listing(selection: Selection, columns: tuple[str, ...], order: str, descending: bool) -> Listing:
     condition, parameters = selection.condition()
     return Listing("meteors", tuple(dict.fromkeys((*columns, order))), condition, tuple(parameters), order, descending)
+
+
+def first_filled_group(db: Connection) -> str:
+    """Return the first group that has any detection, of those that are worth opening on."""
+    names = "unpaired meteors", "uncertain", "paired"
+    filled = (name for name in names if scalar(db, f"SELECT EXISTS (FROM detections WHERE {DETECTION_GROUPS[name]})"))
+    return next(filled, "all")
 
 
 def detection(db: Connection, detection_id: str) -> Row | None:

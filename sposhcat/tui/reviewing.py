@@ -1,6 +1,6 @@
 """A sortable list with details beside it, whose rows can be reviewed: the frame of the Events and Review screens."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, ClassVar
 
 from textual.app import ComposeResult
@@ -10,8 +10,10 @@ from textual.widgets import DataTable, Static
 
 from sposhcat.api import Catalogue
 from sposhcat.catalogue.reference import relations
+from sposhcat.catalogue.reviews import MOST_AT_ONCE
 from sposhcat.tui.dialogs import Ask, Choose
-from sposhcat.tui.pane import SHEET, Pane
+from sposhcat.tui.host import undo_latest
+from sposhcat.tui.pane import Pane
 from sposhcat.tui.queries import Listing
 from sposhcat.tui.tables import PagedTable
 from sposhcat.tui.text import lines
@@ -19,17 +21,22 @@ from sposhcat.tui.text import lines
 
 class ReviewPane(Pane):
     BINDINGS: ClassVar[list[BindingType]] = [
-        SHEET,
-        Binding("s", "sort", "Sort"),
-        Binding("o", "reverse", "Reverse", show=False),
         Binding("a", "verdict('accepted')", "Accept"),
         Binding("r", "verdict('rejected')", "Reject"),
-        Binding("v", "verdict(None)", "No verdict", show=False),
-        Binding("n", "note", "Note", show=False),
+        Binding("n", "note", "Note"),
+        Binding("e", "correct", "Correct"),
         Binding("u", "undo", "Undo"),
-        Binding("escape", "back", "Back", show=False),
+        Binding("p", "sheet", "Draw the sheet", show=False),
+        Binding("s", "sort", "Sort", show=False),
+        Binding("o", "reverse", "Reverse the order", show=False),
+        Binding("v", "verdict(None)", "Withdraw the verdict", show=False),
+        Binding("space", "mark", "Mark this row", show=False),
+        Binding("A", "mark_all", "Mark all rows", show=False),
+        Binding("escape", "back", "Drop the marks or the filter", show=False),
     ]
+    VIEW = ""
     KEY, order, descending = "", "", False
+    count = 0
     HIDDEN: tuple[str, ...] = ()
 
     def listing(self) -> Listing:
@@ -47,7 +54,7 @@ class ReviewPane(Pane):
     def compose(self) -> ComposeResult:
         self.table = PagedTable(str(self.id), self.browser.jobs, hidden=[self.KEY, *self.HIDDEN])
         with Vertical(classes="list"):
-            yield Static(classes="summary")
+            yield Static("loading...", classes="summary")
             yield self.table
         with VerticalScroll(classes="details"):
             yield from self.details()
@@ -61,16 +68,37 @@ class ReviewPane(Pane):
         return self.target_id
 
     def reload(self) -> None:
-        self.table.load(self.listing())
+        listing = self.listing()
+        # A mark must not stay on a row that is no longer in the list.
+        if listing.chosen != self.table.listing.chosen:
+            self.table.set_marks(set())
+        self.table.load(listing)
 
     def on_paged_table_loaded(self, event: PagedTable.Loaded) -> None:
         if event.error:
             return self.notify(event.error, severity="error", markup=False)
-        summary = self.query_one(".summary", Static)
-        self.browser.jobs.read(
-            summary, self.table.listing.count, lambda count: summary.update(lines([self.summary(count)]))
-        )
+        self.browser.jobs.read((self, "count"), self.table.listing.count, self._sum_up)
         return self.show_details(self.target_id)
+
+    def _sum_up(self, count: int) -> None:
+        self.count, marked = count, len(self.table.marked)
+        self.query_one(".summary", Static).update(
+            lines([f"{marked:,} marked of " * bool(marked) + self.summary(count)])
+        )
+
+    def _set_marks(self, names: Iterable[str]) -> None:
+        self.table.set_marks(set(names))
+        self._sum_up(self.count)
+
+    def action_mark(self) -> None:
+        if target_id := self.target_id:
+            self._set_marks(self.table.marked ^ {target_id})
+            self.table.action_cursor_down()
+
+    def action_mark_all(self) -> None:
+        if self.count > MOST_AT_ONCE:
+            return self.notify(f"Up to {MOST_AT_ONCE:,} rows can be marked; narrow the filter.", severity="error")
+        return self.browser.jobs.read((self, "ids"), self.table.listing.keys, self._set_marks)
 
     def on_data_table_row_highlighted(self) -> None:
         self.show_details(self.target_id)
@@ -79,7 +107,12 @@ class ReviewPane(Pane):
         self.add_class("enlarged")
         self.query_one(".details").focus()
 
+    def drop_filter(self) -> None:
+        raise NotImplementedError
+
     def action_back(self) -> None:
+        if not self.has_class("enlarged"):
+            self._set_marks(()) if self.table.marked else self.drop_filter()
         self.remove_class("enlarged")
         self.table.focus()
 
@@ -88,7 +121,7 @@ class ReviewPane(Pane):
 
     def action_sort(self) -> None:
         def ask(found: list[Any]) -> None:
-            columns = next(relation["columns"] for relation in found if relation["name"] == self.listing().source)
+            columns = next(relation["columns"] for relation in found if relation["name"] == self.VIEW)
             self.app.push_screen(Choose("Sort by", [(c["name"], c["comment"]) for c in columns]), self._sort_by)
 
         self.browser.jobs.read("columns", relations, ask)
@@ -101,22 +134,31 @@ class ReviewPane(Pane):
             self.order, self.descending = column, column == self.order and not self.descending
             self.reload()
 
+    @property
+    def targets(self) -> list[str]:
+        """The marked rows, or else the one under the cursor."""
+        return sorted(self.table.marked) or list(filter(None, [self.target_id]))
+
+    @property
+    def target_words(self) -> str:
+        return f"{len(self.targets):,} rows" if len(self.targets) > 1 else "".join(self.targets)
+
     def action_verdict(self, verdict: str | None) -> None:
-        self.review(self.target_id, "verdict", verdict, verdict or "verdict withdrawn")
+        self.review(self.targets, "verdict", verdict, verdict or "verdict withdrawn")
 
     def action_note(self) -> None:
-        if target_id := self.target_id:
-            self.app.push_screen(
-                Ask(f"A note on {target_id}"),
-                lambda text: self.review(target_id, "note", text, "noted") if text else None,
-            )
+        if targets := self.targets:
+            question = Ask(f"A note on {self.target_words}")
+            self.app.push_screen(question, lambda text: self.review(targets, "note", text, "noted") if text else None)
 
     def action_undo(self) -> None:
-        self._change(Catalogue.undo_review, lambda row: f"{row['target_id']}: undid the {row['field']}")
+        self._change(undo_latest, str)
 
-    def review(self, target_id: str | None, field: str, value: str | None, words: str) -> None:
-        if target_id:
-            self._change(lambda catalogue: catalogue.review(target_id, field, value), lambda _: f"{target_id}: {words}")
+    def review(self, targets: list[str], field: str, value: str | None, words: str) -> None:
+        if targets:
+            whose = self.target_words
+            self._change(lambda catalogue: catalogue.review_many(targets, field, value), lambda _: f"{whose}: {words}")
+            self._set_marks(())
 
     def _change(self, work: Callable[[Catalogue], Any], words: Callable[[Any], str]) -> None:
         def done(result: Any) -> None:

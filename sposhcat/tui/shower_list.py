@@ -28,7 +28,7 @@ class ShowerListPane(Pane):
     def compose(self) -> ComposeResult:
         self.counts = Table("showers" if self.id == "showers" else f"{self.id}-showers")
         self.counts.add_class("counts")
-        yield Static(classes="summary")
+        yield Static("loading...", classes="summary")
         with Horizontal():
             yield self.counts
             with VerticalScroll():
@@ -57,8 +57,7 @@ class ShowerListPane(Pane):
 
     def on_data_table_row_selected(self, event: DataTable.RowSelected) -> None:
         if event.data_table is self.counts and (code := self.subject):
-            self.browser.action_screen("events")
-            self.browser.set_filters(self.browser.filters | {"shower": "sporadic" if code == "SPO" else code})
+            self.browser.list_events(self.browser.filters | {"shower": "sporadic" if code == "SPO" else code})
 
     def action_back(self) -> None:
         if self.browser.filters:

@@ -1,5 +1,6 @@
 """The Showers screen."""
 
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,9 +14,10 @@ from sposhcat.catalogue.settings import read_settings
 from sposhcat.showers.means import mean_angle_deg
 from sposhcat.showers.selection import Selection
 from sposhcat.sky.vectors import Array, wrap_deg
+from sposhcat.tui.charts import COLOURS, Chart
+from sposhcat.tui.comparison import ComparisonScreen
 from sposhcat.tui.limits import LimitsForm
 from sposhcat.tui.pane import PARENTS
-from sposhcat.tui.pictures import COLOURS, Chart
 from sposhcat.tui.queries import radiant_map
 from sposhcat.tui.shower_list import ShowerListPane
 from sposhcat.tui.tables import Table
@@ -25,6 +27,7 @@ from sposhcat.tui.text import lines
 class ShowersPane(ShowerListPane):
     BINDINGS: ClassVar[list[BindingType]] = [
         PARENTS,
+        Binding("c", "compare", "Compare"),
         Binding("m", "frame", "Map frame"),
         Binding("z", "zoom", "Zoom"),
         Binding("l", "limits", "Limits"),
@@ -39,7 +42,7 @@ class ShowersPane(ShowerListPane):
         yield Static(id="words")
 
     def show_details(self, members: Selection | None) -> None:
-        sun_centred = self.sun_centred
+        sun_centred, self.browser.shower = self.sun_centred, members.shower if members else None
         self.query_one("#charts").display = self.query_one("#mean-orbit").display = bool(members)
         if members is None:
             self.browser.jobs.cancel("shower")
@@ -83,6 +86,10 @@ class ShowersPane(ShowerListPane):
             plot.scatter((lon + x[shown]).tolist(), y[shown].tolist(), marker=marker, color=colour)
         chart.round_ticks("x", lon + wide, lon - wide, wrap=True)
         chart.round_ticks("y", max(lat - high, -90), min(lat + high, 90))
+
+    def action_compare(self) -> None:
+        if self.subject:
+            self.app.push_screen(ComparisonScreen(replace(self.browser.selection, shower=self.subject)))
 
     def action_frame(self) -> None:
         self.sun_centred = not self.sun_centred

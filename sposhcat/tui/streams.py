@@ -11,9 +11,9 @@ from sposhcat.catalogue.rows import Row, fetch, literal
 from sposhcat.report.event import described
 from sposhcat.sky.vectors import wrap_deg
 from sposhcat.tui.background import Answer, BackgroundCall
+from sposhcat.tui.charts import COLOURS, Chart
 from sposhcat.tui.dialogs import Ask
 from sposhcat.tui.pane import FILTER, PARENTS, Pane
-from sposhcat.tui.pictures import COLOURS, Chart
 from sposhcat.tui.tables import Table
 from sposhcat.tui.text import lines
 
@@ -79,8 +79,7 @@ class StreamsPane(Pane):
     def on_data_table_row_selected(self) -> None:
         if self.subject:
             members = f"event_id IN (SELECT event_id FROM stream_members WHERE stream_id = {literal(self.subject)})"
-            self.browser.action_screen("events")
-            self.browser.set_filters({"where": members})
+            self.browser.list_events({"where": members})
 
     def action_search(self) -> None:
         def done(answer: Answer) -> None:

@@ -8,9 +8,11 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from rich.cells import cell_len
 from rich.segment import Segment
 from rich.text import Text
+from textual.coordinate import Coordinate
 from textual.geometry import Region
 from textual.message import Message
 from textual.strip import Strip
@@ -37,18 +39,24 @@ LOOKS = {
     "chance": ("Chance", ".2g"), "stream_id": ("Id", ""), "significance": ("Sigmas", ".1f"), "zhr": ("ZHR", ".0f"),
     "start_utc": ("From (UTC)", "%Y-%m-%d %H:%M"), "flux_per_km2_h": ("Flux /km2/h", ""), "zhr_err": ("+/-", ""),
     "flux_err_per_km2_h": ("+/-", ""), "zhr_upper": ("ZHR under", ".0f"), "rate_hz": ("Breaks/s", ".3f"),
+    "quality": ("Qual", ""), "change_id": ("Id", ""), "state": ("", ""),
 }  # fmt: skip
 """A heading and a format for the columns that need their own."""
 _VERDICTS = {"accepted": Text("\N{CHECK MARK}", "bold green"), "rejected": Text("\N{BALLOT X}", "bold red")}
+_QUALITIES = {"good": "green", "fair": "dark_goldenrod", "poor": "red"}
+_DECIMALS = re.compile(r"\.\d*$|$")
 
 
 class Table(DataTable[Text]):
     def __init__(self, name: str, hidden: Sequence[str] = (), styled: bool = True) -> None:
-        super().__init__(id=name, cursor_type="row", zebra_stripes=True)
+        super().__init__(id=name, cursor_type="row", zebra_stripes=True, cursor_foreground_priority="css")
         self.hidden, self.styled = hidden, styled
         self.names: list[str] = []
         self.values: list[Sequence[Any]] = []
+        self.marked: set[str] = set()
+        """The keys, in the first column, of the rows that are marked."""
         self._errors: list[str | None] = []
+        self._shapes: list[tuple[int, int]] = []
 
     @property
     def current(self) -> Row | None:
@@ -73,20 +81,36 @@ class Table(DataTable[Text]):
 
     def extend(self, values: Sequence[Sequence[Any]]) -> None:
         rows = [self._cells(own) for own in values]
-        widths = [column.width for column in self.ordered_columns]
-        if any(text.cell_len > width for row in rows for text, width in zip(row, widths)):
+        if any(np.greater(shape, own).any() for shape, own in zip(map(_shape, zip(*rows)), self._shapes)):
             return self.fill(self.names, [*self.values, *values], keep_place=True)
         self.values += values
-        self.add_rows(rows)
-        return None
+        return self._add(rows)
+
+    def set_marks(self, marked: set[str]) -> None:
+        changed, self.marked = marked ^ self.marked, marked
+        for number, values in enumerate(self.values if changed else ()):
+            if values[0] in changed:
+                self.update_cell_at(Coordinate(number, 0), self._cells(values)[0])
 
     def _lay_out(self, rows: list[list[Text]]) -> None:
         """Widths are set here. DataTable finds its own only when idle, and keeps cells that it drew cut before then."""
         self.clear(columns=True)
         shown = [(place, name) for place, name in enumerate(self.names) if name not in self.hidden]
-        for number, (place, name) in enumerate(shown):
-            texts = Text(self.heading(name)), *(row[number] for row in rows)
-            self.add_column(texts[0], width=max(text.cell_len for text in texts) or 1, key=str(place))
+        self._shapes = [_shape([row[number] for row in rows]) for number in range(len(shown))]
+        for (place, name), shape in zip(shown, self._shapes):
+            heading = Text(
+                self.heading(name), justify="right" if any(_is_number(own[place]) for own in self.values) else "left"
+            )
+            self.add_column(heading, width=max(heading.cell_len, sum(shape), 1), key=str(place))
+        self._add(rows)
+
+    def _add(self, rows: list[list[Text]]) -> None:
+        """Add rows, with the decimal points of each column one below the other."""
+        for row in rows:
+            for text, column, (_, n_decimals) in zip(row, self.ordered_columns, self._shapes):
+                if text.justify == "right":
+                    text.pad_left(column.width - n_decimals - _shape([text])[0])
+                    text.justify = "left"
         self.add_rows(rows)
 
     def render_lines(self, crop: Region) -> list[Strip]:
@@ -108,15 +132,18 @@ class Table(DataTable[Text]):
 
     def _cells(self, values: Sequence[Any]) -> list[Text]:
         row = dict(zip(self.names, values))
-        return [
+        cells = [
             self._cell(name, value, row[error] if error and self.styled else None)
             for name, value, error in zip(self.names, values, self._errors)
             if name not in self.hidden
         ]
+        return [Text("*", "bold reverse"), *cells[1:]] if self.marked and values[0] in self.marked else cells
 
     def _cell(self, name: str, value: Any, error: float | None) -> Text:
         if self.styled and name == "verdict":
             return _VERDICTS.get(value, Text(" "))
+        if self.styled and name == "quality" and value in _QUALITIES:
+            return Text(value, _QUALITIES[value])
         if value is None:
             return Text("-" if self.styled else "NULL", "dim")
         look = LOOKS.get(name, ("", ""))[1] if self.styled else ""
@@ -126,11 +153,21 @@ class Table(DataTable[Text]):
         words = format(value, look) if look and not isinstance(value, Decimal) else cell(value)
         if len(words) > _WIDEST_CELL:
             words = re.sub(r"[\d.,+-]*$", "", words[: _WIDEST_CELL - 1]) + _MORE
-        return Text(words, justify="right" if isinstance(value, int | float | Decimal) else "left", no_wrap=True)
+        return Text(words, justify="right" if _is_number(value) else "left", no_wrap=True)
 
     def exporter(self, target: Path) -> Callable[[Connection], None]:
         rows = [dict(zip(self.names, row)) for row in self.values]
         return lambda db: export_rows(db, rows, target)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float | Decimal)
+
+
+def _shape(texts: Sequence[Text]) -> tuple[int, int]:
+    """Return the room that some cells need before their decimal points, and from those on."""
+    after = [len(_DECIMALS.findall(text.plain)[0]) * (text.justify == "right") for text in texts]
+    return max((text.cell_len - own for text, own in zip(texts, after)), default=0), max(after, default=0)
 
 
 def _without_stumps(line: Strip, margin: int, width: int, at_left: bool, at_right: bool) -> Strip:

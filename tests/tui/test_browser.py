@@ -10,7 +10,7 @@ import pytest
 from browsing import browsing
 from support import one
 
-from sposhcat.tui.pictures import TrailImages
+from sposhcat.tui.trail_images import TrailImages
 
 
 @browsing((200, 50))
@@ -67,12 +67,16 @@ async def test_reviewing_an_event(user, catalogue):
 
 @browsing()
 async def test_reviewing_detections(user, catalogue):
-    await user.press("2", "g")
+    await user.press("2")
+    assert user.table("review").values
+    await user.show_group("rejected")
     row = user.table("review").current
     assert row["reason"] in user.sees("#about")
     await user.press("a")
     assert one(catalogue, "SELECT kind FROM detections WHERE detection_id = ?", row["detection_id"]) == "meteor"
-    await user.press("u", "g", "r")
+    await user.press("u")
+    await user.show_group("paired")
+    await user.press("r")
     assert one(catalogue, "SELECT count(*) FROM meteors WHERE verdict = 'rejected'") == 1
 
 
@@ -166,7 +170,28 @@ def test_every_screen_and_key_with_little_to_show(kind, reduced, blank, cli):
     async def tour(user, _):
         assert "sposhcat ingest" in user.sees("#headline") if kind == "empty" else "(offline)" in user.sees("#origin")
         await user.press(
-            "a", "u", "o", "2", "r", "g", "3", "m", "4", "left", "5", "7", "8", "b", "escape", "6", "ctrl+r"
+            *[
+                "a",
+                "u",
+                "o",
+                "space",
+                "A",
+                "w",
+                "w",
+                "g",
+                "down",
+                "escape",
+                "2",
+                "r",
+                "g",
+                "e",
+                "t",
+                "a",
+                "escape",
+                "3",
+                "m",
+            ],
+            *["4", "left", "s", "5", "7", "8", "b", "escape", "9", "0", "6", "ctrl+r"],
         )
         assert "rows" in user.sees("#outcome")
 
@@ -208,7 +233,7 @@ async def test_no_number_is_cut_by_a_page_an_edge_or_a_resize(user, catalogue):
 
 @browsing()
 async def test_a_trail_between_its_neighbours_and_its_sheet(user, catalogue):
-    await user.press("2", "g", "g")
+    await user.show_group("paired")
     view = user.app.pane.film
     # This meteor runs on into the next frame.
     before, own, after = (view.film.strips[step][10:14, slice(*view.film.trail_px)].mean() for step in (-1, 0, 1))

@@ -13,9 +13,10 @@ from sposhcat import Catalogue
 from sposhcat.tui.app import Browser
 
 SCREENS = {
-    "events": [], "filter": ["f"], "help": ["escape", "question_mark"], "review": ["escape", "2", "g", "g"],
+    "events": [], "filter": ["f"], "help": ["escape", "question_mark"], "review": ["escape", "2"],
     "showers": ["3"], "parents": ["b"], "limits": ["escape", "l"], "magnitudes": ["escape", "4"], "nights": ["5"],
-    "flux": ["7"], "streams": ["8"], "sql": ["6", "ctrl+r"],
+    "flux": ["7"], "streams": ["8"], "live": ["0"], "gallery": ["g"], "comparison": ["escape", "3", "c"],
+    "sql": ["escape", "6", "ctrl+r"],
 }  # fmt: skip
 BODIES = "('109P', '109P/Swift-Tuttle', 'comet', 'a file', NULL, 0.9595, 0.9632, 113.45, 152.98, 139.38, NULL)"
 
