@@ -63,6 +63,7 @@ async def browse(db: Path, started: float) -> None:
             "browse: sort by magnitude": lambda: pane.post_message(PagedTable.SortAsked("abs_mag")),
             "browse: filter by shower": lambda: app.set_filters({"shower": "PER"}),
             "browse: filter by a SQL condition": lambda: app.set_filters({"where": "v_geo_kms > 60 AND q_au < 0.5"}),
+            "browse: reject an event, and list again": lambda: pane.action_verdict("rejected"),
         }
         for number, (label, step) in enumerate(steps.items()):
             before, started = table.listing if number else None, time.perf_counter() if number else started

@@ -17,8 +17,9 @@ from sposhcat.tui.pixel_view import Panel, PixelView, Sign
 FINEST_PX_PER_CELL = 0.5
 WHITE_SIGMAS = 12.0
 _TRAILS = """
-    SELECT detection_id, x1_px, y1_px, x2_px, y2_px, snr, kind, event_id FROM detections
-    WHERE frame_start_utc = ? AND frame_id = ? ORDER BY kind != 'meteor', snr DESC
+    SELECT detection_id, x1_px, y1_px, x2_px, y2_px, bow_px, snr, kind, event_id FROM detections
+    JOIN (SELECT detection_id, bow_px FROM trails WHERE frame_start_utc = $1) USING (detection_id)
+    WHERE frame_start_utc = $1 AND frame_id = $2 ORDER BY kind != 'meteor', snr DESC
 """
 
 
@@ -66,7 +67,7 @@ def frame_of_next_station(db: Connection, frame: Frame) -> Frame:
 
 
 def line_of(trail: Row) -> Line:
-    return Line(np.array([trail["x1_px"], trail["y1_px"]]), np.array([trail["x2_px"], trail["y2_px"]]))
+    return Line(np.array([trail["x1_px"], trail["y1_px"]]), np.array([trail["x2_px"], trail["y2_px"]]), trail.get("bow_px", 0))
 
 
 class FrameView(PixelView):
