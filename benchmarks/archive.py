@@ -32,15 +32,16 @@ _DERIVED = """
     CREATE TEMP TABLE made AS SELECT *, frame_id[:16] || '-1' AS id, epoch(start_utc) % 40 = 0 AS meteor,
         station || '/' || block_of(start_utc) AS unit, strftime(start_utc, '%Y%m%d-%H%M%S') AS event_id
     FROM frames WHERE epoch(start_utc) % 4 = 0;
-    INSERT INTO direct_trails SELECT id, unit, frame_id, station, start_utc, 1.99, 1, 2, 3, 4, 0, 20, 1, 'line', 0,
-        false, pixels, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL
+    INSERT INTO direct_trails BY NAME SELECT id AS detection_id, unit, frame_id, station, start_utc AS frame_start_utc,
+        exposure_s, 1 AS x1_px, 2 AS y1_px, 3 AS x2_px, 4 AS y2_px, 0 AS bow_px, 20 AS snr, 1 AS sigma_px,
+        'line' AS shape, 0 AS recurrence_snr, false AS guided, pixels AS cutout
     FROM made JOIN cutouts ON number = hash(id) % 20000;
     INSERT INTO direct_measurements BY NAME
     SELECT id AS detection_id, unit, if(meteor, 'meteor', 'other') AS kind FROM made;
     INSERT INTO event_members SELECT id, event_id, min(id) OVER (PARTITION BY event_id), station, start_utc, start_utc
     FROM made WHERE meteor;
-    INSERT INTO events SELECT event_id, unit, start_utc, 2, 'north, south', md5(event_id) FROM event_members
-        GROUP BY ALL;
+    INSERT INTO events SELECT event_id, unit, start_utc, 2, 'north, south', md5(event_id), NULL, false
+    FROM event_members GROUP BY ALL;
     INSERT INTO trajectories BY NAME SELECT t.* REPLACE (e.event_id AS event_id, e.event_id AS unit,
         e.time_utc AS time_utc) FROM events e, sample_trajectories t;
     INSERT INTO orbits BY NAME SELECT o.* REPLACE (e.event_id AS event_id, e.event_id AS unit)

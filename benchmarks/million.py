@@ -31,6 +31,12 @@ def lines(count: int) -> Iterator[str]:
             "RAgeo": (0, 360, 48, 1.5),
             "DECgeo": (-60, 89, 58, 1),
             "Vgeo": (10, 72, 59, 1),
+            "e": (0.5, 0.99, 0.95, 0.02),
+            "q": (0.4, 1, 0.95, 0.01),
+            "LatBeg": (35, 55, 45, 5),
+            "LonBeg": (-120, 20, -50, 30),
+            "LatEnd": (35, 55, 45, 5),
+            "LonEnd": (-120, 20, -50, 30),
         }
         for name, (low, high, mean, spread) in ranges.items():
             values[:, NAMES.index(name) - 5] = np.where(
@@ -40,15 +46,14 @@ def lines(count: int) -> Iterator[str]:
             1 - rng.gamma(2, 1, 10_000),
             rng.uniform(3, 90, 10_000),
         )
+        # Each date goes with its solar longitude, or the rows would be flagged and left out of the means.
+        days = 365.256 * (rng.integers(0, 6, 10_000) + values[:, NAMES.index("Sol lon") - 5] / 360)
         numbers = "; ".join(["%9.5f"] * values.shape[1])
-        for number, row in enumerate(values.tolist(), start):
-            stamp = str(np.datetime64("2019-01-01", "us") + np.timedelta64(150_000_123 * number, "us")).replace(
+        for number, (row, day) in enumerate(zip(values.tolist(), days.tolist()), start):
+            stamp = str(np.datetime64("2019-03-21", "us") + np.timedelta64(round(86400e6 * day), "us")).replace(
                 "T", " "
             )
-            yield (
-                f"id{number:018d}; {2458484.5 + 150.000123 * number / 86400:.9f}; {stamp}; -1; ...; "
-                f"{numbers % tuple(row)}; 2; AA01,AA02\n\r"
-            )
+            yield f"id{number:018d}; {2458563.5 + day:.9f}; {stamp}; -1; ...; {numbers % tuple(row)}; 2; AA01,AA02\n\r"
 
 
 async def browse(db: Path, started: float) -> None:

@@ -50,6 +50,8 @@ def expected_sporadics(db: Connection, selection: Selection, key: str = "0") -> 
     centre = map(float, to_sun_centred(shower.ra_deg, shower.dec_deg, shower.peak_sol_lon_deg))
     query = f"SELECT {', '.join(INPUTS)}, {key} AS key FROM {METEOR_INPUTS} WHERE {condition} AND {near}"
     found = fetch_arrays(db, query, [*parameters, *centre, 2 * ring_deg + 10, shower.v_geo_kms])
+    is_active = shower.is_active(found["sol_lon_deg"], limits.activity_margin_deg)
+    found = {name: values[is_active] for name, values in found.items()}
     sporadics = from_row(Radiants, found)
     claims = (classify(sporadics, [decoy], limits).auto_shower == shower.code for decoy in _decoys(shower, ring_deg))
     counts = Counter(value for claimed in claims for value in found["key"][claimed].tolist())

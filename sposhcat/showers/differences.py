@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import fdtrc
 
 from sposhcat.sky.vectors import wrap_deg
 
@@ -26,6 +25,8 @@ def agreement_p(estimates: Sequence[Estimate], is_angle: bool = False) -> float 
 
     Those of too few meteors are left out, and None is returned unless two remain.
     """
+    from scipy.special import fdtrc
+
     usable = [(one.value, one.error, one.n) for one in estimates if one.n >= FEWEST_FOR_TEST and one.error > 0]
     if (count := len(usable)) < 2:
         return None

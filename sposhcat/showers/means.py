@@ -120,11 +120,15 @@ class _Stream:
         return terms, np.sqrt(np.maximum(np.diag(inverse), scattered)), residuals
 
     def inliers(self, spread: Array) -> Array:
-        kept = np.ones(len(self.values), bool)
+        kept, weights = np.ones(len(self.values), bool), self._weights(spread)
         for _ in range(2 * (len(kept) >= FEWEST_FOR_SPREAD)):
-            residuals = self.values - self.design @ self.subset(kept).fitted(spread)[0]
-            chi2 = np.einsum("ni,nij,nj->n", residuals, self._weights(spread), residuals)
-            kept = chi2 <= max(OUTLIER_SIGMAS**2, np.quantile(chi2, 0.6))
+            # A sample fixes the middle well enough to tell who is far from it.
+            some = np.flatnonzero(kept)[:: len(kept) // MOST_FOR_SPREAD + 1]
+            residuals = self.values - self.design @ self.subset(some).fitted(spread)[0]
+            chi2 = np.einsum("ni,nij,nj->n", residuals, weights, residuals)
+            kept, before = chi2 <= max(OUTLIER_SIGMAS**2, np.quantile(chi2, 0.6)), kept
+            if np.array_equal(kept, before):
+                break
         return kept
 
     def spread(self) -> tuple[Array, Array]:
@@ -146,7 +150,11 @@ class _Stream:
         return np.sqrt(variances), np.sqrt(variances + np.sqrt(2 / information)) - np.sqrt(variances)
 
     def _weights(self, spread: Array) -> Array:
-        return np.linalg.inv(self.covariance + np.diag(spread**2 + _LEAST_VARIANCES))
+        """Invert each total covariance by its cofactors, which is several times as fast as LAPACK for 3 x 3."""
+        (a, b, c), (_, d, e), (_, _, f) = (self.covariance + np.diag(spread**2 + _LEAST_VARIANCES)).T.copy()
+        first, middle = [d * f - e * e, c * e - b * f, b * e - c * d], b * c - a * e
+        cofactors = np.array([first, [first[1], a * f - c * c, middle], [first[2], middle, a * d - b * b]])
+        return np.ascontiguousarray((cofactors / (a * first[0] + b * first[1] + c * first[2])).T)
 
 
 def mean_orbit(meteors: Mapping[str, Array], weights: Array | None = None) -> Row:

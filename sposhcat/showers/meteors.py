@@ -1,6 +1,7 @@
 """The meteors of a study as arrays, and the rows among them that are one meteor twice."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -68,6 +69,10 @@ class Meteors:
 
     def distinct(self) -> "Meteors":
         """Return each meteor once."""
+        return self._distinct
+
+    @cached_property
+    def _distinct(self) -> "Meteors":
         return self.subset(self.originals() < 0)
 
     def originals(self) -> Array:

@@ -1,7 +1,9 @@
 """A shower's numbers, as plain values: what `sposhcat stats` prints and the browser shows."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -25,7 +27,6 @@ from sposhcat.showers.medians import (
 )
 from sposhcat.showers.meteors import GROUP_KEYS, TRUSTED_MAG, Meteors, group_key
 from sposhcat.showers.selection import Selection
-from sposhcat.showers.source_indexes import magnitude_stats
 from sposhcat.sky.matching.by_orbit import has_precise_radiant
 from sposhcat.sky.matching.records import INPUTS, Radiants
 from sposhcat.sky.vectors import Array
@@ -41,10 +42,10 @@ IMPOSSIBLE = "with impossible values or a mistake in their night's set-up, from 
 OUTLYING, TOO_BRIGHT = "over 5 sigma from the rest, from the means", "too bright for the others' r, from r"
 REPEATED = "repeating another row, from everything"
 """These texts are keys of the JSON output, and so cannot be reworded. `report/shower.py` has their sentences."""
-_IMPOSSIBLE = """event_id IN (
-    SELECT event_id FROM meteor_flags
-    WHERE origin = 'night' OR (origin = 'import' AND quality = 'poor' AND code != 'low_convergence')
-) AS impossible"""
+_IMPOSSIBLE = """CASE WHEN source = 'sposhcat' THEN event_id IN (SELECT unnest(event_ids) FROM findings)
+    ELSE imported_flag_codes(time_utc, sol_lon_deg, NULL, v_geo_kms, v_geo_err_kms, q_au, e, i_deg, begin_height_km,
+        end_height_km) != '' END AS impossible"""
+"""A low convergence is no impossibility. Asking `meteor_flags` instead would judge every row of the catalogue."""
 FOR_MEANS = (*INPUTS, *ORBIT, _IMPOSSIBLE)
 _TESTED_MEANS = "ra_geo_deg", "dec_geo_deg", "v_geo_kms", "q_au", "e", "i_deg", "peri_deg"
 _TESTED_MEDIANS = "begin_height_km", "end_height_km", "f_parameter", "kb", "pe"
@@ -84,14 +85,18 @@ def shower_stats(
     check_range("--at-sol-lon", at_sol_lon_deg, 0, 360)
     key, is_stream = group_key(by, bin_deg) if by else "0", selection.code not in (None, "SPO")
     names = *FOR_MEANS, *ERRORS.values(), *METEOROID_COLUMNS, TRUSTED_MAG, "abs_mag", "shower_probability"
-    meteors = Meteors.load(db, selection, *names, f"{key} AS group_key", source=with_meteoroids(METEOR_INPUTS))
     listed = next(iter(fetch(db, "SELECT * FROM showers WHERE code = ?", [selection.code])), None)
-    decoys = expected_sporadics(db, selection, key)
+    # A second core counts the decoys, and then loads scipy for the population index.
+    with db.cursor() as other, ThreadPoolExecutor(1) as pool:
+        counting = pool.submit(expected_sporadics, other, selection, key)
+        pool.submit(import_module, "sposhcat.showers.source_indexes")
+        meteors = Meteors.load(db, selection, *names, f"{key} AS group_key", source=with_meteoroids(METEOR_INPUTS))
+        mean, decoys = mean_of(db, distinct := meteors.distinct(), is_stream), counting.result()
 
     def sample_of(rows: Meteors, n_by_decoys: float | None) -> _Sample:
-        return _Sample(rows, distinct := rows.distinct(), mean_of(db, distinct, is_stream), n_by_decoys)
+        return _Sample(rows, own := rows.distinct(), mean_of(db, own, is_stream), n_by_decoys)
 
-    whole = sample_of(meteors, None if decoys is None else sum(decoys.values()))
+    whole = _Sample(meteors, distinct, mean, None if decoys is None else sum(decoys.values()))
     parts = meteors.split("group_key") if by else {}
     samples = {name: sample_of(own, None if decoys is None else decoys.get(name, 0)) for name, own in parts.items()}
     drift = SunCentredDrift.of(whole.mean.row, listed) if whole.mean.row["ra_geo_deg"] is not None else None
@@ -121,6 +126,8 @@ def shower_means(db: Connection, selection: Selection) -> Row:
 
 
 def _figures(sample: _Sample, limit_mag: float | None, drift: SunCentredDrift | None, at_deg: float | None) -> Row:
+    from sposhcat.showers.source_indexes import magnitude_stats
+
     meteors, mean, used = sample.distinct, sample.mean.row, sample.mean.used
     row: Row = {"n": len(meteors), "mean_sol_lon_deg": mean["sol_lon_deg"], "moved_by_drift": None}
     if drift and at_deg is not None and mean["ra_geo_deg"] is not None:

@@ -67,7 +67,9 @@ def frame_of_next_station(db: Connection, frame: Frame) -> Frame:
 
 
 def line_of(trail: Row) -> Line:
-    return Line(np.array([trail["x1_px"], trail["y1_px"]]), np.array([trail["x2_px"], trail["y2_px"]]), trail.get("bow_px", 0))
+    return Line(
+        np.array([trail["x1_px"], trail["y1_px"]]), np.array([trail["x2_px"], trail["y2_px"]]), trail.get("bow_px", 0)
+    )
 
 
 class FrameView(PixelView):
