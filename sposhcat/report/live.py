@@ -35,6 +35,7 @@ _UNBROKEN = f"""
         SELECT coalesce(break_evidence, 0) AS break_evidence
         FROM direct_trails JOIN direct_measurements USING (detection_id)
         WHERE station = $1 AND frame_start_utc > $2::TIMESTAMP - INTERVAL 12 HOUR AND kind = 'meteor' AND length_deg > 3
+            AND p_meteor IS NOT NULL -- Rows of formats before 5 have neither this nor the evidence of breaks.
             AND snr > {PLAIN_SNR} AND $1 IN (SELECT station FROM block_setups WHERE last_utc = $2 AND shutter_rpm > 0)
         ORDER BY frame_start_utc DESC LIMIT {STOPPED_TRAILS}
     )

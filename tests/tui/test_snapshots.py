@@ -22,10 +22,10 @@ BODIES = "('109P', '109P/Swift-Tuttle', 'comet', 'a file', NULL, 0.9595, 0.9632,
 
 
 class Still(Browser):
-    """Without the parts whose look depends on when the layout settled."""
+    """Without the parts whose look depends on when the layout settled, or on how long the work took."""
 
     CSS_PATH = ROOT / "sposhcat/tui/browser.tcss"
-    CSS = "* { scrollbar-size: 0 0; } Underline { visibility: hidden; }"
+    CSS = "* { scrollbar-size: 0 0; } Underline, #working { visibility: hidden; }"
 
 
 @pytest.fixture(scope="module")
