@@ -199,7 +199,8 @@ class Browser(App[None]):
         """The notice goes on whichever screen is in front."""
         is_working = not self.jobs.idle or any(not worker.is_finished for worker in self.workers)
         self.working.display = is_working and self._was_working
-        self.screen.set_class(self.working.display, "working")
+        for screen in self.screen_stack[-1:]:  # There is none while the browser is closing.
+            screen.set_class(self.working.display, "working")
         self._was_working = is_working
 
     def _show_busy(self, busy: bool) -> None:

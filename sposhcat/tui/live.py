@@ -55,7 +55,8 @@ class LivePane(Pane):
 
     def compose(self) -> ComposeResult:
         self.events = Table("latest", hidden=["event_id", "v_geo_err_kms"])
-        yield from (Static(id="cameras"), self.events)
+        self.cameras = Static("loading...", id="cameras")
+        yield from (self.cameras, self.events)
 
     def on_mount(self) -> None:
         self.set_interval(LOOK_EVERY_S, self._describe)
@@ -81,7 +82,7 @@ class LivePane(Pane):
             words.append(line + f", written {age} ago" * is_watched)
         text = lines([*words, *self.night.warnings])
         text.highlight_regex(r"(?m)^warning:", "bold red")
-        self.query_one("#cameras", Static).update(text)
+        self.cameras.update(text)
 
     def on_data_table_row_selected(self, _event: DataTable.RowSelected) -> None:
         self.browser.go_to((self.events.current or {}).get("event_id"))
