@@ -97,7 +97,7 @@ def readme(
     others: dict[str, str],
     end: str,
 ) -> str:
-    """Return the ReadMe. `sections` are paragraphs by heading, and `others` describes the files that are no CDS tables."""
+    """Return the ReadMe. `sections` are paragraphs by heading, and `others` describes the remaining files."""
 
     def paragraph(text: str) -> list[str]:
         return wrapped(plain_ascii(text), WIDTH, "    ", "    ")
