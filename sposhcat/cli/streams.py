@@ -36,7 +36,7 @@ def streams(
         false_fraction, plot, **filters_of(since, until, sol_lon, source, quality, where, campaign)
     )
     if style in BRIEF:
-        show(list(map(_brief_stream, found.rows)))
+        show(list(map(_brief_stream, found.rows)), style)
     else:
         show([{k: v for k, v in row.items() if style == "json" or k != "members"} for row in found.rows], style)
     n_new = sum(row["shower"] == "new" for row in found.rows)

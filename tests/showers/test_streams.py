@@ -62,6 +62,7 @@ def test_from_orbits_to_a_stream_its_parent_and_a_shower(empty, rng, cli):
     assert weak["begin_sol_lon_deg"] > 345 and weak["end_sol_lon_deg"] < 12
     assert one(empty, "SELECT count(*) FROM stream_members JOIN meteors USING (event_id)") == strong["n"] + weak["n"]
     assert max(map(len, cli("streams").out.splitlines())) <= 80
+    assert "\\begin{tabular}" in cli("streams", "--format", "latex").out
 
     Path("comets").write_text(COMETS)
     empty.import_bodies("comets")
