@@ -6,8 +6,8 @@ from datetime import datetime
 
 import numpy as np
 
-from sposhcat.catalogue.records import fetch_as
-from sposhcat.catalogue.rows import Connection, among
+from sposhcat.catalogue.records import fetch_as, from_row
+from sposhcat.catalogue.rows import Connection, among, fetch
 from sposhcat.images.line import Line
 
 DRAWING = "add", "ends", "join", "split"
@@ -62,9 +62,7 @@ class Correction:
 def corrections_between(db: Connection, first_utc: datetime, last_utc: datetime) -> list[tuple[datetime, Correction]]:
     """Return the corrections to a span's observations, oldest first, each with its observation's time."""
     query = f"FROM {TIMED_CORRECTIONS} WHERE time_utc BETWEEN ? AND ? ORDER BY made_utc, correction_id"
-    times = db.execute(f"SELECT time_utc {query}", [first_utc, last_utc]).fetchall()
-    found = fetch_as(Correction, db, query, [first_utc, last_utc]) if times else []
-    return [(time_utc, correction) for (time_utc,), correction in zip(times, found)]
+    return [(row["time_utc"], from_row(Correction, row)) for row in fetch(db, query, [first_utc, last_utc])]
 
 
 def stretches_left_out(db: Connection, observation_ids: Sequence[str]) -> list[Correction]:

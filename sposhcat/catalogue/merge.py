@@ -27,7 +27,6 @@ _ALIASES = """
     GROUP BY theirs.event_id HAVING count(DISTINCT ours.station) > 1 AND count(DISTINCT ours.event_id) = 1
 """
 """One meteor can have two ids, if the catalogues first paired it from different observations."""
-_THEIR_CORRECTIONS = "SELECT correction_id FROM other.corrections"
 _NEW_IMPORTS = """(
     FROM other.imported_meteors theirs WHERE NOT EXISTS (
         FROM imported_meteors ours
@@ -190,7 +189,8 @@ def _merge_corrections(db: Connection, change: Change) -> int:
     """Let each correction come or go as the other's new changes have it. One that was withdrawn here stays so."""
     changes = f"(FROM changes WHERE merged_by = {change.change_id})"
     is_touched = f"correction_id IN ({CORRECTIONS_IN.format(changes)})"
-    db.execute(f"DELETE FROM corrections WHERE {is_touched} AND correction_id NOT IN (FROM ({_THEIR_CORRECTIONS}))")
+    is_withdrawn = "correction_id NOT IN (SELECT correction_id FROM other.corrections)"
+    db.execute(f"DELETE FROM corrections WHERE {is_touched} AND {is_withdrawn}")
     known = CORRECTIONS_IN.format(
         f"(FROM changes WHERE {_STANDING.format('')} AND kind NOT IN ('merge', 'undo', 'redo'))"
     )

@@ -50,8 +50,7 @@ def review(store: Store, typed: str, field: str, value: str | None) -> str:
         if not target_id:
             target_id = find_id(db, typed, with_detections=True) or typed
             value = _checked(db, target_id, field, value)
-        if field == "note" and not (value or "").strip():
-            raise SposhcatError("the note is empty; give it some text")
+        _refuse_empty_note(field, value)
         _add(db, change, [target_id], field, value)
     return target_id
 
@@ -63,8 +62,7 @@ def review_many(store: Store, target_ids: Sequence[str], field: str, value: str 
         raise SposhcatError(
             f"{len(names)} are chosen, and 1 to {MOST_AT_ONCE} can be reviewed at once; change the filters"
         )
-    if field == "note" and not (value or "").strip():
-        raise SposhcatError("the note is empty; give it some text")
+    _refuse_empty_note(field, value)
     change = Change(store, "review")
     with change.writing() as db:
         events = "SELECT event_id FROM events UNION ALL SELECT event_id FROM imported_meteors"
@@ -83,6 +81,11 @@ def _night_or_station(db: Connection, typed: str) -> str | None:
     if re.fullmatch(r"\d{4}-\d\d-\d\d", night) and (not station or _exists(db, "station_setups", "station", station)):
         return f"night/{parse_night(night)}" + f"/{station}" * bool(station)
     return None
+
+
+def _refuse_empty_note(field: str, value: str | None) -> None:
+    if field == "note" and not (value or "").strip():
+        raise SposhcatError("the note is empty; give it some text")
 
 
 def _checked(db: Connection, target_id: str, field: str, value: str | None) -> str | None:

@@ -65,7 +65,6 @@ class _Sample:
     """The whole selection, or one group of it."""
 
     rows: Meteors
-    distinct: Meteors
     mean: MeanOrbit
     n_by_decoys: float | None
 
@@ -91,12 +90,12 @@ def shower_stats(
         counting = pool.submit(expected_sporadics, other, selection, key)
         pool.submit(import_module, "sposhcat.showers.source_indexes")
         meteors = Meteors.load(db, selection, *names, f"{key} AS group_key", source=with_meteoroids(METEOR_INPUTS))
-        mean, decoys = mean_of(db, distinct := meteors.distinct(), is_stream), counting.result()
+        mean, decoys = mean_of(db, meteors.distinct(), is_stream), counting.result()
 
     def sample_of(rows: Meteors, n_by_decoys: float | None) -> _Sample:
-        return _Sample(rows, own := rows.distinct(), mean_of(db, own, is_stream), n_by_decoys)
+        return _Sample(rows, mean_of(db, rows.distinct(), is_stream), n_by_decoys)
 
-    whole = _Sample(meteors, distinct, mean, None if decoys is None else sum(decoys.values()))
+    whole = _Sample(meteors, mean, None if decoys is None else sum(decoys.values()))
     parts = meteors.split("group_key") if by else {}
     samples = {name: sample_of(own, None if decoys is None else decoys.get(name, 0)) for name, own in parts.items()}
     drift = SunCentredDrift.of(whole.mean.row, listed) if whole.mean.row["ra_geo_deg"] is not None else None
@@ -128,7 +127,7 @@ def shower_means(db: Connection, selection: Selection) -> Row:
 def _figures(sample: _Sample, limit_mag: float | None, drift: SunCentredDrift | None, at_deg: float | None) -> Row:
     from sposhcat.showers.source_indexes import magnitude_stats
 
-    meteors, mean, used = sample.distinct, sample.mean.row, sample.mean.used
+    meteors, mean, used = sample.rows.distinct(), sample.mean.row, sample.mean.used
     row: Row = {"n": len(meteors), "mean_sol_lon_deg": mean["sol_lon_deg"], "moved_by_drift": None}
     if drift and at_deg is not None and mean["ra_geo_deg"] is not None:
         mean, used = drift.moved_mean(mean, at_deg), drift.moved(used, at_deg)

@@ -73,7 +73,7 @@ def line_of(trail: Row) -> Line:
 
 
 class FrameView(PixelView):
-    """A character is `scale` pixels wide and twice as many high. The first row of the frame is at the top."""
+    """`cell_px` is a character's width and height in the frame's pixels. The frame's first row is at the top."""
 
     class Pointed(Message):
         """The mouse has moved the cursor."""

@@ -171,4 +171,5 @@ def test_an_import_raises(empty, tmp_path):
     query = """
         SELECT code, flags, meteors.quality FROM meteor_flags JOIN meteors USING (event_id) ORDER BY time_utc::TIME
     """
-    assert [tuple(row.values()) for row in empty.sql(query)] == [(c.code, c.wording, c.quality) for c in OF_AN_IMPORT]
+    expected = [(c.code, c.wording, "fair" if c is FlagCode.IMPOSSIBLE_MAGNITUDE else "poor") for c in OF_AN_IMPORT]
+    assert [tuple(row.values()) for row in empty.sql(query)] == expected
